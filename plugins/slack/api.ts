@@ -1,0 +1,109 @@
+import type { WebAPICallError, WebClient } from "@slack/web-api";
+import {
+  type Failure,
+  failureOfStatus,
+  type ProviderContext,
+  ProviderError,
+  requireSecret,
+} from "../../src/plugin/index.js";
+
+/** Slack may answer these after part of the work was done. */
+const UNCERTAIN = ["fatal_error", "internal_error"];
+const UNAVAILABLE = [
+  "ratelimited",
+  "rate_limited",
+  "service_unavailable",
+  "request_timeout",
+  "team_added_to_org",
+];
+
+const FIXES: Record<string, string> = {
+  not_in_channel: "Invite the bot to the channel.",
+  channel_not_found: "Check the channel, and invite the bot if it is private.",
+  invalid_auth: "Store a valid SLACK_BOT_TOKEN.",
+  token_revoked: "Install the app again and store its new SLACK_BOT_TOKEN.",
+  missing_scope: "Add the scope to the app and install it again.",
+};
+
+export class SlackApiError extends ProviderError {
+  constructor(
+    readonly code: string,
+    needed?: unknown,
+  ) {
+    const failure: Failure = UNCERTAIN.includes(code)
+      ? "uncertain"
+      : UNAVAILABLE.includes(code)
+        ? "unavailable"
+        : "refused";
+    super(`Slack answered ${code}${needed ? ` (${needed})` : ""}. ${FIXES[code] ?? ""}`.trim(), failure);
+  }
+}
+
+export function apiUrl(context: ProviderContext): string {
+  return (context.setting("SLACK_API_URL") ?? "https://slack.com/api").replace(/\/*$/, "/");
+}
+
+function translate(error: WebAPICallError, sdk: typeof import("@slack/web-api")): unknown {
+  switch (error.code) {
+    case sdk.ErrorCode.PlatformError:
+      return new SlackApiError(error.data.error, "needed" in error.data ? error.data.needed : undefined);
+    case sdk.ErrorCode.RateLimitedError:
+      return new ProviderError(
+        `Slack is rate limiting for ${error.retryAfter} s.`,
+        "unavailable",
+        error.retryAfter * 1000,
+      );
+    case sdk.ErrorCode.HTTPError:
+      return new ProviderError(`Slack answered HTTP ${error.statusCode}.`, failureOfStatus(error.statusCode));
+    case sdk.ErrorCode.RequestError:
+      return error.original;
+    default:
+      return error;
+  }
+}
+
+export interface CallOptions {
+  token?: unknown;
+  timeoutMs?: number;
+}
+
+/** Calls Slack through its SDK, once: the SDK's own retries would post a message twice. */
+export async function callSlack<T>(
+  context: ProviderContext,
+  call: (client: WebClient) => Promise<T>,
+  options: CallOptions = {},
+): Promise<T> {
+  const sdk = await import("@slack/web-api");
+  const token = typeof options.token === "string" ? options.token : requireSecret(context, "SLACK_BOT_TOKEN");
+  const client = new sdk.WebClient(token, {
+    slackApiUrl: apiUrl(context),
+    retryConfig: { retries: 0 },
+    rejectRateLimitedCalls: true,
+    timeout: options.timeoutMs,
+    logLevel: sdk.LogLevel.ERROR,
+    async fetch(url, init) {
+      const response = await context.fetch(url, init);
+      // Without the header, the SDK throws an error that does not say it was a 429.
+      if (response.status === 429 && !response.headers.has("retry-after"))
+        throw new SlackApiError("ratelimited");
+      return response;
+    },
+  });
+  try {
+    return await call(client);
+  } catch (error) {
+    throw translate(error as WebAPICallError, sdk);
+  }
+}
+
+/** Follows a method's cursor to its end. A short page is not the end. */
+export async function* pages<T extends { response_metadata?: { next_cursor?: string } }>(
+  fetchPage: (cursor: string | undefined) => Promise<T>,
+): AsyncGenerator<T> {
+  let cursor: string | undefined;
+  do {
+    const page = await fetchPage(cursor);
+    yield page;
+    cursor = page.response_metadata?.next_cursor || undefined;
+  } while (cursor);
+}

@@ -1,0 +1,93 @@
+import { LRUCache } from "lru-cache";
+import { type ProviderContext, ProviderError } from "../../src/plugin/index.js";
+import { apiUrl, type CallOptions, callSlack, pages } from "./api.js";
+
+/** Some look-ups come before the ack, which Slack wants within 3 s. */
+const QUICK = { timeoutMs: 2000 };
+const FAILURE_TTL_MS = 500;
+const REFUSAL_TTL_MS = 30_000;
+const cache = new LRUCache<string, Promise<unknown>>({ max: 20_000, ttl: 10 * 60_000 });
+
+function cached<T>(
+  context: ProviderContext,
+  what: string,
+  lookUp: () => Promise<T>,
+  token?: unknown,
+): Promise<T> {
+  const key = [apiUrl(context), token ?? context.secret("SLACK_BOT_TOKEN"), what].join("\n");
+  const known = cache.get(key);
+  if (known) return known as Promise<T>;
+  const answer = lookUp();
+  cache.set(key, answer);
+  answer.catch((error: unknown) => {
+    const isLasting = error instanceof ProviderError && error.failure === "refused";
+    cache.set(key, answer, { ttl: isLasting ? REFUSAL_TTL_MS : FAILURE_TTL_MS });
+  });
+  return answer;
+}
+
+/** Ids are upper case, and channel names never are. */
+export function isId(channel: string): boolean {
+  return /^[CDGUW][A-Z0-9_]+$/.test(channel);
+}
+
+/** "#Support" and "support" are the same channel. */
+export function normalizeChannel(channel: string): string {
+  return isId(channel.trim()) ? channel.trim() : `#${channel.trim().replace(/^#/, "").toLowerCase()}`;
+}
+
+export function botIdentity(context: ProviderContext): Promise<{ user_id?: string; bot_id?: string }> {
+  return cached(context, "self", () => callSlack(context, (slack) => slack.auth.test(), QUICK));
+}
+
+/** Undefined when Slack will not say. A name is never worth a failed run. */
+export function userName(context: ProviderContext, user: string): Promise<string | undefined> {
+  return cached(context, `user ${user}`, async () => {
+    const found = (await callSlack(context, (slack) => slack.users.info({ user }), QUICK)).user;
+    return found?.profile?.display_name || found?.real_name || found?.name;
+  }).catch(() => undefined);
+}
+
+export function channelName(context: ProviderContext, channel: string): Promise<string> {
+  return cached(context, `channel ${channel}`, async () => {
+    const found = await callSlack(context, (slack) => slack.conversations.info({ channel }), QUICK);
+    return `#${found.channel?.name ?? ""}`;
+  });
+}
+
+export interface Channel {
+  id: string;
+  name: string;
+  isPrivate: boolean;
+}
+
+export async function joinedChannels(context: ProviderContext, options?: CallOptions): Promise<Channel[]> {
+  const query = { types: "public_channel,private_channel", exclude_archived: true, limit: 999 };
+  const channels: Channel[] = [];
+  for await (const page of pages((cursor) =>
+    callSlack(context, (slack) => slack.users.conversations({ ...query, cursor }), options),
+  )) {
+    for (const { id = "", name = "", is_private = false } of page.channels ?? [])
+      channels.push({ id, name, isPrivate: is_private });
+  }
+  return channels;
+}
+
+export async function channelId(
+  context: ProviderContext,
+  given: string,
+  options: CallOptions = {},
+): Promise<string> {
+  const channel = normalizeChannel(given);
+  if (isId(channel)) return channel;
+  const lookUp = async (): Promise<string> => {
+    const found = (await joinedChannels(context, options)).find(({ name }) => `#${name}` === channel);
+    if (!found)
+      throw new ProviderError(
+        `The bot is in no channel named ${channel}. Invite it, or use the channel's id.`,
+        "refused",
+      );
+    return found.id;
+  };
+  return cached(context, `id ${channel}`, lookUp, options.token);
+}

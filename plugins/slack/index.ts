@@ -1,0 +1,38 @@
+import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
+import { normalizeChannel } from "./directory.js";
+import { enrich } from "./enrich.js";
+import { type SlackOptions, slackOptions } from "./options.js";
+import { outputs } from "./outputs.js";
+import { parse } from "./parse.js";
+import type { SlackTarget } from "./place.js";
+import type { SlackPayload } from "./sends.js";
+import { tools } from "./tools.js";
+import { transport } from "./transport.js";
+import { verify } from "./verify.js";
+
+export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
+  name: "slack",
+  secrets: {
+    SLACK_BOT_TOKEN: { description: "the Bot User OAuth Token, under OAuth & Permissions" },
+    SLACK_SIGNING_SECRET: { description: "the Signing Secret, under Basic Information", verifies: true },
+  },
+  trigger: {
+    options: slackOptions,
+    events: ["message", "app_mention"],
+    bodySize: "chat",
+    defaultPrompt: "Slack message from {{event.user_name}} (user id {{event.user}}):\n\n{{event.text}}",
+    replyWith: "thread_reply",
+    claims: { option: "channels", of: ({ channels = [] }) => channels.map(normalizeChannel) },
+    normalizeSender: (sender) => sender.replace(/[<@>\s]/g, "").toUpperCase(),
+    verify,
+    parse,
+    // Slack's old verification token comes first in every body.
+    redact: (body) => body.replace(/("token"\s*:\s*")[^"]*|(^|&)(token=)[^&]*/, "$1$2$3"),
+    enrich,
+  },
+  tools,
+  outputs,
+  transport,
+  skill: bundledSkill("slack"),
+  simulate: async (baseUrl) => new (await import("./simulator.js")).SlackSimulator(baseUrl),
+};

@@ -1,0 +1,158 @@
+import {
+  type InboundRequest,
+  type Listener,
+  messageOf,
+  type Parsed,
+  ProviderError,
+  type TriggerContext,
+  validate,
+} from "../../src/plugin/index.js";
+import { botIdentity, channelName, isId, normalizeChannel } from "./directory.js";
+import type { SlackOptions } from "./options.js";
+import { type Envelope, envelope, message, type SlackMessage } from "./payloads.js";
+import { conversationOf, destinationOf, type SlackTarget } from "./place.js";
+import { isForm } from "./verify.js";
+
+type Context = TriggerContext<SlackOptions>;
+
+/** The subtypes that carry someone's words. The others are housekeeping. */
+const SPOKEN_SUBTYPES = ["file_share", "thread_broadcast", "me_message", "bot_message"];
+const SYSTEM_USERS = ["USLACK", "USLACKBOT"];
+const HOUSEKEEPING: Record<string, string> = {
+  message_changed: "It is an edit or a link preview of an earlier message, not a new one.",
+  message_deleted: "It only says that a message was deleted.",
+};
+
+/** The envelope usually names the bot, which spares a call to Slack before the ack. */
+async function botUserOf(body: Envelope, context: Context): Promise<string | undefined> {
+  const named = body.authorizations?.find(({ is_bot }) => is_bot)?.user_id;
+  return named ?? (await botIdentity(context).catch(() => undefined))?.user_id;
+}
+
+async function authorFault(
+  event: SlackMessage,
+  body: Envelope,
+  botUser: string | undefined,
+  { options }: Listener<SlackOptions>,
+  context: Context,
+): Promise<string | undefined> {
+  const own = "It is the bot's own message.";
+  if (
+    (botUser && event.user === botUser) ||
+    (event.bot_id && event.app_id && event.app_id === body.api_app_id)
+  )
+    return own;
+  if (event.user && SYSTEM_USERS.includes(event.user)) return "It is a notice from Slack itself.";
+  if (!event.bot_id && event.subtype !== "bot_message") return undefined;
+  if (!options.allowBots) return "It was written by a bot. Set trigger.allowBots to hear other bots.";
+  // If Slack cannot say who we are, this throws and Slack sends the event again. A guess could start a loop.
+  return (await botIdentity(context)).bot_id === event.bot_id ? own : undefined;
+}
+
+async function route(
+  channel: string,
+  isDirect: boolean,
+  context: Context,
+): Promise<Listener<SlackOptions> | string> {
+  const claimed = context.listeners.flatMap(({ options }) => options.channels ?? []).map(normalizeChannel);
+  const needsName = !isDirect && !claimed.includes(channel) && claimed.some((claim) => !isId(claim));
+  let name = channel;
+  let trouble = "";
+  try {
+    if (needsName) name = await channelName(context, channel);
+  } catch (error) {
+    // While Slack is only unwell, its retry is better than the wrong agent.
+    if (!(error instanceof ProviderError) || error.failure !== "refused") throw error;
+    trouble = ` Its name could not be looked up: ${messageOf(error)}`;
+  }
+  const unrouted = isDirect
+    ? "No agent takes direct messages. They go to the agent that has no trigger.channels."
+    : `No agent has the channel ${name} in trigger.channels.${trouble}`;
+  return context.route([channel, name]) ?? unrouted;
+}
+
+async function attentionFault(
+  event: SlackMessage,
+  target: SlackTarget,
+  botUser: string | undefined,
+  listener: Listener<SlackOptions>,
+  context: Context,
+): Promise<string | undefined> {
+  const listen = listener.options.listen ?? (listener.events?.includes("message") ? "threads" : "joined");
+  const mentionsBot =
+    event.type === "app_mention" || (botUser !== undefined && event.text?.includes(`<@${botUser}>`));
+  if (listen === "all" || target.isDirect || mentionsBot) return undefined;
+
+  const isReply = Boolean(event.thread_ts) && event.thread_ts !== event.ts;
+  if (listen === "threads" && (isReply || event.files?.length)) return undefined;
+  if (!isReply)
+    return 'It is a channel message that does not mention the bot. Set trigger.listen to "all" to hear these.';
+  if (
+    (botUser && event.parent_user_id === botUser) ||
+    (await context.hasJoined(listener.agent, conversationOf(target)))
+  )
+    return undefined;
+  return 'It is in a thread that the bot has not joined, and does not mention it. Set trigger.listen to "threads" to hear these.';
+}
+
+async function parseMessage(
+  event: SlackMessage,
+  body: Envelope,
+  context: Context,
+): Promise<Parsed<SlackTarget>> {
+  const { type: name, channel, ts } = event;
+  const sender = event.user ?? event.bot_id ?? "unknown";
+  const summary = event.text || event.files?.map((file) => file.name).join(", ") || "";
+  const isDirect = event.channel_type === "im" || channel.startsWith("D");
+  const target = { channel, ts, isDirect, thread: event.thread_ts ?? (isDirect ? undefined : ts) };
+
+  const [listener, botUser] = await Promise.all([
+    route(channel, isDirect, context),
+    botUserOf(body, context),
+  ]);
+  if (typeof listener === "string") return { ignore: listener, name, sender, summary };
+  const { agent } = listener;
+  const ignore =
+    (await authorFault(event, body, botUser, listener, context)) ??
+    (await attentionFault(event, target, botUser, listener, context));
+  if (ignore) return { ignore, name, agent, sender, summary };
+
+  return {
+    agent,
+    event: {
+      name,
+      sender,
+      summary,
+      // One message can arrive as both kinds of event, and many times, each with a new event_id.
+      dedupeKeys: [`${channel}:${ts}`],
+      conversation: conversationOf(target),
+      variables: { event: { team: body.team_id, ...event } },
+      replyTo: { destination: destinationOf(target, target), target },
+    },
+  };
+}
+
+export async function parse(request: InboundRequest, context: Context): Promise<Parsed<SlackTarget>> {
+  if (isForm(request)) return { ignore: "It is a form post, not an event.", name: "form" };
+  const body = validate(envelope, context.parseJson(request.body.toString()), "The Slack event");
+  if (body.type === "url_verification") {
+    const ack = { contentType: "application/json", body: JSON.stringify({ challenge: body.challenge }) };
+    return { ignore: "Slack checked the request URL, and got its challenge back.", name: body.type, ack };
+  }
+  if (body.type === "app_rate_limited") {
+    return {
+      ignore: "Slack is dropping this app's events, because it passed 30,000 an hour.",
+      name: body.type,
+    };
+  }
+  const { type: name = body.type, subtype } = body.event ?? {};
+  if (name !== "message" && name !== "app_mention")
+    return { ignore: `Agents answer messages and mentions, and this is ${name}.`, name };
+  if (subtype && !SPOKEN_SUBTYPES.includes(subtype)) {
+    return {
+      ignore: HOUSEKEEPING[subtype] ?? `It is a ${subtype} notice, not something that a person wrote.`,
+      name,
+    };
+  }
+  return parseMessage(validate(message, body.event, "The Slack message"), body, context);
+}

@@ -1,0 +1,37 @@
+import type { FileData, Send } from "../../src/plugin/index.js";
+import { disarmBroadcasts, toMessages, toMrkdwn } from "./format.js";
+import { destinationOf, type Place, type SlackTarget } from "./place.js";
+
+export type SlackPayload = Place &
+  (
+    | { kind: "post"; markdown: string }
+    | { kind: "upload"; title?: string; comment?: string }
+    | { kind: "reaction"; ts: string; name: string }
+  );
+
+export function postSends(text: string, place: Place, target?: SlackTarget): Send<SlackPayload>[] {
+  const destination = destinationOf(place, target);
+  return toMessages(text).map((markdown) => ({
+    destination,
+    text: markdown,
+    payload: { kind: "post", ...place, markdown },
+  }));
+}
+
+export function uploadSend(
+  files: FileData[],
+  { title, comment }: { title?: string; comment?: string },
+  place: Place,
+  target?: SlackTarget,
+): Send<SlackPayload> {
+  return {
+    destination: destinationOf(place, target),
+    text: [comment, ...files.map(({ name }) => `[file ${name}]`)].join(" ").trim(),
+    payload: { kind: "upload", ...place, title, comment: comment && toMrkdwn(disarmBroadcasts(comment)) },
+    files,
+  };
+}
+
+export function textFile(name: string, content: string): FileData {
+  return { name, mediaType: "text/plain", bytes: Buffer.from(content) };
+}

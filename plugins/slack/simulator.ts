@@ -1,0 +1,118 @@
+import { randomUUID } from "node:crypto";
+import { hmac } from "@noble/hashes/hmac.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
+import type { Simulator, UnsignedRequest } from "../../src/plugin/index.js";
+import { isId, normalizeChannel } from "./directory.js";
+import type { SlackOptions } from "./options.js";
+import { BOT, type SimulatedMessage, SimulatedSlackApi } from "./simulated-api.js";
+
+const TOKEN = "xoxb-simulated-bot-token";
+const SIGNING_SECRET = "simulated-slack-signing-secret";
+
+type MessageFields = Partial<SimulatedMessage> & Record<string, unknown>;
+
+/** Slack on loopback: its Web API, its file host, and the events that it would send. */
+export class SlackSimulator extends SimulatedSlackApi implements Simulator {
+  readonly environment = {
+    SLACK_BOT_TOKEN: TOKEN,
+    SLACK_SIGNING_SECRET: SIGNING_SECRET,
+    SLACK_API_URL: `${this.baseUrl}/api/`,
+  };
+  private readonly threads = new Map<string, string>();
+
+  async handle(request: Request): Promise<Response> {
+    const [, area, name = ""] = new URL(request.url).pathname.split("/");
+    const isAuthorized = request.headers.get("authorization") === `Bearer ${TOKEN}`;
+    if (area === "api") {
+      const fields = Object.fromEntries(new URLSearchParams(await request.text()));
+      return Response.json(isAuthorized ? this.call(name, fields) : { ok: false, error: "invalid_auth" });
+    }
+    const file = this.files.get(name);
+    if (!file) return new Response("Not found", { status: 404 });
+    if (area === "upload") {
+      file.content = Buffer.from(await request.arrayBuffer());
+      return new Response("OK");
+    }
+    if (!isAuthorized)
+      return new Response("<html>Sign in</html>", { headers: { "content-type": "text/html" } });
+    return new Response(file.content, { headers: { "content-type": file.mimetype } });
+  }
+
+  isSend(request: Request): boolean {
+    return /\/(chat\.postMessage|files\.completeUploadExternal|reactions\.add)$/.test(request.url);
+  }
+
+  /** A mention. Those with the same `conversation` are in one thread. */
+  message(
+    text: string,
+    { conversation, options }: { conversation?: string; options?: unknown } = {},
+  ): UnsignedRequest {
+    const [claimed] = (options as SlackOptions | undefined)?.channels ?? [];
+    const thread_ts = conversation === undefined ? undefined : this.threads.get(conversation);
+    const event = this.write({
+      type: "app_mention",
+      text: `<@${BOT.user_id}> ${text}`,
+      thread_ts,
+      ...(claimed && { channel: this.channelFor(claimed) }),
+    });
+    if (conversation !== undefined && !thread_ts) this.threads.set(conversation, event.ts);
+    return this.envelope(event);
+  }
+
+  /** Records a message in the workspace, and returns it as an event. */
+  write(fields: MessageFields): SimulatedMessage {
+    const message = {
+      type: "message",
+      channel: "C0GENERAL",
+      user: "U0PERSON",
+      text: "",
+      ts: this.nextTs(),
+      ...fields,
+    };
+    this.messages.push(message);
+    return message;
+  }
+
+  /** Hosts a file, and returns its entry for a message's `files`. */
+  host(name: string, mimetype: string, content: string | Buffer): object {
+    const id = `F0${this.files.size}`;
+    this.files.set(id, { id, name, mimetype, content: Buffer.from(content) });
+    return {
+      id,
+      name,
+      mimetype,
+      size: Buffer.byteLength(content),
+      url_private_download: `${this.baseUrl}/files/${id}`,
+    };
+  }
+
+  envelope(event: object): UnsignedRequest {
+    const body = {
+      token: "legacy-verification-token",
+      type: "event_callback",
+      team_id: BOT.team_id,
+      api_app_id: BOT.app_id,
+      event_id: `Ev${randomUUID().slice(-12)}`,
+      authorizations: [{ team_id: BOT.team_id, user_id: BOT.user_id, is_bot: true }],
+      event,
+    };
+    return { headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+  }
+
+  sign({ headers, body }: UnsignedRequest): Record<string, string> {
+    const timestamp = headers["x-slack-request-timestamp"] ?? String(Math.floor(Date.now() / 1000));
+    const mac = hmac(sha256, utf8ToBytes(SIGNING_SECRET), utf8ToBytes(`v0:${timestamp}:${body}`));
+    return { "x-slack-request-timestamp": timestamp, "x-slack-signature": `v0=${bytesToHex(mac)}` };
+  }
+
+  private channelFor(claim: string): string {
+    const channel = normalizeChannel(claim);
+    if (isId(channel)) return channel;
+    const known = this.channels.find(({ name }) => `#${name}` === channel);
+    if (known) return known.id;
+    const id = `C0${this.channels.length}`;
+    this.channels.push({ id, name: channel.slice(1), is_private: false, is_member: true });
+    return id;
+  }
+}

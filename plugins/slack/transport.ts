@@ -1,0 +1,121 @@
+import type { ChatPostMessageArguments, FilesCompleteUploadExternalArguments } from "@slack/web-api";
+import {
+  type FileData,
+  ProviderError,
+  type Receipt,
+  type SendContext,
+  type Transport,
+} from "../../src/plugin/index.js";
+import { callSlack, SlackApiError } from "./api.js";
+import { channelId } from "./directory.js";
+import { toMrkdwn } from "./format.js";
+import { messagesIn, type PostedMessage } from "./read.js";
+import type { SlackPayload } from "./sends.js";
+
+interface Staged {
+  channel: string;
+  fileIds: string[];
+}
+
+type Context = SendContext<Staged>;
+type Payload<Kind> = Extract<SlackPayload, { kind: Kind }>;
+
+const BLOCKS_REFUSED = ["invalid_blocks", "msg_blocks_too_long"];
+/** Allows for the difference between our clock and Slack's. */
+const SEARCH_MARGIN_SECONDS = 600;
+
+async function uploadBytes(context: Context, { name, bytes }: FileData): Promise<string> {
+  const slot = await callSlack(
+    context,
+    (slack) => slack.files.getUploadURLExternal({ filename: name, length: bytes.length }),
+    context.config,
+  );
+  const response = await context.fetch(slot.upload_url ?? "", { method: "POST", body: Buffer.from(bytes) });
+  await response.body?.cancel();
+  if (!response.ok)
+    throw new ProviderError(`Slack answered the upload with HTTP ${response.status}.`, "unavailable");
+  return slot.file_id ?? "";
+}
+
+async function post(
+  { thread, markdown }: Payload<"post">,
+  channel: string,
+  context: Context,
+): Promise<Receipt> {
+  // A dot in event_type would make Slack drop the metadata, by which `find` knows this message.
+  const metadata = { event_type: "swarmlord_delivery", event_payload: { id: context.deliveryId } };
+  const plain = { channel, thread_ts: thread, text: toMrkdwn(markdown), metadata };
+  const postMessage = async (message: ChatPostMessageArguments): Promise<Receipt> => {
+    const { ts } = await callSlack(context, (slack) => slack.chat.postMessage(message), context.config);
+    return { id: ts, details: { channel, ts } };
+  };
+  try {
+    return await postMessage({ ...plain, blocks: [{ type: "markdown", text: markdown }] });
+  } catch (error) {
+    // Slack expands Markdown into blocks and may find them too many. The plain form always fits.
+    if (error instanceof SlackApiError && BLOCKS_REFUSED.includes(error.code)) return postMessage(plain);
+    throw error;
+  }
+}
+
+async function share(
+  { thread, title, comment }: Payload<"upload">,
+  { channel, fileIds }: Staged,
+  context: Context,
+): Promise<Receipt> {
+  const files = fileIds.map((id) => ({ id, title }));
+  const upload = {
+    files,
+    channel_id: channel,
+    thread_ts: thread,
+    initial_comment: comment,
+  } as FilesCompleteUploadExternalArguments;
+  await callSlack(context, (slack) => slack.files.completeUploadExternal(upload), context.config);
+  return { id: fileIds[0], details: { channel, file_ids: fileIds } };
+}
+
+async function react({ ts, name }: Payload<"reaction">, channel: string, context: Context): Promise<Receipt> {
+  await callSlack(context, (slack) => slack.reactions.add({ channel, timestamp: ts, name })).catch(
+    (error: unknown) => {
+      if (!(error instanceof SlackApiError && error.code === "already_reacted")) throw error;
+    },
+  );
+  return {};
+}
+
+function isOurs({ metadata, files }: PostedMessage, { deliveryId, staged }: Context): boolean {
+  const { id } = (metadata?.event_payload ?? {}) as { id?: unknown };
+  return id === deliveryId || (files?.some((file) => staged?.fileIds.includes(file.id ?? "")) ?? false);
+}
+
+export const transport: Transport<SlackPayload, Staged> = {
+  /** Uploaded files stay invisible until they are shared, so this can be repeated. */
+  async stage(payload, context) {
+    const channel = await channelId(context, payload.channel, context.config);
+    const fileIds: string[] = [];
+    for (const file of await context.files()) fileIds.push(await uploadBytes(context, file));
+    return { channel, fileIds };
+  },
+
+  send(payload, context) {
+    const staged = context.staged as Staged;
+    if (payload.kind === "upload") return share(payload, staged, context);
+    return payload.kind === "post"
+      ? post(payload, staged.channel, context)
+      : react(payload, staged.channel, context);
+  },
+
+  async find({ kind, thread }, context) {
+    if (kind === "reaction") return "resend";
+    const { channel } = context.staged as Staged;
+    const oldest = (context.firstAttemptAt.getTime() / 1000 - SEARCH_MARGIN_SECONDS).toFixed(6);
+    for await (const posted of messagesIn(
+      context,
+      { channel, thread },
+      { token: context.config.token, oldest },
+    )) {
+      if (isOurs(posted, context)) return { id: posted.ts, details: { channel, ts: posted.ts } };
+    }
+    return "resend";
+  },
+};

@@ -1,0 +1,44 @@
+// The verifier alone: Bolt's index would load Express and cost 400 ms at every start.
+import { verifySlackRequest } from "@slack/bolt/dist/receivers/verify-request.js";
+import {
+  type InboundRequest,
+  type ProviderContext,
+  requireSecret,
+  type Verdict,
+} from "../../src/plugin/index.js";
+
+const WINDOW_SECONDS = 300;
+
+export function isForm(request: InboundRequest): boolean {
+  return request.headers["content-type"]?.startsWith("application/x-www-form-urlencoded") ?? false;
+}
+
+export function verify(request: InboundRequest, context: ProviderContext): Verdict {
+  const body = request.body.toString();
+  if (isForm(request) && new URLSearchParams(body).has("ssl_check")) return "probe";
+
+  const signature = request.headers["x-slack-signature"];
+  const timestamp = Number(request.headers["x-slack-request-timestamp"]);
+  if (!signature || !Number.isFinite(timestamp))
+    return { rejected: "The request has no Slack signature or timestamp." };
+  // Bolt refuses old timestamps only.
+  if (Math.abs(Date.now() / 1000 - timestamp) > WINDOW_SECONDS) {
+    return {
+      rejected:
+        "The request's timestamp is more than 5 minutes off. It is a replay, or this server's clock is wrong.",
+    };
+  }
+  const signingSecret = requireSecret(context, "SLACK_SIGNING_SECRET");
+  try {
+    verifySlackRequest({
+      signingSecret,
+      body,
+      headers: { "x-slack-signature": signature, "x-slack-request-timestamp": timestamp },
+    });
+    return "verified";
+  } catch {
+    return {
+      rejected: "The signature does not match. Check that SLACK_SIGNING_SECRET is this app's Signing Secret.",
+    };
+  }
+}

@@ -1,0 +1,116 @@
+import type { LanguageModelV3 } from "@ai-sdk/provider";
+import { type ModelProvider, splitModelId } from "../config/model-id.js";
+import type { Services } from "../core/services.js";
+import type { Secrets } from "../db/secrets.js";
+import { RunFailure } from "./failure.js";
+
+interface Access {
+  apiKey?: string;
+  baseURL?: string;
+}
+
+interface Vendor {
+  key?: string;
+  baseUrl: string;
+  /** Used when no model is named anywhere. A vendor that has one is also served by OpenRouter. */
+  defaultModel?: string;
+  /** The setting without which it cannot be called. */
+  needs?: string;
+  load(id: string, access: Access): Promise<LanguageModelV3>;
+}
+
+function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
+  return async (id, { apiKey, baseURL = defaultBaseUrl }) => {
+    const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
+    return createOpenAICompatible({ name, apiKey, baseURL })(id);
+  };
+}
+
+function keyed(key: string): Pick<Vendor, "key" | "needs" | "baseUrl"> {
+  return { key, needs: key, baseUrl: key.replace("API_KEY", "BASE_URL") };
+}
+
+const VENDORS: Record<ModelProvider, Vendor> = {
+  anthropic: {
+    ...keyed("ANTHROPIC_API_KEY"),
+    defaultModel: "claude-haiku-4.5",
+    // Anthropic writes claude-haiku-4-5 where everyone else writes claude-haiku-4.5.
+    load: async (id, access) =>
+      (await import("@ai-sdk/anthropic")).createAnthropic(access)(id.replaceAll(".", "-")),
+  },
+  openai: {
+    ...keyed("OPENAI_API_KEY"),
+    defaultModel: "gpt-5-mini",
+    load: async (id, access) => (await import("@ai-sdk/openai")).createOpenAI(access)(id),
+  },
+  google: {
+    ...keyed("GOOGLE_GENERATIVE_AI_API_KEY"),
+    defaultModel: "gemini-3-flash-preview",
+    load: async (id, access) => (await import("@ai-sdk/google")).createGoogleGenerativeAI(access)(id),
+  },
+  openrouter: {
+    ...keyed("OPENROUTER_API_KEY"),
+    load: compatible("openrouter", "https://openrouter.ai/api/v1"),
+  },
+  ollama: {
+    baseUrl: "OLLAMA_BASE_URL",
+    load: (id, { baseURL = "http://127.0.0.1:11434" }) =>
+      compatible("ollama")(id, { baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
+  },
+  "openai-compatible": {
+    ...keyed("OPENAI_COMPATIBLE_API_KEY"),
+    needs: "OPENAI_COMPATIBLE_BASE_URL",
+    load: compatible("openai-compatible"),
+  },
+};
+
+export const MODEL_KEYS: string[] = Object.values(VENDORS).flatMap(({ key }) => key ?? []);
+
+function isReady({ needs }: Vendor, secrets: Secrets): boolean {
+  return !needs || secrets.get(needs) !== undefined;
+}
+
+/** A vendor's own key wins. Without it, OpenRouter serves the same model. */
+function route(model: string, secrets: Secrets): { vendor: Vendor; id: string } | undefined {
+  const { provider, id } = splitModelId(model);
+  const vendor = VENDORS[provider];
+  if (isReady(vendor, secrets)) return { vendor, id };
+  if (!vendor.defaultModel || !isReady(VENDORS.openrouter, secrets)) return undefined;
+  return {
+    vendor: VENDORS.openrouter,
+    id: provider === "anthropic" ? model.replace(/-(\d)-(\d)(?=$|-)/, "-$1.$2") : model,
+  };
+}
+
+export function defaultModel({ settings, secrets }: Services): string {
+  const defaults = Object.entries(VENDORS).filter(([, vendor]) => vendor.defaultModel);
+  const [name, vendor] = defaults.find(([, vendor]) => isReady(vendor, secrets)) ?? [
+    "anthropic",
+    VENDORS.anthropic,
+  ];
+  return settings.model ?? `${name}/${vendor.defaultModel}`;
+}
+
+/** Why a model cannot be called, if it cannot. */
+export function modelFault(model: string, secrets: Secrets): string | undefined {
+  if (route(model, secrets)) return undefined;
+  const { needs, defaultModel } = VENDORS[splitModelId(model).provider];
+  const alternative = defaultModel ? " (or OPENROUTER_API_KEY)" : "";
+  return `The model ${model} needs ${needs}${alternative}: run \`swarmlord secret put ${needs}\`, or set it in .env.`;
+}
+
+export async function loadModel(
+  model: string,
+  { secrets, standInModel }: Services,
+): Promise<LanguageModelV3> {
+  const found = route(model, secrets);
+  if (found) {
+    const { vendor, id } = found;
+    return vendor.load(id, {
+      apiKey: vendor.key && secrets.get(vendor.key),
+      baseURL: secrets.get(vendor.baseUrl),
+    });
+  }
+  if (standInModel) return standInModel;
+  throw new RunFailure(modelFault(model, secrets) ?? "");
+}

@@ -1,0 +1,70 @@
+import { createInterface } from "node:readline";
+import { readBundle, readerOf } from "../../config/bundle.js";
+import { compileAgent } from "../../config/compile-agent.js";
+import { loadEnvironment } from "../../config/environment.js";
+import { devHomeOf } from "../../config/home.js";
+import type { Happening } from "../../core/activity.js";
+import { messageOf } from "../../plugin/index.js";
+import { wiringOf } from "../../server/gateway.js";
+import { startNode } from "../../server/node.js";
+import { demoModel } from "../dev/demo-model.js";
+import { DevSession } from "../dev/session.js";
+import { watchFolder } from "../dev/watch-folder.js";
+import { announce } from "../local-gateway.js";
+import { print, printError } from "../output.js";
+import { stopRequested } from "../stop-signal.js";
+
+const FIRST_MESSAGE = "Hello! What can you do?";
+const STAGE_WIDTH = 12;
+
+function printStage({ stage, detail, text }: Pick<Happening, "detail" | "text"> & { stage: string }): void {
+  const line = text ? `${detail.replace(/\.$/, "")}: ${text}` : detail;
+  print(stage.padEnd(STAGE_WIDTH) + line.replaceAll("\n", `\n${" ".repeat(STAGE_WIDTH)}`));
+}
+
+function showError(error: unknown): void {
+  printError(messageOf(error));
+}
+
+export async function dev(dir: string, flags: { port?: string }): Promise<void> {
+  const stopping = stopRequested();
+  const files = await readBundle(dir);
+  const loaded = loadEnvironment(dir);
+  // Never DATABASE_URL: a demo model on production's database would answer production's events.
+  const env = {
+    ...loaded,
+    PORT: flags.port ?? loaded.PORT,
+    SWARMLORD_HOME: devHomeOf(loaded, dir),
+    DATABASE_URL: undefined,
+    SWARMLORD_SECRET_KEY: undefined,
+  };
+  const wiring = wiringOf({ env, config: { timing: { drain: "2s" } } });
+  await compileAgent(readerOf(files), wiring.plugins);
+
+  const node = await startNode({ ...wiring, standInModel: demoModel, onActivity: printStage });
+  const withdraw = announce(wiring.settings.home, node.url);
+  const session = new DevSession(node, env);
+  const watching = new AbortController();
+  try {
+    print(`Swarmlord Gateway is listening on ${node.url}`);
+    await session.deploy(dir);
+    print("Type a message and press Enter. Saved changes reload. Ctrl-C stops.\n");
+    void watchFolder(dir, watching.signal, () => session.deploy(dir).catch(showError));
+
+    if (session.isSimulated) {
+      printStage({ stage: "playing", detail: "a signed message", text: FIRST_MESSAGE });
+      await session.say(FIRST_MESSAGE);
+    }
+    let said: Promise<void> = Promise.resolve();
+    createInterface({ input: process.stdin, terminal: false }).on("line", (line) => {
+      if (line.trim()) said = said.then(() => session.say(line)).catch(showError);
+    });
+    await stopping;
+  } finally {
+    watching.abort();
+    await node.stop();
+    await session.close();
+    withdraw();
+  }
+  process.exit(0);
+}

@@ -1,0 +1,86 @@
+import type { Client } from "../../sdk/client.js";
+import type { DeliveryView, ListQuery, RunDetail } from "../../server/api/types.js";
+import { connect } from "../local-gateway.js";
+import { formatTime, type JsonFlag, oneLine, print, printJson, printList } from "../output.js";
+
+type ListFlags = JsonFlag & ListQuery;
+
+function queryOf({ agent, status, limit, before }: ListFlags): ListQuery {
+  return { agent, status, limit, before };
+}
+
+function printRun(run: RunDetail): void {
+  print(
+    `${run.id}: ${run.status}, ${run.agent} revision ${run.revision ?? "-"}, ${run.inputTokens} tokens in, ${run.outputTokens} out`,
+  );
+  for (const { at, key, value } of run.steps)
+    print(`${formatTime(at)}  ${key}  ${oneLine(JSON.stringify(value), 400)}`);
+  for (const delivery of run.deliveries) {
+    print(
+      `${formatTime(delivery.createdAt)}  ${delivery.id}  ${delivery.status}  ${oneLine(delivery.text, 200)}`,
+    );
+    for (const { at, note } of delivery.log) print(`${formatTime(at)}    ${note}`);
+  }
+  for (const line of [...run.warnings, run.error ?? run.result]) if (line) print(line);
+}
+
+export async function logs(agent: string | undefined, flags: ListFlags & { run?: string }): Promise<void> {
+  const { runs } = connect();
+  if (flags.run) {
+    (flags.json ? printJson : printRun)(await runs.get(flags.run));
+    return;
+  }
+  printList(await runs.list(queryOf({ ...flags, agent })), flags, "No runs.", {
+    time: (run) => formatTime(run.createdAt),
+    id: (run) => run.id,
+    agent: (run) => run.agent,
+    status: (run) => run.status,
+    tokens: (run) => run.inputTokens + run.outputTokens,
+    outcome: (run) => run.error ?? [...run.warnings, oneLine(run.result, 80)].join(" "),
+  });
+}
+
+/** Requests that failed verification have no receipt, but they are often why nothing happens. */
+async function printRejections(client: Client, only?: string): Promise<void> {
+  for (const { name, rejected } of await client.agents.list()) {
+    const [latest] = rejected.latest;
+    if (!latest || (only && only !== name)) continue;
+    print(
+      `\nRequests rejected at the URL of ${name}: ${rejected.count}. The latest, at ${formatTime(latest.at)}: ${latest.reason}`,
+    );
+  }
+}
+
+export async function events(flags: ListFlags): Promise<void> {
+  const client = connect();
+  printList(await client.events.list(queryOf(flags)), flags, "No events.", {
+    time: (event) => formatTime(event.receivedAt),
+    id: (event) => event.id,
+    agent: (event) => event.agent,
+    event: (event) => `${event.provider} ${event.name}`,
+    text: (event) => oneLine(event.summary, 30),
+    status: (event) => event.status,
+    reason: (event) => (event.runId ? `${event.reason} (${event.runId})` : event.reason),
+  });
+  if (!flags.json) await printRejections(client, flags.agent);
+}
+
+function printDeliveries(list: DeliveryView[], flags: JsonFlag): void {
+  printList(list, flags, "No deliveries.", {
+    time: (delivery) => formatTime(delivery.createdAt),
+    id: (delivery) => delivery.id,
+    agent: (delivery) => delivery.agent,
+    to: (delivery) => `${delivery.provider} ${delivery.destination}`,
+    status: (delivery) => delivery.status,
+    attempts: (delivery) => delivery.attempts,
+    detail: (delivery) => delivery.error ?? oneLine(delivery.text, 60),
+  });
+}
+
+export async function deliveries(flags: ListFlags): Promise<void> {
+  printDeliveries(await connect().deliveries.list(queryOf(flags)), flags);
+}
+
+export async function retry(id: string, flags: JsonFlag): Promise<void> {
+  printDeliveries([await connect().deliveries.retry(id)], flags);
+}

@@ -1,0 +1,45 @@
+import { pino } from "pino";
+import { loadEnvironment } from "../../config/environment.js";
+import { readServerConfig } from "../../config/server-config.js";
+import type { Happening, Stage } from "../../core/activity.js";
+import { wiringOf } from "../../server/gateway.js";
+import { startNode } from "../../server/node.js";
+import { announce } from "../local-gateway.js";
+import { stopRequested } from "../stop-signal.js";
+
+const LEVELS: Partial<Record<Stage, "debug" | "warn" | "error">> = {
+  verified: "debug",
+  running: "debug",
+  model: "debug",
+  tool: "debug",
+  rejected: "warn",
+  warning: "warn",
+  retrying: "warn",
+  undelivered: "error",
+  error: "error",
+};
+
+export async function serve(flags: { port?: string; host?: string; config?: string }): Promise<void> {
+  const stopping = stopRequested();
+  const loaded = loadEnvironment(process.cwd());
+  const env = { ...loaded, PORT: flags.port ?? loaded.PORT, HOST: flags.host ?? loaded.HOST };
+  const wiring = wiringOf({ env, config: flags.config ? await readServerConfig(flags.config) : undefined });
+  const log = pino({
+    level: wiring.settings.logLevel,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level) => ({ level }) },
+  });
+  const onActivity = ({ detail, text: _, ...fields }: Happening): void =>
+    log[LEVELS[fields.stage] ?? "info"](fields, detail);
+
+  const node = await startNode({ ...wiring, onActivity });
+  const withdraw = announce(wiring.settings.home, node.url);
+  log.info({ url: node.url }, `Listening on ${node.url}`);
+  await stopping;
+  log.info("Draining");
+  await node.stop();
+  withdraw();
+  log.info("Stopped");
+  // A tool that ignored its signal must not keep the process alive.
+  process.exit(0);
+}

@@ -1,0 +1,20 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { bundleFingerprint } from "../../config/bundle.js";
+
+const INTERVAL_MS = 300;
+
+/** Calls `onChange` after each save. It polls, because editors replace files in ways that watchers miss. */
+export async function watchFolder(
+  folder: string,
+  signal: AbortSignal,
+  onChange: () => Promise<void>,
+): Promise<void> {
+  const look = (): Promise<string> => bundleFingerprint(folder).catch(() => "");
+  let seen = await look();
+  while (!signal.aborted) {
+    await sleep(INTERVAL_MS);
+    const now = await look();
+    if (now !== seen && !signal.aborted) await onChange();
+    seen = now;
+  }
+}

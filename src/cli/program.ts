@@ -1,0 +1,117 @@
+import { readFileSync } from "node:fs";
+import { Command } from "commander";
+import { packagePath } from "../plugin/package-files.js";
+
+/** A command's code is loaded only when it runs, which keeps `--help` instant. */
+function lazy<Name extends string>(
+  load: () => Promise<Record<Name, (...args: never[]) => unknown>>,
+  name: Name,
+): (...args: unknown[]) => Promise<void> {
+  return async (...args) => {
+    const command = args.at(-1) as Command;
+    await (await load())[name](...([...args.slice(0, -2), command.optsWithGlobals()] as never[]));
+  };
+}
+
+const json = ["--json", "print JSON"] as const;
+
+function listing(command: Command): Command {
+  return command
+    .option("--status <status>", "only those with this status")
+    .option("-n, --limit <count>", "how many to show (default 50)")
+    .option("--before <id>", "only those older than this one")
+    .option(...json);
+}
+
+export const program = new Command("swarmlord")
+  .description("Puts an AI agent behind chat, webhooks and schedules, and answers each event once.")
+  .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version);
+
+program
+  .command("dev")
+  .description("run an agent with reload on save, simulating whatever has no credentials")
+  .argument("[dir]", "the agent's folder", ".")
+  .option("--port <port>", "default: PORT, or 8787")
+  .action(lazy(() => import("./commands/dev.js"), "dev"));
+
+program
+  .command("serve")
+  .description("run the production gateway")
+  .option("--port <port>", "default: PORT, or 8787")
+  .option("--host <host>", "default: HOST, or 127.0.0.1")
+  .option("--config <file>", "a JSONC file with limits and timing")
+  .action(lazy(() => import("./commands/serve.js"), "serve"));
+
+program
+  .command("validate")
+  .description("check an agent's folder, with no gateway")
+  .argument("[dir]", "the agent's folder", ".")
+  .action(lazy(() => import("./commands/validate.js"), "validate"));
+
+program
+  .command("deploy")
+  .description("make an agent's folder its current revision")
+  .argument("[dir]", "the agent's folder", ".")
+  .option(...json)
+  .action(lazy(() => import("./commands/deploy.js"), "deploy"));
+
+const agentCommands = () => import("./commands/agents.js");
+const agents = program
+  .command("agents")
+  .description("list and manage agents")
+  .option(...json)
+  .action(lazy(agentCommands, "list"));
+agents
+  .command("rollback <name>")
+  .description("go back to the previous revision")
+  .option("--to <revision>", "go to this one instead")
+  .action(lazy(agentCommands, "rollback"));
+agents
+  .command("pause <name>")
+  .description("hold its events until it resumes")
+  .action(lazy(agentCommands, "pause"));
+agents
+  .command("resume <name>")
+  .description("answer the held events and go on")
+  .action(lazy(agentCommands, "resume"));
+agents
+  .command("remove <name>")
+  .description("take it out of service, keeping its history")
+  .action(lazy(agentCommands, "remove"));
+
+const secretCommands = () => import("./commands/secret.js");
+const secret = program.command("secret").description("store and list secrets");
+secret
+  .command("put <name>")
+  .description("store a value from a hidden prompt or standard input")
+  .action(lazy(secretCommands, "put"));
+secret
+  .command("list")
+  .description("list the names")
+  .option(...json)
+  .action(lazy(secretCommands, "list"));
+secret.command("delete <name>").description("delete a stored secret").action(lazy(secretCommands, "remove"));
+
+program
+  .command("run <agent> <text...>")
+  .description("run an agent and print its answer")
+  .option("--conversation <key>", "continue the conversation with this key")
+  .option(...json)
+  .action(lazy(() => import("./commands/run.js"), "run"));
+
+const historyCommands = () => import("./commands/history.js");
+listing(program.command("logs [agent]"))
+  .description("list runs")
+  .option("--run <id>", "show one run, step by step")
+  .action(lazy(historyCommands, "logs"));
+listing(program.command("events"))
+  .description("list what arrived, and why it did or did not run")
+  .option("--agent <name>", "only this agent's")
+  .action(lazy(historyCommands, "events"));
+listing(program.command("deliveries"))
+  .description("list what was sent, or is still to be")
+  .option("--agent <name>", "only this agent's")
+  .action(lazy(historyCommands, "deliveries"))
+  .command("retry <id>")
+  .description("send a failed or unknown delivery again, without calling the model")
+  .action(lazy(historyCommands, "retry"));

@@ -1,0 +1,135 @@
+import { z } from "zod";
+import type { Plugin } from "../plugin/index.js";
+import { duration } from "./duration.js";
+import { modelId } from "./model-id.js";
+import { condition, template } from "./template-schemas.js";
+
+const connection = z
+  .string()
+  .regex(/^[A-Za-z][A-Za-z0-9_-]*$/, "use letters, digits, - and _")
+  .refine((name) => !/^swarmlord/i.test(name), "choose a name that does not start with swarmlord")
+  .transform((name) => name.toLowerCase().replaceAll("-", "_"))
+  .describe('A second account: "acme" reads ACME_<SECRET> in place of each <SECRET>.');
+
+const commonTrigger = z.object({
+  provider: z.string(),
+  connection: connection.optional(),
+  events: z.array(z.string().min(1)).min(1).optional().describe("Event names or globs. Default: all."),
+  allowFrom: z.array(z.string().min(1)).optional().describe("The only senders who are heard."),
+});
+
+const commonOutput = z.object({
+  provider: z.string(),
+  action: z.string(),
+  connection: connection.optional(),
+  config: z.record(z.string(), z.unknown()).default({}),
+  template: template("result").default("{{result}}").describe("The text to deliver."),
+  when: condition("result").optional().describe("A Liquid condition. The output fires only when it holds."),
+});
+
+export type TriggerConfig = z.output<typeof commonTrigger> & Record<string, unknown>;
+export type OutputConfig = z.output<typeof commonOutput>;
+
+type Branches = [z.ZodObject, ...z.ZodObject[]];
+
+function oneOf(key: string, branches: z.ZodType[], names: string[]): z.ZodType {
+  const error = (issue: z.core.$ZodRawIssue): string | undefined =>
+    issue.code === "invalid_union" ? `write one of: ${names.join(", ")}` : undefined;
+  return z.discriminatedUnion(key, branches as Branches, { error });
+}
+
+function triggerSchema(plugins: readonly Plugin[]): z.ZodType<TriggerConfig> {
+  const branches = plugins.map(({ name, trigger }) =>
+    z.strictObject({ ...commonTrigger.shape, ...trigger.options.shape, provider: z.literal(name) }),
+  );
+  return oneOf(
+    "provider",
+    branches,
+    plugins.map(({ name }) => name),
+  ) as z.ZodType<TriggerConfig>;
+}
+
+function outputSchema(plugins: readonly Plugin[]): z.ZodType<OutputConfig> {
+  const senders = plugins.filter(({ outputs }) => Object.keys(outputs).length > 0);
+  const branches = senders.map(({ name, outputs }) => {
+    const actions = Object.entries(outputs).map(([action, output]) =>
+      z.strictObject({
+        ...commonOutput.shape,
+        provider: z.literal(name),
+        action: z.literal(action),
+        config: z.strictObject(output.config.shape).prefault({}),
+      }),
+    );
+    return oneOf("action", actions, Object.keys(outputs));
+  });
+  return oneOf(
+    "provider",
+    branches,
+    senders.map(({ name }) => name),
+  ) as z.ZodType<OutputConfig>;
+}
+
+const DEFAULT_ERROR_REPLY = "Sorry, something went wrong and I could not finish that. Please try again.";
+
+const agentKeys = z.object({
+  $schema: z.string().optional(),
+  name: z.string().regex(/^[a-z0-9][a-z0-9_-]{0,62}$/i, "use up to 63 letters, digits, - and _"),
+  description: z.string().optional(),
+  model: modelId.optional().describe("<provider>/<id>. Default: SWARMLORD_MODEL."),
+  fallbackModels: z.array(modelId).default([]).describe("Tried in order when the model fails."),
+  instruction: z.string().optional().describe("The system prompt. Default: SOUL.md."),
+  instructionFile: z
+    .string()
+    .optional()
+    .describe("A file in the agent's folder that holds the system prompt."),
+  promptTemplate: template("event").optional().describe("Turns an event into the model's prompt."),
+  integrations: z
+    .record(z.string(), z.union([z.boolean(), z.array(z.string())]))
+    .default({})
+    .describe("By provider: the scopes of its tools to offer, or true for all."),
+  tools: z.record(z.string(), z.boolean()).default({}).describe("Switches single tools on or off."),
+  permission: z
+    .record(z.string().min(1), z.enum(["allow", "ask", "deny"]))
+    .default({})
+    .describe("By tool name or glob. The most specific entry wins."),
+  allowTo: z
+    .array(z.string().min(1))
+    .default([])
+    .describe("Where tools may reach beyond the triggering place."),
+  expectedTools: z.array(z.string()).default([]).describe("Tools that every run must call with success."),
+  onMissedExpectedTool: z.enum(["warn", "retry", "fail"]).default("warn"),
+  errorReply: z
+    .union([z.string().trim().min(1), z.literal(false)], {
+      error: "write the text to send, or false for none",
+    })
+    .default(DEFAULT_ERROR_REPLY)
+    .describe("What the person is told when a run fails."),
+  onBusy: z.enum(["queue", "merge"]).default("queue").describe("For messages that arrive during a run."),
+  debounce: duration.optional().describe("Waits for this much quiet, then answers a burst in one run."),
+  timeout: duration.optional().describe("The most work that one run may take."),
+  reasoning: z.strictObject({ maxIterations: z.int().positive().optional() }).prefault({}),
+});
+
+export type AgentConfig = z.output<typeof agentKeys> & { trigger?: TriggerConfig; outputs?: OutputConfig[] };
+
+export const AGENT_KEYS: string[] = Object.keys(agentKeys.shape);
+
+export function triggerKeys(plugins: readonly Plugin[]): string[] {
+  return [commonTrigger, ...plugins.map(({ trigger }) => trigger.options)].flatMap(({ shape }) =>
+    Object.keys(shape),
+  );
+}
+
+export function agentSchema(plugins: readonly Plugin[]): z.ZodType<AgentConfig> {
+  return z.strictObject({
+    ...agentKeys.shape,
+    trigger: triggerSchema(plugins).optional(),
+    outputs: z.array(outputSchema(plugins)).optional().describe("Where the final text goes."),
+  });
+}
+
+/** The schema that editors use for swarmlord.jsonc. */
+export function agentJsonSchema(plugins: readonly Plugin[]): Record<string, unknown> {
+  const schema = z.toJSONSchema(agentSchema(plugins), { io: "input", target: "draft-7" });
+  return { ...schema, title: "swarmlord.jsonc", allowTrailingCommas: true };
+}

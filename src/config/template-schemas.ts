@@ -1,0 +1,61 @@
+import { z } from "zod";
+import { messageOf } from "../plugin/index.js";
+import { didYouMean } from "./suggest.js";
+import { conditionTemplate, variablesIn } from "./templates.js";
+
+export const SECRET_NAME = /^[A-Za-z_][A-Za-z0-9_]{0,127}$/;
+
+/** The gateway's own credentials, which no agent may read. */
+export function isReservedName(name: string): boolean {
+  return /^(SWARMLORD_|DATABASE_URL$)/i.test(name);
+}
+
+const EVENT_VARIABLES = ["event", "body", "headers", "query", "fields"];
+const RESULT_VARIABLES = [...EVENT_VARIABLES, "result", "schedule", "alert"];
+
+/** The variables that exist in each kind of template. */
+const SCOPES = {
+  event: EVENT_VARIABLES,
+  result: RESULT_VARIABLES,
+  address: [...RESULT_VARIABLES, "secrets"],
+  credential: ["secrets"],
+};
+export type TemplateScope = keyof typeof SCOPES;
+
+function faultOfVariable([root, name]: unknown[], allowed: string[]): string | undefined {
+  if (root !== "secrets") {
+    if (allowed.includes(String(root))) return undefined;
+    return `there is no variable "${String(root)}" here. ${didYouMean(String(root), allowed)}`;
+  }
+  if (!allowed.includes("secrets")) {
+    return "secrets cannot be used here, where a model or a reader would see them. Use them in an output's config.";
+  }
+  if (typeof name !== "string" || !SECRET_NAME.test(name))
+    return "name one secret, as in {{secrets.API_TOKEN}}.";
+  return isReservedName(name) ? `${name} belongs to the gateway. Store a secret of your own.` : undefined;
+}
+
+export function templateFault(template: string, scope: TemplateScope): string | undefined {
+  try {
+    return variablesIn(template)
+      .map((path) => faultOfVariable(path, SCOPES[scope]))
+      .find(Boolean);
+  } catch (error) {
+    return `this is not valid Liquid: ${messageOf(error)}`;
+  }
+}
+
+function checked(faultOf: (text: string) => string | undefined): z.ZodString {
+  return z.string().superRefine((text, context) => {
+    const message = faultOf(text);
+    if (message) context.addIssue({ code: "custom", message });
+  });
+}
+
+export function template(scope: TemplateScope): z.ZodString {
+  return checked((text) => templateFault(text, scope));
+}
+
+export function condition(scope: TemplateScope): z.ZodString {
+  return checked((text) => templateFault(conditionTemplate(text), scope));
+}

@@ -1,0 +1,32 @@
+/**
+ * Gives `work` a signal that fires after `ms` or with `parent`, and stops waiting at that moment even if
+ * `work` ignores it.
+ */
+export async function withDeadline<T>(
+  { ms, reason, parent }: { ms: number; reason: () => Error; parent?: AbortSignal },
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  parent?.throwIfAborted();
+  const controller = new AbortController();
+  let stop: (error: unknown) => void = () => {};
+  const stopped = new Promise<never>((_, reject) => {
+    stop = (error) => {
+      reject(error);
+      controller.abort(error);
+    };
+  });
+  const stopWithParent = (): void => stop(parent?.reason);
+  const timer = setTimeout(() => stop(reason()), Math.min(ms, 2 ** 31 - 1));
+  parent?.addEventListener("abort", stopWithParent);
+  try {
+    return await Promise.race([stopped, work(controller.signal)]);
+  } finally {
+    clearTimeout(timer);
+    parent?.removeEventListener("abort", stopWithParent);
+  }
+}
+
+/** Doubles with each failure up to `maxMs`, with jitter so that retries do not arrive together. */
+export function backoff(failures: number, firstMs: number, maxMs: number): number {
+  return Math.min(firstMs * 2 ** (failures - 1), maxMs) * (0.75 + Math.random() / 2);
+}

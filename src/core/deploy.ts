@@ -1,0 +1,142 @@
+import { randomBytes } from "node:crypto";
+import type { TransactionSql } from "postgres";
+import type { AgentConfig } from "../config/agent-schema.js";
+import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../config/bundle.js";
+import { compileAgent } from "../config/compile-agent.js";
+import { storeBlob } from "../db/blobs.js";
+import { toJson } from "../db/database.js";
+import { wakeLanes } from "../db/jobs.js";
+import { InputError } from "../plugin/index.js";
+import type { Services } from "./services.js";
+
+function checkFiles({ scrubber }: Services, files: BundleFiles): void {
+  for (const [path, bytes] of Object.entries(files)) {
+    if (!isBundlePath(path))
+      throw new InputError(`"${path}" cannot be in a bundle. Use a plain path inside the agent's folder.`);
+    const secret = scrubber.find(Buffer.from(bytes).toString());
+    if (secret) {
+      throw new InputError(
+        `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed.`,
+      );
+    }
+  }
+}
+
+/** Two agents behind one URL may not both take the same address, or both take "the rest". */
+function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endpointId: string): void {
+  const claims = trigger && catalog.plugin(trigger.provider).trigger.claims;
+  if (!claims) return;
+  const mine = claims.of(trigger);
+  for (const other of catalog.agents) {
+    if (other.endpointId !== endpointId || other.name === name || !other.current) continue;
+    const theirs = claims.of(other.current.config.trigger);
+    const contested =
+      mine.length + theirs.length === 0
+        ? "everything on this connection"
+        : mine.find((claim) => theirs.includes(claim));
+    if (contested) {
+      throw new InputError(
+        `The agent ${other.name} already takes ${contested}. Give each agent its own trigger.${claims.option}, ` +
+          `or run \`swarmlord agents remove ${other.name}\`.`,
+        409,
+      );
+    }
+  }
+}
+
+async function endpointFor(
+  { catalog }: Services,
+  tx: TransactionSql,
+  { name, trigger }: AgentConfig,
+): Promise<string | null> {
+  if (!trigger) return null;
+  const isShared = catalog.plugin(trigger.provider).trigger.claims !== undefined;
+  const owner = isShared
+    ? `${trigger.provider}/connection/${trigger.connection ?? ""}`
+    : `${trigger.provider}/agent/${name}`;
+  const [endpoint] = await tx`
+    insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
+    on conflict (owner) do update set owner = excluded.owner returning id`;
+  return endpoint?.id;
+}
+
+/** Changes take turns across all nodes, and each sees the one before it. */
+async function change(services: Services, work: (tx: TransactionSql) => Promise<void>): Promise<void> {
+  // The lock is awaited on the admin connections, which leaves the pipeline's free for the holder's reads.
+  await services.adminSql.begin(async (tx) => {
+    await tx`select pg_advisory_xact_lock(hashtext('swarmlord:deploy'))`;
+    await services.catalog.reload();
+    await work(tx);
+  });
+  await services.catalog.changed();
+}
+
+async function activate(
+  services: Services,
+  tx: TransactionSql,
+  config: AgentConfig,
+  revision: number,
+): Promise<void> {
+  const endpointId = await endpointFor(services, tx, config);
+  if (endpointId) checkClaims(services, config, endpointId);
+  await tx`
+    insert into swarmlord.agents (name, revision, endpoint_id) values (${config.name}, ${revision}, ${endpointId})
+    on conflict (name) do update set revision = excluded.revision, endpoint_id = excluded.endpoint_id, updated_at = now()`;
+}
+
+/** Stores the bundle as a new revision and makes it current. The same files again change nothing. */
+export async function deploy(services: Services, files: BundleFiles): Promise<string> {
+  checkFiles(services, files);
+  const { config } = await compileAgent(readerOf(files), services.catalog.plugins);
+  const blobs = Object.entries(files).map(([path, bytes]) => ({ path, ...storeBlob(services.sql, bytes) }));
+  for (const { write } of blobs) await write;
+  const hashes = Object.fromEntries(blobs.map(({ path, hash }) => [path, hash]));
+  const hash = bundleHash(hashes);
+
+  await change(services, async (tx) => {
+    const [unchanged] = await tx`
+      select 1 from swarmlord.agents join swarmlord.revisions on agent = name and number = revision
+      where name = ${config.name} and hash = ${hash}`;
+    if (unchanged) return;
+    const [revision] = await tx`
+      insert into swarmlord.revisions (agent, number, hash, files)
+      select ${config.name}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(hashes)}::json
+      from swarmlord.revisions where agent = ${config.name} returning number`;
+    await activate(services, tx, config, revision?.number);
+  });
+  return config.name;
+}
+
+export function rollBack(services: Services, name: string, to?: number): Promise<void> {
+  return change(services, async (tx) => {
+    const number = to ?? services.catalog.agent(name).revision - 1;
+    if (number < 1)
+      throw new InputError(`${name} is on its first revision, so there is none to go back to.`, 409);
+    await activate(services, tx, (await services.catalog.revision(name, number)).config, number);
+  });
+}
+
+async function wakeWaitingConversations({ sql }: Services, tx: TransactionSql, name: string): Promise<void> {
+  const waiting = sql`
+    select distinct 'conversation' as kind, conversation_id as key from swarmlord.runs
+    where agent = ${name} and finished_at is null`;
+  await tx`${wakeLanes(sql, waiting)}`;
+}
+
+/** A paused agent still stores and acknowledges events. They are answered when it resumes. */
+export function setPaused(services: Services, name: string, paused: boolean): Promise<void> {
+  return change(services, async (tx) => {
+    services.catalog.agent(name);
+    await tx`update swarmlord.agents set paused = ${paused}, updated_at = now() where name = ${name}`;
+    if (!paused) await wakeWaitingConversations(services, tx, name);
+  });
+}
+
+/** Runs in progress finish. Those that have not started end as cancelled. History and revisions stay. */
+export function remove(services: Services, name: string): Promise<void> {
+  return change(services, async (tx) => {
+    services.catalog.agent(name);
+    await tx`delete from swarmlord.agents where name = ${name}`;
+    await wakeWaitingConversations(services, tx, name);
+  });
+}

@@ -1,0 +1,42 @@
+import type { AgentConfig } from "../config/agent-schema.js";
+import { secretsIn } from "../config/templates.js";
+import type { Plugin, SecretSpec } from "../plugin/index.js";
+
+export interface NeededSecret extends SecretSpec {
+  name: string;
+}
+
+export function secretName(name: string, connection: string | null | undefined): string {
+  return connection ? `${connection.toUpperCase()}_${name}` : name;
+}
+
+export function pluginSecrets(plugin: Plugin, connection?: string): NeededSecret[] {
+  return Object.entries(plugin.secrets).map(([name, spec]) => ({
+    ...spec,
+    name: secretName(name, connection),
+  }));
+}
+
+/** Every secret that an agent's trigger, outputs and integrations read. */
+export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): NeededSecret[] {
+  const integrations = Object.entries(config.integrations)
+    .filter(([provider, scopes]) => scopes && provider !== config.trigger?.provider)
+    .map(([provider]) => ({ provider, connection: undefined }));
+  const outputs = (config.outputs ?? []).filter(
+    (output) =>
+      secretsIn(output.config).length === 0 &&
+      (output.connection || output.provider !== config.trigger?.provider),
+  );
+  const fromPlugins = [...(config.trigger ? [config.trigger] : []), ...integrations, ...outputs].flatMap(
+    ({ provider, connection }, index) =>
+      plugins
+        .filter(({ name }) => name === provider)
+        .flatMap((plugin) => pluginSecrets(plugin, connection))
+        .filter(({ verifies }) => !verifies || (config.trigger && index === 0)),
+  );
+  const fromTemplates = secretsIn([config.trigger, config.outputs]).map((name) => ({
+    name,
+    description: "used in swarmlord.jsonc",
+  }));
+  return [...new Map([...fromPlugins, ...fromTemplates].map((secret) => [secret.name, secret])).values()];
+}

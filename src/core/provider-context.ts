@@ -1,0 +1,84 @@
+import { posix } from "node:path";
+import {
+  type DownloadOptions,
+  type FileData,
+  failureOfStatus,
+  InputError,
+  messageOf,
+  type ProviderContext,
+  ProviderError,
+} from "../plugin/index.js";
+import { guardedFetch, readBody } from "./guarded-fetch.js";
+import { secretName } from "./needed-secrets.js";
+import type { Services } from "./services.js";
+
+/** Failures that happen before any byte of the request has left. */
+const NEVER_CONNECTED =
+  /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|ERR_TLS_CERT|CERT_|UNABLE_TO_|.*SELF_SIGNED)/;
+
+export function networkError(error: unknown): ProviderError {
+  if (error instanceof ProviderError) return error;
+  if (error instanceof InputError) return new ProviderError(error.message, "refused");
+  const cause = (error instanceof Error && error.cause ? error.cause : error) as NodeJS.ErrnoException;
+  const neverConnected = cause.syscall === "connect" || NEVER_CONNECTED.test(cause.code ?? "");
+  return neverConnected
+    ? new ProviderError(`Could not connect (${messageOf(cause)}).`, "unavailable")
+    : new ProviderError(`No response arrived (${messageOf(cause)}).`, "uncertain");
+}
+
+async function download(
+  services: Services,
+  url: string,
+  options: DownloadOptions,
+  signal?: AbortSignal,
+): Promise<FileData> {
+  const { allowedPrivateHosts, limits } = services.settings;
+  const allowed = options.trustedBase
+    ? [...allowedPrivateHosts, new URL(options.trustedBase).host]
+    : allowedPrivateHosts;
+  const response = await guardedFetch(url, { headers: options.headers, signal }, allowed).catch(
+    (error: unknown) => {
+      throw networkError(error);
+    },
+  );
+  if (!response.ok) {
+    await response.body?.cancel();
+    throw new ProviderError(
+      `The download answered HTTP ${response.status}.`,
+      failureOfStatus(response.status),
+    );
+  }
+  return {
+    name: posix.basename(new URL(url).pathname) || "file",
+    mediaType: response.headers.get("content-type")?.split(";")[0]?.trim() || "application/octet-stream",
+    bytes: await readBody(response, limits.attachmentBytes, "The file"),
+  };
+}
+
+export interface CallLimits {
+  signal?: AbortSignal;
+  /** On the `Date.now()` clock. Unlike a timer, it holds for a process that was frozen and has just woken. */
+  notAfter?: number;
+}
+
+export function providerContext(
+  services: Services,
+  connection: string | null | undefined,
+  { signal, notAfter = Infinity }: CallLimits,
+): ProviderContext {
+  const secret = (name: string): string | undefined => services.secrets.get(secretName(name, connection));
+  return {
+    secret,
+    setting: (name) => secret(name) ?? services.secrets.get(name),
+    download: (url, options = {}) => download(services, url, options, signal),
+    async fetch(url, init) {
+      if (Date.now() > notAfter)
+        throw new ProviderError("The deadline passed before the request left.", "unavailable");
+      try {
+        return await fetch(url, { redirect: "manual", ...init, signal: init?.signal ?? signal });
+      } catch (error) {
+        throw networkError(error);
+      }
+    },
+  };
+}

@@ -1,0 +1,24 @@
+import type { LanguageModelV3 } from "@ai-sdk/provider";
+import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
+import type { Sql } from "postgres";
+import type { Settings } from "../config/settings.js";
+import type { Scrubber } from "../db/scrubber.js";
+import type { Secrets } from "../db/secrets.js";
+import type { Activity } from "./activity.js";
+import type { Catalog } from "./catalog.js";
+
+/** What every stage of the pipeline is given. */
+export interface Services {
+  sql: Sql;
+  adminSql: Sql;
+  orm: PostgresJsDatabase;
+  settings: Settings;
+  /** The base that providers call, without a trailing slash. */
+  publicUrl: string;
+  secrets: Secrets;
+  scrubber: Scrubber;
+  catalog: Catalog;
+  activity: Activity;
+  /** Answers in place of a model that has no key. Only `dev` and tests have one. */
+  standInModel?: LanguageModelV3;
+}

@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Sql } from "postgres";
+import type { Write } from "./database.js";
+import { unlockStaleJobs, wakeLanes } from "./jobs.js";
+
+export interface HeartbeatOptions {
+  sql: Sql;
+  nodeId: string;
+  intervalMs: number;
+  timeoutMs: number;
+  onError(error: unknown): void;
+}
+
+/** After an outage every node looks dead, so the others get this many beats to show that they are not. */
+const BEATS_OF_PATIENCE = 2;
+
+function requeueOrphanedLanes(sql: Sql): Write {
+  return wakeLanes(
+    sql,
+    sql`
+      delete from swarmlord.leases where (kind, key) in (
+        select kind, key from swarmlord.leases
+        where node_id not in (select id from swarmlord.nodes) for update skip locked)
+      returning kind, key`,
+  );
+}
+
+/** Shows that this node is alive, and moves the work of nodes that are not. Returns the way to leave. */
+export async function startHeartbeat(options: HeartbeatOptions): Promise<() => Promise<void>> {
+  const { sql, nodeId, intervalMs, timeoutMs, onError } = options;
+  const beat = (): Write =>
+    sql`insert into swarmlord.nodes (id) values (${nodeId}) on conflict (id) do update set heartbeat_at = now()`;
+  const recover = async (): Promise<void> => {
+    await sql.batch([
+      sql`delete from swarmlord.nodes where heartbeat_at < now() - ${timeoutMs}::float8 * interval '1 ms'`,
+      requeueOrphanedLanes(sql),
+    ]);
+    await unlockStaleJobs(sql, timeoutMs);
+  };
+
+  await beat();
+  const stopped = new AbortController();
+  const beating = (async () => {
+    let patience = 0;
+    while (!stopped.signal.aborted) {
+      try {
+        await beat();
+        if (patience-- <= 0) await recover();
+      } catch (error) {
+        patience = BEATS_OF_PATIENCE;
+        onError(error);
+      }
+      await sleep(intervalMs, undefined, { signal: stopped.signal }).catch(() => {});
+    }
+  })();
+
+  return async () => {
+    stopped.abort();
+    await beating;
+    await sql
+      .batch([sql`delete from swarmlord.nodes where id = ${nodeId}`, requeueOrphanedLanes(sql)])
+      .catch(onError);
+  };
+}

@@ -1,0 +1,11 @@
+import { createHash, randomUUID } from "node:crypto";
+
+/** Ids start with the time, so that new rows land together in their index. */
+export function newId(prefix: string): string {
+  return `${prefix}_${Date.now().toString(36)}${randomUUID().slice(-12)}`;
+}
+
+/** A short, fixed-size key for values that may be long or hold any character. */
+export function digest(...parts: (string | null | undefined)[]): string {
+  return createHash("sha256").update(JSON.stringify(parts)).digest("base64url").slice(0, 27);
+}

@@ -1,0 +1,159 @@
+CREATE SCHEMA "swarmlord";
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."agents" (
+	"name" text PRIMARY KEY NOT NULL,
+	"revision" integer NOT NULL,
+	"paused" boolean DEFAULT false NOT NULL,
+	"endpoint_id" text,
+	"updated_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."blobs" (
+	"hash" text PRIMARY KEY NOT NULL,
+	"content" "bytea" NOT NULL,
+	"stored_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."conversations" (
+	"id" text PRIMARY KEY NOT NULL,
+	"agent" text NOT NULL,
+	"key" text NOT NULL,
+	"last_event_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."dedupe_keys" (
+	"key" text PRIMARY KEY NOT NULL,
+	"run_id" text NOT NULL,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."deliveries" (
+	"id" text PRIMARY KEY NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "swarmlord"."deliveries_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"run_id" text NOT NULL,
+	"agent" text NOT NULL,
+	"group_id" text NOT NULL,
+	"source" text NOT NULL,
+	"provider" text NOT NULL,
+	"connection" text,
+	"destination" text NOT NULL,
+	"lane" text NOT NULL,
+	"text" text NOT NULL,
+	"payload" json,
+	"files" json DEFAULT '[]'::json NOT NULL,
+	"config" json,
+	"staged" json,
+	"awaited_by" text,
+	"status" text DEFAULT 'pending' NOT NULL,
+	"attempts" integer DEFAULT 0 NOT NULL,
+	"due_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"expires_at" timestamp with time zone NOT NULL,
+	"receipt" json,
+	"error" text,
+	"log" json DEFAULT '[]'::json NOT NULL,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"first_attempt_at" timestamp with time zone,
+	"finished_at" timestamp with time zone
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."endpoints" (
+	"id" text PRIMARY KEY NOT NULL,
+	"owner" text NOT NULL,
+	"rejected_count" bigint DEFAULT 0 NOT NULL,
+	"rejections" json DEFAULT '[]'::json NOT NULL,
+	CONSTRAINT "endpoints_owner_unique" UNIQUE("owner")
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."events" (
+	"id" text PRIMARY KEY NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "swarmlord"."events_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"agent" text,
+	"provider" text NOT NULL,
+	"connection" text,
+	"name" text NOT NULL,
+	"status" text NOT NULL,
+	"reason" text NOT NULL,
+	"sender" text,
+	"summary" text,
+	"request" json,
+	"variables" json,
+	"reply_to" json,
+	"run_id" text,
+	"received_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."leases" (
+	"kind" text NOT NULL,
+	"key" text NOT NULL,
+	"node_id" text NOT NULL,
+	"token" text NOT NULL,
+	"nudged" boolean DEFAULT false NOT NULL,
+	CONSTRAINT "leases_kind_key_pk" PRIMARY KEY("kind","key")
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."meta" (
+	"key" text PRIMARY KEY NOT NULL,
+	"value" text NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."nodes" (
+	"id" text PRIMARY KEY NOT NULL,
+	"heartbeat_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."revisions" (
+	"agent" text NOT NULL,
+	"number" integer NOT NULL,
+	"hash" text NOT NULL,
+	"files" json NOT NULL,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
+	CONSTRAINT "revisions_agent_number_pk" PRIMARY KEY("agent","number")
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."runs" (
+	"id" text PRIMARY KEY NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "swarmlord"."runs_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"agent" text NOT NULL,
+	"conversation_id" text NOT NULL,
+	"event_id" text NOT NULL,
+	"revision" integer,
+	"status" text DEFAULT 'queued' NOT NULL,
+	"merged_into" text,
+	"crashes" integer DEFAULT 0 NOT NULL,
+	"worked_ms" integer DEFAULT 0 NOT NULL,
+	"input_tokens" integer DEFAULT 0 NOT NULL,
+	"output_tokens" integer DEFAULT 0 NOT NULL,
+	"result" text,
+	"error" text,
+	"warnings" json DEFAULT '[]'::json NOT NULL,
+	"transcript" json,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"started_at" timestamp with time zone,
+	"finished_at" timestamp with time zone
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."secrets" (
+	"name" text PRIMARY KEY NOT NULL,
+	"sealed" "bytea" NOT NULL,
+	"updated_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."steps" (
+	"run_id" text NOT NULL,
+	"key" text NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "swarmlord"."steps_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"value" json NOT NULL,
+	"at" timestamp with time zone DEFAULT now() NOT NULL,
+	CONSTRAINT "steps_run_id_key_pk" PRIMARY KEY("run_id","key")
+);
+--> statement-breakpoint
+CREATE INDEX "deliveries_seq_index" ON "swarmlord"."deliveries" USING btree ("seq");--> statement-breakpoint
+CREATE INDEX "deliveries_run_id_index" ON "swarmlord"."deliveries" USING btree ("run_id");--> statement-breakpoint
+CREATE INDEX "deliveries_lane_seq_index" ON "swarmlord"."deliveries" USING btree ("lane","seq");--> statement-breakpoint
+CREATE INDEX "deliveries_open" ON "swarmlord"."deliveries" USING btree ("lane","seq") WHERE finished_at is null;--> statement-breakpoint
+CREATE INDEX "events_seq_index" ON "swarmlord"."events" USING btree ("seq");--> statement-breakpoint
+CREATE INDEX "events_agent_seq_index" ON "swarmlord"."events" USING btree ("agent","seq");--> statement-breakpoint
+CREATE INDEX "runs_seq_index" ON "swarmlord"."runs" USING btree ("seq");--> statement-breakpoint
+CREATE INDEX "runs_agent_seq_index" ON "swarmlord"."runs" USING btree ("agent","seq");--> statement-breakpoint
+CREATE INDEX "runs_conversation_id_seq_index" ON "swarmlord"."runs" USING btree ("conversation_id","seq");--> statement-breakpoint
+CREATE INDEX "runs_open" ON "swarmlord"."runs" USING btree ("conversation_id","seq") WHERE finished_at is null;

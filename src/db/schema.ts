@@ -1,0 +1,250 @@
+import { sql } from "drizzle-orm";
+import {
+  bigint,
+  boolean,
+  customType,
+  index,
+  integer,
+  json,
+  pgSchema,
+  primaryKey,
+  text,
+  timestamp,
+} from "drizzle-orm/pg-core";
+import type { Receipt, Variables } from "../plugin/index.js";
+
+// Documents are `json` and not `jsonb`, which refuses the NULs and lone surrogates that people and models write.
+export const swarmlord = pgSchema("swarmlord");
+
+const bytes = customType<{ data: Uint8Array }>({ dataType: () => "bytea" });
+const moment = () => timestamp({ withTimezone: true });
+const now = () => moment().notNull().defaultNow();
+const sequence = () => bigint({ mode: "number" }).generatedAlwaysAsIdentity();
+
+export const meta = swarmlord.table("meta", { key: text().primaryKey(), value: text().notNull() });
+
+export const nodes = swarmlord.table("nodes", { id: text().primaryKey(), heartbeatAt: now() });
+
+/** One row for each conversation or destination that a node is working on right now. */
+export const leases = swarmlord.table(
+  "leases",
+  {
+    kind: text().notNull(),
+    key: text().notNull(),
+    nodeId: text().notNull(),
+    token: text().notNull(),
+    /** Work arrived while the lease was held, so its holder must look once more before letting go. */
+    nudged: boolean().notNull().default(false),
+  },
+  (table) => [primaryKey({ columns: [table.kind, table.key] })],
+);
+
+export const secrets = swarmlord.table("secrets", {
+  name: text().primaryKey(),
+  sealed: bytes().notNull(),
+  updatedAt: now(),
+});
+
+/** The content of bundled files, attachments and uploads, by SHA-256. */
+export const blobs = swarmlord.table("blobs", {
+  hash: text().primaryKey(),
+  content: bytes().notNull(),
+  storedAt: now(),
+});
+
+export interface StoredFile {
+  name: string;
+  mediaType: string;
+  size: number;
+  hash: string;
+}
+
+export interface Rejection {
+  at: string;
+  reason: string;
+}
+
+export const endpoints = swarmlord.table("endpoints", {
+  /** The unguessable part of the URL. */
+  id: text().primaryKey(),
+  /** A connection or an agent. Rows are never deleted, so a URL outlives every redeploy. */
+  owner: text().notNull().unique(),
+  rejectedCount: bigint({ mode: "number" }).notNull().default(0),
+  rejections: json().$type<Rejection[]>().notNull().default([]),
+});
+
+export const revisions = swarmlord.table(
+  "revisions",
+  {
+    agent: text().notNull(),
+    number: integer().notNull(),
+    hash: text().notNull(),
+    /** Blob hashes by path. */
+    files: json().$type<Record<string, string>>().notNull(),
+    createdAt: now(),
+  },
+  (table) => [primaryKey({ columns: [table.agent, table.number] })],
+);
+
+export const agents = swarmlord.table("agents", {
+  name: text().primaryKey(),
+  revision: integer().notNull(),
+  paused: boolean().notNull().default(false),
+  endpointId: text(),
+  updatedAt: now(),
+});
+
+export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
+
+export interface StoredRequest {
+  headers: Record<string, string>;
+  body: string;
+}
+
+/** The receipt of a verified request, and the event that it held. */
+export const events = swarmlord.table(
+  "events",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    agent: text(),
+    provider: text().notNull(),
+    connection: text(),
+    name: text().notNull(),
+    status: text({ enum: EVENT_STATUSES }).notNull(),
+    reason: text().notNull(),
+    sender: text(),
+    summary: text(),
+    request: json().$type<StoredRequest>(),
+    variables: json().$type<Variables>(),
+    replyTo: json().$type<{ destination: string; target: unknown }>(),
+    runId: text(),
+    receivedAt: now(),
+  },
+  (table) => [index().on(table.seq), index().on(table.agent, table.seq)],
+);
+
+export const dedupeKeys = swarmlord.table("dedupe_keys", {
+  key: text().primaryKey(),
+  runId: text().notNull(),
+  createdAt: now(),
+});
+
+export const conversations = swarmlord.table("conversations", {
+  id: text().primaryKey(),
+  agent: text().notNull(),
+  key: text().notNull(),
+  lastEventAt: now(),
+});
+
+export const OPEN_RUN_STATUSES = ["queued", "running", "waiting"] as const;
+export const RUN_STATUSES = [
+  ...OPEN_RUN_STATUSES,
+  "completed",
+  "failed",
+  "timed_out",
+  "cancelled",
+  "merged",
+] as const;
+export type RunStatus = (typeof RUN_STATUSES)[number];
+
+export const runs = swarmlord.table(
+  "runs",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    agent: text().notNull(),
+    conversationId: text().notNull(),
+    eventId: text().notNull(),
+    /** Fixed when the run starts. */
+    revision: integer(),
+    status: text({ enum: RUN_STATUSES }).notNull().default("queued"),
+    mergedInto: text(),
+    /** How often in a row a worker died on this run without journaling anything. */
+    crashes: integer().notNull().default(0),
+    workedMs: integer().notNull().default(0),
+    inputTokens: integer().notNull().default(0),
+    outputTokens: integer().notNull().default(0),
+    result: text(),
+    error: text(),
+    warnings: json().$type<string[]>().notNull().default([]),
+    /** What later runs of the conversation remember of this one. */
+    transcript: json().$type<unknown[]>(),
+    createdAt: now(),
+    startedAt: moment(),
+    finishedAt: moment(),
+  },
+  (table) => [
+    index().on(table.seq),
+    index().on(table.agent, table.seq),
+    index().on(table.conversationId, table.seq),
+    index("runs_open").on(table.conversationId, table.seq).where(sql`finished_at is null`),
+  ],
+);
+
+/** The journal: each finished step of a run, under a key that a replay arrives at again. */
+export const steps = swarmlord.table(
+  "steps",
+  { runId: text().notNull(), key: text().notNull(), seq: sequence(), value: json().notNull(), at: now() },
+  (table) => [primaryKey({ columns: [table.runId, table.key] })],
+);
+
+export const DELIVERY_STATUSES = ["pending", "sending", "sent", "failed", "unknown"] as const;
+export type DeliveryStatus = (typeof DELIVERY_STATUSES)[number];
+
+export interface DeliveryLogEntry {
+  at: string;
+  note: string;
+}
+
+/** An output's config. Values that need secrets stay templates until the moment of sending. */
+export interface DeferredConfig {
+  rendered: Record<string, unknown>;
+  templates: Record<string, unknown>;
+  variables: Variables;
+}
+
+/** The outbox. */
+export const deliveries = swarmlord.table(
+  "deliveries",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    runId: text().notNull(),
+    agent: text().notNull(),
+    /** The parts of one long message share a group. */
+    groupId: text().notNull(),
+    /** The tool or output that made it. */
+    source: text().notNull(),
+    provider: text().notNull(),
+    connection: text(),
+    destination: text().notNull(),
+    /** Provider, connection and destination together: the key of the lease that keeps the order. */
+    lane: text().notNull(),
+    text: text().notNull(),
+    /** Null when an output could not even be turned into a request. */
+    payload: json(),
+    files: json().$type<StoredFile[]>().notNull().default([]),
+    config: json().$type<DeferredConfig>(),
+    staged: json(),
+    /** The conversation whose run waits for the outcome. */
+    awaitedBy: text(),
+    /** `sending` lasts until the outcome is known, so it covers a lost response too. */
+    status: text({ enum: DELIVERY_STATUSES }).notNull().default("pending"),
+    attempts: integer().notNull().default(0),
+    dueAt: now(),
+    expiresAt: moment().notNull(),
+    receipt: json().$type<Receipt>(),
+    error: text(),
+    log: json().$type<DeliveryLogEntry[]>().notNull().default([]),
+    createdAt: now(),
+    firstAttemptAt: moment(),
+    finishedAt: moment(),
+  },
+  (table) => [
+    index().on(table.seq),
+    index().on(table.runId),
+    index().on(table.lane, table.seq),
+    index("deliveries_open").on(table.lane, table.seq).where(sql`finished_at is null`),
+  ],
+);

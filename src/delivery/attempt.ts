@@ -1,0 +1,110 @@
+import { formatDuration } from "../config/duration.js";
+import { withDeadline } from "../core/deadline.js";
+import { networkError, providerContext } from "../core/provider-context.js";
+import type { Services } from "../core/services.js";
+import { readFile } from "../db/blobs.js";
+import { toJson } from "../db/database.js";
+import type { Lease } from "../db/lease.js";
+import { messageOf, ProviderError, type Receipt, type SendContext, type Transport } from "../plugin/index.js";
+import type { Delivery } from "./outbox.js";
+import { resolveConfig } from "./output-config.js";
+
+/** What one attempt, or one question to the provider, came to. */
+export type Outcome =
+  | { next: "sent"; receipt: Receipt; note: string }
+  | { next: "failed" | "unknown"; note: string }
+  /** It did not arrive, so it may be sent again. */
+  | { next: "pending"; note: string; retryAfterMs?: number }
+  /** It may have arrived, so the provider must be asked first. */
+  | { next: "sending"; note: string; retryAfterMs?: number };
+
+/** Uploading a file takes longer than the one request that a deadline is for. */
+const STAGING_DEADLINES = 12;
+/** A request that left just before its deadline needs a moment to show at the provider. */
+const SETTLING_DEADLINES = 1.2;
+
+type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
+
+async function callProvider<T>(
+  services: Services,
+  delivery: Delivery,
+  notAfter: number,
+  call: Call<T>,
+): Promise<T> {
+  const ms = notAfter - Date.now();
+  if (ms <= 0) throw new ProviderError("The deadline passed before the request left.", "unavailable");
+  const reason = (): Error =>
+    new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
+  return withDeadline({ ms, reason }, (signal) =>
+    call(services.catalog.plugin(delivery.provider).transport, {
+      ...providerContext(services, delivery.connection, { signal, notAfter }),
+      deliveryId: delivery.id,
+      firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
+      config: resolveConfig(delivery.config, services.secrets),
+      staged: delivery.staged ?? undefined,
+      files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
+    }),
+  );
+}
+
+function outcomeOf(error: unknown, ifUncertain: "pending" | "sending"): Outcome {
+  const { failure, retryAfterMs } = networkError(error);
+  const note = messageOf(error);
+  if (failure === "refused") return { next: "failed", note };
+  return { next: failure === "uncertain" ? ifUncertain : "pending", note, retryAfterMs };
+}
+
+/** Sends once. The row says `sending` before the request leaves, so a crash leaves a question and never a resend. */
+export async function attempt(services: Services, lease: Lease, delivery: Delivery): Promise<Outcome> {
+  const { sendDeadline } = services.settings.timing;
+  let staged: unknown;
+  try {
+    staged = await callProvider(
+      services,
+      delivery,
+      Date.now() + STAGING_DEADLINES * sendDeadline,
+      async (transport, context) => transport.stage?.(delivery.payload, context),
+    );
+  } catch (error) {
+    return outcomeOf(error, "pending");
+  }
+
+  // Counted from before the commit, so that the request ends before any other node may ask about it.
+  const notAfter = Date.now() + sendDeadline;
+  await lease.commit([
+    services.sql`
+      update swarmlord.deliveries set status = 'sending', attempts = attempts + 1, staged = ${toJson(staged)},
+        first_attempt_at = coalesce(first_attempt_at, now()),
+        due_at = now() + ${SETTLING_DEADLINES * sendDeadline}::float8 * interval '1 ms'
+      where id = ${delivery.id}`,
+  ]);
+  try {
+    const receipt = await callProvider(services, { ...delivery, staged }, notAfter, (transport, context) =>
+      transport.send(delivery.payload, context),
+    );
+    return { next: "sent", receipt, note: "The provider confirmed it." };
+  } catch (error) {
+    return outcomeOf(error, "sending");
+  }
+}
+
+/** Asks the provider what became of an attempt whose response was lost. */
+export async function reconcile(services: Services, delivery: Delivery): Promise<Outcome> {
+  const notAfter = Date.now() + services.settings.timing.sendDeadline;
+  try {
+    const found = await callProvider(services, delivery, notAfter, (transport, context) =>
+      transport.find(delivery.payload, context),
+    );
+    if (found === "resend") return { next: "pending", note: "It is safe to send again.", retryAfterMs: 0 };
+    if (found === "unknown")
+      return {
+        next: "unknown",
+        note: "The provider cannot tell whether it arrived, so it was not sent again.",
+      };
+    return { next: "sent", receipt: found, note: "The response was lost, but the provider has it." };
+  } catch (error) {
+    const { failure, retryAfterMs } = networkError(error);
+    const note = `The provider could not be asked whether it arrived: ${messageOf(error)}`;
+    return failure === "refused" ? { next: "unknown", note } : { next: "sending", note, retryAfterMs };
+  }
+}

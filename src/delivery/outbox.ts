@@ -1,0 +1,91 @@
+import type { Services } from "../core/services.js";
+import { storeFile } from "../db/blobs.js";
+import { toJson, type Write } from "../db/database.js";
+import { digest, newId } from "../db/ids.js";
+import { wakeLane, wakeLanes } from "../db/jobs.js";
+import type { DeferredConfig, deliveries } from "../db/schema.js";
+import { InputError, type Send } from "../plugin/index.js";
+
+export type Delivery = typeof deliveries.$inferSelect;
+
+export interface Channel {
+  provider: string;
+  connection?: string | null;
+}
+
+/** The sends of one tool call or one output. They go in order, and a part that fails stops the rest. */
+export interface Dispatch extends Channel {
+  source: string;
+  sends: Send[];
+  config?: DeferredConfig;
+  /** Set when no send could be planned. It is recorded as a failed delivery, where the operator looks. */
+  fault?: string;
+}
+
+export interface Sender {
+  runId: string;
+  agent: string;
+  /** The conversation to wake as each delivery ends. */
+  awaitedBy?: string;
+}
+
+export function laneOf({ provider, connection }: Channel, destination: string): string {
+  return digest(provider, connection ?? null, destination);
+}
+
+/** The writes that put sends in the outbox. They are to be committed with the step that caused them. */
+export async function enqueue(
+  services: Services,
+  sender: Sender,
+  dispatch: Dispatch,
+): Promise<{ ids: string[]; writes: Write[] }> {
+  const { sql, scrubber, settings } = services;
+  const { provider, connection = null, source, config, fault } = dispatch;
+  const groupId = newId("grp");
+  const ids: string[] = [];
+  const writes: Write[] = [];
+  const lanes = new Set<string>();
+  for (const send of dispatch.sends) {
+    const id = newId("dlv");
+    const lane = laneOf(dispatch, send.destination);
+    const files = await Promise.all((send.files ?? []).map((file) => storeFile(sql, file)));
+    writes.push(sql`
+      insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, connection, destination, lane,
+        text, payload, files, config, awaited_by, status, error, expires_at, finished_at)
+      values (${id}, ${sender.runId}, ${sender.agent}, ${groupId}, ${source}, ${provider}, ${connection},
+        ${scrubber.scrub(send.destination)}, ${lane}, ${scrubber.scrub(send.text)}, ${toJson(send.payload)}, ${toJson(files)},
+        ${toJson(config)}, ${sender.awaitedBy ?? null}, ${fault ? "failed" : "pending"}, ${scrubber.scrub(fault) ?? null},
+        now() + ${settings.timing.retryFor}::float8 * interval '1 ms', case when ${Boolean(fault)} then now() end)`);
+    ids.push(id);
+    if (!fault) lanes.add(lane);
+  }
+  return { ids, writes: [...writes, ...[...lanes].map((lane) => wakeLane(sql, "destination", lane))] };
+}
+
+/** Sends a failed or unknown delivery again, with the later parts that it held back. No model is called. */
+export async function retryDelivery({ sql, settings }: Services, id: string): Promise<void> {
+  const [delivery] = await sql<Delivery[]>`select * from swarmlord.deliveries where id = ${id}`;
+  if (!delivery)
+    throw new InputError(`There is no delivery ${id}. \`swarmlord deliveries\` lists them.`, 404);
+  if (delivery.status !== "failed" && delivery.status !== "unknown") {
+    throw new InputError(
+      `The delivery ${id} is ${delivery.status}. Only a failed or unknown one can be retried.`,
+      409,
+    );
+  }
+  if (delivery.payload === null) {
+    throw new InputError(
+      `The delivery ${id} never became a request: ${delivery.error} Mend the output and run the agent again.`,
+      409,
+    );
+  }
+  await wakeLanes(
+    sql,
+    sql`
+      update swarmlord.deliveries set status = 'pending', finished_at = null, error = null, awaited_by = null, due_at = now(),
+        expires_at = now() + ${settings.timing.retryFor}::float8 * interval '1 ms'
+      where lane = ${delivery.lane} and group_id = ${delivery.groupId}
+        and (status = 'failed' or (id = ${id} and status = 'unknown'))
+      returning 'destination' as kind, lane as key`,
+  );
+}

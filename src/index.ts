@@ -1,0 +1,3 @@
+export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/client.js";
+export type * from "./server/api/types.js";
+export { createGateway, type Gateway, type GatewayOptions } from "./server/gateway.js";

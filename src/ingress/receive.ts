@@ -1,0 +1,114 @@
+import { withDeadline } from "../core/deadline.js";
+import { readBody } from "../core/guarded-fetch.js";
+import type { Services } from "../core/services.js";
+import type { StoredRequest } from "../db/schema.js";
+import {
+  type Acknowledgement,
+  type InboundRequest,
+  InputError,
+  type Parsed,
+  type TriggerContext,
+} from "../plugin/index.js";
+import { type Endpoint, findEndpoint, requireSecrets, triggerContext } from "./endpoint.js";
+import { reasonToIgnore } from "./filters.js";
+import { countRejection, type Origin, storeEvent, storeIgnored } from "./store-event.js";
+
+/** A sender has hung up by then, so it is better told to try again. */
+const ACK_DEADLINE_MS = 10_000;
+const SENSITIVE_HEADER = /signature|secret|token|authorization|cookie|hmac|key/;
+
+async function readRequest(services: Services, endpoint: Endpoint, raw: Request): Promise<InboundRequest> {
+  const limit = services.settings.limits[`${endpoint.plugin.trigger.bodySize}BodyBytes`];
+  const pathAndQuery = raw.url.slice(raw.url.indexOf("/", "https://".length));
+  return {
+    method: raw.method,
+    url: services.publicUrl + pathAndQuery,
+    headers: Object.fromEntries(raw.headers),
+    body: await readBody(raw, limit, "The request"),
+  };
+}
+
+function storable({ plugin }: Endpoint, request: InboundRequest): StoredRequest {
+  const headers = Object.entries(request.headers).filter(([name]) => !SENSITIVE_HEADER.test(name));
+  const body = request.body.toString();
+  return {
+    headers: Object.fromEntries(headers) as Record<string, string>,
+    body: plugin.trigger.redact?.(body) ?? body,
+  };
+}
+
+function filtered(endpoint: Endpoint, parsed: Parsed): Parsed {
+  if ("ignore" in parsed) return parsed;
+  const { agent, event, ack } = parsed;
+  const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
+  if (!listener)
+    throw new Error(`The ${endpoint.plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
+  const ignore = reasonToIgnore(endpoint.plugin, listener.options, event);
+  return ignore
+    ? { ignore, name: event.name, agent, sender: event.sender, summary: event.summary, ack }
+    : parsed;
+}
+
+/** Parses a verified request and stores its receipt. */
+async function admit(
+  services: Services,
+  endpoint: Endpoint,
+  request: InboundRequest,
+  context: TriggerContext,
+): Promise<Acknowledgement> {
+  const { plugin, connection, id } = endpoint;
+  const origin: Origin = {
+    provider: plugin.name,
+    connection,
+    scope: id,
+    request: storable(endpoint, request),
+  };
+  const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
+  let parsed: Parsed;
+  try {
+    parsed = filtered(endpoint, await plugin.trigger.parse(request, context));
+  } catch (error) {
+    if (error instanceof InputError)
+      await storeIgnored(services, origin, { ignore: error.message, name: "malformed", agent: onlyAgent });
+    throw error;
+  }
+  if ("ignore" in parsed)
+    await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent });
+  else await storeEvent(services, origin, parsed.agent, parsed.event);
+  return parsed.ack ?? {};
+}
+
+/** Runs a step that comes before verification, and counts its refusals. */
+async function counted<T>(services: Services, endpoint: Endpoint, step: () => Promise<T>): Promise<T> {
+  try {
+    return await step();
+  } catch (error) {
+    if (error instanceof InputError) await countRejection(services, endpoint.id, error.message);
+    throw error;
+  }
+}
+
+/** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
+export async function receive(services: Services, endpointId: string, raw: Request): Promise<Response> {
+  const endpoint = findEndpoint(services, endpointId);
+  const request = await counted(services, endpoint, () => readRequest(services, endpoint, raw));
+  const tooSlow = (): Error => new Error("A request could not be stored in time.");
+
+  const ack = await withDeadline(
+    { ms: ACK_DEADLINE_MS, reason: tooSlow },
+    async (signal): Promise<Acknowledgement> => {
+      const context = triggerContext(services, endpoint, signal);
+      const verdict = await counted(services, endpoint, async () => {
+        requireSecrets(services, endpoint);
+        const verdict = await endpoint.plugin.trigger.verify(request, context);
+        if (typeof verdict === "object") throw new InputError(verdict.rejected, 401);
+        return verdict;
+      });
+      if (verdict === "probe") return {};
+      services.activity.report({ stage: "verified", detail: `a request from ${endpoint.plugin.name}` });
+      return admit(services, endpoint, request, context);
+    },
+  );
+  const headers = ack.contentType ? { "content-type": ack.contentType } : undefined;
+  return new Response(ack.body ?? null, { status: ack.status ?? 200, headers });
+}

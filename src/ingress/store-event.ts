@@ -1,0 +1,122 @@
+import type { Services } from "../core/services.js";
+import { toJson } from "../db/database.js";
+import { digest, newId } from "../db/ids.js";
+import { wakeLanes } from "../db/jobs.js";
+import type { StoredRequest } from "../db/schema.js";
+import type { Ignored, InboundEvent } from "../plugin/index.js";
+
+/** Where an event came in. */
+export interface Origin {
+  provider: string;
+  connection?: string;
+  /** De-duplication keys are compared within this scope. */
+  scope: string;
+  request?: StoredRequest;
+}
+
+export interface Stored {
+  eventId: string;
+  /** For a duplicate, the run of the first copy. */
+  runId: string;
+  isDuplicate: boolean;
+}
+
+const SUMMARY_LENGTH = 200;
+const ACCEPTED = "It was stored and queued for the agent.";
+const DUPLICATE = "Another copy of it had already been accepted.";
+
+export function conversationId(
+  agent: string,
+  origin: Pick<Origin, "provider" | "connection">,
+  key: string,
+): string {
+  return `con_${digest(agent, origin.provider, origin.connection ?? null, key)}`;
+}
+
+function shorten(text: string | undefined): string | undefined {
+  return text?.slice(0, SUMMARY_LENGTH).replace(/\s+/g, " ");
+}
+
+/** The one way in: the receipt, the keys, the run and its job commit together, in one statement. */
+export async function storeEvent(
+  services: Services,
+  origin: Origin,
+  agent: string,
+  given: InboundEvent,
+): Promise<Stored> {
+  const { sql, scrubber, activity } = services;
+  const { name, sender, summary, variables, replyTo } = scrubber.scrub(given);
+  const [eventId, runId] = [newId("evt"), newId("run")];
+  const conversationKey = given.conversation ?? eventId;
+  const conversation = conversationId(agent, origin, conversationKey);
+  // Sorted, so that two copies never wait for each other's locks.
+  const keys = [...new Set(given.dedupeKeys.map((key) => digest(origin.scope, key)))].sort();
+
+  const [row] = await sql<{ firstRunId: string | null }[]>`
+    with claimed as (
+      insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${runId}
+      on conflict (key) do update set run_id = dedupe_keys.run_id
+      returning run_id
+    ), verdict as (
+      select min(run_id) as first_run_id from claimed where run_id <> ${runId}
+    ), conversation as (
+      -- The lock on this row makes the order of runs the order of commits.
+      insert into swarmlord.conversations (id, agent, key)
+      select ${conversation}, ${agent}, ${scrubber.scrub(conversationKey)} from verdict where first_run_id is null
+      on conflict (id) do update set last_event_at = now()
+      returning id
+    ), run as (
+      insert into swarmlord.runs (id, agent, conversation_id, event_id)
+      select ${runId}, ${agent}, id, ${eventId} from conversation
+      returning conversation_id
+    ), receipt as (
+      insert into swarmlord.events
+        (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, run_id, status, reason)
+      select ${eventId}, ${agent}, ${origin.provider}, ${origin.connection ?? null}, ${shorten(name) ?? ""}, ${sender},
+        ${shorten(summary) ?? ""}, ${toJson(scrubber.scrub(origin.request))}::json, ${toJson(variables)}::json,
+        ${toJson(replyTo)}::json, coalesce(first_run_id, ${runId}),
+        case when first_run_id is null then 'accepted' else 'duplicate' end,
+        case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
+      from verdict
+    )
+    select first_run_id,
+      (select count(*) from (${wakeLanes(sql, sql`select 'conversation' as kind, conversation_id as key from run`)}) jobs)
+    from verdict`;
+
+  const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
+  const [stage, detail] = stored.isDuplicate
+    ? (["duplicate", DUPLICATE] as const)
+    : (["stored", `${name} as ${eventId}`] as const);
+  activity.report({ stage, detail, agent, eventId, runId: stored.runId });
+  return stored;
+}
+
+export async function storeIgnored(
+  { sql, scrubber, activity }: Services,
+  origin: Origin,
+  given: Ignored,
+): Promise<void> {
+  const { ignore: reason, name, agent, sender, summary } = scrubber.scrub(given);
+  const eventId = newId("evt");
+  await sql`
+    insert into swarmlord.events (id, agent, provider, connection, name, sender, summary, request, status, reason)
+    values (${eventId}, ${agent ?? null}, ${origin.provider}, ${origin.connection ?? null}, ${shorten(name) ?? ""}, ${sender ?? null},
+      ${shorten(summary) ?? null}, ${toJson(scrubber.scrub(origin.request))}, 'ignored', ${reason})`;
+  activity.report({ stage: "ignored", detail: reason, agent, eventId });
+}
+
+const REJECTIONS_KEPT = 5;
+
+/** A count and the last few reasons, never a body, so that strangers cannot fill the disk. */
+export async function countRejection(
+  { sql, activity }: Services,
+  endpointId: string,
+  reason: string,
+): Promise<void> {
+  activity.report({ stage: "rejected", detail: reason });
+  const latest = toJson([{ at: new Date().toISOString(), reason }]);
+  await sql`
+    update swarmlord.endpoints set rejected_count = rejected_count + 1,
+      rejections = ((${latest}::json::jsonb || rejections::jsonb) - ${REJECTIONS_KEPT}::int)::json
+    where id = ${endpointId}`.catch(activity.reportError);
+}

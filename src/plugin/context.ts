@@ -1,0 +1,32 @@
+import { ProviderError } from "./errors.js";
+
+export interface FileData {
+  name: string;
+  mediaType: string;
+  bytes: Uint8Array;
+}
+
+export interface DownloadOptions {
+  /** Sent to the first host only, never along a redirect to another. */
+  headers?: Record<string, string>;
+  /** A base URL that the operator configured, whose origin may therefore be private. */
+  trustedBase?: string;
+}
+
+/** How a plugin reaches its provider. */
+export interface ProviderContext {
+  /** A secret of this connection: on the connection "acme", `X_TOKEN` reads `ACME_X_TOKEN`. */
+  secret(name: string): string | undefined;
+  /** Like `secret`, but falls back to the name without a connection. For base URLs. */
+  setting(name: string): string | undefined;
+  /** `fetch` under the current deadline. It throws a `ProviderError` when no response arrives. */
+  fetch(url: string | URL, init?: RequestInit): Promise<Response>;
+  /** Fetches a URL that came from an event or a model, through the address guard and the size limit. */
+  download(url: string, options?: DownloadOptions): Promise<FileData>;
+}
+
+export function requireSecret(context: ProviderContext, name: string): string {
+  const value = context.secret(name);
+  if (value) return value;
+  throw new ProviderError(`The secret ${name} is not set. Run \`swarmlord secret put ${name}\`.`, "refused");
+}

@@ -1,0 +1,49 @@
+/** Something that a person or a caller gave us is wrong. The message names the cause and the fix. */
+export class InputError extends Error {
+  override name = "InputError";
+
+  constructor(
+    message: string,
+    readonly status: 400 | 401 | 404 | 405 | 409 | 413 | 429 | 503 = 400,
+  ) {
+    super(message);
+  }
+}
+
+/**
+ * What a failed call to a provider means:
+ * - `refused`: it had no effect, and asking again will not help;
+ * - `unavailable`: it had no effect, and may work later;
+ * - `uncertain`: it may have had its effect.
+ */
+export type Failure = "refused" | "unavailable" | "uncertain";
+
+export class ProviderError extends Error {
+  override name = "ProviderError";
+
+  constructor(
+    message: string,
+    readonly failure: Failure,
+    readonly retryAfterMs?: number,
+  ) {
+    super(message);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  return error.message || (error as NodeJS.ErrnoException).code || error.name;
+}
+
+/** The usual reading of an HTTP error status. A server error can follow a write that went through. */
+export function failureOfStatus(status: number): Failure {
+  if (status === 408 || status === 429) return "unavailable";
+  return status >= 500 ? "uncertain" : "refused";
+}
+
+/** Reads a `Retry-After` header, which holds either seconds or a date. */
+export function parseRetryAfter(header: string | null | undefined): number | undefined {
+  if (!header) return undefined;
+  const ms = Number.isNaN(Number(header)) ? Date.parse(header) - Date.now() : Number(header) * 1000;
+  return Number.isFinite(ms) ? Math.max(0, ms) : undefined;
+}

@@ -1,0 +1,26 @@
+import type { Simulator } from "./simulator.js";
+import type { PluginTool } from "./tool.js";
+import type { Output, Transport } from "./transport.js";
+import type { Trigger } from "./trigger.js";
+
+export interface SecretSpec {
+  /** What it is and where to find it. */
+  description: string;
+  optional?: boolean;
+  /** Needed only to verify requests, so an agent that just sends can do without it. */
+  verifies?: boolean;
+}
+
+/** Everything that the gateway knows about one channel. */
+export interface Plugin<Options = unknown, Target = unknown, Payload = unknown> {
+  name: string;
+  secrets: Record<string, SecretSpec>;
+  trigger: Trigger<Options, Target>;
+  tools: PluginTool<unknown, Target, Payload>[];
+  outputs: Record<string, Output<unknown, Target, Payload>>;
+  transport: Transport<Payload>;
+  /** Markdown that teaches the model how to write for this channel. */
+  skill?(): string;
+  /** Creates a stand-in that will be served at `baseUrl`. */
+  simulate?(baseUrl: string): Promise<Simulator>;
+}

@@ -1,0 +1,26 @@
+/** A request as its provider would make it, before it is signed. */
+export interface UnsignedRequest {
+  headers: Record<string, string>;
+  body: string;
+}
+
+/** Something that a person on the other side can see. */
+export interface SentMessage {
+  destination: string;
+  text: string;
+}
+
+/** A stand-in for a provider, for `swarmlord dev` and for tests. It refuses what the real one refuses. */
+export interface Simulator {
+  /** Credentials that it accepts, and the base URL override that points the plugin at it. */
+  environment: Record<string, string>;
+  /** Serves the provider's API. */
+  handle(request: Request): Promise<Response>;
+  /** Whether a request to that API creates something. Injected faults aim at these. */
+  isSend(request: Request): boolean | Promise<boolean>;
+  /** What arrives when a person writes this. `options` are those of the agent's trigger. */
+  message(text: string, where?: { conversation?: string; options?: unknown }): UnsignedRequest;
+  /** The headers that authenticate a request to this URL. */
+  sign(request: UnsignedRequest, url: string, options?: unknown): Record<string, string>;
+  sent: SentMessage[];
+}

@@ -1,0 +1,35 @@
+import type { z } from "zod";
+import type { OutputContext, Send } from "./transport.js";
+
+export interface PluginToolContext<Target = unknown> extends OutputContext<Target> {
+  /** The places beyond the triggering one that the agent may reach. `"*"` is anywhere. */
+  allowTo: string[];
+}
+
+interface PluginToolBase<Input> {
+  /** Starts with the plugin's name, as in `slack_reply`. */
+  name: string;
+  description: string;
+  /** The group that `integrations` switches it on by. */
+  scope: string;
+  input: z.ZodType<Input>;
+}
+
+/** A tool that changes nothing, and so is safe to repeat after a crash. A throw is told to the model. */
+export interface ReadingTool<Input = unknown, Target = unknown> extends PluginToolBase<Input> {
+  read(input: Input, context: PluginToolContext<Target>): Promise<unknown>;
+}
+
+/** A tool that acts only by describing sends. The outbox makes them, and the model gets their outcome. */
+export interface SendingTool<Input = unknown, Target = unknown, Payload = unknown>
+  extends PluginToolBase<Input> {
+  /**
+   * A `message` to the triggering conversation is an answer. An `action`, such as adding a label, is work.
+   * A `signal`, such as a reaction, is neither.
+   */
+  sends: "message" | "action" | "signal";
+  plan(input: Input, context: PluginToolContext<Target>): Send<Payload>[] | Promise<Send<Payload>[]>;
+}
+
+export type PluginTool<Input = unknown, Target = unknown, Payload = unknown> =
+  ReadingTool<Input, Target> | SendingTool<Input, Target, Payload>;

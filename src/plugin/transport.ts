@@ -1,0 +1,60 @@
+import type { z } from "zod";
+import type { FileData, ProviderContext } from "./context.js";
+
+/** One request to a provider. It becomes an outbox row before it is made. */
+export interface Send<Payload = unknown> {
+  /** Sends to one destination keep their order. It is shown to the operator, so it holds no credential. */
+  destination: string;
+  /** What the operator sees of it. */
+  text: string;
+  /** Stored as JSON, so it holds no credential either: `send` gets those from its context. */
+  payload: Payload;
+  files?: FileData[];
+}
+
+export interface Receipt {
+  /** The provider's id for what it created. */
+  id?: string;
+  /** Given to the model when a tool made the send. */
+  details?: Record<string, unknown>;
+}
+
+export interface SendContext<Staged = unknown> extends ProviderContext {
+  /** The same on every attempt. Put it where `find` can see it. */
+  deliveryId: string;
+  /** When the first attempt began. */
+  firstAttemptAt: Date;
+  /** The `config` of the output that made this send, with today's secrets. Empty for a tool's send. */
+  config: Record<string, unknown>;
+  /** What `stage` returned for this attempt. */
+  staged?: Staged;
+  files(): Promise<FileData[]>;
+}
+
+export interface Transport<Payload = unknown, Staged = unknown> {
+  /** Slow preparation that nobody can see, such as uploading bytes. Its result is stored before `send`. */
+  stage?(payload: Payload, context: SendContext<Staged>): Promise<Staged | undefined>;
+  /** Makes the request once and never retries it. A throw that is no `ProviderError` counts as uncertain. */
+  send(payload: Payload, context: SendContext<Staged>): Promise<Receipt>;
+  /**
+   * Asks the provider about an uncertain send. `resend` means that it did not arrive, or that a repeat is
+   * harmless. `unknown`, like a `refused` error, ends the delivery without another attempt.
+   */
+  find(payload: Payload, context: SendContext<Staged>): Promise<Receipt | "resend" | "unknown">;
+}
+
+export interface OutputContext<Target = unknown> extends ProviderContext {
+  /** Set when this provider, on this connection, triggered the run. */
+  target?: Target;
+}
+
+export interface Output<Config = unknown, Target = unknown, Payload = unknown> {
+  /** The keys of the output's `config`. It is checked at deploy, as templates, and again once rendered. */
+  config: z.ZodObject & z.ZodType<Config>;
+  /** Turns text into sends without making any. A throw becomes a failed delivery. */
+  plan(
+    text: string,
+    config: Config,
+    context: OutputContext<Target>,
+  ): Send<Payload>[] | Promise<Send<Payload>[]>;
+}

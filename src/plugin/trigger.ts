@@ -1,0 +1,117 @@
+import type { z } from "zod";
+import type { FileData, ProviderContext } from "./context.js";
+
+export type Variables = Record<string, unknown>;
+
+export interface InboundRequest {
+  method: string;
+  /** The public URL that the sender called, with its query exactly as it arrived. */
+  url: string;
+  /** By lower-case name. */
+  headers: Record<string, string | undefined>;
+  body: Buffer;
+}
+
+/** An agent behind this endpoint, with the options of its `trigger`. */
+export interface Listener<Options = unknown> {
+  agent: string;
+  /** The `trigger.events` that the agent wrote, if it wrote any. */
+  events?: string[];
+  options: Options;
+}
+
+export interface InboundEvent<Target = unknown> {
+  /** Matched against `trigger.events`. */
+  name: string;
+  /** The event is a duplicate if this endpoint has accepted any of these before. */
+  dedupeKeys: string[];
+  /** Events with the same key share a memory and run one at a time. Without one, the event stands alone. */
+  conversation?: string;
+  /** Matched against `trigger.allowFrom`. */
+  sender: string;
+  /** One line for the operator's list of events. */
+  summary: string;
+  /** What templates see. By convention the payload is under `event`. */
+  variables: Variables;
+  /** Where an answer belongs. `target` is stored as JSON and handed back to tools and outputs. */
+  replyTo?: { destination: string; target: Target };
+}
+
+/** What the sender gets once the receipt is stored. The default is an empty 200. */
+export interface Acknowledgement {
+  status?: number;
+  contentType?: string;
+  body?: string;
+}
+
+export interface Ignored {
+  /** In plain words, for `swarmlord events`. */
+  ignore: string;
+  name: string;
+  agent?: string;
+  sender?: string;
+  summary?: string;
+}
+
+export type Parsed<Target = unknown> = (Ignored | { agent: string; event: InboundEvent<Target> }) & {
+  ack?: Acknowledgement;
+};
+
+/** A `probe` is an unsigned liveness check: it gets a 200 and leaves no trace. */
+export type Verdict = "verified" | "probe" | { rejected: string };
+
+export interface TriggerContext<Options = unknown> extends ProviderContext {
+  listeners: Listener<Options>[];
+  /** The agent that claims one of these addresses, or else the one that claims none. */
+  route(addresses: string[]): Listener<Options> | undefined;
+  /** Whether the agent has had an event in this conversation, or has sent to a destination of that name. */
+  hasJoined(agent: string, conversation: string): Promise<boolean>;
+  /** Parses JSON within the nesting limit, or throws an `InputError`. */
+  parseJson(text: string): unknown;
+}
+
+export interface Attachment {
+  name: string;
+  /** May throw. The model is then told that the file could not be read. */
+  download(): Promise<FileData>;
+}
+
+export interface Enrichment {
+  /** Replaces the event's variables. */
+  variables?: Variables;
+  /** Shown to the model before the prompt. */
+  background?: string;
+  attachments?: Attachment[];
+}
+
+export interface EnrichContext extends ProviderContext {
+  /** True when the agent has no memory of this conversation yet. */
+  isFirst: boolean;
+}
+
+export interface Trigger<Options = unknown, Target = unknown> {
+  /** The keys that this provider adds to `trigger`. */
+  options: z.ZodObject & z.ZodType<Options>;
+  /** The names of its events, when they are a closed set. */
+  events?: string[];
+  /** Selects the limit on request bodies. */
+  bodySize: "chat" | "webhook" | "large";
+  defaultPrompt: string;
+  /** The output that carries the final text of an agent without `outputs`. Chat providers have one. */
+  replyWith?: string;
+  /**
+   * Set when agents on the same credentials share one URL. `of` lists the addresses that an agent takes,
+   * spelled as `route` will be given them, and `option` is the key that holds them.
+   */
+  claims?: { option: string; of(options: Options): string[] };
+  /** Brings a sender, or an entry of `allowFrom`, to one spelling. */
+  normalizeSender?(sender: string): string;
+  /** Checks the raw bytes. Nothing else has read them yet. */
+  verify(request: InboundRequest, context: TriggerContext<Options>): Verdict | Promise<Verdict>;
+  /** Runs before the ack, so it must be quick. An `InputError` answers 400, and any other throw 503. */
+  parse(request: InboundRequest, context: TriggerContext<Options>): Parsed<Target> | Promise<Parsed<Target>>;
+  /** Removes credentials that the provider puts in its bodies, before one is stored. */
+  redact?(body: string): string;
+  /** The slower look-ups, made when the run starts. If it throws, the run goes on without them. */
+  enrich?(event: { variables: Variables; target?: Target }, context: EnrichContext): Promise<Enrichment>;
+}

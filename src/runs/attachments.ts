@@ -1,0 +1,38 @@
+import { decodeText } from "../config/decode-text.js";
+import { formatBytes } from "../config/server-config.js";
+import type { Services } from "../core/services.js";
+import { storeFile } from "../db/blobs.js";
+import type { StoredFile } from "../db/schema.js";
+import { type Attachment, type FileData, messageOf } from "../plugin/index.js";
+
+/** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
+export interface ShownAttachment {
+  text: string;
+  file?: StoredFile;
+}
+
+const VIEWABLE = /^(image\/(png|jpeg|gif|webp)|application\/pdf)$/;
+const READABLE = /^text\/|[/+](json|xml|yaml|x-yaml|javascript|csv|sql|x-sh)$/;
+const LARGEST_VIEWABLE_BYTES = 5 * 1024 * 1024;
+const CHARACTERS_QUOTED = 50_000;
+
+function quote({ name, mediaType, bytes }: FileData): string {
+  if (!READABLE.test(mediaType)) return "";
+  try {
+    const text = decodeText(bytes, name);
+    const cut = text.length > CHARACTERS_QUOTED ? `\n[cut after ${CHARACTERS_QUOTED} characters]` : "";
+    return `\n<file>\n${text.slice(0, CHARACTERS_QUOTED)}${cut}\n</file>`;
+  } catch {
+    return "";
+  }
+}
+
+/** A file that cannot be fetched is told to the model, and never fails the run. */
+export async function showAttachment({ sql }: Services, attachment: Attachment): Promise<ShownAttachment> {
+  const file = await attachment.download().catch(messageOf);
+  if (typeof file === "string")
+    return { text: `Attached file ${attachment.name} could not be read: ${file}` };
+  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)})${quote(file)}`;
+  const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
+  return isViewable ? { text, file: await storeFile(sql, file) } : { text };
+}

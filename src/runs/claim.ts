@@ -1,0 +1,85 @@
+import type { Message } from "../agent/messages.js";
+import type { Revision } from "../core/catalog.js";
+import type { Services } from "../core/services.js";
+import type { Lease } from "../db/lease.js";
+import type { RunStatus } from "../db/schema.js";
+import type { ActiveRun, RunEvent } from "./active-run.js";
+import { Journal } from "./journal.js";
+
+export interface OpenRun {
+  id: string;
+  agent: string;
+  status: RunStatus;
+  /** Null until the run starts. */
+  revision: number | null;
+  workedMs: number;
+  ageMs: number;
+  /** Null when the agent has been removed. */
+  deployedRevision: number | null;
+  paused: boolean | null;
+}
+
+/** Also the most messages that one merged run takes. */
+const RUNS_READ = 50;
+const RUNS_REMEMBERED = 100;
+
+/** A conversation's unfinished runs, in arrival order. */
+export function openRuns({ sql }: Services, conversationId: string): Promise<OpenRun[]> {
+  return sql<OpenRun[]>`
+    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, agents.revision as deployed_revision, agents.paused,
+      extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
+    from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
+    where runs.conversation_id = ${conversationId} and runs.finished_at is null
+    order by runs.seq limit ${RUNS_READ}`;
+}
+
+/** Marks a run as running, folds `merged` into it, and loads all that it needs, in one round trip. */
+export async function claimRun(
+  services: Services,
+  lease: Lease,
+  { id, agent }: OpenRun,
+  revision: Revision,
+  merged: OpenRun[],
+): Promise<{ run: ActiveRun; crashes: number }> {
+  const { sql } = services;
+  const mergedIds = merged.map((run) => run.id);
+  const merge = sql`
+    update swarmlord.runs set status = 'merged', merged_into = ${id}, finished_at = now() where id = any(${mergedIds}::text[])`;
+  const results = await lease.commit([
+    ...(merged.length > 0 ? [merge] : []),
+    // A run that is found running was dropped by a worker that died.
+    sql`
+      update swarmlord.runs set crashes = crashes + (status = 'running')::int, status = 'running',
+        revision = ${revision.number}, started_at = coalesce(started_at, now())
+      where id = ${id} returning crashes`,
+    sql`
+      select events.id, provider, connection, sender, variables, reply_to
+      from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+      where runs.conversation_id = ${lease.key} and runs.seq >= (select seq from swarmlord.runs where id = ${id})
+        and ${id} in (runs.id, runs.merged_into)
+      order by runs.seq`,
+    sql`select key, value from swarmlord.steps where run_id = ${id}`,
+    sql`
+      select transcript from swarmlord.runs where conversation_id = ${lease.key} and transcript is not null
+      order by seq desc limit ${RUNS_REMEMBERED}`,
+  ]);
+  const [[claimed], events, steps, earlier] = results.slice(-4) as unknown as [
+    [{ crashes: number }],
+    RunEvent[],
+    { key: string; value: unknown }[],
+    { transcript: Message[] }[],
+  ];
+  const run: ActiveRun = {
+    services,
+    id,
+    agent,
+    conversationId: lease.key,
+    revision,
+    events,
+    cause: events.at(-1) as RunEvent,
+    history: earlier.toReversed().flatMap(({ transcript }) => transcript),
+    messages: [],
+    journal: new Journal(services, lease, id, steps),
+  };
+  return { run, crashes: claimed.crashes };
+}

@@ -1,0 +1,98 @@
+import { RunFailure } from "../agent/failure.js";
+import type { Answer } from "../agent/loop.js";
+import { formatDuration } from "../config/duration.js";
+import type { Revision } from "../core/catalog.js";
+import { withDeadline } from "../core/deadline.js";
+import type { Services } from "../core/services.js";
+import { wakeLane } from "../db/jobs.js";
+import type { Lease } from "../db/lease.js";
+import { InputError } from "../plugin/index.js";
+import { type ActiveRun, Parked } from "./active-run.js";
+import { claimRun, type OpenRun, openRuns } from "./claim.js";
+import { completeRun, failRun, markEnded } from "./finish.js";
+import { runAgent } from "./run-agent.js";
+
+const MAX_CRASHES = 5;
+/** Someone who never pauses still gets an answer after this many debounce periods. */
+const LONGEST_DEBOUNCE = 10;
+
+function debounceLeft(debounce: number, queue: OpenRun[]): number {
+  const ages = queue.map(({ ageMs }) => ageMs);
+  return Math.min(debounce - Math.min(...ages), debounce * LONGEST_DEBOUNCE - Math.max(...ages));
+}
+
+/** The revision that a run is on, or else the reason why it cannot run. */
+async function revisionOf({ catalog }: Services, run: OpenRun): Promise<Revision | RunFailure> {
+  const number = run.revision ?? run.deployedRevision;
+  if (number === null) return new RunFailure("The agent was removed before this run started.", "cancelled");
+  return catalog.revision(run.agent, number).catch((error: unknown) => {
+    if (error instanceof InputError) return new RunFailure(`The agent cannot be loaded: ${error.message}`);
+    throw error;
+  });
+}
+
+/** Says whether the run ended. Anything unexpected is thrown on, and the run is taken up again from its journal. */
+async function execute(run: ActiveRun, lease: Lease, workedMs: number): Promise<boolean> {
+  const { sql, settings } = run.services;
+  const limit = run.revision.config.timeout ?? settings.limits.runTime;
+  const reason = (): Error =>
+    new RunFailure(`The run timed out after ${formatDuration(limit)} of work.`, "timed_out");
+  let answer: Answer;
+  try {
+    answer = await withDeadline({ ms: limit - workedMs, reason, parent: lease.signal }, (signal) =>
+      runAgent(run, signal),
+    );
+  } catch (error) {
+    if (error instanceof Parked || error === lease.signal.reason) {
+      const status = error instanceof Parked ? error.status : "queued";
+      await run.journal.save([sql`update swarmlord.runs set status = ${status} where id = ${run.id}`]);
+      return false;
+    }
+    if (!(error instanceof RunFailure || error instanceof InputError)) throw error;
+    await failRun(run, error instanceof RunFailure ? error : new RunFailure(error.message));
+    return true;
+  }
+  await completeRun(run, answer);
+  return true;
+}
+
+/** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
+export async function workOnConversation(services: Services, lease: Lease): Promise<boolean> {
+  const queue = await openRuns(services, lease.key);
+  const [next, ...behind] = queue;
+  const isNew = next?.revision === null;
+  if (!next || (isNew && next.paused)) return false;
+
+  const revision = await revisionOf(services, next);
+  if (revision instanceof RunFailure) {
+    await lease.commit([markEnded(services, next.id, { status: revision.status, error: revision.message })]);
+    return true;
+  }
+  const { debounce, onBusy } = revision.config;
+  const wait = isNew && debounce ? debounceLeft(debounce, queue) : 0;
+  if (wait > 0) {
+    await lease.commit([wakeLane(services.sql, "conversation", lease.key, wait)]);
+    return false;
+  }
+
+  const merged = isNew && (debounce || onBusy === "merge") ? behind : [];
+  const { run, crashes } = await claimRun(services, lease, next, revision, merged);
+  if (crashes >= MAX_CRASHES) {
+    await failRun(
+      run,
+      new RunFailure(`The run was cut off ${crashes} times in a row without progress, so it was given up.`),
+    );
+    return true;
+  }
+  if (next.status !== "waiting") {
+    const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${isNew ? "" : " (resumed)"}`;
+    services.activity.report({
+      stage: "running",
+      detail,
+      agent: run.agent,
+      runId: run.id,
+      eventId: run.cause.id,
+    });
+  }
+  return (await execute(run, lease, next.workedMs)) && behind.length > 0;
+}

@@ -1,0 +1,75 @@
+import type { UserMessage } from "../agent/messages.js";
+import { render } from "../config/templates.js";
+import { providerContext } from "../core/provider-context.js";
+import { type Enrichment, messageOf, type Plugin, type Variables } from "../plugin/index.js";
+import type { ActiveRun, RunEvent } from "./active-run.js";
+import { showAttachment } from "./attachments.js";
+
+export interface RunInput {
+  message: UserMessage;
+  /** The answered event's variables, when looking things up changed them. */
+  variables?: Variables;
+}
+
+/** Events that no plugin parsed carry their prompt with them. */
+const PLAIN_PROMPT = "{{event.text}}";
+
+async function enrich(
+  run: ActiveRun,
+  plugin: Plugin | undefined,
+  event: RunEvent,
+  signal: AbortSignal,
+): Promise<Enrichment> {
+  const isFirst = run.history.length === 0 && event === run.events[0];
+  const context = { ...providerContext(run.services, event.connection, { signal }), isFirst };
+  try {
+    return (
+      (await plugin?.trigger.enrich?.(
+        { variables: event.variables, target: event.replyTo?.target },
+        context,
+      )) ?? {}
+    );
+  } catch (error) {
+    run.services.activity.report({
+      stage: "warning",
+      detail: `A look-up failed: ${messageOf(error)}`,
+      agent: run.agent,
+      runId: run.id,
+    });
+    return {};
+  }
+}
+
+function cutToLimit(text: string, limit: number): string {
+  return text.length <= limit
+    ? text
+    : `${text.slice(0, limit)}\n[The prompt was cut at the limit of ${limit} characters.]`;
+}
+
+/** The run's events as one message to the model. */
+export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<RunInput> {
+  const { services, revision } = run;
+  const sections: (string | undefined)[] = [];
+  const files: UserMessage["files"] = [];
+  let variables: Variables | undefined;
+
+  for (const event of run.events) {
+    const plugin = services.catalog.plugins.find(({ name }) => name === event.provider);
+    const found = await enrich(run, plugin, event, signal);
+    const template = plugin ? (revision.config.promptTemplate ?? plugin.trigger.defaultPrompt) : PLAIN_PROMPT;
+    variables = found.variables;
+    sections.push(found.background, render(template, variables ?? event.variables));
+    for (const attachment of found.attachments ?? []) {
+      const { text, file } = await showAttachment(services, attachment);
+      sections.push(text);
+      if (file) files.push(file);
+    }
+  }
+  // Look-ups that were interrupted must not be journaled as having failed.
+  signal.throwIfAborted();
+  const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
+  return {
+    message: { role: "user", text: cutToLimit(text, services.settings.limits.promptCharacters), files },
+    variables,
+  };
+}

@@ -1,0 +1,103 @@
+import type {
+  AgentView,
+  DeliveryView,
+  Deployment,
+  EventView,
+  ListQuery,
+  RunDetail,
+  RunView,
+  SecretView,
+} from "../server/api/types.js";
+import { type ClientOptions, caller, path } from "./http.js";
+
+export { ApiError, type ClientOptions } from "./http.js";
+
+export interface RunOptions {
+  /** Runs with the same key share a memory. */
+  conversation?: string;
+  /** A second request with the same key returns the first one's run. */
+  idempotencyKey?: string;
+}
+
+/** The admin API. Every method throws an `ApiError` when the gateway refuses. Lists are newest first. */
+export interface Client {
+  /** Deploys an agent's files, by path. One of them is swarmlord.jsonc. */
+  deploy(files: Record<string, string | Uint8Array>): Promise<Deployment>;
+  agents: {
+    list(): Promise<AgentView[]>;
+    get(name: string): Promise<AgentView>;
+    /** To the given revision, or else to the one before the current. */
+    rollback(name: string, revision?: number): Promise<AgentView>;
+    pause(name: string): Promise<AgentView>;
+    resume(name: string): Promise<AgentView>;
+    remove(name: string): Promise<void>;
+  };
+  secrets: {
+    list(): Promise<SecretView[]>;
+    put(name: string, value: string): Promise<void>;
+    delete(name: string): Promise<void>;
+  };
+  runs: {
+    /** Resolves once the run is stored. */
+    start(agent: string, text: string, options?: RunOptions): Promise<RunDetail>;
+    /** Resolves once the run has ended, however it ended. */
+    wait(id: string): Promise<RunDetail>;
+    get(id: string): Promise<RunDetail>;
+    list(query?: ListQuery): Promise<RunView[]>;
+  };
+  events: { list(query?: ListQuery): Promise<EventView[]> };
+  deliveries: {
+    list(query?: ListQuery): Promise<DeliveryView[]>;
+    retry(id: string): Promise<DeliveryView>;
+  };
+}
+
+const WAIT_SECONDS = 20;
+
+/** Without `Buffer`, so that the client also runs in a browser. */
+function toBase64(content: string | Uint8Array): string {
+  const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
+  let binary = "";
+  for (let start = 0; start < bytes.length; start += 8192)
+    binary += String.fromCharCode(...bytes.subarray(start, start + 8192));
+  return btoa(binary);
+}
+
+export function createClient(options: ClientOptions): Client {
+  const call = caller(options);
+  return {
+    deploy(files) {
+      const encoded = Object.entries(files).map(([name, content]) => [name, toBase64(content)]);
+      return call("POST", "/agents", { body: { files: Object.fromEntries(encoded) } });
+    },
+    agents: {
+      list: () => call("GET", "/agents"),
+      get: (name) => call("GET", path`/agents/${name}`),
+      rollback: (name, revision) => call("POST", path`/agents/${name}/rollback`, { body: { revision } }),
+      pause: (name) => call("POST", path`/agents/${name}/pause`),
+      resume: (name) => call("POST", path`/agents/${name}/resume`),
+      remove: (name) => call("DELETE", path`/agents/${name}`),
+    },
+    secrets: {
+      list: () => call("GET", "/secrets"),
+      put: (name, value) => call("PUT", path`/secrets/${name}`, { body: { value } }),
+      delete: (name) => call("DELETE", path`/secrets/${name}`),
+    },
+    runs: {
+      start: (agent, text, options) => call("POST", "/runs", { body: { agent, text, ...options } }),
+      async wait(id) {
+        for (;;) {
+          const run = await call<RunDetail>("GET", path`/runs/${id}`, { query: { wait: WAIT_SECONDS } });
+          if (run.finishedAt && run.status !== "merged") return run;
+        }
+      },
+      get: (id) => call("GET", path`/runs/${id}`),
+      list: (query) => call("GET", "/runs", { query }),
+    },
+    events: { list: (query) => call("GET", "/events", { query }) },
+    deliveries: {
+      list: (query) => call("GET", "/deliveries", { query }),
+      retry: (id) => call("POST", path`/deliveries/${id}/retry`),
+    },
+  };
+}

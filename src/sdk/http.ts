@@ -1,0 +1,56 @@
+export interface ClientOptions {
+  url: string;
+  token?: string;
+}
+
+/** The gateway refused a request. A `status` of 0 means that it could not be reached. */
+export class ApiError extends Error {
+  override name = "ApiError";
+
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+export type Call = <T>(
+  method: string,
+  path: string,
+  options?: { query?: object; body?: unknown },
+) => Promise<T>;
+
+/** Builds a path, with each value escaped. */
+export function path(literals: TemplateStringsArray, ...values: string[]): string {
+  return String.raw(literals, ...values.map(encodeURIComponent));
+}
+
+export function caller({ url, token }: ClientOptions): Call {
+  const base = url.replace(/\/+$/, "");
+  return async <T>(
+    method: string,
+    route: string,
+    { query = {}, body }: { query?: object; body?: unknown } = {},
+  ): Promise<T> => {
+    const given = Object.entries(query).filter(([, value]) => value !== undefined);
+    const search = given.length > 0 ? `?${new URLSearchParams(given)}` : "";
+    const response = await fetch(`${base}/api${route}${search}`, {
+      method,
+      headers: { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) },
+      body: body === undefined ? undefined : JSON.stringify(body),
+    }).catch(() => {
+      throw new ApiError(
+        `No gateway answers at ${base}. Start one with \`swarmlord serve\`, or check SWARMLORD_URL.`,
+        0,
+      );
+    });
+    if (response.status === 204) return undefined as T;
+    const answer = (await response.json().catch(() => undefined)) as { error?: string } | undefined;
+    if (response.ok && answer !== undefined) return answer as T;
+    throw new ApiError(
+      answer?.error ?? `${base} answered HTTP ${response.status}, and not as a gateway does.`,
+      response.status,
+    );
+  };
+}

@@ -1,0 +1,41 @@
+import { Hono } from "hono";
+import { z } from "zod";
+import { awaitRun } from "../../core/await-run.js";
+import type { Services } from "../../core/services.js";
+import { DELIVERY_STATUSES, EVENT_STATUSES, RUN_STATUSES } from "../../db/schema.js";
+import { retryDelivery } from "../../delivery/outbox.js";
+import { startRun } from "../../ingress/on-demand.js";
+import { getDelivery, getRun, listDeliveries, listEvents, listQuery, listRuns } from "./records.js";
+import { jsonBody, queryOf } from "./request.js";
+
+const runRequest = z.object({
+  agent: z.string(),
+  text: z.string().min(1),
+  conversation: z.string().min(1).optional(),
+  idempotencyKey: z.string().min(1).optional(),
+});
+
+/** Events, runs and deliveries: what became of everything. */
+export function historyRoutes(services: Services): Hono {
+  return new Hono()
+    .get("/events", async (c) => c.json(await listEvents(services, queryOf(c, listQuery(EVENT_STATUSES)))))
+    .get("/runs", async (c) => c.json(await listRuns(services, queryOf(c, listQuery(RUN_STATUSES)))))
+    .post("/runs", async (c) => {
+      const { agent, ...request } = await jsonBody(c, runRequest);
+      const { runId } = await startRun(services, agent, request);
+      return c.json(await getRun(services, runId), 202);
+    })
+    .get("/runs/:id", async (c) => {
+      const { wait } = queryOf(c, z.object({ wait: z.coerce.number().min(0).max(30).default(0) }));
+      const ended =
+        wait > 0 ? await awaitRun(services, c.req.param("id"), wait * 1000, c.req.raw.signal) : undefined;
+      return c.json(await getRun(services, ended?.id ?? c.req.param("id")));
+    })
+    .get("/deliveries", async (c) =>
+      c.json(await listDeliveries(services, queryOf(c, listQuery(DELIVERY_STATUSES)))),
+    )
+    .post("/deliveries/:id/retry", async (c) => {
+      await retryDelivery(services, c.req.param("id"));
+      return c.json(await getDelivery(services, c.req.param("id")));
+    });
+}

@@ -1,0 +1,128 @@
+import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
+import { z } from "zod";
+import type { Services } from "../../core/services.js";
+import { deliveries, events, runs, steps } from "../../db/schema.js";
+import { InputError } from "../../plugin/index.js";
+import type { DeliveryView, EventView, ListQuery, RunDetail, RunView } from "./types.js";
+
+type Listed = typeof events | typeof runs | typeof deliveries;
+
+/** A row as JSON will carry it. */
+type Serialized<T> = {
+  [K in keyof T]: T[K] extends Date ? string : T[K] extends Date | null ? string | null : T[K];
+};
+
+function pick<T extends object, K extends keyof T>(source: T, ...keys: K[]): Pick<T, K> {
+  return Object.fromEntries(keys.map((key) => [key, source[key]])) as Pick<T, K>;
+}
+
+/** Scrubbed again on the way out, for a secret that was stored after the row was. */
+function shown<T>({ scrubber }: Services, rows: T[]): Serialized<T>[] {
+  return scrubber.scrub(JSON.parse(JSON.stringify(rows)));
+}
+
+const eventColumns = pick(
+  getTableColumns(events),
+  "id",
+  "status",
+  "reason",
+  "agent",
+  "provider",
+  "name",
+  "sender",
+  "summary",
+  "runId",
+  "receivedAt",
+);
+const runColumns = pick(
+  getTableColumns(runs),
+  "id",
+  "status",
+  "agent",
+  "revision",
+  "eventId",
+  "conversationId",
+  "mergedInto",
+  "result",
+  "error",
+  "warnings",
+  "inputTokens",
+  "outputTokens",
+  "createdAt",
+  "startedAt",
+  "finishedAt",
+);
+const deliveryColumns = pick(
+  getTableColumns(deliveries),
+  "id",
+  "status",
+  "agent",
+  "runId",
+  "source",
+  "provider",
+  "destination",
+  "text",
+  "attempts",
+  "error",
+  "log",
+  "createdAt",
+  "finishedAt",
+);
+
+export function listQuery(statuses: readonly string[]): z.ZodType<ListQuery> {
+  return z.object({
+    agent: z.string().optional(),
+    status: z.enum(statuses).optional(),
+    limit: z.coerce.number().int().min(1).max(1000).optional(),
+    before: z.string().optional(),
+  });
+}
+
+function matching(table: Listed, { agent, status, before }: ListQuery): SQL | undefined {
+  return and(
+    agent ? eq(table.agent, agent) : undefined,
+    status ? sql`${table.status} = ${status}` : undefined,
+    before ? sql`${table.seq} < (select seq from ${table} where id = ${before})` : undefined,
+  );
+}
+
+const DEFAULT_LIMIT = 50;
+
+export async function listEvents(services: Services, query: ListQuery): Promise<EventView[]> {
+  const rows = services.orm.select(eventColumns).from(events).where(matching(events, query));
+  return shown(services, await rows.orderBy(desc(events.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function listRuns(services: Services, query: ListQuery): Promise<RunView[]> {
+  const rows = services.orm.select(runColumns).from(runs).where(matching(runs, query));
+  return shown(services, await rows.orderBy(desc(runs.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function listDeliveries(services: Services, query: ListQuery): Promise<DeliveryView[]> {
+  const rows = services.orm.select(deliveryColumns).from(deliveries).where(matching(deliveries, query));
+  return shown(services, await rows.orderBy(desc(deliveries.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function getDelivery(services: Services, id: string): Promise<DeliveryView | undefined> {
+  return shown(
+    services,
+    await services.orm.select(deliveryColumns).from(deliveries).where(eq(deliveries.id, id)),
+  )[0];
+}
+
+export async function getRun(services: Services, id: string): Promise<RunDetail> {
+  const { orm } = services;
+  const [run] = shown(services, await orm.select(runColumns).from(runs).where(eq(runs.id, id)));
+  if (!run) throw new InputError(`There is no run ${id}. \`swarmlord logs\` lists them.`, 404);
+  const journal = await orm
+    .select({ key: steps.key, value: steps.value, at: steps.at })
+    .from(steps)
+    .where(eq(steps.runId, id))
+    .orderBy(asc(steps.seq));
+  const sends = await orm
+    .select(deliveryColumns)
+    .from(deliveries)
+    .where(eq(deliveries.runId, id))
+    .orderBy(asc(deliveries.seq));
+  return { ...run, steps: shown(services, journal), deliveries: shown(services, sends) };
+}

@@ -1,0 +1,91 @@
+// What the admin API returns. Clients import these types and nothing else from the server.
+
+export interface AgentView {
+  name: string;
+  status: "active" | "paused" | "broken";
+  revision: number;
+  provider: string | null;
+  model: string | null;
+  triggerId: string | null;
+  webhookUrl: string | null;
+  /** What will keep it from working, each with its fix. */
+  warnings: string[];
+  /** Requests to its URL that failed verification. */
+  rejected: { count: number; latest: { at: string; reason: string }[] };
+  updatedAt: string;
+}
+
+export interface Deployment {
+  agent: string;
+  revision: number;
+  triggerId: string | null;
+  webhookUrl: string | null;
+  warnings: string[];
+}
+
+export interface SecretView {
+  name: string;
+  updatedAt: string;
+}
+
+export interface EventView {
+  id: string;
+  status: "accepted" | "ignored" | "duplicate";
+  reason: string;
+  agent: string | null;
+  provider: string;
+  name: string;
+  sender: string | null;
+  summary: string | null;
+  runId: string | null;
+  receivedAt: string;
+}
+
+export interface RunView {
+  id: string;
+  status: "queued" | "running" | "waiting" | "completed" | "failed" | "timed_out" | "cancelled" | "merged";
+  agent: string;
+  revision: number | null;
+  eventId: string;
+  conversationId: string;
+  mergedInto: string | null;
+  result: string | null;
+  error: string | null;
+  warnings: string[];
+  inputTokens: number;
+  outputTokens: number;
+  createdAt: string;
+  startedAt: string | null;
+  finishedAt: string | null;
+}
+
+export interface DeliveryView {
+  id: string;
+  status: "pending" | "sending" | "sent" | "failed" | "unknown";
+  agent: string;
+  runId: string;
+  source: string;
+  provider: string;
+  destination: string;
+  text: string;
+  attempts: number;
+  error: string | null;
+  log: { at: string; note: string }[];
+  createdAt: string;
+  finishedAt: string | null;
+}
+
+export interface RunDetail extends RunView {
+  /** The journal, in order. */
+  steps: { key: string; value: unknown; at: string }[];
+  deliveries: DeliveryView[];
+}
+
+export interface ListQuery {
+  agent?: string;
+  status?: string;
+  /** Default 50, at most 1,000. */
+  limit?: number;
+  /** An id: lists what is older than it. */
+  before?: string;
+}

@@ -1,0 +1,61 @@
+import type { LanguageModelV3 } from "@ai-sdk/provider";
+import { MODEL_KEYS } from "../agent/models.js";
+import type { Environment } from "../config/environment.js";
+import type { Settings } from "../config/settings.js";
+import { Activity, type Happening } from "../core/activity.js";
+import { Catalog } from "../core/catalog.js";
+import type { Services } from "../core/services.js";
+import { openDatabase } from "../db/database.js";
+import { startEmbeddedPostgres } from "../db/embedded/index.js";
+import { migrateDatabase } from "../db/migrate.js";
+import { Scrubber } from "../db/scrubber.js";
+import { Secrets } from "../db/secrets.js";
+import type { Plugin } from "../plugin/index.js";
+
+export interface Wiring {
+  env: Environment;
+  settings: Settings;
+  plugins: readonly Plugin[];
+  standInModel?: LanguageModelV3;
+  onActivity?(happening: Happening): void;
+}
+
+/** Registers something to undo when the gateway stops. The last one registered is undone first. */
+export type OnStop = (undo: () => Promise<void>) => void;
+
+export async function openServices(
+  wiring: Wiring,
+  ownUrl: string,
+  onStop: OnStop,
+): Promise<{ services: Services; databaseUrl: string }> {
+  const { env, settings, plugins, standInModel, onActivity } = wiring;
+  let { databaseUrl } = settings;
+  if (!databaseUrl) {
+    const embedded = await startEmbeddedPostgres(settings.home);
+    onStop(embedded.stop);
+    databaseUrl = embedded.url;
+  }
+  const { close, ...database } = await openDatabase(databaseUrl);
+  onStop(close);
+  await migrateDatabase(databaseUrl);
+
+  const scrubber = new Scrubber();
+  scrubber.learn("SWARMLORD_TOKEN", settings.token);
+  scrubber.learn("SWARMLORD_SECRET_KEY", settings.secretKey);
+  scrubber.learn("DATABASE_URL", databaseUrl);
+  const activity = new Activity(scrubber);
+  if (onActivity) activity.watch(onActivity);
+
+  const secrets = await Secrets.open(database.sql, settings.secretKey, env, scrubber);
+  // Reading them teaches the scrubber those that come from the environment.
+  for (const name of [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))])
+    secrets.get(name);
+  const catalog = new Catalog(database.sql, secrets, plugins);
+  await catalog.follow(activity.reportError);
+
+  const publicUrl = settings.publicUrl ?? ownUrl;
+  return {
+    services: { ...database, settings, publicUrl, secrets, scrubber, catalog, activity, standInModel },
+    databaseUrl,
+  };
+}

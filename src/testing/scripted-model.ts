@@ -1,0 +1,119 @@
+import { listen } from "../server/listen.js";
+
+export interface ChatMessage {
+  role: "system" | "user" | "assistant" | "tool";
+  content: string | null | { type: string; text?: string }[];
+  tool_calls?: { id: string; function: { name: string; arguments: string } }[];
+  tool_call_id?: string;
+}
+
+/** One request to the model. */
+export interface ModelCall {
+  model: string;
+  messages: ChatMessage[];
+  /** The names of the tools that were offered. */
+  tools: string[];
+  system: string;
+  /** The text of the latest user message. */
+  prompt: string;
+  /** The text of the latest message, which after a tool call is its result. */
+  last: string;
+}
+
+export type ModelReply =
+  | string
+  | { text?: string; calls?: { tool: string; input?: unknown }[]; finishReason?: string }
+  | { status: number; headers?: Record<string, string>; error?: string };
+
+/** A reply, or a function that gives one. It may take as long as it likes. */
+export type ScriptedTurn = ModelReply | ((call: ModelCall) => ModelReply | Promise<ModelReply>);
+
+export interface ScriptedModel {
+  /** Points a gateway at this model. */
+  environment: Record<string, string>;
+  calls: ModelCall[];
+  /** The next turns, in order. */
+  script(...turns: ScriptedTurn[]): void;
+  /** Answers when the script is used up. Unset, the request is refused. */
+  otherwise?: ScriptedTurn;
+  close(): Promise<void>;
+}
+
+function textOf(message?: ChatMessage): string {
+  const content = message?.content ?? "";
+  return typeof content === "string" ? content : content.map((part) => part.text ?? "").join("");
+}
+
+/** Real models refuse a call without its result, and a result without its call. */
+function hasUnpairedCalls(messages: ChatMessage[]): boolean {
+  const open = new Set<string>();
+  for (const { role, tool_calls = [], tool_call_id = "" } of messages) {
+    if (role === "tool" ? !open.delete(tool_call_id) : open.size > 0) return true;
+    for (const { id } of tool_calls) open.add(id);
+  }
+  return open.size > 0;
+}
+
+function completion(reply: ModelReply, call: ModelCall, number: number): Response {
+  if (typeof reply === "string") return completion({ text: reply }, call, number);
+  if ("status" in reply)
+    return Response.json({ error: { message: reply.error ?? "The scripted model failed." } }, reply);
+  const toolCalls = reply.calls?.map(({ tool, input = {} }, index) => ({
+    id: `call_${number}_${index}`,
+    type: "function",
+    function: { name: tool, arguments: typeof input === "string" ? input : JSON.stringify(input) },
+  }));
+  const message = { role: "assistant", content: reply.text ?? null, tool_calls: toolCalls };
+  const tokensIn = (value: unknown): number => Math.ceil(JSON.stringify(value).length / 4);
+  return Response.json({
+    model: call.model,
+    choices: [
+      { index: 0, message, finish_reason: reply.finishReason ?? (toolCalls ? "tool_calls" : "stop") },
+    ],
+    usage: { prompt_tokens: tokensIn(call.messages), completion_tokens: tokensIn(message) },
+  });
+}
+
+/** A model on loopback that speaks OpenAI's chat protocol and says what it is told to. */
+export async function startScriptedModel(): Promise<ScriptedModel> {
+  const turns: ScriptedTurn[] = [];
+  const listener = await listen("127.0.0.1", 0, async (request) => {
+    const body = (await request.json()) as {
+      model: string;
+      messages: ChatMessage[];
+      tools?: { function: { name: string } }[];
+    };
+    const { messages } = body;
+    const call: ModelCall = {
+      model: body.model,
+      messages,
+      tools: body.tools?.map((tool) => tool.function.name) ?? [],
+      system: textOf(messages.find(({ role }) => role === "system")),
+      prompt: textOf(messages.findLast(({ role }) => role === "user")),
+      last: textOf(messages.at(-1)),
+    };
+    const number = model.calls.push(call);
+    if (hasUnpairedCalls(messages))
+      return completion({ status: 400, error: "A tool call has no result." }, call, number);
+    const turn = turns.shift() ??
+      model.otherwise ?? {
+        status: 400,
+        error: "The model was called more often than it has scripted turns.",
+      };
+    return completion(typeof turn === "function" ? await turn(call) : turn, call, number);
+  });
+  const model: ScriptedModel = {
+    environment: {
+      SWARMLORD_MODEL: "openai-compatible/scripted",
+      OPENAI_COMPATIBLE_BASE_URL: listener.url,
+      // An agent that names a vendor's model reaches this one too, by way of OpenRouter.
+      OPENROUTER_BASE_URL: listener.url,
+      OPENROUTER_API_KEY: "scripted-model-key",
+      OLLAMA_BASE_URL: listener.url,
+    },
+    calls: [],
+    script: (...more) => void turns.push(...more),
+    close: () => listener.close(),
+  };
+  return model;
+}

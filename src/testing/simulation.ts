@@ -1,0 +1,56 @@
+import type { Plugin, Simulator, UnsignedRequest } from "../plugin/index.js";
+import { listen } from "../server/listen.js";
+
+/** What happens to one send, in place of the provider's usual answer. */
+export type Fault =
+  /** The provider answers with this, and creates nothing. */
+  | { status: number; headers?: Record<string, string>; body?: unknown }
+  /** The provider never sees the request, and the connection breaks. */
+  | "drop-request"
+  /** The provider acts on it, and then the connection breaks. */
+  | "drop-response"
+  /** The provider acts on it, and never answers. */
+  | "hang";
+
+/** A plugin's simulator, served on loopback. */
+export interface Simulation<S extends Simulator = Simulator> {
+  simulator: S;
+  /** Each of the next sends meets one of these. */
+  faults: Fault[];
+  /** When each send arrived, in milliseconds. */
+  sendTimes: number[];
+  /** Signs a request as the provider would, and posts it. */
+  post(url: string, request: UnsignedRequest, options?: unknown): Promise<Response>;
+  close(): Promise<void>;
+}
+
+export async function startSimulation(plugin: Plugin): Promise<Simulation> {
+  if (!plugin.simulate) throw new Error(`The ${plugin.name} plugin has no simulator.`);
+  const faults: Fault[] = [];
+  const sendTimes: number[] = [];
+
+  const listener = await listen("127.0.0.1", 0, async (request, { incoming }) => {
+    if (!(await simulator.isSend(request.clone()))) return simulator.handle(request);
+    sendTimes.push(Date.now());
+    const fault = faults.shift();
+    if (!fault) return simulator.handle(request);
+    if (typeof fault === "object") return Response.json(fault.body ?? {}, fault);
+    if (fault !== "drop-request") await simulator.handle(request);
+    if (fault !== "hang") incoming.socket.destroy();
+    return new Promise<never>(() => {});
+  });
+  const simulator = await plugin.simulate(listener.url);
+
+  return {
+    simulator,
+    faults,
+    sendTimes,
+    post: (url, request, options) =>
+      fetch(url, {
+        method: "POST",
+        body: request.body,
+        headers: { ...simulator.sign(request, url, options), ...request.headers },
+      }),
+    close: () => listener.close(),
+  };
+}

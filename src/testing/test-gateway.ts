@@ -1,0 +1,176 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import postgres, { type Sql } from "postgres";
+import { builtInPlugins } from "../../plugins/index.js";
+import { CONFIG_FILE, readBundle, readerOf } from "../config/bundle.js";
+import { compileAgent } from "../config/compile-agent.js";
+import type { ServerConfigInput } from "../config/server-config.js";
+import type { EmbeddedPostgres } from "../db/embedded/index.js";
+import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
+import { type Client, createClient } from "../sdk/client.js";
+import type { Deployment } from "../server/api/types.js";
+import { createGateway, type Gateway, type GatewayOptions } from "../server/gateway.js";
+import { type ScriptedModel, startScriptedModel } from "./scripted-model.js";
+import { type Simulation, startSimulation } from "./simulation.js";
+import { createTestDatabase } from "./test-database.js";
+
+export interface TestGatewayOptions extends GatewayOptions {
+  /** Starts the gateway in some other way, such as in a process that can be killed. */
+  launch?(options: GatewayOptions): Promise<Gateway>;
+}
+
+/** Short waits, so that tests of retries and recovery take moments. */
+const TEST_TIMING: ServerConfigInput["timing"] = {
+  heartbeat: "200ms",
+  nodeTimeout: "3s",
+  drain: "200ms",
+  sendDeadline: "2s",
+  firstRetry: "20ms",
+};
+const SETTLE_TIMEOUT_MS = 60_000;
+
+/** The real gateway on a real, empty database. Only the providers and the model are stand-ins. */
+export class TestGateway {
+  /** What the gateway is started with. It holds nothing from the process's own environment. */
+  readonly env: Record<string, string | undefined>;
+  private readonly sql: Sql;
+  private gateway?: Gateway;
+  private deployed?: Deployment & { trigger?: { provider: string } };
+
+  private constructor(
+    readonly model: ScriptedModel,
+    private readonly simulations: Map<string, Simulation>,
+    private readonly database: EmbeddedPostgres,
+    private readonly plugins: readonly Plugin[],
+    private readonly options: TestGatewayOptions,
+  ) {
+    this.sql = postgres(database.url, { max: 1 });
+    this.env = Object.assign(
+      {
+        DATABASE_URL: database.url,
+        PORT: "0",
+        SWARMLORD_TOKEN: "test-admin-token",
+        SWARMLORD_SECRET_KEY: "test-secret-key-".repeat(2),
+      },
+      model.environment,
+      ...[...simulations.values()].map(({ simulator }) => simulator.environment),
+      options.env,
+    );
+  }
+
+  static async start(options: TestGatewayOptions = {}): Promise<TestGateway> {
+    const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
+    const simulated = plugins
+      .filter(({ simulate }) => simulate)
+      .map(async (plugin) => [plugin.name, await startSimulation(plugin)] as const);
+    const simulations = new Map(await Promise.all(simulated));
+    const test = new TestGateway(
+      await startScriptedModel(),
+      simulations,
+      await createTestDatabase(),
+      plugins,
+      options,
+    );
+    await test.restart().catch(async (error: unknown) => {
+      await test.stop();
+      throw error;
+    });
+    return test;
+  }
+
+  get url(): string {
+    return this.gateway?.url ?? "";
+  }
+
+  get client(): Client {
+    return createClient({ url: this.url, token: this.env.SWARMLORD_TOKEN });
+  }
+
+  /** The URL of the agent that was deployed last. */
+  get webhookUrl(): string {
+    return `${this.url}/webhook/${this.deployed?.triggerId}`;
+  }
+
+  /** A provider's stand-in. Default: that of the trigger of the agent deployed last. */
+  provider<S extends Simulator = Simulator>(name = this.deployed?.trigger?.provider): Simulation<S> {
+    const simulation = this.simulations.get(name ?? "");
+    if (!simulation)
+      throw new Error(`Name a simulated provider: ${[...this.simulations.keys()].join(", ")}.`);
+    return simulation as Simulation<S>;
+  }
+
+  /** Deploys an agent's folder, or a config with any other files. */
+  async deploy(
+    agent: string | object,
+    others: Record<string, string | Uint8Array> = {},
+  ): Promise<Deployment> {
+    const given =
+      typeof agent === "string" ? await readBundle(agent) : { [CONFIG_FILE]: JSON.stringify(agent, null, 2) };
+    const files = Object.fromEntries(
+      Object.entries({ ...given, ...others }).map(([path, content]) => [path, Buffer.from(content)]),
+    );
+    const deployment = await this.client.deploy(files);
+    this.deployed = {
+      ...deployment,
+      trigger: (await compileAgent(readerOf(files), this.plugins)).config.trigger,
+    };
+    return deployment;
+  }
+
+  /** Signs a request and posts it to the agent. Resolves with the ack. */
+  post(request: UnsignedRequest): Promise<Response> {
+    return this.provider().post(this.webhookUrl, request, this.deployed?.trigger);
+  }
+
+  /** A person writes to the agent. Resolves with the ack. */
+  send(text: string, conversation?: string): Promise<Response> {
+    return this.post(
+      this.provider().simulator.message(text, { conversation, options: this.deployed?.trigger }),
+    );
+  }
+
+  /** A person writes to the agent. Resolves, when all work is done, with what its provider received meanwhile. */
+  async say(text: string, conversation?: string): Promise<SentMessage[]> {
+    const { sent } = this.provider().simulator;
+    const before = sent.length;
+    const ack = await this.send(text, conversation);
+    if (!ack.ok) throw new Error(`The gateway answered HTTP ${ack.status}: ${await ack.text()}`);
+    await this.settle();
+    return sent.slice(before);
+  }
+
+  /** Resolves when every run and every delivery has ended. */
+  async settle(): Promise<void> {
+    for (const deadline = Date.now() + SETTLE_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
+      const [open] = await this.sql`
+        select 1 from swarmlord.runs where finished_at is null
+        union all select 1 from swarmlord.deliveries where finished_at is null limit 1`;
+      if (!open) return;
+    }
+    throw new Error("The gateway still has unfinished runs or deliveries after a minute.");
+  }
+
+  /** Stops the gateway, and starts another on the same data. */
+  async restart(): Promise<void> {
+    await this.gateway?.stop();
+    const { launch = createGateway, config, ...rest } = this.options;
+    this.gateway = await launch({
+      ...rest,
+      env: this.env,
+      config: { ...config, timing: { ...TEST_TIMING, ...config?.timing } },
+    });
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([
+      this.model.close(),
+      ...[...this.simulations.values()].map((simulation) => simulation.close()),
+    ]);
+    await this.gateway?.stop();
+    await this.sql.end();
+    await this.database.stop();
+  }
+}
+
+export function startTestGateway(options?: TestGatewayOptions): Promise<TestGateway> {
+  return TestGateway.start(options);
+}

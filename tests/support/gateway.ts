@@ -1,0 +1,82 @@
+import postgres from "postgres";
+import { onTestFinished, vi } from "vitest";
+import type { SlackSimulator } from "../../plugins/slack/simulator.js";
+import { startTestGateway, type TestGateway, type TestGatewayOptions } from "../../src/testing/index.js";
+
+/** A gateway that is stopped when the test ends. */
+export async function start(options?: TestGatewayOptions) {
+  const gateway = await startTestGateway(options);
+  onTestFinished(() => gateway.stop());
+  return gateway;
+}
+
+/** A gateway with one Slack agent, whose model answers "ok" unless scripted. */
+export async function slackBot(config = {}, options?: TestGatewayOptions) {
+  const gateway = await start(options);
+  await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, ...config });
+  gateway.model.otherwise = "ok";
+  const { simulator: slack, faults, sendTimes } = gateway.provider<SlackSimulator>("slack");
+  const deliver = (event: object, headers = {}) => {
+    const request = slack.envelope(event);
+    return gateway.post({ ...request, headers: { ...request.headers, ...headers } });
+  };
+  /** Someone writes in Slack. Resolves with the message once the gateway is done with it. */
+  const hear = async (fields) => {
+    const event = slack.write(fields);
+    await deliver(event);
+    await gateway.settle();
+    return event;
+  };
+  return { gateway, model: gateway.model, slack, faults, sendTimes, deliver, hear };
+}
+
+export const texts = (sent: { text: string }[]) => sent.map(({ text }) => text);
+
+export const calling = (tool: string, input: unknown = {}) => ({ calls: [{ tool, input }] });
+
+/** Waits for a state, however long the machine takes to reach it. */
+export function until<T>(check: () => T | Promise<T>) {
+  return vi.waitUntil(check, { timeout: 60_000, interval: 15 });
+}
+
+/** A model turn that answers only when the test says so. */
+export function heldTurn() {
+  let release = (_reply) => {};
+  let arrive = () => {};
+  const reply = new Promise<string>((resolve) => (release = resolve));
+  const reached = new Promise<void>((resolve) => (arrive = resolve));
+  const turn = () => {
+    arrive();
+    return reply;
+  };
+  return { turn, reached, release };
+}
+
+export async function lastRun(gateway: TestGateway) {
+  const [run] = await gateway.client.runs.list();
+  return gateway.client.runs.get(run.id);
+}
+
+export async function lastEvent(gateway: TestGateway) {
+  return (await gateway.client.events.list())[0];
+}
+
+export function database(gateway: TestGateway) {
+  const sql = postgres(gateway.env.DATABASE_URL, { max: 1 });
+  onTestFinished(() => sql.end());
+  return sql;
+}
+
+/** Everything that the gateway has stored, as text. */
+export async function dump(gateway: TestGateway) {
+  const sql = database(gateway);
+  const tables = await sql`select tablename from pg_tables where schemaname = 'swarmlord'`;
+  const rows = await Promise.all(
+    tables.map(({ tablename }) => sql.unsafe(`select * from swarmlord.${tablename}`)),
+  );
+  return rows
+    .flat()
+    .flatMap(Object.values)
+    .map((value) => (Buffer.isBuffer(value) ? value.toString() : JSON.stringify(value)))
+    .join("\n");
+}
