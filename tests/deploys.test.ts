@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { calling, database, heldTurn, lastRun, slackBot, texts } from "./support/gateway.js";
+import { calling, database, heldTurn, lastEvent, lastRun, slackBot, texts } from "./support/gateway.js";
 
 const speaking = (word) => ({ name: "bot", instruction: word, trigger: { provider: "slack" } });
 const firstLine = ({ system }) => system.split("\n")[0];
@@ -17,7 +17,11 @@ test("a deploy takes effect at once, keeps its URL, and can be rolled back", asy
   expect(texts(await gateway.say("hi"))).toEqual(["one"]);
   await expect(gateway.client.agents.rollback("bot")).rejects.toThrow("first revision");
   await gateway.client.agents.remove("bot");
-  expect((await gateway.send("hi")).status).toBe(404);
+  await gateway.send("hi");
+  expect(await lastEvent(gateway)).toMatchObject({
+    status: "ignored",
+    reason: expect.stringContaining("No agent"),
+  });
   expect(await gateway.deploy(speaking("three"))).toMatchObject({ revision: 3, webhookUrl });
 });
 

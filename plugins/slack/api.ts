@@ -62,6 +62,11 @@ function translate(error: WebAPICallError, sdk: typeof import("@slack/web-api"))
   }
 }
 
+/** Whether a URL from an event is on one of Slack's own hosts, or on the API base that the operator set. */
+export function isSlacks(url: URL, host: string, context: ProviderContext): boolean {
+  return url.origin === `https://${host}` || url.origin === new URL(apiUrl(context)).origin;
+}
+
 export interface CallOptions {
   token?: unknown;
   timeoutMs?: number;

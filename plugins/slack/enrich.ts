@@ -7,7 +7,7 @@ import {
   requireSecret,
   type Variables,
 } from "../../src/plugin/index.js";
-import { apiUrl, callSlack } from "./api.js";
+import { apiUrl, callSlack, isSlacks } from "./api.js";
 import { userName } from "./directory.js";
 import type { SlackMessage } from "./payloads.js";
 import type { SlackTarget } from "./place.js";
@@ -26,10 +26,8 @@ async function download(context: EnrichContext, given: SlackFile): Promise<FileD
     : given;
   const url = new URL(file?.url_private_download ?? file?.url_private ?? "");
   const trustedBase = apiUrl(context);
-  const isSlacks =
-    url.origin === new URL(trustedBase).origin ||
-    (url.protocol === "https:" && url.hostname === "files.slack.com");
-  const headers = isSlacks
+
+  const headers = isSlacks(url, "files.slack.com", context)
     ? { authorization: `Bearer ${requireSecret(context, "SLACK_BOT_TOKEN")}` }
     : undefined;
 

@@ -1,11 +1,14 @@
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { normalizeChannel } from "./directory.js";
 import { enrich } from "./enrich.js";
+import { indicate } from "./indicator.js";
 import { type SlackOptions, slackOptions } from "./options.js";
 import { outputs } from "./outputs.js";
 import { parse } from "./parse.js";
 import type { SlackTarget } from "./place.js";
 import type { SlackPayload } from "./sends.js";
+import { setup } from "./setup.js";
+import { holdSocket } from "./socket-mode.js";
 import { tools } from "./tools.js";
 import { transport } from "./transport.js";
 import { verify } from "./verify.js";
@@ -14,14 +17,22 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
   name: "slack",
   secrets: {
     SLACK_BOT_TOKEN: { description: "the Bot User OAuth Token, under OAuth & Permissions" },
-    SLACK_SIGNING_SECRET: { description: "the Signing Secret, under Basic Information", verifies: true },
+    SLACK_SIGNING_SECRET: {
+      description: "the Signing Secret, under Basic Information",
+      verifies: true,
+      unless: "SLACK_APP_TOKEN",
+    },
+    SLACK_APP_TOKEN: {
+      description: "an app-level token with connections:write, for Socket Mode",
+      optional: true,
+    },
   },
   trigger: {
     options: slackOptions,
-    events: ["message", "app_mention"],
+    events: ["message", "app_mention", "slash_command"],
     bodySize: "chat",
-    defaultPrompt: "Slack message from {{event.user_name}} (user id {{event.user}}):\n\n{{event.text}}",
-    replyWith: "thread_reply",
+    defaultPrompt: () => "Slack message from {{event.user_name}} (user id {{event.user}}):\n\n{{event.text}}",
+
     claims: { option: "channels", of: ({ channels = [] }) => channels.map(normalizeChannel) },
     normalizeSender: (sender) => sender.replace(/[<@>\s]/g, "").toUpperCase(),
     verify,
@@ -29,7 +40,10 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     // Slack's old verification token comes first in every body.
     redact: (body) => body.replace(/("token"\s*:\s*")[^"]*|(^|&)(token=)[^&]*/, "$1$2$3"),
     enrich,
+    indicate,
+    watch: holdSocket,
   },
+  setup,
   tools,
   outputs,
   transport,

@@ -1,17 +1,17 @@
 import {
   type InboundRequest,
+  isForm,
   type Listener,
-  messageOf,
   type Parsed,
-  ProviderError,
   type TriggerContext,
   validate,
 } from "../../src/plugin/index.js";
-import { botIdentity, channelName, isId, normalizeChannel } from "./directory.js";
+import { botIdentity } from "./directory.js";
+import { parseForm } from "./forms.js";
 import type { SlackOptions } from "./options.js";
 import { type Envelope, envelope, message, type SlackMessage } from "./payloads.js";
 import { conversationOf, destinationOf, type SlackTarget } from "./place.js";
-import { isForm } from "./verify.js";
+import { route } from "./route.js";
 
 type Context = TriggerContext<SlackOptions>;
 
@@ -47,28 +47,6 @@ async function authorFault(
   if (!options.allowBots) return "It was written by a bot. Set trigger.allowBots to hear other bots.";
   // If Slack cannot say who we are, this throws and Slack sends the event again. A guess could start a loop.
   return (await botIdentity(context)).bot_id === event.bot_id ? own : undefined;
-}
-
-async function route(
-  channel: string,
-  isDirect: boolean,
-  context: Context,
-): Promise<Listener<SlackOptions> | string> {
-  const claimed = context.listeners.flatMap(({ options }) => options.channels ?? []).map(normalizeChannel);
-  const needsName = !isDirect && !claimed.includes(channel) && claimed.some((claim) => !isId(claim));
-  let name = channel;
-  let trouble = "";
-  try {
-    if (needsName) name = await channelName(context, channel);
-  } catch (error) {
-    // While Slack is only unwell, its retry is better than the wrong agent.
-    if (!(error instanceof ProviderError) || error.failure !== "refused") throw error;
-    trouble = ` Its name could not be looked up: ${messageOf(error)}`;
-  }
-  const unrouted = isDirect
-    ? "No agent takes direct messages. They go to the agent that has no trigger.channels."
-    : `No agent has the channel ${name} in trigger.channels.${trouble}`;
-  return context.route([channel, name]) ?? unrouted;
 }
 
 async function attentionFault(
@@ -127,13 +105,13 @@ async function parseMessage(
       dedupeKeys: [`${channel}:${ts}`],
       conversation: conversationOf(target),
       variables: { event: { team: body.team_id, ...event } },
-      replyTo: { destination: destinationOf(target, target), target },
+      replyTo: { destination: destinationOf(target, target), target, output: "thread_reply" },
     },
   };
 }
 
 export async function parse(request: InboundRequest, context: Context): Promise<Parsed<SlackTarget>> {
-  if (isForm(request)) return { ignore: "It is a form post, not an event.", name: "form" };
+  if (isForm(request)) return parseForm(request, context);
   const body = validate(envelope, context.parseJson(request.body.toString()), "The Slack event");
   if (body.type === "url_verification") {
     const ack = { contentType: "application/json", body: JSON.stringify({ challenge: body.challenge }) };

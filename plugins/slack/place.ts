@@ -10,6 +10,8 @@ export interface SlackTarget extends Place {
   /** The triggering message. */
   ts?: string;
   isDirect: boolean;
+  /** A slash command can be answered here even where the bot is not a member. */
+  responseUrl?: string;
 }
 
 export function conversationOf({ channel, thread }: Place): string {

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
+import { toMrkdwn } from "../../src/plugin/index.js";
 import { listen } from "../../src/server/listen.js";
 import { calling, lastRun, slackBot, texts } from "../../tests/support/gateway.js";
-import { toMrkdwn } from "./format.js";
 
 describe("formatting", () => {
   test("a long reply is split in order, with balanced fences and nothing lost", async () => {

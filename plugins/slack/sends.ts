@@ -1,20 +1,21 @@
-import type { FileData, Send } from "../../src/plugin/index.js";
-import { disarmBroadcasts, toMessages, toMrkdwn } from "./format.js";
+import { disarmBroadcasts, type FileData, type Send, toMrkdwn } from "../../src/plugin/index.js";
+import { toMessages } from "./format.js";
 import { destinationOf, type Place, type SlackTarget } from "./place.js";
 
 export type SlackPayload = Place &
   (
-    | { kind: "post"; markdown: string }
+    | { kind: "post"; markdown: string; responseUrl?: string }
     | { kind: "upload"; title?: string; comment?: string }
     | { kind: "reaction"; ts: string; name: string }
   );
 
 export function postSends(text: string, place: Place, target?: SlackTarget): Send<SlackPayload>[] {
   const destination = destinationOf(place, target);
+  const responseUrl = place.channel === target?.channel ? target.responseUrl : undefined;
   return toMessages(text).map((markdown) => ({
     destination,
     text: markdown,
-    payload: { kind: "post", ...place, markdown },
+    payload: { kind: "post", ...place, markdown, responseUrl },
   }));
 }
 

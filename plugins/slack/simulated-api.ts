@@ -60,6 +60,8 @@ export class SimulatedSlackApi {
   ];
   /** Error codes by method, for the methods that are to fail. */
   readonly refusals = new Map<string, string>();
+  readonly statuses: string[] = [];
+  private readonly shown = new Map<string, SentMessage>();
   private lastTs = 0;
 
   constructor(protected readonly baseUrl: string) {}
@@ -102,6 +104,7 @@ export class SimulatedSlackApi {
       destination: conversationOf({ channel: posted.channel, thread: posted.thread_ts }),
       text: shown,
     });
+    this.shown.set(posted.ts, this.sent.at(-1) as SentMessage);
     return posted;
   }
 
@@ -156,6 +159,33 @@ export class SimulatedSlackApi {
         markdown || text,
       );
       return { channel, ts };
+    },
+    "chat.update": ({ ts, text = "", blocks }) => {
+      if (text.length > 4000) refuse("msg_too_long");
+      const index = this.posts.findIndex((post) => post.ts === ts);
+      const post = Object.assign(this.posts[index] ?? refuse("message_not_found"), {
+        text,
+        blocks: blocks && JSON.parse(blocks),
+      });
+      Object.assign(this.shown.get(post.ts) ?? {}, { text: post.blocks?.[0]?.text ?? text });
+      return { ts };
+    },
+    "chat.delete": ({ ts }) => {
+      const post = this.posts.find((candidate) => candidate.ts === ts) ?? refuse("message_not_found");
+      this.messages.splice(this.messages.indexOf(post), 1);
+      this.sent.splice(this.sent.indexOf(this.shown.get(post.ts) as SentMessage), 1);
+      return { ts };
+    },
+    "assistant.threads.setStatus": ({ thread_ts, status = "" }) => {
+      this.statuses.push(thread_ts ? status : refuse("invalid_thread_ts"));
+      return {};
+    },
+    "reactions.remove": ({ timestamp, name }) => {
+      const index = this.reactions.findIndex(
+        (reaction) => reaction.ts === timestamp && reaction.name === name,
+      );
+      this.reactions.splice(index === -1 ? refuse("no_reaction") : index, 1);
+      return {};
     },
     "reactions.add": ({ channel, timestamp: ts = "", name = "" }) => {
       if (!/^[\w+:-]+$/.test(name) || name.startsWith(":")) refuse("invalid_name");

@@ -1,13 +1,20 @@
 import { randomUUID } from "node:crypto";
-import { hmac } from "@noble/hashes/hmac.js";
-import { sha256 } from "@noble/hashes/sha2.js";
-import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
-import type { Simulator, UnsignedRequest } from "../../src/plugin/index.js";
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+import { WebSocketServer } from "ws";
+import {
+  formRequest,
+  jsonRequest,
+  type Simulator,
+  simulatedHmac,
+  type UnsignedRequest,
+} from "../../src/plugin/index.js";
 import { isId, normalizeChannel } from "./directory.js";
 import type { SlackOptions } from "./options.js";
 import { BOT, type SimulatedMessage, SimulatedSlackApi } from "./simulated-api.js";
 
 const TOKEN = "xoxb-simulated-bot-token";
+export const APP_TOKEN = "xapp-simulated-app-token";
 const SIGNING_SECRET = "simulated-slack-signing-secret";
 
 type MessageFields = Partial<SimulatedMessage> & Record<string, unknown>;
@@ -19,14 +26,29 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     SLACK_SIGNING_SECRET: SIGNING_SECRET,
     SLACK_API_URL: `${this.baseUrl}/api/`,
   };
+  /** What `auth.test` says that the token may do. Unset, it does not say. */
+  scopes?: string[];
+  /** The envelope ids that Socket Mode has acknowledged. */
+  readonly acks: string[] = [];
+  readonly sockets = new WebSocketServer({ noServer: true });
   private readonly threads = new Map<string, string>();
 
   async handle(request: Request): Promise<Response> {
     const [, area, name = ""] = new URL(request.url).pathname.split("/");
     const isAuthorized = request.headers.get("authorization") === `Bearer ${TOKEN}`;
+    if (name === "apps.connections.open" && request.headers.get("authorization") === `Bearer ${APP_TOKEN}`) {
+      return Response.json({ ok: true, url: this.baseUrl.replace("http", "ws") });
+    }
     if (area === "api") {
       const fields = Object.fromEntries(new URLSearchParams(await request.text()));
-      return Response.json(isAuthorized ? this.call(name, fields) : { ok: false, error: "invalid_auth" });
+      const headers = this.scopes && { "x-oauth-scopes": this.scopes.join() };
+      return Response.json(isAuthorized ? this.call(name, fields) : { ok: false, error: "invalid_auth" }, {
+        headers,
+      });
+    }
+    if (area === "respond") {
+      this.sent.push({ destination: name, text: ((await request.json()) as { text: string }).text });
+      return new Response("ok");
     }
     const file = this.files.get(name);
     if (!file) return new Response("Not found", { status: 404 });
@@ -37,6 +59,27 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     if (!isAuthorized)
       return new Response("<html>Sign in</html>", { headers: { "content-type": "text/html" } });
     return new Response(file.content, { headers: { "content-type": file.mimetype } });
+  }
+
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    this.sockets.handleUpgrade(request, socket, head, (client) => {
+      client.on("message", (frame) => this.acks.push(JSON.parse(String(frame)).envelope_id));
+      client.send(JSON.stringify({ type: "hello" }));
+    });
+  }
+
+  close(): void {
+    for (const client of this.sockets.clients) client.terminate();
+  }
+
+  command(text: string, channel = "C0GENERAL"): UnsignedRequest {
+    const fields = { command: "/ask", text, channel_id: channel, user_id: "U0PERSON", team_id: BOT.team_id };
+    return formRequest({
+      token: "legacy-verification-token",
+      ...fields,
+      trigger_id: randomUUID(),
+      response_url: `${this.baseUrl}/respond/${channel}`,
+    });
   }
 
   isSend(request: Request): boolean {
@@ -97,13 +140,13 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
       authorizations: [{ team_id: BOT.team_id, user_id: BOT.user_id, is_bot: true }],
       event,
     };
-    return { headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+    return jsonRequest(body);
   }
 
   sign({ headers, body }: UnsignedRequest): Record<string, string> {
     const timestamp = headers["x-slack-request-timestamp"] ?? String(Math.floor(Date.now() / 1000));
-    const mac = hmac(sha256, utf8ToBytes(SIGNING_SECRET), utf8ToBytes(`v0:${timestamp}:${body}`));
-    return { "x-slack-request-timestamp": timestamp, "x-slack-signature": `v0=${bytesToHex(mac)}` };
+    const mac = simulatedHmac(SIGNING_SECRET, `v0:${timestamp}:${body}`);
+    return { "x-slack-request-timestamp": timestamp, "x-slack-signature": `v0=${mac.toString("hex")}` };
   }
 
   private channelFor(claim: string): string {

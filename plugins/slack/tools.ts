@@ -4,6 +4,7 @@ import {
   InputError,
   type PluginTool,
   type PluginToolContext,
+  toolDefiner,
 } from "../../src/plugin/index.js";
 import { callSlack } from "./api.js";
 import { type Channel, channelId, channelName, isId, joinedChannels, normalizeChannel } from "./directory.js";
@@ -13,11 +14,7 @@ import { postSends, type SlackPayload, textFile, uploadSend } from "./sends.js";
 
 type Context = PluginToolContext<SlackTarget>;
 
-function tool<Input>(
-  definition: PluginTool<Input, SlackTarget, SlackPayload>,
-): PluginTool<Input, SlackTarget, SlackPayload> {
-  return definition;
-}
+const tool = toolDefiner<SlackTarget, SlackPayload>();
 
 function mayReach({ target, allowTo }: Context, spellings: string[]): boolean {
   const allowed = [target?.channel, ...allowTo.map(normalizeChannel)];
@@ -69,17 +66,20 @@ function poster(name: string, description: string): PluginTool<unknown, SlackTar
 const fileSource = z.object({
   filename: z.string().optional().describe("The name that people see, with its extension."),
   content: z.string().min(1).optional().describe("The file's text."),
+  path: z.string().optional().describe("A file in /workspace."),
   url: z.string().optional().describe("A public URL to fetch the file from."),
 });
 const comment = z.string().optional().describe("A message to go with it.");
 
 async function loadFile(
-  { filename, content, url }: z.output<typeof fileSource>,
+  { filename, content, path, url }: z.output<typeof fileSource>,
   context: Context,
 ): Promise<FileData> {
-  if ([content, url].filter(Boolean).length !== 1)
-    throw new InputError("Give exactly one of content and url for each file.");
-  const file = content ? textFile("file.txt", content) : await context.download(url ?? "");
+  if ([content, path, url].filter(Boolean).length !== 1)
+    throw new InputError("Give exactly one of content, path and url for each file.");
+  const file = content
+    ? textFile("file.txt", content)
+    : await (path ? context.readFile(path) : context.download(url ?? ""));
   return { ...file, name: filename || file.name };
 }
 

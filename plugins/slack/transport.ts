@@ -1,14 +1,17 @@
 import type { ChatPostMessageArguments, FilesCompleteUploadExternalArguments } from "@slack/web-api";
 import {
   type FileData,
+  failureOfStatus,
   ProviderError,
   type Receipt,
   type SendContext,
+  splitText,
   type Transport,
+  toMrkdwn,
 } from "../../src/plugin/index.js";
 import { callSlack, SlackApiError } from "./api.js";
 import { channelId } from "./directory.js";
-import { toMrkdwn } from "./format.js";
+
 import { messagesIn, type PostedMessage } from "./read.js";
 import type { SlackPayload } from "./sends.js";
 
@@ -21,6 +24,9 @@ type Context = SendContext<Staged>;
 type Payload<Kind> = Extract<SlackPayload, { kind: Kind }>;
 
 const BLOCKS_REFUSED = ["invalid_blocks", "msg_blocks_too_long"];
+const NOT_A_MEMBER = ["not_in_channel", "channel_not_found"];
+/** The most `text` that an edit takes. The block carries the rest. */
+const EDIT_TEXT_LIMIT = 4000;
 /** Allows for the difference between our clock and Slack's. */
 const SEARCH_MARGIN_SECONDS = 600;
 
@@ -37,8 +43,23 @@ async function uploadBytes(context: Context, { name, bytes }: FileData): Promise
   return slot.file_id ?? "";
 }
 
+async function respond(url: string, text: string, context: Context): Promise<Receipt> {
+  const body = JSON.stringify({ response_type: "in_channel", text });
+  const response = await context.fetch(url, {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body,
+  });
+  const answer = await response.text();
+  if (response.ok) return {};
+  throw new ProviderError(
+    `Slack answered the command's response with HTTP ${response.status} (${answer.slice(0, 100)}).`,
+    failureOfStatus(response.status),
+  );
+}
+
 async function post(
-  { thread, markdown }: Payload<"post">,
+  { thread, markdown, responseUrl }: Payload<"post">,
   channel: string,
   context: Context,
 ): Promise<Receipt> {
@@ -54,6 +75,8 @@ async function post(
   } catch (error) {
     // Slack expands Markdown into blocks and may find them too many. The plain form always fits.
     if (error instanceof SlackApiError && BLOCKS_REFUSED.includes(error.code)) return postMessage(plain);
+    if (error instanceof SlackApiError && NOT_A_MEMBER.includes(error.code) && responseUrl)
+      return respond(responseUrl, plain.text, context);
     throw error;
   }
 }
@@ -103,6 +126,31 @@ export const transport: Transport<SlackPayload, Staged> = {
     return payload.kind === "post"
       ? post(payload, staged.channel, context)
       : react(payload, staged.channel, context);
+  },
+
+  // Edits, and not chat.startStream: a stream takes no metadata when it starts, so a lost response could not be found.
+  async revise({ id: ts = "" }, payload, context) {
+    const { channel } = context.staged as Staged;
+    const remove = (): Promise<unknown> =>
+      callSlack(context, (slack) => slack.chat.delete({ channel, ts }), context.config).catch(
+        (error: unknown) => {
+          if (!(error instanceof SlackApiError && error.code === "message_not_found")) throw error;
+        },
+      );
+    if (payload?.kind !== "post") return void (await remove());
+    const [text] = splitText(toMrkdwn(payload.markdown), EDIT_TEXT_LIMIT);
+    try {
+      await callSlack(
+        context,
+        (slack) =>
+          slack.chat.update({ channel, ts, text, blocks: [{ type: "markdown", text: payload.markdown }] }),
+        context.config,
+      );
+    } catch (error) {
+      // It will be posted anew, so the half-written one should go.
+      if (error instanceof ProviderError && error.failure === "refused") await remove().catch(() => {});
+      throw error;
+    }
   },
 
   async find({ kind, thread }, context) {

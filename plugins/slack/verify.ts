@@ -2,16 +2,13 @@
 import { verifySlackRequest } from "@slack/bolt/dist/receivers/verify-request.js";
 import {
   type InboundRequest,
+  isForm,
   type ProviderContext,
   requireSecret,
   type Verdict,
 } from "../../src/plugin/index.js";
 
 const WINDOW_SECONDS = 300;
-
-export function isForm(request: InboundRequest): boolean {
-  return request.headers["content-type"]?.startsWith("application/x-www-form-urlencoded") ?? false;
-}
 
 export function verify(request: InboundRequest, context: ProviderContext): Verdict {
   const body = request.body.toString();

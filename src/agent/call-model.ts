@@ -6,14 +6,15 @@ import {
   type LanguageModelV3GenerateResult,
   UnsupportedFunctionalityError,
 } from "@ai-sdk/provider";
-import { formatDuration } from "../config/duration.js";
 import { backoff, withDeadline } from "../core/deadline.js";
 import type { Services } from "../core/services.js";
+import { formatDuration } from "../plugin/duration.js";
 import { messageOf, parseRetryAfter } from "../plugin/index.js";
 import { RunFailure } from "./failure.js";
 import type { AssistantMessage, Message } from "./messages.js";
 import { filesIn, toModelPrompt } from "./model-prompt.js";
 import { loadModel } from "./models.js";
+import { BrokenStream, streamTurn } from "./stream-turn.js";
 
 export interface ModelRequest {
   /** The agent's model, then its fallbacks. */
@@ -23,6 +24,8 @@ export interface ModelRequest {
   tools: LanguageModelV3FunctionTool[];
   signal: AbortSignal;
   onRetry(reason: string): void;
+  /** Streaming costs more, so it is used only when this is set. Gets all of the turn's text so far. */
+  onText?(text: string): void;
 }
 
 export interface ModelTurn {
@@ -41,7 +44,8 @@ const PROVIDER_OPTIONS = { openai: { store: false } };
 class ModelTimeout extends Error {}
 
 function isPassing(error: unknown): boolean {
-  if (!APICallError.isInstance(error)) return error instanceof ModelTimeout || error instanceof TypeError;
+  if (!APICallError.isInstance(error))
+    return error instanceof ModelTimeout || error instanceof BrokenStream || error instanceof TypeError;
   // A 200 that could not be read is a connection that broke on the way.
   return error.isRetryable || error.statusCode === 200;
 }
@@ -95,13 +99,17 @@ async function tryModel(
   for (let attempt = 1; ; attempt++) {
     const prompt = await toModelPrompt(services.sql, system, messages, files);
     try {
-      const result = await withDeadline({ ms: modelDeadline, reason, parent: signal }, async (abortSignal) =>
-        model.doGenerate({
-          prompt,
-          tools: tools.length > 0 ? tools : undefined,
-          abortSignal,
-          providerOptions: PROVIDER_OPTIONS,
-        }),
+      const result = await withDeadline(
+        { ms: modelDeadline, reason, parent: signal },
+        async (abortSignal) => {
+          const options = {
+            prompt,
+            tools: tools.length > 0 ? tools : undefined,
+            abortSignal,
+            providerOptions: PROVIDER_OPTIONS,
+          };
+          return request.onText ? streamTurn(model, options, request.onText) : model.doGenerate(options);
+        },
       );
       return toTurn(model, name, result);
     } catch (error) {

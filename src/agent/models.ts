@@ -22,7 +22,7 @@ interface Vendor {
 function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
   return async (id, { apiKey, baseURL = defaultBaseUrl }) => {
     const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
-    return createOpenAICompatible({ name, apiKey, baseURL })(id);
+    return createOpenAICompatible({ name, apiKey, baseURL, includeUsage: true })(id);
   };
 }
 

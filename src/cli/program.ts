@@ -92,6 +92,22 @@ secret
   .action(lazy(secretCommands, "list"));
 secret.command("delete <name>").description("delete a stored secret").action(lazy(secretCommands, "remove"));
 
+const setupCommands = () => import("./commands/connect.js");
+program
+  .command("connect <provider> [flags...]")
+  .description("check and store a provider's credentials, and point its webhook here")
+  .addHelpText(
+    "after",
+    "\nWhatever is not given as a flag is asked for: --agent, --connection, --number, --repo,\nand each secret, as in --bot-token. Secrets are also read from the environment.",
+  )
+  .allowUnknownOption()
+  .action(lazy(setupCommands, "connect"));
+program
+  .command("doctor")
+  .description("find what is wrong, and say how to mend it")
+  .option(...json)
+  .action(lazy(setupCommands, "doctor"));
+
 program
   .command("run <agent> <text...>")
   .description("run an agent and print its answer")

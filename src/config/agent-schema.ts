@@ -1,8 +1,9 @@
 import { z } from "zod";
+import { duration } from "../plugin/duration.js";
 import type { Plugin } from "../plugin/index.js";
-import { duration } from "./duration.js";
 import { modelId } from "./model-id.js";
-import { condition, template } from "./template-schemas.js";
+import { notificationSchema } from "./notification-schema.js";
+import { condition, documentTemplate, template } from "./template-schemas.js";
 
 const connection = z
   .string()
@@ -16,6 +17,12 @@ const commonTrigger = z.object({
   connection: connection.optional(),
   events: z.array(z.string().min(1)).min(1).optional().describe("Event names or globs. Default: all."),
   allowFrom: z.array(z.string().min(1)).optional().describe("The only senders who are heard."),
+  when: condition("event").optional().describe("A Liquid condition. Other events are ignored, at no cost."),
+  enabled: z.boolean().default(true),
+  stream: z
+    .boolean()
+    .default(false)
+    .describe("Shows the answer as it is written, where messages can be edited."),
 });
 
 const commonOutput = z.object({
@@ -23,7 +30,7 @@ const commonOutput = z.object({
   action: z.string(),
   connection: connection.optional(),
   config: z.record(z.string(), z.unknown()).default({}),
-  template: template("result").default("{{result}}").describe("The text to deliver."),
+  template: documentTemplate("result").default("{{result}}").describe("The text to deliver."),
   when: condition("result").optional().describe("A Liquid condition. The output fires only when it holds."),
 });
 
@@ -57,6 +64,7 @@ function outputSchema(plugins: readonly Plugin[]): z.ZodType<OutputConfig> {
         ...commonOutput.shape,
         provider: z.literal(name),
         action: z.literal(action),
+        ...(!output.planDocument && { template: template("result").default("{{result}}") }),
         config: z.strictObject(output.config.shape).prefault({}),
       }),
     );
@@ -104,6 +112,10 @@ const agentKeys = z.object({
     })
     .default(DEFAULT_ERROR_REPLY)
     .describe("What the person is told when a run fails."),
+  notifications: z
+    .array(notificationSchema)
+    .default([])
+    .describe("Webhooks about runs and failed deliveries."),
   onBusy: z.enum(["queue", "merge"]).default("queue").describe("For messages that arrive during a run."),
   debounce: duration.optional().describe("Waits for this much quiet, then answers a burst in one run."),
   timeout: duration.optional().describe("The most work that one run may take."),

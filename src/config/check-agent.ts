@@ -3,8 +3,7 @@ import type { AgentConfig } from "./agent-schema.js";
 import { matchesGlob } from "./globs.js";
 import type { Problem } from "./jsonc-file.js";
 import { didYouMean } from "./suggest.js";
-import { templateFault } from "./template-schemas.js";
-import { mapStrings } from "./templates.js";
+import { templateFaults } from "./template-schemas.js";
 import { isOffered, offeredPluginTools, STAY_SILENT } from "./tool-selection.js";
 
 function unknown(kind: string, given: string, valid: string[], path: PropertyKey[]): Problem {
@@ -63,16 +62,19 @@ function* checkTools(config: AgentConfig, plugins: readonly Plugin[]): Generator
   }
 }
 
-function checkOutputTemplates(config: AgentConfig): Problem[] {
-  const problems: Problem[] = [];
-  for (const [index, output] of config.outputs?.entries() ?? []) {
-    mapStrings(output.config, (text, path) => {
-      const message = templateFault(text, "address");
-      if (message) problems.push({ path: ["outputs", index, "config", ...path], message });
-      return text;
-    });
+function* checkTemplates(
+  { trigger, outputs = [] }: AgentConfig,
+  plugins: readonly Plugin[],
+): Generator<Problem> {
+  const templates = plugins.find(({ name }) => name === trigger?.provider)?.trigger.templates ?? {};
+  for (const [key, value] of Object.entries(trigger ?? {})) {
+    const scope = templates[key];
+    if (scope) yield* templateFaults(value, scope, ["trigger", key]);
+    else if (key !== "when" && JSON.stringify(value)?.includes("{{"))
+      yield { path: ["trigger", key], message: "this key is not a template. Write the value itself." };
   }
-  return problems;
+  for (const [index, output] of outputs.entries())
+    yield* templateFaults(output.config, "address", ["outputs", index, "config"]);
 }
 
 /** The mistakes that lie between keys, which the schema cannot see. */
@@ -81,6 +83,6 @@ export function checkAgent(config: AgentConfig, plugins: readonly Plugin[]): Pro
     ...checkEvents(config, plugins),
     ...checkIntegrations(config, plugins),
     ...checkTools(config, plugins),
-    ...checkOutputTemplates(config),
+    ...checkTemplates(config, plugins),
   ];
 }

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { z } from "zod";
+import { duration } from "../plugin/duration.js";
 import { InputError } from "../plugin/index.js";
-import { duration } from "./duration.js";
 import { JsoncFile } from "./jsonc-file.js";
 
 const MB = 1024 * 1024;
@@ -16,6 +16,7 @@ const limits = z.strictObject({
   runTime: duration.prefault("15m"),
   modelTurns: count.default(50),
   attachmentBytes: count.default(25 * MB),
+  workspaceBytes: count.default(50 * MB),
 });
 
 const timing = z

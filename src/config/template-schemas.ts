@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { messageOf } from "../plugin/index.js";
 import { didYouMean } from "./suggest.js";
-import { conditionTemplate, variablesIn } from "./templates.js";
+import { conditionTemplate, type DocumentTemplate, mapStrings, variablesIn } from "./templates.js";
 
 export const SECRET_NAME = /^[A-Za-z_][A-Za-z0-9_]{0,127}$/;
 
@@ -19,6 +19,17 @@ const SCOPES = {
   result: RESULT_VARIABLES,
   address: [...RESULT_VARIABLES, "secrets"],
   credential: ["secrets"],
+  notification: [
+    "type",
+    "agent_name",
+    "task_id",
+    "status",
+    "result",
+    "error",
+    "timestamp",
+    "delivery_id",
+    "notification",
+  ],
 };
 export type TemplateScope = keyof typeof SCOPES;
 
@@ -35,7 +46,7 @@ function faultOfVariable([root, name]: unknown[], allowed: string[]): string | u
   return isReservedName(name) ? `${name} belongs to the gateway. Store a secret of your own.` : undefined;
 }
 
-export function templateFault(template: string, scope: TemplateScope): string | undefined {
+function templateFault(template: string, scope: TemplateScope): string | undefined {
   try {
     return variablesIn(template)
       .map((path) => faultOfVariable(path, SCOPES[scope]))
@@ -54,6 +65,27 @@ function checked(faultOf: (text: string) => string | undefined): z.ZodString {
 
 export function template(scope: TemplateScope): z.ZodString {
   return checked((text) => templateFault(text, scope));
+}
+
+/** The faults of every template in a JSON value. */
+export function templateFaults(
+  value: unknown,
+  scope: TemplateScope,
+  at: PropertyKey[] = [],
+): { path: PropertyKey[]; message: string }[] {
+  const faults: { path: PropertyKey[]; message: string }[] = [];
+  mapStrings(value, (text, path) => {
+    const message = templateFault(text, scope);
+    if (message) faults.push({ path: [...at, ...path], message });
+    return text;
+  });
+  return faults;
+}
+
+export function documentTemplate(scope: TemplateScope): z.ZodType<DocumentTemplate, DocumentTemplate> {
+  return z.union([z.string(), z.record(z.string(), z.unknown())]).superRefine((value, context) => {
+    for (const fault of templateFaults(value, scope)) context.addIssue({ code: "custom", ...fault });
+  });
 }
 
 export function condition(scope: TemplateScope): z.ZodString {

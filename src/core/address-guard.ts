@@ -42,3 +42,11 @@ export function publicLookup(resolve: typeof lookup = lookup): LookupFunction {
     });
   };
 }
+
+/** Checks a URL that will be called later, so that its giver hears now. A name that does not resolve yet passes. */
+export async function checkUrlAndName(text: string, allowedHosts: string[]): Promise<void> {
+  const { url, isExcepted } = checkUrl(text, allowedHosts);
+  if (isExcepted || ipaddr.isValid(url.hostname.replace(/^\[|\]$/g, ""))) return;
+  const error = await new Promise((resolve) => publicLookup()(url.hostname, {}, resolve));
+  if (error instanceof InputError) throw error;
+}

@@ -32,6 +32,8 @@ const CHANNEL = "swarmlord_catalog";
 export class Catalog {
   private deployed: DeployedAgent[] = [];
   private readonly revisions = new LRUCache<string, Revision>({ max: 500 });
+  private sharedEndpoints = new Map<string, { provider: string; connection?: string }>();
+  private readonly subscribers = new Set<() => void>();
   private loading: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -60,6 +62,17 @@ export class Catalog {
     return loaded;
   }
 
+  /** Calls `subscriber` after each reload. Returns the way to stop. */
+  onChange(subscriber: () => void): () => void {
+    this.subscribers.add(subscriber);
+    return () => this.subscribers.delete(subscriber);
+  }
+
+  /** The connection that owns an endpoint. Such a URL answers even while no agent is behind it. */
+  connectionAt(endpointId: string): { provider: string; connection?: string } | undefined {
+    return this.sharedEndpoints.get(endpointId);
+  }
+
   get agents(): readonly DeployedAgent[] {
     return this.deployed;
   }
@@ -75,8 +88,12 @@ export class Catalog {
     throw new InputError(`No agent named "${name}" is deployed. ${hint}`, 404);
   }
 
+  findPlugin(name: string): Plugin | undefined {
+    return this.plugins.find((candidate) => candidate.name === name);
+  }
+
   plugin(name: string): Plugin {
-    const plugin = this.plugins.find((candidate) => candidate.name === name);
+    const plugin = this.findPlugin(name);
     if (!plugin) throw new InputError(`This gateway has no plugin named "${name}".`, 404);
     return plugin;
   }
@@ -87,7 +104,7 @@ export class Catalog {
       .filter((agent) => agent.endpointId === endpointId)
       .flatMap(({ name, current, fault }) => {
         if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 503);
-        return current.config.trigger ? [{ agent: name, trigger: current.config.trigger }] : [];
+        return current.config.trigger?.enabled ? [{ agent: name, trigger: current.config.trigger }] : [];
       });
   }
 
@@ -115,6 +132,9 @@ export class Catalog {
     await this.secrets.reload();
     const rows = await this.sql<AgentRow[]>`
       select name, revision, paused, endpoint_id, updated_at from swarmlord.agents order by name`;
+    const shared = await this.sql`
+      select id, split_part(owner, '/', 1) as provider, split_part(owner, '/', 3) as connection
+      from swarmlord.endpoints where owner like '%/connection/%'`;
     this.deployed = await Promise.all(
       rows.map(async (row) => {
         try {
@@ -125,5 +145,9 @@ export class Catalog {
         }
       }),
     );
+    this.sharedEndpoints = new Map(
+      shared.map(({ id, provider, connection }) => [id, { provider, connection: connection || undefined }]),
+    );
+    for (const subscriber of this.subscribers) subscriber();
   }
 }

@@ -1,12 +1,14 @@
 import { randomBytes } from "node:crypto";
-import type { TransactionSql } from "postgres";
+import type { Sql, TransactionSql } from "postgres";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../config/bundle.js";
 import { compileAgent } from "../config/compile-agent.js";
 import { storeBlob } from "../db/blobs.js";
 import { toJson } from "../db/database.js";
 import { wakeLanes } from "../db/jobs.js";
-import { InputError } from "../plugin/index.js";
+import { InputError, type Plugin } from "../plugin/index.js";
+import type { Catalog } from "./catalog.js";
+import { providerContext } from "./provider-context.js";
 import type { Services } from "./services.js";
 
 function checkFiles({ scrubber }: Services, files: BundleFiles): void {
@@ -25,10 +27,11 @@ function checkFiles({ scrubber }: Services, files: BundleFiles): void {
 /** Two agents behind one URL may not both take the same address, or both take "the rest". */
 function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endpointId: string): void {
   const claims = trigger && catalog.plugin(trigger.provider).trigger.claims;
-  if (!claims) return;
+  if (!claims || !trigger.enabled) return;
   const mine = claims.of(trigger);
   for (const other of catalog.agents) {
-    if (other.endpointId !== endpointId || other.name === name || !other.current) continue;
+    if (other.endpointId !== endpointId || other.name === name || !other.current?.config.trigger?.enabled)
+      continue;
     const theirs = claims.of(other.current.config.trigger);
     const contested =
       mine.length + theirs.length === 0
@@ -44,20 +47,60 @@ function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endp
   }
 }
 
-async function endpointFor(
-  { catalog }: Services,
-  tx: TransactionSql,
-  { name, trigger }: AgentConfig,
-): Promise<string | null> {
-  if (!trigger) return null;
-  const isShared = catalog.plugin(trigger.provider).trigger.claims !== undefined;
-  const owner = isShared
-    ? `${trigger.provider}/connection/${trigger.connection ?? ""}`
-    : `${trigger.provider}/agent/${name}`;
-  const [endpoint] = await tx`
+export function inspectTrigger(
+  services: Services,
+  { trigger }: AgentConfig,
+): { warnings: string[]; isOpen?: boolean } | undefined {
+  return (
+    trigger &&
+    services.catalog
+      .plugin(trigger.provider)
+      .trigger.inspect?.(trigger, providerContext(services, trigger.connection, {}))
+  );
+}
+
+function checkPath({ catalog }: Services, config: AgentConfig): void {
+  const path = pathOf(catalog, config);
+  const rival =
+    path &&
+    catalog.agents.find(
+      ({ name, current }) => name !== config.name && current && pathOf(catalog, current.config) === path,
+    );
+  if (rival)
+    throw new InputError(
+      `The agent ${rival.name} is already served at ${path}. Choose another trigger.path.`,
+      409,
+    );
+}
+
+export function pathOf(catalog: Catalog, { name, trigger }: AgentConfig): string | undefined {
+  return trigger && catalog.plugin(trigger.provider).trigger.path?.(trigger, name);
+}
+
+async function endpointOf(
+  sql: Sql | TransactionSql,
+  plugin: Plugin,
+  connection: string | undefined,
+  agent?: string,
+): Promise<string> {
+  const owner = plugin.trigger.claims
+    ? `${plugin.name}/connection/${connection ?? ""}`
+    : `${plugin.name}/agent/${agent}`;
+  const [endpoint] = await sql`
     insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
     on conflict (owner) do update set owner = excluded.owner returning id`;
   return endpoint?.id;
+}
+
+/** A connection's URL, which a provider can be given before any agent is deployed. */
+export async function ensureEndpoint(
+  services: Services,
+  plugin: Plugin,
+  connection: string | undefined,
+): Promise<string> {
+  const id = await endpointOf(services.sql, plugin, connection);
+  if (!services.catalog.connectionAt(id)) await services.catalog.changed();
+  return id;
 }
 
 /** Changes take turns across all nodes, and each sees the one before it. */
@@ -77,7 +120,11 @@ async function activate(
   config: AgentConfig,
   revision: number,
 ): Promise<void> {
-  const endpointId = await endpointFor(services, tx, config);
+  const { trigger } = config;
+  const endpointId = trigger
+    ? await endpointOf(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
+    : null;
+  checkPath(services, config);
   if (endpointId) checkClaims(services, config, endpointId);
   await tx`
     insert into swarmlord.agents (name, revision, endpoint_id) values (${config.name}, ${revision}, ${endpointId})

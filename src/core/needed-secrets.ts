@@ -14,7 +14,15 @@ export function pluginSecrets(plugin: Plugin, connection?: string): NeededSecret
   return Object.entries(plugin.secrets).map(([name, spec]) => ({
     ...spec,
     name: secretName(name, connection),
+    unless: spec.unless && secretName(spec.unless, connection),
   }));
+}
+
+export function isRequired(
+  { optional, unless }: SecretSpec,
+  secret: (name: string) => string | undefined,
+): boolean {
+  return !optional && !(unless && secret(unless));
 }
 
 /** Every secret that an agent's trigger, outputs and integrations read. */
@@ -34,7 +42,11 @@ export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): 
         .flatMap((plugin) => pluginSecrets(plugin, connection))
         .filter(({ verifies }) => !verifies || (config.trigger && index === 0)),
   );
-  const fromTemplates = secretsIn([config.trigger, config.outputs]).map((name) => ({
+  const fromTemplates = secretsIn([
+    { ...config.trigger, when: undefined },
+    config.outputs,
+    config.notifications,
+  ]).map((name) => ({
     name,
     description: "used in swarmlord.jsonc",
   }));

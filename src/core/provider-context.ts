@@ -67,18 +67,22 @@ export function providerContext(
   { signal, notAfter = Infinity }: CallLimits,
 ): ProviderContext {
   const secret = (name: string): string | undefined => services.secrets.get(secretName(name, connection));
+  const inTime = async (request: () => Promise<Response>): Promise<Response> => {
+    if (Date.now() > notAfter)
+      throw new ProviderError("The deadline passed before the request left.", "unavailable");
+    return request().catch((error: unknown) => {
+      throw networkError(error);
+    });
+  };
   return {
     secret,
     setting: (name) => secret(name) ?? services.secrets.get(name),
     download: (url, options = {}) => download(services, url, options, signal),
-    async fetch(url, init) {
-      if (Date.now() > notAfter)
-        throw new ProviderError("The deadline passed before the request left.", "unavailable");
-      try {
-        return await fetch(url, { redirect: "manual", ...init, signal: init?.signal ?? signal });
-      } catch (error) {
-        throw networkError(error);
-      }
-    },
+    fetch: (url, init) =>
+      inTime(() => fetch(url, { redirect: "manual", ...init, signal: init?.signal ?? signal })),
+    fetchPublic: (url, request) =>
+      inTime(() =>
+        guardedFetch(url, { ...request, redirect: "manual", signal }, services.settings.allowedPrivateHosts),
+      ),
   };
 }

@@ -11,7 +11,7 @@ import {
   text,
   timestamp,
 } from "drizzle-orm/pg-core";
-import type { Receipt, Variables } from "../plugin/index.js";
+import type { Receipt, ReplyTo, Variables } from "../plugin/index.js";
 
 // Documents are `json` and not `jsonb`, which refuses the NULs and lone surrogates that people and models write.
 export const swarmlord = pgSchema("swarmlord");
@@ -73,6 +73,13 @@ export const endpoints = swarmlord.table("endpoints", {
   rejections: json().$type<Rejection[]>().notNull().default([]),
 });
 
+/** What a plugin has learnt about an endpoint, for its work in the background. */
+export const endpointNotes = swarmlord.table(
+  "endpoint_notes",
+  { endpointId: text().notNull(), note: text().notNull() },
+  (table) => [primaryKey({ columns: [table.endpointId, table.note] })],
+);
+
 export const revisions = swarmlord.table(
   "revisions",
   {
@@ -117,7 +124,7 @@ export const events = swarmlord.table(
     summary: text(),
     request: json().$type<StoredRequest>(),
     variables: json().$type<Variables>(),
-    replyTo: json().$type<{ destination: string; target: unknown }>(),
+    replyTo: json().$type<ReplyTo>(),
     runId: text(),
     receivedAt: now(),
   },
@@ -189,7 +196,15 @@ export const steps = swarmlord.table(
   (table) => [primaryKey({ columns: [table.runId, table.key] })],
 );
 
-export const DELIVERY_STATUSES = ["pending", "sending", "sent", "failed", "unknown"] as const;
+export const DELIVERY_STATUSES = [
+  "pending",
+  "sending",
+  "sent",
+  "failed",
+  "unknown",
+  "undelivered",
+  "withdrawn",
+] as const;
 export type DeliveryStatus = (typeof DELIVERY_STATUSES)[number];
 
 export interface DeliveryLogEntry {
@@ -202,7 +217,24 @@ export interface DeferredConfig {
   rendered: Record<string, unknown>;
   templates: Record<string, unknown>;
   variables: Variables;
+  steeredByEvent: string[];
 }
+
+export interface RetryPolicy {
+  maxAttempts: number;
+  initialDelay: number;
+  maxDelay: number;
+}
+
+/** Destinations whose person has opted out. */
+export const mutes = swarmlord.table("mutes", { lane: text().primaryKey(), since: now() });
+
+/** A workspace's changes over its seed. A null hash is a deleted file. */
+export const workspaceFiles = swarmlord.table(
+  "workspace_files",
+  { owner: text().notNull(), path: text().notNull(), hash: text() },
+  (table) => [primaryKey({ columns: [table.owner, table.path] })],
+);
 
 /** The outbox. */
 export const deliveries = swarmlord.table(
@@ -227,6 +259,14 @@ export const deliveries = swarmlord.table(
     files: json().$type<StoredFile[]>().notNull().default([]),
     config: json().$type<DeferredConfig>(),
     staged: json(),
+    /** Counts the revisions of a streamed message. */
+    version: integer().notNull().default(0),
+    /** A streamed message that turned out not to be the answer, and is to be removed. */
+    unwanted: boolean().notNull().default(false),
+    retry: json().$type<RetryPolicy>(),
+    /** What the provider has said of it since, in its reports. */
+    reportedId: text(),
+    reportedFailure: text(),
     /** The conversation whose run waits for the outcome. */
     awaitedBy: text(),
     /** `sending` lasts until the outcome is known, so it covers a lost response too. */

@@ -1,20 +1,28 @@
-import { formatDuration } from "../config/duration.js";
 import { withDeadline } from "../core/deadline.js";
 import { networkError, providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
+import { fileUrl, reportUrl } from "../core/signed-links.js";
 import { readFile } from "../db/blobs.js";
 import { toJson } from "../db/database.js";
 import type { Lease } from "../db/lease.js";
-import { messageOf, ProviderError, type Receipt, type SendContext, type Transport } from "../plugin/index.js";
-import type { Delivery } from "./outbox.js";
+import { formatDuration } from "../plugin/duration.js";
+import {
+  httpTransport,
+  messageOf,
+  ProviderError,
+  type Receipt,
+  type SendContext,
+  type Transport,
+} from "../plugin/index.js";
+import { type Delivery, NOTIFICATION } from "./outbox.js";
 import { resolveConfig } from "./output-config.js";
 
 /** What one attempt, or one question to the provider, came to. */
 export type Outcome =
   | { next: "sent"; receipt: Receipt; note: string }
-  | { next: "failed" | "unknown"; note: string }
+  | { next: "failed" | "unknown" | "withdrawn"; note: string }
   /** It did not arrive, so it may be sent again. */
-  | { next: "pending"; note: string; retryAfterMs?: number }
+  | { next: "pending"; note: string; retryAfterMs?: number; startOver?: boolean }
   /** It may have arrived, so the provider must be asked first. */
   | { next: "sending"; note: string; retryAfterMs?: number };
 
@@ -22,6 +30,8 @@ export type Outcome =
 const STAGING_DEADLINES = 12;
 /** A request that left just before its deadline needs a moment to show at the provider. */
 const SETTLING_DEADLINES = 1.2;
+
+export const WITHDRAWN: Outcome = { next: "withdrawn", note: "It was not the answer, so it was taken back." };
 
 type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
 
@@ -36,14 +46,27 @@ async function callProvider<T>(
   const reason = (): Error =>
     new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
   return withDeadline({ ms, reason }, (signal) =>
-    call(services.catalog.plugin(delivery.provider).transport, {
-      ...providerContext(services, delivery.connection, { signal, notAfter }),
-      deliveryId: delivery.id,
-      firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
-      config: resolveConfig(delivery.config, services.secrets),
-      staged: delivery.staged ?? undefined,
-      files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
-    }),
+    call(
+      delivery.provider === NOTIFICATION
+        ? httpTransport
+        : services.catalog.plugin(delivery.provider).transport,
+      {
+        ...providerContext(services, delivery.connection, { signal, notAfter }),
+        deliveryId: delivery.id,
+        firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
+        config: resolveConfig(delivery.config, services.secrets),
+        staged: delivery.staged ?? undefined,
+        steeredByEvent: delivery.config?.steeredByEvent ?? [],
+        fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),
+        reportUrl: () => reportUrl(services, delivery.id),
+        async knownIds(ids) {
+          const rows = await services.sql`
+          select receipt->>'id' as id from swarmlord.deliveries where lane = ${delivery.lane} and receipt->>'id' = any(${ids}::text[])`;
+          return rows.map(({ id }) => id);
+        },
+        files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
+      },
+    ),
   );
 }
 
@@ -52,6 +75,29 @@ function outcomeOf(error: unknown, ifUncertain: "pending" | "sending"): Outcome 
   const note = messageOf(error);
   if (failure === "refused") return { next: "failed", note };
   return { next: failure === "uncertain" ? ifUncertain : "pending", note, retryAfterMs };
+}
+
+/** Edits or removes a streamed message. Either can be repeated, so no question is ever needed. */
+export async function revise(
+  services: Services,
+  lease: Lease,
+  delivery: Delivery,
+  receipt: Receipt,
+): Promise<Outcome> {
+  const notAfter = Date.now() + services.settings.timing.sendDeadline;
+  await lease.commit([]);
+  try {
+    await callProvider(services, delivery, notAfter, async (transport, context) =>
+      transport.revise?.(receipt, delivery.unwanted ? null : delivery.payload, context),
+    );
+    return delivery.unwanted
+      ? WITHDRAWN
+      : { next: "sent", receipt, note: "The provider confirmed the edit." };
+  } catch (error) {
+    const outcome = outcomeOf(error, "pending");
+    if (outcome.next !== "failed" || delivery.unwanted) return outcome;
+    return { next: "pending", note: `${outcome.note} It is posted anew.`, retryAfterMs: 0, startOver: true };
+  }
 }
 
 /** Sends once. The row says `sending` before the request leaves, so a crash leaves a question and never a resend. */
@@ -90,6 +136,12 @@ export async function attempt(services: Services, lease: Lease, delivery: Delive
 
 /** Asks the provider what became of an attempt whose response was lost. */
 export async function reconcile(services: Services, delivery: Delivery): Promise<Outcome> {
+  if (delivery.reportedId)
+    return {
+      next: "sent",
+      receipt: { id: delivery.reportedId },
+      note: "The response was lost, but the provider has reported on it.",
+    };
   const notAfter = Date.now() + services.settings.timing.sendDeadline;
   try {
     const found = await callProvider(services, delivery, notAfter, (transport, context) =>

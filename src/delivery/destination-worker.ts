@@ -1,13 +1,14 @@
-import { formatDuration } from "../config/duration.js";
 import { backoff } from "../core/deadline.js";
 import type { Services } from "../core/services.js";
 import { toJson, type Write } from "../db/database.js";
 import { wakeLane } from "../db/jobs.js";
 import type { Lease } from "../db/lease.js";
-import { attempt, type Outcome, reconcile } from "./attempt.js";
+import { formatDuration } from "../plugin/duration.js";
+import { attempt, type Outcome, reconcile, revise, WITHDRAWN } from "./attempt.js";
+import { notifyOfFailure } from "./notifications.js";
 import type { Delivery } from "./outbox.js";
 
-type Head = Delivery & { dueInMs: number; expired: boolean };
+type Head = Delivery & { dueInMs: number; expired: boolean; muted: boolean };
 
 const LONGEST_BACKOFF_MS = 5 * 60_000;
 const LOG_ENTRIES_KEPT = 30;
@@ -20,14 +21,16 @@ async function postpone(
   { sql, settings, activity }: Services,
   lease: Lease,
   delivery: Delivery,
-  outcome: Outcome & { retryAfterMs?: number },
+  outcome: Outcome & { retryAfterMs?: number; startOver?: boolean },
 ): Promise<void> {
-  const delay =
-    outcome.retryAfterMs ?? backoff(delivery.log.length + 1, settings.timing.firstRetry, LONGEST_BACKOFF_MS);
+  const { initialDelay = settings.timing.firstRetry, maxDelay = LONGEST_BACKOFF_MS } = delivery.retry ?? {};
+  const failures = delivery.log.length + 1 - Math.min(delivery.version, delivery.log.length);
+  const delay = outcome.retryAfterMs ?? backoff(failures, initialDelay, maxDelay);
   // An uncertain request keeps its due time, which waits out its deadline.
   await lease.commit([
     sql`
       update swarmlord.deliveries set status = ${outcome.next}, error = ${outcome.note}, log = ${logWith(delivery, outcome.note)},
+        receipt = case when ${!outcome.startOver} then receipt end,
         due_at = greatest(case when ${outcome.next === "sending"} then due_at end, now() + ${delay}::float8 * interval '1 ms')
       where id = ${delivery.id}`,
   ]);
@@ -40,42 +43,60 @@ async function postpone(
   });
 }
 
-async function settle(
-  { sql, activity }: Services,
-  lease: Lease,
-  delivery: Delivery,
-  outcome: Outcome,
-): Promise<void> {
+async function settle(services: Services, lease: Lease, delivery: Delivery, outcome: Outcome): Promise<void> {
+  const { sql, activity } = services;
   const { id, agent, runId, provider, destination, text } = delivery;
   const receipt = outcome.next === "sent" ? outcome.receipt : undefined;
+  // What a question finds may be an older version of a stream, which then still needs its edit.
+  const version = receipt && delivery.status === "sending" && !delivery.receipt ? 0 : delivery.version;
+  const isFault = outcome.next === "failed" || outcome.next === "unknown";
   const writes: Write[] = [
     sql`
-      update swarmlord.deliveries set status = ${outcome.next}, receipt = ${toJson(receipt)}, finished_at = now(),
-        error = ${receipt ? null : outcome.note}, log = ${logWith(delivery, outcome.note)}
+      update swarmlord.deliveries set receipt = ${toJson(receipt)}, log = ${logWith(delivery, outcome.note)}, due_at = now(),
+        -- A stream may have moved on meanwhile, and a report may have overtaken the response.
+        status = case when version <> ${version} then ${outcome.next === "unknown" ? "sending" : "pending"}
+          when reported_failure is not null then 'undelivered' else ${outcome.next} end,
+        finished_at = case when version = ${version} then now() end,
+        error = coalesce(reported_failure, ${isFault ? outcome.note : null})
       where id = ${id}`,
   ];
   if (outcome.next === "failed") {
     writes.push(sql`
       update swarmlord.deliveries set status = 'failed', finished_at = now(), error = ${`An earlier part, ${id}, failed.`}
-      where lane = ${delivery.lane} and group_id = ${delivery.groupId} and finished_at is null`);
+      where lane = ${delivery.lane} and group_id = ${delivery.groupId} and id <> ${id} and finished_at is null`);
   }
+  if (isFault) writes.push(...(await notifyOfFailure(services, delivery, outcome.note)));
   if (delivery.awaitedBy) writes.push(wakeLane(sql, "conversation", delivery.awaitedBy));
   await lease.commit(writes);
   const ids = { agent, runId, deliveryId: id };
   if (receipt) activity.report({ stage: "delivered", detail: `to ${provider} ${destination}`, text, ...ids });
-  else activity.report({ stage: "undelivered", detail: outcome.note, ...ids });
+  else if (isFault) activity.report({ stage: "undelivered", detail: outcome.note, ...ids });
 }
 
-function giveUp({ settings }: Services, outcome: Outcome): Outcome {
-  const note = `Gave up after ${formatDuration(settings.timing.retryFor)}. ${outcome.note}`;
-  return { next: outcome.next === "pending" ? "failed" : "unknown", note };
+function giveUp({ settings }: Services, delivery: Head, outcome: Outcome): Outcome {
+  const effort = delivery.expired
+    ? formatDuration(settings.timing.retryFor)
+    : `${delivery.retry?.maxAttempts} attempts`;
+  return {
+    next: outcome.next === "pending" ? "failed" : "unknown",
+    note: `Gave up after ${effort}. ${outcome.note}`,
+  };
+}
+
+async function nextStep(services: Services, lease: Lease, delivery: Head): Promise<Outcome> {
+  if (delivery.receipt) return revise(services, lease, delivery, delivery.receipt);
+  if (delivery.status === "sending") return reconcile(services, delivery);
+  if (delivery.unwanted) return WITHDRAWN;
+  if (delivery.muted) return { next: "failed", note: "The recipient has opted out." };
+  return attempt(services, lease, delivery);
 }
 
 /** Moves the oldest open delivery of a destination one step on. Says whether more can be done at once. */
 export async function workOnDestination(services: Services, lease: Lease): Promise<boolean> {
   const { sql, scrubber } = services;
   const [delivery, following] = await sql<Head[]>`
-    select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired
+    select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired,
+      exists (select from swarmlord.mutes where lane = ${lease.key}) as muted
     from swarmlord.deliveries where lane = ${lease.key} and finished_at is null order by seq limit 2`;
   if (!delivery) return false;
   if (delivery.dueInMs > 0) {
@@ -83,18 +104,16 @@ export async function workOnDestination(services: Services, lease: Lease): Promi
     return false;
   }
 
-  const outcome = scrubber.scrub(
-    await (delivery.status === "sending"
-      ? reconcile(services, delivery)
-      : attempt(services, lease, delivery)),
-  );
+  const outcome = scrubber.scrub(await nextStep(services, lease, delivery));
   const isOpen = outcome.next === "pending" || outcome.next === "sending";
   // The last uncertain attempt still gets its question, however late it is.
   const awaitsQuestion = delivery.status === "pending" && outcome.next === "sending";
-  if (isOpen && (!delivery.expired || awaitsQuestion)) {
+  const attempts = delivery.attempts + (delivery.status === "pending" ? 1 : 0);
+  const isSpent = delivery.expired || attempts >= (delivery.retry?.maxAttempts ?? Infinity);
+  if (isOpen && (!isSpent || awaitsQuestion)) {
     await postpone(services, lease, delivery, outcome);
     return true;
   }
-  await settle(services, lease, delivery, isOpen ? giveUp(services, outcome) : outcome);
-  return following !== undefined;
+  await settle(services, lease, delivery, isOpen ? giveUp(services, delivery, outcome) : outcome);
+  return following !== undefined || delivery.version > 0;
 }

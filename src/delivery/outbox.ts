@@ -3,10 +3,13 @@ import { storeFile } from "../db/blobs.js";
 import { toJson, type Write } from "../db/database.js";
 import { digest, newId } from "../db/ids.js";
 import { wakeLane, wakeLanes } from "../db/jobs.js";
-import type { DeferredConfig, deliveries } from "../db/schema.js";
+import type { DeferredConfig, deliveries, RetryPolicy } from "../db/schema.js";
 import { InputError, type Send } from "../plugin/index.js";
 
 export type Delivery = typeof deliveries.$inferSelect;
+
+/** Notifications come from no plugin, and go out under this name. */
+export const NOTIFICATION = "notification";
 
 export interface Channel {
   provider: string;
@@ -20,13 +23,15 @@ export interface Dispatch extends Channel {
   config?: DeferredConfig;
   /** Set when no send could be planned. It is recorded as a failed delivery, where the operator looks. */
   fault?: string;
+  /** Replaces the usual schedule. */
+  retry?: RetryPolicy;
 }
 
 export interface Sender {
   runId: string;
   agent: string;
   /** The conversation to wake as each delivery ends. */
-  awaitedBy?: string;
+  awaitedBy?: string | null;
 }
 
 export function laneOf({ provider, connection }: Channel, destination: string): string {
@@ -51,10 +56,10 @@ export async function enqueue(
     const files = await Promise.all((send.files ?? []).map((file) => storeFile(sql, file)));
     writes.push(sql`
       insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, connection, destination, lane,
-        text, payload, files, config, awaited_by, status, error, expires_at, finished_at)
+        text, payload, files, config, retry, awaited_by, status, error, expires_at, finished_at)
       values (${id}, ${sender.runId}, ${sender.agent}, ${groupId}, ${source}, ${provider}, ${connection},
         ${scrubber.scrub(send.destination)}, ${lane}, ${scrubber.scrub(send.text)}, ${toJson(send.payload)}, ${toJson(files)},
-        ${toJson(config)}, ${sender.awaitedBy ?? null}, ${fault ? "failed" : "pending"}, ${scrubber.scrub(fault) ?? null},
+        ${toJson(config)}, ${toJson(dispatch.retry)}, ${sender.awaitedBy ?? null}, ${fault ? "failed" : "pending"}, ${scrubber.scrub(fault) ?? null},
         now() + ${settings.timing.retryFor}::float8 * interval '1 ms', case when ${Boolean(fault)} then now() end)`);
     ids.push(id);
     if (!fault) lanes.add(lane);
@@ -62,14 +67,31 @@ export async function enqueue(
   return { ids, writes: [...writes, ...[...lanes].map((lane) => wakeLane(sql, "destination", lane))] };
 }
 
+/** The writes that give a streamed message new content, or withdraw it. Its row opens again to carry that out. */
+export function revise(
+  { sql, scrubber }: Services,
+  id: string,
+  next: (Dispatch & { send: Send }) | undefined,
+): Write[] {
+  const update = sql`
+    update swarmlord.deliveries set version = version + 1, unwanted = ${!next},
+      payload = coalesce(${toJson(next?.send.payload)}, payload),
+      text = coalesce(${scrubber.scrub(next?.send.text) ?? null}, text), source = coalesce(${next?.source ?? null}, source),
+      config = coalesce(${toJson(next?.config)}, config), finished_at = null,
+      status = case when status in ('sending', 'unknown') then 'sending' else 'pending' end,
+      due_at = case when finished_at is null then due_at else now() end
+    where id = ${id} returning 'destination' as kind, lane as key`;
+  return [wakeLanes(sql, update)];
+}
+
 /** Sends a failed or unknown delivery again, with the later parts that it held back. No model is called. */
 export async function retryDelivery({ sql, settings }: Services, id: string): Promise<void> {
   const [delivery] = await sql<Delivery[]>`select * from swarmlord.deliveries where id = ${id}`;
   if (!delivery)
     throw new InputError(`There is no delivery ${id}. \`swarmlord deliveries\` lists them.`, 404);
-  if (delivery.status !== "failed" && delivery.status !== "unknown") {
+  if (!["failed", "unknown", "undelivered"].includes(delivery.status)) {
     throw new InputError(
-      `The delivery ${id} is ${delivery.status}. Only a failed or unknown one can be retried.`,
+      `The delivery ${id} is ${delivery.status}. Only a failed, unknown or undelivered one can be retried.`,
       409,
     );
   }
@@ -83,9 +105,10 @@ export async function retryDelivery({ sql, settings }: Services, id: string): Pr
     sql,
     sql`
       update swarmlord.deliveries set status = 'pending', finished_at = null, error = null, awaited_by = null, due_at = now(),
+        receipt = null, reported_id = null, reported_failure = null, first_attempt_at = null,
         expires_at = now() + ${settings.timing.retryFor}::float8 * interval '1 ms'
       where lane = ${delivery.lane} and group_id = ${delivery.groupId}
-        and (status = 'failed' or (id = ${id} and status = 'unknown'))
+        and (status = 'failed' or (id = ${id} and status in ('unknown', 'undelivered')))
       returning 'destination' as kind, lane as key`,
   );
 }

@@ -4,7 +4,19 @@ import type { Secrets } from "../db/secrets.js";
 import type { Variables } from "../plugin/index.js";
 
 function renderAll<T>(templates: T, variables: Variables): T {
-  return mapStrings(templates, (template) => render(template, variables));
+  return mapStrings(
+    templates,
+
+    (template) => render(template, variables),
+  );
+}
+
+/** Whether something other than the operator's own text and secrets comes before the end of a URL's host. */
+function isSteerable(template: string): boolean {
+  const fixed = template
+    .trim()
+    .replace(/\{\{\s*secrets\.\w+\s*\}\}/g, (_, at: number) => (at === 0 ? "https://host" : "x"));
+  return /\{[{%]/.test(fixed) && !/^https?:\/\/[^/?#{]+[/?]/.test(fixed);
 }
 
 /** Renders what can be stored, and keeps as templates the values that hold secrets. */
@@ -16,6 +28,9 @@ export function deferSecrets(config: Record<string, unknown>, variables: Variabl
   return {
     rendered: renderAll(Object.fromEntries(entries.filter((entry) => !needsSecret(entry))), variables),
     templates,
+    steeredByEvent: entries
+      .filter(([, value]) => typeof value === "string" && isSteerable(value))
+      .map(([key]) => key),
     variables: Object.fromEntries(Object.entries(variables).filter(([name]) => used.includes(name))),
   };
 }

@@ -1,16 +1,16 @@
 import type { AgentConfig, OutputConfig } from "../config/agent-schema.js";
-import { holds, render } from "../config/templates.js";
+import { holds, render, renderDocument } from "../config/templates.js";
 import { withDeadline } from "../core/deadline.js";
 import { providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
-import { messageOf, type Variables, validate } from "../plugin/index.js";
+import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../plugin/index.js";
 import { type Channel, type Dispatch, laneOf } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 
 /** The event that a run answers. */
 export interface Cause extends Channel {
   variables: Variables;
-  replyTo: { destination: string; target: unknown } | null;
+  replyTo: ReplyTo | null;
 }
 
 /** The channel to use for a provider: the one named, or else the one that the event came in on. */
@@ -24,65 +24,102 @@ export function goesToCause(channel: Channel, destination: string, cause: Cause)
   return cause.replyTo !== null && laneOf(channel, destination) === laneOf(cause, cause.replyTo.destination);
 }
 
-/** The output that answers in the triggering conversation, on providers that have one. */
-export function replyOutput({ catalog }: Services, cause: Cause): OutputConfig | undefined {
-  const action = catalog.plugins.find(({ name }) => name === cause.provider)?.trigger.replyWith;
-  return action && cause.replyTo
-    ? { provider: cause.provider, action, config: {}, template: "{{result}}" }
+/** The output that answers in the triggering conversation, when a person is waiting there. */
+export function replyOutput({ provider, replyTo }: Cause): OutputConfig | undefined {
+  return replyTo?.output
+    ? { provider, action: replyTo.output, config: {}, template: "{{result}}" }
     : undefined;
+}
+
+/** What an output is planned for: as a rule, a run. */
+export interface Occasion {
+  services: Services;
+  cause: Cause;
+  workspace?: { read(path: string): Promise<FileData> };
+}
+
+async function planSends(
+  { services, cause, workspace }: Occasion,
+  output: OutputConfig,
+  variables: Variables,
+): Promise<Pick<Dispatch, "sends" | "config">> {
+  if (output.when && !holds(output.when, variables)) return { sends: [] };
+  const action = services.catalog.plugin(output.provider).outputs[output.action];
+  if (!action) throw new Error(`${output.provider} has no output named ${output.action}.`);
+  const content = action.planDocument
+    ? renderDocument(output.template, variables)
+    : render(String(output.template), variables);
+  if (typeof content === "string" && !content.trim()) return { sends: [] };
+
+  const config = deferSecrets(output.config, variables);
+  const resolved = validate(action.config, resolveConfig(config, services.secrets), "The output's config");
+  if (typeof content !== "string") return { config, sends: action.planDocument?.(content, resolved) ?? [] };
+  const { target, connection } = channelFor(output.provider, cause, output.connection);
+  const readFile = (path: string): Promise<FileData> =>
+    workspace?.read(path) ?? Promise.reject(new Error("There is no workspace."));
+  const deadline = {
+    ms: services.settings.timing.sendDeadline,
+    reason: () => new Error("Planning it took too long."),
+  };
+  const sends = await withDeadline(deadline, async (signal) =>
+    action.plan(content, resolved, {
+      ...providerContext(services, connection, { signal }),
+      target,
+      readFile,
+    }),
+  );
+  return { sends, config };
 }
 
 /** Never throws: an output that cannot be planned becomes a failed delivery, and the others still go. */
 export async function planOutput(
-  services: Services,
+  occasion: Occasion,
   output: OutputConfig,
-  cause: Cause,
   extra: Variables,
   source: string,
 ): Promise<Dispatch> {
-  const { target, ...channel } = channelFor(output.provider, cause, output.connection);
-  const variables = { ...cause.variables, ...extra };
+  const { provider, connection } = channelFor(output.provider, occasion.cause, output.connection);
   try {
-    const text = !output.when || holds(output.when, variables) ? render(output.template, variables) : "";
-    if (!text.trim()) return { ...channel, source, sends: [] };
-    const action = services.catalog.plugin(output.provider).outputs[output.action];
-    if (!action) throw new Error(`${output.provider} has no output named ${output.action}.`);
-    const config = deferSecrets(output.config, variables);
-    const resolved = validate(action.config, resolveConfig(config, services.secrets), "The output's config");
-    const deadline = {
-      ms: services.settings.timing.sendDeadline,
-      reason: () => new Error("Planning it took too long."),
+    return {
+      provider,
+      connection,
+      source,
+      ...(await planSends(occasion, output, { ...occasion.cause.variables, ...extra })),
     };
-    const sends = await withDeadline(deadline, async (signal) =>
-      action.plan(text, resolved, { ...providerContext(services, channel.connection, { signal }), target }),
-    );
-    return { ...channel, source, sends, config };
   } catch (error) {
     const sends = [{ destination: "", text: String(extra.result), payload: undefined }];
-    return { ...channel, source, sends, fault: messageOf(error) };
+    return { provider, connection, source, sends, fault: messageOf(error) };
   }
+}
+
+/** A word from the gateway itself to a person who is waiting in a chat. Empty where nobody is. */
+export async function planRemark(occasion: Occasion, text: string, source: string): Promise<Dispatch[]> {
+  const reply = replyOutput(occasion.cause);
+  return reply ? [await planOutput(occasion, reply, { result: text }, source)] : [];
+}
+
+/** Sends a result through the agent's outputs, or as the reply if it has none. */
+export function planOutputs(
+  occasion: Occasion,
+  { outputs }: AgentConfig,
+  variables: Variables & { result: string },
+): Promise<Dispatch[]> {
+  if (!outputs?.length) return planRemark(occasion, variables.result, "reply");
+  return Promise.all(
+    outputs.map((output, index) => planOutput(occasion, output, variables, `outputs[${index}]`)),
+  );
 }
 
 /** Where a run's final text goes. It skips the triggering conversation if a tool has answered there. */
 export async function planAnswer(
-  services: Services,
+  occasion: Occasion,
   config: AgentConfig,
-  cause: Cause,
   answer: { text: string; alreadyAnswered: boolean },
 ): Promise<Dispatch[]> {
-  if (!answer.text) return [];
-  const reply = replyOutput(services, cause);
-  const outputs: [string, OutputConfig][] = config.outputs?.length
-    ? config.outputs.map((output, index) => [`outputs[${index}]`, output])
-    : reply
-      ? [["reply", reply]]
-      : [];
-  const dispatches = await Promise.all(
-    outputs.map(([source, output]) => planOutput(services, output, cause, { result: answer.text }, source)),
-  );
+  const dispatches = answer.text ? await planOutputs(occasion, config, { result: answer.text }) : [];
   if (!answer.alreadyAnswered) return dispatches;
   return dispatches.map((dispatch) => ({
     ...dispatch,
-    sends: dispatch.sends.filter(({ destination }) => !goesToCause(dispatch, destination, cause)),
+    sends: dispatch.sends.filter(({ destination }) => !goesToCause(dispatch, destination, occasion.cause)),
   }));
 }

@@ -1,6 +1,7 @@
 import type { TriggerConfig } from "../config/agent-schema.js";
 import { matchesGlob } from "../config/globs.js";
-import type { InboundEvent, Plugin } from "../plugin/index.js";
+import { holds } from "../config/templates.js";
+import { type InboundEvent, messageOf, type Plugin } from "../plugin/index.js";
 
 /** Why the agent's trigger does not want this event, if it does not. These rules are the same for every provider. */
 export function reasonToIgnore(
@@ -8,7 +9,7 @@ export function reasonToIgnore(
   trigger: TriggerConfig,
   event: InboundEvent,
 ): string | undefined {
-  const { events, allowFrom } = trigger;
+  const { events, allowFrom, when } = trigger;
   if (events && !events.some((glob) => matchesGlob(event.name, glob))) {
     return `The agent listens for ${events.join(", ")}, and not for ${event.name}. Add it to trigger.events to hear it.`;
   }
@@ -19,5 +20,11 @@ export function reasonToIgnore(
   ) {
     return `The sender ${event.sender} is not in trigger.allowFrom.`;
   }
-  return undefined;
+  try {
+    return !when || holds(when, event.variables)
+      ? undefined
+      : `The condition in trigger.when does not hold: ${when}`;
+  } catch (error) {
+    return `The condition in trigger.when failed. ${messageOf(error)}`;
+  }
 }

@@ -1,24 +1,29 @@
+import { awaitRun } from "../core/await-run.js";
 import { withDeadline } from "../core/deadline.js";
 import { readBody } from "../core/guarded-fetch.js";
 import type { Services } from "../core/services.js";
 import type { StoredRequest } from "../db/schema.js";
 import {
   type Acknowledgement,
+  type Admission,
+  harmlessHeaders,
   type InboundRequest,
   InputError,
   type Parsed,
+  type Plugin,
+  type RunMoment,
   type TriggerContext,
 } from "../plugin/index.js";
-import { type Endpoint, findEndpoint, requireSecrets, triggerContext } from "./endpoint.js";
+import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
-import { countRejection, type Origin, storeEvent, storeIgnored } from "./store-event.js";
+import { addNote } from "./notes.js";
+import { countRejection, type Origin, type Stored, storeEvent, storeIgnored } from "./store-event.js";
 
 /** A sender has hung up by then, so it is better told to try again. */
 const ACK_DEADLINE_MS = 10_000;
-const SENSITIVE_HEADER = /signature|secret|token|authorization|cookie|hmac|key/;
 
-async function readRequest(services: Services, endpoint: Endpoint, raw: Request): Promise<InboundRequest> {
-  const limit = services.settings.limits[`${endpoint.plugin.trigger.bodySize}BodyBytes`];
+export async function readRequest(services: Services, plugin: Plugin, raw: Request): Promise<InboundRequest> {
+  const limit = services.settings.limits[`${plugin.trigger.bodySize}BodyBytes`];
   const pathAndQuery = raw.url.slice(raw.url.indexOf("/", "https://".length));
   return {
     method: raw.method,
@@ -29,33 +34,46 @@ async function readRequest(services: Services, endpoint: Endpoint, raw: Request)
 }
 
 function storable({ plugin }: Endpoint, request: InboundRequest): StoredRequest {
-  const headers = Object.entries(request.headers).filter(([name]) => !SENSITIVE_HEADER.test(name));
   const body = request.body.toString();
   return {
-    headers: Object.fromEntries(headers) as Record<string, string>,
+    headers: harmlessHeaders(request),
     body: plugin.trigger.redact?.(body) ?? body,
   };
 }
 
 function filtered(endpoint: Endpoint, parsed: Parsed): Parsed {
   if ("ignore" in parsed) return parsed;
-  const { agent, event, ack } = parsed;
+  const { agent, event, ack, note } = parsed;
   const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
   if (!listener)
     throw new Error(`The ${endpoint.plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
   const ignore = reasonToIgnore(endpoint.plugin, listener.options, event);
   return ignore
-    ? { ignore, name: event.name, agent, sender: event.sender, summary: event.summary, ack }
+    ? { ignore, name: event.name, agent, sender: event.sender, summary: event.summary, ack, note }
     : parsed;
 }
 
+function admissionOf(services: Services, agent: string, { runId }: Stored): Admission {
+  const wait = async (ms: number): Promise<RunMoment | undefined> => {
+    const ended = await awaitRun(services, runId, ms);
+    const status = ended?.status === "completed" ? "completed" : "failed";
+    return (
+      ended && { status, runId, agent, result: ended.result ?? undefined, error: ended.error ?? undefined }
+    );
+  };
+  return { runId, wait };
+}
+
+/** Gives the answer for the sender, which may mean waiting for the run. */
+type Acknowledge = () => Promise<Acknowledgement>;
+
 /** Parses a verified request and stores its receipt. */
-async function admit(
+export async function admit(
   services: Services,
   endpoint: Endpoint,
   request: InboundRequest,
   context: TriggerContext,
-): Promise<Acknowledgement> {
+): Promise<Acknowledge> {
   const { plugin, connection, id } = endpoint;
   const origin: Origin = {
     provider: plugin.name,
@@ -72,10 +90,20 @@ async function admit(
       await storeIgnored(services, origin, { ignore: error.message, name: "malformed", agent: onlyAgent });
     throw error;
   }
-  if ("ignore" in parsed)
+  const { ack = {}, note } = parsed;
+  if (note) await addNote(services, id, note);
+  let admission: Admission;
+  if ("ignore" in parsed) {
     await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent });
-  else await storeEvent(services, origin, parsed.agent, parsed.event);
-  return parsed.ack ?? {};
+    admission = { ignored: parsed.ignore };
+  } else {
+    admission = admissionOf(
+      services,
+      parsed.agent,
+      await storeEvent(services, origin, parsed.agent, parsed.event),
+    );
+  }
+  return async () => (typeof ack === "function" ? ack(admission) : ack);
 }
 
 /** Runs a step that comes before verification, and counts its refusals. */
@@ -90,25 +118,26 @@ async function counted<T>(services: Services, endpoint: Endpoint, step: () => Pr
 
 /** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
 export async function receive(services: Services, endpointId: string, raw: Request): Promise<Response> {
-  const endpoint = findEndpoint(services, endpointId);
-  const request = await counted(services, endpoint, () => readRequest(services, endpoint, raw));
+  const found = findEndpoint(services, endpointId);
+  const endpoint = await counted(services, found, async () => withSecrets(services, found));
+  const request = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));
   const tooSlow = (): Error => new Error("A request could not be stored in time.");
 
-  const ack = await withDeadline(
+  const acknowledge = await withDeadline(
     { ms: ACK_DEADLINE_MS, reason: tooSlow },
-    async (signal): Promise<Acknowledgement> => {
+    async (signal): Promise<Acknowledge> => {
       const context = triggerContext(services, endpoint, signal);
       const verdict = await counted(services, endpoint, async () => {
-        requireSecrets(services, endpoint);
         const verdict = await endpoint.plugin.trigger.verify(request, context);
         if (typeof verdict === "object") throw new InputError(verdict.rejected, 401);
         return verdict;
       });
-      if (verdict === "probe") return {};
+      if (verdict === "probe") return async () => ({});
       services.activity.report({ stage: "verified", detail: `a request from ${endpoint.plugin.name}` });
       return admit(services, endpoint, request, context);
     },
   );
+  const ack = await acknowledge();
   const headers = ack.contentType ? { "content-type": ack.contentType } : undefined;
   return new Response(ack.body ?? null, { status: ack.status ?? 200, headers });
 }

@@ -3,6 +3,7 @@ import { toJson } from "../db/database.js";
 import { digest, newId } from "../db/ids.js";
 import { wakeLanes } from "../db/jobs.js";
 import type { StoredRequest } from "../db/schema.js";
+import { laneOf } from "../delivery/outbox.js";
 import type { Ignored, InboundEvent } from "../plugin/index.js";
 
 /** Where an event came in. */
@@ -55,7 +56,11 @@ export async function storeEvent(
   const [row] = await sql<{ firstRunId: string | null }[]>`
     with claimed as (
       insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${runId}
-      on conflict (key) do update set run_id = dedupe_keys.run_id
+      on conflict (key) do update set run_id = case
+        when ${given.retryIfFailed ?? false} and exists (
+          select from swarmlord.runs where id = dedupe_keys.run_id and status in ('failed', 'timed_out') and not exists (
+            select from swarmlord.deliveries where run_id = runs.id and awaited_by is not null and status <> 'failed'))
+        then excluded.run_id else dedupe_keys.run_id end
       returning run_id
     ), verdict as (
       select min(run_id) as first_run_id from claimed where run_id <> ${runId}
@@ -98,10 +103,17 @@ export async function storeIgnored(
 ): Promise<void> {
   const { ignore: reason, name, agent, sender, summary } = scrubber.scrub(given);
   const eventId = newId("evt");
-  await sql`
+  const lane = given.mute && laneOf(origin, given.mute.destination);
+  const muting = !lane
+    ? []
+    : given.mute?.muted
+      ? [sql`insert into swarmlord.mutes (lane) values (${lane}) on conflict do nothing`]
+      : [sql`delete from swarmlord.mutes where lane = ${lane}`];
+  const receipt = sql`
     insert into swarmlord.events (id, agent, provider, connection, name, sender, summary, request, status, reason)
     values (${eventId}, ${agent ?? null}, ${origin.provider}, ${origin.connection ?? null}, ${shorten(name) ?? ""}, ${sender ?? null},
       ${shorten(summary) ?? null}, ${toJson(scrubber.scrub(origin.request))}, 'ignored', ${reason})`;
+  await sql.batch([receipt, ...muting]);
   activity.report({ stage: "ignored", detail: reason, agent, eventId });
 }
 

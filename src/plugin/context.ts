@@ -21,6 +21,11 @@ export interface ProviderContext {
   setting(name: string): string | undefined;
   /** `fetch` under the current deadline. It throws a `ProviderError` when no response arrives. */
   fetch(url: string | URL, init?: RequestInit): Promise<Response>;
+  /** Like `fetch`, through the address guard, for a URL that came from an event or a caller. */
+  fetchPublic(
+    url: string,
+    request: { method: string; headers: Record<string, string>; body: string },
+  ): Promise<Response>;
   /** Fetches a URL that came from an event or a model, through the address guard and the size limit. */
   download(url: string, options?: DownloadOptions): Promise<FileData>;
 }

@@ -1,3 +1,4 @@
+import type { Setup } from "./setup.js";
 import type { Simulator } from "./simulator.js";
 import type { PluginTool } from "./tool.js";
 import type { Output, Transport } from "./transport.js";
@@ -9,6 +10,12 @@ export interface SecretSpec {
   optional?: boolean;
   /** Needed only to verify requests, so an agent that just sends can do without it. */
   verifies?: boolean;
+  /** Not needed when this other secret is set. */
+  unless?: string;
+  /** The trigger works without it, but tools and outputs do not. */
+  onlyToSend?: boolean;
+  /** `connect` makes it up, so the user is not asked for it. */
+  generated?: boolean;
 }
 
 /** Everything that the gateway knows about one channel. */
@@ -21,6 +28,7 @@ export interface Plugin<Options = unknown, Target = unknown, Payload = unknown> 
   transport: Transport<Payload>;
   /** Markdown that teaches the model how to write for this channel. */
   skill?(): string;
+  setup?: Setup<Options>;
   /** Creates a stand-in that will be served at `baseUrl`. */
   simulate?(baseUrl: string): Promise<Simulator>;
 }

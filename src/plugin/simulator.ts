@@ -1,3 +1,6 @@
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+
 /** A request as its provider would make it, before it is signed. */
 export interface UnsignedRequest {
   headers: Record<string, string>;
@@ -23,4 +26,7 @@ export interface Simulator {
   /** The headers that authenticate a request to this URL. */
   sign(request: UnsignedRequest, url: string, options?: unknown): Record<string, string>;
   sent: SentMessage[];
+  /** For a provider that also speaks WebSocket. `close` must end those connections. */
+  upgrade?(request: IncomingMessage, socket: Duplex, head: Buffer): void;
+  close?(): void;
 }

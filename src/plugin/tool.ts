@@ -33,3 +33,10 @@ export interface SendingTool<Input = unknown, Target = unknown, Payload = unknow
 
 export type PluginTool<Input = unknown, Target = unknown, Payload = unknown> =
   ReadingTool<Input, Target> | SendingTool<Input, Target, Payload>;
+
+/** Returns a function that gives each of a plugin's tools the type of its own input. */
+export function toolDefiner<Target, Payload>(): <Input>(
+  tool: PluginTool<Input, Target, Payload>,
+) => PluginTool<unknown, Target, Payload> {
+  return (tool) => tool;
+}

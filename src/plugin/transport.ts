@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
+import type { InboundRequest } from "./trigger.js";
 
 /** One request to a provider. It becomes an outbox row before it is made. */
 export interface Send<Payload = unknown> {
@@ -28,7 +29,15 @@ export interface SendContext<Staged = unknown> extends ProviderContext {
   config: Record<string, unknown>;
   /** What `stage` returned for this attempt. */
   staged?: Staged;
+  /** The keys of `config` whose host an event or a model could choose. Such URLs must pass the address guard. */
+  steeredByEvent: string[];
   files(): Promise<FileData[]>;
+  /** Signed links to the same files, which expire. */
+  fileUrls(): string[];
+  /** Where the provider may report on this delivery. See `readReport`. */
+  reportUrl(): string;
+  /** Which of these provider ids belong to other deliveries to this destination. */
+  knownIds(ids: string[]): Promise<string[]>;
 }
 
 export interface Transport<Payload = unknown, Staged = unknown> {
@@ -41,16 +50,27 @@ export interface Transport<Payload = unknown, Staged = unknown> {
    * harmless. `unknown`, like a `refused` error, ends the delivery without another attempt.
    */
   find(payload: Payload, context: SendContext<Staged>): Promise<Receipt | "resend" | "unknown">;
+  /** Makes a message that was sent match `payload`, or removes it if that is null. Streaming needs this. */
+  revise?(sent: Receipt, payload: Payload | null, context: SendContext<Staged>): Promise<void>;
+  /** Verifies and reads a request to `reportUrl`. `failure` says why the message did not reach the person. */
+  readReport?(
+    request: InboundRequest,
+    context: ProviderContext,
+  ): Promise<{ id: string; state: string; failure?: string }>;
 }
 
 export interface OutputContext<Target = unknown> extends ProviderContext {
   /** Set when this provider, on this connection, triggered the run. */
   target?: Target;
+  /** Reads a file of the conversation's workspace. */
+  readFile(path: string): Promise<FileData>;
 }
 
 export interface Output<Config = unknown, Target = unknown, Payload = unknown> {
   /** The keys of the output's `config`. It is checked at deploy, as templates, and again once rendered. */
   config: z.ZodObject & z.ZodType<Config>;
+  /** For an output whose `template` may be a JSON object. It is called with the rendered object. */
+  planDocument?(document: object, config: Config): Send<Payload>[];
   /** Turns text into sends without making any. A throw becomes a failed delivery. */
   plan(
     text: string,

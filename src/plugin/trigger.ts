@@ -1,5 +1,7 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
+import type { UnsignedRequest } from "./simulator.js";
+import type { Send } from "./transport.js";
 
 export type Variables = Record<string, unknown>;
 
@@ -20,6 +22,15 @@ export interface Listener<Options = unknown> {
   options: Options;
 }
 
+/** Where an answer belongs. */
+export interface ReplyTo<Target = unknown> {
+  destination: string;
+  /** Stored as JSON, and handed back to tools and outputs. */
+  target: Target;
+  /** Set when a person is waiting in a chat: the output that carries the reply of an agent without `outputs`. */
+  output?: string;
+}
+
 export interface InboundEvent<Target = unknown> {
   /** Matched against `trigger.events`. */
   name: string;
@@ -33,8 +44,10 @@ export interface InboundEvent<Target = unknown> {
   summary: string;
   /** What templates see. By convention the payload is under `event`. */
   variables: Variables;
-  /** Where an answer belongs. `target` is stored as JSON and handed back to tools and outputs. */
-  replyTo?: { destination: string; target: Target };
+
+  replyTo?: ReplyTo<Target>;
+  /** Lets a duplicate run when the first copy's run failed before it sent anything. */
+  retryIfFailed?: boolean;
 }
 
 /** What the sender gets once the receipt is stored. The default is an empty 200. */
@@ -51,10 +64,31 @@ export interface Ignored {
   agent?: string;
   sender?: string;
   summary?: string;
+  /** Stops all sends to a destination, or allows them again. It commits with the receipt. */
+  mute?: { destination: string; muted: boolean };
 }
 
+export interface RunMoment {
+  status: "started" | "completed" | "failed";
+  runId: string;
+  agent: string;
+  result?: string;
+  error?: string;
+}
+
+/** What became of a request. */
+export type Admission =
+  | { ignored: string }
+  | {
+      runId: string;
+      /** Waits for the run to end. Undefined if it outlasts `ms`. */
+      wait(ms: number): Promise<RunMoment | undefined>;
+    };
+
 export type Parsed<Target = unknown> = (Ignored | { agent: string; event: InboundEvent<Target> }) & {
-  ack?: Acknowledgement;
+  ack?: Acknowledgement | ((admission: Admission) => Promise<Acknowledgement>);
+  /** A fact about this endpoint to keep for `watch`. */
+  note?: string;
 };
 
 /** A `probe` is an unsigned liveness check: it gets a 200 and leaves no trace. */
@@ -66,8 +100,27 @@ export interface TriggerContext<Options = unknown> extends ProviderContext {
   route(addresses: string[]): Listener<Options> | undefined;
   /** Whether the agent has had an event in this conversation, or has sent to a destination of that name. */
   hasJoined(agent: string, conversation: string): Promise<boolean>;
+  /** How many of a conversation's events were accepted in the last `ms`. */
+  acceptedWithin(agent: string, conversation: string, ms: number): Promise<number>;
+  /** Whether anything was sent to a destination in the last `ms`. */
+  sentWithin(destination: string, ms: number): Promise<boolean>;
+  isMuted(destination: string): Promise<boolean>;
+  /** Throws an `InputError` unless the URL passes the address guard. */
+  checkUrl(url: string): Promise<void>;
+  render(template: string, variables: Variables): string;
   /** Parses JSON within the nesting limit, or throws an `InputError`. */
   parseJson(text: string): unknown;
+}
+
+export interface WatchContext<Options = unknown> extends TriggerContext<Options> {
+  /** Fires when the watch must end. */
+  signal: AbortSignal;
+  webhookUrl: string;
+  /** The notes that `parse` has left. */
+  notes(): Promise<string[]>;
+  /** Takes a request that came over a connection of ours, and so is not verified. Resolves once it is stored. */
+  admit(request: UnsignedRequest): Promise<Acknowledgement>;
+  onError(error: unknown): void;
 }
 
 export interface Attachment {
@@ -96,9 +149,13 @@ export interface Trigger<Options = unknown, Target = unknown> {
   events?: string[];
   /** Selects the limit on request bodies. */
   bodySize: "chat" | "webhook" | "large";
-  defaultPrompt: string;
-  /** The output that carries the final text of an agent without `outputs`. Chat providers have one. */
-  replyWith?: string;
+  defaultPrompt(options: Options): string;
+  /** The options that are templates. Those of the kind `credential` reach the plugin with their secrets filled in. */
+  templates?: Record<string, "event" | "credential">;
+  /** A readable path under /webhooks/ at which the agent is served too. */
+  path?(options: Options, agent: string): string | undefined;
+  /** What a deploy should warn of, each as "problem: fix". `isOpen` says that senders are not authenticated. */
+  inspect?(options: Options, context: ProviderContext): { warnings: string[]; isOpen?: boolean };
   /**
    * Set when agents on the same credentials share one URL. `of` lists the addresses that an agent takes,
    * spelled as `route` will be given them, and `option` is the key that holds them.
@@ -114,4 +171,10 @@ export interface Trigger<Options = unknown, Target = unknown> {
   redact?(body: string): string;
   /** The slower look-ups, made when the run starts. If it throws, the run goes on without them. */
   enrich?(event: { variables: Variables; target?: Target }, context: EnrichContext): Promise<Enrichment>;
+  /** Sends that tell the sender that its run began or ended. Must not throw. */
+  announce?(moment: RunMoment, target: Target): Send[];
+  /** Shows or clears a sign that the agent is at work. Best effort: it is no delivery, and a throw is ignored. */
+  indicate?(target: Target, isWorking: boolean, context: ProviderContext): Promise<void>;
+  /** Work in the background on every node, such as holding a socket. After a throw it is started again. */
+  watch?(context: WatchContext<Options>): Promise<void>;
 }

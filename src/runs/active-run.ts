@@ -2,6 +2,7 @@ import type { Message } from "../agent/messages.js";
 import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
 import type { Cause } from "../delivery/outputs.js";
+import type { Workspace } from "../workspace/workspace.js";
 import type { Journal } from "./journal.js";
 
 export interface RunEvent extends Cause {
@@ -25,6 +26,7 @@ export interface ActiveRun {
   /** This run's own messages so far. */
   messages: Message[];
   journal: Journal;
+  workspace: Workspace;
 }
 
 /** Thrown to put a run down until something wakes its conversation. It holds no worker meanwhile. */

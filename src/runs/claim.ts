@@ -3,6 +3,7 @@ import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
 import type { Lease } from "../db/lease.js";
 import type { RunStatus } from "../db/schema.js";
+import { openWorkspace } from "../workspace/open-workspace.js";
 import type { ActiveRun, RunEvent } from "./active-run.js";
 import { Journal } from "./journal.js";
 
@@ -80,6 +81,7 @@ export async function claimRun(
     history: earlier.toReversed().flatMap(({ transcript }) => transcript),
     messages: [],
     journal: new Journal(services, lease, id, steps),
+    workspace: openWorkspace(services, revision, lease.key, id),
   };
   return { run, crashes: claimed.crashes };
 }

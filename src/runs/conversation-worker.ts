@@ -1,15 +1,16 @@
 import { RunFailure } from "../agent/failure.js";
 import type { Answer } from "../agent/loop.js";
-import { formatDuration } from "../config/duration.js";
 import type { Revision } from "../core/catalog.js";
 import { withDeadline } from "../core/deadline.js";
 import type { Services } from "../core/services.js";
 import { wakeLane } from "../db/jobs.js";
 import type { Lease } from "../db/lease.js";
+import { formatDuration } from "../plugin/duration.js";
 import { InputError } from "../plugin/index.js";
 import { type ActiveRun, Parked } from "./active-run.js";
 import { claimRun, type OpenRun, openRuns } from "./claim.js";
 import { completeRun, failRun, markEnded } from "./finish.js";
+import { showWorking } from "./indicator.js";
 import { runAgent } from "./run-agent.js";
 
 const MAX_CRASHES = 5;
@@ -94,5 +95,6 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
       eventId: run.cause.id,
     });
   }
-  return (await execute(run, lease, next.workedMs)) && behind.length > 0;
+  const clearSign = showWorking(run);
+  return (await execute(run, lease, next.workedMs).finally(clearSign)) && behind.length > 0;
 }

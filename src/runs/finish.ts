@@ -4,9 +4,12 @@ import { assistantSays, closeOpenCalls, type Message } from "../agent/messages.j
 import type { Services } from "../core/services.js";
 import { toJson, type Write } from "../db/database.js";
 import type { RunStatus } from "../db/schema.js";
+import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
-import { planAnswer, planOutput, replyOutput } from "../delivery/outputs.js";
+import { planAnswer, planRemark } from "../delivery/outputs.js";
 import type { ActiveRun } from "./active-run.js";
+import { announce } from "./announce.js";
+import { finishDraft } from "./draft.js";
 
 interface Ending {
   status: RunStatus;
@@ -29,13 +32,26 @@ export function markEnded({ sql, scrubber }: Services, runId: string, ending: En
 /** The ending and its sends commit together: a run is never over with its answer unqueued, nor the reverse. */
 async function finish(run: ActiveRun, ending: Ending, dispatches: Dispatch[]): Promise<void> {
   const { services, agent, id: runId } = run;
-  const writes = [markEnded(services, runId, ending)];
-  let queued = 0;
-  for (const dispatch of dispatches) {
+  const draft = finishDraft(run, dispatches);
+  const writes = [markEnded(services, runId, ending), ...draft.writes];
+  let queued = draft.writes.length;
+  for (const dispatch of draft.rest) {
     const enqueued = await enqueue(services, { runId, agent }, dispatch);
     writes.push(...enqueued.writes);
     queued += enqueued.ids.length;
+    if (dispatch.fault)
+      writes.push(
+        ...(await notifyOfFailure(
+          services,
+          { ...dispatch, runId, agent, id: enqueued.ids[0] },
+          dispatch.fault,
+        )),
+      );
   }
+  const { status, result, error } = ending;
+  writes.push(
+    ...(await announce(run, status === "completed" ? { status, result } : { status: "failed", error })),
+  );
   await run.journal.save(writes);
 
   const { activity } = services;
@@ -53,7 +69,7 @@ async function finish(run: ActiveRun, ending: Ending, dispatches: Dispatch[]): P
 }
 
 export async function completeRun(run: ActiveRun, answer: Answer): Promise<void> {
-  const dispatches = await planAnswer(run.services, run.revision.config, run.cause, answer);
+  const dispatches = await planAnswer(run, run.revision.config, answer);
   await finish(
     run,
     { status: "completed", result: answer.text, warnings: answer.warnings, transcript: run.messages },
@@ -64,11 +80,7 @@ export async function completeRun(run: ActiveRun, answer: Answer): Promise<void>
 /** A failed run fires no outputs, but a person who is waiting is told. */
 export async function failRun(run: ActiveRun, { status, message }: RunFailure): Promise<void> {
   const { errorReply } = run.revision.config;
-  const reply = replyOutput(run.services, run.cause);
-  const dispatches =
-    reply && errorReply
-      ? [await planOutput(run.services, reply, run.cause, { result: errorReply }, "errorReply")]
-      : [];
+  const dispatches = errorReply ? await planRemark(run, errorReply, "errorReply") : [];
   const transcript =
     run.messages.length > 0 ? [...closeOpenCalls(run.messages), assistantSays(FAILED_NOTE)] : undefined;
   await finish(run, { status, error: message, transcript }, dispatches);

@@ -54,9 +54,11 @@ export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<R
   let variables: Variables | undefined;
 
   for (const event of run.events) {
-    const plugin = services.catalog.plugins.find(({ name }) => name === event.provider);
+    const plugin = services.catalog.findPlugin(event.provider);
     const found = await enrich(run, plugin, event, signal);
-    const template = plugin ? (revision.config.promptTemplate ?? plugin.trigger.defaultPrompt) : PLAIN_PROMPT;
+    const template = plugin
+      ? (revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {}))
+      : PLAIN_PROMPT;
     variables = found.variables;
     sections.push(found.background, render(template, variables ?? event.variables));
     for (const attachment of found.attachments ?? []) {

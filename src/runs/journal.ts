@@ -41,6 +41,11 @@ export class Journal {
     this.tokens = { input: this.tokens.input + input, output: this.tokens.output + output };
   }
 
+  /** Commits writes under the lease without counting them as progress. */
+  async commit(writes: Write[]): Promise<void> {
+    await this.lease.commit(writes);
+  }
+
   /** Commits what was recorded, and `writes`, under the lease. It must precede anything slow or irreversible. */
   async save(writes: Write[] = []): Promise<void> {
     if (this.unsaved.length + writes.length === 0) return;

@@ -1,11 +1,13 @@
 import { callModel, type ModelTurn } from "../agent/call-model.js";
 import { systemPrompt } from "../agent/instructions.js";
 import { type Answer, runLoop } from "../agent/loop.js";
-import type { Message } from "../agent/messages.js";
+import { type Message, toolCallsOf } from "../agent/messages.js";
 import { defaultModel } from "../agent/models.js";
 import { replyOutput } from "../delivery/outputs.js";
 import { toolsFor } from "../tools/toolbox.js";
 import type { ActiveRun } from "./active-run.js";
+import { announce } from "./announce.js";
+import { streamDraft, streamsAnswer, withdrawDraft } from "./draft.js";
 import { buildInput } from "./input.js";
 import { callTool } from "./tool-calls.js";
 
@@ -15,13 +17,19 @@ export async function runAgent(run: ActiveRun, signal: AbortSignal): Promise<Ans
   const { config } = revision;
   const ids = { agent: run.agent, runId: run.id };
 
+  if (!journal.get("started")) {
+    const writes = await announce(run, { status: "started" });
+    if (writes.length > 0) journal.record("started", true, writes);
+    await journal.save();
+  }
   const input = await journal.step("input", () => buildInput(run, signal));
   run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
   run.messages.push(input.message);
 
-  const isDelivered = Boolean(config.outputs?.length || replyOutput(services, run.cause));
-  const tools = toolsFor(services, config, run.cause, isDelivered);
+  const isDelivered = Boolean(config.outputs?.length || replyOutput(run.cause));
+  const tools = toolsFor(run, config, isDelivered);
   const askModel = async (messages: Message[]): Promise<ModelTurn> => {
+    const draft = streamsAnswer(run) ? streamDraft(run) : undefined;
     const turn = await callModel(services, {
       models: [config.model ?? defaultModel(services), ...config.fallbackModels],
       system: systemPrompt(revision, services.catalog.plugins, isDelivered),
@@ -34,7 +42,9 @@ export async function runAgent(run: ActiveRun, signal: AbortSignal): Promise<Ans
       })),
       signal,
       onRetry: (detail) => services.activity.report({ stage: "retrying", detail, ...ids }),
-    });
+      onText: draft?.update,
+    }).finally(() => draft?.end());
+    if (toolCallsOf(turn.message).length > 0) withdrawDraft(run);
     journal.countTokens(turn.inputTokens, turn.outputTokens);
     services.activity.report({
       stage: "model",

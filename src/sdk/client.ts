@@ -1,9 +1,13 @@
 import type {
   AgentView,
+  ConnectRequest,
+  ConnectResult,
   DeliveryView,
   Deployment,
   EventView,
+  FindingView,
   ListQuery,
+  ProviderView,
   RunDetail,
   RunView,
   SecretView,
@@ -45,6 +49,12 @@ export interface Client {
     get(id: string): Promise<RunDetail>;
     list(query?: ListQuery): Promise<RunView[]>;
   };
+  providers: {
+    list(): Promise<ProviderView[]>;
+    connect(name: string, request?: ConnectRequest): Promise<ConnectResult>;
+  };
+  /** Asks providers and models what is wrong. Empty when nothing is. */
+  doctor(): Promise<FindingView[]>;
   events: { list(query?: ListQuery): Promise<EventView[]> };
   deliveries: {
     list(query?: ListQuery): Promise<DeliveryView[]>;
@@ -94,6 +104,11 @@ export function createClient(options: ClientOptions): Client {
       get: (id) => call("GET", path`/runs/${id}`),
       list: (query) => call("GET", "/runs", { query }),
     },
+    providers: {
+      list: () => call("GET", "/providers"),
+      connect: (name, body) => call("POST", path`/providers/${name}/connect`, { body }),
+    },
+    doctor: () => call("POST", "/doctor"),
     events: { list: (query) => call("GET", "/events", { query }) },
     deliveries: {
       list: (query) => call("GET", "/deliveries", { query }),

@@ -1,12 +1,13 @@
 import { Hono } from "hono";
 import { withDeadline } from "../core/deadline.js";
 import type { Services } from "../core/services.js";
-import { receive } from "../ingress/receive.js";
 import { InputError } from "../plugin/index.js";
 import { agentRoutes } from "./api/agents.js";
 import { historyRoutes } from "./api/history.js";
+import { providerRoutes } from "./api/providers.js";
 import { secretRoutes } from "./api/secrets.js";
 import { requireAdmin } from "./auth.js";
+import { publicRoutes } from "./public-routes.js";
 
 const HEALTH_DEADLINE = { ms: 2000, reason: () => new Error("The database did not answer.") };
 
@@ -22,12 +23,13 @@ export function createApp(services: Services): Hono {
       ? c.json({ status: "ok" })
       : c.json({ status: "unavailable", error: "The database cannot be reached." }, 503);
   });
-  app.post("/webhook/:id", (c) => receive(services, c.req.param("id"), c.req.raw));
+  app.route("/", publicRoutes(services));
 
   app.use("/api/*", requireAdmin(services));
   app.route("/api/agents", agentRoutes(services));
   app.route("/api/secrets", secretRoutes(services));
   app.route("/api", historyRoutes(services));
+  app.route("/api", providerRoutes(services));
 
   app.notFound((c) => c.json({ error: "There is nothing at this path." }, 404));
   app.onError((error, c) => {

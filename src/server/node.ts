@@ -5,6 +5,7 @@ import { startHeartbeat } from "../db/heartbeat.js";
 import { newId } from "../db/ids.js";
 import { LaneWorkers } from "../db/lanes.js";
 import { workOnDestination } from "../delivery/destination-worker.js";
+import { startWatchers } from "../ingress/watchers.js";
 import { workOnConversation } from "../runs/conversation-worker.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
@@ -73,7 +74,10 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
   const onStop: OnStop = (undo) => undoSteps.unshift(undo);
   let drain = async (_graceOver: Promise<void>): Promise<void> => {};
 
+  let stopWatchers = (): void => {};
+
   const shutDown = async (): Promise<void> => {
+    stopWatchers();
     const graceOver = sleep(settings.timing.drain, undefined, { ref: false });
     await Promise.all([listener.close(graceOver), drain(graceOver)]);
     for (const undo of undoSteps) await undo();
@@ -83,6 +87,7 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     const { services, databaseUrl } = await openServices(wiring, listener.url, onStop);
     drain = await startWorkers(services, databaseUrl, onStop);
     app = createApp(services);
+    stopWatchers = startWatchers(services);
     let stopped: Promise<void> | undefined;
     return { url: listener.url, services, stop: () => (stopped ??= shutDown()) };
   } catch (error) {

@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { listen } from "../server/listen.js";
 
 export interface ChatMessage {
@@ -10,6 +11,7 @@ export interface ChatMessage {
 /** One request to the model. */
 export interface ModelCall {
   model: string;
+
   messages: ChatMessage[];
   /** The names of the tools that were offered. */
   tools: string[];
@@ -18,11 +20,18 @@ export interface ModelCall {
   prompt: string;
   /** The text of the latest message, which after a tool call is its result. */
   last: string;
+  isStream: boolean;
 }
 
 export type ModelReply =
   | string
-  | { text?: string; calls?: { tool: string; input?: unknown }[]; finishReason?: string }
+  | {
+      text?: string;
+      /** In place of `text`, for a request that streams. */
+      pieces?: AsyncIterable<string>;
+      calls?: { tool: string; input?: unknown }[];
+      finishReason?: string;
+    }
   | { status: number; headers?: Record<string, string>; error?: string };
 
 /** A reply, or a function that gives one. It may take as long as it likes. */
@@ -54,6 +63,25 @@ function hasUnpairedCalls(messages: ChatMessage[]): boolean {
   return open.size > 0;
 }
 
+function eventStream(
+  pieces: AsyncIterable<string> | string[],
+  toolCalls: object[] | undefined,
+  finishReason: string,
+  usage: object,
+): Response {
+  async function* events(): AsyncGenerator<Uint8Array> {
+    const event = (choice: object, more = {}): Uint8Array =>
+      Buffer.from(`data: ${JSON.stringify({ choices: [{ index: 0, ...choice }], ...more })}\n\n`);
+    for await (const content of pieces) yield event({ delta: { content } });
+    if (toolCalls)
+      yield event({ delta: { tool_calls: toolCalls.map((toolCall, index) => ({ index, ...toolCall })) } });
+    yield event({ delta: {}, finish_reason: finishReason }, { usage });
+  }
+  return new Response(Readable.toWeb(Readable.from(events())), {
+    headers: { "content-type": "text/event-stream" },
+  });
+}
+
 function completion(reply: ModelReply, call: ModelCall, number: number): Response {
   if (typeof reply === "string") return completion({ text: reply }, call, number);
   if ("status" in reply)
@@ -65,13 +93,11 @@ function completion(reply: ModelReply, call: ModelCall, number: number): Respons
   }));
   const message = { role: "assistant", content: reply.text ?? null, tool_calls: toolCalls };
   const tokensIn = (value: unknown): number => Math.ceil(JSON.stringify(value).length / 4);
-  return Response.json({
-    model: call.model,
-    choices: [
-      { index: 0, message, finish_reason: reply.finishReason ?? (toolCalls ? "tool_calls" : "stop") },
-    ],
-    usage: { prompt_tokens: tokensIn(call.messages), completion_tokens: tokensIn(message) },
-  });
+  const finish_reason = reply.finishReason ?? (toolCalls ? "tool_calls" : "stop");
+  const usage = { prompt_tokens: tokensIn(call.messages), completion_tokens: tokensIn(message) };
+  if (call.isStream)
+    return eventStream(reply.pieces ?? reply.text?.split(/(?<= )/) ?? [], toolCalls, finish_reason, usage);
+  return Response.json({ model: call.model, choices: [{ index: 0, message, finish_reason }], usage });
 }
 
 /** A model on loopback that speaks OpenAI's chat protocol and says what it is told to. */
@@ -80,6 +106,7 @@ export async function startScriptedModel(): Promise<ScriptedModel> {
   const listener = await listen("127.0.0.1", 0, async (request) => {
     const body = (await request.json()) as {
       model: string;
+      stream?: boolean;
       messages: ChatMessage[];
       tools?: { function: { name: string } }[];
     };
@@ -91,6 +118,7 @@ export async function startScriptedModel(): Promise<ScriptedModel> {
       system: textOf(messages.find(({ role }) => role === "system")),
       prompt: textOf(messages.findLast(({ role }) => role === "user")),
       last: textOf(messages.at(-1)),
+      isStream: body.stream ?? false,
     };
     const number = model.calls.push(call);
     if (hasUnpairedCalls(messages))

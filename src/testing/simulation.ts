@@ -1,4 +1,4 @@
-import type { Plugin, Simulator, UnsignedRequest } from "../plugin/index.js";
+import type { Plugin, Simulator } from "../plugin/index.js";
 import { listen } from "../server/listen.js";
 
 /** What happens to one send, in place of the provider's usual answer. */
@@ -14,13 +14,13 @@ export type Fault =
 
 /** A plugin's simulator, served on loopback. */
 export interface Simulation<S extends Simulator = Simulator> {
+  plugin: Plugin;
   simulator: S;
   /** Each of the next sends meets one of these. */
   faults: Fault[];
   /** When each send arrived, in milliseconds. */
   sendTimes: number[];
-  /** Signs a request as the provider would, and posts it. */
-  post(url: string, request: UnsignedRequest, options?: unknown): Promise<Response>;
+
   close(): Promise<void>;
 }
 
@@ -40,17 +40,17 @@ export async function startSimulation(plugin: Plugin): Promise<Simulation> {
     return new Promise<never>(() => {});
   });
   const simulator = await plugin.simulate(listener.url);
+  listener.server.on("upgrade", (request, socket, head) => simulator.upgrade?.(request, socket, head));
 
   return {
+    plugin,
     simulator,
     faults,
     sendTimes,
-    post: (url, request, options) =>
-      fetch(url, {
-        method: "POST",
-        body: request.body,
-        headers: { ...simulator.sign(request, url, options), ...request.headers },
-      }),
-    close: () => listener.close(),
+
+    close() {
+      simulator.close?.();
+      return listener.close();
+    },
   };
 }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import postgres, { type Sql } from "postgres";
 import { builtInPlugins } from "../../plugins/index.js";
+import type { TriggerConfig } from "../config/agent-schema.js";
 import { CONFIG_FILE, readBundle, readerOf } from "../config/bundle.js";
 import { compileAgent } from "../config/compile-agent.js";
 import type { ServerConfigInput } from "../config/server-config.js";
@@ -10,6 +11,7 @@ import { type Client, createClient } from "../sdk/client.js";
 import type { Deployment } from "../server/api/types.js";
 import { createGateway, type Gateway, type GatewayOptions } from "../server/gateway.js";
 import { type ScriptedModel, startScriptedModel } from "./scripted-model.js";
+import { signedHeaders } from "./sign-as-provider.js";
 import { type Simulation, startSimulation } from "./simulation.js";
 import { createTestDatabase } from "./test-database.js";
 
@@ -34,7 +36,7 @@ export class TestGateway {
   readonly env: Record<string, string | undefined>;
   private readonly sql: Sql;
   private gateway?: Gateway;
-  private deployed?: Deployment & { trigger?: { provider: string } };
+  private deployed?: Deployment & { trigger?: TriggerConfig };
 
   private constructor(
     readonly model: ScriptedModel,
@@ -117,8 +119,16 @@ export class TestGateway {
   }
 
   /** Signs a request and posts it to the agent. Resolves with the ack. */
-  post(request: UnsignedRequest): Promise<Response> {
-    return this.provider().post(this.webhookUrl, request, this.deployed?.trigger);
+  post(request: UnsignedRequest, url = this.webhookUrl): Promise<Response> {
+    const trigger = this.deployed?.trigger as TriggerConfig;
+    const publicUrl = url.replace(this.url, this.env.SWARMLORD_PUBLIC_URL ?? this.url);
+    const headers = signedHeaders(
+      { ...this.provider(), trigger },
+      request,
+      publicUrl,
+      (name) => this.env[name],
+    );
+    return fetch(url, { method: "POST", headers, body: request.body });
   }
 
   /** A person writes to the agent. Resolves with the ack. */
@@ -150,9 +160,9 @@ export class TestGateway {
   }
 
   /** Stops the gateway, and starts another on the same data. */
-  async restart(): Promise<void> {
+  async restart(launch = this.options.launch ?? createGateway): Promise<void> {
     await this.gateway?.stop();
-    const { launch = createGateway, config, ...rest } = this.options;
+    const { config, ...rest } = this.options;
     this.gateway = await launch({
       ...rest,
       env: this.env,

@@ -1,6 +1,16 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
+import type { Services } from "../core/services.js";
 import type { Dispatch } from "../delivery/outbox.js";
+import type { Cause } from "../delivery/outputs.js";
+import type { Workspace } from "../workspace/workspace.js";
+
+/** The run that a tool works for. */
+export interface ToolHost {
+  services: Services;
+  cause: Cause;
+  workspace: Workspace;
+}
 
 export type ToolReturn =
   | { output: unknown; finalText?: string }

@@ -1,10 +1,9 @@
 import type { AgentConfig } from "../config/agent-schema.js";
 import { isOffered, offeredPluginTools, STAY_SILENT } from "../config/tool-selection.js";
 import { providerContext } from "../core/provider-context.js";
-import type { Services } from "../core/services.js";
-import { type Cause, channelFor } from "../delivery/outputs.js";
+import { channelFor } from "../delivery/outputs.js";
 import { type Plugin, type PluginTool, validate } from "../plugin/index.js";
-import { type AgentTool, jsonSchemaOf } from "./tool.js";
+import { type AgentTool, jsonSchemaOf, type ToolHost } from "./tool.js";
 
 const staySilent: AgentTool = {
   name: STAY_SILENT,
@@ -16,10 +15,12 @@ const staySilent: AgentTool = {
   call: async () => ({ output: "No final message is sent.", finalText: "" }),
 };
 
+/** A reaction is not worth holding a run for as long as a message is. */
+const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
+
 function fromPlugin(
-  services: Services,
+  { services, cause, workspace }: ToolHost,
   config: AgentConfig,
-  cause: Cause,
   plugin: Plugin,
   tool: PluginTool,
 ): AgentTool {
@@ -38,23 +39,24 @@ function fromPlugin(
         ...providerContext(services, channel.connection, { signal }),
         target,
         allowTo: config.allowTo,
+        readFile: (path: string) => workspace.read(path),
       };
       if ("read" in tool) return { output: await tool.read(input, context) };
-      const dispatch = { ...channel, source: tool.name, sends: await tool.plan(input, context) };
+      const dispatch = {
+        ...channel,
+        source: tool.name,
+        sends: await tool.plan(input, context),
+        retry: tool.sends === "signal" ? SIGNAL_RETRY : undefined,
+      };
       return { dispatch, isMessage: tool.sends === "message" };
     },
   };
 }
 
 /** The tools that this run's model is offered. No other can be called. */
-export function toolsFor(
-  services: Services,
-  config: AgentConfig,
-  cause: Cause,
-  isDelivered: boolean,
-): AgentTool[] {
-  const fromPlugins = services.catalog.plugins.flatMap((plugin) =>
-    offeredPluginTools(plugin, config).map((tool) => fromPlugin(services, config, cause, plugin, tool)),
+export function toolsFor(host: ToolHost, config: AgentConfig, isDelivered: boolean): AgentTool[] {
+  const fromPlugins = host.services.catalog.plugins.flatMap((plugin) =>
+    offeredPluginTools(plugin, config).map((tool) => fromPlugin(host, config, plugin, tool)),
   );
   return isOffered(STAY_SILENT, config, isDelivered) ? [...fromPlugins, staySilent] : fromPlugins;
 }

@@ -3,7 +3,7 @@ import { onTestFinished } from "vitest";
 import { listen } from "../../src/server/listen.js";
 
 /** One of emulate's services on loopback, behind a proxy that can lose a response. */
-export async function startEmulator(service, seed = {}) {
+export async function startEmulator(service, seed = {}, adapt = (body: string) => body) {
   const probe = await listen("127.0.0.1", 0, () => new Response());
   await probe.close();
   const directUrl = probe.url;
@@ -16,9 +16,14 @@ export async function startEmulator(service, seed = {}) {
 
   let losing: RegExp | undefined;
   const proxy = await listen("127.0.0.1", 0, async (request, { incoming }) => {
-    const { method, headers } = request;
+    const { method } = request;
+    const headers = [...request.headers].filter(([name]) => name !== "content-length");
     const body = await request.text();
-    const response = await fetch(directUrl + incoming.url, { method, headers, body: body || undefined });
+    const response = await fetch(directUrl + incoming.url, {
+      method,
+      headers,
+      body: adapt(body) || undefined,
+    });
     if (losing?.test(`${method} ${incoming.url} ${body}`)) {
       losing = undefined;
       incoming.socket.destroy();

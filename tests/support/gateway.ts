@@ -80,3 +80,27 @@ export async function dump(gateway: TestGateway) {
     .map((value) => (Buffer.isBuffer(value) ? value.toString() : JSON.stringify(value)))
     .join("\n");
 }
+
+/** A gateway with one agent on this provider, whose model answers "ok" unless scripted. */
+export async function botOn(
+  provider: string,
+  { trigger = {}, ...config } = {},
+  options?: TestGatewayOptions,
+) {
+  const gateway = await start(options);
+  const deployment = await gateway.deploy({ name: "bot", trigger: { provider, ...trigger }, ...config });
+  gateway.model.otherwise = "ok";
+  /** Resolves with the ack, once the gateway is done with the request. */
+  const take = async (request) => {
+    const ack = await gateway.post(request);
+    await gateway.settle();
+    return ack;
+  };
+  return { gateway, deployment, model: gateway.model, take, ...gateway.provider(provider) };
+}
+
+/** An output to the simulated webhook receiver. */
+export function postTo(gateway: TestGateway, path = "/hook", rest = {}) {
+  const url = gateway.provider("webhook").simulator.url + path;
+  return { provider: "webhook", action: "post", ...rest, config: { url, ...rest.config } };
+}

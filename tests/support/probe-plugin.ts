@@ -8,7 +8,7 @@ export function probePlugin(read: () => Promise<unknown>): Plugin {
   return {
     name: "probe",
     secrets: {},
-    trigger: slack.trigger,
+    trigger: { ...slack.trigger, watch: undefined },
     transport: slack.transport,
     outputs: {},
     tools: [tool],

@@ -22,7 +22,11 @@ export function folder(files: Record<string, unknown> = {}) {
 
 /** The built CLI in a process of its own, with none of this process's settings. */
 export function spawnCli(args: string[], env = {}, cwd = folder()) {
-  const child = spawn(process.execPath, [packagePath("dist/src/cli/main.js"), ...args], {
+  return spawnNode([packagePath("dist/src/cli/main.js"), ...args], env, cwd);
+}
+
+export function spawnNode(args: string[], env, cwd: string) {
+  const child = spawn(process.execPath, args, {
     cwd,
     env: { PATH: process.env.PATH, SWARMLORD_HOME: join(cwd, ".home"), ...env },
   });

@@ -6,6 +6,7 @@ import type { Environment } from "../../config/environment.js";
 import { pluginSecrets, secretName } from "../../core/needed-secrets.js";
 import { type Client, createClient } from "../../sdk/client.js";
 import type { RunningNode } from "../../server/node.js";
+import { signedHeaders } from "../../testing/sign-as-provider.js";
 import { type Simulation, startSimulation } from "../../testing/simulation.js";
 import { print, printWarnings } from "../output.js";
 
@@ -56,16 +57,19 @@ export class DevSession {
     const { config, triggerId } = this.current;
     const { conversation } = this;
     const simulation = this.triggerSimulation();
-    if (!simulation) {
+    if (!simulation || !config.trigger) {
       await this.client.runs.start(config.name, text, { conversation });
       return;
     }
     const request = simulation.simulator.message(text, { conversation, options: config.trigger });
     const path = `/webhook/${triggerId}`;
-    const headers = {
-      ...simulation.simulator.sign(request, this.node.services.publicUrl + path, config.trigger),
-      ...request.headers,
-    };
+    const { publicUrl, secrets } = this.node.services;
+    const headers = signedHeaders(
+      { ...simulation, trigger: config.trigger },
+      request,
+      publicUrl + path,
+      (name) => secrets.get(name),
+    );
     await (await fetch(this.node.url + path, { method: "POST", headers, body: request.body })).arrayBuffer();
   }
 

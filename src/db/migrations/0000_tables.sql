@@ -43,6 +43,11 @@ CREATE TABLE "swarmlord"."deliveries" (
 	"files" json DEFAULT '[]'::json NOT NULL,
 	"config" json,
 	"staged" json,
+	"version" integer DEFAULT 0 NOT NULL,
+	"unwanted" boolean DEFAULT false NOT NULL,
+	"retry" json,
+	"reported_id" text,
+	"reported_failure" text,
 	"awaited_by" text,
 	"status" text DEFAULT 'pending' NOT NULL,
 	"attempts" integer DEFAULT 0 NOT NULL,
@@ -54,6 +59,12 @@ CREATE TABLE "swarmlord"."deliveries" (
 	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
 	"first_attempt_at" timestamp with time zone,
 	"finished_at" timestamp with time zone
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."endpoint_notes" (
+	"endpoint_id" text NOT NULL,
+	"note" text NOT NULL,
+	CONSTRAINT "endpoint_notes_endpoint_id_note_pk" PRIMARY KEY("endpoint_id","note")
 );
 --> statement-breakpoint
 CREATE TABLE "swarmlord"."endpoints" (
@@ -94,6 +105,11 @@ CREATE TABLE "swarmlord"."leases" (
 CREATE TABLE "swarmlord"."meta" (
 	"key" text PRIMARY KEY NOT NULL,
 	"value" text NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."mutes" (
+	"lane" text PRIMARY KEY NOT NULL,
+	"since" timestamp with time zone DEFAULT now() NOT NULL
 );
 --> statement-breakpoint
 CREATE TABLE "swarmlord"."nodes" (
@@ -145,6 +161,13 @@ CREATE TABLE "swarmlord"."steps" (
 	"value" json NOT NULL,
 	"at" timestamp with time zone DEFAULT now() NOT NULL,
 	CONSTRAINT "steps_run_id_key_pk" PRIMARY KEY("run_id","key")
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."workspace_files" (
+	"owner" text NOT NULL,
+	"path" text NOT NULL,
+	"hash" text,
+	CONSTRAINT "workspace_files_owner_path_pk" PRIMARY KEY("owner","path")
 );
 --> statement-breakpoint
 CREATE INDEX "deliveries_seq_index" ON "swarmlord"."deliveries" USING btree ("seq");--> statement-breakpoint

@@ -3,10 +3,11 @@ import { z } from "zod";
 import { defaultModel, modelFault } from "../../agent/models.js";
 import { MAX_BUNDLE_BYTES } from "../../config/bundle.js";
 import type { DeployedAgent } from "../../core/catalog.js";
-import { deploy, remove, rollBack, setPaused } from "../../core/deploy.js";
-import { secretsUsedBy } from "../../core/needed-secrets.js";
+import { deploy, inspectTrigger, remove, rollBack, setPaused } from "../../core/deploy.js";
+import { isRequired, secretsUsedBy } from "../../core/needed-secrets.js";
 import type { Services } from "../../core/services.js";
 import { endpoints } from "../../db/schema.js";
+import { webhookUrlOf } from "../../ingress/endpoint.js";
 import { jsonBody } from "./request.js";
 import type { AgentView, Deployment } from "./types.js";
 
@@ -16,8 +17,9 @@ const MAX_DEPLOY_BYTES = Math.ceil(MAX_BUNDLE_BYTES * 1.4);
 function warningsFor(services: Services, { current, fault }: DeployedAgent): string[] {
   if (!current) return [fault];
   const { config } = current;
+  const secret = (name: string): string | undefined => services.secrets.get(name);
   const missing = secretsUsedBy(config, services.catalog.plugins)
-    .filter(({ name, optional }) => !optional && !services.secrets.get(name))
+    .filter((spec) => isRequired(spec, secret) && !secret(spec.name))
     .map(
       ({ name, description }) =>
         `The secret ${name} (${description}) is not set: run \`swarmlord secret put ${name}\`.`,
@@ -25,10 +27,14 @@ function warningsFor(services: Services, { current, fault }: DeployedAgent): str
   const models = services.standInModel
     ? []
     : [config.model ?? defaultModel(services), ...config.fallbackModels];
-  return [...missing, ...models.flatMap((model) => modelFault(model, services.secrets) ?? [])];
+  return [
+    ...missing,
+    ...(inspectTrigger(services, config)?.warnings ?? []),
+    ...models.flatMap((model) => modelFault(model, services.secrets) ?? []),
+  ];
 }
 
-async function agentViews(services: Services, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
+export async function agentViews(services: Services, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
   const rows = await services.orm.select().from(endpoints);
   return agents.map((agent) => {
     const { name, revision, endpointId, current } = agent;
@@ -40,7 +46,7 @@ async function agentViews(services: Services, agents: readonly DeployedAgent[]):
       provider: current?.config.trigger?.provider ?? null,
       model: current ? (current.config.model ?? defaultModel(services)) : null,
       triggerId: endpointId,
-      webhookUrl: endpointId && `${services.publicUrl}/webhook/${endpointId}`,
+      webhookUrl: endpointId && webhookUrlOf(services, endpointId),
       warnings: warningsFor(services, agent),
       rejected: { count: endpoint?.rejectedCount ?? 0, latest: endpoint?.rejections ?? [] },
       updatedAt: agent.updatedAt.toISOString(),

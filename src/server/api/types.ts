@@ -61,7 +61,7 @@ export interface RunView {
 
 export interface DeliveryView {
   id: string;
-  status: "pending" | "sending" | "sent" | "failed" | "unknown";
+  status: "pending" | "sending" | "sent" | "failed" | "unknown" | "undelivered" | "withdrawn";
   agent: string;
   runId: string;
   source: string;
@@ -88,4 +88,38 @@ export interface ListQuery {
   limit?: number;
   /** An id: lists what is older than it. */
   before?: string;
+}
+
+export interface ProviderView {
+  name: string;
+  canConnect: boolean;
+  secrets: { name: string; description: string; isSet: boolean }[];
+  /** What its set-up may ask beyond secrets. */
+  inputs: Record<string, string>;
+}
+
+export interface ConnectRequest {
+  connection?: string;
+  /** By the provider's own names. They are stored only if the provider accepts them. */
+  secrets?: Record<string, string>;
+  inputs?: Record<string, string>;
+}
+
+export interface Question {
+  name: string;
+  description: string;
+  choices?: string[];
+  isSecret?: boolean;
+}
+
+export interface ConnectResult {
+  notes: string[];
+  /** Unset once it is connected. Otherwise, ask again with this answered too. */
+  question?: Question;
+}
+
+export interface FindingView {
+  agent: string;
+  problem: string;
+  fix: string;
 }

@@ -1,0 +1,10 @@
+// With a personal token the bot writes as a person, so its own text is known by this mark and not by its author.
+
+export function marked(body: string, deliveryId: string): string {
+  return `${body}\n\n<!-- swarmlord:${deliveryId} -->`;
+}
+
+/** The delivery that wrote this text. A quotation of our text does not end with the mark. */
+export function markOf(body: string | null | undefined): string | undefined {
+  return /^<!-- swarmlord:(\w+) -->$/.exec(body?.trimEnd().split("\n").at(-1) ?? "")?.[1];
+}

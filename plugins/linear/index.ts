@@ -1,0 +1,40 @@
+import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
+import { type LinearOptions, type LinearTarget, linearOptions, parse, verify } from "./inbound.js";
+import { announce, outputs, tools } from "./outbound.js";
+import { setup } from "./setup.js";
+import { type LinearPayload, transport } from "./transport.js";
+
+const DEFAULT_PROMPT = `{% if event.agentSession -%}
+{{event.agentActivity.content.body | default: event.promptContext | default: event.agentSession.issue.title}}
+{%- else -%}
+Linear event {{event.type}}.{{event.action}}, by {{event.actor.name | default: "someone"}}.
+{%- assign issue = event.data.issue | default: event.data %}
+
+{{issue.identifier}} {{issue.title}}
+{{event.data.body | default: event.data.description}}
+{%- if event.updatedFrom %}
+
+Before the change: {{event.updatedFrom}}
+{%- endif %}{% endif %}`;
+
+export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
+  name: "linear",
+  secrets: {
+    LINEAR_API_KEY: { description: "a personal API key, or an app's OAuth token", onlyToSend: true },
+    LINEAR_WEBHOOK_SECRET: { description: "the webhook's signing secret", verifies: true, generated: true },
+  },
+  trigger: {
+    options: linearOptions,
+    bodySize: "webhook",
+    defaultPrompt: () => DEFAULT_PROMPT,
+    verify,
+    parse,
+    announce,
+  },
+  tools,
+  outputs,
+  transport,
+  setup,
+  skill: bundledSkill("linear"),
+  simulate: async (baseUrl) => new (await import("./simulator.js")).LinearSimulator(baseUrl),
+};

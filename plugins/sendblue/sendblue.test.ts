@@ -1,0 +1,109 @@
+import { expect, test } from "vitest";
+import { botOn, calling, lastRun, texts } from "../../tests/support/gateway.js";
+
+test("tapbacks and status reports start no run, and a sentence that begins like one does", async () => {
+  const { take, simulator, model } = await botOn("sendblue");
+  const tapbacks = [
+    "Loved “See you at six”",
+    "Laughed at “See you at six”",
+    "Reacted 🎉 to “See you”",
+    "Removed a heart from “See you”",
+  ];
+  for (const content of [...tapbacks, "Loved that restaurant, book it again"])
+    expect((await take(simulator.incoming({ content }))).ok).toBe(true);
+  await take(simulator.incoming({ content: "ok", is_outbound: true, status: "DELIVERED" }));
+  expect(model.calls.map(({ prompt }) => prompt)).toEqual([expect.stringContaining("book it again")]);
+  expect(simulator.sent).toHaveLength(1);
+});
+
+test("every event variable is there, and media reaches the model", async () => {
+  const promptTemplate = ["from", "to", "body", "media_url", "service", "group_id", "date_sent"]
+    .map((name) => `{{event.${name}}}`)
+    .join("|");
+  const { take, simulator, model } = await botOn("sendblue", { promptTemplate });
+  const media_url = `${simulator.environment.SENDBLUE_API_URL}/media/a.jpg`;
+  await take(simulator.incoming({ content: "look", media_url, date_sent: "2026-01-15T10:30:00Z" }));
+  expect(model.calls[0].prompt).toContain(
+    `+15555550123|+15555550150|look|${media_url}|iMessage||2026-01-15T10:30:00Z`,
+  );
+  expect(JSON.stringify(model.calls[0].messages)).toContain(btoa("picture"));
+});
+
+test("all five tools work, and only the reply is an answer", async () => {
+  const { gateway, simulator, model } = await botOn("sendblue");
+  model.script(
+    {
+      calls: ["mark_read", "send_typing_indicator", "evaluate_service"].map((name) => ({
+        tool: `sendblue_${name}`,
+      })),
+    },
+    calling("sendblue_reply", { content: "done", sendStyle: "confetti" }),
+    calling("sendblue_send_reaction", { reaction: "love" }),
+    "recap",
+  );
+  expect(texts(await gateway.say("hi"))).toEqual(["done"]);
+  expect(model.calls[1].last).toContain("iMessage");
+  expect(simulator.messages[0].send_style).toBe("confetti");
+  expect(simulator.signals.map(({ path }) => path)).toEqual([
+    "mark-read",
+    "send-typing-indicator",
+    "send-reaction",
+  ]);
+});
+
+test("a read receipt that keeps failing does not hold up the answer", async () => {
+  const { gateway, model, faults } = await botOn("sendblue");
+  faults.push({ status: 429 }, { status: 429 });
+  model.script(calling("sendblue_mark_read"));
+  expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
+  expect(model.calls[1].last).toContain("Gave up after 2 attempts");
+});
+
+test("a group is answered as a group, from the line that it wrote to", async () => {
+  const outputs = [
+    {
+      provider: "sendblue",
+      action: "message",
+      config: { to: "{{event.from}}", from: "{{secrets.SENDBLUE_PHONE_NUMBER}}" },
+    },
+  ];
+  const { take, simulator, model } = await botOn("sendblue", {
+    outputs,
+    trigger: { events: ["group_message"] },
+  });
+  model.script(calling("sendblue_send_typing_indicator"));
+  await take(simulator.incoming({ content: "stop", group_id: "g1", sendblue_number: "+15555550151" }));
+  await take(simulator.incoming({ content: "one to one" }));
+  expect(model.calls[1].last).toContain("not work in a group");
+  expect(simulator.sent).toEqual([{ destination: "group g1 from +15555550151", text: "ok" }]);
+});
+
+test("an error inside a 200 fails the delivery", async () => {
+  const { gateway, faults } = await botOn("sendblue");
+  faults.push({ status: 200, body: { status: "ERROR", error_code: 4002, error_message: "Blocked number" } });
+  await gateway.say("hi");
+  expect((await lastRun(gateway)).deliveries).toMatchObject([
+    { status: "failed", error: "Sendblue answered 4002. Blocked number" },
+  ]);
+});
+
+test("without a webhook secret deploy warns, until connect registers one", async () => {
+  const { gateway, deployment, simulator } = await botOn(
+    "sendblue",
+    {},
+    { env: { SENDBLUE_WEBHOOK_SECRET: undefined } },
+  );
+  expect(deployment.warnings).toEqual([expect.stringContaining("only the unguessable URL")]);
+  const unsigned = (headers = {}) =>
+    fetch(gateway.webhookUrl, { method: "POST", body: simulator.message("hi").body, headers });
+  expect((await unsigned()).status).toBe(200);
+
+  simulator.hooks.push({ url: "https://other.example.com" }, { url: gateway.webhookUrl });
+  for (let n = 0; n < 2; n++) await gateway.client.providers.connect("sendblue");
+  expect(simulator.hooks).toEqual([
+    { url: "https://other.example.com" },
+    { url: gateway.webhookUrl, secret: expect.any(String) },
+  ]);
+  expect((await unsigned()).status).toBe(401);
+  expect((await unsigned({ "sb-signing-secret": simulator.hooks[1].secret })).status).toBe(200);
+});

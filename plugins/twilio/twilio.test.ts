@@ -1,0 +1,164 @@
+import twilio from "twilio";
+import { expect, test } from "vitest";
+import { formRequest, toTextMessages } from "../../src/plugin/index.js";
+import { startEmulator } from "../../tests/support/emulate.js";
+import { botOn, calling, heldTurn, lastEvent, lastRun, texts } from "../../tests/support/gateway.js";
+
+test("a text is acked with empty TwiML and answered in plain text, on the channel that it came by", async () => {
+  const { take, simulator, model } = await botOn("twilio", {
+    promptTemplate: "{{event.from}}|{{event.to}}|{{event.body}}",
+  });
+  model.otherwise = "## Hi\n**Bold**, `2 * 3` and [docs](https://example.com)";
+  const ack = await take(
+    simulator.sms({ Body: "hey", From: "whatsapp:+15555550123", To: "whatsapp:+15555550199" }),
+  );
+  expect([ack.headers.get("content-type"), await ack.text()]).toEqual(["text/xml", "<Response/>"]);
+  expect(model.calls[0].prompt).toBe("whatsapp:+15555550123|whatsapp:+15555550199|hey");
+  expect(simulator.messages).toMatchObject([
+    {
+      to: "whatsapp:+15555550123",
+      from: "whatsapp:+15555550199",
+      body: "Hi\nBold, 2 * 3 and docs (https://example.com)",
+    },
+  ]);
+});
+
+test("the SDK's own signature passes behind a proxy, with a repeated field in either order, and with a shared key", async () => {
+  const env = { SWARMLORD_PUBLIC_URL: "https://bot.example.com/gw/", TWILIO_SHARED_KEY: "a-shared-key" };
+  const { gateway, deployment, simulator } = await botOn("twilio", {}, { env });
+  const addresses = ["+15555550199", "+15555550101"];
+  const post = (order, key, algorithm?) => {
+    const fields = {
+      MessageSid: `SM${order}${algorithm}`,
+      From: "+15555550123",
+      To: "+15555550100",
+      Body: "a + b",
+    };
+    const signature = twilio.getExpectedTwilioSignature(
+      key,
+      `${deployment.webhookUrl}?a=1`,
+      { ...fields, "MessagingBinding.Address": addresses },
+      algorithm,
+    );
+    const settings = algorithm && { "x-twilio-webhooks-signature-settings": `key=k,algorithm=${algorithm}` };
+    const pairs = [
+      ...Object.entries(fields),
+      ...order.map((address) => ["MessagingBinding.Address", address]),
+    ];
+    return fetch(`${gateway.webhookUrl}?a=1`, {
+      method: "POST",
+      ...formRequest(pairs, { "x-twilio-signature": signature, ...settings }),
+    });
+  };
+  const token = simulator.environment.TWILIO_AUTH_TOKEN;
+  const acks = [
+    await post(addresses, token),
+    await post(addresses.toReversed(), token),
+    await post(addresses, "a-shared-key", "HMAC_SHA256"),
+    await post(addresses, token, "HMAC_SHA256"),
+  ];
+  expect(acks.map(({ status }) => status)).toEqual([200, 200, 200, 401]);
+});
+
+test("a long answer is split in order, and an emoji on the boundary stays whole", async () => {
+  const { gateway, model } = await botOn("twilio");
+  const answer = `${"a".repeat(1599)}😀${"b".repeat(1899)}`;
+  model.script(answer);
+  const parts = texts(await gateway.say("hi"));
+  expect(parts.map(({ length }) => length)).toEqual([1599, 1600, 301]);
+  expect(parts.join("")).toBe(answer);
+  expect(toTextMessages("x".repeat(100), 20, 2)).toEqual(["x".repeat(20), `${"x".repeat(11)}... [cut]`]);
+});
+
+test("STOP silences the gateway, even an answer in progress, until START", async () => {
+  const { gateway, take, simulator, model, sendTimes } = await botOn("twilio");
+  await take(simulator.sms({ Body: "yes" }));
+  const held = heldTurn();
+  model.script(held.turn);
+  await gateway.post(simulator.sms({ Body: "a question" }));
+  await held.reached;
+  expect(await (await gateway.post(simulator.sms({ Body: "Stop" }))).text()).toBe("<Response/>");
+  held.release("too late");
+  await take(simulator.sms({ Body: "hello?" }));
+  expect((await lastEvent(gateway)).reason).toContain("opted out");
+  expect((await lastRun(gateway)).deliveries).toMatchObject([
+    { status: "failed", error: "The recipient has opted out." },
+  ]);
+
+  await take(simulator.sms({ Body: "START" }));
+  await take(simulator.sms({ Body: "back" }));
+  expect(texts(simulator.sent)).toEqual(["ok", "ok"]);
+  expect(sendTimes).toHaveLength(2);
+});
+
+test("loops end: our own number is not heard, and a contact's replies are capped", async () => {
+  const { gateway, take, simulator } = await botOn("twilio", {
+    trigger: { maxRepliesPerHour: 2, numbers: ["+1 (555) 555-0100"] },
+  });
+  await take(simulator.sms({ Body: "echo", From: "+15555550100" }));
+  await take(simulator.sms({ Body: "other line", To: "+15555550199" }));
+  for (let n = 0; n < 3; n++) await take(simulator.sms({ Body: "I am away" }));
+  expect(simulator.sent).toHaveLength(2);
+  const reasons = (await gateway.client.events.list({ status: "ignored" })).map(({ reason }) => reason);
+  expect(reasons.join()).toMatch(/maxRepliesPerHour.*trigger.numbers.*our own numbers/);
+});
+
+test("media goes to the model, and a workspace file leaves on a signed link", async () => {
+  const { gateway, take, simulator, model } = await botOn("twilio");
+  await gateway.deploy({ name: "bot", trigger: { provider: "twilio" } }, { "menu.png": "MENU" });
+  model.script(
+    calling("twilio_send_sms", { body: "x", to: "+15555550777" }),
+    calling("twilio_send_mms", { path: "/workspace/menu.png" }),
+  );
+  await take(
+    simulator.sms({ NumMedia: "1", MediaUrl0: simulator.mediaUrl("PHOTO"), MediaContentType0: "image/jpeg" }),
+  );
+  expect(JSON.stringify(model.calls[0].messages)).toContain(btoa("PHOTO"));
+  expect(model.calls[1].last).toContain("may not text");
+
+  expect(simulator.messages).toHaveLength(1);
+  const [link] = simulator.messages[0].media;
+  const file = await fetch(link);
+  expect([file.headers.get("content-type"), await file.text()]).toEqual(["image/png", "MENU"]);
+  expect((await fetch(link.replace("/files/", "/files/A"))).status).toBe(404);
+});
+
+test("a status report shows undelivered and why, whatever comes after it", async () => {
+  const { gateway, simulator } = await botOn("twilio");
+  await gateway.say("hi");
+  const [{ sid, callback }] = simulator.messages;
+  const report = (fields) => formRequest({ MessageSid: sid, ...fields });
+  expect((await fetch(callback, { method: "POST", ...report({ MessageStatus: "failed" }) })).status).toBe(
+    401,
+  );
+  expect(
+    (await gateway.post(report({ MessageStatus: "undelivered", ErrorCode: "30007" }), callback)).status,
+  ).toBe(204);
+  await gateway.post(report({ MessageStatus: "sent" }), callback);
+  expect(await gateway.client.deliveries.list()).toMatchObject([
+    { status: "undelivered", error: expect.stringContaining("the carrier filtered it") },
+  ]);
+  expect(await gateway.client.runs.list()).toHaveLength(1);
+});
+
+test("against emulate: connect sets the webhook, and a lost response is found", async () => {
+  // Twilio leaves a URL's fragment out of its signature, and emulate does not.
+  const emulator = await startEmulator("twilio", {}, (body) => body.replace(/%23rc[^&]*/, ""));
+  const secrets = { TWILIO_ACCOUNT_SID: `AC${"0".repeat(32)}`, TWILIO_AUTH_TOKEN: "twilio_test_auth_token" };
+  const env = {
+    TWILIO_API_URL: emulator.url,
+    TWILIO_ACCOUNT_SID: undefined,
+    TWILIO_AUTH_TOKEN: undefined,
+    TWILIO_PHONE_NUMBER: undefined,
+  };
+  const { gateway } = await botOn("twilio", {}, { env });
+  expect((await gateway.client.providers.connect("twilio", { secrets })).question).toBeUndefined();
+
+  emulator.loseResponseTo(/^POST .*Messages.json/);
+  const headers = { authorization: `Basic ${btoa(Object.values(secrets).join(":"))}` };
+  const body = new URLSearchParams({ To: "+15551234567", From: "+15555550123", Body: "hi" });
+  await fetch(`${emulator.directUrl}/_twilio/simulate/inbound-message`, { method: "POST", headers, body });
+  await gateway.settle();
+  expect((await gateway.client.agents.get("bot")).rejected.latest).toEqual([]);
+  expect((await lastRun(gateway)).deliveries).toMatchObject([{ status: "sent", attempts: 1 }]);
+});

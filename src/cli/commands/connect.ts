@@ -1,0 +1,88 @@
+import { parseArgs } from "node:util";
+import { loadEnvironment } from "../../config/environment.js";
+import { didYouMean } from "../../config/suggest.js";
+import { InputError } from "../../plugin/errors.js";
+import type { ConnectRequest, ProviderView, Question } from "../../server/api/types.js";
+import { connect as connectToGateway } from "../local-gateway.js";
+import { type JsonFlag, print, printJson } from "../output.js";
+import { ask, cleanPasted } from "../read-secret.js";
+
+type Answers = Required<Pick<ConnectRequest, "secrets" | "inputs">> & ConnectRequest;
+
+/** A secret's flag is its name without the provider: X_BOT_TOKEN is --bot-token. */
+function flagOf(provider: ProviderView, name: string): string {
+  return name.toLowerCase().replace(`${provider.name}_`, "").replaceAll("_", "-");
+}
+
+function readFlags(provider: ProviderView, args: string[]): Answers {
+  const inputNames = ["agent", ...Object.keys(provider.inputs)];
+  const flags = ["connection", ...inputNames, ...provider.secrets.map(({ name }) => flagOf(provider, name))];
+  const unknown = args.find((arg) => /^--\w/.test(arg) && !flags.includes(arg.slice(2).split("=")[0] ?? ""));
+  if (unknown)
+    throw new InputError(
+      `${provider.name} takes ${flags.map((flag) => `--${flag}`).join(", ")}, and not ${unknown.split("=")[0]}.`,
+    );
+  const values = parseArgs({
+    args,
+    options: Object.fromEntries(flags.map((flag) => [flag, { type: "string" }])),
+  }).values as Record<string, string>;
+
+  const env = loadEnvironment(process.cwd());
+  const prefix = values.connection ? `${values.connection.toUpperCase().replaceAll("-", "_")}_` : "";
+  const secrets = provider.secrets.map(({ name }) => [
+    name,
+    cleanPasted(values[flagOf(provider, name)] ?? env[prefix + name] ?? ""),
+  ]);
+  const inputs = inputNames.map((name) => [name, values[name]]);
+  const given = (entries: (string | undefined)[][]): Record<string, string> =>
+    Object.fromEntries(entries.filter(([, value]) => value));
+  return { connection: values.connection, secrets: given(secrets), inputs: given(inputs) };
+}
+
+async function answer(
+  provider: ProviderView,
+  { name, description, choices, isSecret }: Question,
+): Promise<string> {
+  if (!process.stdin.isTTY) {
+    const way = isSecret ? `--${flagOf(provider, name)}, or as ${name} in the environment` : `--${name}`;
+    throw new InputError(
+      `Give ${description} with ${way}.${choices ? ` One of: ${choices.join(", ")}.` : ""}`,
+    );
+  }
+  for (const [index, choice] of choices?.entries() ?? []) print(`  ${index + 1}. ${choice}`);
+  const typed = cleanPasted(
+    await ask(`${isSecret ? name : "Enter"} (${description}): `, { hidden: isSecret }),
+  );
+  return choices?.[Number(typed) - 1] ?? typed;
+}
+
+export async function connect(name: string, args: string[]): Promise<void> {
+  const client = connectToGateway();
+  const providers = await client.providers.list();
+  const provider = providers.find((candidate) => candidate.name === name);
+  if (!provider)
+    throw new InputError(
+      `There is no provider "${name}". ${didYouMean(
+        name,
+        providers.map((other) => other.name),
+      )}`,
+    );
+
+  const answers = readFlags(provider, args);
+  const told = new Set<string>();
+  for (;;) {
+    const { notes, question } = await client.providers.connect(name, answers);
+    for (const note of notes) if (!told.has(note)) print(note);
+    for (const note of notes) told.add(note);
+    if (!question) return;
+    answers[question.isSecret ? "secrets" : "inputs"][question.name] = await answer(provider, question);
+  }
+}
+
+export async function doctor({ json }: JsonFlag): Promise<void> {
+  const findings = await connectToGateway().doctor();
+  if (json) printJson(findings);
+  else for (const { agent, problem, fix } of findings) print(`${agent}: ${problem}\n  Fix: ${fix}`);
+  if (findings.length > 0) throw new Error(`Problems found: ${findings.length}.`);
+  if (!json) print("No problems found.");
+}

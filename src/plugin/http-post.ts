@@ -1,0 +1,78 @@
+import { createHash, createHmac } from "node:crypto";
+import { failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
+import type { Send, SendContext, Transport } from "./transport.js";
+
+export interface HttpPost {
+  body: string;
+  contentType: string;
+  /** A URL that a caller gave, which passes the address guard. Without it, the config's `url` is used. */
+  url?: string;
+  headers?: Record<string, string>;
+}
+
+/** The signature of Standard Webhooks. */
+export function standardSignature(
+  secret: string,
+  id: string,
+  timestamp: string,
+  body: string | Buffer,
+): string {
+  const isBase64 =
+    secret.startsWith("whsec_") ||
+    /^([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/.test(secret);
+  const key = isBase64 ? Buffer.from(secret.replace(/^whsec_/, ""), "base64") : secret;
+  return `v1,${createHmac("sha256", key).update(`${id}.${timestamp}.`).update(body).digest("base64")}`;
+}
+
+/** The path of a webhook URL is often its credential, so the operator sees only the host and a fingerprint. */
+export function httpSend(url: string, payload: HttpPost, text = payload.body): Send<HttpPost> {
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
+    throw new InputError("The url is not a full http or https URL.");
+  const fingerprint = createHash("sha256").update(url).digest("hex").slice(0, 8);
+  return { destination: `${new URL(url).host}#${fingerprint}`, text, payload };
+}
+
+function headersFor(post: HttpPost, { config, deliveryId }: SendContext): Record<string, string> {
+  const timestamp = String(Math.floor(Date.now() / 1000));
+  const headers = {
+    "content-type": post.contentType,
+    "webhook-id": deliveryId,
+    "webhook-timestamp": timestamp,
+    "webhook-signature":
+      config.secret && standardSignature(String(config.secret), deliveryId, timestamp, post.body),
+    authorization: config.authorization,
+    ...(config.headers as object | undefined),
+    ...post.headers,
+  };
+  const given = Object.entries(headers).filter(([, value]) => value);
+  // A value may come from an event or a model, and must stay one value.
+  return Object.fromEntries(
+    given.map(([name, value]) => [name.toLowerCase(), String(value).replace(/[^\x20-\x7e]+/g, " ")]),
+  );
+}
+
+/** A plain webhook cannot be asked what it got, so this is at-least-once, under a `webhook-id` that stays the same. */
+export const httpTransport: Transport<HttpPost> = {
+  async send(post, context) {
+    const request = { method: "POST", body: post.body, headers: headersFor(post, context) };
+    const url = new URL(post.url ?? String(context.config.url));
+    if (url.username) {
+      request.headers.authorization ??= `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString("base64")}`;
+      Object.assign(url, { username: "", password: "" });
+    }
+    const isOperators = !post.url && !context.steeredByEvent.includes("url");
+    const response = await (isOperators
+      ? context.fetch(url, request)
+      : context.fetchPublic(url.href, request));
+    const reader = response.body?.getReader();
+    const start = response.ok ? undefined : await reader?.read();
+    await reader?.cancel();
+    if (response.ok) return {};
+    const reason = `The receiver answered HTTP ${response.status}. ${Buffer.from(start?.value ?? [])
+      .toString()
+      .slice(0, 200)}`.trim();
+    const failure = failureOfStatus(response.status) === "refused" ? "refused" : "unavailable";
+    throw new ProviderError(reason, failure, parseRetryAfter(response.headers.get("retry-after")));
+  },
+  find: async () => "resend",
+};

@@ -1,0 +1,28 @@
+import { Hono } from "hono";
+import type { Services } from "../core/services.js";
+import { requireToken } from "../core/signed-links.js";
+import { readBlob } from "../db/blobs.js";
+import { receiveReport } from "../ingress/delivery-reports.js";
+import { endpointAtPath } from "../ingress/endpoint.js";
+import { receive } from "../ingress/receive.js";
+
+/** What providers call. Each route is protected by a signature or by a URL that cannot be guessed. */
+export function publicRoutes(services: Services): Hono {
+  return new Hono()
+    .all("/webhook/:id", (c) => receive(services, c.req.param("id"), c.req.raw))
+    .all("/webhooks/*", (c) => receive(services, endpointAtPath(services, c.req.path), c.req.raw))
+    .post("/reports/:token", async (c) => {
+      await receiveReport(services, c.req.param("token"), c.req.raw);
+      return c.body(null, 204);
+    })
+    .get("/files/:token/:name", async (c) => {
+      const [hash = "", mediaType = ""] = requireToken(services, "file", c.req.param("token"));
+      // A model wrote this file, and it must not run as a page of this origin.
+      const headers = {
+        "content-type": mediaType,
+        "content-security-policy": "sandbox; default-src 'none'",
+        "x-content-type-options": "nosniff",
+      };
+      return new Response(Buffer.from(await readBlob(services.sql, hash)), { headers });
+    });
+}

@@ -1,0 +1,153 @@
+import type { AgentConfig } from "../config/agent-schema.js";
+import { offeredPluginTools } from "../config/tool-selection.js";
+import { ensureEndpoint } from "../core/deploy.js";
+import { isRequired, pluginSecrets, secretName } from "../core/needed-secrets.js";
+import { providerContext } from "../core/provider-context.js";
+import type { Services } from "../core/services.js";
+import { webhookUrlOf } from "../ingress/endpoint.js";
+import { addNote, readNotes } from "../ingress/notes.js";
+import {
+  type ConnectContext,
+  InputError,
+  type Plugin,
+  ProviderError,
+  type SetupContext,
+} from "../plugin/index.js";
+import type { ConnectRequest, ConnectResult, Question } from "./api/types.js";
+
+const SETUP_DEADLINE_MS = 30_000;
+
+class Unanswered extends Error {
+  constructor(readonly question: Question) {
+    super(question.description);
+  }
+}
+
+function connectionOf({ trigger, outputs }: AgentConfig, provider: string): string | undefined {
+  return [trigger, ...(outputs ?? [])].find((user) => user?.provider === provider)?.connection;
+}
+
+/** The deployed agents that use a provider's connection, as its set-up sees them. */
+export function usersOf(
+  { catalog }: Services,
+  plugin: Plugin,
+  connection: string | undefined,
+): SetupContext["agents"] {
+  return catalog.agents.flatMap(({ name, current }) => {
+    if (!current || connectionOf(current.config, plugin.name) !== connection) return [];
+    const { config } = current;
+    const trigger = config.trigger?.provider === plugin.name ? config.trigger : undefined;
+    const tools = offeredPluginTools(plugin, config).map((tool) => tool.name);
+    const outputs =
+      config.outputs?.filter(({ provider }) => provider === plugin.name).map(({ action }) => action) ?? [];
+    return trigger || tools.length + outputs.length > 0 ? { name, trigger, tools, outputs } : [];
+  });
+}
+
+export function setupContext(
+  services: Services,
+  connection: string | undefined,
+  endpointId: string | null,
+  agents: SetupContext["agents"],
+): SetupContext {
+  const signal = AbortSignal.timeout(SETUP_DEADLINE_MS);
+  return {
+    ...providerContext(services, connection, { signal }),
+    webhookUrl: endpointId ? webhookUrlOf(services, endpointId) : "",
+    agents,
+    notes: () => readNotes(services, endpointId ?? ""),
+  };
+}
+
+/** Where each agent has a URL of its own, the set-up is for one of them. */
+function chooseAgent(
+  plugin: Plugin,
+  users: SetupContext["agents"],
+  named: string | undefined,
+): string | undefined {
+  const choices = users.filter(({ trigger }) => trigger).map(({ name }) => name);
+  if (plugin.trigger.claims) return undefined;
+  if (named && choices.includes(named)) return named;
+  if (choices.length === 0 && users.length > 0) return undefined;
+  if (choices.length === 0 || named)
+    throw new InputError(
+      `Deploy an agent with a ${plugin.name} trigger first, so that there is a URL to connect.`,
+      409,
+    );
+  if (choices.length === 1) return choices[0];
+  throw new Unanswered({ name: "agent", description: "the agent to connect", choices });
+}
+
+async function connectWith(
+  services: Services,
+  plugin: Plugin,
+  request: ConnectRequest,
+  notes: string[],
+): Promise<void> {
+  const { catalog, secrets, scrubber } = services;
+  const { setup } = plugin;
+  if (!setup) throw new InputError(`${plugin.name} needs no set-up: \`swarmlord deploy\` prints its URL.`);
+  const { inputs = {}, secrets: given = {} } = request;
+  const config = inputs.agent ? catalog.agent(inputs.agent).current?.config : undefined;
+  const connection =
+    request.connection?.toLowerCase().replaceAll("-", "_") ?? (config && connectionOf(config, plugin.name));
+  const users = usersOf(services, plugin, connection);
+  const agent = chooseAgent(plugin, users, inputs.agent);
+  const endpointId = agent
+    ? catalog.agent(agent).endpointId
+    : plugin.trigger.claims
+      ? await ensureEndpoint(services, plugin, connection)
+      : null;
+
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(plugin.secrets, name))
+      throw new InputError(`${plugin.name} has no secret named ${name}.`);
+    scrubber.learn(name, value);
+  }
+  const base = setupContext(
+    services,
+    connection,
+    endpointId,
+    agent ? users.filter(({ name }) => name === agent) : users,
+  );
+  const secret = (name: string): string | undefined => given[name] || base.secret(name);
+  const context: ConnectContext = {
+    ...base,
+    secret,
+    note: (note) => addNote(services, endpointId ?? "", note),
+    optionalInput: (name) => inputs[name] || undefined,
+    input(name, choices) {
+      const answer = inputs[name] || (choices?.length === 1 ? choices[0] : undefined);
+      if (!answer) throw new Unanswered({ name, description: setup.inputs?.[name] ?? name, choices });
+      return answer;
+    },
+    async store(more) {
+      for (const [name, value] of Object.entries({ ...given, ...more }))
+        if (value) await secrets.put(secretName(name, connection), value);
+      await catalog.changed();
+    },
+  };
+
+  notes.push(...(setup.introduction?.(context) ?? []));
+  const missing = pluginSecrets(plugin).find(
+    (spec) => !spec.generated && !secret(spec.name) && isRequired(spec, secret),
+  );
+  if (missing) throw new Unanswered({ name: missing.name, description: missing.description, isSecret: true });
+  notes.push(...(await setup.connect(context)));
+}
+
+/** One round of a guided set-up. It ends connected, or with the next question for the user. */
+export async function connect(
+  services: Services,
+  provider: string,
+  request: ConnectRequest,
+): Promise<ConnectResult> {
+  const notes: string[] = [];
+  try {
+    await connectWith(services, services.catalog.plugin(provider), request, notes);
+    return { notes: services.scrubber.scrub(notes) };
+  } catch (error) {
+    if (error instanceof Unanswered) return { notes, question: error.question };
+    throw error instanceof ProviderError ? new InputError(error.message) : error;
+  }
+}
