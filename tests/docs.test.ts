@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { builtInPlugins } from "../plugins/index.js";
+import { readerOf } from "../src/config/bundle.js";
 import { compileAgent } from "../src/config/compile-agent.js";
 
 const pages = [
@@ -14,6 +15,6 @@ const samples = pages.flatMap((page) =>
 );
 
 test.each(samples)("a configuration in %s is valid", async (_, text) => {
-  const read = async (path) => (path === "swarmlord.jsonc" ? Buffer.from(text) : undefined);
-  expect((await compileAgent(read, builtInPlugins)).config.name).toBeTruthy();
+  const bundle = readerOf({ "swarmlord.jsonc": Buffer.from(text) });
+  expect((await compileAgent(bundle, builtInPlugins)).config.name).toBeTruthy();
 });

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
+import { z } from "zod";
+import { defineTool } from "../src/index.js";
 import { calling, heldTurn, lastRun, slackBot, texts, until } from "./support/gateway.js";
-import { probePlugin } from "./support/probe-plugin.js";
 
 const echo = ({ prompt }) => `re ${prompt}`;
 const plainPrompt = { promptTemplate: '{{event.text | remove: "@swarmlord "}}' };
@@ -21,10 +22,15 @@ describe("conversations", () => {
   });
 
   test("a run whose tool hangs times out, and the next message gets its own answer", async () => {
-    const probe = probePlugin(() => new Promise(() => {}));
-    const config = { ...plainPrompt, timeout: "3s", errorReply: false, integrations: { probe: true } };
-    const { gateway, model, slack } = await slackBot(config, { plugins: [probe] });
-    model.otherwise = (call) => (call.prompt === "a" ? calling("probe_look") : echo(call));
+    const hang = defineTool({
+      name: "hang",
+      description: "Hangs.",
+      input: z.object({}),
+      run: () => new Promise(() => {}),
+    });
+    const config = { ...plainPrompt, timeout: "3s", errorReply: false, tools: { hang: true } };
+    const { gateway, model, slack } = await slackBot(config, { tools: [hang] });
+    model.otherwise = (call) => (call.prompt === "a" ? calling("hang") : echo(call));
     await gateway.send("a", "thread");
     await gateway.say("b", "thread");
     expect((await gateway.client.runs.list()).map(({ status }) => status)).toEqual([

@@ -1,22 +1,21 @@
 import { expect, test } from "vitest";
+import { z } from "zod";
+import { defineTool } from "../src/index.js";
 import { calling, dump, lastRun, slackBot } from "./support/gateway.js";
-import { probePlugin } from "./support/probe-plugin.js";
 
 const SECRET = 'hunter2/"very"+secret';
 
 test("a credential reaches no model, no row and no provider, wherever it turns up", async () => {
-  const probe = probePlugin(async () => ({ found: SECRET, url: encodeURIComponent(SECRET) }));
+  const run = () => ({ found: SECRET, url: encodeURIComponent(SECRET) });
+  const look = defineTool({ name: "look", description: "Looks.", input: z.object({}), run });
   const outputs = [
     { provider: "slack", action: "thread_reply", config: { token: "{{secrets.SLACK_BOT_TOKEN}}" } },
   ];
-  const { gateway, model, slack } = await slackBot(
-    { integrations: { probe: true }, outputs },
-    { plugins: [probe] },
-  );
+  const { gateway, model, slack } = await slackBot({ tools: { look: true }, outputs }, { tools: [look] });
   await gateway.client.secrets.put("DB_PASSWORD", SECRET);
   const { SLACK_BOT_TOKEN, SLACK_SIGNING_SECRET } = slack.environment;
 
-  model.script(calling("probe_look"), `it is ${SECRET}`, {
+  model.script(calling("look"), `it is ${SECRET}`, {
     status: 401,
     error: "bad key scripted-model-key",
   });

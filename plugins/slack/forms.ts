@@ -60,10 +60,22 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
   };
 }
 
+const click = z.object({
+  user: z.object({ id: z.string() }),
+  actions: z.tuple([z.object({ action_id: z.enum(["approve", "deny"]), value: z.string() })]),
+});
+
+function parseClick(payload: unknown): Parsed<SlackTarget> {
+  const ignored = { ignore: "It is an interaction that the gateway did not ask for.", name: "interaction" };
+  const { data } = click.safeParse(payload);
+  if (!data) return ignored;
+  const [{ action_id, value }] = data.actions;
+  return { ...ignored, sender: data.user.id, decision: { code: value, approve: action_id === "approve" } };
+}
+
 /** Slash commands and button clicks arrive as forms. */
 export async function parseForm(request: InboundRequest, context: Context): Promise<Parsed<SlackTarget>> {
   const fields = formFields(request.body.toString());
-  if (typeof fields.payload === "string")
-    return { ignore: "It is an interaction that the gateway did not ask for.", name: "interaction" };
+  if (typeof fields.payload === "string") return parseClick(context.parseJson(fields.payload));
   return parseCommand(validate(command, fields, "The slash command"), context);
 }

@@ -6,7 +6,7 @@ import { type SlackOptions, slackOptions } from "./options.js";
 import { outputs } from "./outputs.js";
 import { parse } from "./parse.js";
 import type { SlackTarget } from "./place.js";
-import type { SlackPayload } from "./sends.js";
+import { askApproval, type SlackPayload } from "./sends.js";
 import { setup } from "./setup.js";
 import { holdSocket } from "./socket-mode.js";
 import { tools } from "./tools.js";
@@ -38,8 +38,10 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     verify,
     parse,
     // Slack's old verification token comes first in every body.
-    redact: (body) => body.replace(/("token"\s*:\s*")[^"]*|(^|&)(token=)[^&]*/, "$1$2$3"),
+    redact: (body) =>
+      body.replace(/("token"\s*:\s*")[^"]*|(^|&)(token=)[^&]*|(%22token%22%3A%22)[^%]*/, "$1$2$3$4"),
     enrich,
+    askApproval,
     indicate,
     watch: holdSocket,
   },

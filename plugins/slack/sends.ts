@@ -4,7 +4,7 @@ import { destinationOf, type Place, type SlackTarget } from "./place.js";
 
 export type SlackPayload = Place &
   (
-    | { kind: "post"; markdown: string; responseUrl?: string }
+    | { kind: "post"; markdown: string; responseUrl?: string; approvalCode?: string }
     | { kind: "upload"; title?: string; comment?: string }
     | { kind: "reaction"; ts: string; name: string }
   );
@@ -17,6 +17,14 @@ export function postSends(text: string, place: Place, target?: SlackTarget): Sen
     text: markdown,
     payload: { kind: "post", ...place, markdown, responseUrl },
   }));
+}
+
+/** The buttons go under the last part. */
+export function askApproval(text: string, approvalCode: string, target: SlackTarget): Send<SlackPayload>[] {
+  const sends = postSends(text, { channel: target.channel, thread: target.thread }, target);
+  return sends.map((send) =>
+    send === sends.at(-1) ? { ...send, payload: { ...send.payload, approvalCode } } : send,
+  );
 }
 
 export function uploadSend(

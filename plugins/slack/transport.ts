@@ -1,4 +1,8 @@
-import type { ChatPostMessageArguments, FilesCompleteUploadExternalArguments } from "@slack/web-api";
+import type {
+  ChatPostMessageArguments,
+  FilesCompleteUploadExternalArguments,
+  KnownBlock,
+} from "@slack/web-api";
 import {
   type FileData,
   failureOfStatus,
@@ -43,6 +47,20 @@ async function uploadBytes(context: Context, { name, bytes }: FileData): Promise
   return slot.file_id ?? "";
 }
 
+function buttons(value: string): KnownBlock {
+  const button = (action_id: string, text: string, style: "primary" | "danger") => ({
+    type: "button" as const,
+    action_id,
+    value,
+    style,
+    text: { type: "plain_text" as const, text },
+  });
+  return {
+    type: "actions",
+    elements: [button("approve", "Approve", "primary"), button("deny", "Deny", "danger")],
+  };
+}
+
 async function respond(url: string, text: string, context: Context): Promise<Receipt> {
   const body = JSON.stringify({ response_type: "in_channel", text });
   const response = await context.fetch(url, {
@@ -59,7 +77,7 @@ async function respond(url: string, text: string, context: Context): Promise<Rec
 }
 
 async function post(
-  { thread, markdown, responseUrl }: Payload<"post">,
+  { thread, markdown, responseUrl, approvalCode }: Payload<"post">,
   channel: string,
   context: Context,
 ): Promise<Receipt> {
@@ -71,7 +89,10 @@ async function post(
     return { id: ts, details: { channel, ts } };
   };
   try {
-    return await postMessage({ ...plain, blocks: [{ type: "markdown", text: markdown }] });
+    return await postMessage({
+      ...plain,
+      blocks: [{ type: "markdown", text: markdown }, ...(approvalCode ? [buttons(approvalCode)] : [])],
+    });
   } catch (error) {
     // Slack expands Markdown into blocks and may find them too many. The plain form always fits.
     if (error instanceof SlackApiError && BLOCKS_REFUSED.includes(error.code)) return postMessage(plain);

@@ -13,6 +13,7 @@ import {
   type RunMoment,
   type Send,
   type TriggerContext,
+  tooManyRequests,
   type Verdict,
 } from "../../src/plugin/index.js";
 import type { WebhookOptions } from "./options.js";
@@ -71,6 +72,7 @@ function endingOf({ status, result, error, agent }: RunMoment): object {
 }
 
 async function acknowledge(admission: Admission, agent: string, waitMs: number): Promise<Acknowledgement> {
+  if ("ignored" in admission && admission.limited) return tooManyRequests(admission.limited);
   if ("ignored" in admission)
     return json(200, { status: "ignored", reason: admission.ignored, agent_name: agent });
   const ended = waitMs > 0 ? await admission.wait(waitMs) : undefined;

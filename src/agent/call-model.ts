@@ -10,6 +10,7 @@ import { backoff, withDeadline } from "../core/deadline.js";
 import type { Services } from "../core/services.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf, parseRetryAfter } from "../plugin/index.js";
+import { latestWithin, tokensIn } from "./context.js";
 import { RunFailure } from "./failure.js";
 import type { AssistantMessage, Message } from "./messages.js";
 import { filesIn, toModelPrompt } from "./model-prompt.js";
@@ -20,6 +21,8 @@ export interface ModelRequest {
   /** The agent's model, then its fallbacks. */
   models: string[];
   system: string;
+  /** The conversation before this run. It is trimmed if the model finds it too long. */
+  history: Message[];
   messages: Message[];
   tools: LanguageModelV3FunctionTool[];
   signal: AbortSignal;
@@ -48,6 +51,16 @@ function isPassing(error: unknown): boolean {
     return error instanceof ModelTimeout || error instanceof BrokenStream || error instanceof TypeError;
   // A 200 that could not be read is a connection that broke on the way.
   return error.isRetryable || error.statusCode === 200;
+}
+
+function isTooLong(error: unknown): boolean {
+  if (!APICallError.isInstance(error) || ![400, 413].includes(error.statusCode ?? 0)) return false;
+  return (
+    error.statusCode === 413 ||
+    /context|too (long|large|many tokens)|token (count|limit)|maximum.*(tokens|length)/i.test(
+      `${error.message} ${error.responseBody}`,
+    )
+  );
 }
 
 function mayBeAboutFiles(error: unknown): boolean {
@@ -94,10 +107,11 @@ async function tryModel(
   const model = await loadModel(name, services).catch(messageOf);
   if (typeof model === "string") return model;
   const reason = (): Error => new ModelTimeout(`no answer within ${formatDuration(modelDeadline)}`);
-  let files = filesIn(messages);
+  let { history } = request;
+  let files = filesIn([...history, ...messages]);
 
   for (let attempt = 1; ; attempt++) {
-    const prompt = await toModelPrompt(services.sql, system, messages, files);
+    const prompt = await toModelPrompt(services.sql, system, [...history, ...messages], files);
     try {
       const result = await withDeadline(
         { ms: modelDeadline, reason, parent: signal },
@@ -115,6 +129,11 @@ async function tryModel(
     } catch (error) {
       signal.throwIfAborted();
       const failure = `The model ${name} failed (${describe(error)}).`;
+      if (history.length > 0 && isTooLong(error)) {
+        history = latestWithin(history, tokensIn(history) / 2);
+        attempt--;
+        continue;
+      }
       if (files.length > 0 && mayBeAboutFiles(error)) {
         request.onRetry(`${failure} It is asked again without the attachments.`);
         files = [];

@@ -12,6 +12,8 @@ export interface ToolOutcome {
   effect: "answer" | "work" | "signal";
   /** Ends the run with this final text, without another model turn. */
   finalText?: string;
+  /** For the operator, on the run. */
+  warning?: string;
 }
 
 /** Both calls are journaled under their key, so the loop can be run again from the top at any time. */
@@ -20,15 +22,16 @@ export interface LoopHost {
   callTool(key: string, call: ToolCall): Promise<ToolOutcome>;
 }
 
+type Call = ToolOutcome & Pick<ToolCall, "name" | "input">;
+
 export interface Answer {
   /** Empty when the agent chose to say nothing. */
   text: string;
   /** Whether its last work was a message to the triggering conversation. */
   alreadyAnswered: boolean;
   warnings: string[];
+  calls: Call[];
 }
-
-type Call = ToolOutcome & { name: string };
 
 function spokenText(text: string): string {
   const lastLine = text.trimEnd().split("\n").at(-1) ?? "";
@@ -80,7 +83,7 @@ export async function runLoop(
         output: outcome.output,
         isError: outcome.status === "error",
       });
-      calls.push({ ...outcome, name: call.name });
+      calls.push({ ...outcome, name: call.name, input: call.input });
       text = outcome.finalText ?? text;
     }
     if (text === undefined) continue;
@@ -101,11 +104,13 @@ export async function runLoop(
       (name) => `The expected tool ${name} was called, but its outcome is unknown.`,
     );
     if (missed.length > 0) warnings.push(complaint);
+    warnings.push(...calls.flatMap(({ warning }) => warning ?? []));
     if (turn.finishReason === "length")
       warnings.push("The model reached its output limit, so the answer may be cut short.");
     return {
       text,
       warnings,
+      calls,
       alreadyAnswered: calls.findLast(({ effect }) => effect !== "signal")?.effect === "answer",
     };
   }

@@ -69,5 +69,8 @@ export async function toModelPrompt(
       prompt.push({ role: "tool", content });
     }
   }
+  // Anthropic caches up to a mark. OpenAI and Google cache by themselves.
+  for (const message of [prompt[0], prompt.at(-1)])
+    if (message) message.providerOptions = { anthropic: { cacheControl: { type: "ephemeral" } } };
   return prompt;
 }

@@ -79,6 +79,11 @@ agents
   .description("take it out of service, keeping its history")
   .action(lazy(agentCommands, "remove"));
 
+agents
+  .command("state <name> [key] [value]")
+  .description("list or set the values of {app:key} in its instructions")
+  .action(lazy(agentCommands, "state"));
+
 const secretCommands = () => import("./commands/secret.js");
 const secret = program.command("secret").description("store and list secrets");
 secret
@@ -114,6 +119,51 @@ program
   .option("--conversation <key>", "continue the conversation with this key")
   .option(...json)
   .action(lazy(() => import("./commands/run.js"), "run"));
+
+program
+  .command("trigger <agent>")
+  .description("fire an agent's schedule now, and print the result")
+  .option("-o, --output <dir>", "download the run's workspace into this folder")
+  .option(...json)
+  .action(lazy(() => import("./commands/run.js"), "trigger"));
+program
+  .command("cancel <run-id>")
+  .description("stop a run")
+  .action(lazy(() => import("./commands/run.js"), "cancel"));
+
+const oversightCommands = () => import("./commands/oversight.js");
+const approvals = listing(program.command("approvals"))
+  .description("list and decide requests to use a tool")
+  .option("--agent <name>", "only this agent's")
+  .action(lazy(oversightCommands, "approvals"));
+approvals
+  .command("approve <id>")
+  .description("let the call run, once")
+  .action(lazy(oversightCommands, "approve"));
+approvals.command("deny <id>").description("tell the model no").action(lazy(oversightCommands, "deny"));
+
+const alerts = program
+  .command("alerts")
+  .description("list and mute open alerts")
+  .option("--agent <name>", "only this agent's")
+  .option(...json)
+  .action(lazy(oversightCommands, "alerts"));
+alerts
+  .command("mute <agent/key>")
+  .description("keep it from sending")
+  .option("--for <duration>", "such as 2h")
+  .action(lazy(oversightCommands, "mute"));
+alerts
+  .command("unmute <agent/key>")
+  .description("let it send again")
+  .action(lazy(oversightCommands, "unmute"));
+
+program
+  .command("usage [agent]")
+  .description("show runs and tokens by agent and day")
+  .option("--days <count>", "default: 30")
+  .option(...json)
+  .action(lazy(oversightCommands, "usage"));
 
 const historyCommands = () => import("./commands/history.js");
 listing(program.command("logs [agent]"))

@@ -2,8 +2,10 @@ import { z } from "zod";
 import { duration } from "../plugin/duration.js";
 import type { Plugin } from "../plugin/index.js";
 import { modelId } from "./model-id.js";
+import { alertsSchema, rateLimitSchema, scheduleSchema } from "./monitoring-schema.js";
 import { notificationSchema } from "./notification-schema.js";
 import { condition, documentTemplate, template } from "./template-schemas.js";
+import { toolsSchema } from "./tool-schema.js";
 
 const connection = z
   .string()
@@ -90,12 +92,24 @@ const agentKeys = z.object({
     .string()
     .optional()
     .describe("A file in the agent's folder that holds the system prompt."),
+  globalInstruction: z.string().optional().describe("Comes before everything else in the system prompt."),
+  prompt: z
+    .strictObject({
+      role: z.string().optional(),
+      guidance: z.string().optional(),
+      systemPrompt: z.string().optional(),
+    })
+    .prefault({}),
   promptTemplate: template("event").optional().describe("Turns an event into the model's prompt."),
   integrations: z
     .record(z.string(), z.union([z.boolean(), z.array(z.string())]))
     .default({})
     .describe("By provider: the scopes of its tools to offer, or true for all."),
-  tools: z.record(z.string(), z.boolean()).default({}).describe("Switches single tools on or off."),
+  tools: toolsSchema,
+  approvers: z
+    .array(z.string().min(1))
+    .default([])
+    .describe("Who may approve a tool call in chat. The operator always may."),
   permission: z
     .record(z.string().min(1), z.enum(["allow", "ask", "deny"]))
     .default({})
@@ -119,7 +133,28 @@ const agentKeys = z.object({
   onBusy: z.enum(["queue", "merge"]).default("queue").describe("For messages that arrive during a run."),
   debounce: duration.optional().describe("Waits for this much quiet, then answers a burst in one run."),
   timeout: duration.optional().describe("The most work that one run may take."),
-  reasoning: z.strictObject({ maxIterations: z.int().positive().optional() }).prefault({}),
+  reasoning: z
+    .strictObject({
+      maxIterations: z.int().positive().optional(),
+      enableExitTool: z.boolean().default(false),
+      enableEscalateTool: z.boolean().default(false),
+    })
+    .prefault({}),
+  context: z
+    .strictObject({
+      strategy: z.enum(["none", "buffer_window", "token_window", "summary_buffer"]).default("none"),
+      windowSize: z.int().positive().default(20),
+      budget: z.int().positive().default(8000),
+    })
+    .prefault({})
+    .describe("How much of a conversation the model is shown."),
+  schedule: scheduleSchema.optional(),
+  persist: z
+    .enum(["conversation", "agent"])
+    .optional()
+    .describe("Who keeps /workspace/persist. Default: the agent if it is scheduled."),
+  alerts: alertsSchema.optional().describe("Gives the agent report_alert."),
+  rateLimit: rateLimitSchema.optional(),
 });
 
 export type AgentConfig = z.output<typeof agentKeys> & { trigger?: TriggerConfig; outputs?: OutputConfig[] };
@@ -142,6 +177,10 @@ export function agentSchema(plugins: readonly Plugin[]): z.ZodType<AgentConfig> 
 
 /** The schema that editors use for swarmlord.jsonc. */
 export function agentJsonSchema(plugins: readonly Plugin[]): Record<string, unknown> {
-  const schema = z.toJSONSchema(agentSchema(plugins), { io: "input", target: "draft-7" });
+  const schema = z.toJSONSchema(agentSchema(plugins), {
+    io: "input",
+    target: "draft-7",
+    unrepresentable: "any",
+  });
   return { ...schema, title: "swarmlord.jsonc", allowTrailingCommas: true };
 }

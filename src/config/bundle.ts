@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { sha256 } from "@noble/hashes/sha2.js";
@@ -7,16 +8,23 @@ import { InputError } from "../plugin/index.js";
 import { decodeText } from "./decode-text.js";
 
 export const CONFIG_FILE = "swarmlord.jsonc";
+export const SKILL_FILE = "SKILL.md";
 export const MAX_BUNDLE_BYTES = 50 * 1024 * 1024;
 
 /** An agent's files, by path from its folder, with forward slashes. */
 export type BundleFiles = Record<string, Uint8Array>;
 
-/** Reads one file of a bundle, or gives undefined when there is none at that path. */
-export type BundleReader = (path: string) => Promise<Uint8Array | undefined>;
+export interface BundleReader {
+  paths: string[];
+  /** Undefined when there is no file at that path. */
+  read(path: string): Promise<Uint8Array | undefined>;
+}
 
 export function readerOf(files: BundleFiles): BundleReader {
-  return async (path) => (Object.hasOwn(files, path) ? files[path] : undefined);
+  return {
+    paths: Object.keys(files),
+    read: async (path) => (Object.hasOwn(files, path) ? files[path] : undefined),
+  };
 }
 
 export function isBundlePath(path: string): boolean {
@@ -58,9 +66,10 @@ async function* walk(root: string, prefix: string, inherited: IgnoreRules[]): As
 
 export async function readBundle(folder: string): Promise<BundleFiles> {
   const config = await readFile(join(folder, CONFIG_FILE)).catch(() => undefined);
-  if (!config) throw new InputError(`There is no ${CONFIG_FILE} in ${folder}. Name the agent's folder.`);
+  if (!config && !existsSync(join(folder, SKILL_FILE)))
+    throw new InputError(`There is no ${CONFIG_FILE} in ${folder}. Name the agent's folder.`);
 
-  const files: BundleFiles = { [CONFIG_FILE]: config };
+  const files: BundleFiles = config ? { [CONFIG_FILE]: config } : {};
   let total = 0;
   for await (const path of walk(folder, "", [])) {
     total += (await stat(join(folder, path))).size;

@@ -17,6 +17,8 @@ const limits = z.strictObject({
   modelTurns: count.default(50),
   attachmentBytes: count.default(25 * MB),
   workspaceBytes: count.default(50 * MB),
+  shellTime: duration.prefault("30s"),
+  approvalTime: duration.prefault("1h"),
 });
 
 const timing = z

@@ -4,3 +4,12 @@ import { closest } from "fastest-levenshtein";
 export function didYouMean(given: string, valid: readonly string[]): string {
   return valid.length > 0 ? `Did you mean "${closest(given, valid)}"?` : "";
 }
+
+export function unknownName(
+  kind: string,
+  given: string,
+  valid: readonly string[],
+  path: PropertyKey[],
+): { path: PropertyKey[]; message: string } {
+  return { path, message: `there is no ${kind} "${given}". ${didYouMean(given, valid)}` };
+}

@@ -10,6 +10,7 @@ export type Stage =
   | "running"
   | "model"
   | "tool"
+  | "approval"
   | "warning"
   | "finished"
   | "retrying"

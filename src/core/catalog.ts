@@ -1,12 +1,15 @@
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
+import type { AgentDefinition } from "../config/agent-definition.js";
 import type { TriggerConfig } from "../config/agent-schema.js";
-import { type AgentDefinition, compileAgent } from "../config/compile-agent.js";
+import type { BundleReader } from "../config/bundle.js";
+import { compileAgent } from "../config/compile-agent.js";
 import { didYouMean } from "../config/suggest.js";
 import { readBlob } from "../db/blobs.js";
 import type { Secrets } from "../db/secrets.js";
 import { InputError, type Plugin } from "../plugin/index.js";
 import { secretsUsedBy } from "./needed-secrets.js";
+import type { Tool } from "./own-code.js";
 
 export interface Revision extends AgentDefinition {
   number: number;
@@ -40,6 +43,7 @@ export class Catalog {
     private readonly sql: Sql,
     private readonly secrets: Secrets,
     readonly plugins: readonly Plugin[],
+    readonly ownTools: readonly Tool[],
   ) {}
 
   /** Loads now, and again after each change on any node or gap in listening. */
@@ -108,6 +112,15 @@ export class Catalog {
       });
   }
 
+  /** Compiles a bundle against this gateway's plugins and tools. */
+  check(bundle: BundleReader): Promise<AgentDefinition> {
+    return compileAgent(
+      bundle,
+      this.plugins,
+      this.ownTools.flatMap(({ name }) => name ?? []),
+    );
+  }
+
   async revision(agent: string, number: number): Promise<Revision> {
     const key = `${agent}@${number}`;
     const revision = this.revisions.get(key) ?? (await this.compile(agent, number));
@@ -122,7 +135,7 @@ export class Catalog {
     const { files } = row;
     const read = async (path: string): Promise<Uint8Array | undefined> =>
       Object.hasOwn(files, path) ? readBlob(this.sql, files[path] as string) : undefined;
-    const definition = await compileAgent(read, this.plugins);
+    const definition = await this.check({ paths: Object.keys(files), read });
     // Reading a secret teaches it to the scrubber, which must know it before any event can quote it.
     for (const { name } of secretsUsedBy(definition.config, this.plugins)) this.secrets.get(name);
     return { ...definition, number, files };

@@ -2,10 +2,10 @@ import { randomBytes } from "node:crypto";
 import type { Sql, TransactionSql } from "postgres";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../config/bundle.js";
-import { compileAgent } from "../config/compile-agent.js";
+import { nextTick } from "../config/ticks.js";
 import { storeBlob } from "../db/blobs.js";
 import { toJson } from "../db/database.js";
-import { wakeLanes } from "../db/jobs.js";
+import { wakeLane, wakeLanes } from "../db/jobs.js";
 import { InputError, type Plugin } from "../plugin/index.js";
 import type { Catalog } from "./catalog.js";
 import { providerContext } from "./provider-context.js";
@@ -114,6 +114,17 @@ async function change(services: Services, work: (tx: TransactionSql) => Promise<
   await services.catalog.changed();
 }
 
+/** Sets the next tick from now on, or clears it. */
+async function resetSchedule(
+  { sql, now }: Services,
+  tx: TransactionSql,
+  { name, schedule }: AgentConfig,
+): Promise<void> {
+  const next = schedule?.enabled ? nextTick(schedule, now()) : undefined;
+  await tx`update swarmlord.agents set next_tick_at = case when not paused then ${next?.toISOString() ?? null}::timestamptz end where name = ${name}`;
+  if (next) await tx`${wakeLane(sql, "schedule", name)}`;
+}
+
 async function activate(
   services: Services,
   tx: TransactionSql,
@@ -129,16 +140,32 @@ async function activate(
   await tx`
     insert into swarmlord.agents (name, revision, endpoint_id) values (${config.name}, ${revision}, ${endpointId})
     on conflict (name) do update set revision = excluded.revision, endpoint_id = excluded.endpoint_id, updated_at = now()`;
+  const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
+    [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
+  const before = services.catalog.agents.find(({ name }) => name === config.name)?.current?.config;
+  // The same timetable keeps its next tick, which may be one that is overdue.
+  if (timetable(before) !== timetable(config)) await resetSchedule(services, tx, config);
 }
 
 /** Stores the bundle as a new revision and makes it current. The same files again change nothing. */
-export async function deploy(services: Services, files: BundleFiles): Promise<string> {
+export async function deploy(
+  services: Services,
+  files: BundleFiles,
+  loadTool: (hashes: Record<string, string>, path: string) => Promise<unknown>,
+): Promise<string> {
   checkFiles(services, files);
-  const { config } = await compileAgent(readerOf(files), services.catalog.plugins);
+  const { config, toolFiles } = await services.catalog.check(readerOf(files));
+  const inspection = inspectTrigger(services, config);
+  if (config.approvers.length > 0 && inspection?.isOpen) {
+    throw new InputError(
+      `approvers needs a trigger whose senders cannot be forged. ${inspection.warnings.join(" ") || "Give it a secret."}`,
+    );
+  }
   const blobs = Object.entries(files).map(([path, bytes]) => ({ path, ...storeBlob(services.sql, bytes) }));
   for (const { write } of blobs) await write;
   const hashes = Object.fromEntries(blobs.map(({ path, hash }) => [path, hash]));
   const hash = bundleHash(hashes);
+  for (const path of Object.values(toolFiles)) await loadTool(hashes, path);
 
   await change(services, async (tx) => {
     const [unchanged] = await tx`
@@ -173,8 +200,9 @@ async function wakeWaitingConversations({ sql }: Services, tx: TransactionSql, n
 /** A paused agent still stores and acknowledges events. They are answered when it resumes. */
 export function setPaused(services: Services, name: string, paused: boolean): Promise<void> {
   return change(services, async (tx) => {
-    services.catalog.agent(name);
+    const agent = services.catalog.agent(name);
     await tx`update swarmlord.agents set paused = ${paused}, updated_at = now() where name = ${name}`;
+    if (agent.current && agent.paused !== paused) await resetSchedule(services, tx, agent.current.config);
     if (!paused) await wakeWaitingConversations(services, tx, name);
   });
 }

@@ -49,11 +49,16 @@ export async function guardedFetch(
 }
 
 /** Reads a body, and stops as soon as it passes the limit. */
-export async function readBody(message: Request | Response, limit: number, what: string): Promise<Buffer> {
+export async function readBody(
+  message: Request | Response,
+  limit: number,
+  what: string,
+  beyond: "refuse" | "cut" = "refuse",
+): Promise<Buffer> {
   const tooLarge = (): InputError =>
     new InputError(`${what} is larger than the limit of ${formatBytes(limit)}.`, 413);
   const declared = message.headers.get("content-length");
-  if (Number(declared) > limit) throw tooLarge();
+  if (Number(declared) > limit && beyond === "refuse") throw tooLarge();
   // The server reads no more of a request than it declared. A response may be compressed.
   if (declared && "method" in message) return Buffer.from(await message.arrayBuffer());
 
@@ -61,8 +66,9 @@ export async function readBody(message: Request | Response, limit: number, what:
   let size = 0;
   for await (const chunk of message.body ?? []) {
     size += chunk.length;
-    if (size > limit) throw tooLarge();
     chunks.push(chunk);
+    if (size > limit && beyond === "refuse") throw tooLarge();
+    if (size > limit) break;
   }
-  return Buffer.concat(chunks);
+  return Buffer.concat(chunks).subarray(0, limit);
 }

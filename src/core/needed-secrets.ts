@@ -25,6 +25,14 @@ export function isRequired(
   return !optional && !(unless && secret(unless));
 }
 
+/** The parts of a tool's definition that may name secrets. */
+function addressesOf(tool: AgentConfig["tools"][string]): unknown {
+  if (typeof tool !== "object" || !tool.enabled) return undefined;
+  return tool.type === "mcp"
+    ? [tool.args, tool.env, tool.url, tool.headers]
+    : tool.type === "command" && tool.env;
+}
+
 /** Every secret that an agent's trigger, outputs and integrations read. */
 export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): NeededSecret[] {
   const integrations = Object.entries(config.integrations)
@@ -46,6 +54,7 @@ export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): 
     { ...config.trigger, when: undefined },
     config.outputs,
     config.notifications,
+    Object.values(config.tools).map(addressesOf),
   ]).map((name) => ({
     name,
     description: "used in swarmlord.jsonc",

@@ -6,6 +6,7 @@ import type { Scrubber } from "../db/scrubber.js";
 import type { Secrets } from "../db/secrets.js";
 import type { Activity } from "./activity.js";
 import type { Catalog } from "./catalog.js";
+import type { Instructions } from "./own-code.js";
 
 /** What every stage of the pipeline is given. */
 export interface Services {
@@ -19,6 +20,12 @@ export interface Services {
   scrubber: Scrubber;
   catalog: Catalog;
   activity: Activity;
+  /** Instruction functions, by agent. */
+  instructions: Record<string, Instructions | undefined>;
+  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
+  now(): Date;
+  /** Registers something to undo when the node stops. */
+  onStop(undo: () => Promise<void>): void;
   /** Answers in place of a model that has no key. Only `dev` and tests have one. */
   standInModel?: LanguageModelV3;
 }

@@ -73,7 +73,8 @@ export class LaneWorkers {
     while (!this.stopping) {
       try {
         const more = await this.options.work(lease);
-        if (!more && (await lease.release())) return;
+        // Work that was interrupted is not done, whatever it says, and needs its job.
+        if (!more && !lease.signal.aborted && (await lease.release())) return;
       } catch (error) {
         if (isLeaseLost(error)) return this.options.onError(error);
         if (!lease.signal.aborted) await this.pauseAfter(error);

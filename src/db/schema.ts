@@ -98,6 +98,8 @@ export const agents = swarmlord.table("agents", {
   revision: integer().notNull(),
   paused: boolean().notNull().default(false),
   endpointId: text(),
+  /** Null unless a schedule is running. */
+  nextTickAt: moment(),
   updatedAt: now(),
 });
 
@@ -106,6 +108,13 @@ export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 export interface StoredRequest {
   headers: Record<string, string>;
   body: string;
+}
+
+/** What an event of the gateway's own asks for, in place of a rendered prompt. */
+export interface Directive {
+  prompt?: string;
+  /** One long-running tool call, on behalf of another conversation. */
+  job?: { tool: string; input: string; conversationId: string };
 }
 
 /** The receipt of a verified request, and the event that it held. */
@@ -125,6 +134,7 @@ export const events = swarmlord.table(
     request: json().$type<StoredRequest>(),
     variables: json().$type<Variables>(),
     replyTo: json().$type<ReplyTo>(),
+    directive: json().$type<Directive>(),
     runId: text(),
     receivedAt: now(),
   },
@@ -137,14 +147,21 @@ export const dedupeKeys = swarmlord.table("dedupe_keys", {
   createdAt: now(),
 });
 
+export interface ConversationSummary {
+  text: string;
+  /** The last run that it covers. */
+  throughSeq: number;
+}
+
 export const conversations = swarmlord.table("conversations", {
   id: text().primaryKey(),
   agent: text().notNull(),
   key: text().notNull(),
+  summary: json().$type<ConversationSummary>(),
   lastEventAt: now(),
 });
 
-export const OPEN_RUN_STATUSES = ["queued", "running", "waiting"] as const;
+export const OPEN_RUN_STATUSES = ["queued", "running", "waiting", "input_required"] as const;
 export const RUN_STATUSES = [
   ...OPEN_RUN_STATUSES,
   "completed",
@@ -167,6 +184,7 @@ export const runs = swarmlord.table(
     revision: integer(),
     status: text({ enum: RUN_STATUSES }).notNull().default("queued"),
     mergedInto: text(),
+    cancelRequested: boolean().notNull().default(false),
     /** How often in a row a worker died on this run without journaling anything. */
     crashes: integer().notNull().default(0),
     workedMs: integer().notNull().default(0),
@@ -242,7 +260,8 @@ export const deliveries = swarmlord.table(
   {
     id: text().primaryKey(),
     seq: sequence(),
-    runId: text().notNull(),
+    /** Null for a word to someone whose event did not run. */
+    runId: text(),
     agent: text().notNull(),
     /** The parts of one long message share a group. */
     groupId: text().notNull(),
@@ -287,4 +306,68 @@ export const deliveries = swarmlord.table(
     index().on(table.lane, table.seq),
     index("deliveries_open").on(table.lane, table.seq).where(sql`finished_at is null`),
   ],
+);
+
+export const APPROVAL_STATUSES = ["pending", "approved", "denied", "expired"] as const;
+
+export const approvals = swarmlord.table(
+  "approvals",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    runId: text().notNull(),
+    agent: text().notNull(),
+    conversationId: text().notNull(),
+    provider: text().notNull(),
+    connection: text(),
+    /** What an approver types or clicks. */
+    code: text().notNull(),
+    tool: text().notNull(),
+    input: json().notNull(),
+    prompt: text().notNull(),
+    status: text({ enum: APPROVAL_STATUSES }).notNull().default("pending"),
+    decidedBy: text(),
+    createdAt: now(),
+    expiresAt: moment().notNull(),
+    decidedAt: moment(),
+  },
+  (table) => [index().on(table.seq), index().on(table.code), index().on(table.runId)],
+);
+
+/** The values of instructions' placeholders. The owner is an agent, a user, a conversation or a run. */
+export const state = swarmlord.table(
+  "state",
+  { owner: text().notNull(), name: text().notNull(), value: text().notNull() },
+  (table) => [primaryKey({ columns: [table.owner, table.name] })],
+);
+
+export const alerts = swarmlord.table(
+  "alerts",
+  {
+    agent: text().notNull(),
+    key: text().notNull(),
+    version: integer().notNull(),
+    /** `pending` has not yet been bad for enough runs in a row. */
+    status: text({ enum: ["pending", "firing", "ok"] }).notNull(),
+    streak: integer().notNull(),
+    since: moment().notNull(),
+    severity: text(),
+    message: text().notNull(),
+    /** When people last heard that it is firing. */
+    toldAt: moment(),
+    mutedUntil: moment(),
+  },
+  (table) => [primaryKey({ columns: [table.agent, table.key] })],
+);
+
+/** Each use that a rate limit counts, which makes its window slide exactly. */
+export const rateMarks = swarmlord.table(
+  "rate_marks",
+  {
+    bucket: text().notNull(),
+    at: moment().notNull(),
+    amount: integer().notNull(),
+    expiresAt: moment().notNull(),
+  },
+  (table) => [index().on(table.bucket, table.at), index().on(table.expiresAt)],
 );

@@ -38,7 +38,7 @@ async function postpone(
     stage: "retrying",
     detail: outcome.note,
     agent: delivery.agent,
-    runId: delivery.runId,
+    runId: delivery.runId ?? undefined,
     deliveryId: delivery.id,
   });
 }
@@ -68,7 +68,7 @@ async function settle(services: Services, lease: Lease, delivery: Delivery, outc
   if (isFault) writes.push(...(await notifyOfFailure(services, delivery, outcome.note)));
   if (delivery.awaitedBy) writes.push(wakeLane(sql, "conversation", delivery.awaitedBy));
   await lease.commit(writes);
-  const ids = { agent, runId, deliveryId: id };
+  const ids = { agent, runId: runId ?? undefined, deliveryId: id };
   if (receipt) activity.report({ stage: "delivered", detail: `to ${provider} ${destination}`, text, ...ids });
   else if (isFault) activity.report({ stage: "undelivered", detail: outcome.note, ...ids });
 }

@@ -28,7 +28,7 @@ export interface Dispatch extends Channel {
 }
 
 export interface Sender {
-  runId: string;
+  runId?: string | null;
   agent: string;
   /** The conversation to wake as each delivery ends. */
   awaitedBy?: string | null;
@@ -57,7 +57,7 @@ export async function enqueue(
     writes.push(sql`
       insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, connection, destination, lane,
         text, payload, files, config, retry, awaited_by, status, error, expires_at, finished_at)
-      values (${id}, ${sender.runId}, ${sender.agent}, ${groupId}, ${source}, ${provider}, ${connection},
+      values (${id}, ${sender.runId ?? null}, ${sender.agent}, ${groupId}, ${source}, ${provider}, ${connection},
         ${scrubber.scrub(send.destination)}, ${lane}, ${scrubber.scrub(send.text)}, ${toJson(send.payload)}, ${toJson(files)},
         ${toJson(config)}, ${toJson(dispatch.retry)}, ${sender.awaitedBy ?? null}, ${fault ? "failed" : "pending"}, ${scrubber.scrub(fault) ?? null},
         now() + ${settings.timing.retryFor}::float8 * interval '1 ms', case when ${Boolean(fault)} then now() end)`);

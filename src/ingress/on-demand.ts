@@ -1,5 +1,5 @@
 import type { Services } from "../core/services.js";
-import { type Stored, storeEvent } from "./store-event.js";
+import { type Accepted, accept } from "./accept.js";
 
 export const ON_DEMAND = "api";
 
@@ -12,9 +12,9 @@ export interface RunRequest {
 }
 
 /** A run that the operator asks for. It enters the pipeline where a provider's event does. */
-export function startRun(services: Services, agent: string, request: RunRequest): Promise<Stored> {
+export function startRun(services: Services, agent: string, request: RunRequest): Promise<Accepted> {
   const { text, conversation, idempotencyKey } = request;
-  return storeEvent(
+  return accept(
     services,
     { provider: ON_DEMAND, scope: `${ON_DEMAND}/${agent}` },
     services.catalog.agent(agent).name,
@@ -25,6 +25,7 @@ export function startRun(services: Services, agent: string, request: RunRequest)
       sender: "operator",
       summary: text,
       variables: { event: { text } },
+      directive: { prompt: text },
     },
   );
 }

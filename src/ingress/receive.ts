@@ -14,10 +14,12 @@ import {
   type RunMoment,
   type TriggerContext,
 } from "../plugin/index.js";
+import { type Accepted, accept } from "./accept.js";
+import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
 import { addNote } from "./notes.js";
-import { countRejection, type Origin, type Stored, storeEvent, storeIgnored } from "./store-event.js";
+import { countRejection, type Origin, storeIgnored } from "./store-event.js";
 
 /** A sender has hung up by then, so it is better told to try again. */
 const ACK_DEADLINE_MS = 10_000;
@@ -53,7 +55,22 @@ function filtered(endpoint: Endpoint, parsed: Parsed): Parsed {
     : parsed;
 }
 
-function admissionOf(services: Services, agent: string, { runId }: Stored): Admission {
+/** An answer to a request for approval is carried out here, and starts no run. */
+async function decided(
+  services: Services,
+  { plugin }: Endpoint,
+  origin: Origin,
+  parsed: Parsed,
+): Promise<Parsed> {
+  const { name, sender = "", summary } = "ignore" in parsed ? parsed : parsed.event;
+  const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
+  const ignore = decision && (await applyDecision(services, plugin, origin, decision, sender));
+  return ignore ? { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack } : parsed;
+}
+
+function admissionOf(services: Services, agent: string, accepted: Accepted): Admission {
+  if ("limited" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
+  const { runId } = accepted;
   const wait = async (ms: number): Promise<RunMoment | undefined> => {
     const ended = await awaitRun(services, runId, ms);
     const status = ended?.status === "completed" ? "completed" : "failed";
@@ -84,7 +101,10 @@ export async function admit(
   const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
   let parsed: Parsed;
   try {
-    parsed = filtered(endpoint, await plugin.trigger.parse(request, context));
+    parsed = filtered(
+      endpoint,
+      await decided(services, endpoint, origin, await plugin.trigger.parse(request, context)),
+    );
   } catch (error) {
     if (error instanceof InputError)
       await storeIgnored(services, origin, { ignore: error.message, name: "malformed", agent: onlyAgent });
@@ -100,7 +120,7 @@ export async function admit(
     admission = admissionOf(
       services,
       parsed.agent,
-      await storeEvent(services, origin, parsed.agent, parsed.event),
+      await accept(services, origin, parsed.agent, parsed.event),
     );
   }
   return async () => (typeof ack === "function" ? ack(admission) : ack);
@@ -138,6 +158,6 @@ export async function receive(services: Services, endpointId: string, raw: Reque
     },
   );
   const ack = await acknowledge();
-  const headers = ack.contentType ? { "content-type": ack.contentType } : undefined;
+  const headers = { ...(ack.contentType && { "content-type": ack.contentType }), ...ack.headers };
   return new Response(ack.body ?? null, { status: ack.status ?? 200, headers });
 }

@@ -1,8 +1,8 @@
 import type { Services } from "../core/services.js";
-import { toJson } from "../db/database.js";
+import { toJson, type Write } from "../db/database.js";
 import { digest, newId } from "../db/ids.js";
 import { wakeLanes } from "../db/jobs.js";
-import type { StoredRequest } from "../db/schema.js";
+import type { Directive, StoredRequest } from "../db/schema.js";
 import { laneOf } from "../delivery/outbox.js";
 import type { Ignored, InboundEvent } from "../plugin/index.js";
 
@@ -38,22 +38,34 @@ function shorten(text: string | undefined): string | undefined {
   return text?.slice(0, SUMMARY_LENGTH).replace(/\s+/g, " ");
 }
 
+export interface NewEvent extends InboundEvent {
+  directive?: Directive;
+  /** For an event that joins a conversation which exists. */
+  conversationId?: string;
+  /** For an event whose variables name its run. */
+  runId?: string;
+}
+
+/** Sorted, so that two copies never wait for each other's locks. */
+export function dedupeKeysOf({ scope }: Origin, { dedupeKeys }: InboundEvent): string[] {
+  return [...new Set(dedupeKeys.map((key) => digest(scope, key)))].sort();
+}
+
 /** The one way in: the receipt, the keys, the run and its job commit together, in one statement. */
-export async function storeEvent(
+export function prepareEvent(
   services: Services,
   origin: Origin,
   agent: string,
-  given: InboundEvent,
-): Promise<Stored> {
-  const { sql, scrubber, activity } = services;
-  const { name, sender, summary, variables, replyTo } = scrubber.scrub(given);
-  const [eventId, runId] = [newId("evt"), newId("run")];
+  given: NewEvent,
+): { eventId: string; runId: string; write: Write } {
+  const { sql, scrubber } = services;
+  const { name, sender, summary, variables, replyTo, directive } = scrubber.scrub(given);
+  const [eventId, runId] = [newId("evt"), given.runId ?? newId("run")];
   const conversationKey = given.conversation ?? eventId;
-  const conversation = conversationId(agent, origin, conversationKey);
-  // Sorted, so that two copies never wait for each other's locks.
-  const keys = [...new Set(given.dedupeKeys.map((key) => digest(origin.scope, key)))].sort();
+  const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
+  const keys = dedupeKeysOf(origin, given);
 
-  const [row] = await sql<{ firstRunId: string | null }[]>`
+  const write = sql`
     with claimed as (
       insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${runId}
       on conflict (key) do update set run_id = case
@@ -76,10 +88,10 @@ export async function storeEvent(
       returning conversation_id
     ), receipt as (
       insert into swarmlord.events
-        (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, run_id, status, reason)
+        (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id, status, reason)
       select ${eventId}, ${agent}, ${origin.provider}, ${origin.connection ?? null}, ${shorten(name) ?? ""}, ${sender},
         ${shorten(summary) ?? ""}, ${toJson(scrubber.scrub(origin.request))}::json, ${toJson(variables)}::json,
-        ${toJson(replyTo)}::json, coalesce(first_run_id, ${runId}),
+        ${toJson(replyTo)}::json, ${toJson(directive)}::json, coalesce(first_run_id, ${runId}),
         case when first_run_id is null then 'accepted' else 'duplicate' end,
         case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
       from verdict
@@ -87,12 +99,22 @@ export async function storeEvent(
     select first_run_id,
       (select count(*) from (${wakeLanes(sql, sql`select 'conversation' as kind, conversation_id as key from run`)}) jobs)
     from verdict`;
+  return { eventId, runId, write };
+}
 
+export async function storeEvent(
+  services: Services,
+  origin: Origin,
+  agent: string,
+  event: NewEvent,
+): Promise<Stored> {
+  const { eventId, runId, write } = prepareEvent(services, origin, agent, event);
+  const [row] = await write;
   const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
   const [stage, detail] = stored.isDuplicate
     ? (["duplicate", DUPLICATE] as const)
-    : (["stored", `${name} as ${eventId}`] as const);
-  activity.report({ stage, detail, agent, eventId, runId: stored.runId });
+    : (["stored", `${event.name} as ${eventId}`] as const);
+  services.activity.report({ stage, detail, agent, eventId, runId: stored.runId });
   return stored;
 }
 

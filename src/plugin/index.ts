@@ -9,6 +9,7 @@ export {
   parseRetryAfter,
 } from "./errors.js";
 export { type HttpPost, httpSend, httpTransport, standardSignature } from "./http-post.js";
+export { tooManyRequests } from "./limit-reached.js";
 export { disarmBroadcasts, outsideCode, toMrkdwn, toPlainText, ZERO_WIDTH_SPACE } from "./markup.js";
 export { bundledSkill } from "./package-files.js";
 export * from "./phones.js";

@@ -55,6 +55,7 @@ export interface Acknowledgement {
   status?: number;
   contentType?: string;
   body?: string;
+  headers?: Record<string, string>;
 }
 
 export interface Ignored {
@@ -66,6 +67,13 @@ export interface Ignored {
   summary?: string;
   /** Stops all sends to a destination, or allows them again. It commits with the receipt. */
   mute?: { destination: string; muted: boolean };
+  /** The sender's answer to a request for approval. */
+  decision?: Decision;
+}
+
+export interface Decision {
+  code: string;
+  approve: boolean;
 }
 
 export interface RunMoment {
@@ -76,9 +84,17 @@ export interface RunMoment {
   error?: string;
 }
 
+export interface LimitReached {
+  type: "count" | "token";
+  window: string;
+  limit: number;
+  current: number;
+  retryAfterSeconds: number;
+}
+
 /** What became of a request. */
 export type Admission =
-  | { ignored: string }
+  | { ignored: string; limited?: LimitReached }
   | {
       runId: string;
       /** Waits for the run to end. Undefined if it outlasts `ms`. */
@@ -173,6 +189,8 @@ export interface Trigger<Options = unknown, Target = unknown> {
   enrich?(event: { variables: Variables; target?: Target }, context: EnrichContext): Promise<Enrichment>;
   /** Sends that tell the sender that its run began or ended. Must not throw. */
   announce?(moment: RunMoment, target: Target): Send[];
+  /** A request for approval with buttons, which come back as a `decision`. Without this, people type the code. */
+  askApproval?(text: string, code: string, target: Target): Send[];
   /** Shows or clears a sign that the agent is at work. Best effort: it is no delivery, and a throw is ignored. */
   indicate?(target: Target, isWorking: boolean, context: ProviderContext): Promise<void>;
   /** Work in the background on every node, such as holding a socket. After a throw it is started again. */

@@ -1,6 +1,9 @@
 import type { Message } from "../agent/messages.js";
 import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
+import type { StateOwners } from "../core/state.js";
+import type { Write } from "../db/database.js";
+import type { Directive } from "../db/schema.js";
 import type { Cause } from "../delivery/outputs.js";
 import type { Workspace } from "../workspace/workspace.js";
 import type { Journal } from "./journal.js";
@@ -8,6 +11,7 @@ import type { Journal } from "./journal.js";
 export interface RunEvent extends Cause {
   id: string;
   sender: string;
+  directive: Directive | null;
 }
 
 /** A run, while a worker has it. */
@@ -21,17 +25,34 @@ export interface ActiveRun {
   events: RunEvent[];
   /** The latest of them, which is the one that is answered. */
   cause: RunEvent;
-  /** The conversation before this run. */
-  history: Message[];
+  /** The conversation's earlier runs. */
+  history: { seq: number; transcript: Message[] }[];
   /** This run's own messages so far. */
   messages: Message[];
   journal: Journal;
   workspace: Workspace;
+  stateOwners: StateOwners;
+  /** For the operator, when the run ends. */
+  warnings: Set<string>;
+}
+
+export const TOUCHED_FILES = "workspace";
+
+/** Records a step together with what it changed in the workspace, so that a crash keeps both or neither. */
+export function recordWithFiles<T>(
+  { journal, workspace }: ActiveRun,
+  key: string,
+  value: T,
+  writes: Write[] = [],
+): T {
+  const changes = workspace.takeWrites();
+  if (changes.length > 0 && !journal.get(TOUCHED_FILES)) journal.record(TOUCHED_FILES, true);
+  return journal.record(key, value, [...changes, ...writes]);
 }
 
 /** Thrown to put a run down until something wakes its conversation. It holds no worker meanwhile. */
 export class Parked extends Error {
-  constructor(readonly status: "waiting") {
+  constructor(readonly status: "waiting" | "input_required") {
     super(`The run is ${status}.`);
   }
 }

@@ -1,9 +1,10 @@
 import { decodeText } from "../config/decode-text.js";
 import { formatBytes } from "../config/server-config.js";
-import type { Services } from "../core/services.js";
 import { storeFile } from "../db/blobs.js";
 import type { StoredFile } from "../db/schema.js";
 import { type Attachment, type FileData, messageOf } from "../plugin/index.js";
+import { ROOT } from "../workspace/workspace.js";
+import type { ActiveRun } from "./active-run.js";
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
 export interface ShownAttachment {
@@ -27,12 +28,30 @@ function quote({ name, mediaType, bytes }: FileData): string {
   }
 }
 
+/** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
+async function keep(
+  { workspace, services }: ActiveRun,
+  { name, mediaType, bytes }: FileData,
+): Promise<string> {
+  const safeName =
+    name
+      .replace(/[^\p{L}\p{N}._-]+/gu, "_")
+      .replace(/^\.*/, "")
+      .slice(-100) || "file";
+  const taken = await workspace.entries();
+  let path = `attachments/${safeName}`;
+  for (let copy = 2; taken.has(path); copy++) path = `attachments/${copy}-${safeName}`;
+  const text = READABLE.test(mediaType) ? Buffer.from(bytes).toString() : "";
+  const content = services.scrubber.find(text) ? Buffer.from(services.scrubber.scrub(text)) : bytes;
+  return workspace.change([[path, content]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
+}
+
 /** A file that cannot be fetched is told to the model, and never fails the run. */
-export async function showAttachment({ sql }: Services, attachment: Attachment): Promise<ShownAttachment> {
+export async function showAttachment(run: ActiveRun, attachment: Attachment): Promise<ShownAttachment> {
   const file = await attachment.download().catch(messageOf);
   if (typeof file === "string")
     return { text: `Attached file ${attachment.name} could not be read: ${file}` };
-  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)})${quote(file)}`;
+  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(run, file)}${quote(file)}`;
   const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
-  return isViewable ? { text, file: await storeFile(sql, file) } : { text };
+  return isViewable ? { text, file: await storeFile(run.services.sql, file) } : { text };
 }

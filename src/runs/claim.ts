@@ -1,6 +1,6 @@
-import type { Message } from "../agent/messages.js";
 import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
+import { appOwner, userOwner } from "../core/state.js";
 import type { Lease } from "../db/lease.js";
 import type { RunStatus } from "../db/schema.js";
 import { openWorkspace } from "../workspace/open-workspace.js";
@@ -14,6 +14,7 @@ export interface OpenRun {
   /** Null until the run starts. */
   revision: number | null;
   workedMs: number;
+  cancelRequested: boolean;
   ageMs: number;
   /** Null when the agent has been removed. */
   deployedRevision: number | null;
@@ -22,16 +23,21 @@ export interface OpenRun {
 
 /** Also the most messages that one merged run takes. */
 const RUNS_READ = 50;
-const RUNS_REMEMBERED = 100;
+const RUNS_REMEMBERED = 1000;
 
 /** A conversation's unfinished runs, in arrival order. */
 export function openRuns({ sql }: Services, conversationId: string): Promise<OpenRun[]> {
   return sql<OpenRun[]>`
-    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, agents.revision as deployed_revision, agents.paused,
+    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.cancel_requested, agents.revision as deployed_revision, agents.paused,
       extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
     where runs.conversation_id = ${conversationId} and runs.finished_at is null
     order by runs.seq limit ${RUNS_READ}`;
+}
+
+interface Claimed {
+  crashes: number;
+  cancelRequested: boolean;
 }
 
 /** Marks a run as running, folds `merged` into it, and loads all that it needs, in one round trip. */
@@ -41,7 +47,7 @@ export async function claimRun(
   { id, agent }: OpenRun,
   revision: Revision,
   merged: OpenRun[],
-): Promise<{ run: ActiveRun; crashes: number }> {
+): Promise<Claimed & { run: ActiveRun }> {
   const { sql } = services;
   const mergedIds = merged.map((run) => run.id);
   const merge = sql`
@@ -52,24 +58,27 @@ export async function claimRun(
     sql`
       update swarmlord.runs set crashes = crashes + (status = 'running')::int, status = 'running',
         revision = ${revision.number}, started_at = coalesce(started_at, now())
-      where id = ${id} returning crashes`,
+      where id = ${id} returning crashes, cancel_requested`,
     sql`
-      select events.id, provider, connection, sender, variables, reply_to
+      select events.id, provider, connection, sender, variables, reply_to, directive
       from swarmlord.runs join swarmlord.events on events.id = runs.event_id
       where runs.conversation_id = ${lease.key} and runs.seq >= (select seq from swarmlord.runs where id = ${id})
         and ${id} in (runs.id, runs.merged_into)
       order by runs.seq`,
     sql`select key, value from swarmlord.steps where run_id = ${id}`,
     sql`
-      select transcript from swarmlord.runs where conversation_id = ${lease.key} and transcript is not null
+      select seq::float8, transcript from swarmlord.runs where conversation_id = ${lease.key} and transcript is not null
       order by seq desc limit ${RUNS_REMEMBERED}`,
   ]);
   const [[claimed], events, steps, earlier] = results.slice(-4) as unknown as [
-    [{ crashes: number }],
+    [Claimed],
     RunEvent[],
     { key: string; value: unknown }[],
-    { transcript: Message[] }[],
+    ActiveRun["history"],
   ];
+  const cause = events.at(-1) as RunEvent;
+  // A job works for the conversation that started it.
+  const home = cause.directive?.job?.conversationId ?? lease.key;
   const run: ActiveRun = {
     services,
     id,
@@ -77,11 +86,13 @@ export async function claimRun(
     conversationId: lease.key,
     revision,
     events,
-    cause: events.at(-1) as RunEvent,
-    history: earlier.toReversed().flatMap(({ transcript }) => transcript),
+    cause,
+    history: earlier.toReversed(),
     messages: [],
     journal: new Journal(services, lease, id, steps),
-    workspace: openWorkspace(services, revision, lease.key, id),
+    workspace: openWorkspace(services, revision, home, id),
+    stateOwners: { "": home, "app:": appOwner(agent), "user:": userOwner(agent, cause), "temp:": id },
+    warnings: new Set(),
   };
-  return { run, crashes: claimed.crashes };
+  return { run, ...claimed };
 }

@@ -8,6 +8,7 @@ import type { Lease } from "../db/lease.js";
 import { formatDuration } from "../plugin/duration.js";
 import { InputError } from "../plugin/index.js";
 import { type ActiveRun, Parked } from "./active-run.js";
+import { cancellable, cancellation } from "./cancel.js";
 import { claimRun, type OpenRun, openRuns } from "./claim.js";
 import { completeRun, failRun, markEnded } from "./finish.js";
 import { showWorking } from "./indicator.js";
@@ -33,18 +34,17 @@ async function revisionOf({ catalog }: Services, run: OpenRun): Promise<Revision
 }
 
 /** Says whether the run ended. Anything unexpected is thrown on, and the run is taken up again from its journal. */
-async function execute(run: ActiveRun, lease: Lease, workedMs: number): Promise<boolean> {
+async function execute(run: ActiveRun, workedMs: number, parent: AbortSignal): Promise<boolean> {
   const { sql, settings } = run.services;
   const limit = run.revision.config.timeout ?? settings.limits.runTime;
   const reason = (): Error =>
     new RunFailure(`The run timed out after ${formatDuration(limit)} of work.`, "timed_out");
   let answer: Answer;
   try {
-    answer = await withDeadline({ ms: limit - workedMs, reason, parent: lease.signal }, (signal) =>
-      runAgent(run, signal),
-    );
+    answer = await withDeadline({ ms: limit - workedMs, reason, parent }, (signal) => runAgent(run, signal));
   } catch (error) {
-    if (error instanceof Parked || error === lease.signal.reason) {
+    const isHandover = error === parent.reason && !(error instanceof RunFailure);
+    if (error instanceof Parked || isHandover) {
       const status = error instanceof Parked ? error.status : "queued";
       await run.journal.save([sql`update swarmlord.runs set status = ${status} where id = ${run.id}`]);
       return false;
@@ -60,6 +60,15 @@ async function execute(run: ActiveRun, lease: Lease, workedMs: number): Promise<
 /** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
 export async function workOnConversation(services: Services, lease: Lease): Promise<boolean> {
   const queue = await openRuns(services, lease.key);
+  const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
+  if (unwanted.length > 0) {
+    await lease.commit(
+      unwanted.map(({ id }) =>
+        markEnded(services, id, { status: "cancelled", error: cancellation().message }),
+      ),
+    );
+    return true;
+  }
   const [next, ...behind] = queue;
   const isNew = next?.revision === null;
   if (!next || (isNew && next.paused)) return false;
@@ -77,24 +86,26 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
   }
 
   const merged = isNew && (debounce || onBusy === "merge") ? behind : [];
-  const { run, crashes } = await claimRun(services, lease, next, revision, merged);
-  if (crashes >= MAX_CRASHES) {
-    await failRun(
-      run,
-      new RunFailure(`The run was cut off ${crashes} times in a row without progress, so it was given up.`),
-    );
-    return true;
-  }
-  if (next.status !== "waiting") {
-    const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${isNew ? "" : " (resumed)"}`;
-    services.activity.report({
-      stage: "running",
-      detail,
-      agent: run.agent,
-      runId: run.id,
-      eventId: run.cause.id,
-    });
-  }
-  const clearSign = showWorking(run);
-  return (await execute(run, lease, next.workedMs).finally(clearSign)) && behind.length > 0;
+  const hasEnded = await cancellable(services, next.id, lease.signal, async (signal) => {
+    const { run, crashes, cancelRequested } = await claimRun(services, lease, next, revision, merged);
+    if (cancelRequested || crashes >= MAX_CRASHES) {
+      const givenUp = new RunFailure(
+        `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
+      );
+      await failRun(run, cancelRequested ? cancellation() : givenUp);
+      return true;
+    }
+    if (next.status === "queued" || next.status === "running") {
+      const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${isNew ? "" : " (resumed)"}`;
+      services.activity.report({
+        stage: "running",
+        detail,
+        agent: run.agent,
+        runId: run.id,
+        eventId: run.cause.id,
+      });
+    }
+    return execute(run, next.workedMs, signal).finally(showWorking(run));
+  });
+  return hasEnded && behind.length > 0;
 }

@@ -11,12 +11,9 @@ export interface RunInput {
   variables?: Variables;
 }
 
-/** Events that no plugin parsed carry their prompt with them. */
-const PLAIN_PROMPT = "{{event.text}}";
-
 async function enrich(
   run: ActiveRun,
-  plugin: Plugin | undefined,
+  plugin: Plugin,
   event: RunEvent,
   signal: AbortSignal,
 ): Promise<Enrichment> {
@@ -24,7 +21,7 @@ async function enrich(
   const context = { ...providerContext(run.services, event.connection, { signal }), isFirst };
   try {
     return (
-      (await plugin?.trigger.enrich?.(
+      (await plugin.trigger.enrich?.(
         { variables: event.variables, target: event.replyTo?.target },
         context,
       )) ?? {}
@@ -54,15 +51,19 @@ export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<R
   let variables: Variables | undefined;
 
   for (const event of run.events) {
-    const plugin = services.catalog.findPlugin(event.provider);
+    if (event.directive?.prompt !== undefined) {
+      sections.push(event.directive.prompt);
+      variables = undefined;
+      continue;
+    }
+    const plugin = services.catalog.plugin(event.provider);
     const found = await enrich(run, plugin, event, signal);
-    const template = plugin
-      ? (revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {}))
-      : PLAIN_PROMPT;
+    const template =
+      revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
     variables = found.variables;
     sections.push(found.background, render(template, variables ?? event.variables));
     for (const attachment of found.attachments ?? []) {
-      const { text, file } = await showAttachment(services, attachment);
+      const { text, file } = await showAttachment(run, attachment);
       sections.push(text);
       if (file) files.push(file);
     }

@@ -2,6 +2,8 @@ import type { Services } from "../core/services.js";
 import { toJson, type Write } from "../db/database.js";
 import type { Lease } from "../db/lease.js";
 
+const NOTE_CHARACTERS = 2000;
+
 /** A run's finished steps. A run resumes by starting over and finding them here. */
 export class Journal {
   private readonly values: Map<string, unknown>;
@@ -37,8 +39,18 @@ export class Journal {
     return this.get<T>(key) ?? this.record(key, await work());
   }
 
-  countTokens(input: number, output: number): void {
+  countTokens(input: number, output: number, alongWith: Write[]): void {
+    this.unsaved.push(...alongWith);
     this.tokens = { input: this.tokens.input + input, output: this.tokens.output + output };
+  }
+
+  /** Writes a line for whoever is watching. No replay reads it. */
+  note(key: string, text: string): Promise<void> {
+    const { sql, scrubber } = this.services;
+    const value = toJson(scrubber.scrub(text).slice(0, NOTE_CHARACTERS));
+    return this.commit([
+      sql`insert into swarmlord.steps (run_id, key, value) values (${this.runId}, ${key}, ${value}) on conflict do nothing`,
+    ]);
   }
 
   /** Commits writes under the lease without counting them as progress. */

@@ -1,62 +1,86 @@
-import { callModel, type ModelTurn } from "../agent/call-model.js";
-import { systemPrompt } from "../agent/instructions.js";
+import type { ModelTurn } from "../agent/call-model.js";
 import { type Answer, runLoop } from "../agent/loop.js";
 import { type Message, toolCallsOf } from "../agent/messages.js";
-import { defaultModel } from "../agent/models.js";
-import { replyOutput } from "../delivery/outputs.js";
+import type { AgentTool } from "../tools/tool.js";
 import { toolsFor } from "../tools/toolbox.js";
-import type { ActiveRun } from "./active-run.js";
+import { type ActiveRun, recordWithFiles } from "./active-run.js";
 import { announce } from "./announce.js";
+import { askModel } from "./ask-model.js";
 import { streamDraft, streamsAnswer, withdrawDraft } from "./draft.js";
-import { buildInput } from "./input.js";
+import { buildInput, type RunInput } from "./input.js";
+import { recall } from "./memory.js";
+import { systemPrompt } from "./system-prompt.js";
 import { callTool } from "./tool-calls.js";
 
-/** Runs the agent from the top. Steps that the journal has are not done again. */
-export async function runAgent(run: ActiveRun, signal: AbortSignal): Promise<Answer> {
-  const { services, journal, revision } = run;
-  const { config } = revision;
-  const ids = { agent: run.agent, runId: run.id };
+/** A resumed run may need none of what is slow to get. */
+function onFirstUse<T>(load: () => Promise<T>): () => Promise<T> {
+  let loaded: Promise<T> | undefined;
+  return () => (loaded ??= load());
+}
 
+async function begin(run: ActiveRun, signal: AbortSignal): Promise<void> {
+  const { journal } = run;
   if (!journal.get("started")) {
     const writes = await announce(run, { status: "started" });
     if (writes.length > 0) journal.record("started", true, writes);
     await journal.save();
   }
-  const input = await journal.step("input", () => buildInput(run, signal));
+  const input =
+    journal.get<RunInput>("input") ?? recordWithFiles(run, "input", await buildInput(run, signal));
   run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
   run.messages.push(input.message);
+}
 
-  const isDelivered = Boolean(config.outputs?.length || replyOutput(run.cause));
-  const tools = toolsFor(run, config, isDelivered);
-  const askModel = async (messages: Message[]): Promise<ModelTurn> => {
-    const draft = streamsAnswer(run) ? streamDraft(run) : undefined;
-    const turn = await callModel(services, {
-      models: [config.model ?? defaultModel(services), ...config.fallbackModels],
-      system: systemPrompt(revision, services.catalog.plugins, isDelivered),
-      messages: [...run.history, ...messages],
-      tools: tools.map(({ name, description, inputSchema }) => ({
-        type: "function",
-        name,
-        description,
-        inputSchema,
-      })),
+/** Runs the agent from the top. Steps that the journal has are not done again. */
+export async function runAgent(run: ActiveRun, signal: AbortSignal): Promise<Answer> {
+  const { services, journal } = run;
+  const { config } = run.revision;
+  const tools: () => Promise<AgentTool[]> = onFirstUse(() =>
+    toolsFor(run, (warning) => run.warnings.add(warning)),
+  );
+
+  const job = run.cause.directive?.job;
+  if (job) {
+    const { status, output } = await callTool(
+      run,
+      tools,
+      "job",
+      { type: "tool-call", id: run.id, name: job.tool, input: job.input },
       signal,
-      onRetry: (detail) => services.activity.report({ stage: "retrying", detail, ...ids }),
-      onText: draft?.update,
-    }).finally(() => draft?.end());
+    );
+    return {
+      text: status === "ok" ? output : `It did not succeed. ${output}`,
+      alreadyAnswered: false,
+      warnings: [],
+      calls: [],
+    };
+  }
+
+  await begin(run, signal);
+  const history = onFirstUse(() => recall(run, signal));
+  const takeTurn = async (messages: Message[]): Promise<ModelTurn> => {
+    const offered = (await tools()).map(({ name, description, inputSchema }) => ({
+      type: "function" as const,
+      name,
+      description,
+      inputSchema,
+    }));
+    const request = {
+      system: await systemPrompt(run),
+      history: await history(),
+      messages,
+      tools: offered,
+      signal,
+    };
+    const draft = streamsAnswer(run) ? streamDraft(run) : undefined;
+    const turn = await askModel(run, { ...request, onText: draft?.update }).finally(() => draft?.end());
     if (toolCallsOf(turn.message).length > 0) withdrawDraft(run);
-    journal.countTokens(turn.inputTokens, turn.outputTokens);
-    services.activity.report({
-      stage: "model",
-      detail: `${turn.model}, ${turn.inputTokens} tokens in, ${turn.outputTokens} out`,
-      ...ids,
-    });
     return turn;
   };
 
   return runLoop(
     {
-      askModel: (key, messages) => journal.step(key, () => askModel(messages)),
+      askModel: (key, messages) => journal.step(key, () => takeTurn(messages)),
       callTool: (key, call) => callTool(run, tools, key, call, signal),
     },
     config,

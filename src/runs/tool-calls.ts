@@ -1,114 +1,100 @@
 import type { ToolOutcome } from "../agent/loop.js";
 import type { ToolCall } from "../agent/messages.js";
 import { permissionFor } from "../config/tool-selection.js";
+import { withDeadline } from "../core/deadline.js";
 import { parseJson } from "../core/parse-json.js";
-import { type Delivery, enqueue } from "../delivery/outbox.js";
-import { goesToCause } from "../delivery/outputs.js";
-import { InputError, messageOf } from "../plugin/index.js";
-import type { AgentTool, ToolReturn } from "../tools/tool.js";
-import { type ActiveRun, Parked } from "./active-run.js";
+import type { Write } from "../db/database.js";
+import { formatDuration } from "../plugin/duration.js";
+import { messageOf } from "../plugin/index.js";
+import type { AgentTool, ToolOutput, ToolSends } from "../tools/tool.js";
+import { ROOT } from "../workspace/workspace.js";
+import { type ActiveRun, recordWithFiles } from "./active-run.js";
+import { awaitApproval } from "./approvals.js";
+import { startJob } from "./jobs.js";
+import { outcomeOfSends, type QueuedSends, queueSends } from "./tool-sends.js";
 
-interface QueuedSends {
-  ids: string[];
-  effect: ToolOutcome["effect"];
-}
+type Performed = ToolOutcome & { writes?: Write[] };
 
-const ANSWERED_NOTE = "The person has this. If you finish now, your final message is not sent to them.";
 const CUT_OFF =
   "The gateway stopped during this call, so its outcome is unknown. Check before you repeat it.";
+const DEFAULT_TIMEOUT_MS = 5 * 60_000;
+const RESULT_CHARACTERS = 30_000;
+const PROGRESS_LINES = 200;
 
 function failure(output: string, tool?: AgentTool): ToolOutcome {
   return { output, status: "error", effect: tool?.isSignal ? "signal" : "work" };
 }
 
-async function outcomeOfSends(run: ActiveRun, { ids, effect }: QueuedSends): Promise<ToolOutcome> {
-  const sent = await run.services.sql<Delivery[]>`
-    select status, receipt, error, finished_at from swarmlord.deliveries where id = any(${ids}::text[]) order by seq`;
-  if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("waiting");
-
-  const failed = sent.findIndex(({ status }) => status === "failed");
-  if (failed !== -1) {
-    const part =
-      failed > 0 ? `Part ${failed + 1} of ${sent.length} was not sent, nor any after it` : "It was not sent";
-    return {
-      output: `${part}: ${sent[failed]?.error}`,
-      status: "error",
-      effect: effect === "answer" ? "work" : effect,
-    };
-  }
-  if (sent.some(({ status }) => status === "unknown")) {
-    return {
-      output: "The provider did not confirm it, but it has probably arrived. Do not send it again.",
-      status: "unknown",
-      effect,
-    };
-  }
-  const note = effect === "answer" ? ANSWERED_NOTE : undefined;
-  return {
-    output: JSON.stringify({ status: "sent", ...sent[0]?.receipt?.details, note }),
-    status: "ok",
-    effect,
-  };
-}
-
-async function queueSends(
+async function invoke(
   run: ActiveRun,
-  key: string,
   tool: AgentTool,
-  { dispatch, isMessage }: Extract<ToolReturn, { dispatch: unknown }>,
-): Promise<ToolOutcome> {
-  if (dispatch.sends.length === 0) return failure("There was nothing to send.", tool);
-  const answers =
-    isMessage && dispatch.sends.some(({ destination }) => goesToCause(dispatch, destination, run.cause));
-  const { ids, writes } = await enqueue(
-    run.services,
-    { runId: run.id, agent: run.agent, awaitedBy: run.conversationId },
-    dispatch,
-  );
-  run.journal.record<QueuedSends>(
-    `${key}:sends`,
-    { ids, effect: answers ? "answer" : tool.isSignal ? "signal" : "work" },
-    writes,
-  );
-  throw new Parked("waiting");
-}
-
-function parseInput(run: ActiveRun, tool: AgentTool, call: ToolCall): unknown {
+  key: string,
+  input: unknown,
+  parent: AbortSignal,
+): Promise<ToolOutput | ToolSends> {
+  // A job is there to take long, so only its run's limit holds.
+  const ms = tool.timeoutMs ?? (tool.isLongRunning ? Infinity : DEFAULT_TIMEOUT_MS);
+  const reason = (): Error => new Error(`The call was stopped after ${formatDuration(ms)}.`);
+  let lines = 0;
+  let isOver = false;
+  let written = Promise.resolve();
+  const progress = (text: string): void => {
+    if (isOver || ++lines > PROGRESS_LINES) return;
+    const step = `${key}:progress:${lines}`;
+    written = written.then(() => run.journal.note(step, text)).catch(() => {});
+  };
   try {
-    return tool.parse(parseJson(call.input.trim() || "{}", run.services.settings.limits.jsonDepth));
-  } catch (error) {
-    return new InputError(
-      `${messageOf(error).replace("The body", "The input")} Correct it and call ${tool.name} again.`,
+    return await withDeadline({ ms, reason, parent }, (signal) =>
+      tool.call(input, { ...run, signal, progress, callId: `${run.id}:${key}` }),
     );
+  } finally {
+    isOver = true;
+    await written;
   }
 }
 
 async function perform(
   run: ActiveRun,
-  tools: AgentTool[],
+  loadTools: () => Promise<AgentTool[]>,
   key: string,
   call: ToolCall,
   signal: AbortSignal,
-): Promise<ToolOutcome> {
+): Promise<Performed> {
   const { journal, services } = run;
   const queued = journal.get<QueuedSends>(`${key}:sends`);
   if (queued) return outcomeOfSends(run, queued);
   if (journal.get(`${key}:started`)) return { output: CUT_OFF, status: "unknown", effect: "work" };
 
+  const tools = await loadTools();
   const tool = tools.find(({ name }) => name === call.name);
   if (!tool)
     return failure(
       `You have no tool named ${call.name}. Yours are: ${tools.map(({ name }) => name).join(", ") || "none"}.`,
     );
-  const input = parseInput(run, tool, call);
-  if (input instanceof InputError) return failure(input.message, tool);
-  if (permissionFor(tool.name, run.revision.config) === "ask")
-    return failure("This tool needs an approval that nobody has given.", tool);
+  let given: unknown;
+  let input: unknown;
+  try {
+    given = parseJson(call.input.trim() || "{}", services.settings.limits.jsonDepth);
+    input = tool.parse(given);
+  } catch (error) {
+    return failure(
+      `${messageOf(error).replace("The body", "The input")} Correct it and call ${tool.name} again.`,
+      tool,
+    );
+  }
+
+  // A job was approved, if it had to be, before it was started.
+  if (!run.cause.directive?.job) {
+    const refusal =
+      permissionFor(tool.name, run.revision.config) === "ask" &&
+      (await awaitApproval(run, `${key}:approval`, tool.name, given));
+    if (refusal) return failure(refusal, tool);
+    if (tool.isLongRunning) return startJob(run, call);
+  }
 
   signal.throwIfAborted();
   if (!tool.repeatable) journal.record(`${key}:started`, true);
   await journal.save();
-  signal.throwIfAborted();
   services.activity.report({
     stage: "tool",
     detail: tool.name,
@@ -116,29 +102,63 @@ async function perform(
     agent: run.agent,
     runId: run.id,
   });
-  let returned: ToolReturn;
-  try {
-    returned = await tool.call(input, signal);
-  } catch (error) {
-    signal.throwIfAborted();
-    return failure(messageOf(error), tool);
-  }
+  const returned = await invoke(run, tool, key, input, signal).catch(messageOf);
   signal.throwIfAborted();
-  if ("dispatch" in returned) return queueSends(run, key, tool, returned);
-  const output =
-    typeof returned.output === "string" ? returned.output : JSON.stringify(returned.output ?? null);
-  return { output, status: "ok", effect: tool.isSignal ? "signal" : "work", finalText: returned.finalText };
+  if (typeof returned === "string") return failure(returned, tool);
+  if ("dispatch" in returned) {
+    return returned.dispatch.sends.length > 0
+      ? queueSends(run, `${key}:sends`, tool, returned)
+      : failure("There was nothing to send.", tool);
+  }
+  return {
+    ...returned,
+    output: asText(returned.output),
+    status: "ok",
+    effect: tool.isSignal ? "signal" : "work",
+  };
+}
+
+function asText(output: unknown): string {
+  if (typeof output === "string") return output;
+  try {
+    return (
+      JSON.stringify(output ?? null, (_, value: unknown) =>
+        typeof value === "bigint" ? String(value) : value,
+      ) ?? "null"
+    );
+  } catch (error) {
+    return `The tool ran, but its result is not JSON: ${messageOf(error)}`;
+  }
+}
+
+/** A huge result would crowd out the conversation, so the model gets its start and the workspace the whole. */
+async function shortened(run: ActiveRun, key: string, given: string): Promise<string> {
+  if (given.length <= RESULT_CHARACTERS) return given;
+  const output = run.services.scrubber.scrub(given);
+  const path = `${ROOT}/tool-results/${run.id}-${key.replace(/\W/g, "-")}.txt`;
+  const where = await run.workspace
+    .change([[path, Buffer.from(output)]])
+    .then(() => `All of it is in ${path}.`, messageOf);
+  return `${output.slice(0, RESULT_CHARACTERS)}\n[Cut from ${output.length} characters. ${where}]`;
 }
 
 /** Makes a tool call at most once, however often the run is resumed. Whatever goes wrong is told to the model. */
 export async function callTool(
   run: ActiveRun,
-  tools: AgentTool[],
+  loadTools: () => Promise<AgentTool[]>,
   key: string,
   call: ToolCall,
   signal: AbortSignal,
 ): Promise<ToolOutcome> {
-  const outcome = await run.journal.step(key, () => perform(run, tools, key, call, signal));
+  const known = run.journal.get<ToolOutcome>(key);
+  if (known) return known;
+  const { writes, ...performed } = await perform(run, loadTools, key, call, signal);
+  const outcome = recordWithFiles(
+    run,
+    key,
+    { ...performed, output: await shortened(run, key, performed.output) },
+    writes,
+  );
   await run.journal.save();
   return outcome;
 }

@@ -1,5 +1,7 @@
 import type {
   AgentView,
+  AlertView,
+  ApprovalView,
   ConnectRequest,
   ConnectResult,
   DeliveryView,
@@ -11,6 +13,7 @@ import type {
   RunDetail,
   RunView,
   SecretView,
+  UsageView,
 } from "../server/api/types.js";
 import { type ClientOptions, caller, path } from "./http.js";
 
@@ -35,6 +38,12 @@ export interface Client {
     pause(name: string): Promise<AgentView>;
     resume(name: string): Promise<AgentView>;
     remove(name: string): Promise<void>;
+    /** Fires its schedule now. */
+    trigger(name: string): Promise<RunDetail>;
+    /** The values of its `{app:…}` placeholders. */
+    state(name: string): Promise<Record<string, string>>;
+    /** An empty value deletes it. */
+    setState(name: string, key: string, value: string): Promise<void>;
   };
   secrets: {
     list(): Promise<SecretView[]>;
@@ -47,8 +56,24 @@ export interface Client {
     /** Resolves once the run has ended, however it ended. */
     wait(id: string): Promise<RunDetail>;
     get(id: string): Promise<RunDetail>;
+    cancel(id: string): Promise<void>;
+    /** Its workspace as it is now, by path. */
+    files(id: string): Promise<Record<string, Uint8Array>>;
     list(query?: ListQuery): Promise<RunView[]>;
   };
+  approvals: {
+    list(query?: ListQuery): Promise<ApprovalView[]>;
+    approve(id: string): Promise<ApprovalView>;
+    deny(id: string): Promise<ApprovalView>;
+  };
+  alerts: {
+    /** Those that are open or muted. */
+    list(agent?: string): Promise<AlertView[]>;
+    /** For a duration such as "2h", or else until it is unmuted. */
+    mute(agent: string, key: string, duration?: string): Promise<void>;
+    unmute(agent: string, key: string): Promise<void>;
+  };
+  usage(query?: { agent?: string; days?: number }): Promise<UsageView[]>;
   providers: {
     list(): Promise<ProviderView[]>;
     connect(name: string, request?: ConnectRequest): Promise<ConnectResult>;
@@ -87,6 +112,9 @@ export function createClient(options: ClientOptions): Client {
       pause: (name) => call("POST", path`/agents/${name}/pause`),
       resume: (name) => call("POST", path`/agents/${name}/resume`),
       remove: (name) => call("DELETE", path`/agents/${name}`),
+      trigger: (name) => call("POST", path`/agents/${name}/trigger`),
+      state: (name) => call("GET", path`/agents/${name}/state`),
+      setState: (name, key, value) => call("PUT", path`/agents/${name}/state/${key}`, { body: { value } }),
     },
     secrets: {
       list: () => call("GET", "/secrets"),
@@ -102,12 +130,33 @@ export function createClient(options: ClientOptions): Client {
         }
       },
       get: (id) => call("GET", path`/runs/${id}`),
+      cancel: (id) => call("POST", path`/runs/${id}/cancel`),
+      async files(id) {
+        const encoded = Object.entries(await call<Record<string, string>>("GET", path`/runs/${id}/files`));
+        return Object.fromEntries(
+          encoded.map(([name, base64]) => [
+            name,
+            Uint8Array.from(atob(base64), (char) => char.charCodeAt(0)),
+          ]),
+        );
+      },
       list: (query) => call("GET", "/runs", { query }),
     },
     providers: {
       list: () => call("GET", "/providers"),
       connect: (name, body) => call("POST", path`/providers/${name}/connect`, { body }),
     },
+    approvals: {
+      list: (query) => call("GET", "/approvals", { query }),
+      approve: (id) => call("POST", path`/approvals/${id}/approve`),
+      deny: (id) => call("POST", path`/approvals/${id}/deny`),
+    },
+    alerts: {
+      list: (agent) => call("GET", "/alerts", { query: { agent } }),
+      mute: (agent, key, duration) => call("POST", "/alerts/mute", { body: { agent, key, for: duration } }),
+      unmute: (agent, key) => call("POST", "/alerts/unmute", { body: { agent, key } }),
+    },
+    usage: (query) => call("GET", "/usage", { query }),
     doctor: () => call("POST", "/doctor"),
     events: { list: (query) => call("GET", "/events", { query }) },
     deliveries: {

@@ -48,6 +48,9 @@ export function caller({ url, token }: ClientOptions): Call {
     if (response.status === 204) return undefined as T;
     const answer = (await response.json().catch(() => undefined)) as { error?: string } | undefined;
     if (response.ok && answer !== undefined) return answer as T;
+    const wait = response.headers.get("retry-after");
+    if (response.status === 429 && wait)
+      throw new ApiError(`The agent's rate limit is reached. Try again in ${wait} s.`, 429);
     throw new ApiError(
       answer?.error ?? `${base} answered HTTP ${response.status}, and not as a gateway does.`,
       response.status,

@@ -4,6 +4,7 @@ import type { Services } from "../core/services.js";
 import { InputError } from "../plugin/index.js";
 import { agentRoutes } from "./api/agents.js";
 import { historyRoutes } from "./api/history.js";
+import { oversightRoutes } from "./api/oversight.js";
 import { providerRoutes } from "./api/providers.js";
 import { secretRoutes } from "./api/secrets.js";
 import { requireAdmin } from "./auth.js";
@@ -29,6 +30,7 @@ export function createApp(services: Services): Hono {
   app.route("/api/agents", agentRoutes(services));
   app.route("/api/secrets", secretRoutes(services));
   app.route("/api", historyRoutes(services));
+  app.route("/api", oversightRoutes(services));
   app.route("/api", providerRoutes(services));
 
   app.notFound((c) => c.json({ error: "There is nothing at this path." }, 404));

@@ -14,7 +14,15 @@ async function checkModel(services: Services, model: string): Promise<Finding[]>
   if (modelFault(model, services.secrets)) return []; // the agent's warnings have it
   const messages = [{ role: "user" as const, text: "Reply with the word OK." }];
   const signal = AbortSignal.timeout(MODEL_DEADLINE_MS);
-  return callModel(services, { models: [model], system: "", messages, tools: [], signal, onRetry() {} }).then(
+  return callModel(services, {
+    models: [model],
+    system: "",
+    history: [],
+    messages,
+    tools: [],
+    signal,
+    onRetry() {},
+  }).then(
     () => [],
     (error: unknown) => [
       { problem: messageOf(error), fix: `Check the key, the credit and the id of ${model}.` },

@@ -2,7 +2,8 @@ import { builtInPlugins } from "../../plugins/index.js";
 import { type Environment, loadEnvironment } from "../config/environment.js";
 import type { ServerConfigInput } from "../config/server-config.js";
 import { resolveSettings } from "../config/settings.js";
-import type { Plugin } from "../plugin/index.js";
+import type { InstructionFunction, Instructions, Tool } from "../core/own-code.js";
+import { InputError, type Plugin } from "../plugin/index.js";
 import type { Wiring } from "./open-services.js";
 
 export interface GatewayOptions {
@@ -12,6 +13,10 @@ export interface GatewayOptions {
   config?: ServerConfigInput;
   /** Channels of your own. One with the name of a built-in plugin replaces it. */
   plugins?: Plugin[];
+  /** Tools of your own. An agent gets one by naming it in its `tools`. */
+  tools?: Tool[];
+  /** By agent: a function that writes its instruction for each turn, or one for each kind of instruction. */
+  instructions?: Record<string, InstructionFunction | Instructions>;
 }
 
 export interface Gateway {
@@ -27,9 +32,23 @@ export function wiringOf({
   env = loadEnvironment(process.cwd()),
   config,
   plugins = [],
+  tools = [],
+  instructions = {},
 }: GatewayOptions): Wiring {
+  if (tools.some(({ name }) => !/^[\w-]{1,64}$/.test(name ?? "")))
+    throw new InputError("Give each tool a name of letters, digits, - and _.");
+  const byAgent = Object.entries(instructions).map(([agent, given]) => [
+    agent,
+    typeof given === "function" ? { instruction: given } : given,
+  ]);
   const kept = builtInPlugins.filter(({ name }) => !plugins.some((own) => own.name === name));
-  return { env, settings: resolveSettings(env, config), plugins: [...kept, ...plugins] };
+  return {
+    env,
+    settings: resolveSettings(env, config),
+    plugins: [...kept, ...plugins],
+    tools,
+    instructions: Object.fromEntries(byAgent),
+  };
 }
 
 /** Starts a gateway in this process, and resolves once it takes requests. */

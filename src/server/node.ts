@@ -6,7 +6,9 @@ import { newId } from "../db/ids.js";
 import { LaneWorkers } from "../db/lanes.js";
 import { workOnDestination } from "../delivery/destination-worker.js";
 import { startWatchers } from "../ingress/watchers.js";
+import { listenForCancels } from "../runs/cancel.js";
 import { workOnConversation } from "../runs/conversation-worker.js";
+import { workOnSchedule } from "../schedules/ticks.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { type OnStop, openServices, type Wiring } from "./open-services.js";
@@ -53,9 +55,16 @@ async function startWorkers(
     kind: "destination",
     work: (lease) => workOnDestination(services, lease),
   });
-  await Promise.all([runs.start(), sends.start()]);
+  const ticks = new LaneWorkers({
+    ...common,
+    concurrency: 32,
+    kind: "schedule",
+    work: (lease) => workOnSchedule(services, lease),
+  });
+  await listenForCancels(services);
+  await Promise.all([runs.start(), sends.start(), ticks.start()]);
   return async (graceOver) => {
-    await runs.drain(graceOver);
+    await Promise.all([ticks.drain(graceOver), runs.drain(graceOver)]);
     await sends.drain(graceOver);
   };
 }

@@ -4,6 +4,7 @@ import type { Environment } from "../config/environment.js";
 import type { Settings } from "../config/settings.js";
 import { Activity, type Happening } from "../core/activity.js";
 import { Catalog } from "../core/catalog.js";
+import type { Tool } from "../core/own-code.js";
 import type { Services } from "../core/services.js";
 import { openDatabase } from "../db/database.js";
 import { startEmbeddedPostgres } from "../db/embedded/index.js";
@@ -16,6 +17,9 @@ export interface Wiring {
   env: Environment;
   settings: Settings;
   plugins: readonly Plugin[];
+  tools: readonly Tool[];
+  instructions: Services["instructions"];
+  now?(): Date;
   standInModel?: LanguageModelV3;
   onActivity?(happening: Happening): void;
 }
@@ -28,7 +32,16 @@ export async function openServices(
   ownUrl: string,
   onStop: OnStop,
 ): Promise<{ services: Services; databaseUrl: string }> {
-  const { env, settings, plugins, standInModel, onActivity } = wiring;
+  const {
+    env,
+    settings,
+    plugins,
+    tools,
+    instructions,
+    standInModel,
+    onActivity,
+    now = () => new Date(),
+  } = wiring;
   let { databaseUrl } = settings;
   if (!databaseUrl) {
     const embedded = await startEmbeddedPostgres(settings.home);
@@ -50,12 +63,24 @@ export async function openServices(
   // Reading them teaches the scrubber those that come from the environment.
   for (const name of [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))])
     secrets.get(name);
-  const catalog = new Catalog(database.sql, secrets, plugins);
+  const catalog = new Catalog(database.sql, secrets, plugins, tools);
   await catalog.follow(activity.reportError);
 
   const publicUrl = settings.publicUrl ?? ownUrl;
   return {
-    services: { ...database, settings, publicUrl, secrets, scrubber, catalog, activity, standInModel },
+    services: {
+      ...database,
+      settings,
+      publicUrl,
+      secrets,
+      scrubber,
+      catalog,
+      activity,
+      standInModel,
+      instructions,
+      now,
+      onStop,
+    },
     databaseUrl,
   };
 }

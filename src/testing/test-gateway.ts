@@ -6,10 +6,12 @@ import { CONFIG_FILE, readBundle, readerOf } from "../config/bundle.js";
 import { compileAgent } from "../config/compile-agent.js";
 import type { ServerConfigInput } from "../config/server-config.js";
 import type { EmbeddedPostgres } from "../db/embedded/index.js";
+import { wakeLanes } from "../db/jobs.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
 import { type Client, createClient } from "../sdk/client.js";
 import type { Deployment } from "../server/api/types.js";
-import { createGateway, type Gateway, type GatewayOptions } from "../server/gateway.js";
+import { type Gateway, type GatewayOptions, wiringOf } from "../server/gateway.js";
+import { startNode } from "../server/node.js";
 import { type ScriptedModel, startScriptedModel } from "./scripted-model.js";
 import { signedHeaders } from "./sign-as-provider.js";
 import { type Simulation, startSimulation } from "./simulation.js";
@@ -36,6 +38,7 @@ export class TestGateway {
   readonly env: Record<string, string | undefined>;
   private readonly sql: Sql;
   private gateway?: Gateway;
+  private clock?: Date;
   private deployed?: Deployment & { trigger?: TriggerConfig };
 
   private constructor(
@@ -113,7 +116,13 @@ export class TestGateway {
     const deployment = await this.client.deploy(files);
     this.deployed = {
       ...deployment,
-      trigger: (await compileAgent(readerOf(files), this.plugins)).config.trigger,
+      trigger: (
+        await compileAgent(
+          readerOf(files),
+          this.plugins,
+          this.options.tools?.flatMap(({ name }) => name ?? []),
+        )
+      ).config.trigger,
     };
     return deployment;
   }
@@ -148,19 +157,45 @@ export class TestGateway {
     return sent.slice(before);
   }
 
-  /** Resolves when every run and every delivery has ended. */
+  /** Resolves when every delivery has ended, and every run has ended or waits for an approval. */
   async settle(): Promise<void> {
     for (const deadline = Date.now() + SETTLE_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
       const [open] = await this.sql`
         select 1 from swarmlord.runs where finished_at is null
+          and conversation_id not in (select conversation_id from swarmlord.approvals where status = 'pending')
         union all select 1 from swarmlord.deliveries where finished_at is null limit 1`;
       if (!open) return;
     }
     throw new Error("The gateway still has unfinished runs or deliveries after a minute.");
   }
 
+  /** Moves the clock of schedules, alerts and rate limits, which then stands still. Resolves once due ticks are stored. */
+  async setClock(time: Date | string): Promise<void> {
+    this.clock = new Date(time);
+    await wakeLanes(this.sql, this.sql`select 'schedule' as kind, name as key from swarmlord.agents`);
+    while (
+      this.gateway &&
+      (await this.sql`select from swarmlord.agents where next_tick_at <= ${this.clock}`).count > 0
+    )
+      await sleep(10);
+  }
+
+  /** Stops the gateway and keeps its data, until `restart`. */
+  async shutDown(): Promise<void> {
+    await this.gateway?.stop();
+    this.gateway = undefined;
+  }
+
+  private readonly launchHere = async (options: GatewayOptions): Promise<Gateway> => {
+    const { url, services, stop } = await startNode({
+      ...wiringOf(options),
+      now: () => this.clock ?? new Date(),
+    });
+    return { url, token: services.settings.token, stop };
+  };
+
   /** Stops the gateway, and starts another on the same data. */
-  async restart(launch = this.options.launch ?? createGateway): Promise<void> {
+  async restart(launch = this.options.launch ?? this.launchHere): Promise<void> {
     await this.gateway?.stop();
     const { config, ...rest } = this.options;
     this.gateway = await launch({

@@ -1,21 +1,43 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
+import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
+import type { StateOwners } from "../core/state.js";
+import type { Write } from "../db/database.js";
 import type { Dispatch } from "../delivery/outbox.js";
 import type { Cause } from "../delivery/outputs.js";
+import { validate } from "../plugin/index.js";
 import type { Workspace } from "../workspace/workspace.js";
 
 /** The run that a tool works for. */
 export interface ToolHost {
   services: Services;
-  cause: Cause;
+  revision: Revision;
+  cause: Cause & { sender: string };
   workspace: Workspace;
+  stateOwners: StateOwners;
 }
 
-export type ToolReturn =
-  | { output: unknown; finalText?: string }
-  /** The model gets the outcome of these sends once the outbox has it. */
-  | { dispatch: Dispatch; isMessage: boolean };
+export interface CallContext extends ToolHost {
+  signal: AbortSignal;
+  callId: string;
+  progress(text: string): void;
+}
+
+export interface ToolOutput {
+  output: unknown;
+  /** Ends the run with this final text. */
+  finalText?: string;
+  warning?: string;
+  /** They commit with the call's result. */
+  writes?: Write[];
+}
+
+/** The model gets the outcome of these sends once the outbox has it. */
+export interface ToolSends {
+  dispatch: Dispatch;
+  isMessage: boolean;
+}
 
 /** A tool as the run engine sees it, whatever it came from. */
 export interface AgentTool {
@@ -26,24 +48,41 @@ export interface AgentTool {
   repeatable: boolean;
   /** Reactions and the like, which do not count as work. */
   isSignal?: boolean;
+  isLongRunning?: boolean;
+  timeoutMs?: number;
   /** Checks the model's arguments. Throws an `InputError` that the model can act on. */
   parse(input: unknown): unknown;
   /** A throw is told to the model. */
-  call(input: unknown, signal: AbortSignal): Promise<ToolReturn>;
+  call(input: unknown, context: CallContext): Promise<ToolOutput | ToolSends>;
 }
 
 const jsonSchemas = new WeakMap<z.ZodType, JSONSchema7>();
 
-export function jsonSchemaOf(schema: z.ZodType): JSONSchema7 {
-  let converted = jsonSchemas.get(schema);
-  if (!converted) {
+/** The two halves of an `AgentTool` that a zod schema gives. */
+export function inputOf(schema: z.ZodType): Pick<AgentTool, "inputSchema" | "parse"> {
+  let inputSchema = jsonSchemas.get(schema);
+  if (!inputSchema) {
     const { $schema: _, ...rest } = z.toJSONSchema(schema, {
       io: "input",
       target: "draft-7",
       unrepresentable: "any",
     });
-    converted = rest as JSONSchema7;
-    jsonSchemas.set(schema, converted);
+    inputSchema = rest as JSONSchema7;
+    jsonSchemas.set(schema, inputSchema);
   }
-  return converted;
+  return { inputSchema, parse: (input) => validate(schema, input, "The input") };
+}
+
+export type BuiltIn = Omit<AgentTool, "name">;
+
+/** Repeatable unless it says otherwise: what it changes in the workspace commits only with its result. */
+export function builtIn<Input>({
+  input,
+  ...rest
+}: Partial<Omit<BuiltIn, "call">> & {
+  description: string;
+  input: z.ZodType<Input>;
+  call(input: Input, context: CallContext): Promise<ToolOutput>;
+}): BuiltIn {
+  return { repeatable: true, ...inputOf(input), ...rest };
 }

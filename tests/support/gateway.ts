@@ -104,3 +104,19 @@ export function postTo(gateway: TestGateway, path = "/hook", rest = {}) {
   const url = gateway.provider("webhook").simulator.url + path;
   return { provider: "webhook", action: "post", ...rest, config: { url, ...rest.config } };
 }
+
+/** An agent with no trigger. `use` has its model call one tool, and gives what the model was told. */
+export async function toolUser(config = {}, files = {}, options?: TestGatewayOptions) {
+  const gateway = await start(options);
+  await gateway.deploy({ name: "bot", ...config }, files);
+  const { model } = gateway;
+  model.otherwise = "ok";
+  const ask = async (text = "go", conversation = "one") =>
+    gateway.client.runs.wait((await gateway.client.runs.start("bot", text, { conversation })).id);
+  const use = async (tool, input = {}, conversation = "one") => {
+    model.script(calling(tool, input));
+    await ask("go", conversation);
+    return model.calls.at(-1).last;
+  };
+  return { gateway, model, ask, use };
+}

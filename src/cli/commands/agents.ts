@@ -1,3 +1,4 @@
+import { formatTick } from "../../config/ticks.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printList, printWarnings } from "../output.js";
 
@@ -7,12 +8,18 @@ export async function list(flags: JsonFlag): Promise<void> {
     name: (agent) => agent.name,
     status: (agent) => agent.status,
     revision: (agent) => agent.revision,
-    trigger: (agent) => agent.provider,
+    trigger: (agent) => agent.provider ?? agent.schedule?.cron,
     model: (agent) => agent.model,
     url: (agent) => agent.webhookUrl,
   });
-  if (!flags.json)
-    printWarnings(agents.flatMap(({ name, warnings }) => warnings.map((warning) => `${name}: ${warning}`)));
+  if (flags.json) return;
+  for (const { name, schedule } of agents) {
+    if (schedule?.next.length)
+      print(
+        `\nNext runs of ${name}:\n${schedule.next.map((tick) => `  ${formatTick(new Date(tick), schedule.timezone)}`).join("\n")}`,
+      );
+  }
+  printWarnings(agents.flatMap(({ name, warnings }) => warnings.map((warning) => `${name}: ${warning}`)));
 }
 
 export async function rollback(name: string, { to }: { to?: string }): Promise<void> {
@@ -33,4 +40,19 @@ export async function resume(name: string): Promise<void> {
 export async function remove(name: string): Promise<void> {
   await connect().agents.remove(name);
   print(`${name} is removed. Its history is kept.`);
+}
+
+export async function state(
+  name: string,
+  key: string | undefined,
+  value: string | undefined,
+  flags: JsonFlag,
+): Promise<void> {
+  const { agents } = connect();
+  if (key && value !== undefined) await agents.setState(name, key, value);
+  const values = Object.entries(await agents.state(name)).map(([key, value]) => ({ key, value }));
+  printList(values, flags, "No values are set.", {
+    key: (entry) => entry.key,
+    value: (entry) => entry.value,
+  });
 }

@@ -1,12 +1,32 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { dirname, join, posix } from "node:path";
+import type { Client } from "../../sdk/client.js";
 import type { RunDetail } from "../../server/api/types.js";
 import { connect } from "../local-gateway.js";
-import { type JsonFlag, print, printJson, printWarnings } from "../output.js";
+import { type JsonFlag, print, printError, printJson, printWarnings } from "../output.js";
 
-export function printEnding(ended: RunDetail, { json }: JsonFlag): void {
+function printEnding(ended: RunDetail, { json }: JsonFlag): void {
   if (json) printJson(ended);
   else if (ended.result) print(ended.result);
   printWarnings(ended.warnings);
   if (ended.status !== "completed") throw new Error(ended.error ?? `The run ended as ${ended.status}.`);
+}
+
+/** Waits for the end, and says what the run is waiting for if that is a person. */
+async function waitFor(client: Client, { id, agent }: RunDetail): Promise<RunDetail> {
+  if ((await client.agents.get(agent)).status === "paused")
+    printWarnings([`${agent} is paused, so this run waits until it resumes.`]);
+  const told = new Set<string>();
+  const watch = setInterval(async () => {
+    for (const approval of await client.approvals.list({ agent, status: "pending" }).catch(() => [])) {
+      if (approval.runId !== id || told.has(approval.id)) continue;
+      told.add(approval.id);
+      printError(
+        `${approval.tool} ${JSON.stringify(approval.input)} waits for \`swarmlord approvals approve ${approval.id}\`.`,
+      );
+    }
+  }, 1000);
+  return client.runs.wait(id).finally(() => clearInterval(watch));
 }
 
 export async function run(
@@ -15,8 +35,28 @@ export async function run(
   flags: JsonFlag & { conversation?: string },
 ): Promise<void> {
   const client = connect();
-  const { id } = await client.runs.start(agent, words.join(" "), { conversation: flags.conversation });
-  if ((await client.agents.get(agent)).status === "paused")
-    printWarnings([`${agent} is paused, so this run waits until it resumes.`]);
-  printEnding(await client.runs.wait(id), flags);
+  printEnding(
+    await waitFor(
+      client,
+      await client.runs.start(agent, words.join(" "), { conversation: flags.conversation }),
+    ),
+    flags,
+  );
+}
+
+export async function trigger(agent: string, flags: JsonFlag & { output?: string }): Promise<void> {
+  const client = connect();
+  const ended = await waitFor(client, await client.agents.trigger(agent));
+  for (const [path, bytes] of Object.entries(flags.output ? await client.runs.files(ended.id) : {})) {
+    // A model chose these names, so none may lead out of the folder.
+    const file = join(flags.output ?? "", posix.resolve("/", path.replaceAll("\\", "/")));
+    await mkdir(dirname(file), { recursive: true });
+    await writeFile(file, bytes);
+  }
+  printEnding(ended, flags);
+}
+
+export async function cancel(id: string): Promise<void> {
+  await connect().runs.cancel(id);
+  print(`Asked ${id} to stop.`);
 }

@@ -1,11 +1,23 @@
 import { builtInPlugins } from "../../../plugins/index.js";
 import { readBundle, readerOf } from "../../config/bundle.js";
 import { compileAgent } from "../../config/compile-agent.js";
+import { formatTick, nextTicks } from "../../config/ticks.js";
 import { print } from "../output.js";
 
 export async function validate(dir: string): Promise<void> {
   const files = await readBundle(dir);
   const { config } = await compileAgent(readerOf(files), builtInPlugins);
-  const kind = config.trigger ? `${config.trigger.provider} trigger` : "on demand";
+  const kind = config.trigger
+    ? `${config.trigger.provider} trigger`
+    : config.schedule
+      ? "scheduled"
+      : "on demand";
   print(`${config.name} is valid (${kind}; files in the bundle: ${Object.keys(files).length}).`);
+  const { schedule } = config;
+  if (schedule)
+    print(
+      `Next runs:\n${nextTicks(schedule, new Date(), 3)
+        .map((tick) => `  ${formatTick(tick, schedule.timezone)}`)
+        .join("\n")}`,
+    );
 }

@@ -1,7 +1,6 @@
 import { defaultModel, modelFault } from "../../agent/models.js";
 import type { AgentConfig } from "../../config/agent-schema.js";
 import { readBundle, readerOf } from "../../config/bundle.js";
-import { compileAgent } from "../../config/compile-agent.js";
 import type { Environment } from "../../config/environment.js";
 import { pluginSecrets, secretName } from "../../core/needed-secrets.js";
 import { type Client, createClient } from "../../sdk/client.js";
@@ -34,7 +33,7 @@ export class DevSession {
   async deploy(folder: string): Promise<void> {
     const { services } = this.node;
     const files = await readBundle(folder);
-    const { config } = await compileAgent(readerOf(files), services.catalog.plugins);
+    const { config } = await services.catalog.check(readerOf(files));
     await this.simulateWhatIsMissing(config);
     // An agent that was renamed would otherwise keep its channels.
     for (const { name } of services.catalog.agents)

@@ -5,7 +5,41 @@ CREATE TABLE "swarmlord"."agents" (
 	"revision" integer NOT NULL,
 	"paused" boolean DEFAULT false NOT NULL,
 	"endpoint_id" text,
+	"next_tick_at" timestamp with time zone,
 	"updated_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."alerts" (
+	"agent" text NOT NULL,
+	"key" text NOT NULL,
+	"version" integer NOT NULL,
+	"status" text NOT NULL,
+	"streak" integer NOT NULL,
+	"since" timestamp with time zone NOT NULL,
+	"severity" text,
+	"message" text NOT NULL,
+	"told_at" timestamp with time zone,
+	"muted_until" timestamp with time zone,
+	CONSTRAINT "alerts_agent_key_pk" PRIMARY KEY("agent","key")
+);
+--> statement-breakpoint
+CREATE TABLE "swarmlord"."approvals" (
+	"id" text PRIMARY KEY NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "swarmlord"."approvals_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"run_id" text NOT NULL,
+	"agent" text NOT NULL,
+	"conversation_id" text NOT NULL,
+	"provider" text NOT NULL,
+	"connection" text,
+	"code" text NOT NULL,
+	"tool" text NOT NULL,
+	"input" json NOT NULL,
+	"prompt" text NOT NULL,
+	"status" text DEFAULT 'pending' NOT NULL,
+	"decided_by" text,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"expires_at" timestamp with time zone NOT NULL,
+	"decided_at" timestamp with time zone
 );
 --> statement-breakpoint
 CREATE TABLE "swarmlord"."blobs" (
@@ -18,6 +52,7 @@ CREATE TABLE "swarmlord"."conversations" (
 	"id" text PRIMARY KEY NOT NULL,
 	"agent" text NOT NULL,
 	"key" text NOT NULL,
+	"summary" json,
 	"last_event_at" timestamp with time zone DEFAULT now() NOT NULL
 );
 --> statement-breakpoint
@@ -30,7 +65,7 @@ CREATE TABLE "swarmlord"."dedupe_keys" (
 CREATE TABLE "swarmlord"."deliveries" (
 	"id" text PRIMARY KEY NOT NULL,
 	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "swarmlord"."deliveries_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
-	"run_id" text NOT NULL,
+	"run_id" text,
 	"agent" text NOT NULL,
 	"group_id" text NOT NULL,
 	"source" text NOT NULL,
@@ -89,6 +124,7 @@ CREATE TABLE "swarmlord"."events" (
 	"request" json,
 	"variables" json,
 	"reply_to" json,
+	"directive" json,
 	"run_id" text,
 	"received_at" timestamp with time zone DEFAULT now() NOT NULL
 );
@@ -117,6 +153,13 @@ CREATE TABLE "swarmlord"."nodes" (
 	"heartbeat_at" timestamp with time zone DEFAULT now() NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "swarmlord"."rate_marks" (
+	"bucket" text NOT NULL,
+	"at" timestamp with time zone NOT NULL,
+	"amount" integer NOT NULL,
+	"expires_at" timestamp with time zone NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "swarmlord"."revisions" (
 	"agent" text NOT NULL,
 	"number" integer NOT NULL,
@@ -135,6 +178,7 @@ CREATE TABLE "swarmlord"."runs" (
 	"revision" integer,
 	"status" text DEFAULT 'queued' NOT NULL,
 	"merged_into" text,
+	"cancel_requested" boolean DEFAULT false NOT NULL,
 	"crashes" integer DEFAULT 0 NOT NULL,
 	"worked_ms" integer DEFAULT 0 NOT NULL,
 	"input_tokens" integer DEFAULT 0 NOT NULL,
@@ -154,6 +198,13 @@ CREATE TABLE "swarmlord"."secrets" (
 	"updated_at" timestamp with time zone DEFAULT now() NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "swarmlord"."state" (
+	"owner" text NOT NULL,
+	"name" text NOT NULL,
+	"value" text NOT NULL,
+	CONSTRAINT "state_owner_name_pk" PRIMARY KEY("owner","name")
+);
+--> statement-breakpoint
 CREATE TABLE "swarmlord"."steps" (
 	"run_id" text NOT NULL,
 	"key" text NOT NULL,
@@ -170,12 +221,17 @@ CREATE TABLE "swarmlord"."workspace_files" (
 	CONSTRAINT "workspace_files_owner_path_pk" PRIMARY KEY("owner","path")
 );
 --> statement-breakpoint
+CREATE INDEX "approvals_seq_index" ON "swarmlord"."approvals" USING btree ("seq");--> statement-breakpoint
+CREATE INDEX "approvals_code_index" ON "swarmlord"."approvals" USING btree ("code");--> statement-breakpoint
+CREATE INDEX "approvals_run_id_index" ON "swarmlord"."approvals" USING btree ("run_id");--> statement-breakpoint
 CREATE INDEX "deliveries_seq_index" ON "swarmlord"."deliveries" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "deliveries_run_id_index" ON "swarmlord"."deliveries" USING btree ("run_id");--> statement-breakpoint
 CREATE INDEX "deliveries_lane_seq_index" ON "swarmlord"."deliveries" USING btree ("lane","seq");--> statement-breakpoint
 CREATE INDEX "deliveries_open" ON "swarmlord"."deliveries" USING btree ("lane","seq") WHERE finished_at is null;--> statement-breakpoint
 CREATE INDEX "events_seq_index" ON "swarmlord"."events" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "events_agent_seq_index" ON "swarmlord"."events" USING btree ("agent","seq");--> statement-breakpoint
+CREATE INDEX "rate_marks_bucket_at_index" ON "swarmlord"."rate_marks" USING btree ("bucket","at");--> statement-breakpoint
+CREATE INDEX "rate_marks_expires_at_index" ON "swarmlord"."rate_marks" USING btree ("expires_at");--> statement-breakpoint
 CREATE INDEX "runs_seq_index" ON "swarmlord"."runs" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "runs_agent_seq_index" ON "swarmlord"."runs" USING btree ("agent","seq");--> statement-breakpoint
 CREATE INDEX "runs_conversation_id_seq_index" ON "swarmlord"."runs" USING btree ("conversation_id","seq");--> statement-breakpoint

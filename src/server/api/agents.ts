@@ -2,12 +2,15 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { defaultModel, modelFault } from "../../agent/models.js";
 import { MAX_BUNDLE_BYTES } from "../../config/bundle.js";
+import { nextTicks } from "../../config/ticks.js";
 import type { DeployedAgent } from "../../core/catalog.js";
 import { deploy, inspectTrigger, remove, rollBack, setPaused } from "../../core/deploy.js";
 import { isRequired, secretsUsedBy } from "../../core/needed-secrets.js";
 import type { Services } from "../../core/services.js";
+import { appOwner, readState, writeState } from "../../core/state.js";
 import { endpoints } from "../../db/schema.js";
 import { webhookUrlOf } from "../../ingress/endpoint.js";
+import { loadToolFile } from "../../tools/functions.js";
 import { jsonBody } from "./request.js";
 import type { AgentView, Deployment } from "./types.js";
 
@@ -38,6 +41,7 @@ export async function agentViews(services: Services, agents: readonly DeployedAg
   const rows = await services.orm.select().from(endpoints);
   return agents.map((agent) => {
     const { name, revision, endpointId, current } = agent;
+    const schedule = current?.config.schedule;
     const endpoint = rows.find(({ id }) => id === endpointId);
     return {
       name,
@@ -45,6 +49,15 @@ export async function agentViews(services: Services, agents: readonly DeployedAg
       revision,
       provider: current?.config.trigger?.provider ?? null,
       model: current ? (current.config.model ?? defaultModel(services)) : null,
+      schedule: schedule
+        ? {
+            cron: schedule.cron,
+            timezone: schedule.timezone,
+            next: nextTicks(schedule, services.now(), schedule.enabled && !agent.paused ? 3 : 0).map((tick) =>
+              tick.toISOString(),
+            ),
+          }
+        : null,
       triggerId: endpointId,
       webhookUrl: endpointId && webhookUrlOf(services, endpointId),
       warnings: warningsFor(services, agent),
@@ -68,7 +81,9 @@ export function agentRoutes(services: Services): Hono {
       );
       const decoded = Object.entries(files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]);
       const { name, revision, triggerId, webhookUrl, warnings } = await view(
-        await deploy(services, Object.fromEntries(decoded)),
+        await deploy(services, Object.fromEntries(decoded), (hashes, path) =>
+          loadToolFile(services, hashes, path),
+        ),
       );
       return c.json({ agent: name, revision, triggerId, webhookUrl, warnings } satisfies Deployment);
     })
@@ -81,6 +96,21 @@ export function agentRoutes(services: Services): Hono {
       const { revision } = await jsonBody(c, z.object({ revision: z.int32().positive().optional() }));
       await rollBack(services, c.req.param("name"), revision);
       return c.json(await view(c.req.param("name")));
+    })
+    .get("/:name/state", async (c) =>
+      c.json(
+        await readState(services.sql, { "": appOwner(services.catalog.agent(c.req.param("name")).name) }),
+      ),
+    )
+    .put("/:name/state/:key", async (c) => {
+      const { value } = await jsonBody(c, z.object({ value: z.string() }));
+      await writeState(
+        services.sql,
+        appOwner(services.catalog.agent(c.req.param("name")).name),
+        c.req.param("key").replace(/^app:/, ""),
+        services.scrubber.scrub(value),
+      );
+      return c.body(null, 204);
     })
     .post("/:name/pause", async (c) => {
       await setPaused(services, c.req.param("name"), true);

@@ -1,11 +1,11 @@
 import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { Services } from "../../core/services.js";
-import { deliveries, events, runs, steps } from "../../db/schema.js";
+import { approvals, deliveries, events, runs, steps } from "../../db/schema.js";
 import { InputError } from "../../plugin/index.js";
-import type { DeliveryView, EventView, ListQuery, RunDetail, RunView } from "./types.js";
+import type { ApprovalView, DeliveryView, EventView, ListQuery, RunDetail, RunView } from "./types.js";
 
-type Listed = typeof events | typeof runs | typeof deliveries;
+type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;
 
 /** A row as JSON will carry it. */
 type Serialized<T> = {
@@ -69,6 +69,20 @@ const deliveryColumns = pick(
   "finishedAt",
 );
 
+const approvalColumns = pick(
+  getTableColumns(approvals),
+  "id",
+  "status",
+  "agent",
+  "runId",
+  "tool",
+  "input",
+  "prompt",
+  "decidedBy",
+  "createdAt",
+  "expiresAt",
+);
+
 export function listQuery(statuses: readonly string[]): z.ZodType<ListQuery> {
   return z.object({
     agent: z.string().optional(),
@@ -101,6 +115,20 @@ export async function listRuns(services: Services, query: ListQuery): Promise<Ru
 export async function listDeliveries(services: Services, query: ListQuery): Promise<DeliveryView[]> {
   const rows = services.orm.select(deliveryColumns).from(deliveries).where(matching(deliveries, query));
   return shown(services, await rows.orderBy(desc(deliveries.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function listApprovals(services: Services, query: ListQuery): Promise<ApprovalView[]> {
+  const rows = services.orm.select(approvalColumns).from(approvals).where(matching(approvals, query));
+  return shown(services, await rows.orderBy(desc(approvals.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function getApproval(services: Services, id: string): Promise<ApprovalView> {
+  const [approval] = shown(
+    services,
+    await services.orm.select(approvalColumns).from(approvals).where(eq(approvals.id, id)),
+  );
+  if (!approval) throw new InputError(`There is no approval ${id}. \`swarmlord approvals\` lists them.`, 404);
+  return approval;
 }
 
 export async function getDelivery(services: Services, id: string): Promise<DeliveryView | undefined> {

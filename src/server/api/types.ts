@@ -6,6 +6,8 @@ export interface AgentView {
   revision: number;
   provider: string | null;
   model: string | null;
+  /** `next` holds its next three ticks. */
+  schedule: { cron: string; timezone: string; next: string[] } | null;
   triggerId: string | null;
   webhookUrl: string | null;
   /** What will keep it from working, each with its fix. */
@@ -43,7 +45,16 @@ export interface EventView {
 
 export interface RunView {
   id: string;
-  status: "queued" | "running" | "waiting" | "completed" | "failed" | "timed_out" | "cancelled" | "merged";
+  status:
+    | "queued"
+    | "running"
+    | "waiting"
+    | "input_required"
+    | "completed"
+    | "failed"
+    | "timed_out"
+    | "cancelled"
+    | "merged";
   agent: string;
   revision: number | null;
   eventId: string;
@@ -63,7 +74,7 @@ export interface DeliveryView {
   id: string;
   status: "pending" | "sending" | "sent" | "failed" | "unknown" | "undelivered" | "withdrawn";
   agent: string;
-  runId: string;
+  runId: string | null;
   source: string;
   provider: string;
   destination: string;
@@ -122,4 +133,39 @@ export interface FindingView {
   agent: string;
   problem: string;
   fix: string;
+}
+
+export interface ApprovalView {
+  id: string;
+  status: "pending" | "approved" | "denied" | "expired";
+  agent: string;
+  runId: string;
+  tool: string;
+  /** The exact arguments. */
+  input: unknown;
+  prompt: string;
+  decidedBy: string | null;
+  createdAt: string;
+  expiresAt: string;
+}
+
+export interface AlertView {
+  /** The agent and the key, with a slash between. */
+  id: string;
+  status: "pending" | "firing" | "ok";
+  agent: string;
+  key: string;
+  severity: string | null;
+  message: string;
+  since: string;
+  mutedUntil: string | null;
+}
+
+export interface UsageView {
+  /** In UTC. */
+  day: string;
+  agent: string;
+  runs: number;
+  inputTokens: number;
+  outputTokens: number;
 }

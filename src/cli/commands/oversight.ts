@@ -1,0 +1,59 @@
+import { InputError } from "../../plugin/errors.js";
+import type { ListQuery } from "../../server/api/types.js";
+import { connect } from "../local-gateway.js";
+import { formatTime, type JsonFlag, print, printList } from "../output.js";
+
+export async function approvals({ json, agent, status, limit, before }: JsonFlag & ListQuery): Promise<void> {
+  printList(await connect().approvals.list({ agent, status, limit, before }), { json }, "No approvals.", {
+    time: (approval) => formatTime(approval.createdAt),
+    id: (approval) => approval.id,
+    agent: (approval) => approval.agent,
+    status: (approval) => approval.status,
+    by: (approval) => approval.decidedBy,
+    call: (approval) => `${approval.tool} ${JSON.stringify(approval.input)}`,
+  });
+}
+
+export async function approve(id: string): Promise<void> {
+  print(`Approved ${(await connect().approvals.approve(id)).tool}.`);
+}
+
+export async function deny(id: string): Promise<void> {
+  print(`Denied ${(await connect().approvals.deny(id)).tool}.`);
+}
+
+export async function alerts(flags: JsonFlag & { agent?: string }): Promise<void> {
+  printList(await connect().alerts.list(flags.agent), flags, "No open alerts.", {
+    id: (alert) => alert.id,
+    status: (alert) => (alert.mutedUntil ? `${alert.status}, muted` : alert.status),
+    severity: (alert) => alert.severity,
+    since: (alert) => formatTime(alert.since),
+    message: (alert) => alert.message,
+  });
+}
+
+function splitId(id: string): [agent: string, key: string] {
+  const slash = id.indexOf("/");
+  if (slash === -1) throw new InputError("Name an alert as agent/key, as `swarmlord alerts` does.");
+  return [id.slice(0, slash), id.slice(slash + 1)];
+}
+
+export async function mute(id: string, flags: { for?: string }): Promise<void> {
+  await connect().alerts.mute(...splitId(id), flags.for);
+  print(`Muted ${id} ${flags.for ? `for ${flags.for}` : "until it is unmuted"}.`);
+}
+
+export async function unmute(id: string): Promise<void> {
+  await connect().alerts.unmute(...splitId(id));
+  print(`Unmuted ${id}.`);
+}
+
+export async function usage(agent: string | undefined, flags: JsonFlag & { days?: number }): Promise<void> {
+  printList(await connect().usage({ agent, days: flags.days }), flags, "No runs.", {
+    "day (UTC)": (row) => row.day,
+    agent: (row) => row.agent,
+    runs: (row) => row.runs,
+    "tokens in": (row) => row.inputTokens,
+    "tokens out": (row) => row.outputTokens,
+  });
+}

@@ -1,0 +1,21 @@
+import type { AgentConfig } from "./agent-schema.js";
+
+export interface Skill {
+  name: string;
+  description: string;
+  /** Its folder in the bundle. */
+  folder: string;
+  text: string;
+}
+
+/** An agent's bundle, checked and ready to run. */
+export interface AgentDefinition {
+  config: AgentConfig;
+  /** The agent's own part of the system prompt, without the global instruction, role and guidance. */
+  instruction: string;
+  skills: Skill[];
+  /** The paths of the bundle's tool code, by handler name. */
+  toolFiles: Record<string, string>;
+  /** The tools that are on without being named in `tools`, apart from those of plugins. */
+  defaultTools: string[];
+}

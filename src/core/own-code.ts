@@ -1,0 +1,53 @@
+import type { z } from "zod";
+import type { FileData, Variables } from "../plugin/index.js";
+
+// What a program that embeds the gateway, or an agent's folder, can add to an agent.
+
+export interface ToolContext {
+  /** Fires when the call times out, the run is cancelled or the node stops. */
+  signal: AbortSignal;
+  agent: string;
+  /** Who sent the event that this run answers. */
+  sender: string;
+  /** The same if the call is repeated, so it can serve as an idempotency key. */
+  callId: string;
+  secret(name: string): string | undefined;
+  /** Adds a line to the run's journal, for whoever is watching. */
+  progress(text: string): void;
+  readFile(path: string): Promise<FileData>;
+  writeFile(path: string, content: string | Uint8Array): Promise<void>;
+}
+
+export interface Tool<Input = unknown> {
+  /** Needed for `createGateway`. In an agent's folder, the file's name is the tool's. */
+  name?: string;
+  description: string;
+  input: z.ZodType<Input>;
+  /** Lets a call that a crash cut off be made again. Otherwise the model is told that its outcome is unknown. */
+  repeatable?: boolean;
+  /** The model gets a job id at once, and the result joins the conversation when it is ready. */
+  longRunning?: boolean;
+  /** What it returns is given to the model, and so is the message of what it throws. */
+  run(input: Input, context: ToolContext): unknown;
+}
+
+export function defineTool<Input>(tool: Tool<Input>): Tool<Input> {
+  return tool;
+}
+
+export interface InstructionContext {
+  agent: string;
+  sender: string;
+  /** What the event's templates see. */
+  variables: Variables;
+  /** By placeholder name, as in `mode`, `user:name` and `app:env`. */
+  state: Record<string, string>;
+}
+
+export type InstructionFunction = (context: InstructionContext) => string | Promise<string>;
+
+/** Each replaces the text of the same name in the agent's config. */
+export interface Instructions {
+  instruction?: InstructionFunction;
+  globalInstruction?: InstructionFunction;
+}
