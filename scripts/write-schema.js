@@ -1,6 +1,9 @@
 import { writeFileSync } from "node:fs";
 import { builtInPlugins } from "../dist/plugins/index.js";
 import { agentJsonSchema } from "../dist/src/config/agent-schema.js";
+import { fixtureJsonSchema } from "../dist/src/fixtures/format.js";
 
-const file = new URL("../swarmlord.schema.json", import.meta.url);
-writeFileSync(file, `${JSON.stringify(agentJsonSchema(builtInPlugins), null, 2)}\n`);
+const schemas = { swarmlord: agentJsonSchema(builtInPlugins), fixture: fixtureJsonSchema() };
+for (const [name, schema] of Object.entries(schemas)) {
+  writeFileSync(new URL(`../${name}.schema.json`, import.meta.url), `${JSON.stringify(schema, null, 2)}\n`);
+}

@@ -6,6 +6,7 @@ import { agentJsonSchema } from "../src/config/agent-schema.js";
 import { readBundle, readerOf } from "../src/config/bundle.js";
 import { compileAgent } from "../src/config/compile-agent.js";
 import { holds, render } from "../src/config/templates.js";
+import { fixtureJsonSchema } from "../src/fixtures/format.js";
 import { folder } from "./support/processes.js";
 
 function compile(config, others = {}) {
@@ -110,6 +111,7 @@ test("a bundle leaves out dot-files, node_modules, links and what is ignored", a
   expect(Object.keys(await readBundle(dir)).sort()).toEqual(Object.keys(kept).sort());
 });
 
-test("swarmlord.schema.json is current (`npm run schema` writes it)", () => {
+test("the published schemas are current (`npm run schema` writes them)", () => {
   expect(JSON.parse(readFileSync("swarmlord.schema.json", "utf8"))).toEqual(agentJsonSchema(builtInPlugins));
+  expect(JSON.parse(readFileSync("fixture.schema.json", "utf8"))).toEqual(fixtureJsonSchema());
 });

@@ -93,6 +93,10 @@ export class LinearSimulator implements Simulator {
     return this.event({ type: "Comment", data: { id: randomUUID(), body: text, issueId: issue.id, issue } });
   }
 
+  adopt({ headers, body }: UnsignedRequest): UnsignedRequest {
+    return { headers, body: JSON.stringify({ ...JSON.parse(body), webhookTimestamp: Date.now() }) };
+  }
+
   event(fields: object): UnsignedRequest {
     const usual = {
       action: "create",

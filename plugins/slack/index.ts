@@ -40,6 +40,7 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     // Slack's old verification token comes first in every body.
     redact: (body) =>
       body.replace(/("token"\s*:\s*")[^"]*|(^|&)(token=)[^&]*|(%22token%22%3A%22)[^%]*/, "$1$2$3$4"),
+    personId: /\b[UW](?=[A-Z]*\d)[A-Z0-9]{2,}\b/,
     enrich,
     askApproval,
     indicate,

@@ -31,6 +31,7 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
   /** The envelope ids that Socket Mode has acknowledged. */
   readonly acks: string[] = [];
   readonly sockets = new WebSocketServer({ noServer: true });
+  private firstClaim?: string;
   private readonly threads = new Map<string, string>();
 
   async handle(request: Request): Promise<Response> {
@@ -103,6 +104,29 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     return this.envelope(event);
   }
 
+  expectAgent({
+    trigger,
+    outputs = [],
+    allowTo,
+  }: Parameters<NonNullable<Simulator["expectAgent"]>>[0]): void {
+    const claimed = (trigger?.channels ?? []) as string[];
+    const named = [...claimed, ...allowTo, ...outputs.map(({ config }) => config.channel)];
+    for (const channel of named)
+      if (typeof channel === "string" && !channel.includes("{")) this.join(this.channelFor(channel));
+    this.firstClaim = claimed
+      .map(normalizeChannel)
+      .find((claim) => !isId(claim))
+      ?.slice(1);
+  }
+
+  adopt(request: UnsignedRequest): UnsignedRequest {
+    const event = request.body.startsWith("{") ? JSON.parse(request.body).event : undefined;
+    const channel: unknown = event?.channel ?? new URLSearchParams(request.body).get("channel_id");
+    if (typeof channel === "string") this.join(channel);
+    if (event?.ts) this.messages.push(event);
+    return request;
+  }
+
   /** Records a message in the workspace, and returns it as an event. */
   write(fields: MessageFields): SimulatedMessage {
     const message = {
@@ -147,6 +171,19 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     const timestamp = headers["x-slack-request-timestamp"] ?? String(Math.floor(Date.now() / 1000));
     const mac = simulatedHmac(SIGNING_SECRET, `v0:${timestamp}:${body}`);
     return { "x-slack-request-timestamp": timestamp, "x-slack-signature": `v0=${mac.toString("hex")}` };
+  }
+
+  /** A recording knows a channel's id only, so it is taken to be the one that the agent names first. */
+  private join(id: string): void {
+    const known = this.channels.find((channel) => channel.id === id);
+    if (known) known.is_member = true;
+    else
+      this.channels.push({
+        id,
+        name: this.firstClaim ?? id.toLowerCase(),
+        is_private: false,
+        is_member: true,
+      });
   }
 
   private channelFor(claim: string): string {

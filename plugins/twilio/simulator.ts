@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { sha1 } from "@noble/hashes/legacy.js";
 import {
+  bareNumber,
   conversationNumbers,
   formRequest,
   type PhoneOptions,
@@ -89,9 +90,17 @@ export class TwilioSimulator implements Simulator {
     { conversation, options }: { conversation?: string; options?: unknown } = {},
   ): UnsignedRequest {
     const To = (options as PhoneOptions | undefined)?.numbers?.[0]?.replace(/[^+\d]/g, "") ?? LINE;
-    if (!this.numbers.some(({ phone_number }) => phone_number === To))
-      this.numbers.push({ sid: `PN${To}`, phone_number: To, sms_url: "" });
+    this.own(To);
     return this.sms({ Body: text, To, From: `+1555${String(1_000_000 + this.numberOf(conversation))}` });
+  }
+
+  expectAgent({ outputs = [] }: { outputs?: { config: Record<string, unknown> }[] }): void {
+    for (const { config } of outputs) if (typeof config.from === "string") this.own(config.from);
+  }
+
+  adopt(request: UnsignedRequest): UnsignedRequest {
+    this.own(new URLSearchParams(request.body).get("To") ?? LINE);
+    return request;
   }
 
   sms(fields: Record<string, string>): UnsignedRequest {
@@ -120,6 +129,12 @@ export class TwilioSimulator implements Simulator {
       .sort()
       .flatMap((name) => [...new Set(form.getAll(name))].sort().map((value) => name + value));
     return { "x-twilio-signature": simulatedHmac(TOKEN, url + pairs.join(""), sha1).toString("base64") };
+  }
+
+  private own(address: string): void {
+    const phone_number = bareNumber(address);
+    if (!this.numbers.some((number) => number.phone_number === phone_number))
+      this.numbers.push({ sid: `PN${phone_number}`, phone_number, sms_url: "" });
   }
 
   private create(form: URLSearchParams): Response {

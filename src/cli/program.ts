@@ -28,6 +28,13 @@ export const program = new Command("swarmlord")
   .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version);
 
 program
+  .command("init [template]")
+  .description(
+    "write a working agent into this folder: slack (the default), sms, imessage, pr-reviewer or monitor",
+  )
+  .action(lazy(() => import("./commands/init.js"), "init"));
+
+program
   .command("dev")
   .description("run an agent with reload on save, simulating whatever has no credentials")
   .argument("[dir]", "the agent's folder", ".")
@@ -130,6 +137,36 @@ program
   .command("cancel <run-id>")
   .description("stop a run")
   .action(lazy(() => import("./commands/run.js"), "cancel"));
+
+program
+  .command("test")
+  .description("replay an agent's fixtures, with no gateway, keys or network")
+  .argument("[dir]", "the agent's folder", ".")
+  .option("--fixture <name>", "only this one")
+  .option("--watch", "run again on every save")
+  .option("--update", "write what happens into each fixture that fails")
+  .option("--junit <file>", "also write a JUnit report")
+  .option("--live-model", "use the agent's real model in place of the scripted turns")
+  .action(lazy(() => import("./commands/test.js"), "test"));
+
+program
+  .command("test-integration <trigger-id-or-agent>")
+  .description("give a deployed agent a made-up event, and watch its real model and tools")
+  .option("--list-fixtures", "list the fixtures for its provider")
+  .option("--fixture <name>", "a built-in fixture, or one in ./fixtures")
+  .option("--payload <json>", "a request body of your own")
+  .option("--header <name:value...>", "headers to go with the payload")
+  .option("--live", "really make its sends")
+  .action(lazy(() => import("./commands/test-integration.js"), "testIntegration"));
+
+program
+  .command("fixture")
+  .description("record fixtures")
+  .command("save")
+  .description("write a stored event and its conversation into an agent's fixtures")
+  .argument("<event-id>")
+  .argument("[dir]", "the agent's folder", ".")
+  .action(lazy(() => import("./commands/fixture.js"), "save"));
 
 const oversightCommands = () => import("./commands/oversight.js");
 const approvals = listing(program.command("approvals"))

@@ -67,7 +67,9 @@ async function* walk(root: string, prefix: string, inherited: IgnoreRules[]): As
 export async function readBundle(folder: string): Promise<BundleFiles> {
   const config = await readFile(join(folder, CONFIG_FILE)).catch(() => undefined);
   if (!config && !existsSync(join(folder, SKILL_FILE)))
-    throw new InputError(`There is no ${CONFIG_FILE} in ${folder}. Name the agent's folder.`);
+    throw new InputError(
+      `There is no ${CONFIG_FILE} in ${folder}. Name the agent's folder, or run \`swarmlord init\`.`,
+    );
 
   const files: BundleFiles = config ? { [CONFIG_FILE]: config } : {};
   let total = 0;

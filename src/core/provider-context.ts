@@ -32,6 +32,9 @@ async function download(
   options: DownloadOptions,
   signal?: AbortSignal,
 ): Promise<FileData> {
+  const name = posix.basename(URL.canParse(url) ? new URL(url).pathname : "") || "file";
+  if (services.recordings)
+    return { name, mediaType: "text/plain", bytes: Buffer.from(services.recordings.download(url)) };
   const { allowedPrivateHosts, limits } = services.settings;
   const allowed = options.trustedBase
     ? [...allowedPrivateHosts, new URL(options.trustedBase).host]
@@ -49,7 +52,7 @@ async function download(
     );
   }
   return {
-    name: posix.basename(new URL(url).pathname) || "file",
+    name,
     mediaType: response.headers.get("content-type")?.split(";")[0]?.trim() || "application/octet-stream",
     bytes: await readBody(response, limits.attachmentBytes, "The file"),
   };

@@ -8,6 +8,16 @@ import type { Activity } from "./activity.js";
 import type { Catalog } from "./catalog.js";
 import type { Instructions } from "./own-code.js";
 
+/** What a replayed fixture says of the world outside. It stands in for whatever no simulator can. */
+export interface Recordings {
+  /** The result of the next call to this tool, if it was recorded. */
+  takeResult(tool: string): { result: unknown; isError: boolean } | undefined;
+  toolNames(): string[];
+  download(url: string): string;
+  /** Notes an attempt to reach something that was not recorded. */
+  refuse(what: string): void;
+}
+
 /** What every stage of the pipeline is given. */
 export interface Services {
   sql: Sql;
@@ -28,4 +38,6 @@ export interface Services {
   onStop(undo: () => Promise<void>): void;
   /** Answers in place of a model that has no key. Only `dev` and tests have one. */
   standInModel?: LanguageModelV3;
+  /** Only a replay has these. */
+  recordings?: Recordings;
 }

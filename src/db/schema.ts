@@ -106,6 +106,8 @@ export const agents = swarmlord.table("agents", {
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 
 export interface StoredRequest {
+  method: string;
+  query: string;
   headers: Record<string, string>;
   body: string;
 }
@@ -185,6 +187,8 @@ export const runs = swarmlord.table(
     status: text({ enum: RUN_STATUSES }).notNull().default("queued"),
     mergedInto: text(),
     cancelRequested: boolean().notNull().default(false),
+    /** A test of a deployed agent: its sends are recorded and not made. */
+    holdsSends: boolean().notNull().default(false),
     /** How often in a row a worker died on this run without journaling anything. */
     crashes: integer().notNull().default(0),
     workedMs: integer().notNull().default(0),
@@ -222,6 +226,7 @@ export const DELIVERY_STATUSES = [
   "unknown",
   "undelivered",
   "withdrawn",
+  "held",
 ] as const;
 export type DeliveryStatus = (typeof DELIVERY_STATUSES)[number];
 

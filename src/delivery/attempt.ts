@@ -20,7 +20,7 @@ import { resolveConfig } from "./output-config.js";
 /** What one attempt, or one question to the provider, came to. */
 export type Outcome =
   | { next: "sent"; receipt: Receipt; note: string }
-  | { next: "failed" | "unknown" | "withdrawn"; note: string }
+  | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string }
   /** It did not arrive, so it may be sent again. */
   | { next: "pending"; note: string; retryAfterMs?: number; startOver?: boolean }
   /** It may have arrived, so the provider must be asked first. */
@@ -35,6 +35,10 @@ export const WITHDRAWN: Outcome = { next: "withdrawn", note: "It was not the ans
 
 type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
 
+export function transportOf({ catalog }: Services, { provider }: Delivery): Transport {
+  return provider === NOTIFICATION ? httpTransport : catalog.plugin(provider).transport;
+}
+
 async function callProvider<T>(
   services: Services,
   delivery: Delivery,
@@ -46,27 +50,22 @@ async function callProvider<T>(
   const reason = (): Error =>
     new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
   return withDeadline({ ms, reason }, (signal) =>
-    call(
-      delivery.provider === NOTIFICATION
-        ? httpTransport
-        : services.catalog.plugin(delivery.provider).transport,
-      {
-        ...providerContext(services, delivery.connection, { signal, notAfter }),
-        deliveryId: delivery.id,
-        firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
-        config: resolveConfig(delivery.config, services.secrets),
-        staged: delivery.staged ?? undefined,
-        steeredByEvent: delivery.config?.steeredByEvent ?? [],
-        fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),
-        reportUrl: () => reportUrl(services, delivery.id),
-        async knownIds(ids) {
-          const rows = await services.sql`
+    call(transportOf(services, delivery), {
+      ...providerContext(services, delivery.connection, { signal, notAfter }),
+      deliveryId: delivery.id,
+      firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
+      config: resolveConfig(delivery.config, services.secrets),
+      staged: delivery.staged ?? undefined,
+      steeredByEvent: delivery.config?.steeredByEvent ?? [],
+      fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),
+      reportUrl: () => reportUrl(services, delivery.id),
+      async knownIds(ids) {
+        const rows = await services.sql`
           select receipt->>'id' as id from swarmlord.deliveries where lane = ${delivery.lane} and receipt->>'id' = any(${ids}::text[])`;
-          return rows.map(({ id }) => id);
-        },
-        files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
+        return rows.map(({ id }) => id);
       },
-    ),
+      files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
+    }),
   );
 }
 

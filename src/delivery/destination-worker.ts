@@ -4,11 +4,12 @@ import { toJson, type Write } from "../db/database.js";
 import { wakeLane } from "../db/jobs.js";
 import type { Lease } from "../db/lease.js";
 import { formatDuration } from "../plugin/duration.js";
-import { attempt, type Outcome, reconcile, revise, WITHDRAWN } from "./attempt.js";
+import { httpTransport } from "../plugin/index.js";
+import { attempt, type Outcome, reconcile, revise, transportOf, WITHDRAWN } from "./attempt.js";
 import { notifyOfFailure } from "./notifications.js";
 import type { Delivery } from "./outbox.js";
 
-type Head = Delivery & { dueInMs: number; expired: boolean; muted: boolean };
+type Head = Delivery & { dueInMs: number; expired: boolean; muted: boolean; held: boolean | null };
 
 const LONGEST_BACKOFF_MS = 5 * 60_000;
 const LOG_ENTRIES_KEPT = 30;
@@ -87,6 +88,9 @@ async function nextStep(services: Services, lease: Lease, delivery: Head): Promi
   if (delivery.receipt) return revise(services, lease, delivery, delivery.receipt);
   if (delivery.status === "sending") return reconcile(services, delivery);
   if (delivery.unwanted) return WITHDRAWN;
+  // In a replay the providers are simulated, but a plain URL would be the real one.
+  const isHeld = delivery.held || (services.recordings && transportOf(services, delivery) === httpTransport);
+  if (isHeld) return { next: "held", note: "This is a test, so it was not sent." };
   if (delivery.muted) return { next: "failed", note: "The recipient has opted out." };
   return attempt(services, lease, delivery);
 }
@@ -96,7 +100,8 @@ export async function workOnDestination(services: Services, lease: Lease): Promi
   const { sql, scrubber } = services;
   const [delivery, following] = await sql<Head[]>`
     select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired,
-      exists (select from swarmlord.mutes where lane = ${lease.key}) as muted
+      exists (select from swarmlord.mutes where lane = ${lease.key}) as muted,
+      (select holds_sends from swarmlord.runs where runs.id = run_id) as held
     from swarmlord.deliveries where lane = ${lease.key} and finished_at is null order by seq limit 2`;
   if (!delivery) return false;
   if (delivery.dueInMs > 0) {

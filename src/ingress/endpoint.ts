@@ -89,7 +89,8 @@ export function triggerContext(services: Services, endpoint: Endpoint, signal: A
       listeners.find((listener) => claimsOf(listener).some((claim) => addresses.includes(claim))) ??
       listeners.find((listener) => claimsOf(listener).length === 0),
     render,
-    checkUrl: (url) => checkUrlAndName(url, services.settings.allowedPrivateHosts),
+    checkUrl: async (url) =>
+      services.recordings ? undefined : checkUrlAndName(url, services.settings.allowedPrivateHosts),
     async isMuted(destination) {
       return (await sql`select from swarmlord.mutes where lane = ${laneOf(origin, destination)}`).count > 0;
     },

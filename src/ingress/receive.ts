@@ -35,9 +35,11 @@ export async function readRequest(services: Services, plugin: Plugin, raw: Reque
   };
 }
 
-function storable({ plugin }: Endpoint, request: InboundRequest): StoredRequest {
+export function storable({ plugin }: Endpoint, request: InboundRequest): StoredRequest {
   const body = request.body.toString();
   return {
+    method: request.method,
+    query: request.url.split("?")[1] ?? "",
     headers: harmlessHeaders(request),
     body: plugin.trigger.redact?.(body) ?? body,
   };

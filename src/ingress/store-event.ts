@@ -44,6 +44,7 @@ export interface NewEvent extends InboundEvent {
   conversationId?: string;
   /** For an event whose variables name its run. */
   runId?: string;
+  holdsSends?: boolean;
 }
 
 /** Sorted, so that two copies never wait for each other's locks. */
@@ -83,8 +84,8 @@ export function prepareEvent(
       on conflict (id) do update set last_event_at = now()
       returning id
     ), run as (
-      insert into swarmlord.runs (id, agent, conversation_id, event_id)
-      select ${runId}, ${agent}, id, ${eventId} from conversation
+      insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends)
+      select ${runId}, ${agent}, id, ${eventId}, ${given.holdsSends ?? false} from conversation
       returning conversation_id
     ), receipt as (
       insert into swarmlord.events

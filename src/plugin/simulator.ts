@@ -26,6 +26,14 @@ export interface Simulator {
   /** The headers that authenticate a request to this URL. */
   sign(request: UnsignedRequest, url: string, options?: unknown): Record<string, string>;
   sent: SentMessage[];
+  /** For replays: makes the channels or numbers that an agent's config names exist. */
+  expectAgent?(config: {
+    trigger?: Record<string, unknown>;
+    outputs?: { provider: string; config: Record<string, unknown> }[];
+    allowTo: string[];
+  }): void;
+  /** For replays: makes what a recorded request mentions exist, and returns the request as it would be sent now. */
+  adopt?(request: UnsignedRequest): UnsignedRequest;
   /** For a provider that also speaks WebSocket. `close` must end those connections. */
   upgrade?(request: IncomingMessage, socket: Duplex, head: Buffer): void;
   close?(): void;

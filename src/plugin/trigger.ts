@@ -183,6 +183,8 @@ export interface Trigger<Options = unknown, Target = unknown> {
   verify(request: InboundRequest, context: TriggerContext<Options>): Verdict | Promise<Verdict>;
   /** Runs before the ack, so it must be quick. An `InputError` answers 400, and any other throw 503. */
   parse(request: InboundRequest, context: TriggerContext<Options>): Parsed<Target> | Promise<Parsed<Target>>;
+  /** What a person's id looks like in its payloads, so that saved fixtures can replace them all. */
+  personId?: RegExp;
   /** Removes credentials that the provider puts in its bodies, before one is stored. */
   redact?(body: string): string;
   /** The slower look-ups, made when the run starts. If it throws, the run goes on without them. */

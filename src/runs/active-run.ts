@@ -32,6 +32,7 @@ export interface ActiveRun {
   journal: Journal;
   workspace: Workspace;
   stateOwners: StateOwners;
+  holdsSends: boolean;
   /** For the operator, when the run ends. */
   warnings: Set<string>;
 }

@@ -38,6 +38,7 @@ export function openRuns({ sql }: Services, conversationId: string): Promise<Ope
 interface Claimed {
   crashes: number;
   cancelRequested: boolean;
+  holdsSends: boolean;
 }
 
 /** Marks a run as running, folds `merged` into it, and loads all that it needs, in one round trip. */
@@ -58,7 +59,7 @@ export async function claimRun(
     sql`
       update swarmlord.runs set crashes = crashes + (status = 'running')::int, status = 'running',
         revision = ${revision.number}, started_at = coalesce(started_at, now())
-      where id = ${id} returning crashes, cancel_requested`,
+      where id = ${id} returning crashes, cancel_requested, holds_sends`,
     sql`
       select events.id, provider, connection, sender, variables, reply_to, directive
       from swarmlord.runs join swarmlord.events on events.id = runs.event_id
@@ -93,6 +94,7 @@ export async function claimRun(
     workspace: openWorkspace(services, revision, home, id),
     stateOwners: { "": home, "app:": appOwner(agent), "user:": userOwner(agent, cause), "temp:": id },
     warnings: new Set(),
+    holdsSends: claimed.holdsSends,
   };
   return { run, ...claimed };
 }

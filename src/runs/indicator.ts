@@ -6,10 +6,10 @@ const SHOW_AFTER_MS = 300;
 const RENEW_EVERY_MS = 90_000;
 
 /** Shows the person that the agent is at work, as best it can. Returns the way to clear it. */
-export function showWorking({ services, cause }: ActiveRun): () => void {
+export function showWorking({ services, cause, holdsSends }: ActiveRun): () => void {
   const trigger = services.catalog.findPlugin(cause.provider)?.trigger;
   const target = cause.replyTo?.target;
-  if (!trigger?.indicate || !target) return () => {};
+  if (!trigger?.indicate || !target || holdsSends) return () => {};
 
   let shown: Promise<unknown> | undefined;
   const set = async (isWorking: boolean): Promise<void> => {

@@ -25,6 +25,7 @@ function follow(
     replyTo: replyTo ?? undefined,
     directive,
     conversationId,
+    holdsSends: run.holdsSends,
   };
   return prepareEvent(run.services, origin, run.agent, event);
 }

@@ -3,6 +3,7 @@ import type { ToolCall } from "../agent/messages.js";
 import { permissionFor } from "../config/tool-selection.js";
 import { withDeadline } from "../core/deadline.js";
 import { parseJson } from "../core/parse-json.js";
+import type { Recordings } from "../core/services.js";
 import type { Write } from "../db/database.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
@@ -53,6 +54,15 @@ async function invoke(
   }
 }
 
+function recordedOutcome(recordings: Recordings, tool: AgentTool): ToolOutcome | undefined {
+  const recorded = recordings.takeResult(tool.name);
+  if (recorded)
+    return { ...failure(asText(recorded.result), tool), status: recorded.isError ? "error" : "ok" };
+  if (!tool.reachesOut) return undefined;
+  recordings.refuse(`the network or the host, through ${tool.name}`);
+  return failure("A replay cannot run this tool.", tool);
+}
+
 async function perform(
   run: ActiveRun,
   loadTools: () => Promise<AgentTool[]>,
@@ -83,8 +93,10 @@ async function perform(
     );
   }
 
-  // A job was approved, if it had to be, before it was started.
-  if (!run.cause.directive?.job) {
+  const recorded = services.recordings && recordedOutcome(services.recordings, tool);
+  if (recorded) return recorded;
+  // A job was approved, if it had to be, before it was started. In a replay there is nobody to ask.
+  if (!run.cause.directive?.job && !services.recordings) {
     const refusal =
       permissionFor(tool.name, run.revision.config) === "ask" &&
       (await awaitApproval(run, `${key}:approval`, tool.name, given));

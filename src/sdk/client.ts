@@ -10,6 +10,8 @@ import type {
   FindingView,
   ListQuery,
   ProviderView,
+  RecordedFixture,
+  Rehearsal,
   RunDetail,
   RunView,
   SecretView,
@@ -38,6 +40,13 @@ export interface Client {
     pause(name: string): Promise<AgentView>;
     resume(name: string): Promise<AgentView>;
     remove(name: string): Promise<void>;
+    /** The files of one revision, by path. */
+    files(name: string, revision: number): Promise<Record<string, Uint8Array>>;
+    /** Gives it a request as if from its provider. Sends are held back unless `live` is set. */
+    rehearse(
+      name: string,
+      request: { headers?: Record<string, string>; body: string; live?: boolean },
+    ): Promise<Rehearsal>;
     /** Fires its schedule now. */
     trigger(name: string): Promise<RunDetail>;
     /** The values of its `{app:…}` placeholders. */
@@ -80,7 +89,11 @@ export interface Client {
   };
   /** Asks providers and models what is wrong. Empty when nothing is. */
   doctor(): Promise<FindingView[]>;
-  events: { list(query?: ListQuery): Promise<EventView[]> };
+  events: {
+    list(query?: ListQuery): Promise<EventView[]>;
+    /** The event and its conversation as a fixture, with stand-ins for people. */
+    fixture(id: string): Promise<RecordedFixture>;
+  };
   deliveries: {
     list(query?: ListQuery): Promise<DeliveryView[]>;
     retry(id: string): Promise<DeliveryView>;
@@ -98,6 +111,14 @@ function toBase64(content: string | Uint8Array): string {
   return btoa(binary);
 }
 
+function decodeFiles(encoded: Record<string, string>): Record<string, Uint8Array> {
+  const entries = Object.entries(encoded).map(([name, base64]) => [
+    name,
+    Uint8Array.from(atob(base64), (char) => char.charCodeAt(0)),
+  ]);
+  return Object.fromEntries(entries);
+}
+
 export function createClient(options: ClientOptions): Client {
   const call = caller(options);
   return {
@@ -112,6 +133,9 @@ export function createClient(options: ClientOptions): Client {
       pause: (name) => call("POST", path`/agents/${name}/pause`),
       resume: (name) => call("POST", path`/agents/${name}/resume`),
       remove: (name) => call("DELETE", path`/agents/${name}`),
+      files: async (name, revision) =>
+        decodeFiles(await call("GET", path`/agents/${name}/revisions/${String(revision)}/files`)),
+      rehearse: (name, body) => call("POST", path`/agents/${name}/rehearse`, { body }),
       trigger: (name) => call("POST", path`/agents/${name}/trigger`),
       state: (name) => call("GET", path`/agents/${name}/state`),
       setState: (name, key, value) => call("PUT", path`/agents/${name}/state/${key}`, { body: { value } }),
@@ -131,15 +155,7 @@ export function createClient(options: ClientOptions): Client {
       },
       get: (id) => call("GET", path`/runs/${id}`),
       cancel: (id) => call("POST", path`/runs/${id}/cancel`),
-      async files(id) {
-        const encoded = Object.entries(await call<Record<string, string>>("GET", path`/runs/${id}/files`));
-        return Object.fromEntries(
-          encoded.map(([name, base64]) => [
-            name,
-            Uint8Array.from(atob(base64), (char) => char.charCodeAt(0)),
-          ]),
-        );
-      },
+      files: async (id) => decodeFiles(await call("GET", path`/runs/${id}/files`)),
       list: (query) => call("GET", "/runs", { query }),
     },
     providers: {
@@ -158,7 +174,10 @@ export function createClient(options: ClientOptions): Client {
     },
     usage: (query) => call("GET", "/usage", { query }),
     doctor: () => call("POST", "/doctor"),
-    events: { list: (query) => call("GET", "/events", { query }) },
+    events: {
+      list: (query) => call("GET", "/events", { query }),
+      fixture: (id) => call("GET", path`/events/${id}/fixture`),
+    },
     deliveries: {
       list: (query) => call("GET", "/deliveries", { query }),
       retry: (id) => call("POST", path`/deliveries/${id}/retry`),

@@ -3,6 +3,7 @@ import { withDeadline } from "../core/deadline.js";
 import type { Services } from "../core/services.js";
 import { InputError } from "../plugin/index.js";
 import { agentRoutes } from "./api/agents.js";
+import { fixtureRoutes } from "./api/fixtures.js";
 import { historyRoutes } from "./api/history.js";
 import { oversightRoutes } from "./api/oversight.js";
 import { providerRoutes } from "./api/providers.js";
@@ -30,6 +31,7 @@ export function createApp(services: Services): Hono {
   app.route("/api/agents", agentRoutes(services));
   app.route("/api/secrets", secretRoutes(services));
   app.route("/api", historyRoutes(services));
+  app.route("/api", fixtureRoutes(services));
   app.route("/api", oversightRoutes(services));
   app.route("/api", providerRoutes(services));
 

@@ -5,7 +5,7 @@ import type { Settings } from "../config/settings.js";
 import { Activity, type Happening } from "../core/activity.js";
 import { Catalog } from "../core/catalog.js";
 import type { Tool } from "../core/own-code.js";
-import type { Services } from "../core/services.js";
+import type { Recordings, Services } from "../core/services.js";
 import { openDatabase } from "../db/database.js";
 import { startEmbeddedPostgres } from "../db/embedded/index.js";
 import { migrateDatabase } from "../db/migrate.js";
@@ -20,6 +20,7 @@ export interface Wiring {
   tools: readonly Tool[];
   instructions: Services["instructions"];
   now?(): Date;
+  recordings?: Recordings;
   standInModel?: LanguageModelV3;
   onActivity?(happening: Happening): void;
 }
@@ -80,6 +81,7 @@ export async function openServices(
       instructions,
       now,
       onStop,
+      recordings: wiring.recordings,
     },
     databaseUrl,
   };

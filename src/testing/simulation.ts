@@ -15,17 +15,20 @@ export type Fault =
 /** A plugin's simulator, served on loopback. */
 export interface Simulation<S extends Simulator = Simulator> {
   plugin: Plugin;
-  simulator: S;
+  readonly simulator: S;
   /** Each of the next sends meets one of these. */
   faults: Fault[];
   /** When each send arrived, in milliseconds. */
   sendTimes: number[];
 
+  /** Replaces the simulator with a new one, at the same address. */
+  reset(): Promise<void>;
   close(): Promise<void>;
 }
 
 export async function startSimulation(plugin: Plugin): Promise<Simulation> {
-  if (!plugin.simulate) throw new Error(`The ${plugin.name} plugin has no simulator.`);
+  const simulate = plugin.simulate?.bind(plugin);
+  if (!simulate) throw new Error(`The ${plugin.name} plugin has no simulator.`);
   const faults: Fault[] = [];
   const sendTimes: number[] = [];
 
@@ -39,12 +42,19 @@ export async function startSimulation(plugin: Plugin): Promise<Simulation> {
     if (fault !== "hang") incoming.socket.destroy();
     return new Promise<never>(() => {});
   });
-  const simulator = await plugin.simulate(listener.url);
+  let simulator = await simulate(listener.url);
   listener.server.on("upgrade", (request, socket, head) => simulator.upgrade?.(request, socket, head));
 
   return {
     plugin,
-    simulator,
+    get simulator() {
+      return simulator;
+    },
+    async reset() {
+      simulator.close?.();
+      simulator = await simulate(listener.url);
+      faults.length = 0;
+    },
     faults,
     sendTimes,
 

@@ -2,9 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import postgres, { type Sql } from "postgres";
 import { builtInPlugins } from "../../plugins/index.js";
 import type { TriggerConfig } from "../config/agent-schema.js";
-import { CONFIG_FILE, readBundle, readerOf } from "../config/bundle.js";
+import { type BundleFiles, CONFIG_FILE, readBundle, readerOf } from "../config/bundle.js";
 import { compileAgent } from "../config/compile-agent.js";
 import type { ServerConfigInput } from "../config/server-config.js";
+import type { Recordings } from "../core/services.js";
 import type { EmbeddedPostgres } from "../db/embedded/index.js";
 import { wakeLanes } from "../db/jobs.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
@@ -47,6 +48,7 @@ export class TestGateway {
     private readonly database: EmbeddedPostgres,
     private readonly plugins: readonly Plugin[],
     private readonly options: TestGatewayOptions,
+    private readonly recordings?: Recordings,
   ) {
     this.sql = postgres(database.url, { max: 1 });
     this.env = Object.assign(
@@ -62,7 +64,7 @@ export class TestGateway {
     );
   }
 
-  static async start(options: TestGatewayOptions = {}): Promise<TestGateway> {
+  static async start(options: TestGatewayOptions = {}, recordings?: Recordings): Promise<TestGateway> {
     const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
     const simulated = plugins
       .filter(({ simulate }) => simulate)
@@ -74,6 +76,7 @@ export class TestGateway {
       await createTestDatabase(),
       plugins,
       options,
+      recordings,
     );
     await test.restart().catch(async (error: unknown) => {
       await test.stop();
@@ -95,6 +98,10 @@ export class TestGateway {
     return `${this.url}/webhook/${this.deployed?.triggerId}`;
   }
 
+  get providers(): Simulation[] {
+    return [...this.simulations.values()];
+  }
+
   /** A provider's stand-in. Default: that of the trigger of the agent deployed last. */
   provider<S extends Simulator = Simulator>(name = this.deployed?.trigger?.provider): Simulation<S> {
     const simulation = this.simulations.get(name ?? "");
@@ -113,6 +120,10 @@ export class TestGateway {
     const files = Object.fromEntries(
       Object.entries({ ...given, ...others }).map(([path, content]) => [path, Buffer.from(content)]),
     );
+    return this.deployFiles(files);
+  }
+
+  async deployFiles(files: BundleFiles): Promise<Deployment> {
     const deployment = await this.client.deploy(files);
     this.deployed = {
       ...deployment,
@@ -128,7 +139,7 @@ export class TestGateway {
   }
 
   /** Signs a request and posts it to the agent. Resolves with the ack. */
-  post(request: UnsignedRequest, url = this.webhookUrl): Promise<Response> {
+  post(request: UnsignedRequest, url = this.webhookUrl, method = "POST"): Promise<Response> {
     const trigger = this.deployed?.trigger as TriggerConfig;
     const publicUrl = url.replace(this.url, this.env.SWARMLORD_PUBLIC_URL ?? this.url);
     const headers = signedHeaders(
@@ -137,7 +148,7 @@ export class TestGateway {
       publicUrl,
       (name) => this.env[name],
     );
-    return fetch(url, { method: "POST", headers, body: request.body });
+    return fetch(url, { method, headers, body: request.body || undefined });
   }
 
   /** A person writes to the agent. Resolves with the ack. */
@@ -180,6 +191,16 @@ export class TestGateway {
       await sleep(10);
   }
 
+  /** Forgets everything that has happened, and keeps what is deployed. Call it only when the gateway has settled. */
+  async reset(): Promise<void> {
+    const tables =
+      "events dedupe_keys conversations runs steps deliveries mutes workspace_files approvals state alerts rate_marks".split(
+        " ",
+      );
+    await this.sql.unsafe(tables.map((table) => `delete from swarmlord.${table};`).join(""));
+    await Promise.all(this.providers.map((simulation) => simulation.reset()));
+  }
+
   /** Stops the gateway and keeps its data, until `restart`. */
   async shutDown(): Promise<void> {
     await this.gateway?.stop();
@@ -189,6 +210,7 @@ export class TestGateway {
   private readonly launchHere = async (options: GatewayOptions): Promise<Gateway> => {
     const { url, services, stop } = await startNode({
       ...wiringOf(options),
+      recordings: this.recordings,
       now: () => this.clock ?? new Date(),
     });
     return { url, token: services.settings.token, stop };
@@ -206,10 +228,7 @@ export class TestGateway {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([
-      this.model.close(),
-      ...[...this.simulations.values()].map((simulation) => simulation.close()),
-    ]);
+    await Promise.all([this.model.close(), ...this.providers.map((simulation) => simulation.close())]);
     await this.gateway?.stop();
     await this.sql.end();
     await this.database.stop();

@@ -140,6 +140,7 @@ export function commandTool(name: string, definition: CommandDefinition): AgentT
     description: `${definition.description ?? usual}${allowedCommands ? ` Allowed programs: ${allowedCommands.join(", ")}.` : ""}`,
     ...inputOf(command && !allowedCommands ? fixedInput : openInput),
     repeatable: false,
+    reachesOut: true,
     timeoutMs: definition.maxExecutionTime,
     call: async (input, context) => ({ output: await run(definition, input as CommandInput, context) }),
   };

@@ -122,7 +122,12 @@ export async function mcpTools(
   server: string,
   definition: McpDefinition,
 ): Promise<AgentTool[]> {
-  const { tools } = await connect(host, definition).connection;
+  // A replay starts no server, and knows its tools from the calls that were recorded.
+  const recorded = host.services.recordings?.toolNames().filter((name) => name.startsWith(`${server}_`));
+  const tools =
+    recorded?.map(
+      (name): McpTool => ({ name: name.slice(server.length + 1), inputSchema: { type: "object" } }),
+    ) ?? (await connect(host, definition).connection).tools;
   return tools
     .filter(({ name }) => definition.filter?.includes(name) ?? true)
     .map(({ name, description = "", inputSchema: { $schema: _, ...inputSchema }, annotations }) => ({
@@ -131,6 +136,7 @@ export async function mcpTools(
       inputSchema: inputSchema as AgentTool["inputSchema"],
       repeatable: Boolean(annotations?.readOnlyHint || annotations?.idempotentHint),
       timeoutMs: definition.timeout,
+      reachesOut: true,
       parse: (input) => validate(anyObject, input, "The input"),
       async call(input, { signal, progress }) {
         const { connection, drop } = connect(host, definition);

@@ -49,6 +49,8 @@ export interface AgentTool {
   /** Reactions and the like, which do not count as work. */
   isSignal?: boolean;
   isLongRunning?: boolean;
+  /** It acts on the host or the network, so a replay needs its recorded result. */
+  reachesOut?: boolean;
   timeoutMs?: number;
   /** Checks the model's arguments. Throws an `InputError` that the model can act on. */
   parse(input: unknown): unknown;

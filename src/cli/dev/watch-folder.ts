@@ -8,9 +8,11 @@ export async function watchFolder(
   folder: string,
   signal: AbortSignal,
   onChange: () => Promise<void>,
+  { atStart = false } = {},
 ): Promise<void> {
   const look = (): Promise<string> => bundleFingerprint(folder).catch(() => "");
   let seen = await look();
+  if (atStart) await onChange();
   while (!signal.aborted) {
     await sleep(INTERVAL_MS);
     const now = await look();

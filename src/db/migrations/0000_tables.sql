@@ -179,6 +179,7 @@ CREATE TABLE "swarmlord"."runs" (
 	"status" text DEFAULT 'queued' NOT NULL,
 	"merged_into" text,
 	"cancel_requested" boolean DEFAULT false NOT NULL,
+	"holds_sends" boolean DEFAULT false NOT NULL,
 	"crashes" integer DEFAULT 0 NOT NULL,
 	"worked_ms" integer DEFAULT 0 NOT NULL,
 	"input_tokens" integer DEFAULT 0 NOT NULL,

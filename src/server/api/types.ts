@@ -1,3 +1,5 @@
+import type { Fixture } from "../../fixtures/format.js";
+
 // What the admin API returns. Clients import these types and nothing else from the server.
 
 export interface AgentView {
@@ -72,7 +74,7 @@ export interface RunView {
 
 export interface DeliveryView {
   id: string;
-  status: "pending" | "sending" | "sent" | "failed" | "unknown" | "undelivered" | "withdrawn";
+  status: "pending" | "sending" | "sent" | "failed" | "unknown" | "undelivered" | "withdrawn" | "held";
   agent: string;
   runId: string | null;
   source: string;
@@ -169,3 +171,15 @@ export interface UsageView {
   inputTokens: number;
   outputTokens: number;
 }
+
+export interface RecordedFixture {
+  agent: string | null;
+  /** The revision that answered. */
+  revision: number | null;
+  provider: string;
+  /** The event's name. */
+  name: string;
+  fixture: Fixture;
+}
+
+export type Rehearsal = { runId: string } | { ignored: string };

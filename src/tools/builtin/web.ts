@@ -39,6 +39,7 @@ const web_fetch = builtIn({
   description: "Fetches a web page as readable text.",
   input: z.object({ url }),
   timeoutMs,
+  reachesOut: true,
   async call(input, context) {
     const { response, text } = await request(context, input.url, {
       headers: { "user-agent": "swarmlord-gateway" },
@@ -62,6 +63,7 @@ const web_request = builtIn({
   }),
   repeatable: false,
   timeoutMs,
+  reachesOut: true,
   async call({ url: address, ...init }, context) {
     const { response, text } = await request(context, address, init);
     return { output: { status: response.status, headers: Object.fromEntries(response.headers), body: text } };
@@ -108,6 +110,7 @@ const web_search = builtIn({
   description: "Searches the web.",
   input: z.object({ query: z.string().min(1), limit: z.int().min(1).max(10).default(5) }),
   timeoutMs,
+  reachesOut: true,
   async call({ query, limit }, { services, signal }) {
     const response = await fetch(
       searchRequest(query, (name) => services.secrets.get(name)),

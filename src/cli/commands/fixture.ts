@@ -1,0 +1,41 @@
+import { join } from "node:path";
+import type { BundleFiles } from "../../config/bundle.js";
+import { writeFixture } from "../../fixtures/files.js";
+import type { Fixture } from "../../fixtures/format.js";
+import { messageOf } from "../../plugin/index.js";
+import { Replayer } from "../../testing/replay.js";
+import { connect } from "../local-gateway.js";
+import { print, printWarnings } from "../output.js";
+
+/** One replay, on the revision that answered, fills in the prompt and the destinations as they will be offline. */
+async function completed(fixture: Fixture, files: BundleFiles): Promise<Fixture> {
+  const replayer = await Replayer.start();
+  try {
+    await replayer.use(files);
+    const { actual, faults, differences } = await replayer.replay(fixture);
+    printWarnings(
+      [...faults, ...differences].map((text) => `The replay is not quite what happened. ${text}`),
+    );
+    return faults.length > 0 ? fixture : { ...fixture, expect: actual };
+  } finally {
+    await replayer.stop();
+  }
+}
+
+export async function save(eventId: string, dir: string): Promise<void> {
+  const client = connect();
+  const { agent, revision, provider, name, fixture: recorded } = await client.events.fixture(eventId);
+  let fixture = recorded;
+  try {
+    if (agent && revision) fixture = await completed(recorded, await client.agents.files(agent, revision));
+  } catch (error) {
+    printWarnings([`It could not be replayed here, so it does not check the prompt: ${messageOf(error)}`]);
+  }
+  const path = join(dir, "fixtures", provider, `${name.replace(/[^\w.-]+/g, "_")}-${eventId.slice(-6)}.json`);
+  writeFixture(path, fixture);
+  print(`Saved ${path}`);
+  print(
+    "Secrets are removed, and phone numbers, e-mail addresses and user ids are replaced unless the agent's config names them.",
+  );
+  print("Read its free text before you commit it: names and other details are still there.");
+}

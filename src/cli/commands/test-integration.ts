@@ -1,0 +1,105 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { ModelTurn } from "../../agent/call-model.js";
+import type { ToolOutcome } from "../../agent/loop.js";
+import { textOf, toolCallsOf } from "../../agent/messages.js";
+import { type FixtureFile, findFixtures, readFixture } from "../../fixtures/files.js";
+import { toRequest } from "../../fixtures/format.js";
+import { promptOf } from "../../fixtures/observe.js";
+import { InputError, type UnsignedRequest } from "../../plugin/index.js";
+import { packagePath } from "../../plugin/package-files.js";
+import type { Client } from "../../sdk/client.js";
+import type { RunDetail } from "../../server/api/types.js";
+import { connect } from "../local-gateway.js";
+import { oneLine, print, printList, printWarnings } from "../output.js";
+import { pickFixture } from "../pick-fixture.js";
+
+interface Flags {
+  listFixtures?: boolean;
+  fixture?: string;
+  payload?: string;
+  header?: string[];
+  live?: boolean;
+}
+
+const POLL_MS = 100;
+
+function requestFor(files: FixtureFile[], { fixture, payload, header = [] }: Flags): UnsignedRequest {
+  if (!fixture && payload === undefined)
+    throw new InputError("Give --fixture NAME or --payload JSON. --list-fixtures shows the names.");
+  const recorded = fixture ? readFixture(pickFixture(files, fixture).path).requests.at(-1) : undefined;
+  const base = toRequest(recorded ?? { body: {} });
+  const headers = header.map((line) => [
+    line.slice(0, line.indexOf(":")).toLowerCase(),
+    line.slice(line.indexOf(":") + 1).trim(),
+  ]);
+  return { headers: { ...base.headers, ...Object.fromEntries(headers) }, body: payload ?? base.body };
+}
+
+function linesOf(step: RunDetail["steps"][number]): [label: string, text: string][] {
+  if (step.key === "input") return [["prompt", promptOf({ steps: [step] }) ?? ""]];
+  if (step.key.includes(":progress:")) return [["progress", String(step.value).trimEnd()]];
+  if (step.key.endsWith(":approval"))
+    return [["waiting", `for \`swarmlord approvals approve ${(step.value as { id: string }).id}\``]];
+  if (/^tool:[\d.]+$/.test(step.key)) return [["result", oneLine((step.value as ToolOutcome).output, 300)]];
+  if (!step.key.startsWith("turn:")) return [];
+  const { message } = step.value as ModelTurn;
+  const calls = toolCallsOf(message).map(({ name, input }): [string, string] => ["tool", `${name} ${input}`]);
+  return textOf(message) ? [["text", textOf(message)], ...calls] : calls;
+}
+
+/** Prints each step and send as it lands in the journal. Resolves when the run and its sends have ended. */
+async function follow(client: Client, id: string): Promise<RunDetail> {
+  const shown = new Set<string>();
+  for (; ; await sleep(POLL_MS)) {
+    const run = await client.runs.get(id);
+    const steps = run.steps.map((step) => ({ id: step.key, at: step.at, lines: linesOf(step) }));
+    const sends = run.deliveries.flatMap(({ id, finishedAt, status, provider, destination, text, error }) =>
+      finishedAt
+        ? { id, at: finishedAt, lines: [[status, `to ${provider} ${destination}: ${error ?? text}`]] }
+        : [],
+    );
+    for (const { id, at, lines } of [...steps, ...sends].sort((a, b) => a.at.localeCompare(b.at))) {
+      const seconds = ((Date.parse(at) - Date.parse(run.createdAt)) / 1000).toFixed(2).padStart(6);
+      if (!shown.has(id))
+        for (const [label = "", text = ""] of lines)
+          print(`${seconds}s  ${label.padEnd(9)}${text.replaceAll("\n", `\n${" ".repeat(18)}`)}`);
+      shown.add(id);
+    }
+    if (run.finishedAt && sends.length === run.deliveries.length) return run;
+  }
+}
+
+export async function testIntegration(target: string, flags: Flags): Promise<void> {
+  const client = connect();
+  const matching = (await client.agents.list()).filter(
+    ({ name, triggerId }) => name === target || triggerId === target,
+  );
+  if (matching.length > 1)
+    throw new InputError(
+      `Several agents share this trigger. Name one: ${matching.map(({ name }) => name).join(", ")}.`,
+    );
+  const agent = matching[0] ?? (await client.agents.get(target));
+  const files = [...findFixtures("."), ...findFixtures(packagePath())].filter(
+    ({ provider }) => provider === agent.provider,
+  );
+  if (flags.listFixtures) {
+    const unique = files.filter((file) => files.find(({ name }) => name === file.name) === file);
+    printList(unique, {}, `${agent.name} has no trigger with fixtures.`, {
+      name: (file) => file.name,
+      description: (file) => readFixture(file.path).description,
+    });
+    return;
+  }
+
+  const outcome = await client.agents.rehearse(agent.name, { ...requestFor(files, flags), live: flags.live });
+  if ("ignored" in outcome) {
+    print(`Ignored. ${outcome.ignored}`);
+    return;
+  }
+  const run = await follow(client, outcome.runId);
+  printWarnings(run.warnings);
+  if (run.error) throw new Error(run.error);
+  print(`Completed, with ${run.inputTokens} tokens in and ${run.outputTokens} out.`);
+  if (run.deliveries.some(({ status }) => status === "held"))
+    print("Nothing was sent. Add --live to send it.");
+}

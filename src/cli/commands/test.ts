@@ -1,0 +1,105 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { readBundle } from "../../config/bundle.js";
+import { loadEnvironment } from "../../config/environment.js";
+import { type FixtureFile, findFixtures, readFixture, writeFixture } from "../../fixtures/files.js";
+import { InputError, messageOf } from "../../plugin/index.js";
+import { differences } from "../../testing/compare.js";
+import { Replayer } from "../../testing/replay.js";
+import { watchFolder } from "../dev/watch-folder.js";
+import { junitReport, type TestCase } from "../junit.js";
+import { print, printError } from "../output.js";
+import { pickFixture } from "../pick-fixture.js";
+import { stopRequested } from "../stop-signal.js";
+
+interface Flags {
+  fixture?: string;
+  watch?: boolean;
+  update?: boolean;
+  junit?: string;
+  liveModel?: boolean;
+}
+
+function chosen(dir: string, { fixture }: Flags): FixtureFile[] {
+  const files = findFixtures(dir);
+  if (files.length === 0)
+    throw new InputError(
+      `There are no fixtures in ${join(dir, "fixtures")}. Record one with \`swarmlord fixture save EVENT-ID\`.`,
+    );
+  return fixture ? [pickFixture(files, fixture)] : files;
+}
+
+/** The failures of one fixture, and anything else worth showing. */
+async function check(
+  replayer: Replayer,
+  path: string,
+  flags: Flags,
+): Promise<{ failures: string[]; notes: string[] }> {
+  const fixture = readFixture(path);
+  const result = await replayer.replay(fixture);
+  if (flags.liveModel) {
+    // A real model words things anew, so its calls and its text are shown and not judged.
+    const failures = [
+      ...result.faults,
+      ...differences({ ...fixture.expect, tools: undefined, deliveries: undefined }, result.actual),
+    ];
+    return { failures, notes: result.differences.filter((difference) => !failures.includes(difference)) };
+  }
+  const isBlank = Object.keys(fixture.expect).length === 0;
+  if (flags.update && result.faults.length === 0 && (isBlank || result.differences.length > 0)) {
+    writeFixture(path, { ...fixture, expect: result.actual });
+    return { failures: [], notes: ["Its expectations were updated."] };
+  }
+  return { failures: [...result.faults, ...result.differences], notes: [] };
+}
+
+async function runAll(replayer: Replayer, dir: string, flags: Flags, signal: AbortSignal): Promise<boolean> {
+  const files = chosen(dir, flags);
+  const { name: agent, trigger } = await replayer.use(dir);
+  const cases: TestCase[] = [];
+  for (const { provider, name, path } of files) {
+    if (signal.aborted) return false;
+    const title = [provider, name].filter(Boolean).join("/");
+    if (provider !== trigger?.provider && replayer.isProvider(provider)) {
+      print(`skip  ${title} (the agent has no ${provider} trigger)`);
+      continue;
+    }
+    const began = performance.now();
+    const { failures, notes } = await check(replayer, path, flags).catch((error: unknown) => ({
+      failures: [messageOf(error)],
+      notes: [],
+    }));
+    cases.push({ name: title, ms: performance.now() - began, failures });
+    print(`${failures.length > 0 ? "FAIL" : "ok  "}  ${title}`);
+    for (const text of [...failures, ...notes]) print(text.replace(/^/gm, "      "));
+  }
+  const failed = cases.filter(({ failures }) => failures.length > 0).length;
+  print(`\n${cases.length - failed} passed, ${failed} failed, ${files.length - cases.length} skipped`);
+  if (flags.junit) writeFileSync(flags.junit, junitReport(agent, cases));
+  return failed === 0 && cases.length > 0;
+}
+
+export async function test(dir: string, flags: Flags): Promise<void> {
+  if (flags.update && flags.liveModel)
+    throw new InputError("--update keeps the scripted turns, so it cannot go with --live-model.");
+  await readBundle(dir);
+  chosen(dir, flags);
+  const stopped = new AbortController();
+  void stopRequested().then(() => stopped.abort());
+  const replayer = await Replayer.start({ liveModel: flags.liveModel ? loadEnvironment(dir) : undefined });
+  try {
+    if (!flags.watch) {
+      process.exitCode = (await runAll(replayer, dir, flags, stopped.signal)) ? 0 : 1;
+      return;
+    }
+    const run = async (): Promise<void> => {
+      await runAll(replayer, dir, flags, stopped.signal).catch((error: unknown) =>
+        printError(messageOf(error)),
+      );
+      print("Watching for changes. Ctrl-C stops.");
+    };
+    await watchFolder(dir, stopped.signal, run, { atStart: true });
+  } finally {
+    await replayer.stop();
+  }
+}

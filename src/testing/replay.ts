@@ -1,0 +1,207 @@
+import { builtInPlugins } from "../../plugins/index.js";
+import { MODEL_KEYS } from "../agent/models.js";
+import type { AgentConfig } from "../config/agent-schema.js";
+import { type BundleFiles, readBundle, readerOf } from "../config/bundle.js";
+import { compileAgent } from "../config/compile-agent.js";
+import type { Environment } from "../config/environment.js";
+import { secretsUsedBy } from "../core/needed-secrets.js";
+import type { Recordings } from "../core/services.js";
+import { type Expectation, type Fixture, type FixtureRequest, toRequest } from "../fixtures/format.js";
+import { observed } from "../fixtures/observe.js";
+import { InputError } from "../plugin/index.js";
+import type { GatewayOptions } from "../server/gateway.js";
+import { differences } from "./compare.js";
+import { fenceNetwork } from "./network-fence.js";
+import type { ModelReply } from "./scripted-model.js";
+import { TestGateway } from "./test-gateway.js";
+
+export interface ReplayOptions extends Pick<GatewayOptions, "plugins" | "tools" | "instructions"> {
+  /** An environment with model keys. The agent's real model then answers, in place of the fixtures' turns. */
+  liveModel?: Environment;
+}
+
+export interface ReplayResult {
+  /** What happened, in the form of a fixture's `expect`. */
+  actual: Expectation;
+  /** What kept the replay from being a fair one. */
+  faults: string[];
+  /** How `actual` differs from what was expected. */
+  differences: string[];
+}
+
+type Turn = NonNullable<Fixture["model"]>[number];
+
+function replyOf(turn: Turn): ModelReply {
+  return typeof turn === "object" && turn.error ? { status: 400, error: turn.error } : turn;
+}
+
+function madeUpSecret(name: string): string {
+  if (/URL$/.test(name)) return `https://replay.invalid/${name}`;
+  if (/PHONE|NUMBER|ONCALL/.test(name)) return "+12025550199";
+  return /CHANNEL/.test(name)
+    ? "C0GENERAL"
+    : `whsec_${Buffer.from(`made up for ${name}`).toString("base64")}`;
+}
+
+/** Replays fixtures through a real gateway, one after another, each on empty data. */
+export class Replayer {
+  private gateway!: TestGateway;
+  private config!: AgentConfig;
+  private fixture?: Fixture;
+  private unusedResults: { tool: string; result?: unknown; isError?: boolean }[] = [];
+  private faults: string[] = [];
+
+  private readonly recordings: Recordings = {
+    toolNames: () => this.unusedResults.map(({ tool }) => tool),
+    download: (url) => this.fixture?.downloads?.[url] ?? "(The file's content was not recorded.)",
+    refuse: (what) =>
+      void this.faults.push(`The replay tried to reach ${what}. Record the call's result in the fixture.`),
+    takeResult: (name) => {
+      const index = this.unusedResults.findIndex(({ tool }) => tool === name);
+      const [call] = index === -1 ? [] : this.unusedResults.splice(index, 1);
+      return call?.result === undefined ? undefined : { result: call.result, isError: call.isError ?? false };
+    },
+  };
+
+  private constructor(private readonly options: ReplayOptions) {}
+
+  static async start(options: ReplayOptions = {}): Promise<Replayer> {
+    const replayer = new Replayer(options);
+    const { liveModel, ...rest } = options;
+    const modelSettings = [
+      "SWARMLORD_MODEL",
+      "OLLAMA_BASE_URL",
+      ...MODEL_KEYS.flatMap((key) => [key, key.replace("API_KEY", "BASE_URL")]),
+    ];
+    const env = liveModel && Object.fromEntries(modelSettings.map((name) => [name, liveModel[name]]));
+    // A send that keeps failing should fail the fixture, and not hold it for a day.
+    replayer.gateway = await TestGateway.start(
+      { ...rest, env, config: { timing: { retryFor: "2s" } } },
+      replayer.recordings,
+    );
+    return replayer;
+  }
+
+  /** Deploys the agent that the next fixtures are for: a folder, or its files. Its secrets are made up. */
+  async use(agent: string | BundleFiles): Promise<AgentConfig> {
+    const { gateway, options } = this;
+    const files = typeof agent === "string" ? await readBundle(agent) : agent;
+    const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
+    const { config } = await compileAgent(
+      readerOf(files),
+      plugins,
+      options.tools?.flatMap(({ name }) => name ?? []),
+    );
+    for (const { name, optional } of secretsUsedBy(config, plugins)) {
+      const simulated = Object.entries(gateway.env).find(
+        ([other]) => name.endsWith(`_${other}`) && other.includes("_"),
+      )?.[1];
+      gateway.env[name] ??= simulated ?? (optional ? undefined : madeUpSecret(name));
+    }
+    for (const { name } of await gateway.client.agents.list()) await gateway.client.agents.remove(name);
+    // So that its schedule fires only when a fixture says so.
+    await gateway.setClock(new Date());
+    await gateway.deployFiles(files);
+    this.config = config;
+    return config;
+  }
+
+  async replay(fixture: Fixture): Promise<ReplayResult> {
+    const { gateway } = this;
+    await gateway.reset();
+    this.prepare(fixture);
+    const known = (): string[] => [
+      gateway.url,
+      ...Object.values(gateway.env).filter((value) => value !== undefined),
+    ];
+    const liftFence = this.options.liveModel ? undefined : fenceNetwork(known, this.recordings.refuse);
+    try {
+      await this.play(fixture.requests);
+    } finally {
+      liftFence?.();
+    }
+    const { actual, error } = await this.observe();
+    const found = differences(fixture.expect, actual);
+    return {
+      actual,
+      faults: [...new Set(this.faults)],
+      differences: found.length > 0 && error ? [...found, `The run's error: ${error}`] : found,
+    };
+  }
+
+  isProvider(name: string): boolean {
+    return this.gateway.providers.some(({ plugin }) => plugin.name === name);
+  }
+
+  stop(): Promise<void> {
+    return this.gateway.stop();
+  }
+
+  private prepare(fixture: Fixture): void {
+    this.fixture = fixture;
+    this.faults = [];
+    this.unusedResults =
+      fixture.model?.flatMap((turn) => (typeof turn === "object" && turn.calls) || []) ?? [];
+    const turns = fixture.model?.map(replyOf);
+    this.gateway.model.otherwise = () => {
+      const turn = turns ? turns.shift() : "OK";
+      if (turn === undefined)
+        this.faults.push(
+          `The replay ran out of scripted turns: the model was called more than ${fixture.model?.length} times.`,
+        );
+      return turn ?? { status: 400, error: "no scripted turn is left" };
+    };
+    for (const { simulator } of this.gateway.providers) simulator.expectAgent?.(this.config);
+  }
+
+  private async play(requests: FixtureRequest[]): Promise<void> {
+    const { client } = this.gateway;
+    const { name } = this.config;
+    for (const [index, request] of requests.entries()) {
+      // Paused, the agent collects a burst as it would while busy.
+      const isHeld = requests[index + 1]?.withPrevious;
+      if (isHeld) await client.agents.pause(name);
+      await this.send(request);
+      if (isHeld) continue;
+      if (request.withPrevious) await client.agents.resume(name);
+      await this.gateway.settle();
+    }
+  }
+
+  private async send(request: FixtureRequest): Promise<void> {
+    const { gateway, config } = this;
+    if (request.tick) return void (await gateway.client.agents.trigger(config.name));
+    if (request.run !== undefined)
+      return void (await gateway.client.runs.start(config.name, request.run, { conversation: "replay" }));
+    if (!config.trigger)
+      throw new InputError(
+        `The fixture has a request, but ${config.name} has no trigger. Write "run" or "tick" in its place.`,
+      );
+    const unsigned = toRequest(request);
+    const url = gateway.webhookUrl + (request.query ? `?${request.query}` : "");
+    const ack = await gateway.post(
+      gateway.provider().simulator.adopt?.(unsigned) ?? unsigned,
+      url,
+      request.method,
+    );
+    const answer = await ack.text();
+    if ([401, 404, 405, 413, 503].includes(ack.status))
+      this.faults.push(`The gateway refused the request with HTTP ${ack.status}: ${answer}`);
+  }
+
+  private async observe(): Promise<{ actual: Expectation; error?: string | null }> {
+    const { client } = this.gateway;
+    const all = { limit: 1000 };
+    const [events, listed, deliveries] = await Promise.all([
+      client.events.list(all),
+      client.runs.list(all),
+      client.deliveries.list(all),
+    ]);
+    const runs = await Promise.all(listed.reverse().map(({ id }) => client.runs.get(id)));
+    const event = events[0] ?? { status: "rejected", reason: "It left no receipt.", runId: null };
+    const own = runs.find(({ id }) => id === event.runId);
+    const last = runs.find(({ id }) => id === own?.mergedInto) ?? own;
+
+    return { actual: observed(event, runs, last, deliveries.reverse()), error: last?.error };
+  }
+}
