@@ -17,6 +17,7 @@ const limits = z.strictObject({
   modelTurns: count.default(50),
   attachmentBytes: count.default(25 * MB),
   workspaceBytes: count.default(50 * MB),
+  backlog: count.default(100_000),
   shellTime: duration.prefault("30s"),
   approvalTime: duration.prefault("1h"),
 });
@@ -37,7 +38,11 @@ const timing = z
   );
 
 /** The rarer settings, from the file that `serve --config` names. No API can change them. */
-export const serverConfig = z.strictObject({ limits: limits.prefault({}), timing: timing.prefault({}) });
+export const serverConfig = z.strictObject({
+  limits: limits.prefault({}),
+  timing: timing.prefault({}),
+  retention: duration.prefault("30d"),
+});
 
 export type ServerConfig = z.output<typeof serverConfig>;
 export type ServerConfigInput = z.input<typeof serverConfig>;

@@ -29,6 +29,11 @@ export interface Happening {
   eventId?: string;
   runId?: string;
   deliveryId?: string;
+  /** How a run or a delivery ended. */
+  status?: string;
+  /** How long it took. */
+  ms?: number;
+  tokens?: { input: number; output: number };
 }
 
 export class Activity {

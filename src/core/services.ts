@@ -2,6 +2,7 @@ import type { LanguageModelV3 } from "@ai-sdk/provider";
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { Sql } from "postgres";
 import type { Settings } from "../config/settings.js";
+import type { Lanes } from "../db/lanes.js";
 import type { Scrubber } from "../db/scrubber.js";
 import type { Secrets } from "../db/secrets.js";
 import type { Activity } from "./activity.js";
@@ -30,6 +31,7 @@ export interface Services {
   scrubber: Scrubber;
   catalog: Catalog;
   activity: Activity;
+  lanes: Lanes;
   /** Instruction functions, by agent. */
   instructions: Record<string, Instructions | undefined>;
   /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */

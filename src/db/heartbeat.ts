@@ -8,19 +8,21 @@ export interface HeartbeatOptions {
   nodeId: string;
   intervalMs: number;
   timeoutMs: number;
+  /** The tokens of the leases that this node knows it holds. */
+  tokens(): string[];
   onError(error: unknown): void;
 }
 
 /** After an outage every node looks dead, so the others get this many beats to show that they are not. */
 const BEATS_OF_PATIENCE = 2;
 
-function requeueOrphanedLanes(sql: Sql): Write {
+function requeueLanes(sql: Sql, isOrphan: Write): Write {
   return wakeLanes(
     sql,
     sql`
       delete from swarmlord.leases where (kind, key) in (
         select kind, key from swarmlord.leases
-        where node_id not in (select id from swarmlord.nodes) for update skip locked)
+        where ${isOrphan} for update skip locked)
       returning kind, key`,
   );
 }
@@ -30,11 +32,18 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
   const { sql, nodeId, intervalMs, timeoutMs, onError } = options;
   const beat = (): Write =>
     sql`insert into swarmlord.nodes (id) values (${nodeId}) on conflict (id) do update set heartbeat_at = now()`;
+  const requeueOrphanedLanes = (): Write =>
+    requeueLanes(sql, sql`node_id not in (select id from swarmlord.nodes)`);
   const recover = async (): Promise<void> => {
     await sql.batch([
       sql`delete from swarmlord.nodes where heartbeat_at < now() - ${timeoutMs}::float8 * interval '1 ms'`,
-      requeueOrphanedLanes(sql),
+      requeueOrphanedLanes(),
     ]);
+    // A lease of ours that we know nothing of was taken by a commit whose response was lost.
+    await requeueLanes(
+      sql,
+      sql`node_id = ${nodeId} and taken_at < now() - ${timeoutMs}::float8 * interval '1 ms' and token <> all(${options.tokens()}::text[])`,
+    );
     await unlockStaleJobs(sql, timeoutMs);
   };
 
@@ -58,7 +67,7 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
     stopped.abort();
     await beating;
     await sql
-      .batch([sql`delete from swarmlord.nodes where id = ${nodeId}`, requeueOrphanedLanes(sql)])
+      .batch([sql`delete from swarmlord.nodes where id = ${nodeId}`, requeueOrphanedLanes()])
       .catch(onError);
   };
 }

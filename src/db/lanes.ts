@@ -1,40 +1,68 @@
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Sql } from "postgres";
-import { consumeJobs, type JobConsumer, type LaneKind, queueOptions, wakeLane } from "./jobs.js";
+import type { Row, Sql } from "postgres";
+import type { Write } from "./database.js";
+import { consumeJobs, type JobConsumer, type LaneKind, queueOptions, wakeLane, wakeLanes } from "./jobs.js";
 import { isLeaseLost, Lease } from "./lease.js";
+import { Slots } from "./slots.js";
 
 export interface LaneOptions {
-  sql: Sql;
-  databaseUrl: string;
-  nodeId: string;
   kind: LaneKind;
   concurrency: number;
   /** Does the next thing in the lane and says whether more is ready. After a throw it is called again. */
   work(lease: Lease): Promise<boolean>;
-  onError(error: unknown): void;
 }
 
 const PAUSE_AFTER_ERROR_MS = 1000;
+/** An agent with less than this share of the slots is quiet, and goes ahead of a flood. */
+const QUIET_SHARE = 0.05;
 
 /** Works on the lanes of one kind, up to a number of them at once. */
-export class LaneWorkers {
-  private readonly active = new Map<Lease, Promise<void>>();
-  private readonly waitingForSlot: (() => void)[] = [];
-  private slotsInUse = 0;
+class LaneWorkers {
+  readonly active = new Map<Lease, Promise<void>>();
+  private readonly slots: Slots;
+  private readonly lanesByAgent = new Map<string, number>();
   private stopping = false;
   private consumer?: JobConsumer;
 
-  constructor(private readonly options: LaneOptions) {}
+  constructor(
+    private readonly node: Lanes,
+    private readonly options: LaneOptions,
+  ) {
+    this.slots = new Slots(options.concurrency);
+  }
 
-  async start(): Promise<void> {
-    const { databaseUrl, kind, onError } = this.options;
-    this.consumer = await consumeJobs(queueOptions(databaseUrl, onError), kind, (key) => this.take(key));
+  async start(databaseUrl: string): Promise<void> {
+    this.consumer = await consumeJobs(
+      queueOptions(databaseUrl, this.node.onError),
+      this.options.kind,
+      (key) => this.take(key),
+    );
+  }
+
+  welcomes(agent: string): boolean {
+    const isQuiet = (this.lanesByAgent.get(agent) ?? 0) < this.options.concurrency * QUIET_SHARE;
+    return !this.stopping && (this.slots.hasRoom || isQuiet);
+  }
+
+  /** Starts on a lease that a commit of this node has taken. */
+  adopt(lease: Lease, agent: string): void {
+    const count = (change: number): unknown =>
+      this.lanesByAgent.set(agent, (this.lanesByAgent.get(agent) ?? 0) + change);
+    count(1);
+    this.track(
+      lease,
+      this.slots
+        .take({ isUrgent: true })
+        .then(() => this.drive(lease))
+        .finally(() => count(-1)),
+    );
   }
 
   /** Takes no new lanes, lets work in hand finish until `graceOver`, then interrupts and hands it over. */
   async drain(graceOver: Promise<unknown>): Promise<void> {
     this.stopping = true;
-    while (this.waitingForSlot.length > 0) this.waitingForSlot.shift()?.();
+    this.slots.open();
     await Promise.race([this.consumer?.stop().then(() => Promise.all(this.active.values())), graceOver]);
     for (const lease of this.active.keys()) lease.interrupt();
     await Promise.all(this.active.values());
@@ -42,18 +70,18 @@ export class LaneWorkers {
 
   /** The job ends once the lease is taken. From then on, the lease is what a crash leaves to be found. */
   private async take(key: string): Promise<void> {
-    const { sql, kind } = this.options;
-    await this.takeSlot();
-    const lease = new Lease(sql, kind, key);
+    await this.slots.take();
+    const lease = this.node.newLease(this.options.kind, key);
     const outcome = await this.acquire(lease);
-    if (outcome !== "acquired") {
-      this.freeSlot();
-      if (outcome === "stopping") await wakeLane(sql, kind, key);
-      return;
-    }
-    const done = this.drive(lease).finally(() => {
+    if (outcome === "acquired") return this.track(lease, this.drive(lease));
+    this.slots.free();
+    if (outcome === "stopping") await wakeLane(this.node.sql, lease.kind, key);
+  }
+
+  private track(lease: Lease, work: Promise<void>): void {
+    const done = work.finally(() => {
       this.active.delete(lease);
-      this.freeSlot();
+      this.slots.free();
     });
     this.active.set(lease, done);
   }
@@ -61,7 +89,7 @@ export class LaneWorkers {
   private async acquire(lease: Lease): Promise<"acquired" | "taken" | "stopping"> {
     while (!this.stopping) {
       try {
-        return (await lease.acquire(this.options.nodeId)) ? "acquired" : "taken";
+        return (await lease.acquire(this.node.nodeId)) ? "acquired" : "taken";
       } catch (error) {
         await this.pauseAfter(error);
       }
@@ -76,27 +104,69 @@ export class LaneWorkers {
         // Work that was interrupted is not done, whatever it says, and needs its job.
         if (!more && !lease.signal.aborted && (await lease.release())) return;
       } catch (error) {
-        if (isLeaseLost(error)) return this.options.onError(error);
+        if (isLeaseLost(error)) return this.node.onError(error);
         if (!lease.signal.aborted) await this.pauseAfter(error);
       }
     }
-    await lease.handOver().catch(this.options.onError);
+    await lease.handOver().catch(this.node.onError);
   }
 
   private async pauseAfter(error: unknown): Promise<void> {
-    this.options.onError(error);
+    this.node.onError(error);
     await sleep(PAUSE_AFTER_ERROR_MS);
   }
+}
 
-  private async takeSlot(): Promise<void> {
-    while (this.slotsInUse >= this.options.concurrency && !this.stopping) {
-      await new Promise<void>((resolve) => this.waitingForSlot.push(resolve));
-    }
-    this.slotsInUse++;
+/** This node's workers, of every kind. */
+export class Lanes {
+  private readonly workers = new Map<LaneKind, LaneWorkers>();
+
+  constructor(
+    readonly sql: Sql,
+    readonly nodeId: string,
+    readonly onError: (error: unknown) => void,
+  ) {}
+
+  async start(databaseUrl: string, options: LaneOptions): Promise<void> {
+    const workers = new LaneWorkers(this, options);
+    this.workers.set(options.kind, workers);
+    await workers.start(databaseUrl);
   }
 
-  private freeSlot(): void {
-    this.slotsInUse--;
-    this.waitingForSlot.shift()?.();
+  async drain(kind: LaneKind, graceOver: Promise<unknown>): Promise<void> {
+    await this.workers.get(kind)?.drain(graceOver);
+  }
+
+  /** The tokens of the leases that this node is working on. */
+  get tokens(): string[] {
+    return [...this.workers.values()].flatMap(({ active }) => [...active.keys()].map(({ token }) => token));
+  }
+
+  newLease(kind: LaneKind, key: string, token: string = randomUUID()): Lease {
+    return new Lease(this.sql, kind, key, token, (rows) => this.adopt(rows));
+  }
+
+  /**
+   * Like `wakeLanes`, for the lane that `keyQuery` gives. While this node has room, it takes the lease in the same
+   * commit, which spares the job and four round trips. The write's rows must reach `adopt`; `Lease.commit` sees to that.
+   */
+  wakeHere(kind: LaneKind, agent: string, keyQuery: Write): Write {
+    const { sql } = this;
+    if (!this.workers.get(kind)?.welcomes(agent))
+      return wakeLanes(sql, sql`select ${kind}::text as kind, key from (${keyQuery}) lane`);
+    return sql`
+      select swarmlord.claim_lease(${kind}, key, ${this.nodeId}, ${randomUUID()}) as claimed_token,
+        ${kind}::text as claimed_kind, key as claimed_key, ${agent}::text as claimed_for
+      from (${keyQuery}) lane`;
+  }
+
+  /** If a commit's response is lost, its lease is never adopted, and the heartbeat turns it back into a job. */
+  adopt(rows: readonly Row[]): void {
+    for (const { claimedToken, claimedKind, claimedKey, claimedFor } of rows) {
+      if (claimedToken)
+        this.workers
+          .get(claimedKind)
+          ?.adopt(this.newLease(claimedKind, claimedKey, claimedToken), claimedFor);
+    }
   }
 }

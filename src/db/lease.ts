@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { PostgresError, type Row, type Sql } from "postgres";
 import type { Write } from "./database.js";
 import { type LaneKind, wakeLanes } from "./jobs.js";
@@ -12,13 +11,16 @@ export function isLeaseLost(error: unknown): boolean {
 
 /** The right to work on one lane. Every write goes through `commit`, which the token fences. */
 export class Lease {
-  private readonly token = randomUUID();
+  private isReleased = false;
   private readonly handover = new AbortController();
 
   constructor(
     private readonly sql: Sql,
     readonly kind: LaneKind,
     readonly key: string,
+    readonly token: string,
+    /** Gets the rows of each commit, which may hold leases that it took. */
+    private readonly onCommit: (rows: Row[]) => void,
   ) {}
 
   /** Fires when the node is stopping and wants unfinished work put down. */
@@ -32,24 +34,32 @@ export class Lease {
 
   /** Takes the lease, or else nudges its holder. Safe to repeat when the response was lost. */
   async acquire(nodeId: string): Promise<boolean> {
-    const [row] = await this.sql`
-      insert into swarmlord.leases (kind, key, node_id, token) values (${this.kind}, ${this.key}, ${nodeId}, ${this.token})
-      on conflict (kind, key) do update set nudged = true
-      returning token`;
+    const [row] = await this
+      .sql`select swarmlord.claim_lease(${this.kind}, ${this.key}, ${nodeId}, ${this.token}) as token`;
     return row?.token === this.token;
   }
 
-  /** Commits the writes together, in one round trip, and only if this is still the lane's lease. */
-  async commit(writes: Write[]): Promise<Row[][]> {
+  /**
+   * Commits the writes together, in one round trip, and only if this is still the lane's lease. With `isLast`, the
+   * same commit lets go of it, unless work arrived meanwhile.
+   */
+  async commit(writes: Write[], { isLast = false } = {}): Promise<Row[][]> {
     const fence = this.sql`select swarmlord.hold_lease(${this.kind}, ${this.key}, ${this.token})`;
-    const [, ...results] = await this.sql.batch([fence, ...writes]);
+    const [, ...results] = await this.sql.batch([
+      fence,
+      ...writes,
+      ...(isLast ? [this.deleteIfQuiet()] : []),
+    ]);
+    if (isLast) this.isReleased = results.pop()?.count === 1;
+    this.onCommit(results.flat());
     return results;
   }
 
   /** Lets go, unless work arrived meanwhile. False means that the holder must look again. */
   async release(): Promise<boolean> {
+    if (this.isReleased) return true;
     const [, kept] = await this.sql.batch([
-      this.sql`delete from swarmlord.leases where ${this.isMine()} and not nudged`,
+      this.deleteIfQuiet(),
       this.sql`update swarmlord.leases set nudged = false where ${this.isMine()}`,
     ]);
     return kept.count === 0;
@@ -61,6 +71,10 @@ export class Lease {
       this.sql,
       this.sql`delete from swarmlord.leases where ${this.isMine()} returning kind, key`,
     );
+  }
+
+  private deleteIfQuiet(): Write {
+    return this.sql`delete from swarmlord.leases where ${this.isMine()} and not nudged`;
   }
 
   private isMine(): Write {

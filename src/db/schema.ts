@@ -35,6 +35,7 @@ export const leases = swarmlord.table(
     token: text().notNull(),
     /** Work arrived while the lease was held, so its holder must look once more before letting go. */
     nudged: boolean().notNull().default(false),
+    takenAt: now(),
   },
   (table) => [primaryKey({ columns: [table.kind, table.key] })],
 );
@@ -140,7 +141,11 @@ export const events = swarmlord.table(
     runId: text(),
     receivedAt: now(),
   },
-  (table) => [index().on(table.seq), index().on(table.agent, table.seq)],
+  (table) => [
+    index().on(table.seq),
+    index().on(table.agent, table.seq),
+    index().using("brin", table.receivedAt),
+  ],
 );
 
 export const dedupeKeys = swarmlord.table("dedupe_keys", {
@@ -207,6 +212,7 @@ export const runs = swarmlord.table(
     index().on(table.seq),
     index().on(table.agent, table.seq),
     index().on(table.conversationId, table.seq),
+    index().using("brin", table.createdAt),
     index("runs_open").on(table.conversationId, table.seq).where(sql`finished_at is null`),
   ],
 );
@@ -309,6 +315,7 @@ export const deliveries = swarmlord.table(
     index().on(table.seq),
     index().on(table.runId),
     index().on(table.lane, table.seq),
+    index().using("brin", table.createdAt),
     index("deliveries_open").on(table.lane, table.seq).where(sql`finished_at is null`),
   ],
 );

@@ -44,7 +44,13 @@ async function postpone(
   });
 }
 
-async function settle(services: Services, lease: Lease, delivery: Delivery, outcome: Outcome): Promise<void> {
+async function settle(
+  services: Services,
+  lease: Lease,
+  delivery: Delivery,
+  outcome: Outcome,
+  { isLast, ms }: { isLast: boolean; ms: number },
+): Promise<void> {
   const { sql, activity } = services;
   const { id, agent, runId, provider, destination, text } = delivery;
   const receipt = outcome.next === "sent" ? outcome.receipt : undefined;
@@ -67,9 +73,12 @@ async function settle(services: Services, lease: Lease, delivery: Delivery, outc
       where lane = ${delivery.lane} and group_id = ${delivery.groupId} and id <> ${id} and finished_at is null`);
   }
   if (isFault) writes.push(...(await notifyOfFailure(services, delivery, outcome.note)));
-  if (delivery.awaitedBy) writes.push(wakeLane(sql, "conversation", delivery.awaitedBy));
-  await lease.commit(writes);
-  const ids = { agent, runId: runId ?? undefined, deliveryId: id };
+  if (delivery.awaitedBy)
+    writes.push(
+      services.lanes.wakeHere("conversation", agent, sql`select ${delivery.awaitedBy}::text as key`),
+    );
+  await lease.commit(writes, { isLast });
+  const ids = { agent, runId: runId ?? undefined, deliveryId: id, status: outcome.next, ms };
   if (receipt) activity.report({ stage: "delivered", detail: `to ${provider} ${destination}`, text, ...ids });
   else if (isFault) activity.report({ stage: "undelivered", detail: outcome.note, ...ids });
 }
@@ -109,6 +118,7 @@ export async function workOnDestination(services: Services, lease: Lease): Promi
     return false;
   }
 
+  const began = Date.now();
   const outcome = scrubber.scrub(await nextStep(services, lease, delivery));
   const isOpen = outcome.next === "pending" || outcome.next === "sending";
   // The last uncertain attempt still gets its question, however late it is.
@@ -119,6 +129,10 @@ export async function workOnDestination(services: Services, lease: Lease): Promi
     await postpone(services, lease, delivery, outcome);
     return true;
   }
-  await settle(services, lease, delivery, isOpen ? giveUp(services, delivery, outcome) : outcome);
-  return following !== undefined || delivery.version > 0;
+  const more = following !== undefined || delivery.version > 0;
+  await settle(services, lease, delivery, isOpen ? giveUp(services, delivery, outcome) : outcome, {
+    isLast: !more,
+    ms: Date.now() - began,
+  });
+  return more;
 }

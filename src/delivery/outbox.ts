@@ -32,6 +32,8 @@ export interface Sender {
   agent: string;
   /** The conversation to wake as each delivery ends. */
   awaitedBy?: string | null;
+  /** The writes will commit through a lease, so this node can begin the sends at once. */
+  isUnderLease?: boolean;
 }
 
 export function laneOf({ provider, connection }: Channel, destination: string): string {
@@ -64,7 +66,11 @@ export async function enqueue(
     ids.push(id);
     if (!fault) lanes.add(lane);
   }
-  return { ids, writes: [...writes, ...[...lanes].map((lane) => wakeLane(sql, "destination", lane))] };
+  const wake = (lane: string): Write =>
+    sender.isUnderLease
+      ? services.lanes.wakeHere("destination", sender.agent, sql`select ${lane}::text as key`)
+      : wakeLane(sql, "destination", lane);
+  return { ids, writes: [...writes, ...[...lanes].map(wake)] };
 }
 
 /** The writes that give a streamed message new content, or withdraw it. Its row opens again to carry that out. */

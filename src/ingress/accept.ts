@@ -6,6 +6,7 @@ import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { describeLimit, RateLimits } from "../limits/rate-limits.js";
 import type { LimitReached } from "../plugin/index.js";
+import { requireRoomInBacklog } from "./backlog.js";
 import {
   conversationId,
   dedupeKeysOf,
@@ -45,6 +46,7 @@ export async function accept(
   agent: string,
   event: NewEvent,
 ): Promise<Accepted> {
+  await requireRoomInBacklog(services);
   const config = services.catalog.agent(agent).current?.config.rateLimit;
   if (!config?.enabled) return storeEvent(services, origin, agent, event);
 
@@ -64,7 +66,7 @@ export async function accept(
     const limited = seen.count > 0 ? undefined : await limits.reached();
     if (limited) return refuse(inTransaction, origin, agent, given, limits, limited);
 
-    const stored = await storeEvent(inTransaction, origin, agent, given);
+    const stored = await storeEvent(inTransaction, origin, agent, given, { inTransaction: true });
     if (!stored.isDuplicate) await Promise.all(limits.count("count", 1));
     return stored;
   });

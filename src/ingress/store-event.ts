@@ -58,6 +58,7 @@ export function prepareEvent(
   origin: Origin,
   agent: string,
   given: NewEvent,
+  { startHere = false } = {},
 ): { eventId: string; runId: string; write: Write } {
   const { sql, scrubber } = services;
   const { name, sender, summary, variables, replyTo, directive } = scrubber.scrub(given);
@@ -66,6 +67,10 @@ export function prepareEvent(
   const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
   const keys = dedupeKeysOf(origin, given);
 
+  const lane = sql`select conversation_id as key from run`;
+  const wake = startHere
+    ? services.lanes.wakeHere("conversation", agent, lane)
+    : wakeLanes(sql, sql`select 'conversation' as kind, key from (${lane}) lane`);
   const write = sql`
     with claimed as (
       insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${runId}
@@ -96,10 +101,8 @@ export function prepareEvent(
         case when first_run_id is null then 'accepted' else 'duplicate' end,
         case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
       from verdict
-    )
-    select first_run_id,
-      (select count(*) from (${wakeLanes(sql, sql`select 'conversation' as kind, conversation_id as key from run`)}) jobs)
-    from verdict`;
+        ), woken as materialized (${wake})
+    select first_run_id, woken.* from verdict left join woken on true`;
   return { eventId, runId, write };
 }
 
@@ -108,14 +111,20 @@ export async function storeEvent(
   origin: Origin,
   agent: string,
   event: NewEvent,
+  { inTransaction = false } = {},
 ): Promise<Stored> {
-  const { eventId, runId, write } = prepareEvent(services, origin, agent, event);
-  const [row] = await write;
+  // Inside a transaction, the run could start before its event is committed.
+  const { eventId, runId, write } = prepareEvent(services, origin, agent, event, {
+    startHere: !inTransaction,
+  });
+  const rows = await write;
+  const [row] = rows;
   const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
   const [stage, detail] = stored.isDuplicate
     ? (["duplicate", DUPLICATE] as const)
     : (["stored", `${event.name} as ${eventId}`] as const);
   services.activity.report({ stage, detail, agent, eventId, runId: stored.runId });
+  services.lanes.adopt(rows);
   return stored;
 }
 

@@ -33,6 +33,8 @@ export interface ActiveRun {
   workspace: Workspace;
   stateOwners: StateOwners;
   holdsSends: boolean;
+  /** No other run was waiting in the conversation when this one was taken up. */
+  isLastInLane?: boolean;
   /** For the operator, when the run ends. */
   warnings: Set<string>;
 }

@@ -28,6 +28,7 @@ export async function askModel(
   const reached = await limits?.reached("token");
   if (reached) throw new RunFailure(describeLimit(reached));
 
+  const began = Date.now();
   const turn = await callModel(services, {
     ...request,
     models: [config.model ?? defaultModel(services), ...config.fallbackModels],
@@ -40,6 +41,8 @@ export async function askModel(
     detail: `${model}, ${inputTokens} tokens in, ${outputTokens} out`,
     agent,
     runId,
+    ms: Date.now() - began,
+    tokens: { input: inputTokens, output: outputTokens },
   });
   return turn;
 }

@@ -14,6 +14,7 @@ export interface OpenRun {
   /** Null until the run starts. */
   revision: number | null;
   workedMs: number;
+  crashes: number;
   cancelRequested: boolean;
   ageMs: number;
   /** Null when the agent has been removed. */
@@ -28,7 +29,7 @@ const RUNS_REMEMBERED = 1000;
 /** A conversation's unfinished runs, in arrival order. */
 export function openRuns({ sql }: Services, conversationId: string): Promise<OpenRun[]> {
   return sql<OpenRun[]>`
-    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.cancel_requested, agents.revision as deployed_revision, agents.paused,
+    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, agents.revision as deployed_revision, agents.paused,
       extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
     where runs.conversation_id = ${conversationId} and runs.finished_at is null

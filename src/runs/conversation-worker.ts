@@ -2,9 +2,11 @@ import { RunFailure } from "../agent/failure.js";
 import type { Answer } from "../agent/loop.js";
 import type { Revision } from "../core/catalog.js";
 import { withDeadline } from "../core/deadline.js";
+import { perNode } from "../core/per-node.js";
 import type { Services } from "../core/services.js";
 import { wakeLane } from "../db/jobs.js";
 import type { Lease } from "../db/lease.js";
+import { Slots } from "../db/slots.js";
 import { formatDuration } from "../plugin/duration.js";
 import { InputError } from "../plugin/index.js";
 import { type ActiveRun, Parked } from "./active-run.js";
@@ -17,6 +19,24 @@ import { runAgent } from "./run-agent.js";
 const MAX_CRASHES = 5;
 /** Someone who never pauses still gets an answer after this many debounce periods. */
 const LONGEST_DEBOUNCE = 10;
+
+const SUSPECT_CRASHES = 2;
+const SUSPECT_TURN_MS = 5000;
+
+const suspectsOf = perNode(() => new Slots(1));
+
+/** Runs that were in hand at several crashes start one at a time, so that the innocent are not given up too. */
+async function takeSuspectsTurn(services: Services): Promise<() => void> {
+  const slots = suspectsOf(services);
+  await slots.take();
+  let isOver = false;
+  const end = (): void => {
+    if (!isOver) slots.free();
+    isOver = true;
+  };
+  setTimeout(end, SUSPECT_TURN_MS).unref();
+  return end;
+}
 
 function debounceLeft(debounce: number, queue: OpenRun[]): number {
   const ages = queue.map(({ ageMs }) => ageMs);
@@ -86,8 +106,10 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
   }
 
   const merged = isNew && (debounce || onBusy === "merge") ? behind : [];
+  const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(services) : undefined;
   const hasEnded = await cancellable(services, next.id, lease.signal, async (signal) => {
     const { run, crashes, cancelRequested } = await claimRun(services, lease, next, revision, merged);
+    run.isLastInLane = behind.length === 0;
     if (cancelRequested || crashes >= MAX_CRASHES) {
       const givenUp = new RunFailure(
         `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
@@ -106,6 +128,6 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
       });
     }
     return execute(run, next.workedMs, signal).finally(showWorking(run));
-  });
+  }).finally(endTurn);
   return hasEnded && behind.length > 0;
 }

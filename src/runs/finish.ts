@@ -40,7 +40,7 @@ async function queueAll(run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]
   const { services, agent, id: runId } = run;
   const { writes, rest } = finishDraft(run, dispatches);
   for (const dispatch of rest) {
-    const { ids, writes: queued } = await enqueue(services, { runId, agent }, dispatch);
+    const { ids, writes: queued } = await enqueue(services, { runId, agent, isUnderLease: true }, dispatch);
     writes.push(
       ...queued,
       ...(dispatch.fault
@@ -70,15 +70,23 @@ async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequ
     writes.push(
       services.sql`update swarmlord.approvals set status = 'expired' where run_id = ${runId} and status = 'pending'`,
     );
-  await run.journal.save([markEnded(services, runId, ending), ...writes]);
+  await run.journal.save([markEnded(services, runId, ending), ...writes], { isLast: run.isLastInLane });
 
   const { activity } = services;
   for (const detail of ending.warnings) activity.report({ stage: "warning", detail, agent, runId });
   for (const { fault } of dispatches)
-    if (fault) activity.report({ stage: "undelivered", detail: fault, agent, runId });
+    if (fault) activity.report({ stage: "undelivered", detail: fault, status: "failed", agent, runId });
   const queued = dispatches.flatMap(({ sends }) => sends).length;
   const detail = `${status}, with ${queued} in the outbox. ${error ?? ""}`.trim();
-  activity.report({ stage: "finished", detail, text: queued === 0 ? result : undefined, agent, runId });
+  activity.report({
+    stage: "finished",
+    detail,
+    text: queued === 0 ? result : undefined,
+    agent,
+    runId,
+    status,
+    eventId: run.cause.id,
+  });
 }
 
 async function planAlerts(run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {

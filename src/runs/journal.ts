@@ -59,7 +59,7 @@ export class Journal {
   }
 
   /** Commits what was recorded, and `writes`, under the lease. It must precede anything slow or irreversible. */
-  async save(writes: Write[] = []): Promise<void> {
+  async save(writes: Write[] = [], options?: { isLast?: boolean }): Promise<void> {
     if (this.unsaved.length + writes.length === 0) return;
     const now = performance.now();
     const progress = this.services.sql`
@@ -70,6 +70,6 @@ export class Journal {
     this.unsaved = [];
     this.tokens = { input: 0, output: 0 };
     this.lastSavedAt = now;
-    await this.lease.commit(batch);
+    await this.lease.commit(batch, options);
   }
 }

@@ -22,7 +22,7 @@ export async function queueSends(
     isMessage && dispatch.sends.some(({ destination }) => goesToCause(dispatch, destination, run.cause));
   const { ids, writes } = await enqueue(
     run.services,
-    { runId: run.id, agent: run.agent, awaitedBy: run.conversationId },
+    { runId: run.id, agent: run.agent, awaitedBy: run.conversationId, isUnderLease: true },
     dispatch,
   );
   run.journal.record<QueuedSends>(

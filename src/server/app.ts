@@ -13,7 +13,7 @@ import { publicRoutes } from "./public-routes.js";
 
 const HEALTH_DEADLINE = { ms: 2000, reason: () => new Error("The database did not answer.") };
 
-export function createApp(services: Services): Hono {
+export function createApp(services: Services, metrics: () => Promise<Response>): Hono {
   const app = new Hono();
 
   app.get("/health", async (c) => {
@@ -27,6 +27,7 @@ export function createApp(services: Services): Hono {
   });
   app.route("/", publicRoutes(services));
 
+  app.get("/metrics", requireAdmin(services), metrics);
   app.use("/api/*", requireAdmin(services));
   app.route("/api/agents", agentRoutes(services));
   app.route("/api/secrets", secretRoutes(services));

@@ -2,8 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
 import type { Services } from "../core/services.js";
 import { startHeartbeat } from "../db/heartbeat.js";
-import { newId } from "../db/ids.js";
-import { LaneWorkers } from "../db/lanes.js";
+import { deleteExpired } from "../db/retention.js";
 import { workOnDestination } from "../delivery/destination-worker.js";
 import { startWatchers } from "../ingress/watchers.js";
 import { listenForCancels } from "../runs/cancel.js";
@@ -11,7 +10,9 @@ import { workOnConversation } from "../runs/conversation-worker.js";
 import { workOnSchedule } from "../schedules/ticks.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
+import { startMetrics } from "./metrics.js";
 import { type OnStop, openServices, type Wiring } from "./open-services.js";
+import { startTracing } from "./tracing.js";
 
 export interface RunningNode {
   url: string;
@@ -26,47 +27,50 @@ async function startWorkers(
   databaseUrl: string,
   onStop: OnStop,
 ): Promise<(graceOver: Promise<void>) => Promise<void>> {
-  const { sql, settings, activity } = services;
-  const common = {
-    sql,
-    databaseUrl,
-    nodeId: newId("node"),
-    concurrency: settings.concurrency,
-    onError: activity.reportError,
-  };
-  onStop(
-    await startHeartbeat({
-      ...common,
-      intervalMs: settings.timing.heartbeat,
-      timeoutMs: settings.timing.nodeTimeout,
-    }),
-  );
-
-  const runs = new LaneWorkers({
-    ...common,
-    kind: "conversation",
-    work: (lease) => workOnConversation(services, lease),
-  });
-  // Sends have slots of their own, so that slow models never hold up a finished answer.
-  const concurrency = Math.max(settings.concurrency, 200);
-  const sends = new LaneWorkers({
-    ...common,
-    concurrency,
-    kind: "destination",
-    work: (lease) => workOnDestination(services, lease),
-  });
-  const ticks = new LaneWorkers({
-    ...common,
-    concurrency: 32,
-    kind: "schedule",
-    work: (lease) => workOnSchedule(services, lease),
-  });
+  const { sql, settings, activity, lanes } = services;
+  const { concurrency, timing } = settings;
+  const beat = { intervalMs: timing.heartbeat, timeoutMs: timing.nodeTimeout, tokens: () => lanes.tokens };
+  onStop(await startHeartbeat({ sql, nodeId: lanes.nodeId, onError: activity.reportError, ...beat }));
   await listenForCancels(services);
-  await Promise.all([runs.start(), sends.start(), ticks.start()]);
+  await Promise.all([
+    lanes.start(databaseUrl, {
+      kind: "conversation",
+      concurrency,
+      work: (lease) => workOnConversation(services, lease),
+    }),
+    // Sends have slots of their own, so that slow models never hold up a finished answer.
+    lanes.start(databaseUrl, {
+      kind: "destination",
+      concurrency: Math.max(concurrency, 200),
+      work: (lease) => workOnDestination(services, lease),
+    }),
+    lanes.start(databaseUrl, {
+      kind: "schedule",
+      concurrency: 32,
+      work: (lease) => workOnSchedule(services, lease),
+    }),
+  ]);
   return async (graceOver) => {
-    await Promise.all([ticks.drain(graceOver), runs.drain(graceOver)]);
-    await sends.drain(graceOver);
+    await Promise.all([lanes.drain("schedule", graceOver), lanes.drain("conversation", graceOver)]);
+    await lanes.drain("destination", graceOver);
   };
+}
+
+const RETENTION_EVERY_MS = 3_600_000;
+
+function startRetention({ adminSql, settings, activity, onStop }: Services): void {
+  const stopped = new AbortController();
+  const sweep = (): Promise<void> =>
+    deleteExpired(adminSql, settings.retention, stopped.signal).catch(activity.reportError);
+  let sweeping = sweep();
+  const timer = setInterval(() => {
+    sweeping = sweeping.then(sweep);
+  }, RETENTION_EVERY_MS);
+  onStop(async () => {
+    stopped.abort();
+    clearInterval(timer);
+    await sweeping;
+  });
 }
 
 /** Starts one node. Every node is the same: it serves, runs and sends. */
@@ -94,8 +98,12 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
 
   try {
     const { services, databaseUrl } = await openServices(wiring, listener.url, onStop);
+    const metrics = await startMetrics(services);
+    if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
+      await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT);
+    startRetention(services);
     drain = await startWorkers(services, databaseUrl, onStop);
-    app = createApp(services);
+    app = createApp(services, metrics);
     stopWatchers = startWatchers(services);
     let stopped: Promise<void> | undefined;
     return { url: listener.url, services, stop: () => (stopped ??= shutDown()) };

@@ -8,6 +8,8 @@ import type { Tool } from "../core/own-code.js";
 import type { Recordings, Services } from "../core/services.js";
 import { openDatabase } from "../db/database.js";
 import { startEmbeddedPostgres } from "../db/embedded/index.js";
+import { newId } from "../db/ids.js";
+import { Lanes } from "../db/lanes.js";
 import { migrateDatabase } from "../db/migrate.js";
 import { Scrubber } from "../db/scrubber.js";
 import { Secrets } from "../db/secrets.js";
@@ -67,6 +69,7 @@ export async function openServices(
   const catalog = new Catalog(database.sql, secrets, plugins, tools);
   await catalog.follow(activity.reportError);
 
+  const lanes = new Lanes(database.sql, newId("node"), activity.reportError);
   const publicUrl = settings.publicUrl ?? ownUrl;
   return {
     services: {
@@ -77,6 +80,7 @@ export async function openServices(
       scrubber,
       catalog,
       activity,
+      lanes,
       standInModel,
       instructions,
       now,

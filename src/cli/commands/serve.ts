@@ -34,7 +34,7 @@ export async function serve(flags: { port?: string; host?: string; config?: stri
 
   const node = await startNode({ ...wiring, onActivity });
   const withdraw = announce(wiring.settings.home, node.url);
-  log.info({ url: node.url }, `Listening on ${node.url}`);
+  log.info({ url: node.url, nodeId: node.services.lanes.nodeId }, `Listening on ${node.url}`);
   await stopping;
   log.info("Draining");
   await node.stop();

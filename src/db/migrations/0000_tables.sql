@@ -135,6 +135,7 @@ CREATE TABLE "swarmlord"."leases" (
 	"node_id" text NOT NULL,
 	"token" text NOT NULL,
 	"nudged" boolean DEFAULT false NOT NULL,
+	"taken_at" timestamp with time zone DEFAULT now() NOT NULL,
 	CONSTRAINT "leases_kind_key_pk" PRIMARY KEY("kind","key")
 );
 --> statement-breakpoint
@@ -228,12 +229,15 @@ CREATE INDEX "approvals_run_id_index" ON "swarmlord"."approvals" USING btree ("r
 CREATE INDEX "deliveries_seq_index" ON "swarmlord"."deliveries" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "deliveries_run_id_index" ON "swarmlord"."deliveries" USING btree ("run_id");--> statement-breakpoint
 CREATE INDEX "deliveries_lane_seq_index" ON "swarmlord"."deliveries" USING btree ("lane","seq");--> statement-breakpoint
+CREATE INDEX "deliveries_created_at_index" ON "swarmlord"."deliveries" USING brin ("created_at");--> statement-breakpoint
 CREATE INDEX "deliveries_open" ON "swarmlord"."deliveries" USING btree ("lane","seq") WHERE finished_at is null;--> statement-breakpoint
 CREATE INDEX "events_seq_index" ON "swarmlord"."events" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "events_agent_seq_index" ON "swarmlord"."events" USING btree ("agent","seq");--> statement-breakpoint
+CREATE INDEX "events_received_at_index" ON "swarmlord"."events" USING brin ("received_at");--> statement-breakpoint
 CREATE INDEX "rate_marks_bucket_at_index" ON "swarmlord"."rate_marks" USING btree ("bucket","at");--> statement-breakpoint
 CREATE INDEX "rate_marks_expires_at_index" ON "swarmlord"."rate_marks" USING btree ("expires_at");--> statement-breakpoint
 CREATE INDEX "runs_seq_index" ON "swarmlord"."runs" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "runs_agent_seq_index" ON "swarmlord"."runs" USING btree ("agent","seq");--> statement-breakpoint
 CREATE INDEX "runs_conversation_id_seq_index" ON "swarmlord"."runs" USING btree ("conversation_id","seq");--> statement-breakpoint
+CREATE INDEX "runs_created_at_index" ON "swarmlord"."runs" USING brin ("created_at");--> statement-breakpoint
 CREATE INDEX "runs_open" ON "swarmlord"."runs" USING btree ("conversation_id","seq") WHERE finished_at is null;

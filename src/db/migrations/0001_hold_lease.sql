@@ -9,3 +9,16 @@ BEGIN
   END IF;
 END
 $$;
+--> statement-breakpoint
+-- Takes a lease and returns its token. If another holds it, nudges that holder and returns null.
+CREATE FUNCTION swarmlord.claim_lease(lease_kind text, lease_key text, lease_node text, lease_token text) RETURNS text
+LANGUAGE plpgsql AS $$
+DECLARE
+  holder text;
+BEGIN
+  INSERT INTO swarmlord.leases (kind, key, node_id, token) VALUES (lease_kind, lease_key, lease_node, lease_token)
+  ON CONFLICT (kind, key) DO UPDATE SET nudged = true
+  RETURNING token INTO holder;
+  RETURN CASE WHEN holder = lease_token THEN holder END;
+END
+$$;

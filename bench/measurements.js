@@ -1,0 +1,149 @@
+import { execFile } from "node:child_process";
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
+import postgres from "postgres";
+
+/**
+ * @typedef {object} Bench
+ * @property {import("./world.js").World} world
+ * @property {Record<string, string>} env
+ * @property {string} home
+ * @property {() => Promise<string>} newDatabase
+ * @property {<T>(name: string, settings: Record<string, string>, measure: (contender: import("./contenders.js").Contender) => Promise<T>) => Promise<T>} using
+ */
+
+const ROUNDS = Number(process.env.ROUNDS ?? 3);
+const CONTENDERS = process.env.CONTENDERS?.split(",") ?? ["gateway", "chat-sdk", "bolt"];
+
+/** @type {(values: number[]) => number} */
+const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+
+/** @type {(label: string, rounds: Record<string, number>[]) => void} */
+function report(label, rounds) {
+  const figures = Object.keys(rounds[0]).map(
+    (key) => `${key} ${median(rounds.map((round) => round[key])).toFixed(1)}`,
+  );
+  console.log(`  ${label.padEnd(22)}${figures.join("   ")}`);
+}
+
+/** @type {(world: Bench["world"], url: string, count: number) => Promise<number>} */
+async function replyTime(world, url, count) {
+  const times = [];
+  for (let n = 0; n < count; n++, await sleep(20)) times.push(await (await world.mention(url)).replyMs);
+  return median(times);
+}
+
+/** @type {(url: string) => Promise<void>} */
+async function addOldEvents(url) {
+  const sql = postgres(url, { max: 1, onnotice() {} });
+  const old =
+    "from (select n, md5(n::text) as id, now() - interval '20 days' + n * interval '1 s' as at from generate_series(1, 1000000) n) old";
+  await sql.unsafe(`
+    insert into swarmlord.events (id, agent, provider, name, status, reason, run_id, received_at) select 'evt_' || n, 'bot', 'slack', 'app_mention', 'accepted', '', 'run_' || n, at ${old};
+    insert into swarmlord.dedupe_keys select id, 'run_' || n, at ${old};
+    insert into swarmlord.conversations (id, agent, key, last_event_at) select 'con_' || id, 'bot', id, at ${old};
+    insert into swarmlord.runs (id, agent, conversation_id, event_id, status, transcript, created_at, finished_at) select 'run_' || n, 'bot', 'con_' || id, 'evt_' || n, 'completed', '[]', at, at ${old};
+    insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, destination, lane, text, status, expires_at, created_at, finished_at)
+      select 'dlv_' || n, 'run_' || n, 'bot', '', 'reply', 'slack', '', id, '', 'sent', at, at, at ${old};`);
+  await sql.unsafe("vacuum analyze");
+  await sql.unsafe("checkpoint");
+  await sql.end();
+}
+
+/** @type {Record<string, (bench: Bench) => Promise<void>>} */
+export const measurements = {
+  async peers({ world, using }) {
+    const results = Object.fromEntries(CONTENDERS.map((name) => [name, []]));
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const name of CONTENDERS) {
+        await using(name, {}, async ({ url, megabytes }) => {
+          await world.load(url, 200);
+          const { perSecond, ackP99 } = await world.load(url, 2000);
+          results[name].push({
+            "replies/s": perSecond,
+            "ack p99 ms": ackP99,
+            "idle ms": await replyTime(world, url, 40),
+            "peak MB": megabytes(),
+          });
+        });
+      }
+    }
+    for (const name of CONTENDERS) report(name, results[name]);
+  },
+
+  async start({ using, newDatabase }) {
+    const settings = { DATABASE_URL: await newDatabase() };
+    const rounds = [];
+    for (let round = 0; round <= ROUNDS; round++)
+      rounds.push({ "ready ms": await using("gateway", settings, async ({ readyMs }) => readyMs) });
+    report("warm start", rounds.slice(1));
+  },
+
+  async concurrent({ world, using }) {
+    world.modelMs = 2000;
+    const rounds = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      rounds.push({
+        seconds: (
+          await using("gateway", { SWARMLORD_CONCURRENCY: "1000" }, ({ url }) => world.load(url, 1000))
+        ).seconds,
+      });
+    }
+    report("1,000 on a 2 s model", rounds);
+  },
+
+  async long({ world, using, newDatabase }) {
+    const settings = { DATABASE_URL: await newDatabase() };
+    const measure = (label) =>
+      using("gateway", settings, async ({ url, megabytes }) => {
+        await world.load(url, 200);
+        for (let block = 1; block <= 10; block++) {
+          const { perSecond } = await world.load(url, 2000);
+          if ([1, 2, 5, 10].includes(block))
+            report(`${label} ${block * 2000}`, [{ "replies/s": perSecond, MB: megabytes("VmRSS") }]);
+        }
+      });
+    await measure("empty, at");
+    await addOldEvents(settings.DATABASE_URL);
+    await measure("1M old, at");
+  },
+
+  async fairness({ world, env, using }) {
+    const quiet = {
+      QUIET_SLACK_BOT_TOKEN: env.SLACK_BOT_TOKEN,
+      QUIET_SLACK_SIGNING_SECRET: env.SLACK_SIGNING_SECRET,
+    };
+    const beside = (label, modelMs, count, prefix) =>
+      using("gateway", quiet, async ({ url, deploy }) => {
+        Object.assign(world, { modelMs, deadPrefix: "CDEAD" });
+        const other = await deploy("quiet", "quiet");
+        await world.flood(url, count, 32, prefix);
+        report(label, [{ "other agent's reply ms": await replyTime(world, other, 5) }]);
+      });
+    await beside("3,000 on a 1 s model", 1000, 3000, "C");
+    await beside("500 hanging sends", 0, 500, "CDEAD");
+  },
+
+  async fixtures({ home }) {
+    const folder = join(home, "agent");
+    cpSync(join(import.meta.dirname, "../templates/slack"), folder, { recursive: true });
+    for (let n = 1; n < 50; n++)
+      cpSync(
+        join(folder, "fixtures/slack/refund_question.json"),
+        join(folder, `fixtures/slack/copy-${n}.json`),
+      );
+    const rounds = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      const began = performance.now();
+      await promisify(execFile)(process.execPath, [
+        join(import.meta.dirname, "../dist/src/cli/main.js"),
+        "test",
+        folder,
+      ]);
+      rounds.push({ seconds: (performance.now() - began) / 1000 });
+    }
+    report("50 fixtures", rounds);
+  },
+};

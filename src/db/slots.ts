@@ -1,0 +1,30 @@
+/** A number of places to work in, and the queue for them. */
+export class Slots {
+  private inUse = 0;
+  private readonly urgent: (() => void)[] = [];
+  private readonly ordinary: (() => void)[] = [];
+
+  constructor(private size: number) {}
+
+  get hasRoom(): boolean {
+    return this.inUse < this.size;
+  }
+
+  async take({ isUrgent = false } = {}): Promise<void> {
+    if (this.hasRoom) this.inUse++;
+    else await new Promise<void>((resolve) => (isUrgent ? this.urgent : this.ordinary).push(resolve));
+  }
+
+  /** The place passes straight to whoever is next. */
+  free(): void {
+    const next = this.urgent.shift() ?? this.ordinary.shift();
+    if (next) next();
+    else this.inUse--;
+  }
+
+  /** Lets everyone in, now and from now on. */
+  open(): void {
+    this.size = Infinity;
+    for (const next of [...this.urgent.splice(0), ...this.ordinary.splice(0)]) next();
+  }
+}

@@ -1,0 +1,69 @@
+import type { Happening } from "../core/activity.js";
+import type { Services } from "../core/services.js";
+
+type Labels = Record<string, string>;
+
+const COUNTERS = {
+  swarmlord_events_total: "Requests, by what became of them.",
+  swarmlord_runs_total: "Runs that ended.",
+  swarmlord_deliveries_total: "Deliveries that ended.",
+  swarmlord_tokens_total: "Model tokens.",
+};
+
+function* increments({
+  stage,
+  agent = "",
+  status = "",
+  tokens,
+}: Happening): Generator<[keyof typeof COUNTERS, Labels, number]> {
+  if (stage === "stored") yield ["swarmlord_events_total", { agent, status: "accepted" }, 1];
+  if (stage === "ignored" || stage === "duplicate" || stage === "rejected")
+    yield ["swarmlord_events_total", { agent, status: stage }, 1];
+  if (stage === "finished") yield ["swarmlord_runs_total", { agent, status }, 1];
+  if (stage === "delivered" || stage === "undelivered")
+    yield ["swarmlord_deliveries_total", { agent, status }, 1];
+  for (const [direction, amount] of Object.entries(tokens ?? {}))
+    yield ["swarmlord_tokens_total", { agent, direction }, amount];
+}
+
+/** Counters are this node's. Gauges are read from the database, so they are the same on every node. */
+export async function startMetrics({ activity, adminSql }: Services): Promise<() => Promise<Response>> {
+  const { Counter, Gauge, Registry } = await import("prom-client");
+  const registry = new Registry();
+  const registers = [registry];
+  const labelNames = ["agent", "status", "direction"];
+  const counters = new Map(
+    Object.entries(COUNTERS).map(([name, help]) => [
+      name,
+      new Counter({ name, help, labelNames, registers }),
+    ]),
+  );
+  activity.watch((happening) => {
+    for (const [name, labels, amount] of increments(happening)) counters.get(name)?.inc(labels, amount);
+  });
+  const size = new Gauge({
+    name: "swarmlord_queue_size",
+    help: "Unfinished runs or deliveries.",
+    labelNames: ["queue"],
+    registers,
+  });
+  const age = new Gauge({
+    name: "swarmlord_queue_age_seconds",
+    help: "The age of the oldest that waits.",
+    labelNames: ["queue"],
+    registers,
+  });
+
+  return async () => {
+    const queues = await adminSql`
+      select 'runs' as queue, count(*)::int, extract(epoch from now() - min(created_at) filter (where status = 'queued'))::float8 as age
+      from swarmlord.runs where finished_at is null
+      union all
+      select 'deliveries', count(*)::int, extract(epoch from now() - min(created_at))::float8 from swarmlord.deliveries where finished_at is null`;
+    for (const row of queues) {
+      size.set({ queue: row.queue }, row.count);
+      age.set({ queue: row.queue }, row.age ?? 0);
+    }
+    return new Response(await registry.metrics(), { headers: { "content-type": registry.contentType } });
+  };
+}

@@ -1,0 +1,68 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const BOUNDARIES = [
+  "after the store",
+  "after the ack",
+  "during a model call",
+  "during a tool",
+  "before a send",
+  "after a send",
+];
+
+/** The database may be down meanwhile, so a check that throws has not passed yet. */
+export async function until(check) {
+  while (
+    !(await Promise.resolve()
+      .then(check)
+      .catch(() => false))
+  )
+    await sleep(50);
+}
+
+/** Each fault resolves once it has been injected. Traffic flows all the while. */
+export const FAULTS = {
+  ...Object.fromEntries(
+    BOUNDARIES.map((boundary) => [`kill -9 ${boundary}`, ({ node }) => node.at(boundary, () => node.kill())]),
+  ),
+
+  async "kill -9 at random"({ node, random }) {
+    await sleep(random.below(1000));
+    await node.kill();
+  },
+
+  async "SIGSTOP until its leases have moved"({ node, sql }) {
+    await node.at("during a model call", () => node.child.kill("SIGSTOP"));
+    const { url, id } = node;
+    node.url = undefined;
+    await until(async () => (await sql`select from swarmlord.leases where node_id = ${id}`).count === 0);
+    // Long enough for the others to finish what it had begun.
+    await sleep(1500);
+    node.child.kill("SIGCONT");
+    node.url = url;
+  },
+
+  async "Postgres crash and restart"({ home, sql }) {
+    const lockFile = () => Number.parseInt(readFileSync(join(home, "postgres/postmaster.pid"), "utf8"), 10);
+    const pid = lockFile();
+    process.kill(pid, "SIGQUIT");
+    await until(async () => lockFile() !== pid && (await sql`select 1`));
+  },
+
+  async "dropped database connections"({ nodes, random }) {
+    for (const node of nodes) {
+      await sleep(random.below(500));
+      node.dropConnections();
+    }
+  },
+
+  async "rolling restart"({ nodes }) {
+    for (const node of nodes) {
+      await node.kill("SIGTERM");
+      await until(() => node.url);
+    }
+  },
+
+  "deploy during runs": ({ deploy }) => deploy(),
+};

@@ -1,0 +1,120 @@
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import postgres from "postgres";
+import { startEmbeddedPostgres } from "../../dist/src/db/embedded/index.js";
+import { createClient } from "../../dist/src/sdk/client.js";
+import { audit } from "./audit.js";
+import { FAULTS, until } from "./faults.js";
+import { Node } from "./node.js";
+import { seeded } from "./random.js";
+import { TRAFFIC_ENV, Traffic } from "./traffic.js";
+import { World } from "./world.js";
+
+const TOKEN = "chaos-admin-token";
+
+/** Milliseconds until no lane of a dead node is still leased to it or waiting for a worker. */
+async function timeRecovery(sql, nodeId) {
+  const began = Date.now();
+  const keys = new Set();
+  await until(async () => {
+    const held = await sql`select key from swarmlord.leases where node_id = ${nodeId}`;
+    for (const { key } of held) keys.add(key);
+    const queued = await sql`
+      select from swarmlord_jobs._private_jobs where run_at <= now() and payload->>'key' = any(${[...keys]}::text[])`;
+    return held.count + queued.count === 0 || sleep(200, false);
+  });
+  return Date.now() - began;
+}
+
+async function exercise({ sql, home, nodes, world, traffic, random }, options) {
+  const { events, rounds, width, faults = Object.keys(FAULTS), poison = true, log = () => {} } = options;
+  const allUp = () => until(() => nodes.every(({ url }) => url));
+  const deploy = () =>
+    until(() => traffic.deploy(createClient({ url: nodes[0].url, token: TOKEN })).then(() => true));
+  await allUp();
+  await deploy();
+
+  const plan = Array.from({ length: rounds }, () => random.shuffled(faults)).flat();
+  for (const [index, name] of plan.entries()) {
+    let isInjected = false;
+    const quota = (events * (index + 1)) / plan.length;
+    const injecting = FAULTS[name]({ node: random.pick(nodes), nodes, sql, home, random, deploy });
+    const flowing = traffic.flow(width, () => traffic.acknowledged >= quota);
+    // Past its quota, a trickle goes on until the fault has found its moment.
+    const trickling = flowing.then(() => traffic.flow(1, () => isInjected));
+    await Promise.all([injecting.then(() => (isInjected = true)), trickling]);
+    world.note(name);
+    log(`${String(traffic.acknowledged).padStart(6)} events  ${name}`);
+    await allUp();
+  }
+  if (poison) await traffic.converse("slack", ["say", "poison", "say"]);
+
+  const isIdle = async (agent) =>
+    (
+      await sql`
+        select from swarmlord.runs where finished_at is null and agent <> ${agent} union all
+        select from swarmlord.deliveries where finished_at is null and agent <> ${agent} limit 1`
+    ).count === 0;
+  await until(() => isIdle("clock"));
+  await until(() =>
+    createClient({ url: nodes[0].url, token: TOKEN })
+      .agents.remove("clock")
+      .then(() => true),
+  );
+  await until(() => isIdle(""));
+}
+
+/** Runs three gateways on one Postgres under traffic and faults, and says what the providers saw. */
+export async function runChaos(options) {
+  const { seed, timing = {}, faultRate = 0.02, sabotage = false, limitMs } = options;
+  const home = mkdtempSync(join(tmpdir(), "swarmlord-chaos-"));
+  writeFileSync(join(home, "server.json"), JSON.stringify({ timing }));
+  const database = await startEmbeddedPostgres(home);
+  const sql = postgres(database.url, { max: 2, onnotice() {} });
+  const world = new World(seeded(seed + 1), faultRate);
+  const recoveries = [];
+  const nodeArgs = sabotage ? ["--import", new URL("sabotage.js", import.meta.url).href] : [];
+  const onDeath = (id) => timeRecovery(sql, id).then((ms) => recoveries.push(ms));
+  const nodes = [1, 2, 3].map(() => new Node({ home, nodeArgs, onDeath }));
+  const traffic = new Traffic(world, nodes, seeded(seed + 2));
+  try {
+    await world.start();
+    const env = {
+      ...TRAFFIC_ENV,
+      SWARMLORD_HOME: home,
+      SWARMLORD_TOKEN: TOKEN,
+      SWARMLORD_SECRET_KEY: TOKEN.repeat(2),
+    };
+    for (const node of nodes) await node.start({ ...env, ...(await world.doorsFor(node)) }, database.url);
+    const isFinished = await Promise.race([
+      exercise({ sql, home, nodes, world, traffic, random: seeded(seed) }, options).then(() => true),
+      sleep(limitMs, false, { ref: false }),
+    ]);
+    const ticks = await sql`
+      select summary from swarmlord.events join swarmlord.runs on runs.id = run_id
+      where name = 'tick' and runs.status <> 'cancelled'`;
+    const failed = await sql`select error from swarmlord.runs where status in ('failed', 'timed_out')`;
+    return {
+      events: traffic.acknowledged,
+      ticks: ticks.count,
+      injected: Object.fromEntries(world.injected),
+      failedRuns: failed.map(({ error }) => error),
+      slowestRecoveryMs: Math.max(0, ...recoveries),
+      problems: {
+        ...audit({ world, traffic, ticks: ticks.map(({ summary }) => summary) }),
+        "crashed by itself": nodes
+          .filter(({ ownCrashes }) => ownCrashes)
+          .map(({ ownCrashes }) => `${ownCrashes} times`),
+        unfinished: isFinished ? [] : ["the time limit passed"],
+      },
+    };
+  } finally {
+    await Promise.all(nodes.map((node) => node.retire()));
+    await world.stop();
+    await sql.end({ timeout: 1 });
+    await database.stop();
+    rmSync(home, { recursive: true, force: true });
+  }
+}
