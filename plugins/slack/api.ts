@@ -1,4 +1,5 @@
 import type { WebAPICallError, WebClient } from "@slack/web-api";
+import { LRUCache } from "lru-cache";
 import {
   type Failure,
   failureOfStatus,
@@ -72,32 +73,65 @@ export interface CallOptions {
   timeoutMs?: number;
 }
 
+/** A client that one call at a time borrows. Making one binds 300 methods, which costs more than a call does. */
+interface Borrowed {
+  client: WebClient;
+  context?: ProviderContext;
+}
+
+const IDLE_CLIENTS_KEPT = 64;
+const idleClients = new LRUCache<string, Borrowed[]>({ max: 50, memoMethod: () => [] });
+let sdk: typeof import("@slack/web-api") | undefined;
+
+function newClient(
+  { WebClient, LogLevel }: NonNullable<typeof sdk>,
+  token: string,
+  slackApiUrl: string,
+  timeout?: number,
+): Borrowed {
+  const borrowed: Borrowed = {
+    client: new WebClient(token, {
+      slackApiUrl,
+      retryConfig: { retries: 0 },
+      rejectRateLimitedCalls: true,
+      timeout,
+      logLevel: LogLevel.ERROR,
+      async fetch(url, init) {
+        const response = await (borrowed.context as ProviderContext).fetch(url, {
+          ...init,
+          redirect: "manual",
+        });
+        // Without the header, the SDK throws an error that does not say it was a 429.
+        if (response.status === 429 && !response.headers.has("retry-after")) {
+          await response.body?.cancel();
+          throw new SlackApiError("ratelimited");
+        }
+        return response;
+      },
+    }),
+  };
+  return borrowed;
+}
+
 /** Calls Slack through its SDK, once: the SDK's own retries would post a message twice. */
 export async function callSlack<T>(
   context: ProviderContext,
   call: (client: WebClient) => Promise<T>,
   options: CallOptions = {},
 ): Promise<T> {
-  const sdk = await import("@slack/web-api");
+  sdk ??= await import("@slack/web-api");
   const token = typeof options.token === "string" ? options.token : requireSecret(context, "SLACK_BOT_TOKEN");
-  const client = new sdk.WebClient(token, {
-    slackApiUrl: apiUrl(context),
-    retryConfig: { retries: 0 },
-    rejectRateLimitedCalls: true,
-    timeout: options.timeoutMs,
-    logLevel: sdk.LogLevel.ERROR,
-    async fetch(url, init) {
-      const response = await context.fetch(url, init);
-      // Without the header, the SDK throws an error that does not say it was a 429.
-      if (response.status === 429 && !response.headers.has("retry-after"))
-        throw new SlackApiError("ratelimited");
-      return response;
-    },
-  });
+  const url = apiUrl(context);
+  const idle = idleClients.memo([token, url, options.timeoutMs].join(" "));
+  const borrowed = idle.pop() ?? newClient(sdk, token, url, options.timeoutMs);
+  borrowed.context = context;
   try {
-    return await call(client);
+    return await call(borrowed.client);
   } catch (error) {
     throw translate(error as WebAPICallError, sdk);
+  } finally {
+    borrowed.context = undefined;
+    if (idle.length < IDLE_CLIENTS_KEPT) idle.push(borrowed);
   }
 }
 

@@ -1,5 +1,7 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
+import { LRUCache } from "lru-cache";
 import { type ModelProvider, splitModelId } from "../config/model-id.js";
+import { leanFetch } from "../core/lean-fetch.js";
 import type { Services } from "../core/services.js";
 import type { Secrets } from "../db/secrets.js";
 import { RunFailure } from "./failure.js";
@@ -7,6 +9,7 @@ import { RunFailure } from "./failure.js";
 interface Access {
   apiKey?: string;
   baseURL?: string;
+  fetch: typeof fetch;
 }
 
 interface Vendor {
@@ -20,9 +23,9 @@ interface Vendor {
 }
 
 function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
-  return async (id, { apiKey, baseURL = defaultBaseUrl }) => {
+  return async (id, { baseURL = defaultBaseUrl, ...access }) => {
     const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
-    return createOpenAICompatible({ name, apiKey, baseURL, includeUsage: true })(id);
+    return createOpenAICompatible({ name, ...access, baseURL, includeUsage: true })(id);
   };
 }
 
@@ -54,8 +57,8 @@ const VENDORS: Record<ModelProvider, Vendor> = {
   },
   ollama: {
     baseUrl: "OLLAMA_BASE_URL",
-    load: (id, { baseURL = "http://127.0.0.1:11434" }) =>
-      compatible("ollama")(id, { baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
+    load: (id, { baseURL = "http://127.0.0.1:11434", fetch }) =>
+      compatible("ollama")(id, { fetch, baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
   },
   "openai-compatible": {
     ...keyed("OPENAI_COMPATIBLE_API_KEY"),
@@ -99,6 +102,20 @@ export function modelFault(model: string, secrets: Secrets): string | undefined 
   return `The model ${model} needs ${needs}${alternative}: run \`swarmlord secret put ${needs}\`, or set it in .env.`;
 }
 
+/** Asking a model twice does no harm, so a redirect is followed by asking again. */
+const fetchModel: typeof fetch = async (url, init) => {
+  const response = await leanFetch(String(url), { ...init, redirect: "manual" }).catch((cause: unknown) => {
+    // The form in which the SDK knows a network fault.
+    throw new TypeError("fetch failed", { cause });
+  });
+  if (!response.headers.has("location") || response.ok) return response;
+  await response.body?.cancel();
+  return fetch(url, init);
+};
+
+/** Making a model builds its schemas, which costs more than a call does. */
+const loaded = new LRUCache<string, LanguageModelV3>({ max: 100 });
+
 export async function loadModel(
   model: string,
   { secrets, standInModel }: Services,
@@ -106,10 +123,15 @@ export async function loadModel(
   const found = route(model, secrets);
   if (found) {
     const { vendor, id } = found;
-    return vendor.load(id, {
+    const access = {
       apiKey: vendor.key && secrets.get(vendor.key),
       baseURL: secrets.get(vendor.baseUrl),
-    });
+      fetch: fetchModel,
+    };
+    const key = JSON.stringify([vendor.baseUrl, id, access]);
+    const ready = loaded.get(key) ?? (await vendor.load(id, access));
+    loaded.set(key, ready);
+    return ready;
   }
   if (standInModel) return standInModel;
   throw new RunFailure(modelFault(model, secrets) ?? "");

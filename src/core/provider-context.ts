@@ -9,6 +9,7 @@ import {
   ProviderError,
 } from "../plugin/index.js";
 import { guardedFetch, readBody } from "./guarded-fetch.js";
+import { leanFetch, tooLate } from "./lean-fetch.js";
 import { secretName } from "./needed-secrets.js";
 import type { Services } from "./services.js";
 
@@ -60,7 +61,7 @@ async function download(
 
 export interface CallLimits {
   signal?: AbortSignal;
-  /** On the `Date.now()` clock. Unlike a timer, it holds for a process that was frozen and has just woken. */
+  /** No request leaves after this time on the `Date.now()` clock. */
   notAfter?: number;
 }
 
@@ -71,8 +72,7 @@ export function providerContext(
 ): ProviderContext {
   const secret = (name: string): string | undefined => services.secrets.get(secretName(name, connection));
   const inTime = async (request: () => Promise<Response>): Promise<Response> => {
-    if (Date.now() > notAfter)
-      throw new ProviderError("The deadline passed before the request left.", "unavailable");
+    if (Date.now() > notAfter) throw tooLate();
     return request().catch((error: unknown) => {
       throw networkError(error);
     });
@@ -82,7 +82,7 @@ export function providerContext(
     setting: (name) => secret(name) ?? services.secrets.get(name),
     download: (url, options = {}) => download(services, url, options, signal),
     fetch: (url, init) =>
-      inTime(() => fetch(url, { redirect: "manual", ...init, signal: init?.signal ?? signal })),
+      inTime(() => leanFetch(url, { redirect: "manual", ...init, signal: init?.signal ?? signal }, notAfter)),
     fetchPublic: (url, request) =>
       inTime(() =>
         guardedFetch(url, { ...request, redirect: "manual", signal }, services.settings.allowedPrivateHosts),

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Row, Sql } from "postgres";
 import type { Write } from "./database.js";
+import { GroupCommit } from "./group-commit.js";
 import { consumeJobs, type JobConsumer, type LaneKind, queueOptions, wakeLane, wakeLanes } from "./jobs.js";
 import { isLeaseLost, Lease } from "./lease.js";
 import { Slots } from "./slots.js";
@@ -119,13 +120,16 @@ class LaneWorkers {
 
 /** This node's workers, of every kind. */
 export class Lanes {
+  readonly group: GroupCommit;
   private readonly workers = new Map<LaneKind, LaneWorkers>();
 
   constructor(
     readonly sql: Sql,
     readonly nodeId: string,
     readonly onError: (error: unknown) => void,
-  ) {}
+  ) {
+    this.group = new GroupCommit(sql);
+  }
 
   async start(databaseUrl: string, options: LaneOptions): Promise<void> {
     const workers = new LaneWorkers(this, options);
@@ -143,7 +147,11 @@ export class Lanes {
   }
 
   newLease(kind: LaneKind, key: string, token: string = randomUUID()): Lease {
-    return new Lease(this.sql, kind, key, token, (rows) => this.adopt(rows));
+    return new Lease(this.sql, kind, key, token, async (writes) => {
+      const results = await this.group.commit(writes);
+      for (const rows of results) this.adopt(rows);
+      return results;
+    });
   }
 
   /**

@@ -1,5 +1,6 @@
 import { PostgresError, type Row, type Sql } from "postgres";
 import type { Write } from "./database.js";
+import type { Results } from "./group-commit.js";
 import { type LaneKind, wakeLanes } from "./jobs.js";
 
 /** Raised by the SQL function `hold_lease`. */
@@ -19,8 +20,8 @@ export class Lease {
     readonly kind: LaneKind,
     readonly key: string,
     readonly token: string,
-    /** Gets the rows of each commit, which may hold leases that it took. */
-    private readonly onCommit: (rows: Row[]) => void,
+    /** Commits, and starts on any leases that the commit took. */
+    private readonly batch: (writes: Write[]) => Promise<Results>,
   ) {}
 
   /** Fires when the node is stopping and wants unfinished work put down. */
@@ -34,8 +35,9 @@ export class Lease {
 
   /** Takes the lease, or else nudges its holder. Safe to repeat when the response was lost. */
   async acquire(nodeId: string): Promise<boolean> {
-    const [row] = await this
-      .sql`select swarmlord.claim_lease(${this.kind}, ${this.key}, ${nodeId}, ${this.token}) as token`;
+    const [row] = await this.read(
+      this.sql`select swarmlord.claim_lease(${this.kind}, ${this.key}, ${nodeId}, ${this.token}) as token`,
+    );
     return row?.token === this.token;
   }
 
@@ -45,24 +47,26 @@ export class Lease {
    */
   async commit(writes: Write[], { isLast = false } = {}): Promise<Row[][]> {
     const fence = this.sql`select swarmlord.hold_lease(${this.kind}, ${this.key}, ${this.token})`;
-    const [, ...results] = await this.sql.batch([
-      fence,
-      ...writes,
-      ...(isLast ? [this.deleteIfQuiet()] : []),
-    ]);
+    const [, ...results] = await this.batch([fence, ...writes, ...(isLast ? [this.deleteIfQuiet()] : [])]);
     if (isLast) this.isReleased = results.pop()?.count === 1;
-    this.onCommit(results.flat());
+
     return results;
+  }
+
+  /** One query without the fence, in the node's next group. */
+  async read<T = Row>(query: Write): Promise<T[]> {
+    const [rows] = await this.batch([query]);
+    return rows as unknown as T[];
   }
 
   /** Lets go, unless work arrived meanwhile. False means that the holder must look again. */
   async release(): Promise<boolean> {
     if (this.isReleased) return true;
-    const [, kept] = await this.sql.batch([
+    const [, kept] = await this.batch([
       this.deleteIfQuiet(),
       this.sql`update swarmlord.leases set nudged = false where ${this.isMine()}`,
     ]);
-    return kept.count === 0;
+    return kept?.count === 0;
   }
 
   /** Lets go and queues the lane for another node. */

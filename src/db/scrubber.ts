@@ -6,6 +6,10 @@ const SHORTEST_CREDENTIAL = 8;
 const IDENTIFIER_NAME = /(^|_)(ID|SID|NUMBER|PHONE|CHANNEL|EMAIL|NAME|API_URL|BASE_URL)$/i;
 const PHONE_NUMBER = /^\+[\d ()-]{7,20}$/;
 
+function escaped(text: string): string {
+  return JSON.stringify(text).slice(1, -1);
+}
+
 /** Removes every credential that this process has seen from text that is to be stored or shown. */
 export class Scrubber {
   private readonly nameBySpelling = new Map<string, string>();
@@ -17,7 +21,8 @@ export class Scrubber {
     const base64 = Buffer.from(value).toString("base64").replace(/=+$/, "");
     for (const spelling of [
       value,
-      JSON.stringify(value).slice(1, -1),
+      escaped(value),
+      escaped(escaped(value)),
       encodeURIComponent(value.toWellFormed()),
       base64,
     ]) {
@@ -30,7 +35,8 @@ export class Scrubber {
   /** Scrubs a string, or every string in a JSON value. */
   scrub<T>(value: T): T {
     const { pattern } = this;
-    if (!pattern) return value;
+    // Nearly everything holds none, and one look at its JSON is far cheaper than a copy.
+    if (!pattern || (JSON.stringify(value) ?? "").search(pattern) === -1) return value;
     return mapStrings(value, (text) =>
       text.replace(pattern, (found) => `[secret ${this.nameBySpelling.get(found)}]`),
     );

@@ -1,4 +1,5 @@
 import { withDeadline } from "../core/deadline.js";
+import { tooLate } from "../core/lean-fetch.js";
 import { networkError, providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
 import { fileUrl, reportUrl } from "../core/signed-links.js";
@@ -46,7 +47,7 @@ async function callProvider<T>(
   call: Call<T>,
 ): Promise<T> {
   const ms = notAfter - Date.now();
-  if (ms <= 0) throw new ProviderError("The deadline passed before the request left.", "unavailable");
+  if (ms <= 0) throw tooLate();
   const reason = (): Error =>
     new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
   return withDeadline({ ms, reason }, (signal) =>

@@ -107,11 +107,11 @@ async function nextStep(services: Services, lease: Lease, delivery: Head): Promi
 /** Moves the oldest open delivery of a destination one step on. Says whether more can be done at once. */
 export async function workOnDestination(services: Services, lease: Lease): Promise<boolean> {
   const { sql, scrubber } = services;
-  const [delivery, following] = await sql<Head[]>`
+  const [delivery, following] = await lease.read<Head>(sql`
     select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired,
       exists (select from swarmlord.mutes where lane = ${lease.key}) as muted,
       (select holds_sends from swarmlord.runs where runs.id = run_id) as held
-    from swarmlord.deliveries where lane = ${lease.key} and finished_at is null order by seq limit 2`;
+    from swarmlord.deliveries where lane = ${lease.key} and finished_at is null order by seq limit 2`);
   if (!delivery) return false;
   if (delivery.dueInMs > 0) {
     await lease.commit([wakeLane(sql, "destination", lease.key, delivery.dueInMs)]);

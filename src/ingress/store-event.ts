@@ -117,7 +117,7 @@ export async function storeEvent(
   const { eventId, runId, write } = prepareEvent(services, origin, agent, event, {
     startHere: !inTransaction,
   });
-  const rows = await write;
+  const [rows = []] = inTransaction ? [await write] : await services.lanes.group.commit([write]);
   const [row] = rows;
   const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
   const [stage, detail] = stored.isDuplicate

@@ -27,13 +27,13 @@ const RUNS_READ = 50;
 const RUNS_REMEMBERED = 1000;
 
 /** A conversation's unfinished runs, in arrival order. */
-export function openRuns({ sql }: Services, conversationId: string): Promise<OpenRun[]> {
-  return sql<OpenRun[]>`
+export function openRuns({ sql }: Services, lease: Lease): Promise<OpenRun[]> {
+  return lease.read<OpenRun>(sql`
     select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, agents.revision as deployed_revision, agents.paused,
       extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
-    where runs.conversation_id = ${conversationId} and runs.finished_at is null
-    order by runs.seq limit ${RUNS_READ}`;
+    where runs.conversation_id = ${lease.key} and runs.finished_at is null
+    order by runs.seq limit ${RUNS_READ}`);
 }
 
 interface Claimed {

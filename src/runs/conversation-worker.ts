@@ -79,7 +79,7 @@ async function execute(run: ActiveRun, workedMs: number, parent: AbortSignal): P
 
 /** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
 export async function workOnConversation(services: Services, lease: Lease): Promise<boolean> {
-  const queue = await openRuns(services, lease.key);
+  const queue = await openRuns(services, lease);
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
     await lease.commit(

@@ -1,4 +1,5 @@
-import { pino } from "pino";
+import { setFlagsFromString } from "node:v8";
+import pino from "pino";
 import { loadEnvironment } from "../../config/environment.js";
 import { readServerConfig } from "../../config/server-config.js";
 import type { Happening, Stage } from "../../core/activity.js";
@@ -20,15 +21,20 @@ const LEVELS: Partial<Record<Stage, "debug" | "warn" | "error">> = {
 };
 
 export async function serve(flags: { port?: string; host?: string; config?: string }): Promise<void> {
+  // Left alone, V8 lets garbage reach several times the live heap on a machine with memory to spare.
+  setFlagsFromString("--heap-growing-percent=40");
   const stopping = stopRequested();
   const loaded = loadEnvironment(process.cwd());
   const env = { ...loaded, PORT: flags.port ?? loaded.PORT, HOST: flags.host ?? loaded.HOST };
   const wiring = wiringOf({ env, config: flags.config ? await readServerConfig(flags.config) : undefined });
-  const log = pino({
-    level: wiring.settings.logLevel,
-    timestamp: pino.stdTimeFunctions.isoTime,
-    formatters: { level: (level) => ({ level }) },
-  });
+  const log = pino(
+    {
+      level: wiring.settings.logLevel,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    pino.destination({ sync: false }),
+  );
   const onActivity = ({ detail, text: _, ...fields }: Happening): void =>
     log[LEVELS[fields.stage] ?? "info"](fields, detail);
 
