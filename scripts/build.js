@@ -31,4 +31,5 @@ function installIfNeeded() {
 
 installIfNeeded();
 run(process.execPath, [join("node_modules", "typescript", "bin", "tsc"), "--noCheck"]);
+run(process.execPath, [join("node_modules", "vite", "bin", "vite.js"), "build", "src/dashboard"]);
 chmodSync(join(root, "dist", "src", "cli", "main.js"), 0o755);

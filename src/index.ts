@@ -6,6 +6,6 @@ export {
   type Tool,
   type ToolContext,
 } from "./core/own-code.js";
+export type * from "./core/views.js";
 export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/client.js";
-export type * from "./server/api/types.js";
 export { createGateway, type Gateway, type GatewayOptions } from "./server/gateway.js";

@@ -33,6 +33,7 @@ async function checkRepo(context: SetupContext<GithubOptions>, repo: string): Pr
 }
 
 export const setup: Setup<GithubOptions> = {
+  title: "GitHub",
   inputs: { repo: "the repository, as owner/name" },
 
   async connect(context) {

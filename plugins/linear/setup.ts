@@ -25,6 +25,7 @@ function resourceTypes({ agents }: Context): string[] {
 }
 
 export const setup: Setup<LinearOptions> = {
+  title: "Linear",
   inputs: { team: "a team's id, to hear only that team" },
 
   async connect(context) {

@@ -15,6 +15,9 @@ async function registeredAt(
 }
 
 export const setup: Setup<PhoneOptions> = {
+  title: "Sendblue",
+  addresses: async (context) => [context.secret("SENDBLUE_PHONE_NUMBER") ?? []].flat(),
+
   async connect(context) {
     const { webhookUrl: url } = context;
     const existing = await registeredAt(context, url);

@@ -17,6 +17,7 @@ type Context = TriggerContext<SlackOptions>;
 
 /** The subtypes that carry someone's words. The others are housekeeping. */
 const SPOKEN_SUBTYPES = ["file_share", "thread_broadcast", "me_message", "bot_message"];
+export const URL_VERIFIED = "url_verified";
 const SYSTEM_USERS = ["USLACK", "USLACKBOT"];
 const HOUSEKEEPING: Record<string, string> = {
   message_changed: "It is an edit or a link preview of an earlier message, not a new one.",
@@ -115,7 +116,12 @@ export async function parse(request: InboundRequest, context: Context): Promise<
   const body = validate(envelope, context.parseJson(request.body.toString()), "The Slack event");
   if (body.type === "url_verification") {
     const ack = { contentType: "application/json", body: JSON.stringify({ challenge: body.challenge }) };
-    return { ignore: "Slack checked the request URL, and got its challenge back.", name: body.type, ack };
+    return {
+      ignore: "Slack checked the request URL, and got its challenge back.",
+      name: body.type,
+      ack,
+      note: URL_VERIFIED,
+    };
   }
   if (body.type === "app_rate_limited") {
     return {

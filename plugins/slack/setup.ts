@@ -3,6 +3,7 @@ import { callSlack } from "./api.js";
 import { joinedChannels, normalizeChannel } from "./directory.js";
 import { manifest, neededScopes } from "./manifest.js";
 import type { SlackOptions } from "./options.js";
+import { URL_VERIFIED } from "./parse.js";
 
 type Context = SetupContext<SlackOptions>;
 
@@ -35,6 +36,10 @@ async function check(context: Context): Promise<Finding[]> {
 }
 
 export const setup: Setup<SlackOptions> = {
+  title: "Slack",
+  handshake: URL_VERIFIED,
+  addresses: async (context) => (await joinedChannels(context)).map(({ name }) => `#${name}`),
+
   introduction(context) {
     const usesSocket = Boolean(context.secret("SLACK_APP_TOKEN"));
     const json = manifest(context.agents, usesSocket ? undefined : context.webhookUrl);

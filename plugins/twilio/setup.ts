@@ -52,7 +52,13 @@ async function serviceFindings(client: Twilio, { sid, phoneNumber }: PhoneNumber
 }
 
 export const setup: Setup<PhoneOptions> = {
+  title: "Twilio",
   inputs: { number: "the phone number to connect" },
+  addressInput: "number",
+  addresses: async (context) =>
+    (await (await twilioClient(context)).incomingPhoneNumbers.list({ pageSize: 1000 })).map(
+      ({ phoneNumber }) => phoneNumber,
+    ),
 
   async connect(context) {
     const client = await twilioClient(context);

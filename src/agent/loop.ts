@@ -1,5 +1,5 @@
-import type { AgentConfig } from "../config/agent-schema.js";
 import type { ModelTurn } from "./call-model.js";
+import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { NO_REPLY } from "./instructions.js";
 import { type Message, type ToolCall, type ToolResult, textOf, toolCallsOf } from "./messages.js";
@@ -14,6 +14,10 @@ export interface ToolOutcome {
   finalText?: string;
   /** For the operator, on the run. */
   warning?: string;
+  /** Hands the conversation to this agent. */
+  transferTo?: string;
+  /** The calls of the agent that this one called. */
+  calls?: Call[];
 }
 
 /** Both calls are journaled under their key, so the loop can be run again from the top at any time. */
@@ -22,7 +26,11 @@ export interface LoopHost {
   callTool(key: string, call: ToolCall): Promise<ToolOutcome>;
 }
 
-type Call = ToolOutcome & Pick<ToolCall, "name" | "input">;
+export type Call = Pick<ToolOutcome, "status" | "effect" | "warning"> &
+  Pick<ToolCall, "name" | "input"> & {
+    /** An exit that has ended what it was meant to end. */
+    isSpent?: boolean;
+  };
 
 export interface Answer {
   /** Empty when the agent chose to say nothing. */
@@ -31,6 +39,20 @@ export interface Answer {
   alreadyAnswered: boolean;
   warnings: string[];
   calls: Call[];
+  transferTo?: string;
+}
+
+export function answerOf(text: string, calls: Call[] = []): Answer {
+  const alreadyAnswered = calls.findLast(({ effect }) => effect !== "signal")?.effect === "answer";
+  return { text, calls, alreadyAnswered, warnings: calls.flatMap(({ warning }) => warning ?? []) };
+}
+
+/** A call and, before it, any that were made for it. */
+export function callsOf(
+  { name, input }: ToolCall,
+  { status, effect, warning, calls = [] }: ToolOutcome,
+): Call[] {
+  return [...calls.map((inner) => ({ ...inner, isSpent: true })), { name, input, status, effect, warning }];
 }
 
 function spokenText(text: string): string {
@@ -47,25 +69,19 @@ function finalTextOf({ message, finishReason, model }: ModelTurn): string {
   return spokenText(text);
 }
 
-function checkExpectedTools(expected: string[], calls: Call[]): { missed: string[]; unconfirmed: string[] } {
-  const ended = (name: string, status: Call["status"]): boolean =>
-    calls.some((call) => call.name === name && call.status === status);
-  const open = expected.filter((name) => !ended(name, "ok"));
-  return {
-    missed: open.filter((name) => !ended(name, "unknown")),
-    unconfirmed: open.filter((name) => ended(name, "unknown")),
-  };
-}
-
-/** Turns and tool calls until the agent is done. It appends to `messages`, which is whole even after a throw. */
+/**
+ * Turns and tool calls until the agent is done. It appends to `messages`, which is whole even after a throw.
+ * If it would finish without one of `owed`, it is reminded once.
+ */
 export async function runLoop(
   host: LoopHost,
-  config: AgentConfig,
+  owed: string[],
   maxTurns: number,
   messages: Message[],
 ): Promise<Answer> {
   const calls: Call[] = [];
-  let mayRemind = config.onMissedExpectedTool === "retry";
+  let mayRemind = true;
+  let transferTo: string | undefined;
 
   for (let number = 1; number <= maxTurns; number++) {
     const turn = await host.askModel(`turn:${number}`, messages);
@@ -83,12 +99,14 @@ export async function runLoop(
         output: outcome.output,
         isError: outcome.status === "error",
       });
-      calls.push({ ...outcome, name: call.name, input: call.input });
+      calls.push(...callsOf(call, outcome));
+      transferTo ??= outcome.transferTo;
       text = outcome.finalText ?? text;
     }
     if (text === undefined) continue;
 
-    const { missed, unconfirmed } = checkExpectedTools(config.expectedTools, calls);
+    if (transferTo) return { ...answerOf("", calls), transferTo };
+    const missed = missedOf(owed, calls);
     if (missed.length > 0 && mayRemind && number < maxTurns) {
       mayRemind = false;
       messages.push({
@@ -97,22 +115,10 @@ export async function runLoop(
       });
       continue;
     }
-    const complaint = `The agent finished without calling ${missed.join(", ")}, which expectedTools requires.`;
-    if (missed.length > 0 && config.onMissedExpectedTool === "fail") throw new RunFailure(complaint);
-
-    const warnings = unconfirmed.map(
-      (name) => `The expected tool ${name} was called, but its outcome is unknown.`,
-    );
-    if (missed.length > 0) warnings.push(complaint);
-    warnings.push(...calls.flatMap(({ warning }) => warning ?? []));
+    const answer = answerOf(text, calls);
     if (turn.finishReason === "length")
-      warnings.push("The model reached its output limit, so the answer may be cut short.");
-    return {
-      text,
-      warnings,
-      calls,
-      alreadyAnswered: calls.findLast(({ effect }) => effect !== "signal")?.effect === "answer",
-    };
+      answer.warnings.push("The model reached its output limit, so the answer may be cut short.");
+    return answer;
   }
   throw new RunFailure(
     `The run reached its limit of ${maxTurns} model turns. Raise reasoning.maxIterations if it needs more.`,

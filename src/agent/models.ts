@@ -1,4 +1,4 @@
-import type { LanguageModelV3 } from "@ai-sdk/provider";
+import type { EmbeddingModelV3, LanguageModelV3, ProviderV3 } from "@ai-sdk/provider";
 import { LRUCache } from "lru-cache";
 import { type ModelProvider, splitModelId } from "../config/model-id.js";
 import { leanFetch } from "../core/lean-fetch.js";
@@ -12,6 +12,8 @@ interface Access {
   fetch: typeof fetch;
 }
 
+type Provider = Pick<ProviderV3, "languageModel" | "embeddingModel">;
+
 interface Vendor {
   key?: string;
   baseUrl: string;
@@ -19,13 +21,15 @@ interface Vendor {
   defaultModel?: string;
   /** The setting without which it cannot be called. */
   needs?: string;
-  load(id: string, access: Access): Promise<LanguageModelV3>;
+  load(access: Access): Promise<Provider>;
+  /** Where the vendor spells its ids in a way of its own. */
+  spell?(id: string): string;
 }
 
 function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
-  return async (id, { baseURL = defaultBaseUrl, ...access }) => {
+  return async ({ baseURL = defaultBaseUrl, ...access }) => {
     const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
-    return createOpenAICompatible({ name, ...access, baseURL, includeUsage: true })(id);
+    return createOpenAICompatible({ name, ...access, baseURL, includeUsage: true });
   };
 }
 
@@ -38,18 +42,18 @@ const VENDORS: Record<ModelProvider, Vendor> = {
     ...keyed("ANTHROPIC_API_KEY"),
     defaultModel: "claude-haiku-4.5",
     // Anthropic writes claude-haiku-4-5 where everyone else writes claude-haiku-4.5.
-    load: async (id, access) =>
-      (await import("@ai-sdk/anthropic")).createAnthropic(access)(id.replaceAll(".", "-")),
+    spell: (id) => id.replaceAll(".", "-"),
+    load: async (access) => (await import("@ai-sdk/anthropic")).createAnthropic(access),
   },
   openai: {
     ...keyed("OPENAI_API_KEY"),
     defaultModel: "gpt-5-mini",
-    load: async (id, access) => (await import("@ai-sdk/openai")).createOpenAI(access)(id),
+    load: async (access) => (await import("@ai-sdk/openai")).createOpenAI(access),
   },
   google: {
     ...keyed("GOOGLE_GENERATIVE_AI_API_KEY"),
     defaultModel: "gemini-3-flash-preview",
-    load: async (id, access) => (await import("@ai-sdk/google")).createGoogleGenerativeAI(access)(id),
+    load: async (access) => (await import("@ai-sdk/google")).createGoogleGenerativeAI(access),
   },
   openrouter: {
     ...keyed("OPENROUTER_API_KEY"),
@@ -57,8 +61,8 @@ const VENDORS: Record<ModelProvider, Vendor> = {
   },
   ollama: {
     baseUrl: "OLLAMA_BASE_URL",
-    load: (id, { baseURL = "http://127.0.0.1:11434", fetch }) =>
-      compatible("ollama")(id, { fetch, baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
+    load: ({ baseURL = "http://127.0.0.1:11434", fetch }) =>
+      compatible("ollama")({ fetch, baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
   },
   "openai-compatible": {
     ...keyed("OPENAI_COMPATIBLE_API_KEY"),
@@ -77,7 +81,7 @@ function isReady({ needs }: Vendor, secrets: Secrets): boolean {
 function route(model: string, secrets: Secrets): { vendor: Vendor; id: string } | undefined {
   const { provider, id } = splitModelId(model);
   const vendor = VENDORS[provider];
-  if (isReady(vendor, secrets)) return { vendor, id };
+  if (isReady(vendor, secrets)) return { vendor, id: vendor.spell?.(id) ?? id };
   if (!vendor.defaultModel || !isReady(VENDORS.openrouter, secrets)) return undefined;
   return {
     vendor: VENDORS.openrouter,
@@ -113,6 +117,10 @@ const fetchModel: typeof fetch = async (url, init) => {
   return fetch(url, init);
 };
 
+function accessTo({ key, baseUrl }: Vendor, secrets: Secrets): Access {
+  return { apiKey: key && secrets.get(key), baseURL: secrets.get(baseUrl), fetch: fetchModel };
+}
+
 /** Making a model builds its schemas, which costs more than a call does. */
 const loaded = new LRUCache<string, LanguageModelV3>({ max: 100 });
 
@@ -123,16 +131,18 @@ export async function loadModel(
   const found = route(model, secrets);
   if (found) {
     const { vendor, id } = found;
-    const access = {
-      apiKey: vendor.key && secrets.get(vendor.key),
-      baseURL: secrets.get(vendor.baseUrl),
-      fetch: fetchModel,
-    };
+    const access = accessTo(vendor, secrets);
     const key = JSON.stringify([vendor.baseUrl, id, access]);
-    const ready = loaded.get(key) ?? (await vendor.load(id, access));
+    const ready = loaded.get(key) ?? (await vendor.load(access)).languageModel(id);
     loaded.set(key, ready);
     return ready;
   }
   if (standInModel) return standInModel;
   throw new RunFailure(modelFault(model, secrets) ?? "");
+}
+
+export async function loadEmbedder(model: string, { secrets }: Services): Promise<EmbeddingModelV3> {
+  const found = route(model, secrets);
+  if (!found) throw new RunFailure(modelFault(model, secrets) ?? "");
+  return (await found.vendor.load(accessTo(found.vendor, secrets))).embeddingModel(found.id);
 }

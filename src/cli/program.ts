@@ -1,6 +1,5 @@
-import { readFileSync } from "node:fs";
 import { Command } from "commander";
-import { packagePath } from "../plugin/package-files.js";
+import { packageVersion } from "../plugin/package-files.js";
 
 /** A command's code is loaded only when it runs, which keeps `--help` instant. */
 function lazy<Name extends string>(
@@ -25,7 +24,7 @@ function listing(command: Command): Command {
 
 export const program = new Command("swarmlord")
   .description("Puts an AI agent behind chat, webhooks and schedules, and answers each event once.")
-  .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version);
+  .version(packageVersion());
 
 program
   .command("init [template]")
@@ -46,7 +45,8 @@ program
   .description("run the production gateway")
   .option("--port <port>", "default: PORT, or 8787")
   .option("--host <host>", "default: HOST, or 127.0.0.1")
-  .option("--config <file>", "a JSONC file with limits and timing")
+  .option("--config <file>", "a JSONC file with the rarer settings")
+  .option("--studio", "let /api/config read and write agents' configs")
   .action(lazy(() => import("./commands/serve.js"), "serve"));
 
 program
@@ -202,6 +202,62 @@ program
   .option(...json)
   .action(lazy(oversightCommands, "usage"));
 
+const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+const keyCommands = () => import("./commands/key.js");
+const key = program
+  .command("key")
+  .description("manage the API keys that callers of agents use")
+  .option(...json)
+  .action(lazy(keyCommands, "list"));
+key.command("list").description("list the keys").action(lazy(keyCommands, "list"));
+key
+  .command("create <name>")
+  .description("make a key, and print it once")
+  .option("--agent <name>", "limit it to this agent; may be repeated", repeatable)
+  .option("--role <role>", "such as approver, operator or admin; may be repeated", repeatable)
+  .option("--rate-limit <limit>", "such as 100/hour or 50000tokens/day; may be repeated", repeatable)
+  .action(lazy(keyCommands, "create"));
+key.command("revoke <name>").description("make a key stop working").action(lazy(keyCommands, "revoke"));
+program
+  .command("dashboard")
+  .description("print a link that signs you in to the dashboard")
+  .action(lazy(keyCommands, "dashboard"));
+
+const searchCommands = () => import("./commands/search.js");
+program
+  .command("index [agent]")
+  .description("index document stores, and wait")
+  .option(...json)
+  .action(lazy(searchCommands, "index"));
+program
+  .command("search <agent> <query...>")
+  .description("search an agent's document stores")
+  .option("--store <name>", "only this store; may be repeated", repeatable)
+  .option("-n, --limit <count>", "default: search.topK")
+  .option(...json)
+  .action(lazy(searchCommands, "search"));
+
+const dataCommands = () => import("./commands/data.js");
+program
+  .command("backup <file>")
+  .description("write the whole database to a file")
+  .option("--with-key", "include the key that opens its secrets")
+  .action(lazy(dataCommands, "backup"));
+program
+  .command("restore <file>")
+  .description("load a backup into an empty database")
+  .action(lazy(dataCommands, "restore"));
+secret
+  .command("rotate-key")
+  .description("encrypt the secrets under a new key, while the gateway is stopped")
+  .action(lazy(dataCommands, "rotateKey"));
+program
+  .command("forget <sender>")
+  .description("erase one person's events, runs, files and memory")
+  .option(...json)
+  .action(lazy(dataCommands, "forget"));
+
 const historyCommands = () => import("./commands/history.js");
 listing(program.command("logs [agent]"))
   .description("list runs")
@@ -209,6 +265,7 @@ listing(program.command("logs [agent]"))
   .action(lazy(historyCommands, "logs"));
 listing(program.command("events"))
   .description("list what arrived, and why it did or did not run")
+  .option("--search <words>", "only those with these words or this sender")
   .option("--agent <name>", "only this agent's")
   .action(lazy(historyCommands, "events"));
 listing(program.command("deliveries"))

@@ -14,18 +14,10 @@ export async function ask(question: string, { hidden = false } = {}): Promise<st
   return answer;
 }
 
-/** Pasting brings spaces, a newline and sometimes quotes, and no credential has them at its ends. */
-export function cleanPasted(value: string): string {
-  return value
-    .trim()
-    .replace(/^(["'“‘])([^"'“”‘’]*)["'”’]$/, "$2")
-    .trim();
-}
-
 /** Never from an argument, which the shell's history and `ps` would show. */
 export async function readSecret(name: string): Promise<string> {
   const typed = process.stdin.isTTY
     ? await ask(`${name}: `, { hidden: true })
     : decodeText(await buffer(process.stdin), "The value");
-  return cleanPasted(typed);
+  return typed;
 }

@@ -18,4 +18,6 @@ export interface AgentDefinition {
   toolFiles: Record<string, string>;
   /** The tools that are on without being named in `tools`, apart from those of plugins. */
   defaultTools: string[];
+  /** The children that its swarmlord.jsonc defines inline. They all share this map. */
+  members: Map<string, AgentDefinition>;
 }

@@ -4,6 +4,8 @@ import type { Plugin } from "../plugin/index.js";
 import { modelId } from "./model-id.js";
 import { alertsSchema, rateLimitSchema, scheduleSchema } from "./monitoring-schema.js";
 import { notificationSchema } from "./notification-schema.js";
+import { searchKeys } from "./search-schema.js";
+import { accessKeys, agentName, teamKeys } from "./team-schema.js";
 import { condition, documentTemplate, template } from "./template-schemas.js";
 import { toolsSchema } from "./tool-schema.js";
 
@@ -81,9 +83,12 @@ function outputSchema(plugins: readonly Plugin[]): z.ZodType<OutputConfig> {
 
 const DEFAULT_ERROR_REPLY = "Sorry, something went wrong and I could not finish that. Please try again.";
 
-const agentKeys = z.object({
+const ownKeys = z.object({
+  ...teamKeys.shape,
+  ...accessKeys.shape,
+  ...searchKeys.shape,
   $schema: z.string().optional(),
-  name: z.string().regex(/^[a-z0-9][a-z0-9_-]{0,62}$/i, "use up to 63 letters, digits, - and _"),
+  name: agentName,
   description: z.string().optional(),
   model: modelId.optional().describe("<provider>/<id>. Default: SWARMLORD_MODEL."),
   fallbackModels: z.array(modelId).default([]).describe("Tried in order when the model fails."),
@@ -98,6 +103,12 @@ const agentKeys = z.object({
       role: z.string().optional(),
       guidance: z.string().optional(),
       systemPrompt: z.string().optional(),
+      includeContext: z
+        .boolean()
+        .default(false)
+        .describe("Searches the stores for each message, and shows the model the results."),
+      includeContextLimit: z.int().positive().optional(),
+      includeContextMaxLength: z.int().positive().default(500),
     })
     .prefault({}),
   promptTemplate: template("event").optional().describe("Turns an event into the model's prompt."),
@@ -157,7 +168,44 @@ const agentKeys = z.object({
   rateLimit: rateLimitSchema.optional(),
 });
 
-export type AgentConfig = z.output<typeof agentKeys> & { trigger?: TriggerConfig; outputs?: OutputConfig[] };
+const { shape } = ownKeys;
+
+/** A child that is defined inline. What it leaves out comes from the agent that holds it. */
+const member = z.strictObject({
+  ...teamKeys.shape,
+  ...ownKeys.pick({
+    description: true,
+    model: true,
+    instruction: true,
+    instructionFile: true,
+    prompt: true,
+    tools: true,
+    permission: true,
+    expectedTools: true,
+    onMissedExpectedTool: true,
+    reasoning: true,
+    timeout: true,
+    documentStores: true,
+  }).shape,
+  name: z.string().optional().describe("A name to show. Its key is what other agents call it by."),
+  visibility: z.literal("private", "a child is always private. Deploy it on its own to serve it.").optional(),
+  fallbackModels: shape.fallbackModels.unwrap().optional(),
+  context: shape.context.unwrap().optional(),
+  search: shape.search.unwrap().optional(),
+});
+
+const agentKeys = ownKeys.extend({
+  agents: z.record(agentName, member).default({}).describe("Children, by name."),
+});
+
+export type AgentConfig = z.output<typeof agentKeys> & {
+  trigger?: TriggerConfig;
+  outputs?: OutputConfig[];
+  /** For a child that is defined inline: its name, and the agent that holds it. */
+  inline?: { name: string; holder: AgentConfig };
+  /** While it works for another agent, whose permissions it cannot exceed. */
+  caller?: AgentConfig;
+};
 
 export const AGENT_KEYS: string[] = Object.keys(agentKeys.shape);
 

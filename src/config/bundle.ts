@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { readdir, readFile, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { join, posix } from "node:path";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
 import ignore, { type Ignore } from "ignore";
@@ -25,6 +25,11 @@ export function readerOf(files: BundleFiles): BundleReader {
     paths: Object.keys(files),
     read: async (path) => (Object.hasOwn(files, path) ? files[path] : undefined),
   };
+}
+
+/** A path as someone wrote it in the config, in the bundle's spelling. */
+export function bundlePath(written: string): string {
+  return posix.normalize(written.replaceAll("\\", "/").normalize("NFC"));
 }
 
 export function isBundlePath(path: string): boolean {

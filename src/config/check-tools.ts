@@ -3,6 +3,7 @@ import type { AgentDefinition } from "./agent-definition.js";
 import { matchesGlob } from "./globs.js";
 import type { Problem } from "./jsonc-file.js";
 import { unknownName } from "./suggest.js";
+import { childrenOf, teamToolNames } from "./team-schema.js";
 import { BUILT_IN_TOOLS, HANDLERS, isOffered, offeredPluginTools, serverOf } from "./tool-selection.js";
 
 /** `ownTools` are those given to `createGateway`. An MCP server's tools are not known until it is running. */
@@ -11,9 +12,17 @@ export function* checkTools(
   plugins: readonly Plugin[],
   ownTools: string[],
 ): Generator<Problem> {
-  const { config, toolFiles, defaultTools } = agent;
+  const { config, toolFiles } = agent;
   const entries = Object.entries(config.tools);
-  const defined = entries
+  // What an agent says of tools reaches its children too, and those that are deployed apart may have any.
+  const team = [
+    agent,
+    ...agent.members.values(),
+    ...(config.inline ? [{ ...agent, config: config.inline.holder }] : []),
+  ];
+  const hasOutsiders = team.some((each) => childrenOf(each.config).some((name) => !agent.members.has(name)));
+  const defined = team
+    .flatMap((each) => Object.entries(each.config.tools))
     .filter(([, given]) => typeof given === "object" && given.type)
     .map(([name]) => name);
   const handlers = [...HANDLERS, ...ownTools, ...Object.keys(toolFiles)];
@@ -21,14 +30,16 @@ export function* checkTools(
     ...BUILT_IN_TOOLS,
     ...handlers,
     ...defined,
+    ...team.flatMap(({ config: each }) => teamToolNames(each)),
     ...plugins.flatMap(({ tools }) => tools.map(({ name }) => name)),
   ];
   const exists = (glob: string): boolean =>
     known.some((name) => matchesGlob(name, glob)) ||
-    serverOf(
-      glob.startsWith("*") ? `${defined.find((name) => serverOf(`${name}_`, config))}_` : glob,
-      config,
-    ) !== undefined;
+    team.some(({ config: each }) =>
+      (glob.startsWith("*") ? defined.map((name) => `${name}_`) : [glob]).some((name) =>
+        serverOf(name, each),
+      ),
+    );
 
   for (const [name, given] of entries) {
     if (!exists(name)) yield unknownName("tool", name, known, ["tools", name]);
@@ -37,17 +48,32 @@ export function* checkTools(
     }
   }
   for (const glob of Object.keys(config.permission)) {
-    if (!exists(glob)) yield unknownName("tool", glob, known, ["permission", glob]);
+    if (!exists(glob) && !hasOutsiders) yield unknownName("tool", glob, known, ["permission", glob]);
   }
-  const fromPlugins = plugins.flatMap((plugin) => offeredPluginTools(plugin, config).map(({ name }) => name));
-  for (const [index, name] of config.expectedTools.entries()) {
-    const path = ["expectedTools", index];
-    const isOn = [...fromPlugins, ...defaultTools].includes(name) || serverOf(name, config) !== undefined;
-    if (name.includes("*") || !exists(name)) yield unknownName("tool", name, known, path);
-    else if (!isOffered(name, config, isOn))
+  for (const [index, name] of config.agentTools.entries()) {
+    if ([...BUILT_IN_TOOLS, ...defined].includes(name))
       yield {
-        path,
-        message: `the agent cannot call ${name}. Allow it in integrations, tools and permission.`,
+        path: ["agentTools", index],
+        message: `a tool is named ${name} already. Give the agent another name.`,
       };
+  }
+
+  const canCall = ({ config: each, defaultTools }: AgentDefinition, name: string): boolean => {
+    const fromPlugins = plugins.flatMap((plugin) =>
+      offeredPluginTools(plugin, each).map((tool) => tool.name),
+    );
+    const isOn = [...fromPlugins, ...defaultTools, ...teamToolNames(each)].includes(name);
+    return isOffered(name, each, isOn || serverOf(name, each) !== undefined);
+  };
+  for (const key of ["expectedTools", "steps"] as const) {
+    const callers = key === "steps" ? [agent] : team;
+    for (const [index, name] of config[key].entries()) {
+      const path = [key, index];
+      if (callers.some((each) => !name.includes("*") && exists(name) && canCall(each, name))) continue;
+      if (key === "expectedTools" && hasOutsiders) continue;
+      yield name.includes("*") || !exists(name)
+        ? unknownName("tool", name, known, path)
+        : { path, message: `the agent cannot call ${name}. Allow it in integrations, tools and permission.` };
+    }
   }
 }

@@ -2,12 +2,16 @@ import { posix } from "node:path";
 import { InputError, type Plugin } from "../plugin/index.js";
 import type { AgentDefinition, Skill } from "./agent-definition.js";
 import { AGENT_KEYS, type AgentConfig, agentSchema, triggerKeys } from "./agent-schema.js";
-import { type BundleReader, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
+import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
 import { checkAgent } from "./check-agent.js";
+import { checkStores } from "./check-stores.js";
+import { checkTree, checkType } from "./check-team.js";
 import { checkTools } from "./check-tools.js";
 import { decodeText } from "./decode-text.js";
 import { JsoncFile, type Problem } from "./jsonc-file.js";
+import { memberConfig } from "./members.js";
 import { placeholdersIn } from "./placeholders.js";
+import { storesOpenTo } from "./search-schema.js";
 import { parseSkillFile, type SkillFile } from "./skill-file.js";
 import { WORKSPACE_TOOLS } from "./tool-selection.js";
 
@@ -28,8 +32,8 @@ function pointToRightLevel(problem: Problem, plugins: readonly Plugin[]): Proble
   return problem;
 }
 
-function bundlePath(written: string): string {
-  return posix.normalize(written.replaceAll("\\", "/").normalize("NFC"));
+function pathTo({ inline }: AgentConfig): string[] {
+  return inline ? ["agents", inline.name] : [];
 }
 
 /** A file that a model will read. */
@@ -57,7 +61,8 @@ async function readInstruction(
   const leaky = Object.entries({ instruction, globalInstruction, prompt }).filter(([, text]) =>
     SECRET_USE.test(JSON.stringify(text ?? "")),
   );
-  if (leaky.length > 0) throw file.error(leaky.map(([key]) => ({ path: [key], message: NO_SECRETS })));
+  if (leaky.length > 0)
+    throw file.error(leaky.map(([key]) => ({ path: [...pathTo(config), key], message: NO_SECRETS })));
   if (instructionFile === undefined)
     return instruction ?? (await readProse(bundle, "SOUL.md"))?.trim() ?? skill?.body ?? "";
 
@@ -67,7 +72,7 @@ async function readInstruction(
   const absent = `there is no file ${path} in the agent's folder. Check its name, and that it is not ignored.`;
   throw file.error([
     {
-      path: ["instructionFile"],
+      path: [...pathTo(config), "instructionFile"],
       message: text === undefined ? absent : "write either instruction or instructionFile.",
     },
   ]);
@@ -113,9 +118,11 @@ function defaultToolsOf(
     exit_loop: config.reasoning.enableExitTool,
     escalate: config.reasoning.enableEscalateTool,
     report_alert: config.alerts !== undefined,
+    search: storesOpenTo(config).length > 0,
   };
   return [
     ...(skill?.tools ?? WORKSPACE_TOOLS),
+    ...config.steps,
     ...Object.entries(controls).flatMap(([name, isOn]) => (isOn ? name : [])),
     // A file that a definition names is offered under that definition only.
     ...Object.entries(toolFiles).flatMap(([name, path]) => (handled.includes(path) ? [] : name)),
@@ -142,14 +149,27 @@ export async function compileAgent(
   const file = new JsoncFile(CONFIG_FILE, (await bundle.read(CONFIG_FILE)) ?? configFromSkill(skill));
   const config = file.parse(agentSchema(plugins), (problem) => pointToRightLevel(problem, plugins));
   config.description ??= skill?.description;
-  const parts = {
-    config,
-    instruction: await readInstruction(config, file, bundle, skill),
-    skills: await readSkills(bundle),
-    toolFiles: await findToolFiles(config, bundle),
+  const skills = await readSkills(bundle);
+  const members = new Map<string, AgentDefinition>();
+  const define = async (own: AgentConfig): Promise<AgentDefinition> => {
+    const instruction = await readInstruction(own, file, bundle, skill);
+    const parts = { config: own, instruction, skills, members, toolFiles: await findToolFiles(own, bundle) };
+    return { ...parts, defaultTools: defaultToolsOf(parts, skill) };
   };
-  const agent = { ...parts, defaultTools: defaultToolsOf(parts, skill) };
-  const problems = [...checkAgent(config, plugins), ...checkTools(agent, plugins, ownTools)];
+  const agent = await define(config);
+  for (const entry of Object.entries(config.agents))
+    members.set(entry[0], await define(memberConfig(config, entry)));
+
+  const problemsOf = (each: AgentDefinition): Problem[] =>
+    [
+      ...checkType(each.config),
+      ...checkTools(each, plugins, ownTools),
+      ...checkStores(each.config, bundle.paths),
+    ].map(({ path, message }) => ({ path: [...pathTo(each.config), ...path], message }));
+  const own = [...checkAgent(config, plugins), ...problemsOf(agent)];
+  // Children inherit the agent's mistakes, which are told once.
+  const problems = own.length > 0 ? own : [...members.values()].flatMap(problemsOf);
   if (problems.length > 0) throw file.error(problems);
+  checkTree(agent);
   return agent;
 }

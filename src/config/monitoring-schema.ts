@@ -34,8 +34,10 @@ function checkedText(faultOf: (text: string) => string | undefined): z.ZodString
     .refine((text) => !faultOf(text), { error: ({ input }) => faultOf(String(input)) });
 }
 
+export const cronPattern = checkedText(cronFault);
+
 export const scheduleSchema = z.strictObject({
-  cron: checkedText(cronFault),
+  cron: cronPattern,
   prompt: z
     .string()
     .min(1)

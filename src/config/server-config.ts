@@ -37,11 +37,46 @@ const timing = z
     "make nodeTimeout at least three heartbeats",
   );
 
+const httpUrl = z.url({ protocol: /^https?$/ });
+
+const jwt = z.strictObject({
+  jwksUrl: httpUrl,
+  issuer: z.string().min(1),
+  audience: z.string().min(1),
+  clientId: z.string().optional(),
+  rolesClaim: z.string().default("roles"),
+  // Empty by default, since an identity provider's "admin" is rarely meant for this gateway.
+  adminRoles: z.array(z.string()).default([]),
+});
+
 /** The rarer settings, from the file that `serve --config` names. No API can change them. */
 export const serverConfig = z.strictObject({
   limits: limits.prefault({}),
   timing: timing.prefault({}),
   retention: duration.prefault("30d"),
+  auth: jwt.optional(),
+  studio: z
+    .strictObject({
+      enabled: z.boolean().default(false),
+      allowedRoles: z.array(z.string()).default(["operator"]),
+    })
+    .prefault({}),
+  cors: z
+    .strictObject({ allowedOrigins: z.array(z.string()), allowCredentials: z.boolean().default(false) })
+    .refine(
+      ({ allowedOrigins, allowCredentials }) => !(allowCredentials && allowedOrigins.includes("*")),
+      'with allowCredentials, list the origins in place of "*"',
+    )
+    .optional(),
+  grpcPort: z.int().min(0).max(65_535).optional(),
+  defaultAgent: z.string().optional(),
+  roar: z
+    .strictObject({
+      directory: z.boolean().default(false),
+      federateWith: z.array(httpUrl).default([]),
+      syncEvery: duration.prefault("1m"),
+    })
+    .prefault({}),
 });
 
 export type ServerConfig = z.output<typeof serverConfig>;

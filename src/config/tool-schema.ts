@@ -60,7 +60,11 @@ const handler = z.strictObject({
 });
 
 /** With no type, it adjusts a tool that exists already. */
-const adjustment = z.strictObject({ ...common, type: z.undefined().optional() });
+const adjustment = z.strictObject({
+  ...common,
+  type: z.undefined().optional(),
+  maxLimit: z.int().min(1).max(100).optional().describe("For search: the most results. Default: 50."),
+});
 
 const definition = z.discriminatedUnion("type", [mcp, command, handler, adjustment], {
   error: (issue) => (issue.code === "invalid_union" ? "write one of: mcp, command, function" : undefined),

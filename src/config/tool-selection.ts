@@ -27,6 +27,7 @@ export const CONTROL_TOOLS = [
   "exit_loop",
   "escalate",
   "report_alert",
+  "search",
 ] as const;
 
 export const BUILT_IN_TOOLS = [...WORKSPACE_TOOLS, ...HANDLERS, ...CONTROL_TOOLS];
@@ -59,7 +60,7 @@ function asksByDefault(tool: string, definition: ToolDefinition | undefined): bo
 }
 
 /** The most specific entry is the exact name, then the glob with the most fixed text. Ties go to the stricter. */
-export function permissionFor(tool: string, config: AgentConfig): Permission {
+function ruleFor(tool: string, config: AgentConfig): [glob: string, Permission] | undefined {
   const server = serverOf(tool, config);
   const specificity = (glob: string): number => (glob === tool ? Infinity : glob.replaceAll("*", "").length);
   const [best] = Object.entries(config.permission)
@@ -68,14 +69,28 @@ export function permissionFor(tool: string, config: AgentConfig): Permission {
       ([a, first], [b, second]) =>
         specificity(b) - specificity(a) || STRICTNESS.indexOf(second) - STRICTNESS.indexOf(first),
     );
-  const [glob = "*", permission = "allow"] = best ?? [];
+  return best ?? (config.inline && ruleFor(tool, config.inline.holder));
+}
+
+function ownPermission(tool: string, config: AgentConfig): Permission {
+  const [glob = "*", permission = "allow"] = ruleFor(tool, config) ?? [];
   const definition = definitionOf(tool, config);
   if (permission === "deny") return permission;
   if (definition?.requireApproval) return "ask";
-  if (specificity(glob) > 0) return permission;
+  if (/[^*]/.test(glob)) return permission;
   // A bare "*" does not lift a tool's own caution.
   if (definition?.requireApproval === false) return "allow";
   return asksByDefault(tool, definition) ? "ask" : permission;
+}
+
+/** A child can narrow what those above it allow, and never widen it. */
+export function permissionFor(tool: string, config: AgentConfig): Permission {
+  const own = ownPermission(tool, config);
+  const above = config.caller ?? config.inline?.holder;
+  if (!above) return own;
+  const isOff = above.tools[tool] === false || definitionOf(tool, above)?.enabled === false;
+  const ceiling = isOff ? "deny" : permissionFor(tool, above);
+  return STRICTNESS.indexOf(ceiling) > STRICTNESS.indexOf(own) ? ceiling : own;
 }
 
 export function isOffered(tool: string, config: AgentConfig, byDefault: boolean): boolean {

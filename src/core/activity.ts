@@ -11,6 +11,7 @@ export type Stage =
   | "model"
   | "tool"
   | "approval"
+  | "indexed"
   | "warning"
   | "finished"
   | "retrying"

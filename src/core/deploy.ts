@@ -1,7 +1,9 @@
 import { randomBytes } from "node:crypto";
 import type { Sql, TransactionSql } from "postgres";
+import type { AgentDefinition } from "../config/agent-definition.js";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../config/bundle.js";
+import { checkTree } from "../config/check-team.js";
 import { nextTick } from "../config/ticks.js";
 import { storeBlob } from "../db/blobs.js";
 import { toJson } from "../db/database.js";
@@ -10,6 +12,7 @@ import { InputError, type Plugin } from "../plugin/index.js";
 import type { Catalog } from "./catalog.js";
 import { providerContext } from "./provider-context.js";
 import type { Services } from "./services.js";
+import { requestIndexing } from "./stores.js";
 
 function checkFiles({ scrubber }: Services, files: BundleFiles): void {
   for (const [path, bytes] of Object.entries(files)) {
@@ -128,10 +131,15 @@ async function resetSchedule(
 async function activate(
   services: Services,
   tx: TransactionSql,
-  config: AgentConfig,
+  agent: AgentDefinition,
   revision: number,
 ): Promise<void> {
+  const { config } = agent;
   const { trigger } = config;
+  checkTree(
+    agent,
+    new Map(services.catalog.agents.flatMap(({ name, current }) => (current ? [[name, current]] : []))),
+  );
   const endpointId = trigger
     ? await endpointOf(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
     : null;
@@ -140,6 +148,7 @@ async function activate(
   await tx`
     insert into swarmlord.agents (name, revision, endpoint_id) values (${config.name}, ${revision}, ${endpointId})
     on conflict (name) do update set revision = excluded.revision, endpoint_id = excluded.endpoint_id, updated_at = now()`;
+  await tx`${requestIndexing(services.sql, config.name, Object.keys(config.stores))}`;
   const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
     [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
   const before = services.catalog.agents.find(({ name }) => name === config.name)?.current?.config;
@@ -152,9 +161,11 @@ export async function deploy(
   services: Services,
   files: BundleFiles,
   loadTool: (hashes: Record<string, string>, path: string) => Promise<unknown>,
+  note?: string,
 ): Promise<string> {
   checkFiles(services, files);
-  const { config, toolFiles } = await services.catalog.check(readerOf(files));
+  const agent = await services.catalog.check(readerOf(files));
+  const { config } = agent;
   const inspection = inspectTrigger(services, config);
   if (config.approvers.length > 0 && inspection?.isOpen) {
     throw new InputError(
@@ -165,7 +176,8 @@ export async function deploy(
   for (const { write } of blobs) await write;
   const hashes = Object.fromEntries(blobs.map(({ path, hash }) => [path, hash]));
   const hash = bundleHash(hashes);
-  for (const path of Object.values(toolFiles)) await loadTool(hashes, path);
+  for (const { toolFiles } of [agent, ...agent.members.values()])
+    for (const path of Object.values(toolFiles)) await loadTool(hashes, path);
 
   await change(services, async (tx) => {
     const [unchanged] = await tx`
@@ -173,10 +185,10 @@ export async function deploy(
       where name = ${config.name} and hash = ${hash}`;
     if (unchanged) return;
     const [revision] = await tx`
-      insert into swarmlord.revisions (agent, number, hash, files)
-      select ${config.name}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(hashes)}::json
+      insert into swarmlord.revisions (agent, number, hash, files, note)
+      select ${config.name}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(hashes)}::json, ${note ?? null}
       from swarmlord.revisions where agent = ${config.name} returning number`;
-    await activate(services, tx, config, revision?.number);
+    await activate(services, tx, agent, revision?.number);
   });
   return config.name;
 }
@@ -186,7 +198,7 @@ export function rollBack(services: Services, name: string, to?: number): Promise
     const number = to ?? services.catalog.agent(name).revision - 1;
     if (number < 1)
       throw new InputError(`${name} is on its first revision, so there is none to go back to.`, 409);
-    await activate(services, tx, (await services.catalog.revision(name, number)).config, number);
+    await activate(services, tx, await services.catalog.revision(name, number), number);
   });
 }
 
@@ -212,6 +224,7 @@ export function remove(services: Services, name: string): Promise<void> {
   return change(services, async (tx) => {
     services.catalog.agent(name);
     await tx`delete from swarmlord.agents where name = ${name}`;
+    await tx`${requestIndexing(services.sql, name, [])}`;
     await wakeWaitingConversations(services, tx, name);
   });
 }

@@ -1,5 +1,6 @@
 import type { AgentConfig } from "../config/agent-schema.js";
-import { secretsIn } from "../config/templates.js";
+import { mapStrings, render, secretsIn } from "../config/templates.js";
+import type { Secrets } from "../db/secrets.js";
 import type { Plugin, SecretSpec } from "../plugin/index.js";
 
 export interface NeededSecret extends SecretSpec {
@@ -54,10 +55,25 @@ export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): 
     { ...config.trigger, when: undefined },
     config.outputs,
     config.notifications,
-    Object.values(config.tools).map(addressesOf),
+    [config, ...Object.values(config.agents)].map(({ tools, url, credentials, peer }) => [
+      Object.values(tools).map(addressesOf),
+      url,
+      credentials,
+      peer,
+    ]),
+    config.roar,
+    Object.values(config.stores).map(
+      (store) => store.source !== "directory" && [store.url, "headers" in store && store.headers],
+    ),
   ]).map((name) => ({
     name,
     description: "used in swarmlord.jsonc",
   }));
   return [...new Map([...fromPlugins, ...fromTemplates].map((secret) => [secret.name, secret])).values()];
+}
+
+/** Fills the templates in a part of the config that may name secrets. Throws a 503 if one is not set. */
+export function withSecretsFilled<T>(secrets: Pick<Secrets, "require">, templates: T): T {
+  const variables = { secrets: secrets.require(secretsIn(templates)) };
+  return mapStrings(templates, (template) => render(template, variables));
 }

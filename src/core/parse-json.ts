@@ -17,3 +17,12 @@ export function parseJson(text: string, maxDepth: number): unknown {
     throw new InputError(`The JSON is nested deeper than the limit of ${maxDepth} levels.`);
   return value;
 }
+
+/** The value at a dotted path. */
+export function valueAt(value: unknown, path: string): unknown {
+  const step = (inner: unknown, key: string): unknown =>
+    inner !== null && typeof inner === "object" && Object.hasOwn(inner, key)
+      ? Reflect.get(inner, key)
+      : undefined;
+  return path.split(".").reduce(step, value);
+}

@@ -5,6 +5,7 @@ import type { Settings } from "../config/settings.js";
 import type { Lanes } from "../db/lanes.js";
 import type { Scrubber } from "../db/scrubber.js";
 import type { Secrets } from "../db/secrets.js";
+import type { Vault } from "../db/vault.js";
 import type { Activity } from "./activity.js";
 import type { Catalog } from "./catalog.js";
 import type { Instructions } from "./own-code.js";
@@ -27,12 +28,15 @@ export interface Services {
   settings: Settings;
   /** The base that providers call, without a trailing slash. */
   publicUrl: string;
+  /** Where callers reach gRPC, once it is served. */
+  grpcAddress?: string;
   secrets: Secrets;
+  vault: Vault;
   scrubber: Scrubber;
   catalog: Catalog;
   activity: Activity;
   lanes: Lanes;
-  /** Instruction functions, by agent. */
+  /** Instruction functions, by agent. Those of a child defined inline are under "agent/child". */
   instructions: Record<string, Instructions | undefined>;
   /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
   now(): Date;

@@ -28,3 +28,8 @@ export function unseal(key: Buffer, name: string, sealed: Uint8Array): string {
     decipher.final(),
   ]).toString();
 }
+
+/** Stored, so that a wrong key is known at once. It tells nothing of the key. */
+export function keyCheckOf(secretKey: string): string {
+  return deriveKey(secretKey, "key check").toString("hex");
+}

@@ -8,9 +8,9 @@ export type Write = PendingQuery<Row[]>;
 export interface Database {
   /** Prepared statements for the pipeline. */
   sql: Sql;
-  /** Connections of the admin API's own, so that its queries never delay an ack. */
+  /** Connections for the admin API and for search, so that slow queries never delay an ack. */
   adminSql: Sql;
-  /** Typed queries on `adminSql`. */
+  /** Typed queries, for the admin API. */
   orm: PostgresJsDatabase;
   close(): Promise<void>;
 }
@@ -49,9 +49,11 @@ export function toJson(value: unknown): string | null {
 
 export async function openDatabase(url: string): Promise<Database> {
   const sql = connect(url, 10);
-  const adminSql = connect(url, 4);
+  const adminSql = connect(url, 6);
+  // Drizzle changes how its connections read and write dates, so it shares them with nothing.
+  const ormSql = connect(url, 3);
   const close = async (): Promise<void> => {
-    await Promise.all([sql.end({ timeout: 2 }), adminSql.end({ timeout: 2 })]);
+    await Promise.all([sql, adminSql, ormSql].map((pool) => pool.end({ timeout: 2 })));
   };
   try {
     const [server] = await sql<{ major: number; encoding: string }[]>`
@@ -66,5 +68,5 @@ export async function openDatabase(url: string): Promise<Database> {
       `Cannot use the database at ${address} (${messageOf(error)}): check DATABASE_URL, or unset it to use the embedded one.`,
     );
   }
-  return { sql, adminSql, orm: drizzle(adminSql, { casing: "snake_case" }), close };
+  return { sql, adminSql, orm: drizzle(ormSql, { casing: "snake_case" }), close };
 }

@@ -4,7 +4,7 @@ import type { Sql } from "postgres";
 import type { Write } from "./database.js";
 
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
-export type LaneKind = "conversation" | "destination" | "schedule";
+export type LaneKind = "conversation" | "destination" | "schedule" | "store";
 
 const FETCH_SIZE = 32;
 /** Crashes use up attempts, and a job must never run out of them. */

@@ -46,11 +46,19 @@ export class Lease {
    * same commit lets go of it, unless work arrived meanwhile.
    */
   async commit(writes: Write[], { isLast = false } = {}): Promise<Row[][]> {
-    const fence = this.sql`select swarmlord.hold_lease(${this.kind}, ${this.key}, ${this.token})`;
-    const [, ...results] = await this.batch([fence, ...writes, ...(isLast ? [this.deleteIfQuiet()] : [])]);
+    const [, ...results] = await this.batch([
+      this.fence(),
+      ...writes,
+      ...(isLast ? [this.deleteIfQuiet()] : []),
+    ]);
     if (isLast) this.isReleased = results.pop()?.count === 1;
 
     return results;
+  }
+
+  /** Like `commit`, on other connections, for slow writes that must not hold up the node's groups. */
+  async commitApart(sql: Sql, writes: Write[]): Promise<void> {
+    await sql.batch([this.fence(), ...writes]);
   }
 
   /** One query without the fence, in the node's next group. */
@@ -75,6 +83,10 @@ export class Lease {
       this.sql,
       this.sql`delete from swarmlord.leases where ${this.isMine()} returning kind, key`,
     );
+  }
+
+  private fence(): Write {
+    return this.sql`select swarmlord.hold_lease(${this.kind}, ${this.key}, ${this.token})`;
   }
 
   private deleteIfQuiet(): Write {

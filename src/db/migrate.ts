@@ -1,6 +1,6 @@
 import { readMigrationFiles } from "drizzle-orm/migrator";
+import { PgDialect } from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
-import { migrate } from "drizzle-orm/postgres-js/migrator";
 import { runMigrations } from "graphile-worker";
 import postgres, { type Sql } from "postgres";
 import { InputError } from "../plugin/index.js";
@@ -12,25 +12,28 @@ const MIGRATIONS = {
   migrationsSchema: "swarmlord_migrations",
 };
 
-async function refuseNewerDatabase(sql: Sql): Promise<void> {
+/** How many of our migrations a database has had. */
+export async function formatOf(sql: Sql): Promise<number> {
   const [table] = await sql`select to_regclass('swarmlord_migrations.__drizzle_migrations') as name`;
-  if (!table?.name) return;
-  const [applied] = await sql`select count(*)::int from swarmlord_migrations.__drizzle_migrations`;
-  if (applied?.count > readMigrationFiles(MIGRATIONS).length) {
-    throw new InputError(
-      "A newer release of the gateway wrote this database: upgrade swarmlord-gateway to open it.",
-    );
-  }
+  return table?.name ? (await sql`select from swarmlord_migrations.__drizzle_migrations`).count : 0;
 }
 
-/** Brings the database up to date. Nodes that start together take turns. */
-export async function migrateDatabase(url: string): Promise<void> {
+export function refuseNewer(format: number, what: string): void {
+  if (format > readMigrationFiles(MIGRATIONS).length)
+    throw new InputError(
+      `A newer release of the gateway wrote this ${what}: upgrade swarmlord-gateway to open it.`,
+    );
+}
+
+/** Brings the database up to date, or only up to `format`. Nodes that start together take turns. */
+export async function migrateDatabase(url: string, format?: number): Promise<void> {
   const sql = postgres(url, { max: 1, onnotice: () => {} });
   try {
     await sql`select pg_advisory_lock(hashtext('swarmlord:migrate'))`;
-    await refuseNewerDatabase(sql);
+    refuseNewer(await formatOf(sql), "database");
     await runMigrations(queueOptions(url));
-    await migrate(drizzle(sql), MIGRATIONS);
+    const session = drizzle(sql)._.session as unknown as Parameters<PgDialect["migrate"]>[1];
+    await new PgDialect().migrate(readMigrationFiles(MIGRATIONS).slice(0, format), session, MIGRATIONS);
   } finally {
     await sql.end();
   }

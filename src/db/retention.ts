@@ -19,6 +19,7 @@ function sweeps(sql: Sql, cutoff: Write, keyCutoff: Write): (() => Write)[] {
         returning id
       ), steps as (delete from swarmlord.steps where run_id in (select id from old)),
       approvals as (delete from swarmlord.approvals where run_id in (select id from old)),
+      vault as (delete from swarmlord.vault where owner in (select id from old)),
       state as (delete from swarmlord.state where owner in (select id from old))
       select from old`,
     () => sql`
@@ -38,6 +39,15 @@ function sweeps(sql: Sql, cutoff: Write, keyCutoff: Write): (() => Write)[] {
       delete from swarmlord.dedupe_keys where key in (select key from swarmlord.dedupe_keys where created_at < ${keyCutoff} limit ${BATCH})`,
     () => sql`
       delete from swarmlord.rate_marks where ctid in (select ctid from swarmlord.rate_marks where expires_at < now() limit ${BATCH})`,
+    () => sql`
+      delete from swarmlord.tickets where key in (select key from swarmlord.tickets where expires_at < now() limit ${BATCH})`,
+    ...["workspace_files", "state"].map(
+      (table) => () =>
+        sql`
+      delete from swarmlord.${sql(table)} where ctid in (
+        select ctid from swarmlord.${sql(table)} where owner like 'scratch:%'
+          and not exists (select from swarmlord.runs where id = split_part(owner, ':', 2) and finished_at is null) limit ${BATCH})`,
+    ),
     // Runs and deliveries name their files inside JSON, so a blob also stays while any that old remains.
     () => sql`
       delete from swarmlord.blobs where stored_at < ${keyCutoff} and hash in (

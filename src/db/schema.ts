@@ -1,25 +1,10 @@
 import { sql } from "drizzle-orm";
-import {
-  bigint,
-  boolean,
-  customType,
-  index,
-  integer,
-  json,
-  pgSchema,
-  primaryKey,
-  text,
-  timestamp,
-} from "drizzle-orm/pg-core";
+import { bigint, boolean, index, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
+import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import type { Receipt, ReplyTo, Variables } from "../plugin/index.js";
+import { bytes, moment, now, sequence, swarmlord } from "./columns.js";
 
 // Documents are `json` and not `jsonb`, which refuses the NULs and lone surrogates that people and models write.
-export const swarmlord = pgSchema("swarmlord");
-
-const bytes = customType<{ data: Uint8Array }>({ dataType: () => "bytea" });
-const moment = () => timestamp({ withTimezone: true });
-const now = () => moment().notNull().defaultNow();
-const sequence = () => bigint({ mode: "number" }).generatedAlwaysAsIdentity();
 
 export const meta = swarmlord.table("meta", { key: text().primaryKey(), value: text().notNull() });
 
@@ -89,6 +74,8 @@ export const revisions = swarmlord.table(
     hash: text().notNull(),
     /** Blob hashes by path. */
     files: json().$type<Record<string, string>>().notNull(),
+    /** What was changed, when it was changed at the gateway and not in the agent's folder. */
+    note: text(),
     createdAt: now(),
   },
   (table) => [primaryKey({ columns: [table.agent, table.number] })],
@@ -117,7 +104,21 @@ export interface StoredRequest {
 export interface Directive {
   prompt?: string;
   /** One long-running tool call, on behalf of another conversation. */
-  job?: { tool: string; input: string; conversationId: string };
+  job?: {
+    tool: string;
+    input: string;
+    conversationId: string;
+    /** The child whose tool it is. */
+    owner?: { agent: string; revision: number; member?: string };
+  };
+  /** Files that came with the prompt: stored already, or still to be fetched. */
+  attachments?: (StoredFile | { name: string; url: string })[];
+  /** Someone is waiting for the text as it is written. */
+  isWatched?: boolean;
+  /** How many agents, on any gateway, have passed this task on. */
+  depth?: number;
+  /** The caller's own, in place of the agent's. */
+  rateLimit?: RateLimitConfig;
 }
 
 /** The receipt of a verified request, and the event that it held. */
@@ -145,6 +146,11 @@ export const events = swarmlord.table(
     index().on(table.seq),
     index().on(table.agent, table.seq),
     index().using("brin", table.receivedAt),
+    index("events_refused").on(table.status, table.seq).where(sql`status <> 'accepted'`),
+    index("events_words").using(
+      "gin",
+      sql`to_tsvector('simple', coalesce(summary, '') || ' ' || coalesce(sender, ''))`,
+    ),
   ],
 );
 
@@ -194,6 +200,9 @@ export const runs = swarmlord.table(
     cancelRequested: boolean().notNull().default(false),
     /** A test of a deployed agent: its sends are recorded and not made. */
     holdsSends: boolean().notNull().default(false),
+    /** For a task that came over a protocol between agents: which one, and who may see it. */
+    protocol: text(),
+    caller: text(),
     /** How often in a row a worker died on this run without journaling anything. */
     crashes: integer().notNull().default(0),
     workedMs: integer().notNull().default(0),
@@ -213,6 +222,8 @@ export const runs = swarmlord.table(
     index().on(table.agent, table.seq),
     index().on(table.conversationId, table.seq),
     index().using("brin", table.createdAt),
+    index("runs_by_caller").on(table.caller, table.seq).where(sql`caller is not null`),
+    index("runs_failed").on(table.seq).where(sql`status in ('failed', 'timed_out')`),
     index("runs_open").on(table.conversationId, table.seq).where(sql`finished_at is null`),
   ],
 );
@@ -247,6 +258,8 @@ export interface DeferredConfig {
   templates: Record<string, unknown>;
   variables: Variables;
   steeredByEvent: string[];
+  /** The name in the vault of further values, which are a caller's credentials. */
+  vaulted?: string;
 }
 
 export interface RetryPolicy {
@@ -316,6 +329,7 @@ export const deliveries = swarmlord.table(
     index().on(table.runId),
     index().on(table.lane, table.seq),
     index().using("brin", table.createdAt),
+    index("deliveries_failed").on(table.seq).where(sql`status in ('failed', 'unknown', 'undelivered')`),
     index("deliveries_open").on(table.lane, table.seq).where(sql`finished_at is null`),
   ],
 );

@@ -1,8 +1,9 @@
 import type { Sql } from "postgres";
 import type { Environment } from "../config/environment.js";
+import { cleanPasted } from "../config/pasted.js";
 import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
 import { InputError } from "../plugin/index.js";
-import { deriveKey, seal, unseal } from "./cipher.js";
+import { deriveKey, keyCheckOf, seal, unseal } from "./cipher.js";
 import type { Scrubber } from "./scrubber.js";
 
 export interface StoredSecret {
@@ -25,7 +26,7 @@ export class Secrets {
 
   /** The first start fixes the key. Any other is refused from then on. */
   static async open(sql: Sql, secretKey: string, env: Environment, scrubber: Scrubber): Promise<Secrets> {
-    const check = deriveKey(secretKey, "key check").toString("hex");
+    const check = keyCheckOf(secretKey);
     const [row] = await sql`
       insert into swarmlord.meta (key, value) values ('key_check', ${check})
       on conflict (key) do update set value = meta.value returning value`;
@@ -50,7 +51,8 @@ export class Secrets {
   get(name: string): string | undefined {
     if (isReservedName(name)) return undefined;
     const value =
-      this.stored.get(name)?.value ?? (Object.hasOwn(this.env, name) ? this.env[name]?.trim() : undefined);
+      this.stored.get(name)?.value ??
+      (Object.hasOwn(this.env, name) ? cleanPasted(this.env[name] ?? "") : undefined);
     if (value) this.scrubber.learn(name, value);
     return value || undefined;
   }
@@ -70,7 +72,8 @@ export class Secrets {
     return [...this.stored].map(([name, { updatedAt }]) => ({ name, updatedAt: updatedAt.toISOString() }));
   }
 
-  async put(name: string, value: string): Promise<void> {
+  async put(name: string, typed: string): Promise<void> {
+    const value = cleanPasted(typed);
     if (!SECRET_NAME.test(name))
       throw new InputError("Name a secret with letters, digits and _, as in API_TOKEN.");
     if (isReservedName(name))

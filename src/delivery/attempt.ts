@@ -50,12 +50,15 @@ async function callProvider<T>(
   if (ms <= 0) throw tooLate();
   const reason = (): Error =>
     new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
+  const name = delivery.config?.vaulted;
+  const vaulted = name ? await services.vault.get<object>(name) : {};
+  if (!vaulted) throw new ProviderError("The caller has withdrawn this address.", "refused");
   return withDeadline({ ms, reason }, (signal) =>
     call(transportOf(services, delivery), {
       ...providerContext(services, delivery.connection, { signal, notAfter }),
       deliveryId: delivery.id,
       firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
-      config: resolveConfig(delivery.config, services.secrets),
+      config: { ...resolveConfig(delivery.config, services.secrets), ...vaulted },
       staged: delivery.staged ?? undefined,
       steeredByEvent: delivery.config?.steeredByEvent ?? [],
       fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),

@@ -1,4 +1,5 @@
 import type { Sql } from "postgres";
+import { RateLimited } from "../core/faults.js";
 import type { Services } from "../core/services.js";
 import { userOwner } from "../core/state.js";
 import { newId } from "../db/ids.js";
@@ -47,7 +48,7 @@ export async function accept(
   event: NewEvent,
 ): Promise<Accepted> {
   await requireRoomInBacklog(services);
-  const config = services.catalog.agent(agent).current?.config.rateLimit;
+  const config = event.directive?.rateLimit ?? services.catalog.agent(agent).current?.config.rateLimit;
   if (!config?.enabled) return storeEvent(services, origin, agent, event);
 
   const given = { ...event, conversation: event.conversation ?? newId("own") };
@@ -70,4 +71,9 @@ export async function accept(
     if (!stored.isDuplicate) await Promise.all(limits.count("count", 1));
     return stored;
   });
+}
+
+export function requireAccepted(accepted: Accepted): Stored {
+  if ("limited" in accepted) throw new RateLimited(accepted.reason, accepted.limited);
+  return accepted;
 }

@@ -1,8 +1,8 @@
 import type { TriggerConfig } from "../config/agent-schema.js";
-import { render, secretsIn } from "../config/templates.js";
+import { render } from "../config/templates.js";
 import { checkUrlAndName } from "../core/address-guard.js";
 import { pathOf } from "../core/deploy.js";
-import { isRequired, pluginSecrets } from "../core/needed-secrets.js";
+import { isRequired, pluginSecrets, withSecretsFilled } from "../core/needed-secrets.js";
 import { parseJson } from "../core/parse-json.js";
 import { providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
@@ -54,7 +54,7 @@ export function withCredentials(
   for (const [key, kind] of Object.entries(plugin.trigger.templates ?? {})) {
     const template = options[key];
     if (kind === "credential" && typeof template === "string")
-      filled[key] = render(template, { secrets: secrets.require(secretsIn(template)) });
+      filled[key] = withSecretsFilled(secrets, template);
   }
   return filled;
 }

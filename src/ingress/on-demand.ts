@@ -1,4 +1,6 @@
 import type { Services } from "../core/services.js";
+import type { events } from "../db/schema.js";
+import { InputError } from "../plugin/index.js";
 import { type Accepted, accept } from "./accept.js";
 
 export const ON_DEMAND = "api";
@@ -9,11 +11,13 @@ export interface RunRequest {
   conversation?: string;
   /** A second request with the same key returns the first one's run. */
   idempotencyKey?: string;
+  /** Its text is streamed, and its sends are held back. */
+  isPlay?: boolean;
 }
 
 /** A run that the operator asks for. It enters the pipeline where a provider's event does. */
 export function startRun(services: Services, agent: string, request: RunRequest): Promise<Accepted> {
-  const { text, conversation, idempotencyKey } = request;
+  const { text, conversation, idempotencyKey, isPlay } = request;
   return accept(
     services,
     { provider: ON_DEMAND, scope: `${ON_DEMAND}/${agent}` },
@@ -25,7 +29,34 @@ export function startRun(services: Services, agent: string, request: RunRequest)
       sender: "operator",
       summary: text,
       variables: { event: { text } },
-      directive: { prompt: text },
+      directive: { prompt: text, isWatched: isPlay },
+      holdsSends: isPlay,
+    },
+  );
+}
+
+/** A new event like an earlier one, in the same conversation. It gets an answer of its own. */
+export async function runAgain(services: Services, eventId: string): Promise<Accepted> {
+  const [event] = await services.sql<
+    (typeof events.$inferSelect & { agent: string; conversationId: string; holdsSends: boolean })[]
+  >`
+    select events.*, conversation_id, holds_sends from swarmlord.events join swarmlord.runs on runs.id = run_id where events.id = ${eventId}`;
+  if (!event) throw new InputError(`${eventId} started no run, so there is nothing to run again.`, 409);
+  const { provider, connection, request, agent, name, conversationId, holdsSends } = event;
+  return accept(
+    services,
+    { provider, connection: connection ?? undefined, request: request ?? undefined, scope: ON_DEMAND },
+    agent,
+    {
+      name,
+      conversationId,
+      holdsSends,
+      dedupeKeys: [],
+      sender: event.sender ?? "",
+      summary: event.summary ?? "",
+      variables: event.variables ?? {},
+      replyTo: event.replyTo ?? undefined,
+      directive: event.directive ?? undefined,
     },
   );
 }

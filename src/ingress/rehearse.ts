@@ -1,20 +1,23 @@
+import { liveTextOf } from "../core/live-text.js";
 import type { Services } from "../core/services.js";
 import { newId } from "../db/ids.js";
 import { InputError, type UnsignedRequest } from "../plugin/index.js";
+import { requireAccepted } from "./accept.js";
 import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
+import { startRun } from "./on-demand.js";
 import { storable } from "./receive.js";
 import { storeEvent, storeIgnored } from "./store-event.js";
 
 /**
- * Gives an agent a request from the operator, as if its provider had sent it. It has a conversation of its own
+ * Gives an agent a request from the operator, as if its provider had sent it. It has a conversation apart from real ones,
  * and is never a duplicate. Unless it is `live`, its sends are recorded and not made.
  */
 export async function rehearse(
   services: Services,
   agent: string,
   { headers, body }: UnsignedRequest,
-  live: boolean,
+  { live = false, conversation }: { live?: boolean; conversation?: string },
 ): Promise<{ runId: string } | { ignored: string }> {
   const { endpointId } = services.catalog.agent(agent);
   if (!endpointId)
@@ -43,6 +46,39 @@ export async function rehearse(
     await storeIgnored(services, origin, { ignore: ignore ?? "", name: "test", agent });
     return { ignored: ignore ?? "" };
   }
-  const event = { ...parsed.event, dedupeKeys: [], conversation: newId("test"), holdsSends: !live };
-  return storeEvent(services, { ...origin, request: storable(endpoint, request) }, agent, event);
+  const event = {
+    ...parsed.event,
+    dedupeKeys: [],
+    conversation: conversation ? `test ${conversation}` : newId("test"),
+    holdsSends: !live,
+    directive: conversation ? { isWatched: true } : undefined,
+  };
+  const { runId } = await storeEvent(
+    services,
+    { ...origin, request: storable(endpoint, request) },
+    agent,
+    event,
+  );
+  return { runId };
+}
+
+/** A message from the playground: by way of the agent's own trigger if it can be simulated, or else on demand. */
+export async function play(
+  services: Services,
+  agent: string,
+  { text, conversation }: { text: string; conversation: string },
+): ReturnType<typeof rehearse> {
+  await liveTextOf(services);
+  const trigger = services.catalog.agent(agent).current?.config.trigger;
+  // The simulator only writes the request. It is never served, and nothing is sent to it.
+  const simulator =
+    trigger && (await services.catalog.plugin(trigger.provider).simulate?.("http://simulator.invalid"));
+  if (simulator)
+    return rehearse(services, agent, simulator.message(text, { conversation, options: trigger }), {
+      conversation,
+    });
+  const { runId } = requireAccepted(
+    await startRun(services, agent, { text, conversation: `test ${conversation}`, isPlay: true }),
+  );
+  return { runId };
 }

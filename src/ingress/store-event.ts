@@ -45,6 +45,8 @@ export interface NewEvent extends InboundEvent {
   /** For an event whose variables name its run. */
   runId?: string;
   holdsSends?: boolean;
+  /** For a task that came over a protocol between agents: who may see it. */
+  caller?: string;
 }
 
 /** Sorted, so that two copies never wait for each other's locks. */
@@ -89,8 +91,9 @@ export function prepareEvent(
       on conflict (id) do update set last_event_at = now()
       returning id
     ), run as (
-      insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends)
-      select ${runId}, ${agent}, id, ${eventId}, ${given.holdsSends ?? false} from conversation
+      insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller)
+      select ${runId}, ${agent}, id, ${eventId}, ${given.holdsSends ?? false},
+        ${given.caller ? origin.provider : null}, ${given.caller ?? null} from conversation
       returning conversation_id
     ), receipt as (
       insert into swarmlord.events

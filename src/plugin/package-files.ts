@@ -19,3 +19,7 @@ export function bundledSkill(provider: string): () => string {
     return skill;
   };
 }
+
+export function packageVersion(): string {
+  return JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version;
+}

@@ -32,6 +32,14 @@ export interface Finding {
 
 /** What `swarmlord connect`, `swarmlord doctor` and the dashboard do for a provider. */
 export interface Setup<Options = unknown> {
+  /** The provider's name as it writes it. */
+  title: string;
+  /** The note that `parse` leaves when the provider has checked the URL, if it does that. */
+  handshake?: string;
+  /** The channels or numbers that an agent could take. */
+  addresses?(context: SetupContext<Options>): Promise<string[]>;
+  /** The input of `connect` that takes such an address, when each must be connected. */
+  addressInput?: string;
   /** What it may ask beyond secrets, by flag name. */
   inputs?: Record<string, string>;
   /** What the user must do before they have credentials. */

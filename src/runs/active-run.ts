@@ -14,7 +14,7 @@ export interface RunEvent extends Cause {
   directive: Directive | null;
 }
 
-/** A run, while a worker has it. */
+/** A run, while a worker has it. Each agent of a team works on a copy, with its own revision, scope and messages. */
 export interface ActiveRun {
   services: Services;
   id: string;
@@ -33,6 +33,14 @@ export interface ActiveRun {
   workspace: Workspace;
   stateOwners: StateOwners;
   holdsSends: boolean;
+  /** The protocol between agents that it came over, if any. */
+  protocol: string | null;
+  /** Starts this agent's keys in the journal. Empty for the agent that was triggered. */
+  scope: string;
+  /** The names of the children that lead to this agent. */
+  path: string[];
+  /** What the whole team shares. */
+  team: { root: Revision; turns: number };
   /** No other run was waiting in the conversation when this one was taken up. */
   isLastInLane?: boolean;
   /** For the operator, when the run ends. */

@@ -7,6 +7,7 @@ import type { approvals } from "../db/schema.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { type ActiveRun, Parked, type RunEvent } from "./active-run.js";
+import { tellCaller } from "./protocols.js";
 
 interface Requested {
   id: string;
@@ -69,6 +70,7 @@ async function request(run: ActiveRun, key: string, tool: string, input: unknown
       values (${id}, ${run.id}, ${run.agent}, ${run.conversationId}, ${cause.provider}, ${cause.connection ?? null}, ${code}, ${tool},
         ${toJson(input)}, ${prompt}, now() + ${settings.limits.approvalTime}::float8 * interval '1 ms')`,
     ...writes,
+    ...(await tellCaller(run, { status: "input_required", approval: { id, tool, input, prompt } })),
     // At once, to tell those who are already waiting and to set the timer.
     wakeLane(sql, "conversation", run.conversationId),
   ]);
@@ -127,4 +129,10 @@ export async function awaitApproval(
   return status === "denied"
     ? "The request for approval was denied, so the tool did not run."
     : "Nobody approved it in time, so the tool did not run.";
+}
+
+/** Ends the request for a call that will not be made. */
+export function dropApproval({ services, journal }: ActiveRun, key: string): Write {
+  return services.sql`
+    update swarmlord.approvals set status = 'expired' where id = ${journal.get<Requested>(key)?.id ?? null} and status = 'pending'`;
 }

@@ -10,8 +10,9 @@ function tokenLimits({
   agent,
   conversationId,
   stateOwners,
+  cause,
 }: ActiveRun): RateLimits | undefined {
-  const { rateLimit } = revision.config;
+  const rateLimit = cause.directive?.rateLimit ?? revision.config.rateLimit;
   return rateLimit?.enabled
     ? new RateLimits(services, rateLimit, { agent, session: conversationId, user: stateOwners["user:"] })
     : undefined;

@@ -16,6 +16,7 @@ export interface OpenRun {
   workedMs: number;
   crashes: number;
   cancelRequested: boolean;
+  protocol: string | null;
   ageMs: number;
   /** Null when the agent has been removed. */
   deployedRevision: number | null;
@@ -29,7 +30,7 @@ const RUNS_REMEMBERED = 1000;
 /** A conversation's unfinished runs, in arrival order. */
 export function openRuns({ sql }: Services, lease: Lease): Promise<OpenRun[]> {
   return lease.read<OpenRun>(sql`
-    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, agents.revision as deployed_revision, agents.paused,
+    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, runs.protocol, agents.revision as deployed_revision, agents.paused,
       extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
     where runs.conversation_id = ${lease.key} and runs.finished_at is null
@@ -46,7 +47,7 @@ interface Claimed {
 export async function claimRun(
   services: Services,
   lease: Lease,
-  { id, agent }: OpenRun,
+  { id, agent, protocol }: OpenRun,
   revision: Revision,
   merged: OpenRun[],
 ): Promise<Claimed & { run: ActiveRun }> {
@@ -96,6 +97,10 @@ export async function claimRun(
     stateOwners: { "": home, "app:": appOwner(agent), "user:": userOwner(agent, cause), "temp:": id },
     warnings: new Set(),
     holdsSends: claimed.holdsSends,
+    protocol,
+    scope: "",
+    path: [],
+    team: { root: revision, turns: 0 },
   };
   return { run, ...claimed };
 }

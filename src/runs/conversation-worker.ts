@@ -12,7 +12,7 @@ import { InputError } from "../plugin/index.js";
 import { type ActiveRun, Parked } from "./active-run.js";
 import { cancellable, cancellation } from "./cancel.js";
 import { claimRun, type OpenRun, openRuns } from "./claim.js";
-import { completeRun, failRun, markEnded } from "./finish.js";
+import { completeRun, endUnstarted, failRun } from "./finish.js";
 import { showWorking } from "./indicator.js";
 import { runAgent } from "./run-agent.js";
 
@@ -82,11 +82,7 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
   const queue = await openRuns(services, lease);
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
-    await lease.commit(
-      unwanted.map(({ id }) =>
-        markEnded(services, id, { status: "cancelled", error: cancellation().message }),
-      ),
-    );
+    for (const run of unwanted) await lease.commit(await endUnstarted(services, run, cancellation()));
     return true;
   }
   const [next, ...behind] = queue;
@@ -95,7 +91,7 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
 
   const revision = await revisionOf(services, next);
   if (revision instanceof RunFailure) {
-    await lease.commit([markEnded(services, next.id, { status: revision.status, error: revision.message })]);
+    await lease.commit(await endUnstarted(services, next, revision));
     return true;
   }
   const { debounce, onBusy } = revision.config;
@@ -105,7 +101,8 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
     return false;
   }
 
-  const merged = isNew && (debounce || onBusy === "merge") ? behind : [];
+  // Each task of a protocol has a caller that waits for an answer of its own.
+  const merged = isNew && !next.protocol && (debounce || onBusy === "merge") ? behind : [];
   const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(services) : undefined;
   const hasEnded = await cancellable(services, next.id, lease.signal, async (signal) => {
     const { run, crashes, cancelRequested } = await claimRun(services, lease, next, revision, merged);

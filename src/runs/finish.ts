@@ -3,18 +3,19 @@ import type { Answer } from "../agent/loop.js";
 import { assistantSays, closeOpenCalls, type Message } from "../agent/messages.js";
 import type { Services } from "../core/services.js";
 import { toJson, type Write } from "../db/database.js";
-import type { RunStatus } from "../db/schema.js";
 import { type AlertReport, alertReport, applyReports, MONITOR_KEY } from "../delivery/alerts.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
 import { type ActiveRun, TOUCHED_FILES } from "./active-run.js";
 import { announce } from "./announce.js";
+import type { OpenRun } from "./claim.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
+import { tellCaller } from "./protocols.js";
 
 interface Ending {
-  status: RunStatus;
+  status: "completed" | RunFailure["status"];
   result?: string;
   error?: string;
   warnings?: string[];
@@ -28,12 +29,24 @@ interface Consequences {
 
 const FAILED_NOTE = "(I could not finish that, because of a fault in the system.)";
 
-export function markEnded({ sql, scrubber }: Services, runId: string, ending: Ending): Write {
+function markEnded({ sql, scrubber }: Services, runId: string, ending: Ending): Write {
   return sql`
     update swarmlord.runs set status = ${ending.status}, result = ${ending.result ?? null},
       error = ${scrubber.scrub(ending.error) ?? null}, warnings = ${toJson(scrubber.scrub(ending.warnings ?? []))},
       transcript = ${toJson(ending.transcript)}, finished_at = now()
     where id = ${runId}`;
+}
+
+/** Ends a run that never started. */
+export async function endUnstarted(
+  services: Services,
+  { id, protocol }: OpenRun,
+  { status, message: error }: RunFailure,
+): Promise<Write[]> {
+  return [
+    markEnded(services, id, { status, error }),
+    ...(await tellCaller({ services, id, protocol }, { status, error })),
+  ];
 }
 
 async function queueAll(run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]> {
@@ -54,7 +67,7 @@ async function queueAll(run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]
 /** The ending and its sends commit together: a run is never over with its answer unqueued, nor the reverse. */
 async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequences>): Promise<void> {
   const { services, agent, id: runId } = run;
-  const ending = { ...given, warnings: [...run.warnings, ...(given.warnings ?? [])] };
+  const ending = { ...given, warnings: [...new Set([...run.warnings, ...(given.warnings ?? [])])] };
   const { status, result, error } = ending;
   const job = run.cause.directive?.job;
   const { dispatches, writes } = job
@@ -65,6 +78,9 @@ async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequ
       ...(await queueAll(run, dispatches)),
       ...(await announce(run, status === "completed" ? { status, result } : { status: "failed", error })),
     );
+  // A caller may ask to be told just now, which fails the commit. The last turn should not be paid for twice.
+  if (run.protocol) await run.journal.save();
+  writes.push(...(await tellCaller(run, { status, result, error })));
   if (run.journal.get(TOUCHED_FILES)) writes.push(run.workspace.endRun(status === "completed"));
   if (status !== "completed")
     writes.push(

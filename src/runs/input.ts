@@ -1,6 +1,8 @@
 import type { UserMessage } from "../agent/messages.js";
 import { render } from "../config/templates.js";
 import { providerContext } from "../core/provider-context.js";
+import { readFile } from "../db/blobs.js";
+import type { Attachment } from "../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../plugin/index.js";
 import type { ActiveRun, RunEvent } from "./active-run.js";
 import { showAttachment } from "./attachments.js";
@@ -50,9 +52,25 @@ export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<R
   const files: UserMessage["files"] = [];
   let variables: Variables | undefined;
 
+  const show = async (attachments: Attachment[] = []): Promise<void> => {
+    for (const attachment of attachments) {
+      const { text, file } = await showAttachment(run, attachment);
+      sections.push(text);
+      if (file) files.push(file);
+    }
+  };
   for (const event of run.events) {
     if (event.directive?.prompt !== undefined) {
       sections.push(event.directive.prompt);
+      await show(
+        event.directive.attachments?.map((file) => ({
+          name: file.name,
+          download: () =>
+            "url" in file
+              ? providerContext(services, null, { signal }).download(file.url)
+              : readFile(services.sql, file),
+        })),
+      );
       variables = undefined;
       continue;
     }
@@ -62,11 +80,7 @@ export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<R
       revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
     variables = found.variables;
     sections.push(found.background, render(template, variables ?? event.variables));
-    for (const attachment of found.attachments ?? []) {
-      const { text, file } = await showAttachment(run, attachment);
-      sections.push(text);
-      if (file) files.push(file);
-    }
+    await show(found.attachments);
   }
   // Look-ups that were interrupted must not be journaled as having failed.
   signal.throwIfAborted();

@@ -31,8 +31,11 @@ function follow(
 }
 
 export function startJob(run: ActiveRun, { name, input }: ToolCall): ToolOutcome & { writes: Write[] } {
+  const { config, number } = run.revision;
+  const owner =
+    run.path.length > 0 ? { agent: config.name, revision: number, member: config.inline?.name } : undefined;
   const { runId, write } = follow(run, "job", {
-    job: { tool: name, input, conversationId: run.conversationId },
+    job: { tool: name, input, conversationId: run.conversationId, owner },
   });
   return {
     status: "ok",

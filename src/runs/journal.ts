@@ -9,6 +9,7 @@ export class Journal {
   private readonly values: Map<string, unknown>;
   private unsaved: Write[] = [];
   private tokens = { input: 0, output: 0 };
+  private saving = Promise.resolve();
   private lastSavedAt = performance.now();
 
   constructor(
@@ -60,7 +61,7 @@ export class Journal {
 
   /** Commits what was recorded, and `writes`, under the lease. It must precede anything slow or irreversible. */
   async save(writes: Write[] = [], options?: { isLast?: boolean }): Promise<void> {
-    if (this.unsaved.length + writes.length === 0) return;
+    if (this.unsaved.length + writes.length === 0) return this.saving;
     const now = performance.now();
     const progress = this.services.sql`
       update swarmlord.runs set crashes = 0, worked_ms = worked_ms + ${Math.round(now - this.lastSavedAt)},
@@ -70,6 +71,8 @@ export class Journal {
     this.unsaved = [];
     this.tokens = { input: 0, output: 0 };
     this.lastSavedAt = now;
-    await this.lease.commit(batch, options);
+    // In turn: agents that work in parallel save each other's steps, and none may go on before its own are in.
+    this.saving = this.saving.then(async () => void (await this.lease.commit(batch, options)));
+    await this.saving;
   }
 }

@@ -42,7 +42,8 @@ async function summarize(
 /** What the model is shown of the conversation before this run. */
 export async function recall(run: ActiveRun, signal: AbortSignal): Promise<Message[]> {
   const { context } = run.revision.config;
-  if (context.strategy !== "summary_buffer") return windowOf(messagesOf(run.history), context);
+  if (context.strategy !== "summary_buffer" || run.history.length === 0)
+    return windowOf(messagesOf(run.history), context);
 
   const [row] = await run.services
     .sql`select summary from swarmlord.conversations where id = ${run.conversationId}`;

@@ -7,7 +7,9 @@ import { readState } from "../core/state.js";
 import { openAlerts } from "../delivery/alerts.js";
 import { replyOutput } from "../delivery/outputs.js";
 import { messageOf } from "../plugin/index.js";
+import { storesNote } from "../search/context.js";
 import type { ActiveRun } from "./active-run.js";
+import type { Task } from "./task.js";
 
 /** Fills placeholders once, so that a stored value is never read as one. */
 async function fill(
@@ -44,7 +46,7 @@ async function alertsNote({ services, agent, revision }: ActiveRun): Promise<str
 }
 
 /** Global instruction, role, instruction and guidance, then the gateway's own. It is made anew for each turn. */
-export async function systemPrompt(run: ActiveRun): Promise<string> {
+export async function systemPrompt(run: ActiveRun, { brief, isFinal }: Task): Promise<string> {
   const { services, revision, cause, agent } = run;
   const { config } = revision;
   let stored: Promise<Record<string, string>> | undefined;
@@ -59,8 +61,8 @@ export async function systemPrompt(run: ActiveRun): Promise<string> {
       });
   };
 
-  const own = services.instructions[agent];
-  const isDelivered = Boolean(config.outputs?.length || replyOutput(cause));
+  const own = services.instructions[config.inline ? `${config.name}/${config.inline.name}` : config.name];
+  const isDelivered = isFinal && Boolean(config.outputs?.length || replyOutput(cause));
   return services.scrubber.scrub(
     paragraphs([
       await part(config.globalInstruction, own?.globalInstruction),
@@ -68,7 +70,9 @@ export async function systemPrompt(run: ActiveRun): Promise<string> {
       await part(config.prompt.systemPrompt ?? revision.instruction, own?.instruction),
       await part(config.prompt.guidance),
       gatewayInstructions(revision, services.catalog.plugins, isDelivered),
+      storesNote(config),
       await alertsNote(run),
+      brief,
     ]),
   );
 }

@@ -1,3 +1,4 @@
+import { RunFailure } from "../agent/failure.js";
 import type { ToolOutcome } from "../agent/loop.js";
 import type { ToolCall } from "../agent/messages.js";
 import { permissionFor } from "../config/tool-selection.js";
@@ -10,8 +11,10 @@ import { messageOf } from "../plugin/index.js";
 import type { AgentTool, ToolOutput, ToolSends } from "../tools/tool.js";
 import { ROOT } from "../workspace/workspace.js";
 import { type ActiveRun, recordWithFiles } from "./active-run.js";
-import { awaitApproval } from "./approvals.js";
+import { awaitApproval, dropApproval } from "./approvals.js";
+import { callCancellation, cancellableCall } from "./cancel.js";
 import { startJob } from "./jobs.js";
+import { tellCaller } from "./protocols.js";
 import { outcomeOfSends, type QueuedSends, queueSends } from "./tool-sends.js";
 
 type Performed = ToolOutcome & { writes?: Write[] };
@@ -45,8 +48,10 @@ async function invoke(
     written = written.then(() => run.journal.note(step, text)).catch(() => {});
   };
   try {
-    return await withDeadline({ ms, reason, parent }, (signal) =>
-      tool.call(input, { ...run, signal, progress, callId: `${run.id}:${key}` }),
+    return await cancellableCall(run, key, parent, (cancelled) =>
+      withDeadline({ ms, reason, parent: cancelled }, (signal) =>
+        tool.call(input, { ...run, signal, progress, key, callId: `${run.id}:${key}` }),
+      ),
     );
   } finally {
     isOver = true;
@@ -75,6 +80,9 @@ async function perform(
   if (queued) return outcomeOfSends(run, queued);
   if (journal.get(`${key}:started`)) return { output: CUT_OFF, status: "unknown", effect: "work" };
 
+  if (journal.get(`${key}:cancelled`))
+    return { ...failure(callCancellation().message), writes: [dropApproval(run, `${key}:approval`)] };
+
   const tools = await loadTools();
   const tool = tools.find(({ name }) => name === call.name);
   if (!tool)
@@ -93,7 +101,7 @@ async function perform(
     );
   }
 
-  const recorded = services.recordings && recordedOutcome(services.recordings, tool);
+  const recorded = services.recordings && !tool.isAgent && recordedOutcome(services.recordings, tool);
   if (recorded) return recorded;
   // A job was approved, if it had to be, before it was started. In a replay there is nobody to ask.
   if (!run.cause.directive?.job && !services.recordings) {
@@ -101,12 +109,12 @@ async function perform(
       permissionFor(tool.name, run.revision.config) === "ask" &&
       (await awaitApproval(run, `${key}:approval`, tool.name, given));
     if (refusal) return failure(refusal, tool);
-    if (tool.isLongRunning) return startJob(run, call);
+    if (tool.isLongRunning && run.revision.config.type !== "runner") return startJob(run, call);
   }
 
   signal.throwIfAborted();
   if (!tool.repeatable) journal.record(`${key}:started`, true);
-  await journal.save();
+  await journal.save(await tellCaller(run, { status: "tool", tool: tool.name }));
   services.activity.report({
     stage: "tool",
     detail: tool.name,
@@ -114,7 +122,10 @@ async function perform(
     agent: run.agent,
     runId: run.id,
   });
-  const returned = await invoke(run, tool, key, input, signal).catch(messageOf);
+  const returned = await invoke(run, tool, key, input, signal).catch((error: unknown) => {
+    if (tool.isAgent && !(error instanceof RunFailure)) throw error;
+    return messageOf(error);
+  });
   signal.throwIfAborted();
   if (typeof returned === "string") return failure(returned, tool);
   if ("dispatch" in returned) {
@@ -145,7 +156,8 @@ function asText(output: unknown): string {
 
 /** A huge result would crowd out the conversation, so the model gets its start and the workspace the whole. */
 async function shortened(run: ActiveRun, key: string, given: string): Promise<string> {
-  if (given.length <= RESULT_CHARACTERS) return given;
+  // A runner has no model to crowd, and its next step needs all of it.
+  if (given.length <= RESULT_CHARACTERS || run.revision.config.type === "runner") return given;
   const output = run.services.scrubber.scrub(given);
   const path = `${ROOT}/tool-results/${run.id}-${key.replace(/\W/g, "-")}.txt`;
   const where = await run.workspace

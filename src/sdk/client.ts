@@ -1,106 +1,13 @@
-import type {
-  AgentView,
-  AlertView,
-  ApprovalView,
-  ConnectRequest,
-  ConnectResult,
-  DeliveryView,
-  Deployment,
-  EventView,
-  FindingView,
-  ListQuery,
-  ProviderView,
-  RecordedFixture,
-  Rehearsal,
-  RunDetail,
-  RunView,
-  SecretView,
-  UsageView,
-} from "../server/api/types.js";
+import type { RunDetail, StoreView } from "../core/views.js";
+import type { Client } from "./client-interface.js";
 import { type ClientOptions, caller, path } from "./http.js";
 
 export { ApiError, type ClientOptions } from "./http.js";
 
-export interface RunOptions {
-  /** Runs with the same key share a memory. */
-  conversation?: string;
-  /** A second request with the same key returns the first one's run. */
-  idempotencyKey?: string;
-}
-
-/** The admin API. Every method throws an `ApiError` when the gateway refuses. Lists are newest first. */
-export interface Client {
-  /** Deploys an agent's files, by path. One of them is swarmlord.jsonc. */
-  deploy(files: Record<string, string | Uint8Array>): Promise<Deployment>;
-  agents: {
-    list(): Promise<AgentView[]>;
-    get(name: string): Promise<AgentView>;
-    /** To the given revision, or else to the one before the current. */
-    rollback(name: string, revision?: number): Promise<AgentView>;
-    pause(name: string): Promise<AgentView>;
-    resume(name: string): Promise<AgentView>;
-    remove(name: string): Promise<void>;
-    /** The files of one revision, by path. */
-    files(name: string, revision: number): Promise<Record<string, Uint8Array>>;
-    /** Gives it a request as if from its provider. Sends are held back unless `live` is set. */
-    rehearse(
-      name: string,
-      request: { headers?: Record<string, string>; body: string; live?: boolean },
-    ): Promise<Rehearsal>;
-    /** Fires its schedule now. */
-    trigger(name: string): Promise<RunDetail>;
-    /** The values of its `{app:…}` placeholders. */
-    state(name: string): Promise<Record<string, string>>;
-    /** An empty value deletes it. */
-    setState(name: string, key: string, value: string): Promise<void>;
-  };
-  secrets: {
-    list(): Promise<SecretView[]>;
-    put(name: string, value: string): Promise<void>;
-    delete(name: string): Promise<void>;
-  };
-  runs: {
-    /** Resolves once the run is stored. */
-    start(agent: string, text: string, options?: RunOptions): Promise<RunDetail>;
-    /** Resolves once the run has ended, however it ended. */
-    wait(id: string): Promise<RunDetail>;
-    get(id: string): Promise<RunDetail>;
-    cancel(id: string): Promise<void>;
-    /** Its workspace as it is now, by path. */
-    files(id: string): Promise<Record<string, Uint8Array>>;
-    list(query?: ListQuery): Promise<RunView[]>;
-  };
-  approvals: {
-    list(query?: ListQuery): Promise<ApprovalView[]>;
-    approve(id: string): Promise<ApprovalView>;
-    deny(id: string): Promise<ApprovalView>;
-  };
-  alerts: {
-    /** Those that are open or muted. */
-    list(agent?: string): Promise<AlertView[]>;
-    /** For a duration such as "2h", or else until it is unmuted. */
-    mute(agent: string, key: string, duration?: string): Promise<void>;
-    unmute(agent: string, key: string): Promise<void>;
-  };
-  usage(query?: { agent?: string; days?: number }): Promise<UsageView[]>;
-  providers: {
-    list(): Promise<ProviderView[]>;
-    connect(name: string, request?: ConnectRequest): Promise<ConnectResult>;
-  };
-  /** Asks providers and models what is wrong. Empty when nothing is. */
-  doctor(): Promise<FindingView[]>;
-  events: {
-    list(query?: ListQuery): Promise<EventView[]>;
-    /** The event and its conversation as a fixture, with stand-ins for people. */
-    fixture(id: string): Promise<RecordedFixture>;
-  };
-  deliveries: {
-    list(query?: ListQuery): Promise<DeliveryView[]>;
-    retry(id: string): Promise<DeliveryView>;
-  };
-}
+export type { Client };
 
 const WAIT_SECONDS = 20;
+const INDEX_POLL_MS = 200;
 
 /** Without `Buffer`, so that the client also runs in a browser. */
 function toBase64(content: string | Uint8Array): string {
@@ -133,8 +40,18 @@ export function createClient(options: ClientOptions): Client {
       pause: (name) => call("POST", path`/agents/${name}/pause`),
       resume: (name) => call("POST", path`/agents/${name}/resume`),
       remove: (name) => call("DELETE", path`/agents/${name}`),
-      files: async (name, revision) =>
-        decodeFiles(await call("GET", path`/agents/${name}/revisions/${String(revision)}/files`)),
+      revisions: (name) => call("GET", path`/agents/${name}/revisions`),
+      config: (name) => call("GET", path`/agents/${name}/config`),
+      checkConfig: (name, text) => call("POST", path`/agents/${name}/config/check`, { body: { text } }),
+      setConfig: (name, text) => call("PUT", path`/agents/${name}/config`, { body: { text } }),
+      play: (name, text, conversation) =>
+        call("POST", path`/agents/${name}/play`, { body: { text, conversation } }),
+      files: async (name, revision, only) =>
+        decodeFiles(
+          await call("GET", path`/agents/${name}/revisions/${String(revision)}/files`, {
+            query: { path: only },
+          }),
+        ),
       rehearse: (name, body) => call("POST", path`/agents/${name}/rehearse`, { body }),
       trigger: (name) => call("POST", path`/agents/${name}/trigger`),
       state: (name) => call("GET", path`/agents/${name}/state`),
@@ -155,13 +72,41 @@ export function createClient(options: ClientOptions): Client {
       },
       get: (id) => call("GET", path`/runs/${id}`),
       cancel: (id) => call("POST", path`/runs/${id}/cancel`),
+      cancelCall: async (id, callId) =>
+        void (await call("POST", path`/tasks/${id}/toolCalls/${callId}/cancel`)),
       files: async (id) => decodeFiles(await call("GET", path`/runs/${id}/files`)),
       list: (query) => call("GET", "/runs", { query }),
     },
     providers: {
       list: () => call("GET", "/providers"),
       connect: (name, body) => call("POST", path`/providers/${name}/connect`, { body }),
+      guide: (name) => call("POST", path`/providers/${name}/guide`),
+      addresses: (name) => call("GET", path`/providers/${name}/addresses`),
+      assign: (name, agent, address) =>
+        call("POST", path`/providers/${name}/assign`, { body: { agent, address } }),
     },
+    keys: {
+      list: () => call("GET", "/keys"),
+      create: (body) => call("POST", "/keys", { body }),
+      revoke: (name) => call("DELETE", path`/keys/${name}`),
+    },
+    stores: {
+      list: (agent) => call("GET", path`/agents/${agent}/stores`),
+      index: (agent) => call("POST", path`/agents/${agent}/stores/index`),
+      async wait(agent, onProgress) {
+        for (;;) {
+          const stores = await call<StoreView[]>("GET", path`/agents/${agent}/stores`);
+          if (stores.every(({ status }) => status !== "indexing")) return stores;
+          onProgress?.(stores);
+          await new Promise((resolve) => setTimeout(resolve, INDEX_POLL_MS));
+        }
+      },
+      search: (agent, body) => call("POST", path`/agents/${agent}/search`, { body }),
+    },
+    overview: (hours) => call("GET", "/overview", { query: { hours } }),
+    signInLink: async () =>
+      new URL((await call<{ path: string }>("POST", "/sign-in-links")).path, options.url).href,
+    forget: (sender) => call("POST", "/forget", { body: { sender } }),
     approvals: {
       list: (query) => call("GET", "/approvals", { query }),
       approve: (id) => call("POST", path`/approvals/${id}/approve`),
@@ -176,6 +121,8 @@ export function createClient(options: ClientOptions): Client {
     doctor: () => call("POST", "/doctor"),
     events: {
       list: (query) => call("GET", "/events", { query }),
+      get: (id) => call("GET", path`/events/${id}`),
+      runAgain: (id) => call("POST", path`/events/${id}/run`),
       fixture: (id) => call("GET", path`/events/${id}/fixture`),
     },
     deliveries: {

@@ -1,51 +1,93 @@
 import { Hono } from "hono";
+import { cors } from "hono/cors";
 import { withDeadline } from "../core/deadline.js";
+import { asInputError, headersFor, RateLimited } from "../core/faults.js";
 import type { Services } from "../core/services.js";
-import { InputError } from "../plugin/index.js";
+import { tooManyRequests } from "../plugin/index.js";
+import { packageVersion } from "../plugin/package-files.js";
+import { accessRoutes } from "./api/access.js";
 import { agentRoutes } from "./api/agents.js";
-import { fixtureRoutes } from "./api/fixtures.js";
-import { historyRoutes } from "./api/history.js";
+import { configRoutes } from "./api/config.js";
+import { eventRoutes } from "./api/events.js";
+import { openApiDocument } from "./api/openapi.js";
 import { oversightRoutes } from "./api/oversight.js";
 import { providerRoutes } from "./api/providers.js";
-import { secretRoutes } from "./api/secrets.js";
-import { requireAdmin } from "./auth.js";
+import { mount, type Route, route } from "./api/route.js";
+import { runRoutes } from "./api/runs.js";
+import { storeRoutes } from "./api/stores.js";
+import { requireAdmin, sessionRoutes } from "./auth.js";
+import { dashboardRoutes } from "./dashboard-files.js";
+import { protocolRoutes } from "./protocols.js";
 import { publicRoutes } from "./public-routes.js";
 
 const HEALTH_DEADLINE = { ms: 2000, reason: () => new Error("The database did not answer.") };
 
+/** Whether the database answers, and how a client is to authenticate. */
+async function health({ sql, settings: { auth, studio } }: Services): Promise<Response> {
+  const isUp = await withDeadline(HEALTH_DEADLINE, () => sql`select 1`).then(
+    () => true,
+    () => false,
+  );
+  if (!isUp)
+    return Response.json(
+      { status: "unavailable", error: "The database cannot be reached." },
+      { status: 503 },
+    );
+  return Response.json({
+    status: "ok",
+    studio_mode: studio.enabled,
+    auth: auth && {
+      enabled: true,
+      type: "jwt",
+      issuer: auth.issuer,
+      audience: auth.audience,
+      client_id: auth.clientId,
+    },
+    studio: studio.enabled ? { enabled: true, allowed_roles: studio.allowedRoles } : undefined,
+  });
+}
+
+function adminRoutes(services: Services): Route[] {
+  const groups = [
+    agentRoutes,
+    configRoutes,
+    eventRoutes,
+    runRoutes,
+    oversightRoutes,
+    providerRoutes,
+    storeRoutes,
+    accessRoutes,
+  ];
+  const routes = groups.flatMap((group) => group(services));
+  routes.push(
+    route("GET /openapi.json", { summary: "This document" }, () =>
+      openApiDocument(routes, services.publicUrl, packageVersion()),
+    ),
+  );
+  return routes;
+}
+
 export function createApp(services: Services, metrics: () => Promise<Response>): Hono {
   const app = new Hono();
-
-  app.get("/health", async (c) => {
-    const isUp = await withDeadline(HEALTH_DEADLINE, () => services.sql`select 1`).then(
-      () => true,
-      () => false,
-    );
-    return isUp
-      ? c.json({ status: "ok" })
-      : c.json({ status: "unavailable", error: "The database cannot be reached." }, 503);
-  });
-  app.route("/", publicRoutes(services));
-
+  const { allowedOrigins: origins, allowCredentials: credentials } = services.settings.cors ?? {};
+  if (origins) app.use(cors({ origin: origins.includes("*") ? "*" : origins, credentials }));
+  app.get("/health", () => health(services));
+  for (const routes of [
+    publicRoutes(services),
+    protocolRoutes(services),
+    sessionRoutes(services),
+    dashboardRoutes(),
+  ])
+    app.route("/", routes);
   app.get("/metrics", requireAdmin(services), metrics);
   app.use("/api/*", requireAdmin(services));
-  app.route("/api/agents", agentRoutes(services));
-  app.route("/api/secrets", secretRoutes(services));
-  app.route("/api", historyRoutes(services));
-  app.route("/api", fixtureRoutes(services));
-  app.route("/api", oversightRoutes(services));
-  app.route("/api", providerRoutes(services));
+  mount(app, adminRoutes(services));
 
   app.notFound((c) => c.json({ error: "There is nothing at this path." }, 404));
-  app.onError((error, c) => {
-    if (error instanceof InputError)
-      return c.json({ error: services.scrubber.scrub(error.message) }, error.status);
-    // Almost always the database or a provider. 503 asks the sender to try again, so nothing is lost.
-    services.activity.reportError(error);
-    return c.json(
-      { error: "The gateway cannot take this right now. Try again; its log has the cause." },
-      503,
-    );
+  return app.onError((thrown, c) => {
+    const error = asInputError(services, thrown);
+    const body =
+      error instanceof RateLimited ? JSON.parse(tooManyRequests(error.limit).body) : { error: error.message };
+    return c.json(body, error.status, headersFor(error));
   });
-  return app;
 }

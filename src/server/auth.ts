@@ -1,18 +1,114 @@
-import type { MiddlewareHandler } from "hono";
+import { randomBytes } from "node:crypto";
+import { type Context, Hono, type MiddlewareHandler } from "hono";
+import { deleteCookie, getCookie, setCookie } from "hono/cookie";
+import { ANONYMOUS, type Caller, credentialIn, identify, OPERATOR } from "../core/callers.js";
 import type { Services } from "../core/services.js";
-import { InputError, safeEqual } from "../plugin/index.js";
+import { digest } from "../db/ids.js";
+import { Tickets } from "../db/tickets.js";
+import { InputError } from "../plugin/index.js";
 
-/** Coming from loopback proves nothing, since every tunnel does. */
-export function requireAdmin({ settings }: Services): MiddlewareHandler {
-  return async (c, next) => {
-    const token = /^Bearer +(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1];
-    if (!safeEqual(token, settings.token)) {
-      c.header("www-authenticate", "Bearer");
-      throw new InputError(
+const SESSION_MS = 7 * 86_400_000;
+const LINK_MS = 15 * 60_000;
+const STUDIO_PATHS = ["/api/config", "/api/schema"];
+
+/** Cookies know no ports, so each gateway on a host needs a name of its own. */
+function cookieName({ settings }: Services): string {
+  return `swarmlord_${digest("cookie", settings.secretKey).slice(0, 6)}`;
+}
+
+/** The admin token is part of the kind, so that changing it ends every session. */
+function ticketsFor({ adminSql, settings }: Services, kind: "session" | "link"): Tickets<true> {
+  return new Tickets(adminSql, `${kind} ${settings.token}`);
+}
+
+async function issue(services: Services, kind: "session" | "link", lifeMs: number): Promise<string> {
+  const ticket = randomBytes(24).toString("base64url");
+  await ticketsFor(services, kind).issue(ticket, true, lifeMs);
+  return ticket;
+}
+
+/** A path that signs a browser in, once. */
+export async function signInPath(services: Services): Promise<string> {
+  return `/sign-in?ticket=${await issue(services, "link", LINK_MS)}`;
+}
+
+/** SameSite lets another port or subdomain through, so the origin is checked as well. */
+function requireOwnOrigin({ publicUrl }: Services, c: Context): void {
+  const origin = c.req.header("origin") ?? "";
+  const isOwn =
+    origin === new URL(publicUrl).origin ||
+    (URL.canParse(origin) && new URL(origin).host === c.req.header("host"));
+  if (!isOwn)
+    throw new InputError(
+      "This request did not come from the dashboard. Behind a proxy, set SWARMLORD_PUBLIC_URL.",
+      403,
+    );
+}
+
+async function callerOf(services: Services, c: Context): Promise<Caller> {
+  const token = credentialIn(c.req.raw.headers);
+  const session = getCookie(c, cookieName(services));
+  if (token !== undefined || !session) return identify(services, token);
+  if (!(await ticketsFor(services, "session").find(session))) return ANONYMOUS;
+  if (!["GET", "HEAD"].includes(c.req.method)) requireOwnOrigin(services, c);
+  return OPERATOR;
+}
+
+function refusal(caller: Caller): InputError {
+  return caller === ANONYMOUS
+    ? new InputError(
         "This needs the gateway's admin token. Send it as a Bearer token, or set SWARMLORD_TOKEN.",
         401,
-      );
-    }
+      )
+    : new InputError("These credentials may call agents, and not the admin API.", 403);
+}
+
+/** Coming from loopback proves nothing, since every tunnel does. */
+export function requireAdmin(services: Services): MiddlewareHandler {
+  const { enabled, allowedRoles } = services.settings.studio;
+  return async (c, next) => {
+    const caller = await callerOf(services, c);
+    // A key that is limited to some agents must not read or write the others.
+    const isStudio =
+      enabled &&
+      STUDIO_PATHS.includes(c.req.path) &&
+      !caller.agents &&
+      caller.roles.some((role) => allowedRoles.includes(role));
+    if (!caller.isAdmin && !isStudio) throw refusal(caller);
+    c.header("cache-control", "no-store");
     await next();
   };
+}
+
+export function sessionRoutes(services: Services): Hono {
+  const name = cookieName(services);
+  const begin = async (c: Context): Promise<void> => {
+    const secure =
+      c.req.header("x-forwarded-proto") === "https" ||
+      services.publicUrl.startsWith(`https://${c.req.header("host")}`);
+    setCookie(c, name, await issue(services, "session", SESSION_MS), {
+      httpOnly: true,
+      sameSite: "Strict",
+      secure,
+      maxAge: SESSION_MS / 1000,
+    });
+  };
+  return new Hono()
+    .get("/sign-in", async (c) => {
+      if (!(await ticketsFor(services, "link").redeem(c.req.query("ticket") ?? "")))
+        return c.redirect("/#/link-used");
+      await begin(c);
+      return c.redirect("/");
+    })
+    .post("/session", async (c) => {
+      if (!(await identify(services, credentialIn(c.req.raw.headers))).isAdmin)
+        throw new InputError("That is not the admin token.", 401);
+      await begin(c);
+      return c.body(null, 204);
+    })
+    .delete("/session", async (c) => {
+      requireOwnOrigin(services, c);
+      await ticketsFor(services, "session").redeem(deleteCookie(c, name) ?? "");
+      return c.body(null, 204);
+    });
 }

@@ -1,10 +1,10 @@
 import { callModel } from "../agent/call-model.js";
-import { defaultModel, modelFault } from "../agent/models.js";
+import { modelFault } from "../agent/models.js";
 import type { DeployedAgent } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
+import type { AgentView, FindingView } from "../core/views.js";
 import { type Finding, messageOf, type Plugin } from "../plugin/index.js";
-import { agentViews } from "./api/agents.js";
-import type { AgentView, FindingView } from "./api/types.js";
+import { agentViews, modelsOf } from "./agent-views.js";
 import { setupContext, usersOf } from "./setup.js";
 
 const RECENT_MS = 24 * 3_600_000;
@@ -73,8 +73,7 @@ export async function diagnose(services: Services): Promise<FindingView[]> {
   };
   const views = await agentViews(services, agents);
   const perAgent = agents.map(async (agent, index) => {
-    const config = agent.current?.config;
-    const models = config ? [config.model ?? defaultModel(services), ...config.fallbackModels] : [];
+    const models = agent.current ? modelsOf(services, agent.current) : [];
     const found = await Promise.all([
       ...plugins.map((plugin) => checkProvider(services, agent, plugin)),
       ...models.map(once),

@@ -12,6 +12,7 @@ import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
 import { type OnStop, openServices, type Wiring } from "./open-services.js";
+import { registerProtocols, startProtocols } from "./protocols.js";
 import { startTracing } from "./tracing.js";
 
 export interface RunningNode {
@@ -45,13 +46,22 @@ async function startWorkers(
       work: (lease) => workOnDestination(services, lease),
     }),
     lanes.start(databaseUrl, {
+      kind: "store",
+      concurrency: 2,
+      work: async (lease) => (await import("../search/store-worker.js")).workOnStore(services, lease),
+    }),
+    lanes.start(databaseUrl, {
       kind: "schedule",
       concurrency: 32,
       work: (lease) => workOnSchedule(services, lease),
     }),
   ]);
   return async (graceOver) => {
-    await Promise.all([lanes.drain("schedule", graceOver), lanes.drain("conversation", graceOver)]);
+    await Promise.all([
+      lanes.drain("store", Promise.resolve()),
+      lanes.drain("schedule", graceOver),
+      lanes.drain("conversation", graceOver),
+    ]);
     await lanes.drain("destination", graceOver);
   };
 }
@@ -87,10 +97,10 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
   const onStop: OnStop = (undo) => undoSteps.unshift(undo);
   let drain = async (_graceOver: Promise<void>): Promise<void> => {};
 
-  let stopWatchers = (): void => {};
+  const stopsFirst: (() => void)[] = [];
 
   const shutDown = async (): Promise<void> => {
-    stopWatchers();
+    for (const stop of stopsFirst) stop();
     const graceOver = sleep(settings.timing.drain, undefined, { ref: false });
     await Promise.all([listener.close(graceOver), drain(graceOver)]);
     for (const undo of undoSteps) await undo();
@@ -102,9 +112,11 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
       await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT);
     startRetention(services);
+    registerProtocols(services);
+    stopsFirst.push(...(await startProtocols(services, listener.server)));
     drain = await startWorkers(services, databaseUrl, onStop);
     app = createApp(services, metrics);
-    stopWatchers = startWatchers(services);
+    stopsFirst.push(startWatchers(services));
     let stopped: Promise<void> | undefined;
     return { url: listener.url, services, stop: () => (stopped ??= shutDown()) };
   } catch (error) {

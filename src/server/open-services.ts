@@ -13,6 +13,7 @@ import { Lanes } from "../db/lanes.js";
 import { migrateDatabase } from "../db/migrate.js";
 import { Scrubber } from "../db/scrubber.js";
 import { Secrets } from "../db/secrets.js";
+import { Vault } from "../db/vault.js";
 import type { Plugin } from "../plugin/index.js";
 
 export interface Wiring {
@@ -77,6 +78,7 @@ export async function openServices(
       settings,
       publicUrl,
       secrets,
+      vault: new Vault(database.sql, settings.secretKey),
       scrubber,
       catalog,
       activity,

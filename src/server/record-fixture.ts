@@ -1,6 +1,7 @@
 import { textOf } from "../agent/messages.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../config/tool-selection.js";
 import type { Services } from "../core/services.js";
+import type { RecordedFixture, RunDetail } from "../core/views.js";
 import type { events } from "../db/schema.js";
 import type { Fixture, FixtureRequest } from "../fixtures/format.js";
 import { type ObservedTurn, observed, turnsOf } from "../fixtures/observe.js";
@@ -8,7 +9,6 @@ import { withPseudonyms } from "../fixtures/pseudonyms.js";
 import { formFields, InputError } from "../plugin/index.js";
 import { SCHEDULE } from "../schedules/ticks.js";
 import { getRun } from "./api/records.js";
-import type { RecordedFixture, RunDetail } from "./api/types.js";
 
 type StoredEvent = typeof events.$inferSelect & { mergedInto?: string | null };
 

@@ -1,9 +1,12 @@
 import type { AgentConfig } from "../config/agent-schema.js";
+import { cleanPasted } from "../config/pasted.js";
+import { mapStrings } from "../config/templates.js";
 import { offeredPluginTools } from "../config/tool-selection.js";
 import { ensureEndpoint } from "../core/deploy.js";
 import { isRequired, pluginSecrets, secretName } from "../core/needed-secrets.js";
 import { providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
+import type { ConnectRequest, ConnectResult, Guide, Question } from "../core/views.js";
 import { webhookUrlOf } from "../ingress/endpoint.js";
 import { addNote, readNotes } from "../ingress/notes.js";
 import {
@@ -13,7 +16,6 @@ import {
   ProviderError,
   type SetupContext,
 } from "../plugin/index.js";
-import type { ConnectRequest, ConnectResult, Question } from "./api/types.js";
 
 const SETUP_DEADLINE_MS = 30_000;
 
@@ -87,7 +89,8 @@ async function connectWith(
   const { catalog, secrets, scrubber } = services;
   const { setup } = plugin;
   if (!setup) throw new InputError(`${plugin.name} needs no set-up: \`swarmlord deploy\` prints its URL.`);
-  const { inputs = {}, secrets: given = {} } = request;
+  const { inputs = {} } = request;
+  const given = mapStrings(request.secrets ?? {}, cleanPasted);
   const config = inputs.agent ? catalog.agent(inputs.agent).current?.config : undefined;
   const connection =
     request.connection?.toLowerCase().replaceAll("-", "_") ?? (config && connectionOf(config, plugin.name));
@@ -148,6 +151,25 @@ export async function connect(
     return { notes: services.scrubber.scrub(notes) };
   } catch (error) {
     if (error instanceof Unanswered) return { notes, question: error.question };
+    throw error instanceof ProviderError ? new InputError(error.message) : error;
+  }
+}
+
+export async function guide(services: Services, plugin: Plugin): Promise<Guide> {
+  const endpointId = plugin.trigger.claims ? await ensureEndpoint(services, plugin, undefined) : null;
+  const context = setupContext(services, undefined, endpointId, usersOf(services, plugin, undefined));
+  const { handshake, introduction } = plugin.setup ?? {};
+  return {
+    notes: introduction?.(context) ?? [],
+    webhookUrl: context.webhookUrl || null,
+    isUrlVerified: handshake ? (await context.notes()).includes(handshake) : null,
+  };
+}
+
+export async function addressesAt(services: Services, plugin: Plugin): Promise<string[]> {
+  try {
+    return (await plugin.setup?.addresses?.(setupContext(services, undefined, null, []))) ?? [];
+  } catch (error) {
     throw error instanceof ProviderError ? new InputError(error.message) : error;
   }
 }

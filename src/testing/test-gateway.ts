@@ -6,11 +6,11 @@ import { type BundleFiles, CONFIG_FILE, readBundle, readerOf } from "../config/b
 import { compileAgent } from "../config/compile-agent.js";
 import type { ServerConfigInput } from "../config/server-config.js";
 import type { Recordings } from "../core/services.js";
+import type { Deployment } from "../core/views.js";
 import type { EmbeddedPostgres } from "../db/embedded/index.js";
 import { wakeLanes } from "../db/jobs.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
 import { type Client, createClient } from "../sdk/client.js";
-import type { Deployment } from "../server/api/types.js";
 import { type Gateway, type GatewayOptions, wiringOf } from "../server/gateway.js";
 import { startNode } from "../server/node.js";
 import { type ScriptedModel, startScriptedModel } from "./scripted-model.js";
@@ -125,16 +125,13 @@ export class TestGateway {
 
   async deployFiles(files: BundleFiles): Promise<Deployment> {
     const deployment = await this.client.deploy(files);
-    this.deployed = {
-      ...deployment,
-      trigger: (
-        await compileAgent(
-          readerOf(files),
-          this.plugins,
-          this.options.tools?.flatMap(({ name }) => name ?? []),
-        )
-      ).config.trigger,
-    };
+    const { config } = await compileAgent(
+      readerOf(files),
+      this.plugins,
+      this.options.tools?.flatMap(({ name }) => name ?? []),
+    );
+    this.deployed = { ...deployment, trigger: config.trigger };
+    if (Object.keys(config.stores).length > 0) await this.client.stores.wait(config.name);
     return deployment;
   }
 
@@ -168,12 +165,13 @@ export class TestGateway {
     return sent.slice(before);
   }
 
-  /** Resolves when every delivery has ended, and every run has ended or waits for an approval. */
+  /** Resolves when every delivery and indexing has ended, and every run has ended or waits for an approval. */
   async settle(): Promise<void> {
     for (const deadline = Date.now() + SETTLE_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
       const [open] = await this.sql`
         select 1 from swarmlord.runs where finished_at is null
           and conversation_id not in (select conversation_id from swarmlord.approvals where status = 'pending')
+        union all select 1 from swarmlord.stores where requested > finished
         union all select 1 from swarmlord.deliveries where finished_at is null limit 1`;
       if (!open) return;
     }
@@ -183,10 +181,17 @@ export class TestGateway {
   /** Moves the clock of schedules, alerts and rate limits, which then stands still. Resolves once due ticks are stored. */
   async setClock(time: Date | string): Promise<void> {
     this.clock = new Date(time);
-    await wakeLanes(this.sql, this.sql`select 'schedule' as kind, name as key from swarmlord.agents`);
+    await wakeLanes(
+      this.sql,
+      this
+        .sql`select 'schedule' as kind, name as key from swarmlord.agents union all select 'store', id from swarmlord.stores`,
+    );
     while (
       this.gateway &&
-      (await this.sql`select from swarmlord.agents where next_tick_at <= ${this.clock}`).count > 0
+      (
+        await this.sql`select from swarmlord.agents where next_tick_at <= ${this.clock}
+        union all select from swarmlord.stores where refresh_at <= ${this.clock}`
+      ).count > 0
     )
       await sleep(10);
   }

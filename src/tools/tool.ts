@@ -1,5 +1,6 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
+import type { Call } from "../agent/loop.js";
 import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
 import type { StateOwners } from "../core/state.js";
@@ -21,6 +22,8 @@ export interface ToolHost {
 export interface CallContext extends ToolHost {
   signal: AbortSignal;
   callId: string;
+  /** The call's key in the journal. */
+  key: string;
   progress(text: string): void;
 }
 
@@ -29,6 +32,8 @@ export interface ToolOutput {
   /** Ends the run with this final text. */
   finalText?: string;
   warning?: string;
+  transferTo?: string;
+  calls?: Call[];
   /** They commit with the call's result. */
   writes?: Write[];
 }
@@ -49,6 +54,8 @@ export interface AgentTool {
   /** Reactions and the like, which do not count as work. */
   isSignal?: boolean;
   isLongRunning?: boolean;
+  /** It runs an agent, which may park the run. Only that agent's failure is told to the model. */
+  isAgent?: boolean;
   /** It acts on the host or the network, so a replay needs its recorded result. */
   reachesOut?: boolean;
   timeoutMs?: number;

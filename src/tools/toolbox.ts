@@ -1,9 +1,11 @@
+import { storesOpenTo } from "../config/search-schema.js";
 import { type BuiltInName, isOffered, offeredPluginTools } from "../config/tool-selection.js";
 import { providerContext } from "../core/provider-context.js";
 import { channelFor } from "../delivery/outputs.js";
 import { messageOf, type Plugin, type PluginTool } from "../plugin/index.js";
 import { controlTools } from "./builtin/control.js";
 import { fileTools } from "./builtin/files.js";
+import { search } from "./builtin/search.js";
 import { shellTools } from "./builtin/shell.js";
 import { webTools } from "./builtin/web.js";
 import { commandTool } from "./command.js";
@@ -11,7 +13,13 @@ import { fromOwnTool, loadToolFile } from "./functions.js";
 import { mcpTools } from "./mcp.js";
 import { type AgentTool, type BuiltIn, inputOf, type ToolHost } from "./tool.js";
 
-const BUILT_INS: Record<BuiltInName, BuiltIn> = { ...shellTools, ...fileTools, ...webTools, ...controlTools };
+const BUILT_INS: Record<BuiltInName, BuiltIn> = {
+  ...shellTools,
+  ...fileTools,
+  ...webTools,
+  ...controlTools,
+  search,
+};
 
 /** A reaction is not worth holding a run for as long as a message is. */
 const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
@@ -67,6 +75,7 @@ async function toolsNamed(host: ToolHost, name: string): Promise<AgentTool[]> {
       : [];
   }
   if (!isOffered(name, config, true)) return [];
+  if (name === "search" && !definition?.type && storesOpenTo(config).length === 0) return [];
   if (definition?.type === "command") return [commandTool(name, definition)];
 
   const handler = await handlerNamed(host, definition?.type === "function" ? definition.handler : name);

@@ -1,9 +1,10 @@
 import { CONFIG_FILE } from "../config/bundle.js";
+import { isInStore } from "../config/check-stores.js";
 import type { Revision } from "../core/catalog.js";
 import type { Services } from "../core/services.js";
 import { Workspace } from "./workspace.js";
 
-const seeds = new WeakMap<Revision, Record<string, string>>();
+const seeds = new WeakMap<Revision["files"], Record<string, string>>();
 
 /** The bundle, less what is there for the gateway and not for the model. */
 function seedOf(revision: Revision): Record<string, string> {
@@ -11,11 +12,12 @@ function seedOf(revision: Revision): Record<string, string> {
     path === CONFIG_FILE ||
     path.startsWith("fixtures/") ||
     path.startsWith("tools/") ||
-    Object.values(revision.toolFiles).includes(path);
+    Object.values(revision.config.stores).some((store) => isInStore(store, path)) ||
+    [revision, ...revision.members.values()].some(({ toolFiles }) => Object.values(toolFiles).includes(path));
   const seed =
-    seeds.get(revision) ??
+    seeds.get(revision.files) ??
     Object.fromEntries(Object.entries(revision.files).filter(([path]) => !isPrivate(path)));
-  seeds.set(revision, seed);
+  seeds.set(revision.files, seed);
   return seed;
 }
 
@@ -30,6 +32,19 @@ export function openWorkspace(
   return new Workspace(
     sql,
     { seed: seedOf(revision), conversationId, keeper, runId },
+    settings.limits.workspaceBytes,
+  );
+}
+
+/** A workspace that shares nothing, for an agent that is called in isolation. */
+export function openScratchWorkspace(
+  { sql, settings }: Services,
+  revision: Revision,
+  owner: string,
+): Workspace {
+  return new Workspace(
+    sql,
+    { seed: seedOf(revision), conversationId: owner, keeper: owner, runId: owner },
     settings.limits.workspaceBytes,
   );
 }

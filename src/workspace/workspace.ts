@@ -41,6 +41,7 @@ export function relativePath(path: string): string {
 export class Workspace {
   private loaded?: Promise<Map<string, Entry>>;
   private unsaved: Write[] = [];
+  private changing = Promise.resolve();
 
   constructor(
     private readonly sql: Sql,
@@ -75,7 +76,19 @@ export class Workspace {
   }
 
   /** Writes files, and deletes those given as null: all of them, or none if a limit would be passed. */
-  async change(changes: Iterable<[string, Uint8Array | null]>): Promise<void> {
+  change(changes: Iterable<[string, Uint8Array | null]>): Promise<void> {
+    // One at a time, since agents that work in parallel share a workspace.
+    const changed = this.changing.then(() => this.apply(changes));
+    this.changing = changed.catch(() => {});
+    return changed;
+  }
+
+  /** Reads the files anew when next asked, after another view of them has made changes. */
+  forget(): void {
+    this.loaded = undefined;
+  }
+
+  private async apply(changes: Iterable<[string, Uint8Array | null]>): Promise<void> {
     const next = new Map(await this.entries());
     const planned = [...changes].map(([given, bytes]) => {
       const path = relativePath(given);
@@ -88,8 +101,8 @@ export class Workspace {
       next,
       planned.filter(({ blob }) => blob).map(({ path }) => path),
     );
+    for (const { blob } of planned) await blob?.write;
     for (const { path, blob } of planned) {
-      await blob?.write;
       const owner = path.startsWith(PERSIST) ? this.layers.runId : this.layers.conversationId;
       this.unsaved.push(this.sql`
         insert into swarmlord.workspace_files (owner, path, hash) values (${owner}, ${path}, ${blob?.hash ?? null})

@@ -1,6 +1,10 @@
+import { once } from "node:events";
 import postgres from "postgres";
 import { onTestFinished, vi } from "vitest";
+import { WebSocket } from "ws";
 import type { SlackSimulator } from "../../plugins/slack/simulator.js";
+import { createGateway } from "../../src/index.js";
+import { listen } from "../../src/server/listen.js";
 import { startTestGateway, type TestGateway, type TestGatewayOptions } from "../../src/testing/index.js";
 
 /** A gateway that is stopped when the test ends. */
@@ -119,4 +123,51 @@ export async function toolUser(config = {}, files = {}, options?: TestGatewayOpt
     return model.calls.at(-1).last;
   };
   return { gateway, model, ask, use };
+}
+
+/** Another node on the same database, in this process. */
+export async function secondNode(gateway: TestGateway, config = {}) {
+  const node = await createGateway({
+    env: gateway.env,
+    config: { ...config, timing: { heartbeat: "200ms", drain: "200ms" } },
+  });
+  onTestFinished(() => node.stop());
+  return node;
+}
+
+/** A loopback server that is closed when the test ends. */
+export async function serving(handler) {
+  const listener = await listen("127.0.0.1", 0, handler);
+  onTestFinished(() => listener.close());
+  return listener.url;
+}
+
+export function postJson(url: string, body: unknown, headers = {}) {
+  return fetch(url, {
+    method: "POST",
+    headers: { "content-type": "application/json", ...headers },
+    body: typeof body === "string" ? body : JSON.stringify(body),
+  });
+}
+
+export const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
+
+export async function collect<T>(items: AsyncIterable<T>) {
+  const all: T[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+/** A WebSocket whose frames gather in `frames`. */
+export async function openSocket(url: string) {
+  const socket = new WebSocket(url.replace("http", "ws"));
+  const frames = [];
+  socket.on("message", (data) => frames.push(JSON.parse(String(data))));
+  onTestFinished(() => socket.terminate());
+  await once(socket, "open");
+  return {
+    socket,
+    frames,
+    send: (frame) => socket.send(typeof frame === "string" ? frame : JSON.stringify(frame)),
+  };
 }

@@ -1,11 +1,12 @@
 import { parseArgs } from "node:util";
 import { loadEnvironment } from "../../config/environment.js";
+import { cleanPasted } from "../../config/pasted.js";
 import { didYouMean } from "../../config/suggest.js";
+import type { ConnectRequest, ProviderView, Question } from "../../core/views.js";
 import { InputError } from "../../plugin/errors.js";
-import type { ConnectRequest, ProviderView, Question } from "../../server/api/types.js";
 import { connect as connectToGateway } from "../local-gateway.js";
 import { type JsonFlag, print, printJson } from "../output.js";
-import { ask, cleanPasted } from "../read-secret.js";
+import { ask } from "../read-secret.js";
 
 type Answers = Required<Pick<ConnectRequest, "secrets" | "inputs">> & ConnectRequest;
 

@@ -5,6 +5,7 @@ import { loadEnvironment } from "../../config/environment.js";
 import { devHomeOf } from "../../config/home.js";
 import type { Happening } from "../../core/activity.js";
 import { messageOf } from "../../plugin/index.js";
+import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/gateway.js";
 import { startNode } from "../../server/node.js";
 import { demoModel } from "../dev/demo-model.js";
@@ -47,6 +48,7 @@ export async function dev(dir: string, flags: { port?: string }): Promise<void> 
   const watching = new AbortController();
   try {
     print(`Swarmlord Gateway is listening on ${node.url}`);
+    print(`Dashboard: ${node.url}${await signInPath(node.services)}`);
     await session.deploy(dir);
     print("Type a message and press Enter. Saved changes reload. Ctrl-C stops.\n");
     void watchFolder(dir, watching.signal, () => session.deploy(dir).catch(showError));

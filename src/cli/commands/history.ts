@@ -1,5 +1,5 @@
+import type { DeliveryView, ListQuery, RunDetail } from "../../core/views.js";
 import type { Client } from "../../sdk/client.js";
-import type { DeliveryView, ListQuery, RunDetail } from "../../server/api/types.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, oneLine, print, printJson, printList } from "../output.js";
 
@@ -51,9 +51,9 @@ async function printRejections(client: Client, only?: string): Promise<void> {
   }
 }
 
-export async function events(flags: ListFlags): Promise<void> {
+export async function events(flags: ListFlags & { search?: string }): Promise<void> {
   const client = connect();
-  printList(await client.events.list(queryOf(flags)), flags, "No events.", {
+  printList(await client.events.list({ ...queryOf(flags), search: flags.search }), flags, "No events.", {
     time: (event) => formatTime(event.receivedAt),
     id: (event) => event.id,
     agent: (event) => event.agent,

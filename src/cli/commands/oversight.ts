@@ -1,5 +1,5 @@
+import type { ListQuery } from "../../core/views.js";
 import { InputError } from "../../plugin/errors.js";
-import type { ListQuery } from "../../server/api/types.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, print, printList } from "../output.js";
 

@@ -3,9 +3,11 @@ import pino from "pino";
 import { loadEnvironment } from "../../config/environment.js";
 import { readServerConfig } from "../../config/server-config.js";
 import type { Happening, Stage } from "../../core/activity.js";
+import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/gateway.js";
 import { startNode } from "../../server/node.js";
 import { announce } from "../local-gateway.js";
+import { printError } from "../output.js";
 import { stopRequested } from "../stop-signal.js";
 
 const LEVELS: Partial<Record<Stage, "debug" | "warn" | "error">> = {
@@ -20,13 +22,22 @@ const LEVELS: Partial<Record<Stage, "debug" | "warn" | "error">> = {
   error: "error",
 };
 
-export async function serve(flags: { port?: string; host?: string; config?: string }): Promise<void> {
+export async function serve(flags: {
+  port?: string;
+  host?: string;
+  config?: string;
+  studio?: boolean;
+}): Promise<void> {
   // Left alone, V8 lets garbage reach several times the live heap on a machine with memory to spare.
   setFlagsFromString("--heap-growing-percent=40");
   const stopping = stopRequested();
   const loaded = loadEnvironment(process.cwd());
   const env = { ...loaded, PORT: flags.port ?? loaded.PORT, HOST: flags.host ?? loaded.HOST };
-  const wiring = wiringOf({ env, config: flags.config ? await readServerConfig(flags.config) : undefined });
+  const config = flags.config ? await readServerConfig(flags.config) : {};
+  const wiring = wiringOf({
+    env,
+    config: flags.studio ? { ...config, studio: { ...config.studio, enabled: true } } : config,
+  });
   const log = pino(
     {
       level: wiring.settings.logLevel,
@@ -41,6 +52,9 @@ export async function serve(flags: { port?: string; host?: string; config?: stri
   const node = await startNode({ ...wiring, onActivity });
   const withdraw = announce(wiring.settings.home, node.url);
   log.info({ url: node.url, nodeId: node.services.lanes.nodeId }, `Listening on ${node.url}`);
+  // The link is a credential, so it is for a terminal and never for a log.
+  if (process.stderr.isTTY) printError(`Dashboard: ${node.url}${await signInPath(node.services)}`);
+  else log.info("Run `swarmlord dashboard` for a link to the dashboard");
   await stopping;
   log.info("Draining");
   await node.stop();

@@ -1,18 +1,23 @@
 import { builtInPlugins } from "../../../plugins/index.js";
 import { readBundle, readerOf } from "../../config/bundle.js";
+import { checkTree } from "../../config/check-team.js";
 import { compileAgent } from "../../config/compile-agent.js";
 import { formatTick, nextTicks } from "../../config/ticks.js";
-import { print } from "../output.js";
+import { print, printWarnings } from "../output.js";
 
 export async function validate(dir: string): Promise<void> {
   const files = await readBundle(dir);
-  const { config } = await compileAgent(readerOf(files), builtInPlugins);
+  const agent = await compileAgent(readerOf(files), builtInPlugins);
+  const { config } = agent;
   const kind = config.trigger
     ? `${config.trigger.provider} trigger`
     : config.schedule
       ? "scheduled"
       : "on demand";
   print(`${config.name} is valid (${kind}; files in the bundle: ${Object.keys(files).length}).`);
+  printWarnings(
+    checkTree(agent).map((name) => `${name} is not under "agents", so it must be deployed first.`),
+  );
   const { schedule } = config;
   if (schedule)
     print(

@@ -34,10 +34,13 @@ async function adoptOrStart(cluster: Cluster): Promise<number> {
   return port;
 }
 
-/** Runs Postgres on the data in `home`. Without `durable` it skips fsync, which only throwaway data can afford. */
+/**
+ * Runs Postgres on the data in `home`. Without `durable` it skips fsync, which only throwaway data can afford.
+ * With `mayShare`, a server that a gateway is running is used and left running.
+ */
 export async function startEmbeddedPostgres(
   home: string,
-  { durable = true } = {},
+  { durable = true, mayShare = false } = {},
 ): Promise<EmbeddedPostgres> {
   const password = generatedValue(home, "postgres-password");
   const cluster = new Cluster(home, prepareBinaries(home), durable);
@@ -53,6 +56,7 @@ export async function startEmbeddedPostgres(
   };
   if (!(await claim())) {
     await owner.end();
+    if (mayShare) return { url, stop: async () => {} };
     throw new InputError(
       `Another gateway is using ${home}: stop it, or set SWARMLORD_HOME to another folder.`,
     );

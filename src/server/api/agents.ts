@@ -1,123 +1,88 @@
-import { Hono } from "hono";
 import { z } from "zod";
-import { defaultModel, modelFault } from "../../agent/models.js";
 import { MAX_BUNDLE_BYTES } from "../../config/bundle.js";
-import { nextTicks } from "../../config/ticks.js";
-import type { DeployedAgent } from "../../core/catalog.js";
-import { deploy, inspectTrigger, remove, rollBack, setPaused } from "../../core/deploy.js";
-import { isRequired, secretsUsedBy } from "../../core/needed-secrets.js";
+import { remove, rollBack, setPaused } from "../../core/deploy.js";
 import type { Services } from "../../core/services.js";
 import { appOwner, readState, writeState } from "../../core/state.js";
-import { endpoints } from "../../db/schema.js";
-import { webhookUrlOf } from "../../ingress/endpoint.js";
-import { loadToolFile } from "../../tools/functions.js";
-import { jsonBody } from "./request.js";
-import type { AgentView, Deployment } from "./types.js";
+import type { RevisionView } from "../../core/views.js";
+import { validate } from "../../plugin/index.js";
+import { agentView, agentViews } from "../agent-views.js";
+import { deployFiles, filesOf } from "../revisions.js";
+import { inBase64 } from "./records.js";
+import { type Route, route } from "./route.js";
 
 /** Room for base64 and for the paths. */
 const MAX_DEPLOY_BYTES = Math.ceil(MAX_BUNDLE_BYTES * 1.4);
 
-function warningsFor(services: Services, { current, fault }: DeployedAgent): string[] {
-  if (!current) return [fault];
-  const { config } = current;
-  const secret = (name: string): string | undefined => services.secrets.get(name);
-  const missing = secretsUsedBy(config, services.catalog.plugins)
-    .filter((spec) => isRequired(spec, secret) && !secret(spec.name))
-    .map(
-      ({ name, description }) =>
-        `The secret ${name} (${description}) is not set: run \`swarmlord secret put ${name}\`.`,
-    );
-  const models = services.standInModel
-    ? []
-    : [config.model ?? defaultModel(services), ...config.fallbackModels];
+export function agentRoutes(services: Services): Route[] {
+  const { catalog, sql, adminSql } = services;
+  const after = (name: string, change: Promise<void>): Promise<unknown> =>
+    change.then(() => agentView(services, name));
   return [
-    ...missing,
-    ...(inspectTrigger(services, config)?.warnings ?? []),
-    ...models.flatMap((model) => modelFault(model, services.secrets) ?? []),
-  ];
-}
-
-export async function agentViews(services: Services, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
-  const rows = await services.orm.select().from(endpoints);
-  return agents.map((agent) => {
-    const { name, revision, endpointId, current } = agent;
-    const schedule = current?.config.schedule;
-    const endpoint = rows.find(({ id }) => id === endpointId);
-    return {
-      name,
-      status: current ? (agent.paused ? "paused" : "active") : "broken",
-      revision,
-      provider: current?.config.trigger?.provider ?? null,
-      model: current ? (current.config.model ?? defaultModel(services)) : null,
-      schedule: schedule
-        ? {
-            cron: schedule.cron,
-            timezone: schedule.timezone,
-            next: nextTicks(schedule, services.now(), schedule.enabled && !agent.paused ? 3 : 0).map((tick) =>
-              tick.toISOString(),
-            ),
-          }
-        : null,
-      triggerId: endpointId,
-      webhookUrl: endpointId && webhookUrlOf(services, endpointId),
-      warnings: warningsFor(services, agent),
-      rejected: { count: endpoint?.rejectedCount ?? 0, latest: endpoint?.rejections ?? [] },
-      updatedAt: agent.updatedAt.toISOString(),
-    };
-  });
-}
-
-export function agentRoutes(services: Services): Hono {
-  const view = async (name: string): Promise<AgentView> =>
-    (await agentViews(services, [services.catalog.agent(name)]))[0] as AgentView;
-
-  return new Hono()
-    .get("/", async (c) => c.json(await agentViews(services, services.catalog.agents)))
-    .post("/", async (c) => {
-      const { files } = await jsonBody(
-        c,
-        z.object({ files: z.record(z.string(), z.string()) }),
-        MAX_DEPLOY_BYTES,
-      );
-      const decoded = Object.entries(files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]);
-      const { name, revision, triggerId, webhookUrl, warnings } = await view(
-        await deploy(services, Object.fromEntries(decoded), (hashes, path) =>
-          loadToolFile(services, hashes, path),
+    route("GET /agents", { summary: "List the agents" }, () => agentViews(services, catalog.agents)),
+    route(
+      "POST /agents",
+      {
+        summary: "Deploy an agent's files, in base64 by path",
+        body: z.object({ files: z.record(z.string(), z.string()) }),
+        bodyLimit: MAX_DEPLOY_BYTES,
+      },
+      ({ body }) =>
+        deployFiles(
+          services,
+          Object.fromEntries(
+            Object.entries(body.files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]),
+          ),
         ),
-      );
-      return c.json({ agent: name, revision, triggerId, webhookUrl, warnings } satisfies Deployment);
-    })
-    .get("/:name", async (c) => c.json(await view(c.req.param("name"))))
-    .delete("/:name", async (c) => {
-      await remove(services, c.req.param("name"));
-      return c.body(null, 204);
-    })
-    .post("/:name/rollback", async (c) => {
-      const { revision } = await jsonBody(c, z.object({ revision: z.int32().positive().optional() }));
-      await rollBack(services, c.req.param("name"), revision);
-      return c.json(await view(c.req.param("name")));
-    })
-    .get("/:name/state", async (c) =>
-      c.json(
-        await readState(services.sql, { "": appOwner(services.catalog.agent(c.req.param("name")).name) }),
-      ),
-    )
-    .put("/:name/state/:key", async (c) => {
-      const { value } = await jsonBody(c, z.object({ value: z.string() }));
-      await writeState(
-        services.sql,
-        appOwner(services.catalog.agent(c.req.param("name")).name),
-        c.req.param("key").replace(/^app:/, ""),
-        services.scrubber.scrub(value),
-      );
-      return c.body(null, 204);
-    })
-    .post("/:name/pause", async (c) => {
-      await setPaused(services, c.req.param("name"), true);
-      return c.json(await view(c.req.param("name")));
-    })
-    .post("/:name/resume", async (c) => {
-      await setPaused(services, c.req.param("name"), false);
-      return c.json(await view(c.req.param("name")));
-    });
+    ),
+    route("GET /agents/:name", { summary: "Show an agent" }, ({ params }) =>
+      agentView(services, params.name),
+    ),
+    route("DELETE /agents/:name", { summary: "Take an agent out of service" }, ({ params }) =>
+      remove(services, params.name),
+    ),
+    route("POST /agents/:name/pause", { summary: "Hold an agent's events" }, ({ params: { name } }) =>
+      after(name, setPaused(services, name, true)),
+    ),
+    route(
+      "POST /agents/:name/resume",
+      { summary: "Answer the held events and go on" },
+      ({ params: { name } }) => after(name, setPaused(services, name, false)),
+    ),
+    route(
+      "POST /agents/:name/rollback",
+      { summary: "Go back to a revision", body: z.object({ revision: z.int32().positive().optional() }) },
+      ({ params: { name }, body }) => after(name, rollBack(services, name, body.revision)),
+    ),
+    route(
+      "GET /agents/:name/revisions",
+      { summary: "List an agent's latest revisions" },
+      ({ params }) => adminSql<RevisionView[]>`
+      select number, note, files, created_at from swarmlord.revisions where agent = ${params.name} order by number desc limit 100`,
+    ),
+    route(
+      "GET /agents/:name/revisions/:number/files",
+      { summary: "Get a revision's files, in base64", query: z.object({ path: z.string().optional() }) },
+      async ({ params, query }) => {
+        const number = validate(z.coerce.number().pipe(z.int32()), params.number, "The revision");
+        return inBase64(Object.entries(await filesOf(services, params.name, number, query.path)));
+      },
+    ),
+    route(
+      "GET /agents/:name/state",
+      { summary: "Get the values of an agent's {app:…} placeholders" },
+      ({ params }) => readState(sql, { "": appOwner(catalog.agent(params.name).name) }),
+    ),
+    route(
+      "PUT /agents/:name/state/:key",
+      { summary: "Set one of them", body: z.object({ value: z.string() }) },
+      async ({ params, body }) => {
+        await writeState(
+          sql,
+          appOwner(catalog.agent(params.name).name),
+          params.key.replace(/^app:/, ""),
+          services.scrubber.scrub(body.value),
+        );
+      },
+    ),
+  ];
 }

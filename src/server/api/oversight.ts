@@ -1,13 +1,13 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
-import { Hono } from "hono";
 import { z } from "zod";
 import { decideApproval } from "../../core/approvals.js";
 import type { Services } from "../../core/services.js";
+import type { AlertView, ApprovalView, UsageView } from "../../core/views.js";
 import { APPROVAL_STATUSES, alerts, runs } from "../../db/schema.js";
 import { duration, InputError } from "../../plugin/index.js";
+import { overview } from "./overview.js";
 import { getApproval, listApprovals, listQuery } from "./records.js";
-import { jsonBody, queryOf } from "./request.js";
-import type { AlertView, UsageView } from "./types.js";
+import { type Route, route } from "./route.js";
 
 const FOR_EVER = new Date("9999-01-01");
 
@@ -55,7 +55,7 @@ const byAgent = z.object({ agent: z.string().optional() });
 const alertName = z.object({ agent: z.string(), key: z.string() });
 
 /** Approvals, alerts and spending: what an operator keeps an eye on. */
-export function oversightRoutes(services: Services): Hono {
+export function oversightRoutes(services: Services): Route[] {
   const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
     const changed = await services.orm
       .update(alerts)
@@ -65,42 +65,54 @@ export function oversightRoutes(services: Services): Hono {
     if (changed.length === 0)
       throw new InputError(`${agent} has no alert "${key}". \`swarmlord alerts\` lists them.`, 404);
   };
-  return new Hono()
-    .get("/approvals", async (c) =>
-      c.json(await listApprovals(services, queryOf(c, listQuery(APPROVAL_STATUSES)))),
-    )
-    .post("/approvals/:id/:verb{approve|deny}", async (c) => {
-      const { id, verb } = c.req.param();
-      const isDecided = await decideApproval(
-        services,
-        id,
-        verb === "approve" ? "approved" : "denied",
-        "operator",
+
+  const decide = async (id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
+    const isDecided = await decideApproval(services, id, status, "operator");
+    const approval = await getApproval(services, id);
+    if (!isDecided)
+      throw new InputError(
+        `The approval ${id} is already ${approval.status === "pending" ? "expired" : approval.status}.`,
+        409,
       );
-      const approval = await getApproval(services, id);
-      if (!isDecided)
-        throw new InputError(
-          `The approval ${id} is already ${approval.status === "pending" ? "expired" : approval.status}.`,
-          409,
-        );
-      return c.json(approval);
-    })
-    .get("/alerts", async (c) => c.json(await listAlerts(services, queryOf(c, byAgent).agent)))
-    .post("/alerts/mute", async (c) => {
-      const { for: ms, ...alert } = await jsonBody(c, alertName.extend({ for: duration.optional() }));
-      await mute(alert, ms === undefined ? FOR_EVER : new Date(services.now().getTime() + ms));
-      return c.body(null, 204);
-    })
-    .post("/alerts/unmute", async (c) => {
-      await mute(await jsonBody(c, alertName), null);
-      return c.body(null, 204);
-    })
-    .get("/usage", async (c) =>
-      c.json(
-        await listUsage(
-          services,
-          queryOf(c, byAgent.extend({ days: z.coerce.number().int().min(1).max(3650).default(30) })),
-        ),
-      ),
-    );
+    return approval;
+  };
+  const within = (most: number, usual: number) => z.coerce.number().int().min(1).max(most).default(usual);
+  return [
+    route(
+      "GET /approvals",
+      { summary: "List requests to use a tool", query: listQuery(APPROVAL_STATUSES) },
+      ({ query }) => listApprovals(services, query),
+    ),
+    route("POST /approvals/:id/approve", { summary: "Let the call run" }, ({ params }) =>
+      decide(params.id, "approved"),
+    ),
+    route("POST /approvals/:id/deny", { summary: "Refuse the call" }, ({ params }) =>
+      decide(params.id, "denied"),
+    ),
+    route("GET /alerts", { summary: "List the alerts that are open or muted", query: byAgent }, ({ query }) =>
+      listAlerts(services, query.agent),
+    ),
+    route(
+      "POST /alerts/mute",
+      { summary: "Keep an alert from sending", body: alertName.extend({ for: duration.optional() }) },
+      ({ body: { for: ms, ...alert } }) =>
+        mute(alert, ms === undefined ? FOR_EVER : new Date(services.now().getTime() + ms)),
+    ),
+    route("POST /alerts/unmute", { summary: "Let it send again", body: alertName }, ({ body }) =>
+      mute(body, null),
+    ),
+    route(
+      "GET /usage",
+      { summary: "Runs and tokens by agent and day", query: byAgent.extend({ days: within(3650, 30) }) },
+      ({ query }) => listUsage(services, query),
+    ),
+    route(
+      "GET /overview",
+      {
+        summary: "Events, failures, latency and tokens over time",
+        query: z.object({ hours: within(168, 24) }),
+      },
+      ({ query }) => overview(services, query.hours),
+    ),
+  ];
 }

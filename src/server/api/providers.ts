@@ -1,11 +1,12 @@
-import { Hono } from "hono";
 import { z } from "zod";
-import { pluginSecrets } from "../../core/needed-secrets.js";
+import { isRequired, pluginSecrets } from "../../core/needed-secrets.js";
 import type { Services } from "../../core/services.js";
+import type { ProviderView } from "../../core/views.js";
+import type { Plugin } from "../../plugin/index.js";
 import { diagnose } from "../doctor.js";
-import { connect } from "../setup.js";
-import { jsonBody } from "./request.js";
-import type { ProviderView } from "./types.js";
+import { assign } from "../revisions.js";
+import { addressesAt, connect, guide } from "../setup.js";
+import { type Route, route } from "./route.js";
 
 const strings = z.record(z.string(), z.string()).optional();
 const connectRequest = z.object({
@@ -17,22 +18,58 @@ const connectRequest = z.object({
   inputs: strings,
 });
 
-export function providerRoutes(services: Services): Hono {
-  const views = (): ProviderView[] =>
-    services.catalog.plugins.map((plugin) => ({
-      name: plugin.name,
-      canConnect: plugin.setup !== undefined,
-      secrets: pluginSecrets(plugin).map(({ name, description }) => ({
-        name,
-        description,
-        isSet: services.secrets.get(name) !== undefined,
-      })),
-      inputs: plugin.setup?.inputs ?? {},
-    }));
-  return new Hono()
-    .get("/providers", (c) => c.json(views()))
-    .post("/providers/:name/connect", async (c) =>
-      c.json(await connect(services, c.req.param("name"), await jsonBody(c, connectRequest))),
-    )
-    .post("/doctor", async (c) => c.json(await diagnose(services)));
+function providerView({ secrets }: Services, plugin: Plugin): ProviderView {
+  const specs = pluginSecrets(plugin);
+  return {
+    name: plugin.name,
+    title: plugin.setup?.title ?? plugin.name,
+    canConnect: plugin.setup !== undefined,
+    isConnected:
+      specs.some(({ name }) => secrets.get(name)) &&
+      specs.every((spec) => secrets.get(spec.name) || !isRequired(spec, (name) => secrets.get(name))),
+    secrets: specs.map(({ name, description, optional = false, generated = false }) => ({
+      name,
+      description,
+      isOptional: optional,
+      isGenerated: generated,
+      isSet: secrets.get(name) !== undefined,
+    })),
+    inputs: plugin.setup?.inputs ?? {},
+    addressKey: plugin.trigger.claims?.option ?? null,
+  };
+}
+
+const assignment = z.object({ agent: z.string(), address: z.string().trim().min(1).optional() });
+
+export function providerRoutes(services: Services): Route[] {
+  const { catalog } = services;
+  return [
+    route("GET /providers", { summary: "List the providers" }, () =>
+      catalog.plugins.map((plugin) => providerView(services, plugin)),
+    ),
+    route("POST /providers/:name/guide", { summary: "What is needed to connect a provider" }, ({ params }) =>
+      guide(services, catalog.plugin(params.name)),
+    ),
+    route(
+      "GET /providers/:name/addresses",
+      { summary: "The channels or numbers that can be assigned" },
+      ({ params }) => addressesAt(services, catalog.plugin(params.name)),
+    ),
+    route(
+      "POST /providers/:name/connect",
+      { summary: "One round of connecting a provider", body: connectRequest },
+      ({ params, body }) => connect(services, params.name, body),
+    ),
+    route(
+      "POST /providers/:name/assign",
+      { summary: "Give an agent a provider, a channel or a number", body: assignment },
+      async ({ params, body: { agent, address } }) => {
+        const plugin = catalog.plugin(params.name);
+        const input = plugin.setup?.addressInput;
+        if (input && address) await connect(services, plugin.name, { inputs: { [input]: address } });
+        return assign(services, agent, plugin, address);
+      },
+    ),
+    route("POST /doctor", { summary: "Ask providers and models what is wrong" }, () => diagnose(services)),
+  ];
 }

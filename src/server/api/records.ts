@@ -1,9 +1,9 @@
 import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { Services } from "../../core/services.js";
-import { approvals, deliveries, events, runs, steps } from "../../db/schema.js";
+import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../core/views.js";
+import { approvals, deliveries, type events, runs, steps } from "../../db/schema.js";
 import { InputError } from "../../plugin/index.js";
-import type { ApprovalView, DeliveryView, EventView, ListQuery, RunDetail, RunView } from "./types.js";
 
 type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;
 
@@ -12,28 +12,15 @@ type Serialized<T> = {
   [K in keyof T]: T[K] extends Date ? string : T[K] extends Date | null ? string | null : T[K];
 };
 
-function pick<T extends object, K extends keyof T>(source: T, ...keys: K[]): Pick<T, K> {
+export function pick<T extends object, K extends keyof T>(source: T, ...keys: K[]): Pick<T, K> {
   return Object.fromEntries(keys.map((key) => [key, source[key]])) as Pick<T, K>;
 }
 
 /** Scrubbed again on the way out, for a secret that was stored after the row was. */
-function shown<T>({ scrubber }: Services, rows: T[]): Serialized<T>[] {
+export function shown<T>({ scrubber }: Services, rows: T[]): Serialized<T>[] {
   return scrubber.scrub(JSON.parse(JSON.stringify(rows)));
 }
 
-const eventColumns = pick(
-  getTableColumns(events),
-  "id",
-  "status",
-  "reason",
-  "agent",
-  "provider",
-  "name",
-  "sender",
-  "summary",
-  "runId",
-  "receivedAt",
-);
 const runColumns = pick(
   getTableColumns(runs),
   "id",
@@ -83,16 +70,23 @@ const approvalColumns = pick(
   "expiresAt",
 );
 
-export function listQuery(statuses: readonly string[]): z.ZodType<ListQuery> {
-  return z.object({
-    agent: z.string().optional(),
-    status: z.enum(statuses).optional(),
-    limit: z.coerce.number().int().min(1).max(1000).optional(),
-    before: z.string().optional(),
-  });
+const listShape = {
+  agent: z.string().optional(),
+  limit: z.coerce.number().int().min(1).max(1000).optional(),
+  before: z.string().optional(),
+};
+
+export function listQuery(
+  statuses: readonly string[],
+): z.ZodObject<typeof listShape & { status: z.ZodOptional<z.ZodType<string>> }> {
+  return z.object({ ...listShape, status: z.enum(statuses).optional() });
 }
 
-function matching(table: Listed, { agent, status, before }: ListQuery): SQL | undefined {
+export function inBase64(files: Iterable<[string, Uint8Array]>): Record<string, string> {
+  return Object.fromEntries([...files].map(([path, bytes]) => [path, Buffer.from(bytes).toString("base64")]));
+}
+
+export function matching(table: Listed, { agent, status, before }: ListQuery): SQL | undefined {
   return and(
     agent ? eq(table.agent, agent) : undefined,
     status ? sql`${table.status} = ${status}` : undefined,
@@ -100,12 +94,7 @@ function matching(table: Listed, { agent, status, before }: ListQuery): SQL | un
   );
 }
 
-const DEFAULT_LIMIT = 50;
-
-export async function listEvents(services: Services, query: ListQuery): Promise<EventView[]> {
-  const rows = services.orm.select(eventColumns).from(events).where(matching(events, query));
-  return shown(services, await rows.orderBy(desc(events.seq)).limit(query.limit ?? DEFAULT_LIMIT));
-}
+export const DEFAULT_LIMIT = 50;
 
 export async function listRuns(services: Services, query: ListQuery): Promise<RunView[]> {
   const rows = services.orm.select(runColumns).from(runs).where(matching(runs, query));
@@ -152,5 +141,15 @@ export async function getRun(services: Services, id: string): Promise<RunDetail>
     .from(deliveries)
     .where(eq(deliveries.runId, id))
     .orderBy(asc(deliveries.seq));
-  return { ...run, steps: shown(services, journal), deliveries: shown(services, sends) };
+  const asked = await orm
+    .select(approvalColumns)
+    .from(approvals)
+    .where(eq(approvals.runId, id))
+    .orderBy(asc(approvals.seq));
+  return {
+    ...run,
+    approvals: shown(services, asked),
+    steps: shown(services, journal),
+    deliveries: shown(services, sends),
+  };
 }

@@ -22,3 +22,10 @@ BEGIN
   RETURN CASE WHEN holder = lease_token THEN holder END;
 END
 $$;
+--> statement-breakpoint
+-- Fails the transaction when something that it was planned on has changed since it was read.
+CREATE FUNCTION swarmlord.still_true(holds boolean, what text) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+  IF NOT holds THEN RAISE EXCEPTION '% changed meanwhile', what; END IF;
+END $$;

@@ -1,4 +1,4 @@
-import type { Fixture } from "../../fixtures/format.js";
+import type { Fixture } from "../fixtures/format.js";
 
 // What the admin API returns. Clients import these types and nothing else from the server.
 
@@ -6,7 +6,12 @@ export interface AgentView {
   name: string;
   status: "active" | "paused" | "broken";
   revision: number;
+  description: string | null;
+  type: string | null;
+  visibility: "public" | "internal" | "private";
   provider: string | null;
+  /** The channels or numbers that it takes. Empty when it takes the rest. */
+  addresses: string[];
   model: string | null;
   /** `next` holds its next three ticks. */
   schedule: { cron: string; timezone: string; next: string[] } | null;
@@ -42,7 +47,20 @@ export interface EventView {
   sender: string | null;
   summary: string | null;
   runId: string | null;
+  /** For an accepted event: its run's status, unless what that sent is still `sending` or is `undelivered`. */
+  outcome: RunView["status"] | "sending" | "undelivered" | null;
   receivedAt: string;
+}
+
+export interface EventDetail extends EventView {
+  /** The request as it arrived, without credentials. */
+  body: string | null;
+  run: RunDetail | null;
+}
+
+export interface EventQuery extends ListQuery {
+  /** Words of its text or sender, or the id of an event or a run. */
+  search?: string;
 }
 
 export interface RunView {
@@ -92,6 +110,7 @@ export interface RunDetail extends RunView {
   /** The journal, in order. */
   steps: { key: string; value: unknown; at: string }[];
   deliveries: DeliveryView[];
+  approvals: ApprovalView[];
 }
 
 export interface ListQuery {
@@ -105,10 +124,22 @@ export interface ListQuery {
 
 export interface ProviderView {
   name: string;
+  title: string;
   canConnect: boolean;
-  secrets: { name: string; description: string; isSet: boolean }[];
+  isConnected: boolean;
+  secrets: { name: string; description: string; isSet: boolean; isOptional: boolean; isGenerated: boolean }[];
+  /** The key of `trigger` that lists an agent's channels or numbers, if agents share a URL. */
+  addressKey: string | null;
   /** What its set-up may ask beyond secrets. */
   inputs: Record<string, string>;
+}
+
+export interface Guide {
+  /** What to do before there are credentials. */
+  notes: string[];
+  webhookUrl: string | null;
+  /** Whether the provider has checked that URL. Null if it never does. */
+  isUrlVerified: boolean | null;
 }
 
 export interface ConnectRequest {
@@ -183,3 +214,76 @@ export interface RecordedFixture {
 }
 
 export type Rehearsal = { runId: string } | { ignored: string };
+
+export interface RevisionView {
+  number: number;
+  /** Set when it was made in the dashboard or the API, and not from a folder. */
+  note: string | null;
+  /** The hash of each file, by path. */
+  files: Record<string, string>;
+  createdAt: string;
+}
+
+export interface KeyView {
+  id: string;
+  status: "active" | "revoked";
+  name: string;
+  /** Null is every agent. */
+  agents: string[] | null;
+  roles: string[];
+  limits: string[];
+  createdAt: string;
+}
+
+export interface NewKey {
+  name: string;
+  agents?: string[];
+  roles?: string[];
+  /** As `rateLimit` in swarmlord.jsonc, which it replaces for this key. */
+  rateLimit?: object;
+}
+
+export interface StoreView {
+  id: string;
+  status: "indexing" | "ready" | "failed";
+  name: string;
+  documents: number;
+  chunks: number;
+  /** How many documents the latest indexing has looked at. */
+  seen: number;
+  skipped: { document: string; reason: string }[];
+  error: string | null;
+  indexedAt: string | null;
+}
+
+export interface Passage {
+  store: string;
+  /** The file's path, or the record's id. */
+  source: string;
+  title: string;
+  /** Its headings, page or lines. */
+  place: string;
+  url: string | null;
+  text: string;
+  /** Orders the results of one search, and means nothing beyond it. */
+  score: number;
+}
+
+export interface SearchResult {
+  results: Passage[];
+  /** Why something may be missing. */
+  notes: string[];
+}
+
+export interface Overview {
+  /** `failures` are runs and deliveries. `latencyMs` is the median from an event's arrival to its run's end. */
+  buckets: { at: string; events: number; failures: number; latencyMs: number | null; tokens: number }[];
+  agents: { name: string; runs: number; failures: number; lastRunAt: string }[];
+}
+
+/** How many of each were erased. */
+export interface Erasure {
+  events: number;
+  runs: number;
+  deliveries: number;
+}

@@ -1,0 +1,124 @@
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Sql } from "postgres";
+import { type Environment, loadEnvironment } from "../../config/environment.js";
+import { generatedValue, homeOf } from "../../config/home.js";
+import { checkBackup, restoreBackup, writeBackup } from "../../db/backup.js";
+import { keyCheckOf } from "../../db/cipher.js";
+import { openDatabase } from "../../db/database.js";
+import { startEmbeddedPostgres } from "../../db/embedded/index.js";
+import { formatOf, refuseNewer } from "../../db/migrate.js";
+import { opensWith, rotateSecretKey } from "../../db/rotate-key.js";
+import { InputError } from "../../plugin/index.js";
+import { connect } from "../local-gateway.js";
+import { type JsonFlag, print, printJson } from "../output.js";
+
+const KEY_FILE = "secret-key";
+
+/** These commands reach the database themselves, since the gateway may be stopped. */
+async function withDatabase(
+  env: Environment,
+  { mayCreate = false },
+  work: (url: string, sql: Sql) => Promise<void>,
+): Promise<void> {
+  const home = homeOf(env);
+  if (!env.DATABASE_URL && !mayCreate && !existsSync(join(home, "postgres")))
+    throw new InputError(`There is no database in ${home}. Set SWARMLORD_HOME or DATABASE_URL.`);
+  const server = env.DATABASE_URL
+    ? { url: env.DATABASE_URL, stop: async () => {} }
+    : await startEmbeddedPostgres(home, { mayShare: true });
+  try {
+    const { adminSql, close } = await openDatabase(server.url);
+    await work(server.url, adminSql).finally(close);
+  } finally {
+    await server.stop();
+  }
+}
+
+function currentKey(env: Environment): string | undefined {
+  const file = join(homeOf(env), KEY_FILE);
+  return env.SWARMLORD_SECRET_KEY ?? (existsSync(file) ? readFileSync(file, "utf8").trim() : undefined);
+}
+
+async function requireKey(sql: Sql, key: string | undefined): Promise<string> {
+  if (key && (await opensWith(sql, key))) return key;
+  throw new InputError(
+    "The secret key is not the one that this database was set up with: set SWARMLORD_SECRET_KEY to the original.",
+  );
+}
+
+async function requireStopped(sql: Sql): Promise<void> {
+  const format = await formatOf(sql);
+  refuseNewer(format, "database");
+  if (
+    format > 0 &&
+    (await sql`select from swarmlord.nodes where heartbeat_at > now() - interval '30 s'`).count > 0
+  )
+    throw new InputError(
+      "A gateway is using this database, or was within the last 30 s. Stop every node first.",
+    );
+}
+
+export async function backup(file: string, { withKey }: { withKey?: boolean }): Promise<void> {
+  const env = loadEnvironment(process.cwd());
+  await withDatabase(env, {}, async (url, sql) =>
+    writeBackup(url, file, withKey ? await requireKey(sql, currentKey(env)) : undefined),
+  );
+  const place = env.SWARMLORD_SECRET_KEY ? "SWARMLORD_SECRET_KEY" : join(homeOf(env), KEY_FILE);
+  print(
+    `Wrote ${file}. ${withKey ? "It holds the key to your secrets, so guard it like them." : `A restore also needs the key in ${place}, so keep a copy of that.`}`,
+  );
+}
+
+export async function restore(file: string): Promise<void> {
+  const env = loadEnvironment(process.cwd());
+  const found = await checkBackup(file);
+  const key = env.SWARMLORD_SECRET_KEY ?? found.secretKey ?? currentKey(env);
+  if (!key || keyCheckOf(key) !== found.keyCheck)
+    throw new InputError(
+      `This backup opens only with the secret key of the gateway that it came from. Set SWARMLORD_SECRET_KEY to it, or copy that gateway's ${KEY_FILE} file into ${homeOf(env)}.`,
+    );
+  await withDatabase(env, { mayCreate: true }, async (url, sql) => {
+    await requireStopped(sql);
+    await restoreBackup(url, file, found);
+  });
+  if (key !== currentKey(env)) {
+    // A key that is there already may be another database's, so it is kept.
+    const path = join(homeOf(env), KEY_FILE);
+    mkdirSync(homeOf(env), { recursive: true, mode: 0o700 });
+    if (existsSync(path)) renameSync(path, `${path}.${Date.now()}.old`);
+    writeFileSync(path, `${key}\n`, { mode: 0o600, flush: true });
+  }
+  print(`Restored ${file}. Start the gateway with \`swarmlord serve\`.`);
+}
+
+export async function rotateKey(): Promise<void> {
+  const env = loadEnvironment(process.cwd());
+  const { SWARMLORD_SECRET_KEY: given, SWARMLORD_NEW_SECRET_KEY: chosen } = env;
+  if ((given || chosen) && (chosen?.length ?? 0) < 32)
+    throw new InputError("Set SWARMLORD_NEW_SECRET_KEY to the new key, of 32 characters or more.");
+  const home = homeOf(env);
+  const draft = `${KEY_FILE}.new`;
+  await withDatabase(env, {}, async (_, sql) => {
+    await requireStopped(sql);
+    // On disk before the commit, so that a crash cannot lose it. Running this again then finishes the job.
+    const next = chosen ?? generatedValue(home, draft);
+    if (!(await opensWith(sql, next)))
+      await rotateSecretKey(sql, await requireKey(sql, currentKey(env)), next);
+    if (!chosen) renameSync(join(home, draft), join(home, KEY_FILE));
+  });
+  print(
+    `The secrets are encrypted under the new key. ${chosen ? "Set SWARMLORD_SECRET_KEY to it on every node." : `It is in ${join(home, KEY_FILE)}.`} Earlier backups still need the old one.`,
+  );
+}
+
+export async function forget(sender: string, { json }: JsonFlag): Promise<void> {
+  const erased = await connect().forget(sender);
+  if (json) printJson(erased);
+  else
+    print(
+      erased.events > 0
+        ? `Erased for ${sender}: events ${erased.events}, runs ${erased.runs}, deliveries ${erased.deliveries}.`
+        : `Nothing is stored for ${sender}. \`swarmlord events --json\` shows how senders are written.`,
+    );
+}

@@ -1,0 +1,48 @@
+import { InputError } from "../../plugin/errors.js";
+import { connect } from "../local-gateway.js";
+import { formatTime, type JsonFlag, print, printError, printJson, printList } from "../output.js";
+
+interface CreateFlags extends JsonFlag {
+  agent?: string[];
+  role?: string[];
+  rateLimit?: string[];
+}
+
+function readLimit(text: string): object {
+  const [, limit, tokens, window] = /^(\d+)\s*(tokens)?\/(\w+)$/.exec(text.trim()) ?? [];
+  if (!limit) throw new InputError(`Write a rate limit as 100/hour or 50000tokens/day, and not as ${text}.`);
+  return { type: tokens ? "token" : "count", window, limit: Number(limit) };
+}
+
+export async function create(name: string, { agent, role, rateLimit, json }: CreateFlags): Promise<void> {
+  const split = (values?: string[]): string[] | undefined => values?.flatMap((value) => value.split(","));
+  const created = await connect().keys.create({
+    name,
+    agents: split(agent),
+    roles: split(role),
+    rateLimit: rateLimit && { scope: "user", limits: rateLimit.map(readLimit) },
+  });
+  if (json) return printJson(created);
+  print(created.key);
+  printError("Copy it now. It cannot be shown again.");
+}
+
+export async function list(flags: JsonFlag): Promise<void> {
+  printList(await connect().keys.list(), flags, "No keys. Make one with `swarmlord key create NAME`.", {
+    name: (key) => key.name,
+    status: (key) => key.status,
+    agents: (key) => key.agents?.join() ?? "all",
+    roles: (key) => key.roles.join() || null,
+    limits: (key) => key.limits.join() || null,
+    created: (key) => formatTime(key.createdAt),
+  });
+}
+
+export async function revoke(name: string): Promise<void> {
+  await connect().keys.revoke(name);
+  print(`Revoked ${name}.`);
+}
+
+export async function dashboard(): Promise<void> {
+  print(await connect().signInLink());
+}

@@ -1,0 +1,68 @@
+import { useState } from "react";
+import useSWR, { mutate, type SWRConfiguration, type SWRResponse } from "swr";
+import { ApiError, createClient } from "../sdk/client.js";
+
+/** The browser adds the session's cookie. */
+export const api = createClient({ url: location.origin });
+
+const REFRESH_MS = 2000;
+
+/** Loads data and keeps it fresh. After a fault it shows what it had, and goes on trying. */
+export function useData<T>(
+  key: unknown[] | null,
+  load: () => Promise<T>,
+  { isLive = true } = {},
+): SWRResponse<T, Error> {
+  const options: SWRConfiguration<T, Error> = {
+    refreshInterval: isLive ? REFRESH_MS : 0,
+    revalidateOnFocus: isLive,
+    dedupingInterval: 500,
+    shouldRetryOnError: isLive,
+    onErrorRetry: (_error, _key, _config, retry) => setTimeout(retry, REFRESH_MS),
+  };
+  return useSWR(key, load, options);
+}
+
+export function useAgents() {
+  return useData(["agents"], api.agents.list);
+}
+
+export function usePendingApprovals() {
+  return useData(["approvals", "pending"], () => api.approvals.list({ status: "pending" }));
+}
+
+export function useAlerts() {
+  return useData(["alerts"], () => api.alerts.list());
+}
+
+export function isSignedOut(error: unknown): boolean {
+  return error instanceof ApiError && error.status === 401;
+}
+
+export function isUnreachable(error: unknown): boolean {
+  return error instanceof ApiError && (error.status === 0 || error.status > 500);
+}
+
+export interface Action<Input extends unknown[]> {
+  run(...input: Input): Promise<void>;
+  isBusy: boolean;
+  error?: string;
+}
+
+/** Something that changes the gateway. What is on screen is loaded again afterwards. */
+export function useAction<Input extends unknown[]>(
+  work: (...input: Input) => Promise<unknown>,
+): Action<Input> {
+  const [state, setState] = useState<{ isBusy: boolean; error?: string }>({ isBusy: false });
+  const run = async (...input: Input): Promise<void> => {
+    setState({ isBusy: true });
+    try {
+      await work(...input);
+      void mutate(() => true);
+      setState({ isBusy: false });
+    } catch (error) {
+      setState({ isBusy: false, error: (error as Error).message });
+    }
+  };
+  return { ...state, run };
+}

@@ -1,0 +1,151 @@
+import { type ReactNode, useEffect, useRef, useState } from "react";
+import { isSignedOut, isUnreachable, useAgents, useAlerts, usePendingApprovals } from "./api.js";
+import { linkTo, useLocation } from "./location.js";
+import mark from "./mark.svg";
+import { Activity } from "./pages/activity.js";
+import { AgentPage } from "./pages/agent.js";
+import { Agents } from "./pages/agents.js";
+import { Alerts } from "./pages/alerts.js";
+import { Approvals } from "./pages/approvals.js";
+import { EventPage } from "./pages/event.js";
+import { Integration } from "./pages/integration.js";
+import { Integrations } from "./pages/integrations.js";
+import { Keys } from "./pages/keys.js";
+import { Overview } from "./pages/overview.js";
+import { Playground } from "./pages/playground.js";
+import { Secrets } from "./pages/secrets.js";
+import { SignIn } from "./pages/sign-in.js";
+
+interface Section {
+  path: string;
+  label: string;
+  /** An SVG path on a 16 by 16 grid. */
+  icon: string;
+  List(props: { id?: string }): ReactNode;
+  Detail?(props: { id: string }): ReactNode;
+}
+
+const OVERVIEW: Section = {
+  path: "",
+  label: "Overview",
+  icon: "M2.5 13.5v-5M6.2 13.5v-11M9.8 13.5v-7M13.5 13.5v-9",
+  List: Overview,
+};
+const SECTIONS: Section[] = [
+  OVERVIEW,
+  { path: "activity", label: "Activity", icon: "M1.5 8h3l2-5 3 10 2-5h3", List: Activity, Detail: EventPage },
+  {
+    path: "agents",
+    label: "Agents",
+    icon: "M2.5 5h11v8.5h-11zM8 5V2M5.8 8.5v1.5M10.2 8.5v1.5",
+    List: Agents,
+    Detail: AgentPage,
+  },
+  {
+    path: "integrations",
+    label: "Integrations",
+    icon: "M5.5 1.5v3M10.5 1.5v3M3.5 4.5h9V7a4.5 4.5 0 0 1-9 0zM8 11.5v3",
+    List: Integrations,
+    Detail: Integration,
+  },
+  { path: "playground", label: "Playground", icon: "M2 3h12v8H7l-3 3v-3H2z", List: Playground },
+  { path: "approvals", label: "Approvals", icon: "M2.5 8.5l3.5 3.5 7.5-8", List: Approvals },
+  { path: "alerts", label: "Alerts", icon: "M2.5 11.5h11L12 9V6a4 4 0 0 0-8 0v3zM6.5 14h3", List: Alerts },
+  { path: "secrets", label: "Secrets", icon: "M3 7h10v7H3zM5 7V5a3 3 0 0 1 6 0v2", List: Secrets },
+  {
+    path: "keys",
+    label: "API keys",
+    icon: "M2 11a3 3 0 1 0 6 0a3 3 0 1 0-6 0M7.2 8.8l6.3-6.3M11.5 4.5l2 2",
+    List: Keys,
+  },
+];
+
+const THEMES = ["auto", "light", "dark"];
+
+function ThemeSwitch(): ReactNode {
+  const [theme, setTheme] = useState(localStorage.getItem("theme") ?? "auto");
+  useEffect(() => {
+    document.documentElement.dataset.theme = theme;
+    localStorage.setItem("theme", theme);
+  }, [theme]);
+  return (
+    <button type="button" onClick={() => setTheme(THEMES[THEMES.indexOf(theme) + 1] ?? "auto")}>
+      Theme: {theme}
+    </button>
+  );
+}
+
+async function signOut(): Promise<void> {
+  await fetch("/session", { method: "DELETE" });
+  location.reload();
+}
+
+function Sidebar({ current }: { current: Section }): ReactNode {
+  const counts: Record<string, number | undefined> = {
+    approvals: usePendingApprovals().data?.length,
+    alerts: useAlerts().data?.filter(({ status, mutedUntil }) => status === "firing" && !mutedUntil).length,
+  };
+  return (
+    <aside className="sidebar">
+      <a className="brand" href={linkTo("")}>
+        <img src={mark} alt="" /> Swarmlord
+      </a>
+      <nav aria-label="Sections">
+        {SECTIONS.map(({ path, label, icon }) => (
+          <a key={path} href={linkTo(path)} aria-current={path === current.path ? "page" : undefined}>
+            <svg viewBox="0 0 16 16" aria-hidden="true">
+              <path d={icon} />
+            </svg>
+            {label}
+            {Boolean(counts[path]) && <span className="count">{counts[path]}</span>}
+          </a>
+        ))}
+      </nav>
+      <footer>
+        <ThemeSwitch />
+        <button type="button" onClick={signOut}>
+          Sign out
+        </button>
+      </footer>
+    </aside>
+  );
+}
+
+function Shell(): ReactNode {
+  const [page, id] = useLocation();
+  const section = SECTIONS.find(({ path }) => path === page) ?? OVERVIEW;
+  const { List, Detail } = section;
+  const main = useRef<HTMLElement>(null);
+  // As after a page load, the keyboard starts at the new content.
+  useEffect(() => {
+    const begin = (): void => {
+      main.current?.focus({ preventScroll: true });
+      scrollTo(0, 0);
+    };
+    addEventListener("hashchange", begin);
+    return () => removeEventListener("hashchange", begin);
+  }, []);
+  return (
+    <div className="shell">
+      <Sidebar current={section} />
+      <main ref={main} tabIndex={-1}>
+        {id && Detail ? <Detail key={id} id={id} /> : <List id={id} />}
+      </main>
+    </div>
+  );
+}
+
+export function App(): ReactNode {
+  const { data, error } = useAgents();
+  if (isSignedOut(error)) return <SignIn />;
+  return (
+    <>
+      {data && <Shell />}
+      {isUnreachable(error) && (
+        <p className="offline" role="alert">
+          The gateway cannot be reached. Trying again…
+        </p>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,79 @@
+import { type ReactNode, useState } from "react";
+import type { AgentView } from "../../core/views.js";
+import { api, useAction, useAgents } from "../api.js";
+import { goTo, linkTo } from "../location.js";
+import { Field, Form } from "../parts/controls.js";
+import { Badge, Card, Page, Table, Time } from "../parts/layout.js";
+
+export function triggerOf({ provider, addresses, schedule }: AgentView): string {
+  if (provider) return [provider, addresses.join(", ")].join(" ").trim();
+  return schedule ? `${schedule.cron} (${schedule.timezone})` : "on demand";
+}
+
+function NewAgent({ taken }: { taken: string[] }): ReactNode {
+  const [name, setName] = useState("");
+  const [instruction, setInstruction] = useState("");
+  const action = useAction(async () => {
+    if (taken.includes(name)) throw new Error(`An agent named ${name} exists.`);
+    await api.agents.setConfig(name, `${JSON.stringify({ name, instruction }, null, 2)}\n`);
+    goTo("agents", name);
+  });
+  return (
+    <Card
+      title="Create an agent"
+      about={
+        <>
+          For one with files and tools of its own, use <code>swarmlord init</code>.
+        </>
+      }
+    >
+      <Form action={action} submit="Create">
+        <Field
+          label="Name"
+          required
+          placeholder="support-bot"
+          value={name}
+          onChange={setName}
+          error={action.error?.replace(/^swarmlord\.jsonc:\d+: name: /, "")}
+        />
+        <Field
+          label="Instruction"
+          required
+          placeholder="You answer questions about our product, briefly."
+          value={instruction}
+          onChange={setInstruction}
+        />
+      </Form>
+    </Card>
+  );
+}
+
+export function Agents(): ReactNode {
+  const { data: agents = [] } = useAgents();
+  return (
+    <Page title="Agents" about="Each deploy is a revision that you can compare and roll back.">
+      {agents.length > 0 && (
+        <Card>
+          <Table
+            rows={agents}
+            keyOf={({ name }) => name}
+            empty={null}
+            columns={{
+              Agent: (agent) => (
+                <a className="lead" href={linkTo("agents", agent.name)}>
+                  {agent.name}
+                  <span className="hint">{triggerOf(agent)}</span>
+                </a>
+              ),
+              Status: ({ status }) => <Badge status={status} />,
+              Revision: ({ revision }) => revision,
+              "Next tick": ({ schedule }) => (schedule?.next[0] ? <Time at={schedule.next[0]} /> : "–"),
+              Changed: ({ updatedAt }) => <Time at={updatedAt} />,
+            }}
+          />
+        </Card>
+      )}
+      <NewAgent taken={agents.map(({ name }) => name)} />
+    </Page>
+  );
+}

@@ -1,0 +1,73 @@
+import type { ReactNode } from "react";
+import type { EventDetail } from "../../core/views.js";
+import { api, useData } from "../api.js";
+import { goTo } from "../location.js";
+import { ActionButton } from "../parts/controls.js";
+import { Card, Loaded, Page } from "../parts/layout.js";
+import { Timeline } from "../parts/timeline.js";
+
+async function downloadFixture(id: string): Promise<void> {
+  const { name, fixture } = await api.events.fixture(id);
+  const href = URL.createObjectURL(
+    new Blob([`${JSON.stringify(fixture, null, 2)}\n`], { type: "application/json" }),
+  );
+  Object.assign(document.createElement("a"), { href, download: `${name}.json` }).click();
+  URL.revokeObjectURL(href);
+}
+
+function Actions({ id, run }: EventDetail): ReactNode {
+  const runAgain = async (): Promise<void> => goTo("activity", (await api.events.runAgain(id)).eventId);
+  if (run && !run.finishedAt)
+    return (
+      <ActionButton kind="danger" onClick={() => api.runs.cancel(run.id)}>
+        Cancel run
+      </ActionButton>
+    );
+  return (
+    <>
+      {run && (
+        <ActionButton
+          question={
+            run.status === "completed" ? "The agent will answer a second time. Run it again?" : undefined
+          }
+          onClick={runAgain}
+        >
+          Run again
+        </ActionButton>
+      )}
+      <ActionButton onClick={() => downloadFixture(id)}>Download as fixture</ActionButton>
+    </>
+  );
+}
+
+/** `id` is an event's, or its run's. */
+export function EventPage({ id }: { id: string }): ReactNode {
+  const load = async (): Promise<EventDetail> =>
+    api.events.get(id.startsWith("run_") ? (await api.runs.get(id)).eventId : id);
+  return (
+    <Loaded from={useData(["event", id], load)}>
+      {(event) => {
+        const { provider, name, sender, agent, run } = event;
+        const facts = [
+          `${provider} ${name}`,
+          sender && `from ${sender}`,
+          agent && `for ${agent}`,
+          run?.revision && `revision ${run.revision}`,
+          event.id,
+        ];
+        return (
+          <Page
+            title={event.summary || name}
+            back="Activity"
+            about={facts.filter(Boolean).join(" · ")}
+            actions={<Actions {...event} />}
+          >
+            <Card>
+              <Timeline event={event} />
+            </Card>
+          </Page>
+        );
+      }}
+    </Loaded>
+  );
+}

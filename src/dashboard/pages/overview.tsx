@@ -1,0 +1,224 @@
+import { type ReactNode, useState } from "react";
+import type { AgentView, Overview as Figures } from "../../core/views.js";
+import { api, useAgents, useAlerts, useData, usePendingApprovals } from "../api.js";
+import { counted, formatCount, formatMs } from "../format.js";
+import { linkTo } from "../location.js";
+import { Badge, Card, Loaded, Page, Table, Time } from "../parts/layout.js";
+import { Plot } from "../parts/plot.js";
+import { triggerOf } from "./agents.js";
+
+const RANGES = { 1: "1 hour", 24: "24 hours", 168: "7 days" };
+const SHOWN_PER_KIND = 5;
+
+interface Need {
+  key: string;
+  status: string;
+  text: string;
+  href: string;
+  at?: string;
+}
+
+function FirstSteps(): ReactNode {
+  return (
+    <Card title="Get your first answer" about="Three steps, and a few minutes.">
+      <ol className="steps">
+        <li>
+          <h3>Create an agent</h3>
+          <p className="muted">
+            Here, or with <code>swarmlord init</code> and <code>swarmlord deploy</code>.
+          </p>
+          <a className="button primary" href={linkTo("agents")}>
+            Create an agent
+          </a>
+        </li>
+        <li>
+          <h3>Store a model key</h3>
+          <p className="muted">Anthropic, OpenAI, Google or OpenRouter.</p>
+          <a className="button" href={linkTo("secrets")}>
+            Add a secret
+          </a>
+        </li>
+        <li>
+          <h3>Connect a channel</h3>
+          <p className="muted">A chat, a phone number or a repository.</p>
+          <a className="button" href={linkTo("integrations")}>
+            Open integrations
+          </a>
+        </li>
+      </ol>
+    </Card>
+  );
+}
+
+/** The latest runs and deliveries that went wrong. */
+async function loadFailures(hours: number): Promise<Need[]> {
+  const latest = (status: string) => ({ status, limit: SHOWN_PER_KIND });
+  const [deliveries, runs] = await Promise.all([
+    Promise.all(["failed", "unknown", "undelivered"].map((status) => api.deliveries.list(latest(status)))),
+    Promise.all(["failed", "timed_out"].map((status) => api.runs.list(latest(status)))),
+  ]);
+  const needs = [
+    ...deliveries.flat().map(({ id, status, agent, provider, error, runId, createdAt }) => ({
+      key: id,
+      status,
+      at: createdAt,
+      href: linkTo("activity", runId),
+      text: `${agent} could not deliver to ${provider}. ${error}`,
+    })),
+    ...runs.flat().map(({ id, status, agent, error, eventId, createdAt }) => ({
+      key: id,
+      status,
+      at: createdAt,
+      href: linkTo("activity", eventId),
+      text: `${agent}: ${error}`,
+    })),
+  ];
+  return needs
+    .filter(({ at }) => Date.parse(at) > Date.now() - hours * 3_600_000)
+    .sort((a, b) => b.at.localeCompare(a.at))
+    .slice(0, SHOWN_PER_KIND);
+}
+
+function Needs({ agents, hours }: { agents: AgentView[]; hours: number }): ReactNode {
+  const { data: approvals = [] } = usePendingApprovals();
+  const { data: alerts = [] } = useAlerts();
+  const { data: failures } = useData(["failures", hours], () => loadFailures(hours));
+  const needs: Need[] = [
+    ...approvals.map(({ id, agent, tool, createdAt }) => ({
+      key: id,
+      status: "input_required",
+      at: createdAt,
+      href: linkTo("approvals"),
+      text: `${agent} asks to use ${tool}.`,
+    })),
+    ...alerts
+      .filter(({ status }) => status === "firing")
+      .map(({ id, agent, message, since }) => ({
+        key: id,
+        status: "firing",
+        at: since,
+        href: linkTo("alerts"),
+        text: `${agent}: ${message}`,
+      })),
+    ...(failures ?? []),
+    ...agents.flatMap(({ name, warnings }) =>
+      warnings.map((text) => ({
+        key: name + text,
+        status: "attention",
+        href: linkTo("agents", name),
+        text: `${name}: ${text}`,
+      })),
+    ),
+  ];
+  return (
+    <Card
+      title="Needs a person"
+      about={
+        failures &&
+        needs.length === 0 &&
+        "Nothing does: no approval is waiting, no alert is open and nothing has failed."
+      }
+    >
+      {needs.length > 0 && (
+        <ul className="needs">
+          {needs.map(({ key, status, text, href, at }) => (
+            <li key={key}>
+              <Badge status={status} />
+              <a href={href}>{text}</a>
+              <span className="hint">{at && <Time at={at} />}</span>
+            </li>
+          ))}
+        </ul>
+      )}
+    </Card>
+  );
+}
+
+function Plots({ buckets }: Figures): ReactNode {
+  const series = (field: "events" | "failures" | "tokens" | "latencyMs") =>
+    buckets.map((bucket) => ({ at: bucket.at, value: bucket[field] }));
+  const total = (field: "events" | "failures" | "tokens") => ({
+    points: series(field),
+    format: formatCount,
+    headline: formatCount(buckets.reduce((sum, bucket) => sum + bucket[field], 0)),
+  });
+  const latest = buckets.findLast(({ latencyMs }) => latencyMs !== null)?.latencyMs;
+  return (
+    <div className="plots">
+      <Plot title="Events" {...total("events")} />
+      <Plot title="Failures" isBad {...total("failures")} />
+      <Plot
+        title="Latest median latency"
+        points={series("latencyMs")}
+        format={formatMs}
+        headline={latest ? formatMs(latest) : "–"}
+      />
+      <Plot title="Tokens" {...total("tokens")} />
+    </div>
+  );
+}
+
+function Health({ agents, figures }: { agents: AgentView[]; figures?: Figures }): ReactNode {
+  const rows = agents.map((agent) => ({
+    ...agent,
+    recent: figures?.agents.find(({ name }) => name === agent.name),
+  }));
+  return (
+    <Card title="Agents">
+      <Table
+        rows={rows}
+        keyOf={({ name }) => name}
+        empty={null}
+        columns={{
+          Agent: (agent) => (
+            <a className="lead" href={linkTo("agents", agent.name)}>
+              {agent.name}
+              <span className="hint">{triggerOf(agent)}</span>
+            </a>
+          ),
+          Health: ({ status, warnings, recent }) => (
+            <Badge
+              status={status === "active" && (warnings.length > 0 || recent?.failures) ? "attention" : status}
+            />
+          ),
+          Runs: ({ recent }) => formatCount(recent?.runs ?? 0),
+          Failed: ({ recent }) => formatCount(recent?.failures ?? 0),
+          "Last run": ({ recent }) => (recent ? <Time at={recent.lastRunAt} /> : "–"),
+        }}
+      />
+    </Card>
+  );
+}
+
+export function Overview(): ReactNode {
+  const [hours, setHours] = useState(24);
+  const { data: agents = [] } = useAgents();
+  const figures = useData(["overview", hours], () => api.overview(hours));
+  if (agents.length === 0)
+    return (
+      <Page title="Welcome" about="The gateway is running, and has no agent yet.">
+        <FirstSteps />
+      </Page>
+    );
+  const ranges = (
+    <div className="segments">
+      {Object.entries(RANGES).map(([value, label]) => (
+        <button
+          key={value}
+          type="button"
+          aria-pressed={hours === Number(value)}
+          onClick={() => setHours(Number(value))}
+        >
+          {label}
+        </button>
+      ))}
+    </div>
+  );
+  return (
+    <Page title="Overview" about={`${counted(agents.length, "agent")} deployed.`} actions={ranges}>
+      <Loaded from={figures}>{(data) => <Plots {...data} />}</Loaded>
+      <Needs agents={agents} hours={hours} />
+      <Health agents={agents} figures={figures.data} />
+    </Page>
+  );
+}

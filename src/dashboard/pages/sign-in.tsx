@@ -1,0 +1,44 @@
+import { type ReactNode, useState } from "react";
+import { useAction } from "../api.js";
+import { useLocation } from "../location.js";
+import mark from "../mark.svg";
+import { Field, Form, Notes } from "../parts/controls.js";
+
+export function SignIn(): ReactNode {
+  const [token, setToken] = useState("");
+  const [page] = useLocation();
+  const action = useAction(async () => {
+    const response = await fetch("/session", {
+      method: "POST",
+      headers: { authorization: `Bearer ${token.trim()}` },
+    });
+    if (!response.ok)
+      throw new Error(
+        response.status === 401 ? "That is not the admin token." : (await response.json()).error,
+      );
+  });
+  return (
+    <main className="sign-in">
+      <div className="card stack">
+        <h1 className="brand">
+          <img src={mark} alt="" /> Swarmlord Gateway
+        </h1>
+        <Notes notes={page === "link-used" ? ["That link has been used, or has expired."] : []} />
+        <Form action={action} submit="Sign in">
+          <Field
+            label="Admin token"
+            type="password"
+            required
+            autoFocus
+            value={token}
+            onChange={setToken}
+            error={action.error}
+          />
+        </Form>
+        <p className="hint">
+          Or run <code>swarmlord dashboard</code> for a link that signs you in.
+        </p>
+      </div>
+    </main>
+  );
+}

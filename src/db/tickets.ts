@@ -1,0 +1,33 @@
+import type { Sql } from "postgres";
+import { toJson } from "./database.js";
+import { digest } from "./ids.js";
+
+/** Short-lived values of one kind, shared by all nodes. Only a hash of each key is stored. */
+export class Tickets<T> {
+  constructor(
+    private readonly sql: Sql,
+    private readonly kind: string,
+  ) {}
+
+  /** False if the key is in use already. */
+  async issue(key: string, value: T, lifeMs: number): Promise<boolean> {
+    const { count } = await this.sql`
+      insert into swarmlord.tickets (key, value, expires_at)
+      values (${digest(this.kind, key)}, ${toJson(value)}, now() + ${lifeMs}::float8 * interval '1 ms')
+      on conflict (key) do update set value = excluded.value, expires_at = excluded.expires_at where tickets.expires_at < now()`;
+    return count === 1;
+  }
+
+  async find(key: string): Promise<T | undefined> {
+    const [row] = await this.sql`
+      select value from swarmlord.tickets where key = ${digest(this.kind, key)} and expires_at > now()`;
+    return row?.value;
+  }
+
+  /** Gives the value to one caller only. */
+  async redeem(key: string): Promise<T | undefined> {
+    const [row] = await this.sql`
+      delete from swarmlord.tickets where key = ${digest(this.kind, key)} and expires_at > now() returning value`;
+    return row?.value;
+  }
+}

@@ -1,0 +1,65 @@
+import { promisify } from "node:util";
+import { A2AService, grpcService, UserBuilder } from "@a2a-js/sdk/server/grpc";
+import grpc from "@grpc/grpc-js";
+import { credentialIn } from "../../core/callers.js";
+import { asInputError } from "../../core/faults.js";
+import type { Services } from "../../core/services.js";
+import { InputError, messageOf } from "../../plugin/index.js";
+import { createHandler } from "./handler.js";
+import { openCall } from "./server.js";
+import { STATUS_NAMES } from "./wire.js";
+
+type GrpcCall = grpc.ServerWritableStream<{ tenant?: string }, unknown>;
+type Method = (call: GrpcCall, callback?: grpc.sendUnaryData<unknown>) => Promise<void>;
+
+/** The agent is the request's tenant, as its card says, or the `agent-name` in its metadata. */
+function method(services: Services, name: string): Method {
+  return async (call, callback) => {
+    const gone = new AbortController();
+    call.on("cancelled", () => gone.abort());
+    const refuse = (thrown: unknown): void => {
+      const { status, message: details } = asInputError(services, thrown);
+      const error = { code: grpc.status[STATUS_NAMES[status] as keyof typeof grpc.status], details };
+      if (callback) callback(error);
+      else call.emit("error", error);
+      callback = () => {};
+    };
+    try {
+      const metadata = call.metadata.getMap();
+      const headers = new Headers(
+        ["authorization", "x-api-key"].flatMap((key): [string, string][] =>
+          metadata[key] ? [[key, String(metadata[key])]] : [],
+        ),
+      );
+      const agent = metadata["agent-name"]?.toString() || call.request.tenant || undefined;
+      const requestHandler = createHandler(
+        await openCall(services, credentialIn(headers), agent, gone.signal),
+        refuse,
+      );
+      if (!metadata["a2a-version"]) call.metadata.set("a2a-version", "1.0");
+      const service = grpcService({ requestHandler, userBuilder: UserBuilder.noAuthentication });
+      await (service[name] as unknown as Method)(call, (error, value) => callback?.(error, value));
+    } catch (error) {
+      refuse(error);
+    }
+  };
+}
+
+/** Serves the official gRPC service without TLS, like the HTTP port. Returns the way to stop. */
+export async function serveGrpc(services: Services, wantedPort: number): Promise<() => void> {
+  const { host, limits } = services.settings;
+  const server = new grpc.Server({ "grpc.max_receive_message_length": limits.chatBodyBytes });
+  server.addService(
+    A2AService,
+    Object.fromEntries(Object.keys(A2AService).map((name) => [name, method(services, name)])),
+  );
+  const address = `${host.includes(":") ? `[${host}]` : host}:${wantedPort}`;
+  const port = await promisify(server.bindAsync.bind(server))(
+    address,
+    grpc.ServerCredentials.createInsecure(),
+  ).catch((error: unknown) => {
+    throw new InputError(`Cannot serve gRPC on ${address} (${messageOf(error)}): check grpcPort.`);
+  });
+  services.grpcAddress = `${new URL(services.publicUrl).hostname}:${port}`;
+  return () => server.forceShutdown();
+}

@@ -1,0 +1,274 @@
+import { randomUUID } from "node:crypto";
+import {
+  AgentCard,
+  type ListTasksRequest,
+  type ListTasksResponse,
+  type Message,
+  Role,
+  type SendMessageRequest,
+  type StreamResponse,
+  type Task,
+  type TaskPushNotificationConfig,
+  taskStateToJSON,
+} from "@a2a-js/sdk";
+import {
+  A2AError,
+  ExtendedAgentCardNotConfiguredError,
+  RequestMalformedError,
+  TaskNotCancelableError,
+  TaskNotFoundError,
+  UnsupportedOperationError,
+} from "@a2a-js/sdk/errors";
+import type { A2ARequestHandler } from "@a2a-js/sdk/server";
+import { checkUrl } from "../../core/address-guard.js";
+import { awaitRun } from "../../core/await-run.js";
+import { ANONYMOUS, type Caller } from "../../core/callers.js";
+import type { Revision } from "../../core/catalog.js";
+import { valueAt } from "../../core/parse-json.js";
+import type { Services } from "../../core/services.js";
+import { storeFile } from "../../db/blobs.js";
+import { digest } from "../../db/ids.js";
+import { conversationId } from "../../ingress/store-event.js";
+import { InputError } from "../../plugin/index.js";
+import { cancelRun } from "../../runs/cancel.js";
+import { followRun, restingState } from "../../runs/follow.js";
+import { answerApproval, readDecision, startTask } from "../tasks.js";
+import { cardOf } from "./card.js";
+import { filesIn, textIn } from "./parts.js";
+import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
+import {
+  artifactUpdate,
+  readTasks,
+  STATES,
+  statusUpdate,
+  type TaskRow,
+  tasksWhere,
+  toTask,
+} from "./task-view.js";
+
+export interface Call {
+  services: Services;
+  agent: Revision;
+  caller: Caller;
+  version: string;
+  /** Fires when the caller goes away. That ends a wait or a stream, and never the run. */
+  signal: AbortSignal;
+}
+
+const CANCEL_WAIT_MS = 5000;
+
+/** Another caller's task looks like one that does not exist. */
+async function ownTask({ services, agent, caller }: Call, id: string): Promise<TaskRow> {
+  const condition = services.sql`runs.id = ${id} and runs.caller = ${caller.id} and runs.agent = ${agent.config.name}`;
+  const [row] = await readTasks(tasksWhere(services, condition));
+  if (!row) throw new TaskNotFoundError("There is no such task.");
+  return row;
+}
+
+function checked(message: Message | undefined): Message {
+  if (!message?.messageId) throw new RequestMalformedError("Give a message with a messageId.");
+  if (message.role !== Role.ROLE_USER)
+    throw new RequestMalformedError("The message's role must be that of the user.");
+  if (message.parts.length === 0 || message.parts.some(({ content }) => !content))
+    throw new RequestMalformedError("Give the message parts, each with text, a file or data.");
+  return message;
+}
+
+async function continueTask(call: Call, { taskId, contextId, parts }: Message): Promise<string> {
+  const { isOver, approval, event } = await ownTask(call, taskId);
+  if (contextId && contextId !== event.contextId)
+    throw new RequestMalformedError("The task belongs to another context.");
+  if (!approval)
+    throw new UnsupportedOperationError(
+      `The task ${isOver ? "has ended" : "needs no input"}. To go on, send a message with only its contextId.`,
+    );
+  const answers = parts.map(({ content }) =>
+    readDecision(content?.$case === "data" ? valueAt(content.value, "approved") : content?.value),
+  );
+  await answerApproval(
+    call.services,
+    call.caller,
+    call.agent.config,
+    approval.id,
+    answers.find((answer) => answer !== undefined),
+  );
+  return taskId;
+}
+
+async function newTask(
+  { services, agent, caller }: Call,
+  message: Message,
+  isWatched: boolean,
+): Promise<string> {
+  const { messageId, parts, metadata } = message;
+  const contextId = message.contextId || randomUUID();
+  const text = textIn(parts);
+  const attachments = await Promise.all(
+    filesIn(parts).map((file) => {
+      if ("bytes" in file) return storeFile(services.sql, file);
+      checkUrl(file.url, services.settings.allowedPrivateHosts);
+      return file;
+    }),
+  );
+  const { runId } = await startTask(services, {
+    protocol: "a2a",
+    agent: agent.config.name,
+    caller,
+    name: "message",
+    text,
+    attachments,
+    isWatched,
+    conversation: contextId,
+    // Some clients number their messages from 1, so the id alone does not make a repeat.
+    dedupeKey: digest(messageId, message.contextId, text, JSON.stringify(attachments)),
+    event: { contextId, messageId },
+    depth: metadata?.delegationDepth,
+  });
+  return runId;
+}
+
+async function take(
+  call: Call,
+  { message: given, configuration }: SendMessageRequest,
+  isWatched: boolean,
+): Promise<string> {
+  const message = checked(given);
+  const push = configuration?.taskPushNotificationConfig;
+  if (push) await checkPushUrl(call.services, push);
+  const id = await (message.taskId ? continueTask(call, message) : newTask(call, message, isWatched));
+  // An id of its own keeps a repeated request from subscribing twice.
+  if (push) await subscribe(call.services, id, { ...push, id: push.id || id }, call.version);
+  return id;
+}
+
+/** The task, and then each change to it until it is over or needs input. */
+async function* stream({ services, signal }: Call, first: TaskRow): AsyncGenerator<StreamResponse> {
+  yield { payload: { $case: "task", value: toTask(first) } };
+  let sent = first.result ?? "";
+  let state = STATES[first.status];
+  for await (const { text, ...now } of followRun(services, first.id, signal)) {
+    const row = { ...first, ...now };
+    const isResting = row.isOver || row.approval !== null;
+    if (!isResting && STATES[row.status] !== state) yield statusUpdate(row);
+    state = STATES[row.status];
+    const latest = row.isOver ? (row.result ?? "") : text;
+    if (!first.isOver && (row.isOver ? latest || sent : latest !== sent))
+      yield artifactUpdate(row, sent, latest, row.isOver);
+    sent = latest;
+    if (isResting) return yield statusUpdate(row);
+  }
+}
+
+async function listTasks(
+  { services, agent, caller }: Call,
+  request: ListTasksRequest,
+): Promise<ListTasksResponse> {
+  const { sql } = services;
+  const { contextId, status, pageToken, pageSize = 50, statusTimestampAfter: after } = request;
+  if (
+    pageSize < 1 ||
+    pageSize > 100 ||
+    !/^\d{0,15}$/.test(pageToken) ||
+    status < 0 ||
+    (after && Number.isNaN(Date.parse(after)))
+  )
+    throw new RequestMalformedError("Give a pageSize from 1 to 100, and a valid pageToken, status and time.");
+  // Anonymous callers cannot be told apart, so each can list only a context that it can name.
+  if (caller === ANONYMOUS && !contextId) return { tasks: [], nextPageToken: "", pageSize, totalSize: 0 };
+
+  const { name } = agent.config;
+  const conversation = contextId
+    ? conversationId(name, { provider: "a2a" }, `${caller.id} ${contextId}`)
+    : null;
+  const statuses = Object.entries(STATES).flatMap(([own, state]) =>
+    !status || state === taskStateToJSON(status) ? own : [],
+  );
+  const matching = sql`
+    from (${tasksWhere(services, sql`runs.caller = ${caller.id} and runs.agent = ${name}`)}) tasks
+    where status = any(${statuses}::text[]) and conversation_id = coalesce(${conversation}, conversation_id)
+      and changed_at >= ${new Date(after ?? 0)}`;
+  const [counted] = await services.adminSql`select count(*)::int ${matching}`;
+  const rows = await readTasks(
+    services.adminSql`select * ${matching} and seq < ${Number(pageToken) || Number.MAX_SAFE_INTEGER}::float8 order by seq desc limit ${pageSize + 1}`,
+  );
+  const tasks = rows.slice(0, pageSize).map((row) => toTask(row, request.historyLength));
+  return {
+    tasks: request.includeArtifacts ? tasks : tasks.map((task) => ({ ...task, artifacts: [] })),
+    nextPageToken: rows.length > pageSize ? String(rows[pageSize - 1]?.seq) : "",
+    pageSize,
+    totalSize: counted?.count,
+  };
+}
+
+async function cancelTask(call: Call, id: string): Promise<Task> {
+  const ended = new TaskNotCancelableError("The task has ended.");
+  if ((await ownTask(call, id)).isOver) throw ended;
+  await cancelRun(call.services, id).catch((error: unknown) => {
+    throw error instanceof InputError ? ended : error;
+  });
+  await awaitRun(call.services, id, CANCEL_WAIT_MS, call.signal);
+  return toTask(await ownTask(call, id));
+}
+
+async function configsOf(call: Call, taskId: string): Promise<TaskPushNotificationConfig[]> {
+  return pushConfigsOf(call.services, (await ownTask(call, taskId)).id);
+}
+
+/**
+ * The protocol's operations, on runs. The SDK's transports turn any error into a plain "internal error", so those
+ * that are not the protocol's own are also given to `onFault`.
+ */
+export function createHandler(call: Call, onFault: (error: unknown) => void = () => {}): A2ARequestHandler {
+  const { services, signal } = call;
+  const report = (error: unknown): never => {
+    if (!(error instanceof A2AError)) onFault(error);
+    throw error;
+  };
+  const unary =
+    <Request, Result>(work: (request: Request) => Promise<Result>) =>
+    (request: Request) =>
+      work(request).catch(report);
+  const streaming = <Request>(begin: (request: Request) => Promise<TaskRow>) =>
+    async function* (request: Request): AsyncGenerator<StreamResponse, void, undefined> {
+      yield* stream(call, await begin(request).catch(report));
+    };
+  return {
+    getAgentCard: async () => AgentCard.fromJSON(cardOf(services, call.agent, false)),
+    getAuthenticatedExtendedAgentCard: () => Promise.reject(new ExtendedAgentCardNotConfiguredError()),
+    sendMessage: unary(async (request) => {
+      const id = await take(call, request, false);
+      if (!request.configuration?.returnImmediately) await restingState(services, id, signal);
+      return toTask(await ownTask(call, id), request.configuration?.historyLength);
+    }),
+    sendMessageStream: streaming(async (request) => ownTask(call, await take(call, request, true))),
+    resubscribe: streaming(async ({ id }) => {
+      const row = await ownTask(call, id);
+      if (row.isOver)
+        throw new UnsupportedOperationError("The task has ended, so there is nothing to subscribe to.");
+      return row;
+    }),
+    getTask: unary(async ({ id, historyLength }) => toTask(await ownTask(call, id), historyLength)),
+    listTasks: unary((request) => listTasks(call, request)),
+    cancelTask: unary(({ id }) => cancelTask(call, id)),
+    createTaskPushNotificationConfig: unary(async (config) => {
+      const { id } = await ownTask(call, config.taskId);
+      await checkPushUrl(services, config);
+      return subscribe(services, id, config, call.version);
+    }),
+    getTaskPushNotificationConfig: unary(async ({ taskId, id }) => {
+      const configs = await configsOf(call, taskId);
+      // 0.3 lets a caller leave the id out.
+      const found =
+        configs.find((config) => config.id === id) ?? (!id || id === taskId ? configs[0] : undefined);
+      if (!found) throw new TaskNotFoundError("The task has no such push notification config.");
+      return found;
+    }),
+    listTaskPushNotificationConfigs: unary(async ({ taskId }) => ({
+      configs: await configsOf(call, taskId),
+      nextPageToken: "",
+    })),
+    deleteTaskPushNotificationConfig: unary(async ({ taskId, id }) => {
+      await services.vault.delete(vaultName((await ownTask(call, taskId)).id, id));
+    }),
+  };
+}

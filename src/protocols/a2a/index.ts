@@ -1,0 +1,2 @@
+export { ask } from "./client.js";
+export { tell } from "./push.js";

@@ -1,0 +1,109 @@
+import type { TaskPushNotificationConfig } from "@a2a-js/sdk";
+import { V03PushNotificationSerializer } from "@a2a-js/sdk/compat/v0_3/server";
+import { V1PushNotificationSerializer } from "@a2a-js/sdk/server";
+import { checkUrlAndName } from "../../core/address-guard.js";
+import type { Services } from "../../core/services.js";
+import type { Write } from "../../db/database.js";
+import { newId } from "../../db/ids.js";
+import { enqueue, NOTIFICATION } from "../../delivery/outbox.js";
+import { httpSend, InputError } from "../../plugin/index.js";
+import type { Moment } from "../../runs/protocols.js";
+import { readTasks, statusUpdate, type TaskRow, tasksWhere, toTask } from "./task-view.js";
+
+/** Kept in the vault. `url` and `headers` are what the outbox reads at the moment of sending. */
+interface Subscription {
+  config: TaskPushNotificationConfig;
+  version: string;
+  url: string;
+  headers: Record<string, string>;
+}
+
+const MOST_PER_TASK = 10;
+
+export function vaultName(taskId: string, id: string): string {
+  return `push/${taskId}/${id}`;
+}
+
+export async function pushConfigsOf(
+  { vault }: Services,
+  taskId: string,
+): Promise<TaskPushNotificationConfig[]> {
+  return (await vault.ownedBy<Subscription>(taskId)).map(({ config }) => config);
+}
+
+async function push(
+  services: Services,
+  row: TaskRow,
+  { config, version, url }: Subscription,
+): Promise<Write[]> {
+  const task = toTask(row);
+  const serializer =
+    version === "0.3" ? new V03PushNotificationSerializer() : new V1PushNotificationSerializer();
+  const { body, contentType } = serializer.serialize(statusUpdate(row), task);
+  const dispatch = {
+    provider: NOTIFICATION,
+    source: "push",
+    sends: [httpSend(url, { body, contentType })],
+    config: {
+      rendered: {},
+      templates: {},
+      variables: {},
+      steeredByEvent: ["url"],
+      vaulted: vaultName(row.id, config.id),
+    },
+  };
+  return (await enqueue(services, { runId: row.id, agent: row.agent }, dispatch)).writes;
+}
+
+export function checkPushUrl({ settings }: Services, { url }: TaskPushNotificationConfig): Promise<void> {
+  return checkUrlAndName(url, settings.allowedPrivateHosts);
+}
+
+/** A task that has already come to rest is pushed at once, so that no subscriber misses its end. */
+export async function subscribe(
+  services: Services,
+  taskId: string,
+  given: TaskPushNotificationConfig,
+  version: string,
+): Promise<TaskPushNotificationConfig> {
+  const { sql, vault } = services;
+  const config = { ...given, tenant: "", taskId, id: given.id || newId("push") };
+  if (config.id.length > 200)
+    throw new InputError("The id of a push notification config may have 200 characters.");
+  const { token, authentication, url } = config;
+  const headers: Subscription["headers"] = authentication?.credentials
+    ? { authorization: `${authentication.scheme || "Bearer"} ${authentication.credentials}` }
+    : { "x-a2a-notification-token": token };
+  const subscription = { config, version, url, headers };
+  const others = (await pushConfigsOf(services, taskId)).filter(({ id }) => id !== config.id);
+  if (others.length >= MOST_PER_TASK)
+    throw new InputError(`A task may have ${MOST_PER_TASK} push notification configs.`);
+
+  await sql.begin(async (tx) => {
+    // With the run's row locked, it cannot end between this look and the commit. `tell` checks the other order.
+    await tx`select from swarmlord.runs where id = ${taskId} for update`;
+    const [row] = await readTasks(tx`${tasksWhere(services, sql`runs.id = ${taskId}`)}`);
+    const writes = row && (row.isOver || row.approval) ? await push(services, row, subscription) : [];
+    for (const write of [vault.put(taskId, vaultName(taskId, config.id), subscription), ...writes])
+      await tx`${write}`;
+  });
+  return config;
+}
+
+export async function tell(services: Services, runId: string, moment: Moment): Promise<Write[]> {
+  if (moment.status === "tool") return [];
+  const { sql, vault } = services;
+  const subscriptions = await vault.ownedBy<Subscription>(runId);
+  const unchanged = [
+    sql`select from swarmlord.runs where id = ${runId} for update`,
+    sql`select swarmlord.still_true(count(*) = ${subscriptions.length}, 'who is to be told') from swarmlord.vault where owner = ${runId}`,
+  ];
+  const [stored] =
+    subscriptions.length > 0 ? await readTasks(tasksWhere(services, sql`runs.id = ${runId}`)) : [];
+  const row = stored && ({ ...stored, approval: null, changedAt: new Date(), ...moment } as TaskRow);
+  const pushes = row
+    ? await Promise.all(subscriptions.map((subscription) => push(services, row, subscription)))
+    : [];
+  // Missing that it began does no harm.
+  return [...(moment.status === "running" ? [] : unchanged), ...pushes.flat()];
+}

@@ -1,0 +1,75 @@
+import type { AgentConfig } from "../config/agent-schema.js";
+import { ANONYMOUS, type Caller } from "../core/callers.js";
+import type { Revision } from "../core/catalog.js";
+import type { Services } from "../core/services.js";
+import { InputError } from "../plugin/index.js";
+
+export function visibilityOf({
+  visibility,
+  trigger,
+  schedule,
+}: AgentConfig): NonNullable<AgentConfig["visibility"]> {
+  return visibility ?? (trigger || schedule ? "private" : "internal");
+}
+
+export function takesAnonymous({ settings }: Services, config: AgentConfig): boolean {
+  return visibilityOf(config) === "public" && !settings.auth && !config.security?.require.length;
+}
+
+/** Every agent that is not private. */
+export function servedAgents({ catalog }: Services): Revision[] {
+  return catalog.agents.flatMap(({ current }) =>
+    current && visibilityOf(current.config) !== "private" ? current : [],
+  );
+}
+
+function isWithinKey({ agents }: Caller, { name }: AgentConfig): boolean {
+  return !agents || agents.includes(name);
+}
+
+export function maySee(caller: Caller, config: AgentConfig): boolean {
+  return visibilityOf(config) === "public" || (caller !== ANONYMOUS && isWithinKey(caller, config));
+}
+
+/** The same words for a private agent as for one that does not exist. */
+export function noSuchAgent(): InputError {
+  return new InputError("There is no such agent.", 404);
+}
+
+/** The agent of that name among `agents`. With no name: the gateway's default, or else the first that the caller sees. */
+export function chooseAgent(
+  services: Services,
+  agents: Revision[],
+  caller: Caller,
+  name = services.settings.defaultAgent,
+): Revision {
+  const chosen =
+    name === undefined
+      ? (agents.find(({ config }) => maySee(caller, config)) ?? agents[0])
+      : agents.find(({ config }) => config.name === name);
+  if (!chosen) throw noSuchAgent();
+  return chosen;
+}
+
+function refusal(caller: Caller): InputError {
+  return caller === ANONYMOUS
+    ? new InputError("This agent needs credentials. Send an API key or a token as a Bearer token.", 401)
+    : new InputError("This key is limited to other agents.", 403);
+}
+
+export function requireSight(caller: Caller, config: AgentConfig): void {
+  if (!maySee(caller, config)) throw refusal(caller);
+}
+
+export function requireCall(services: Services, caller: Caller, config: AgentConfig): void {
+  if (!(caller === ANONYMOUS ? takesAnonymous(services, config) : isWithinKey(caller, config)))
+    throw refusal(caller);
+}
+
+export function mayApprove(caller: Caller, { approvers }: AgentConfig): boolean {
+  if (caller === ANONYMOUS) return false;
+  const names = [caller.id, ...caller.roles.map((role) => `role:${role}`)];
+  return (
+    caller.isAdmin || caller.roles.includes("approver") || names.some((name) => approvers.includes(name))
+  );
+}

@@ -1,0 +1,80 @@
+import { RunFailure } from "../agent/failure.js";
+import { nameOf } from "../config/members.js";
+import type { TeamConfig } from "../config/team-schema.js";
+import { withDeadline } from "../core/deadline.js";
+import { guardedFetch } from "../core/guarded-fetch.js";
+import { withSecretsFilled } from "../core/needed-secrets.js";
+import { digest } from "../db/ids.js";
+import { formatDuration } from "../plugin/duration.js";
+import { messageOf } from "../plugin/index.js";
+import type { ActiveRun } from "../runs/active-run.js";
+
+/** What a `remote` agent needs in either protocol. */
+export interface RemoteCall extends Pick<TeamConfig, "url" | "peer"> {
+  /** Sends the credentials. Only the configured hosts may be private, since a card can name any other. */
+  fetch: typeof fetch;
+  /** The same on every replay, so that a peer can tell a repeat from a new task. */
+  messageKey: string;
+  /** The same for every message of this conversation. */
+  sessionKey: string;
+  depth: number;
+  signal: AbortSignal;
+}
+
+/** The peer's fault, which fails the run. Any other error is ours, and the run is taken up again. */
+export function peerFailure({ revision }: ActiveRun, reason: string): RunFailure {
+  return new RunFailure(`The remote agent ${nameOf(revision.config)} failed. ${reason}`);
+}
+
+const DEFAULT_TIMEOUT_MS = 5 * 60_000;
+
+export function callRemote(
+  run: ActiveRun,
+  parent: AbortSignal,
+  work: (call: RemoteCall) => Promise<string>,
+): Promise<string> {
+  const { services, revision, stateOwners, path } = run;
+  const { config } = revision;
+  const { url, peer, credentials } = withSecretsFilled(services.secrets, {
+    url: config.url,
+    peer: config.peer,
+    credentials: config.credentials,
+  });
+  const configured = [url, peer?.hub].flatMap((address) =>
+    address && URL.canParse(address) ? new URL(address).host : [],
+  );
+  const allowed = [...services.settings.allowedPrivateHosts, ...configured];
+  const authenticated: typeof fetch = (address, init) => {
+    const headers = new Headers(init?.headers);
+    if (credentials?.type === "bearer") headers.set("authorization", `Bearer ${credentials.token}`);
+    else if (credentials) headers.set(credentials.header, credentials.key);
+    const request = {
+      method: init?.method,
+      body: init?.body as string | undefined,
+      headers: Object.fromEntries(headers),
+    };
+    return guardedFetch(String(address), { ...request, signal: init?.signal ?? parent }, allowed);
+  };
+  const ms = config.timeout ?? DEFAULT_TIMEOUT_MS;
+  const reason = (): Error =>
+    new RunFailure(
+      `The remote agent ${nameOf(config)} did not finish within ${formatDuration(ms)}.`,
+      "timed_out",
+    );
+  return withDeadline({ ms, reason, parent }, (signal) =>
+    work({
+      url,
+      peer,
+      signal,
+      fetch: (address, init) => authenticated(address, { ...init, signal: init?.signal ?? signal }),
+      messageKey: digest(run.id, run.scope),
+      sessionKey: digest(stateOwners[""], ...path),
+      depth: (run.cause.directive?.depth ?? 0) + path.length + 1,
+    }),
+  );
+}
+
+/** `fetch` says only "fetch failed", and keeps the reason underneath. */
+export function causeOf(error: unknown): string {
+  return messageOf(error instanceof TypeError && error.cause ? error.cause : error);
+}

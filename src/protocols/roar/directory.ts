@@ -1,0 +1,92 @@
+import type { Services } from "../../core/services.js";
+import type { directory } from "../../db/access-schema.js";
+import { toJson } from "../../db/database.js";
+import { RoarError } from "./envelope.js";
+import { type AgentCard, cardIn } from "./hub-client.js";
+
+export interface Entry {
+  agent_card: Record<string, unknown>;
+  registered_at: number;
+  last_seen: number;
+  hub_url: string;
+}
+
+type Row = typeof directory.$inferSelect;
+
+/** Anyone may register, and must not be able to fill the disk. */
+const MOST_ENTRIES = 10_000;
+
+function toEntry({ publicUrl }: Services, { card, registeredAt, lastSeen, hubUrl }: Row): Entry {
+  return {
+    agent_card: card ?? {},
+    registered_at: registeredAt.getTime() / 1000,
+    last_seen: lastSeen.getTime() / 1000,
+    hub_url: hubUrl ?? publicUrl,
+  };
+}
+
+export interface Wanted {
+  did?: string;
+  capability?: string;
+  onlyLocal?: boolean;
+  limit?: number;
+  offset?: number;
+}
+
+export async function findEntries(
+  services: Services,
+  { did, capability, onlyLocal = false, limit = MOST_ENTRIES, offset = 0 }: Wanted,
+): Promise<Entry[]> {
+  if (!services.settings.roar.directory) return [];
+  const rows = await services.adminSql<Row[]>`
+    select * from swarmlord.directory
+    where card is not null and did = coalesce(${did ?? null}, did) and (hub_url is null or ${!onlyLocal})
+      and (${!capability} or exists (select from unnest(capabilities) as offered where strpos(lower(offered), lower(${capability ?? ""})) > 0))
+    order by ${capability ?? ""} = any(capabilities) desc, last_seen desc, did limit ${limit} offset ${offset}`;
+  return rows.map((row) => toEntry(services, row));
+}
+
+export async function registeredKey(services: Services, did: string): Promise<string | undefined> {
+  const [entry] = await findEntries(services, { did });
+  return cardIn(entry)?.identity.public_key ?? undefined;
+}
+
+/** False if the DID is known with another key, or if an import would replace what registered here. */
+export async function putEntry(
+  { adminSql }: Services,
+  card: AgentCard,
+  key: string,
+  hubUrl: string | null,
+): Promise<boolean> {
+  const { did, capabilities } = card.identity;
+  const [others] = await adminSql`select count(*)::int from swarmlord.directory where did <> ${did}`;
+  if (others?.count >= MOST_ENTRIES)
+    throw new RoarError("directory_full", `The directory is at its limit of ${MOST_ENTRIES} agents.`, 503);
+  const { count } = await adminSql`
+    insert into swarmlord.directory (did, public_key, card, capabilities, hub_url)
+    values (${did}, ${key}, ${toJson(card)}, ${capabilities.map((name) => name.replaceAll("\0", ""))}::text[], ${hubUrl})
+    on conflict (did) do update set card = excluded.card, capabilities = excluded.capabilities, hub_url = excluded.hub_url, last_seen = now()
+    where directory.public_key = excluded.public_key and (excluded.hub_url is null or directory.hub_url is not null)`;
+  return count === 1;
+}
+
+export async function removeEntry({ adminSql }: Services, did: string): Promise<void> {
+  await adminSql`update swarmlord.directory set card = null where did = ${did}`;
+}
+
+/** Takes another hub's entries. Those that it no longer lists are removed. */
+export async function importEntries(
+  services: Services,
+  hubUrl: string,
+  entries: unknown[],
+): Promise<{ imported: number; total: number }> {
+  const cards = entries.flatMap((entry) => cardIn(entry) ?? []);
+  let imported = 0;
+  for (const card of cards) {
+    const key = card.identity.public_key;
+    if (key && (await putEntry(services, card, key, hubUrl))) imported++;
+  }
+  await services.adminSql`
+    update swarmlord.directory set card = null where hub_url = ${hubUrl} and did <> all(${cards.map(({ identity }) => identity.did)}::text[])`;
+  return { imported, total: entries.length };
+}

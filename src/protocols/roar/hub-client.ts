@@ -1,0 +1,87 @@
+import { z } from "zod";
+import { guardedFetch, readBody } from "../../core/guarded-fetch.js";
+import { parseJson, valueAt } from "../../core/parse-json.js";
+import type { Services } from "../../core/services.js";
+import { InputError, validate } from "../../plugin/index.js";
+
+const DEADLINE_MS = 10_000;
+export const LARGEST_LISTING_BYTES = 25 * 1024 * 1024;
+
+export const publicKey = z
+  .string()
+  .regex(/^[0-9a-f]{64}$/i)
+  .toLowerCase();
+
+export const agentCard = z.looseObject({
+  identity: z.looseObject({
+    did: z.string().regex(/^did:(roar|key|web):\S{1,400}$/),
+    public_key: publicKey.nullish(),
+    capabilities: z.array(z.string()).default([]),
+  }),
+  endpoints: z.record(z.string(), z.string()).default({}),
+});
+
+export type AgentCard = z.output<typeof agentCard>;
+
+/** Hubs give either cards, or entries that hold them. */
+export function cardIn(entry: unknown): AgentCard | undefined {
+  return agentCard.safeParse(valueAt(entry, "agent_card") ?? entry).data;
+}
+
+/** Some give their base, and some the whole URL of their messages. */
+export function baseOf(url: string): string {
+  return url.replace(/\/+$/, "").replace(/\/roar(\/message)?$/, "");
+}
+
+export async function readJson(
+  { settings }: Services,
+  response: Response,
+  limit = settings.limits.chatBodyBytes,
+): Promise<unknown> {
+  const text = (await readBody(response, limit, "The answer")).toString();
+  if (!response.ok)
+    throw new InputError(
+      `It answered HTTP ${response.status}. ${text.slice(0, 300)}`,
+      response.status === 404 ? 404 : 400,
+    );
+  return parseJson(text, settings.limits.jsonDepth);
+}
+
+/** Calls a hub that the operator configured. */
+export async function callHub(
+  services: Services,
+  hub: string,
+  path: string,
+  { body, token }: { body?: unknown; token?: string } = {},
+): Promise<unknown> {
+  const headers = { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) };
+  const request = {
+    method: body ? "POST" : "GET",
+    headers,
+    body: body ? JSON.stringify(body) : undefined,
+    signal: AbortSignal.timeout(DEADLINE_MS),
+  };
+  const response = await guardedFetch(`${baseOf(hub)}/roar/${path}`, request, [
+    ...services.settings.allowedPrivateHosts,
+    new URL(hub).host,
+  ]);
+  return readJson(services, response, LARGEST_LISTING_BYTES);
+}
+
+export async function cardAtHub(
+  services: Services,
+  hub: string,
+  did: string,
+): Promise<AgentCard | undefined> {
+  const entry = await callHub(services, hub, `agents/${encodeURIComponent(did)}`).catch((error: unknown) => {
+    if (!(error instanceof InputError && error.status === 404)) throw error;
+  });
+  const card = cardIn(entry);
+  return card?.identity.did === did ? card : undefined;
+}
+
+export async function searchHub(services: Services, hub: string, capability: string): Promise<AgentCard[]> {
+  const found = await callHub(services, hub, `agents?${new URLSearchParams({ capability })}`);
+  const entries = validate(z.array(z.unknown()), valueAt(found, "agents") ?? found, "The hub's list");
+  return entries.flatMap((entry) => cardIn(entry) ?? []);
+}

@@ -1,0 +1,88 @@
+import {
+  createPrivateKey,
+  generateKeyPairSync,
+  type JsonWebKey,
+  type KeyObject,
+  randomBytes,
+} from "node:crypto";
+import type { Revision } from "../../core/catalog.js";
+import { perNode } from "../../core/per-node.js";
+import type { Services } from "../../core/services.js";
+import { servedAgents } from "../access.js";
+import { canonical } from "./canonical.js";
+import type { Json } from "./envelope.js";
+import { signText } from "./keys.js";
+
+export interface Identity {
+  did: string;
+  /** 64 hex digits. */
+  publicKey: string;
+  privateKey: KeyObject;
+  /** As messages and cards carry it. */
+  wire: Json & { capabilities: string[] };
+}
+
+const BASIC_CAPABILITIES = ["execute", "delegate", "stream"];
+const keptOf = perNode(() => new Map<string, Omit<Identity, "wire">>());
+
+export function roarAgents(services: Services): Revision[] {
+  return servedAgents(services).filter(({ config }) => config.roar?.enabled);
+}
+
+/** Made on first use by whichever node comes first, and kept through redeploys and removal. */
+async function keysOf(services: Services, agent: string): Promise<Omit<Identity, "wire">> {
+  const known = keptOf(services).get(agent);
+  if (known) return known;
+  const name = `roar/${agent}`;
+  const slug = agent.toLowerCase().replaceAll("_", "-").slice(0, 20);
+  const fresh = {
+    did: `did:roar:agent:${slug}-${randomBytes(8).toString("hex")}`,
+    key: generateKeyPairSync("ed25519").privateKey.export({ format: "jwk" }),
+  };
+  await services.vault.put(name, name, fresh, { keep: true });
+  const { did, key } = (await services.vault.get<{ did: string; key: JsonWebKey }>(name)) ?? fresh;
+  const keys = {
+    did,
+    privateKey: createPrivateKey({ key, format: "jwk" }),
+    publicKey: Buffer.from(key.x ?? "", "base64url").toString("hex"),
+  };
+  keptOf(services).set(agent, keys);
+  return keys;
+}
+
+export async function identityFor(services: Services, { name, roar }: Revision["config"]): Promise<Identity> {
+  const keys = await keysOf(services, name);
+  const capabilities = [...new Set([...(roar?.capabilities ?? []), ...BASIC_CAPABILITIES])];
+  return {
+    ...keys,
+    wire: {
+      did: keys.did,
+      display_name: name,
+      agent_type: "agent",
+      capabilities,
+      version: "1.0",
+      public_key: keys.publicKey,
+    },
+  };
+}
+
+export async function cardFor(
+  services: Services,
+  { config, skills }: Revision,
+): Promise<Json & { identity: Identity["wire"] }> {
+  const { did, privateKey, wire } = await identityFor(services, config);
+  const { publicUrl } = services;
+  const attested = {
+    description: config.description ?? "",
+    skills: skills.map(({ name }) => name),
+    channels: [],
+    // Not "websocket": the Python client would prefer it, and then send no auth frame.
+    endpoints: { http: publicUrl, ws: `${publicUrl.replace(/^http/, "ws")}/roar/ws` },
+    declared_capabilities: [],
+  };
+  const attestation = signText(
+    privateKey,
+    canonical({ ...attested, did, capabilities: wire.capabilities }),
+  ).replace("ed25519:", "");
+  return { identity: wire, ...attested, metadata: {}, attestation };
+}

@@ -1,0 +1,80 @@
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+import { WebSocketServer } from "ws";
+import { credentialIn, identify } from "../core/callers.js";
+import { asInputError } from "../core/faults.js";
+import { parseJson, valueAt } from "../core/parse-json.js";
+import type { Services } from "../core/services.js";
+import type { InputError } from "../plugin/index.js";
+
+export interface Frame {
+  text: string;
+  /** From the upgrade's headers or an `auth` frame. It is checked for each frame, so that revoking a key holds. */
+  token: string | undefined;
+  /** Fires when the socket closes. */
+  signal: AbortSignal;
+  /** A string is sent as it is. Resolves once the reader has taken it. */
+  send(frame: unknown): Promise<void>;
+}
+
+export interface SocketProtocol {
+  take(frame: Frame): Promise<void>;
+  errorFrame(error: InputError): unknown;
+}
+
+const UNAUTHORIZED = 4001;
+const IDLE_MS = 5 * 60_000;
+
+/** Serves one WebSocket. Frames are answered in turn, and none is read meanwhile. */
+export function serveSocket(
+  services: Services,
+  [request, socket, head]: [IncomingMessage, Duplex, Buffer],
+  protocol: SocketProtocol,
+): void {
+  const { chatBodyBytes, jsonDepth } = services.settings.limits;
+  new WebSocketServer({ noServer: true, maxPayload: chatBodyBytes }).handleUpgrade(
+    request,
+    socket,
+    head,
+    (ws) => {
+      const closed = new AbortController();
+      let token = credentialIn(new Headers(request.headers as Record<string, string>));
+      const send = (frame: unknown): Promise<void> =>
+        new Promise((resolve) =>
+          ws.send(typeof frame === "string" ? frame : JSON.stringify(frame), () => resolve()),
+        );
+      const take = async (text: string): Promise<void> => {
+        const frame = parseJson(text, jsonDepth);
+        if (valueAt(frame, "type") !== "auth")
+          return protocol.take({ text, token, send, signal: closed.signal });
+        token = String(valueAt(frame, "token"));
+        await identify(services, token);
+        await send({ type: "auth_ok" });
+      };
+      const refuse = async (thrown: unknown): Promise<void> => {
+        const error = asInputError(services, thrown);
+        await send(protocol.errorFrame(error));
+        if (error.status === 401) ws.close(UNAUTHORIZED);
+      };
+
+      let waiting = 0;
+      let turn = Promise.resolve();
+      const idle = setTimeout(() => (waiting > 0 ? idle.refresh() : ws.close(1000)), IDLE_MS);
+      ws.on("message", (data) => {
+        if (++waiting > 1) ws.pause();
+        turn = turn
+          .then(() => take(String(data)))
+          .catch(refuse)
+          .finally(() => {
+            if (!closed.signal.aborted) idle.refresh();
+            if (--waiting <= 1) ws.resume();
+          });
+      });
+      ws.on("error", () => {});
+      ws.on("close", () => {
+        clearTimeout(idle);
+        closed.abort();
+      });
+    },
+  );
+}

@@ -1,0 +1,102 @@
+import { randomBytes } from "node:crypto";
+import type { AgentConfig } from "../config/agent-schema.js";
+import { MAX_DEPTH } from "../config/check-team.js";
+import { decideApproval } from "../core/approvals.js";
+import { ANONYMOUS, type Caller } from "../core/callers.js";
+import { liveTextOf } from "../core/live-text.js";
+import type { Services } from "../core/services.js";
+import { newId } from "../db/ids.js";
+import type { Directive } from "../db/schema.js";
+import { accept, requireAccepted } from "../ingress/accept.js";
+import type { Stored } from "../ingress/store-event.js";
+import { InputError, type Variables } from "../plugin/index.js";
+import type { RunState } from "../runs/follow.js";
+import { mayApprove } from "./access.js";
+
+// What A2A and ROAR share: a task is a run, and enters the pipeline where every event does.
+
+export interface NewTask {
+  protocol: string;
+  agent: string;
+  caller: Caller;
+  /** Default: the caller. */
+  sender?: string;
+  name: string;
+  text: string;
+  conversation?: string;
+  dedupeKey: string;
+  /** Joins `text` under `event` in the variables. */
+  event: Variables;
+  attachments?: Directive["attachments"];
+  /** As the caller gave it. */
+  depth: unknown;
+  isWatched: boolean;
+}
+
+export async function startTask(services: Services, task: NewTask): Promise<Stored> {
+  const {
+    protocol,
+    agent,
+    caller,
+    sender = caller.id,
+    name,
+    text,
+    conversation,
+    attachments,
+    isWatched,
+  } = task;
+  const depth = Math.max(0, Number(task.depth) || 0);
+  if (depth > MAX_DEPTH)
+    throw new InputError(`The task has been passed on more than the limit of ${MAX_DEPTH} times.`);
+  if (isWatched) await liveTextOf(services);
+  const accepted = await accept(
+    services,
+    { provider: protocol, scope: `${protocol}/${agent}/${sender}` },
+    agent,
+    {
+      // An anonymous caller's only proof that a task is theirs is its id.
+      runId: newId("run") + randomBytes(8).toString("hex"),
+      name,
+      sender,
+      caller: caller.id,
+      summary: text,
+      dedupeKeys: [task.dedupeKey],
+      conversation: conversation && `${sender} ${conversation}`,
+      variables: { event: { ...task.event, text } },
+      directive: { prompt: text, attachments, isWatched, depth, rateLimit: caller.rateLimit },
+    },
+  );
+  return requireAccepted(accepted);
+}
+
+export function readDecision(answer: unknown): boolean | undefined {
+  if (/^(approved?|yes|true)[.!]?$/i.test(String(answer).trim())) return true;
+  return /^(deny|denied|rejected?|no|false)[.!]?$/i.test(String(answer).trim()) ? false : undefined;
+}
+
+export async function answerApproval(
+  services: Services,
+  caller: Caller,
+  config: AgentConfig,
+  approvalId: string,
+  approves: boolean | undefined,
+): Promise<void> {
+  if (!mayApprove(caller, config))
+    throw new InputError(
+      `${caller.id} may not answer approvals. It needs the role "approver", or a place in the agent's approvers.`,
+      403,
+    );
+  if (approves === undefined)
+    throw new InputError('The task waits for an approval. Answer "approve" or "deny".');
+  if (!(await decideApproval(services, approvalId, approves ? "approved" : "denied", caller.id)))
+    throw new InputError("The approval has already been decided, or has expired.", 409);
+}
+
+/** A run's error may name models and settings, which are no stranger's business. */
+export function errorFor(
+  callerId: string,
+  { error, status }: Pick<RunState, "error" | "status">,
+): string | undefined {
+  if (!error) return undefined;
+  return callerId === ANONYMOUS.id && status !== "cancelled" ? "The agent could not finish the task." : error;
+}

@@ -1,0 +1,149 @@
+import type {
+  AgentView,
+  AlertView,
+  ApprovalView,
+  ConnectRequest,
+  ConnectResult,
+  DeliveryView,
+  Deployment,
+  Erasure,
+  EventDetail,
+  EventQuery,
+  EventView,
+  FindingView,
+  Guide,
+  KeyView,
+  ListQuery,
+  NewKey,
+  Overview,
+  ProviderView,
+  RecordedFixture,
+  Rehearsal,
+  RevisionView,
+  RunDetail,
+  RunView,
+  SearchResult,
+  SecretView,
+  StoreView,
+  UsageView,
+} from "../core/views.js";
+
+export interface RunOptions {
+  /** Runs with the same key share a memory. */
+  conversation?: string;
+  /** A second request with the same key returns the first one's run. */
+  idempotencyKey?: string;
+}
+
+/** The admin API. Every method throws an `ApiError` when the gateway refuses. Lists are newest first. */
+export interface Client {
+  /** Deploys an agent's files, by path. One of them is swarmlord.jsonc. */
+  deploy(files: Record<string, string | Uint8Array>): Promise<Deployment>;
+  agents: {
+    list(): Promise<AgentView[]>;
+    get(name: string): Promise<AgentView>;
+    /** To the given revision, or else to the one before the current. */
+    rollback(name: string, revision?: number): Promise<AgentView>;
+    pause(name: string): Promise<AgentView>;
+    resume(name: string): Promise<AgentView>;
+    remove(name: string): Promise<void>;
+    /** The files of one revision by path, or only the one at `path`. */
+    files(name: string, revision: number, path?: string): Promise<Record<string, Uint8Array>>;
+    revisions(name: string): Promise<RevisionView[]>;
+    /** Its current swarmlord.jsonc. */
+    config(name: string): Promise<{ text: string }>;
+    /** The mistakes in a swarmlord.jsonc, if it were deployed with the agent's other files. */
+    checkConfig(name: string, text: string): Promise<string[]>;
+    /** Deploys it so. The agent may be a new one. */
+    setConfig(name: string, text: string): Promise<Deployment>;
+    /** Writes to it as a person would. Its sends are held back. */
+    play(name: string, text: string, conversation: string): Promise<Rehearsal>;
+    /** Gives it a request as if from its provider. Sends are held back unless `live` is set. */
+    rehearse(
+      name: string,
+      request: { headers?: Record<string, string>; body: string; live?: boolean },
+    ): Promise<Rehearsal>;
+    /** Fires its schedule now. */
+    trigger(name: string): Promise<RunDetail>;
+    /** The values of its `{app:…}` placeholders. */
+    state(name: string): Promise<Record<string, string>>;
+    /** An empty value deletes it. */
+    setState(name: string, key: string, value: string): Promise<void>;
+  };
+  secrets: {
+    list(): Promise<SecretView[]>;
+    put(name: string, value: string): Promise<void>;
+    delete(name: string): Promise<void>;
+  };
+  runs: {
+    /** Resolves once the run is stored. */
+    start(agent: string, text: string, options?: RunOptions): Promise<RunDetail>;
+    /** Resolves once the run has ended, however it ended. */
+    wait(id: string): Promise<RunDetail>;
+    get(id: string): Promise<RunDetail>;
+    cancel(id: string): Promise<void>;
+    /** Stops one tool call. The model is told, and the run goes on. */
+    cancelCall(id: string, callId: string): Promise<void>;
+    /** Its workspace as it is now, by path. */
+    files(id: string): Promise<Record<string, Uint8Array>>;
+    list(query?: ListQuery): Promise<RunView[]>;
+  };
+  approvals: {
+    list(query?: ListQuery): Promise<ApprovalView[]>;
+    approve(id: string): Promise<ApprovalView>;
+    deny(id: string): Promise<ApprovalView>;
+  };
+  alerts: {
+    /** Those that are open or muted. */
+    list(agent?: string): Promise<AlertView[]>;
+    /** For a duration such as "2h", or else until it is unmuted. */
+    mute(agent: string, key: string, duration?: string): Promise<void>;
+    unmute(agent: string, key: string): Promise<void>;
+  };
+  usage(query?: { agent?: string; days?: number }): Promise<UsageView[]>;
+  providers: {
+    list(): Promise<ProviderView[]>;
+    connect(name: string, request?: ConnectRequest): Promise<ConnectResult>;
+    guide(name: string): Promise<Guide>;
+    /** The channels or numbers that can be assigned. */
+    addresses(name: string): Promise<string[]>;
+    /** Makes the provider the agent's trigger, in a new revision. */
+    assign(name: string, agent: string, address?: string): Promise<Deployment>;
+  };
+  keys: {
+    list(): Promise<KeyView[]>;
+    /** The key itself is in this answer only. */
+    create(key: NewKey): Promise<KeyView & { key: string }>;
+    revoke(nameOrId: string): Promise<void>;
+  };
+  stores: {
+    list(agent: string): Promise<StoreView[]>;
+    /** Begins indexing. */
+    index(agent: string): Promise<StoreView[]>;
+    /** Resolves once none is being indexed. */
+    wait(agent: string, onProgress?: (stores: StoreView[]) => void): Promise<StoreView[]>;
+    search(
+      agent: string,
+      request: { query: string; stores?: string[]; limit?: number },
+    ): Promise<SearchResult>;
+  };
+  overview(hours?: number): Promise<Overview>;
+  /** A URL that signs a browser in to the dashboard, once, within 15 minutes. */
+  signInLink(): Promise<string>;
+  /** Erases one sender's data. */
+  forget(sender: string): Promise<Erasure>;
+  /** Asks providers and models what is wrong. Empty when nothing is. */
+  doctor(): Promise<FindingView[]>;
+  events: {
+    list(query?: EventQuery): Promise<EventView[]>;
+    get(id: string): Promise<EventDetail>;
+    /** Runs the agent on it again, which answers again. */
+    runAgain(id: string): Promise<RunDetail>;
+    /** The event and its conversation as a fixture, with stand-ins for people. */
+    fixture(id: string): Promise<RecordedFixture>;
+  };
+  deliveries: {
+    list(query?: ListQuery): Promise<DeliveryView[]>;
+    retry(id: string): Promise<DeliveryView>;
+  };
+}

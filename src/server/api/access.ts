@@ -1,0 +1,74 @@
+import { desc } from "drizzle-orm";
+import { z } from "zod";
+import { rateLimitSchema } from "../../config/monitoring-schema.js";
+import { type ApiKey, createKey, revokeKey } from "../../core/api-keys.js";
+import type { Services } from "../../core/services.js";
+import type { KeyView } from "../../core/views.js";
+import { apiKeys } from "../../db/access-schema.js";
+import { signInPath } from "../auth.js";
+import { type Route, route } from "./route.js";
+
+const newKey = z
+  .object({
+    name: z.string().regex(/^[\w:.@-]{1,100}$/, "use up to 100 letters, digits and - _ . : @"),
+    agents: z.array(z.string().min(1)).min(1).optional(),
+    roles: z.array(z.string().min(1)).default([]),
+    rateLimit: rateLimitSchema.optional(),
+  })
+  .refine(
+    ({ agents, roles }) => !(agents && roles.includes("admin")),
+    "an admin key cannot be limited to some agents",
+  );
+
+function keyView({ id, name, agents, roles, rateLimit, createdAt, revokedAt }: ApiKey): KeyView {
+  const limits =
+    rateLimit?.limits.map(
+      ({ limit, type, window }) => `${limit}${type === "token" ? " tokens" : ""}/${window}`,
+    ) ?? [];
+  return {
+    id,
+    status: revokedAt ? "revoked" : "active",
+    name,
+    agents,
+    roles,
+    limits,
+    createdAt: createdAt.toISOString(),
+  };
+}
+
+/** Secrets, API keys and sign-in links. No route returns a stored value. */
+export function accessRoutes(services: Services): Route[] {
+  const { secrets, catalog, orm } = services;
+  return [
+    route("GET /secrets", { summary: "List the names of the secrets" }, () => secrets.list()),
+    route(
+      "PUT /secrets/:name",
+      { summary: "Store a secret", body: z.object({ value: z.string() }) },
+      async ({ params, body }) => {
+        await secrets.put(params.name, body.value);
+        await catalog.changed();
+      },
+    ),
+    route("DELETE /secrets/:name", { summary: "Delete a secret" }, async ({ params }) => {
+      await secrets.delete(params.name);
+      await catalog.changed();
+    }),
+    route("GET /keys", { summary: "List the API keys" }, async () =>
+      (await orm.select().from(apiKeys).orderBy(desc(apiKeys.createdAt))).map(keyView),
+    ),
+    route(
+      "POST /keys",
+      { summary: "Make an API key, which is shown this once", body: newKey },
+      async ({ body: { agents = null, rateLimit = null, ...rest } }) => {
+        const created = await createKey(services, { ...rest, agents, rateLimit });
+        return { ...keyView(created), key: created.key };
+      },
+    ),
+    route("DELETE /keys/:name", { summary: "Revoke an API key, by its name or id" }, ({ params }) =>
+      revokeKey(services, params.name),
+    ),
+    route("POST /sign-in-links", { summary: "Make a link that signs a browser in once" }, async () => ({
+      path: await signInPath(services),
+    })),
+  ];
+}

@@ -1,0 +1,56 @@
+import { z } from "zod";
+import type { Services } from "../../core/services.js";
+import { EVENT_STATUSES } from "../../db/schema.js";
+import { runAgain } from "../../ingress/on-demand.js";
+import { play, rehearse } from "../../ingress/rehearse.js";
+import { forget } from "../forget.js";
+import { recordFixture } from "../record-fixture.js";
+import { getEvent, listEvents } from "./event-records.js";
+import { listQuery } from "./records.js";
+import { type Route, route } from "./route.js";
+import { started } from "./runs.js";
+
+const rehearsal = z.object({
+  headers: z.record(z.string(), z.string()).default({}),
+  body: z.string(),
+  live: z.boolean().default(false),
+});
+const message = z.object({ text: z.string().min(1), conversation: z.string().min(1) });
+
+/** What arrived, and events that the operator makes up. */
+export function eventRoutes(services: Services): Route[] {
+  return [
+    route(
+      "GET /events",
+      {
+        summary: "List events, ignored ones too",
+        query: listQuery(EVENT_STATUSES).extend({ search: z.string().max(200).optional() }),
+      },
+      ({ query }) => listEvents(services, query),
+    ),
+    route("GET /events/:id", { summary: "Show an event, with its run" }, ({ params }) =>
+      getEvent(services, params.id),
+    ),
+    route("GET /events/:id/fixture", { summary: "Get an event as a fixture" }, ({ params }) =>
+      recordFixture(services, params.id),
+    ),
+    route("POST /events/:id/run", { summary: "Run the agent on an event again" }, async ({ params }) =>
+      started(services, await runAgain(services, params.id)),
+    ),
+    route(
+      "POST /agents/:name/rehearse",
+      { summary: "Give an agent a request as if from its provider", body: rehearsal },
+      ({ params, body: { live, ...request } }) => rehearse(services, params.name, request, { live }),
+    ),
+    route(
+      "POST /agents/:name/play",
+      { summary: "Write to an agent, and hold its sends back", body: message },
+      ({ params, body }) => play(services, params.name, body),
+    ),
+    route(
+      "POST /forget",
+      { summary: "Erase one sender's data", body: z.object({ sender: z.string().trim().min(1) }) },
+      ({ body }) => forget(services, body.sender),
+    ),
+  ];
+}

@@ -1,0 +1,54 @@
+import { LRUCache } from "lru-cache";
+import { perNode } from "../../core/per-node.js";
+import type { Services } from "../../core/services.js";
+import type { Overview } from "../../core/views.js";
+
+const BUCKETS = 24;
+/** An answer is kept for this many times as long as it took, so that open dashboards cannot keep the database busy. */
+const REST_FACTOR = 20;
+
+const answersOf = perNode(() => new LRUCache<number, Overview>({ max: 8 }));
+
+async function measure({ adminSql: sql }: Services, hours: number): Promise<Overview> {
+  const widthMs = (hours * 3_600_000) / BUCKETS;
+  const start = (Math.floor(Date.now() / widthMs) - BUCKETS + 1) * widthMs;
+  const since = new Date(start);
+  const bucket = (column: string) =>
+    sql`floor(extract(epoch from ${sql(column)} - ${since}::timestamptz)::float8 * 1000 / ${widthMs}::float8)::int`;
+  const isFailed = sql`status in ('failed', 'timed_out')`;
+  const [events, runs, undelivered, agents] = await Promise.all([
+    sql`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} group by 1`,
+    sql`
+      select ${bucket("created_at")} as bucket, count(*) filter (where ${isFailed})::int as failures, sum(input_tokens::int8 + output_tokens)::float8 as tokens,
+        percentile_disc(0.5) within group (order by extract(epoch from finished_at - created_at)::float8 * 1000) filter (where status = 'completed') as latency_ms
+      from swarmlord.runs where created_at >= ${since} group by 1`,
+    sql`
+      select ${bucket("created_at")} as bucket, count(*)::int from swarmlord.deliveries
+      where status in ('failed', 'unknown', 'undelivered') and created_at >= ${since} group by 1`,
+    sql<Overview["agents"]>`
+      select agent as name, count(*)::int as runs, count(*) filter (where ${isFailed})::int as failures, max(created_at) as last_run_at
+      from swarmlord.runs where created_at >= ${since} group by agent`,
+  ]);
+  const buckets = Array.from({ length: BUCKETS }, (_, index) => {
+    const [arrived, ran, lost] = [events, runs, undelivered].map((rows) =>
+      rows.find((row) => row.bucket === index),
+    );
+    return {
+      at: new Date(start + index * widthMs).toISOString(),
+      events: arrived?.count ?? 0,
+      failures: (ran?.failures ?? 0) + (lost?.count ?? 0),
+      latencyMs: ran?.latencyMs ?? null,
+      tokens: ran?.tokens ?? 0,
+    };
+  });
+  return { buckets, agents };
+}
+
+export async function overview(services: Services, hours: number): Promise<Overview> {
+  const began = performance.now();
+  const known = answersOf(services).get(hours);
+  if (known) return known;
+  const answer = await measure(services, hours);
+  answersOf(services).set(hours, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
+  return answer;
+}

@@ -1,0 +1,74 @@
+import type { Context, Hono } from "hono";
+import type { z } from "zod";
+import { readBody } from "../../core/guarded-fetch.js";
+import { parseJson } from "../../core/parse-json.js";
+import { InputError, messageOf, validate } from "../../plugin/index.js";
+
+const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;
+const MAX_DEPTH = 100;
+
+type ParamsOf<Path> = Path extends `${string}:${infer Name}/${infer Rest}`
+  ? Name | ParamsOf<Rest>
+  : Path extends `${string}:${infer Name}`
+    ? Name
+    : never;
+
+interface Description<Query, Body> {
+  summary: string;
+  query?: z.ZodType<Query>;
+  body?: z.ZodType<Body>;
+  bodyLimit?: number;
+  /** The body may be YAML too. */
+  takesYaml?: boolean;
+}
+
+/** One operation of the admin API. The OpenAPI document is made from these. */
+export interface Route extends Description<unknown, unknown> {
+  method: string;
+  path: string;
+  serve(c: Context): Promise<Response>;
+}
+
+async function readDocument(
+  c: Context,
+  { bodyLimit = DEFAULT_BODY_LIMIT, takesYaml }: Description<unknown, unknown>,
+): Promise<unknown> {
+  const text = (await readBody(c.req.raw, bodyLimit, "The request")).toString() || "{}";
+  if (!takesYaml || !c.req.header("content-type")?.includes("yaml")) return parseJson(text, MAX_DEPTH);
+  const { parse } = await import("yaml");
+  try {
+    return parseJson(JSON.stringify(parse(text)), MAX_DEPTH);
+  } catch (error) {
+    throw new InputError(`The body is not valid YAML: ${messageOf(error)}`);
+  }
+}
+
+/** What `handle` returns is sent as JSON. Nothing is a 204, and a `Response` goes as it is. */
+export function route<Line extends string, Query = undefined, Body = undefined>(
+  line: Line,
+  description: Description<Query, Body>,
+  handle: (request: {
+    params: Record<ParamsOf<Line>, string>;
+    query: Query;
+    body: Body;
+    c: Context;
+  }) => unknown,
+): Route {
+  const [method = "", path = ""] = line.split(" ");
+  const serve = async (c: Context): Promise<Response> => {
+    const query = (description.query && validate(description.query, c.req.query(), "The query")) as Query;
+    const body = (description.body &&
+      validate(description.body, await readDocument(c, description), "The request")) as Body;
+    const result = await handle({ params: c.req.param() as Record<ParamsOf<Line>, string>, query, body, c });
+    return result instanceof Response
+      ? result
+      : result === undefined
+        ? c.body(null, 204)
+        : Response.json(result);
+  };
+  return { ...description, method, path: `/api${path}`, serve };
+}
+
+export function mount(app: Hono, routes: Route[]): void {
+  for (const { method, path, serve } of routes) app.on(method, path, serve);
+}

@@ -1,0 +1,142 @@
+import { z } from "zod";
+import { awaitRun } from "../../core/await-run.js";
+import { eventStream, mapStream } from "../../core/event-stream.js";
+import { asInputError } from "../../core/faults.js";
+import type { Services } from "../../core/services.js";
+import { DELIVERY_STATUSES, RUN_STATUSES } from "../../db/schema.js";
+import { retryDelivery } from "../../delivery/outbox.js";
+import { turnsOf } from "../../fixtures/observe.js";
+import { type Accepted, requireAccepted } from "../../ingress/accept.js";
+import { startRun } from "../../ingress/on-demand.js";
+import { InputError } from "../../plugin/index.js";
+import { cancelCall, cancelRun } from "../../runs/cancel.js";
+import { followRun } from "../../runs/follow.js";
+import { fireSchedule } from "../../schedules/ticks.js";
+import { openWorkspace } from "../../workspace/open-workspace.js";
+import { getDelivery, getRun, inBase64, listDeliveries, listQuery, listRuns } from "./records.js";
+import { type Route, route } from "./route.js";
+
+const runRequest = z.object({
+  agent: z.string(),
+  text: z.string().min(1),
+  conversation: z.string().min(1).optional(),
+  idempotencyKey: z.string().min(1).optional(),
+});
+
+/** A2A's names for the statuses of runs. */
+const TASK_STATES = new Map(
+  Object.entries({
+    submitted: "queued",
+    working: "running",
+    canceled: "cancelled",
+    "input-required": "input_required",
+  }),
+);
+
+async function cancelToolCall(services: Services, runId: string, callId: string): Promise<object> {
+  const run = await getRun(services, runId);
+  const call = turnsOf(run)
+    .flatMap(({ calls }) => calls)
+    .findLast(({ id, key }) => callId === id || callId === key);
+  if (!call)
+    throw new InputError(
+      `The run ${runId} has no tool call ${callId}. \`swarmlord logs --run ${runId}\` shows them.`,
+      404,
+    );
+  if (call.outcome || run.finishedAt) throw new InputError("That call has ended.", 409);
+  if (call.isSend)
+    throw new InputError("That call's message is in the outbox, and cannot be called back.", 409);
+  await cancelCall(services, runId, call.key);
+  return { cancelled: true, task_id: runId, call_id: callId };
+}
+
+export async function started(services: Services, accepted: Accepted): Promise<Response> {
+  return Response.json(await getRun(services, requireAccepted(accepted).runId), { status: 202 });
+}
+
+/** Runs, and what they sent. */
+export function runRoutes(services: Services): Route[] {
+  const { catalog } = services;
+  return [
+    route("GET /runs", { summary: "List runs", query: listQuery(RUN_STATUSES) }, ({ query }) =>
+      listRuns(services, query),
+    ),
+    route(
+      "GET /tasks",
+      {
+        summary: "List runs, by A2A's statuses too",
+        query: listQuery([...RUN_STATUSES, ...TASK_STATES.keys()]),
+      },
+      ({ query }) =>
+        listRuns(services, { ...query, status: TASK_STATES.get(query.status ?? "") ?? query.status }),
+    ),
+    route(
+      "POST /runs",
+      { summary: "Run an agent", body: runRequest },
+      async ({ body: { agent, ...request } }) => started(services, await startRun(services, agent, request)),
+    ),
+    route("POST /agents/:name/trigger", { summary: "Fire an agent's schedule now" }, async ({ params }) => {
+      const { name, current } = catalog.agent(params.name);
+      if (!current?.config.schedule)
+        throw new InputError(`${name} has no schedule. Use \`swarmlord run ${name} TEXT\`.`, 409);
+      return started(services, await fireSchedule(services, name, current.config.schedule));
+    }),
+    route(
+      "GET /runs/:id",
+      {
+        summary: "Show a run, after waiting some seconds for its end",
+        query: z.object({ wait: z.coerce.number().min(0).max(30).default(0) }),
+      },
+      async ({ params: { id }, query: { wait }, c }) => {
+        const ended = wait > 0 ? await awaitRun(services, id, wait * 1000, c.req.raw.signal) : undefined;
+        return getRun(services, ended?.id ?? id);
+      },
+    ),
+    route(
+      "GET /runs/:id/live",
+      { summary: "Follow a run's status and text, as server-sent events" },
+      ({ params, c }) => {
+        const states = mapStream(
+          followRun(services, params.id, c.req.raw.signal),
+          ({ status, text, isOver }) => ({ data: { status, text, isOver } }),
+        );
+        return eventStream(c, states, (error) => ({
+          event: "error",
+          data: { error: asInputError(services, error).message },
+        }));
+      },
+    ),
+    route("GET /runs/:id/files", { summary: "Get a run's workspace, in base64" }, async ({ params }) => {
+      const { id, agent, revision, conversationId } = await getRun(services, params.id);
+      return inBase64(
+        revision
+          ? await openWorkspace(
+              services,
+              await catalog.revision(agent, revision),
+              conversationId,
+              id,
+            ).readAll()
+          : [],
+      );
+    }),
+    route("POST /runs/:id/cancel", { summary: "Stop a run" }, ({ params }) => cancelRun(services, params.id)),
+    route(
+      "POST /tasks/:id/toolCalls/:callId/cancel",
+      { summary: "Stop one tool call of a run" },
+      ({ params }) => cancelToolCall(services, params.id, params.callId),
+    ),
+    route(
+      "GET /deliveries",
+      { summary: "List deliveries", query: listQuery(DELIVERY_STATUSES) },
+      ({ query }) => listDeliveries(services, query),
+    ),
+    route(
+      "POST /deliveries/:id/retry",
+      { summary: "Send a failed or unknown delivery again" },
+      async ({ params }) => {
+        await retryDelivery(services, params.id);
+        return getDelivery(services, params.id);
+      },
+    ),
+  ];
+}

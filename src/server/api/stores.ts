@@ -1,0 +1,46 @@
+import { z } from "zod";
+import type { AgentConfig } from "../../config/agent-schema.js";
+import type { Services } from "../../core/services.js";
+import { requestIndexing, storeId } from "../../core/stores.js";
+import type { StoreView } from "../../core/views.js";
+import { InputError } from "../../plugin/index.js";
+import { searchStores } from "../../search/search.js";
+import { type Route, route } from "./route.js";
+
+const search = z.object({
+  query: z.string().min(1),
+  stores: z.array(z.string()).optional(),
+  limit: z.int().min(0).optional(),
+});
+
+export function storeRoutes(services: Services): Route[] {
+  const { catalog, sql, adminSql } = services;
+  const configOf = (name: string): AgentConfig => {
+    const { current, fault } = catalog.agent(name);
+    if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 409);
+    return current.config;
+  };
+  const list = (name: string): Promise<StoreView[]> => adminSql<StoreView[]>`
+    select id, split_part(id, '/', 2) as name, seen, chunk_count as chunks, skipped, error, indexed_at,
+      case when requested > finished then 'indexing' when error is null then 'ready' else 'failed' end as status,
+      (select count(*)::int from swarmlord.documents where store = stores.id) as documents
+    from swarmlord.stores where id = any(${Object.keys(configOf(name).stores).map((store) => storeId(name, store))}::text[]) order by id`;
+  return [
+    route("GET /agents/:name/stores", { summary: "List an agent's document stores" }, ({ params }) =>
+      list(params.name),
+    ),
+    route(
+      "POST /agents/:name/stores/index",
+      { summary: "Begin indexing them" },
+      async ({ params: { name } }) => {
+        await requestIndexing(sql, name, Object.keys(configOf(name).stores));
+        return list(name);
+      },
+    ),
+    route(
+      "POST /agents/:name/search",
+      { summary: "Search them as the agent would", body: search },
+      ({ params, body }) => searchStores(services, configOf(params.name), body),
+    ),
+  ];
+}

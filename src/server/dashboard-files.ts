@@ -1,0 +1,28 @@
+import { readFile } from "node:fs/promises";
+import { type Context, Hono } from "hono";
+import { getMimeType } from "hono/utils/mime";
+import { packagePath } from "../plugin/package-files.js";
+
+const HEADERS = {
+  "content-security-policy":
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  "x-content-type-options": "nosniff",
+  "referrer-policy": "same-origin",
+};
+
+async function serveFile(c: Context, path: string, cacheControl: string): Promise<Response> {
+  const bytes = await readFile(packagePath(`dist/dashboard/${path}`)).catch(() => undefined);
+  if (!bytes) return c.notFound();
+  return new Response(bytes, {
+    headers: { ...HEADERS, "content-type": getMimeType(path) ?? "text/plain", "cache-control": cacheControl },
+  });
+}
+
+/** The built dashboard. It holds no data, so it needs no credentials. An asset's name holds its hash. */
+export function dashboardRoutes(): Hono {
+  return new Hono()
+    .get("/", (c) => serveFile(c, "index.html", "no-cache"))
+    .get("/assets/:file{[\\w-]+\\.\\w+}", (c) =>
+      serveFile(c, `assets/${c.req.param("file")}`, "public, max-age=31536000, immutable"),
+    );
+}
