@@ -11,7 +11,7 @@ const SCRIPTS = {
   bolt: ["peers/bolt.js"],
 };
 
-/** @typedef {{ url: string, readyMs: number, megabytes(field?: string): number, deploy(name: string, connection?: string): Promise<string>, stop(): Promise<unknown> }} Contender */
+/** @typedef {{ url: string, readyMs: number, client: import("../dist/src/index.js").Client, megabytes(field?: string): number, deploy(name: string, connection?: string): Promise<string>, stop(): Promise<unknown> }} Contender */
 
 /** @type {(name: keyof typeof SCRIPTS, env: Record<string, string>) => Promise<Contender>} */
 export async function launch(name, env) {
@@ -39,6 +39,7 @@ export async function launch(name, env) {
   });
   const readyMs = performance.now() - began;
 
+  const client = createClient({ url: base, token: TOKEN });
   const deploy = async (agent, connection) => {
     const config = {
       name: agent,
@@ -47,13 +48,12 @@ export async function launch(name, env) {
       trigger: { provider: "slack", connection },
       permission: { "*": "deny" },
     };
-    return (
-      await createClient({ url: base, token: TOKEN }).deploy({ "swarmlord.jsonc": JSON.stringify(config) })
-    ).webhookUrl;
+    return (await client.deploy({ "swarmlord.jsonc": JSON.stringify(config) })).webhookUrl;
   };
   return {
     url: name === "gateway" ? await deploy("bot") : `${base}/slack/events`,
     readyMs,
+    client,
     deploy,
     // VmHWM is the peak. Linux only.
     megabytes: (field = "VmHWM") =>

@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import postgres from "postgres";
+import { median, report, timed } from "./figures.js";
+import { searchMeasurements } from "./search.js";
 
 /**
  * @typedef {object} Bench
@@ -17,16 +19,11 @@ import postgres from "postgres";
 const ROUNDS = Number(process.env.ROUNDS ?? 3);
 const CONTENDERS = process.env.CONTENDERS?.split(",") ?? ["gateway", "chat-sdk", "bolt"];
 
-/** @type {(values: number[]) => number} */
-const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
-
-/** @type {(label: string, rounds: Record<string, number>[]) => void} */
-function report(label, rounds) {
-  const figures = Object.keys(rounds[0]).map(
-    (key) => `${key} ${median(rounds.map((round) => round[key])).toFixed(1)}`,
+/** @type {(...args: string[]) => Promise<number>} */
+const timeCli = (...args) =>
+  timed(() =>
+    promisify(execFile)(process.execPath, [join(import.meta.dirname, "../dist/src/cli/main.js"), ...args]),
   );
-  console.log(`  ${label.padEnd(22)}${figures.join("   ")}`);
-}
 
 /** @type {(world: Bench["world"], url: string, count: number) => Promise<number>} */
 async function replyTime(world, url, count) {
@@ -41,7 +38,7 @@ async function addOldEvents(url) {
   const old =
     "from (select n, md5(n::text) as id, now() - interval '20 days' + n * interval '1 s' as at from generate_series(1, 1000000) n) old";
   await sql.unsafe(`
-    insert into swarmlord.events (id, agent, provider, name, status, reason, run_id, received_at) select 'evt_' || n, 'bot', 'slack', 'app_mention', 'accepted', '', 'run_' || n, at ${old};
+    insert into swarmlord.events (id, agent, provider, name, status, reason, summary, run_id, received_at) select 'evt_' || n, 'bot', 'slack', 'app_mention', 'accepted', '', 'about order ' || n, 'run_' || n, at ${old};
     insert into swarmlord.dedupe_keys select id, 'run_' || n, at ${old};
     insert into swarmlord.conversations (id, agent, key, last_event_at) select 'con_' || id, 'bot', id, at ${old};
     insert into swarmlord.runs (id, agent, conversation_id, event_id, status, transcript, created_at, finished_at) select 'run_' || n, 'bot', 'con_' || id, 'evt_' || n, 'completed', '[]', at, at ${old};
@@ -79,6 +76,9 @@ export const measurements = {
     for (let round = 0; round <= ROUNDS; round++)
       rounds.push({ "ready ms": await using("gateway", settings, async ({ readyMs }) => readyMs) });
     report("warm start", rounds.slice(1));
+    const helps = [];
+    for (let round = 0; round < ROUNDS; round++) helps.push({ ms: await timeCli("--help") });
+    report("swarmlord --help", helps);
   },
 
   async concurrent({ world, using }) {
@@ -108,6 +108,22 @@ export const measurements = {
     await measure("empty, at");
     await addOldEvents(settings.DATABASE_URL);
     await measure("1M old, at");
+    await using("gateway", settings, async ({ client }) => {
+      const queries = {
+        latest: {},
+        ignored: { status: "ignored" },
+        "rare word": { search: "31337" },
+        "common word": { search: "order" },
+        "no match": { search: "zzz" },
+      };
+      for (const [label, query] of Object.entries(queries)) {
+        const rounds = [];
+        for (let round = 0; round < ROUNDS; round++)
+          rounds.push({ ms: await timed(() => client.events.list(query)) });
+        report(`events: ${label}`, rounds);
+      }
+      report("overview", [{ ms: await timed(() => client.overview()) }]);
+    });
   },
 
   async fairness({ world, env, using }) {
@@ -135,15 +151,29 @@ export const measurements = {
         join(folder, `fixtures/slack/copy-${n}.json`),
       );
     const rounds = [];
-    for (let round = 0; round < ROUNDS; round++) {
-      const began = performance.now();
-      await promisify(execFile)(process.execPath, [
-        join(import.meta.dirname, "../dist/src/cli/main.js"),
-        "test",
-        folder,
-      ]);
-      rounds.push({ seconds: (performance.now() - began) / 1000 });
-    }
+    for (let round = 0; round < ROUNDS; round++)
+      rounds.push({ seconds: (await timeCli("test", folder)) / 1000 });
     report("50 fixtures", rounds);
   },
+
+  ticks: ({ using }) =>
+    using("gateway", {}, async ({ client }) => {
+      await client.deploy({
+        "swarmlord.jsonc": JSON.stringify({
+          name: "clock",
+          model: "openai-compatible/mock",
+          schedule: { cron: "* * * * * *" },
+        }),
+      });
+      await sleep(15_000);
+      const runs = await client.runs.list({ agent: "clock", status: "completed" });
+      const events = await client.events.list({ agent: "clock" });
+      const delays = runs.map(
+        ({ eventId, startedAt }) =>
+          Date.parse(startedAt) - Date.parse(events.find(({ id }) => id === eventId).summary),
+      );
+      report("tick to run", [{ "median ms": median(delays), "worst ms": Math.max(...delays) }]);
+    }),
+
+  ...searchMeasurements,
 };

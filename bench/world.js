@@ -1,9 +1,11 @@
 // A Slack and a model that cost as little as possible, since they share the machine with what is measured.
+
 import { createHmac } from "node:crypto";
 import { once } from "node:events";
 import { Agent, createServer, request } from "node:http";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
+import { percentile } from "./figures.js";
 
 const SECRET = "bench-signing-secret";
 const COMPLETION = JSON.stringify({
@@ -93,8 +95,8 @@ export class World {
     const sent = await this.flood(url, count, width);
     await Promise.all(sent.map(({ replyMs }) => replyMs));
     const seconds = (performance.now() - began) / 1000;
-    const acks = sent.map(({ ackMs }) => ackMs).sort((a, b) => a - b);
-    return { seconds, perSecond: count / seconds, ackP99: acks[Math.floor(count * 0.99)] };
+    const acks = sent.map(({ ackMs }) => ackMs);
+    return { seconds, perSecond: count / seconds, ackP99: percentile(acks, 0.99) };
   }
 
   /** @type {(url: string, count: number, width?: number, prefix?: string) => Promise<{ ackMs: number, replyMs: Promise<number> }[]>} */

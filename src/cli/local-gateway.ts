@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { join } from "node:path";
 import { loadEnvironment } from "../config/environment.js";
 import { devHomeOf, homeOf } from "../config/home.js";
+import { cleanPasted } from "../config/pasted.js";
 import { InputError } from "../plugin/errors.js";
 import { type Client, createClient } from "../sdk/client.js";
 
@@ -53,5 +54,8 @@ export function connect(): Client {
       `No gateway is running in ${root}. Start one with \`swarmlord serve\` or \`swarmlord dev\`, or set SWARMLORD_URL.`,
     );
   // The local token goes to the local gateway only.
-  return createClient({ url, token: env.SWARMLORD_TOKEN ?? (home && tokenIn(home)) });
+  return createClient({
+    url,
+    token: (env.SWARMLORD_TOKEN && cleanPasted(env.SWARMLORD_TOKEN)) ?? (home && tokenIn(home)),
+  });
 }

@@ -215,12 +215,22 @@ export function triggerKeys(plugins: readonly Plugin[]): string[] {
   );
 }
 
+let latest: { plugins: readonly Plugin[]; schema: z.ZodType<AgentConfig> } | undefined;
+
+/** It is slow to build, and the editor checks a config on every keystroke, so the latest is kept. */
 export function agentSchema(plugins: readonly Plugin[]): z.ZodType<AgentConfig> {
-  return z.strictObject({
+  if (
+    latest?.plugins.length === plugins.length &&
+    latest.plugins.every((plugin, at) => plugin === plugins[at])
+  )
+    return latest.schema;
+  const schema = z.strictObject({
     ...agentKeys.shape,
     trigger: triggerSchema(plugins).optional(),
     outputs: z.array(outputSchema(plugins)).optional().describe("Where the final text goes."),
   });
+  latest = { plugins, schema };
+  return schema;
 }
 
 /** The schema that editors use for swarmlord.jsonc. */

@@ -3,6 +3,7 @@ import { InputError, validate } from "../plugin/index.js";
 import type { Environment } from "./environment.js";
 import { generatedValue, homeOf } from "./home.js";
 import { modelId } from "./model-id.js";
+import { cleanPasted } from "./pasted.js";
 import { type ServerConfig, type ServerConfigInput, serverConfig } from "./server-config.js";
 
 export interface Settings extends ServerConfig {
@@ -42,7 +43,12 @@ const variables = z.object({
 });
 
 export function resolveSettings(env: Environment, config: ServerConfigInput = {}): Settings {
-  const result = variables.safeParse(env);
+  // The secret key is taken as it is, since a change in it would open nothing.
+  const typed = Object.entries(env).map(([name, value]) => [
+    name,
+    value && name !== "SWARMLORD_SECRET_KEY" ? cleanPasted(value) : value,
+  ]);
+  const result = variables.safeParse(Object.fromEntries(typed));
   if (!result.success) {
     const [issue] = result.error.issues;
     throw new InputError(`${issue?.path.join()} is not valid: ${issue?.message}.`);

@@ -131,10 +131,15 @@ export class Lanes {
     this.group = new GroupCommit(sql);
   }
 
+  /** Does nothing if that kind has been started. */
   async start(databaseUrl: string, options: LaneOptions): Promise<void> {
+    if (this.workers.has(options.kind)) return;
     const workers = new LaneWorkers(this, options);
     this.workers.set(options.kind, workers);
-    await workers.start(databaseUrl);
+    await workers.start(databaseUrl).catch((error: unknown) => {
+      this.workers.delete(options.kind);
+      throw error;
+    });
   }
 
   async drain(kind: LaneKind, graceOver: Promise<unknown>): Promise<void> {

@@ -81,3 +81,16 @@ export function servedGateways() {
   };
   return { nodes, launch };
 }
+
+/** A text as people's editors save it, by the name of the form. */
+export function savedForms(text: string) {
+  const utf16 = Buffer.from(`\ufeff${text}`, "utf16le");
+  return {
+    clean: Buffer.from(text),
+    "byte-order mark": Buffer.from(`\ufeff${text}`),
+    CRLF: Buffer.from(text.replaceAll("\n", "\r\n")),
+    "UTF-16LE": utf16,
+    "UTF-16BE": Buffer.from(utf16).swap16(),
+    "Windows-1252": Buffer.from(text.replaceAll("€", "\x80"), "latin1"),
+  };
+}

@@ -36,7 +36,7 @@ export function SignIn(): ReactNode {
           />
         </Form>
         <p className="hint">
-          Or run <code>swarmlord dashboard</code> for a link that signs you in.
+          Or run <code>swarmlord dashboard</code> for a sign-in link.
         </p>
       </div>
     </main>

@@ -92,6 +92,7 @@ export class Cluster {
       "unix_socket_directories=",
       "max_connections=300",
       "log_checkpoints=off",
+      "jit=off",
     ];
     // A failed statement's parameters are people's messages, which do not belong in this log.
     settings.push("log_min_error_statement=panic", `fsync=${this.durable ? "on" : "off"}`);
