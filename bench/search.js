@@ -6,8 +6,13 @@ import { percentile, report, timed } from "./figures.js";
 const MODULES = join(import.meta.dirname, "../node_modules");
 const CHUNKS = 100_000;
 
-/** Model-labelled: a question, and a pattern for the file and headings of the passages that answer it. */
-const QUESTIONS = JSON.parse(readFileSync(join(import.meta.dirname, "questions.json"), "utf8"));
+/**
+ * Model-labelled: a question, and a pattern for the file and headings of the passages that answer it. The ranking's
+ * constants were chosen on the first set. Never tune on the second.
+ */
+const SETS = JSON.parse(readFileSync(join(import.meta.dirname, "questions.json"), "utf8"));
+
+const QUESTIONS = Object.values(SETS).flat();
 
 /** @type {() => Record<string, Buffer>} */
 function realDocuments() {
@@ -56,15 +61,17 @@ export const searchMeasurements = {
   recall: ({ using }) =>
     using("gateway", {}, async ({ client }) => {
       const chunks = await deployStore(client, { source: "directory", path: "docs" }, realDocuments());
-      let hits = 0;
-      for (const [query, label] of QUESTIONS) {
-        const { results } = await client.stores.search("reader", { query, limit: 5 });
-        if (results.some(({ source, place }) => new RegExp(label).test(`${source} ${place}`))) hits++;
-        else console.log(`  missed: ${query}`);
+      for (const [name, questions] of Object.entries(SETS)) {
+        let hits = 0;
+        for (const [query, label] of questions) {
+          const { results } = await client.stores.search("reader", { query, limit: 5 });
+          if (results.some(({ source, place }) => new RegExp(label).test(`${source} ${place}`))) hits++;
+          else console.log(`    missed: ${query}`);
+        }
+        console.log(
+          `  ${name}: recall at 5 ${(hits / questions.length).toFixed(2)} (${hits} of ${questions.length}, over ${chunks} chunks)`,
+        );
       }
-      console.log(
-        `  recall at 5: ${(hits / QUESTIONS.length).toFixed(2)} (${hits} of ${QUESTIONS.length}, over ${chunks} chunks)`,
-      );
     }),
 
   async search({ using, newDatabase }) {
@@ -78,7 +85,7 @@ export const searchMeasurements = {
         client.stores.index("reader").then(() => client.stores.wait("reader")),
       );
       const times = [];
-      for (const [query] of [...QUESTIONS, ...QUESTIONS, ...QUESTIONS])
+      for (const [query] of [...QUESTIONS, ...QUESTIONS])
         times.push(await timed(() => client.stores.search("reader", { query })));
       report(`${chunks} chunks`, [
         {

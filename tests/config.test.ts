@@ -5,8 +5,8 @@ import { builtInPlugins } from "../plugins/index.js";
 import { agentJsonSchema } from "../src/config/agent-schema.js";
 import { readBundle, readerOf } from "../src/config/bundle.js";
 import { compileAgent } from "../src/config/compile-agent.js";
+import { fixtureJsonSchema } from "../src/config/fixture-schema.js";
 import { holds, render } from "../src/config/templates.js";
-import { fixtureJsonSchema } from "../src/fixtures/format.js";
 import { folder } from "./support/processes.js";
 
 function compile(config, others = {}) {

@@ -1,8 +1,10 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { builtInPlugins } from "../plugins/index.js";
-import { readerOf } from "../src/config/bundle.js";
+import { readBundle, readerOf } from "../src/config/bundle.js";
 import { compileAgent } from "../src/config/compile-agent.js";
+import { serverConfig } from "../src/config/server-config.js";
 
 const pages = [
   "README.md",
@@ -17,4 +19,22 @@ const samples = pages.flatMap((page) =>
 test.each(samples)("a configuration in %s is valid", async (_, text) => {
   const bundle = readerOf({ "swarmlord.jsonc": Buffer.from(text) });
   expect((await compileAgent(bundle, builtInPlugins)).config.name).toBeTruthy();
+});
+
+test.each(readdirSync("examples"))("the example %s is valid", async (name) => {
+  expect(
+    (await compileAgent(readerOf(await readBundle(`examples/${name}`)), builtInPlugins)).config.name,
+  ).toBe(name);
+});
+
+test.each(pages)("the links in %s lead somewhere", (page) => {
+  const links = [...readFileSync(page, "utf8").matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, path]) =>
+    join(dirname(page), path),
+  );
+  expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});
+
+test("the server config in the docs is valid", () => {
+  const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync("docs/deployment.md", "utf8"));
+  expect(serverConfig.safeParse(JSON.parse(text)).error).toBeUndefined();
 });

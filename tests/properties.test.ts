@@ -150,3 +150,8 @@ test("a daily tick comes within 26 hours, in any zone", () =>
       expect(wait > 0 && wait <= 26 * 3_600_000).toBe(true);
     },
   ));
+
+test("a heading inside a code block is text, and inline code opens no block", () => {
+  const { chunks } = chunkMarkdown("# A\n```inline``` words\n## B\n```sh\n# comment\n```\n## C\nend");
+  expect(chunks.map(({ place }) => place)).toEqual(["A", "A > B", "A > C"]);
+});

@@ -252,3 +252,16 @@ test("a cycle, an unknown child, too deep a tree and a misplaced key are deploy 
     "cycle: first → second → first",
   );
 });
+
+test("the triage example hands a question to billing, which answers from the handbook", async () => {
+  const gateway = await start();
+  await gateway.deploy("examples/triage");
+  gateway.model.script(
+    calling("transfer_to_billing"),
+    calling("search", { query: "refund" }),
+    ({ last }) => JSON.parse(last).results[0].text,
+  );
+  expect(texts(await gateway.say("Where is my refund?"))).toEqual([
+    expect.stringContaining("five working days"),
+  ]);
+});

@@ -13,12 +13,12 @@ function mac({ settings }: Services, claim: string): string {
 }
 
 /** A token for a URL's path that carries `values` and cannot be forged. `kind` keeps it to one use. */
-export function signToken(services: Services, kind: string, values: string[], lifeMs: number): string {
+function signToken(services: Services, kind: string, values: string[], lifeMs: number): string {
   const claim = Buffer.from(JSON.stringify([kind, Date.now() + lifeMs, ...values])).toString("base64url");
   return `${claim}-${mac(services, claim)}`;
 }
 
-export function readToken(services: Services, kind: string, token: string): string[] | undefined {
+function readToken(services: Services, kind: string, token: string): string[] | undefined {
   const split = token.lastIndexOf("-");
   const claim = token.slice(0, split);
   if (!safeEqual(token.slice(split + 1), mac(services, claim))) return undefined;

@@ -1,4 +1,4 @@
-import type { Fixture } from "../fixtures/format.js";
+import type { Fixture } from "../config/fixture-schema.js";
 
 // What the admin API returns. Clients import these types and nothing else from the server.
 

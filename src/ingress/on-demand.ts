@@ -3,7 +3,7 @@ import type { events } from "../db/schema.js";
 import { InputError } from "../plugin/index.js";
 import { type Accepted, accept } from "./accept.js";
 
-export const ON_DEMAND = "api";
+const ON_DEMAND = "api";
 
 export interface RunRequest {
   text: string;

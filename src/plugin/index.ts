@@ -14,7 +14,7 @@ export { disarmBroadcasts, outsideCode, toMrkdwn, toPlainText, ZERO_WIDTH_SPACE 
 export { bundledSkill } from "./package-files.js";
 export * from "./phones.js";
 export type * from "./plugin.js";
-export { formFields, harmlessHeaders, hmacSha256, isForm } from "./requests.js";
+export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } from "./requests.js";
 export { safeEqual } from "./safe-equal.js";
 export type * from "./setup.js";
 export { conversationNumbers, formRequest, jsonRequest, simulatedHmac } from "./simulated.js";

@@ -1,5 +1,13 @@
 import { createHmac } from "node:crypto";
-import type { InboundRequest } from "./trigger.js";
+
+export interface InboundRequest {
+  method: string;
+  /** The public URL that the sender called, with its query exactly as it arrived. */
+  url: string;
+  /** By lower-case name. */
+  headers: Record<string, string | undefined>;
+  body: Buffer;
+}
 
 const SENSITIVE_HEADER = /signature|secret|token|authorization|cookie|hmac|password|(api|access|auth)-?key/;
 

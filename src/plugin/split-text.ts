@@ -27,19 +27,17 @@ export function splitText(text: string, limit: number): string[] {
   return rest ? [...parts, rest] : parts;
 }
 
-/** The code fence that is still open at the end of some Markdown. */
-function openFence(markdown: string): { line: string; marker: string } | undefined {
-  let open: { line: string; marker: string } | undefined;
-  for (const line of markdown.split(/\r?\n/)) {
-    const [, marker, info = ""] = FENCE.exec(line) ?? [];
-    if (!marker || marker.length > LONGEST_FENCE_LINE) continue;
-    if (open) {
-      if (marker.startsWith(open.marker) && !info.trim()) open = undefined;
-    } else if (!info.includes("`")) {
-      open = { marker, line: line.length <= LONGEST_FENCE_LINE ? line : marker };
-    }
-  }
-  return open;
+export interface Fence {
+  line: string;
+  marker: string;
+}
+
+/** The code fence that is open after this line of Markdown, given the one that was open before it. */
+export function fenceAfter(open: Fence | undefined, line: string): Fence | undefined {
+  const [, marker, info = ""] = FENCE.exec(line) ?? [];
+  if (!marker || marker.length > LONGEST_FENCE_LINE) return open;
+  if (open) return marker.startsWith(open.marker) && !info.trim() ? undefined : open;
+  return info.includes("`") ? undefined : { marker, line: line.length <= LONGEST_FENCE_LINE ? line : marker };
 }
 
 /** Like `splitText`, but a code block that is cut is closed, and opened again in the next part. */
@@ -50,7 +48,7 @@ export function splitMarkdown(markdown: string, limit: number): string[] {
   let reopening = "";
   return pieces.map((piece) => {
     const part = reopening + piece;
-    const fence = openFence(part);
+    const fence = part.split(/\r?\n/).reduce(fenceAfter, undefined);
     reopening = fence ? `${fence.line}\n` : "";
     return fence ? `${part.replace(/\n$/, "")}\n${fence.marker}` : part;
   });

@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
-import type { InboundRequest } from "./trigger.js";
+import type { InboundRequest } from "./requests.js";
 
 /** One request to a provider. It becomes an outbox row before it is made. */
 export interface Send<Payload = unknown> {

@@ -1,18 +1,10 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
+import type { InboundRequest } from "./requests.js";
 import type { UnsignedRequest } from "./simulator.js";
 import type { Send } from "./transport.js";
 
 export type Variables = Record<string, unknown>;
-
-export interface InboundRequest {
-  method: string;
-  /** The public URL that the sender called, with its query exactly as it arrived. */
-  url: string;
-  /** By lower-case name. */
-  headers: Record<string, string | undefined>;
-  body: Buffer;
-}
 
 /** An agent behind this endpoint, with the options of its `trigger`. */
 export interface Listener<Options = unknown> {

@@ -1,4 +1,4 @@
-import { splitText } from "../plugin/index.js";
+import { type Fence, fenceAfter, splitText } from "../plugin/split-text.js";
 
 export interface Chunk {
   /** Where in the document it is: its headings, page or lines. */
@@ -9,7 +9,6 @@ export interface Chunk {
 const CHUNK_CHARACTERS = 1500;
 const HEADING = /^ {0,3}(#{1,6})[ \t]+(\S.*)$/;
 const UNDERLINE = /^(={3,}|-{3,})\s*$/;
-const FENCE = /^\s*(`{3,}|~{3,})/;
 
 export function chunksOf(place: string, text: string): Chunk[] {
   return text.trim() ? splitText(text.trim(), CHUNK_CHARACTERS).map((part) => ({ place, text: part })) : [];
@@ -35,16 +34,15 @@ export function chunkMarkdown(markdown: string): { title?: string; chunks: Chunk
   const sections: Chunk[][] = [];
   let headings: string[] = [];
   let body: string[] = [];
-  let fence: string | undefined;
+  let fence: Fence | undefined;
   const endSection = (): void => {
     sections.push(chunksOf(headings.filter(Boolean).join(" > "), body.join("\n")));
     body = [];
   };
   for (let index = 0; index < lines.length; index++) {
     const line = lines[index] as string;
-    const mark = FENCE.exec(line)?.[1];
-    if (mark && (!fence || mark.startsWith(fence))) fence = fence ? undefined : mark;
-    const heading = fence || mark ? undefined : headingAt(lines, index);
+    const heading = fence ? undefined : headingAt(lines, index);
+    fence = fenceAfter(fence, line);
     if (!heading) {
       body.push(line);
       continue;

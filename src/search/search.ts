@@ -14,8 +14,9 @@ const DEADLINE = { ms: 30_000, reason: () => new Error("It did not answer within
 const QUERY_CHARACTERS = 4000;
 /** The usual constant of reciprocal rank fusion. */
 const RANK_OFFSET = 60;
+const SAME_SECTION_WEIGHT = 0.7;
 
-function bestFirst(ranked: Ranked[]): Ranked[] {
+function bestFirst<T extends { score: number }>(ranked: T[]): T[] {
   return ranked.sort((a, b) => b.score - a.score);
 }
 
@@ -40,10 +41,20 @@ function chooseStores(config: AgentConfig, wanted: string[] | undefined, notes: 
 
 async function passagesOf({ adminSql }: Services, ranked: Ranked[]): Promise<Passage[]> {
   const rows = await adminSql<Passage[]>`
-    select split_part(store, '/', 2) as store, document as source, title, place, url, text, round(score::numeric, 4)::float8 as score
+    select split_part(store, '/', 2) as store, document as source, title, place, url, text, score
     from unnest(${ranked.map(({ id }) => id)}::int8[], ${ranked.map(({ score }) => score)}::float8[]) with ordinality as ranked (id, score, rank)
       join swarmlord.chunks using (id) order by rank`;
-  return rows.filter(({ text }, index) => rows.findIndex((other) => other.text === text) === index);
+  const distinct = rows.filter(({ text }, index) => rows.findIndex((other) => other.text === text) === index);
+  // One long section should not crowd out the others.
+  const isSameSection = (a: Passage, b: Passage): boolean =>
+    a.store === b.store && a.source === b.source && a.place === b.place;
+  const weighed = distinct.map((passage) => ({
+    ...passage,
+    score:
+      passage.score *
+      (distinct.find((other) => isSameSection(passage, other)) === passage ? 1 : SAME_SECTION_WEIGHT),
+  }));
+  return bestFirst(weighed).map((passage) => ({ ...passage, score: Number(passage.score.toPrecision(3)) }));
 }
 
 /** The one search, for the tool, for automatic context and for the operator. */

@@ -1,6 +1,6 @@
 import type { Sql } from "postgres";
 import type { Ranked } from "./pgvector.js";
-import { plainWords } from "./words.js";
+import { queryWords } from "./words.js";
 
 export interface StoreState {
   id: string;
@@ -15,9 +15,9 @@ interface Term {
   chunks: number;
 }
 
-// BM25's usual constants.
-const SATURATION = 1.2;
-const LENGTH_WEIGHT = 0.75;
+// BM25's k1 and b. Chunks are of bounded length, and the usual b of 0.75 lets one-line sections win.
+const SATURATION = 2;
+const LENGTH_WEIGHT = 0.3;
 
 const MOST_TERMS = 24;
 /** The most chunks that are scored for holding a rare word, and for each way of combining the common ones. */
@@ -55,11 +55,13 @@ export async function rankByText(
   query: string,
   limit: number,
 ): Promise<Ranked[]> {
+  const { words, compounds } = queryWords(query);
+  const stems = (of: string[]) =>
+    sql`unnest(tsvector_to_array(to_tsvector(${store.language}::text::regconfig, ${of.join(" ")}))) as asked (term)`;
+  const known = sql`(select * from swarmlord.terms where store = ${store.id}) known using (term)`;
   const asked = await sql<Term[]>`
-    select term, coalesce(chunks, 0) as chunks
-    from unnest(tsvector_to_array(to_tsvector(${store.language}::text::regconfig, ${plainWords(query).join(" ")}))) as asked (term)
-      left join (select * from swarmlord.terms where store = ${store.id}) known using (term)
-    order by 2`;
+    select term, coalesce(chunks, 0) as chunks from ${stems(words)} left join ${known}
+    union select term, chunks from ${stems(compounds)} join ${known} order by 2`;
   const found = asked.filter(({ chunks }) => chunks > 0).slice(0, MOST_TERMS);
   if (found.length === 0) return [];
   const rarity = ({ chunks }: Term): number =>

@@ -16,3 +16,20 @@ export function plainWords(text: string): string[] {
     return (parts.length > 1 ? [word, ...parts] : parts).map((part) => part.toLowerCase());
   });
 }
+
+/** Postgres's stop words leave these in. They are rare in documents, so they would count for much, and say nothing. */
+const FILLER = new Set(
+  `want wants need needs way ways something anything everything someone anyone else please know tell make makes making
+  get gets go goes come comes take takes taking put let thing things possible actually really just also could would
+  should might happen happens several many much`.split(/\s+/),
+);
+
+/** A question's words, and each pair of neighbours as one, since "roll back" should find "rollback". */
+export function queryWords(query: string): { words: string[]; compounds: string[] } {
+  const all = plainWords(query);
+  const telling = all.filter((word) => !FILLER.has(word));
+  return {
+    words: telling.length > 0 ? telling : all,
+    compounds: all.slice(1).map((word, index) => all[index] + word),
+  };
+}

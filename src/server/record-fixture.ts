@@ -1,9 +1,9 @@
 import { textOf } from "../agent/messages.js";
+import type { Fixture, FixtureRequest } from "../config/fixture-schema.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../config/tool-selection.js";
 import type { Services } from "../core/services.js";
 import type { RecordedFixture, RunDetail } from "../core/views.js";
 import type { events } from "../db/schema.js";
-import type { Fixture, FixtureRequest } from "../fixtures/format.js";
 import { type ObservedTurn, observed, turnsOf } from "../fixtures/observe.js";
 import { withPseudonyms } from "../fixtures/pseudonyms.js";
 import { formFields, InputError } from "../plugin/index.js";

@@ -1,4 +1,5 @@
-import type { LanguageModelV3 } from "@ai-sdk/provider";
+import { ReadableStream } from "node:stream/web";
+import type { LanguageModelV3, LanguageModelV3StreamPart } from "@ai-sdk/provider";
 
 /** Stands in under `dev` when there is no model key. Every reply says so. */
 export const demoModel: LanguageModelV3 = {
@@ -23,5 +24,13 @@ export const demoModel: LanguageModelV3 = {
     };
   },
 
-  doStream: () => Promise.reject(new Error("The demo model does not stream.")),
+  async doStream(options) {
+    const { content, finishReason, usage } = await demoModel.doGenerate(options);
+    const words = content.flatMap((part) => (part.type === "text" ? part.text.split(/(?<= )/) : []));
+    const parts: LanguageModelV3StreamPart[] = [
+      ...words.map((delta) => ({ type: "text-delta" as const, id: "demo", delta })),
+      { type: "finish", finishReason, usage },
+    ];
+    return { stream: ReadableStream.from(parts) };
+  },
 };

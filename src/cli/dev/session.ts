@@ -36,8 +36,12 @@ export class DevSession {
     const { config } = await services.catalog.check(readerOf(files));
     await this.simulateWhatIsMissing(config);
     // An agent that was renamed would otherwise keep its channels.
-    for (const { name } of services.catalog.agents)
-      if (name !== config.name) await this.client.agents.remove(name);
+    for (const { name, current } of services.catalog.agents) {
+      const wasOurs = this.current
+        ? name === this.current.config.name
+        : current?.config.trigger || current?.config.schedule;
+      if (wasOurs && name !== config.name) await this.client.agents.remove(name);
+    }
     const { revision, triggerId, webhookUrl, warnings } = await this.client.deploy(files);
     this.current = { config, triggerId };
 

@@ -182,7 +182,7 @@ function Health({ agents, figures }: { agents: AgentView[]; figures?: Figures })
             />
           ),
           Runs: ({ recent }) => formatCount(recent?.runs ?? 0),
-          Failed: ({ recent }) => formatCount(recent?.failures ?? 0),
+          Failures: ({ recent }) => formatCount(recent?.failures ?? 0),
           "Last run": ({ recent }) => (recent ? <Time at={recent.lastRunAt} /> : "–"),
         }}
       />

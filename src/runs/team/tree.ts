@@ -85,7 +85,7 @@ async function place(parent: ActiveRun, name: string, task: Task, { at, as }: Pl
     : { ...child, workspace: openWorkspace(services, revision, stateOwners[""], id) };
 }
 
-export const runChild: RunChild = async (parent, name, task, placement) => {
+const runChild: RunChild = async (parent, name, task, placement) => {
   if (parent.path.length + (parent.cause.directive?.depth ?? 0) >= MAX_DEPTH)
     throw new RunFailure(
       `Agents nest deeper than the limit of ${MAX_DEPTH}: ${[parent.agent, ...parent.path, name].join(" → ")}.`,

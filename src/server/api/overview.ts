@@ -16,6 +16,7 @@ async function measure({ adminSql: sql }: Services, hours: number): Promise<Over
   const bucket = (column: string) =>
     sql`floor(extract(epoch from ${sql(column)} - ${since}::timestamptz)::float8 * 1000 / ${widthMs}::float8)::int`;
   const isFailed = sql`status in ('failed', 'timed_out')`;
+  const isUndelivered = sql`status in ('failed', 'unknown', 'undelivered')`;
   const [events, runs, undelivered, agents] = await Promise.all([
     sql`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} group by 1`,
     sql`
@@ -24,9 +25,10 @@ async function measure({ adminSql: sql }: Services, hours: number): Promise<Over
       from swarmlord.runs where created_at >= ${since} group by 1`,
     sql`
       select ${bucket("created_at")} as bucket, count(*)::int from swarmlord.deliveries
-      where status in ('failed', 'unknown', 'undelivered') and created_at >= ${since} group by 1`,
+      where ${isUndelivered} and created_at >= ${since} group by 1`,
     sql<Overview["agents"]>`
-      select agent as name, count(*)::int as runs, count(*) filter (where ${isFailed})::int as failures, max(created_at) as last_run_at
+      select agent as name, count(*)::int as runs, max(created_at) as last_run_at, count(*) filter (where ${isFailed})::int + (
+        select count(*)::int from swarmlord.deliveries where ${isUndelivered} and agent = runs.agent and created_at >= ${since}) as failures
       from swarmlord.runs where created_at >= ${since} group by agent`,
   ]);
   const buckets = Array.from({ length: BUCKETS }, (_, index) => {

@@ -1,0 +1,106 @@
+// Installs the package into an empty project and uses it there. With --git, it installs from this repository's HEAD.
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { pathToFileURL } from "node:url";
+
+const PROGRAM = `
+import { createClient, createGateway, defineTool } from "swarmlord-gateway";
+import { type Plugin, safeEqual } from "swarmlord-gateway/plugin";
+import { startTestGateway } from "swarmlord-gateway/testing";
+import { z } from "zod";
+
+const plugins: Plugin[] = [];
+const twice = defineTool({ name: "twice", description: "", input: z.object({ n: z.number() }), run: ({ n }) => 2 * n });
+const gateway = await createGateway({ plugins, tools: [twice] });
+const agents: { name: string }[] = await createClient(gateway).agents.list();
+console.log(agents.length, safeEqual("a", "a"), typeof startTestGateway);
+await gateway.stop();
+`;
+
+const root = join(import.meta.dirname, "..");
+const project = mkdtempSync(join(tmpdir(), "swarmlord café "));
+const cli = join(project, "node_modules/.bin/swarmlord");
+const env = { PATH: process.env.PATH, SWARMLORD_HOME: join(project, ".home"), PORT: "0" };
+
+/** @type {(command: string, args: string[], cwd?: string) => string} */
+function run(command, args, cwd = project) {
+  console.log(`$ ${[command, ...args].join(" ").replaceAll(project, ".")}`);
+  return execFileSync(command, args, {
+    cwd,
+    env: command === "npm" ? process.env : env,
+    encoding: "utf8",
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+}
+
+/** @type {(command: string, cwd: string, ready: RegExp, use?: (match: RegExpExecArray) => Promise<void>) => Promise<void>} */
+async function whileRunning(command, cwd, ready, use) {
+  console.log(`$ swarmlord ${command}`);
+  const child = spawn(cli, [command], { cwd, env, stdio: ["ignore", "pipe", "inherit"], timeout: 120_000 });
+  const exited = once(child, "exit");
+  try {
+    const found = new Promise((resolve) =>
+      createInterface(child.stdout).on("line", (line) => ready.test(line) && resolve(ready.exec(line))),
+    );
+    const match = await Promise.race([found, exited.then(() => assert.fail(`${command} ended early.`))]);
+    await use?.(match);
+  } finally {
+    child.kill();
+    await exited;
+  }
+}
+
+/** @type {() => string} */
+function packageToInstall() {
+  if (process.argv.includes("--git")) return `git+${pathToFileURL(root)}`;
+  run("npm", ["pack", "--loglevel=error", "--pack-destination", project], root);
+  return `./${readdirSync(project).find((name) => name.endsWith(".tgz"))}`;
+}
+
+try {
+  writeFileSync(join(project, "package.json"), '{ "private": true, "type": "module" }');
+  run("npm", [
+    "install",
+    "--no-audit",
+    "--no-fund",
+    "--loglevel=error",
+    packageToInstall(),
+    "typescript@5.9",
+    "@types/node@20",
+    "zod@4",
+  ]);
+
+  for (const template of readdirSync(join(root, "templates"))) {
+    mkdirSync(join(project, template));
+    run(cli, ["init", template], join(project, template));
+    run(cli, ["test"], join(project, template));
+  }
+  const agent = join(project, "slack");
+  await whileRunning("dev", agent, /^delivered /);
+  await whileRunning("serve", project, /Listening on ([\w:/.]+)/, async ([, url]) => {
+    const { agent: name } = JSON.parse(run(cli, ["deploy", "--json"], agent));
+    assert.match(run(cli, ["test-integration", name, "--list-fixtures"]), /app_mention/);
+    const [script] = /\/assets\/[\w-]+\.js/.exec(await (await fetch(url)).text());
+    assert.equal((await fetch(url + script)).status, 200);
+  });
+
+  writeFileSync(join(project, "program.ts"), PROGRAM);
+  run(join(project, "node_modules/.bin/tsc"), [
+    "--strict",
+    "--skipLibCheck",
+    "--module",
+    "nodenext",
+    "--target",
+    "es2022",
+    "program.ts",
+  ]);
+  assert.equal(run("node", ["program.js"]), "1 true function\n");
+  console.log("The package works.");
+} finally {
+  rmSync(project, { recursive: true, force: true });
+}
