@@ -25,11 +25,11 @@ const timeCli = (...args) =>
     promisify(execFile)(process.execPath, [join(import.meta.dirname, "../dist/src/cli/main.js"), ...args]),
   );
 
-/** @type {(world: Bench["world"], url: string, count: number) => Promise<number>} */
-async function replyTime(world, url, count) {
+/** @type {(world: Bench["world"], url: string, count: number) => Promise<number[]>} */
+async function replyTimes(world, url, count) {
   const times = [];
   for (let n = 0; n < count; n++, await sleep(20)) times.push(await (await world.mention(url)).replyMs);
-  return median(times);
+  return times;
 }
 
 /** @type {(url: string) => Promise<void>} */
@@ -61,7 +61,7 @@ export const measurements = {
           results[name].push({
             "replies/s": perSecond,
             "ack p99 ms": ackP99,
-            "idle ms": await replyTime(world, url, 40),
+            "idle ms": median(await replyTimes(world, url, 40)),
             "peak MB": megabytes(),
           });
         });
@@ -136,7 +136,9 @@ export const measurements = {
         Object.assign(world, { modelMs, deadPrefix: "CDEAD" });
         const other = await deploy("quiet", "quiet");
         await world.flood(url, count, 32, prefix);
-        report(label, [{ "other agent's reply ms": await replyTime(world, other, 5) }]);
+        report(label, [
+          { "other agent's slowest reply ms": Math.max(...(await replyTimes(world, other, 5))) },
+        ]);
       });
     await beside("3,000 on a 1 s model", 1000, 3000, "C");
     await beside("500 hanging sends", 0, 500, "CDEAD");

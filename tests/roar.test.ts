@@ -138,6 +138,7 @@ test("Ed25519 is taken from a pinned key or a listed did:key, and answered in ki
   const reply = await (await post(envelope(caller.identity, card.did, caller.sign))).json();
   expect(isSignedBy(card.public_key, signedText(reply), reply.auth.signature)).toBe(true);
   expect((await post(envelope({ did }, card.did, keyed.sign))).status).toBe(200);
+  expect((await post(envelope({ did }, card.did, hmac(SECRET)))).status).toBe(401);
   expect((await post(envelope({ ...keyed.identity, did: caller.did }, card.did, keyed.sign))).status).toBe(
     401,
   );

@@ -45,7 +45,7 @@ test("connect slack prints a manifest with just the agent's scopes, and stores o
 
 test("a connection's URL answers Slack's challenge before any agent is deployed", async () => {
   const gateway = await start();
-  const [url] = (await gateway.client.providers.connect("slack")).notes
+  const [url] = (await gateway.client.providers.connect("slack")).introduction
     .join("\n")
     .match(/http:\S+\/webhook\/\w+/);
   const request = { headers: {}, body: '{"type":"url_verification","challenge":"abc"}' };

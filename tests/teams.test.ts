@@ -265,3 +265,18 @@ test("the triage example hands a question to billing, which answers from the han
     expect.stringContaining("five working days"),
   ]);
 });
+
+test("a deployed child reads its own app state, and its alert reports do not swallow the answer", async () => {
+  const { gateway, model } = await slackBot();
+  await gateway.deploy({ name: "monitor", instruction: "Region: {app:region}.", alerts: {} });
+  await gateway.client.agents.setState("monitor", "region", "north");
+  await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, agentTools: ["monitor"] });
+  model.script(
+    calling("monitor", { request: "check" }),
+    calling("report_alert", { key: "a", state: "firing" }),
+    "down",
+    "It is down.",
+  );
+  expect(texts(await gateway.say("status?"))).toEqual(["It is down."]);
+  expect(model.calls[1].system).toContain("Region: north.");
+});

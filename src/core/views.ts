@@ -136,7 +136,7 @@ export interface ProviderView {
 
 export interface Guide {
   /** What to do before there are credentials. */
-  notes: string[];
+  introduction: string[];
   webhookUrl: string | null;
   /** Whether the provider has checked that URL. Null if it never does. */
   isUrlVerified: boolean | null;
@@ -157,6 +157,8 @@ export interface Question {
 }
 
 export interface ConnectResult {
+  introduction: Guide["introduction"];
+  /** What was done. */
   notes: string[];
   /** Unset once it is connected. Otherwise, ask again with this answered too. */
   question?: Question;

@@ -19,7 +19,7 @@ const OLDEST_POSTGRES = 14;
 const TEXT = 25;
 const JSON_TYPE = 114;
 
-function connect(url: string, max: number): Sql {
+function connect(url: string, max: number, settings = {}): Sql {
   return postgres(url, {
     max,
     connect_timeout: 5,
@@ -38,7 +38,7 @@ function connect(url: string, max: number): Sql {
       json: { to: JSON_TYPE, from: [JSON_TYPE], parse: JSON.parse, serialize: String },
     },
     // A node that stalls inside a transaction must not keep its locks.
-    connection: { application_name: "swarmlord", idle_in_transaction_session_timeout: 10_000 },
+    connection: { application_name: "swarmlord", idle_in_transaction_session_timeout: 10_000, ...settings },
   }) as unknown as Sql;
 }
 
@@ -47,26 +47,30 @@ export function toJson(value: unknown): string | null {
   return value === undefined ? null : JSON.stringify(value);
 }
 
-export async function openDatabase(url: string): Promise<Database> {
-  const sql = connect(url, 10);
-  const adminSql = connect(url, 6);
-  // Drizzle changes how its connections read and write dates, so it shares them with nothing.
-  const ormSql = connect(url, 3);
-  const close = async (): Promise<void> => {
-    await Promise.all([sql, adminSql, ormSql].map((pool) => pool.end({ timeout: 2 })));
-  };
+/** Returns the server's major version. */
+async function checkServer(sql: Sql): Promise<number> {
   try {
     const [server] = await sql<{ major: number; encoding: string }[]>`
       select current_setting('server_version_num')::int / 10000 as major, current_setting('server_encoding') as encoding`;
-    if (!server || server.major < OLDEST_POSTGRES || server.encoding !== "UTF8") {
-      throw new Error(`it must be Postgres ${OLDEST_POSTGRES} or later, in UTF8`);
-    }
+    if (server && server.major >= OLDEST_POSTGRES && server.encoding === "UTF8") return server.major;
+    throw new Error(`it must be Postgres ${OLDEST_POSTGRES} or later, in UTF8`);
   } catch (error) {
-    await close();
+    await sql.end({ timeout: 2 });
     const address = `${sql.options.host}:${sql.options.port}`;
     throw new InputError(
       `Cannot use the database at ${address} (${messageOf(error)}): check DATABASE_URL, or unset it to use the embedded one.`,
     );
   }
+}
+
+export async function openDatabase(url: string): Promise<Database> {
+  const adminSql = connect(url, 6);
+  // A node that freezes halfway through writing a batch is not idle. From 17 on, Postgres can end that too.
+  const sql = connect(url, 10, (await checkServer(adminSql)) >= 17 ? { transaction_timeout: 15_000 } : {});
+  // Drizzle changes how its connections read and write dates, so it shares them with nothing.
+  const ormSql = connect(url, 3);
+  const close = async (): Promise<void> => {
+    await Promise.all([sql, adminSql, ormSql].map((pool) => pool.end({ timeout: 2 })));
+  };
   return { sql, adminSql, orm: drizzle(ormSql, { casing: "snake_case" }), close };
 }

@@ -10,6 +10,8 @@ import { Slots } from "./slots.js";
 export interface LaneOptions {
   kind: LaneKind;
   concurrency: number;
+  /** A quiet agent then needs no free slot, so that requests which hang cannot hold it up. */
+  isCheap?: boolean;
   /** Does the next thing in the lane and says whether more is ready. After a throw it is called again. */
   work(lease: Lease): Promise<boolean>;
 }
@@ -41,20 +43,24 @@ class LaneWorkers {
     );
   }
 
+  private isQuiet(agent: string): boolean {
+    return (this.lanesByAgent.get(agent) ?? 0) < this.options.concurrency * QUIET_SHARE;
+  }
+
   welcomes(agent: string): boolean {
-    const isQuiet = (this.lanesByAgent.get(agent) ?? 0) < this.options.concurrency * QUIET_SHARE;
-    return !this.stopping && (this.slots.hasRoom || isQuiet);
+    return !this.stopping && (this.slots.hasRoom || this.isQuiet(agent));
   }
 
   /** Starts on a lease that a commit of this node has taken. */
   adopt(lease: Lease, agent: string): void {
     const count = (change: number): unknown =>
       this.lanesByAgent.set(agent, (this.lanesByAgent.get(agent) ?? 0) + change);
+    const mayExceed = Boolean(this.options.isCheap) && this.isQuiet(agent);
     count(1);
     this.track(
       lease,
       this.slots
-        .take({ isUrgent: true })
+        .take({ isUrgent: true, mayExceed })
         .then(() => this.drive(lease))
         .finally(() => count(-1)),
     );

@@ -1,42 +1,10 @@
 import { sql } from "drizzle-orm";
-import { bigint, boolean, index, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
+import { boolean, index, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import type { Receipt, ReplyTo, Variables } from "../plugin/index.js";
-import { bytes, moment, now, sequence, swarmlord } from "./columns.js";
+import { moment, now, sequence, swarmlord } from "./columns.js";
 
 // Documents are `json` and not `jsonb`, which refuses the NULs and lone surrogates that people and models write.
-
-export const meta = swarmlord.table("meta", { key: text().primaryKey(), value: text().notNull() });
-
-export const nodes = swarmlord.table("nodes", { id: text().primaryKey(), heartbeatAt: now() });
-
-/** One row for each conversation or destination that a node is working on right now. */
-export const leases = swarmlord.table(
-  "leases",
-  {
-    kind: text().notNull(),
-    key: text().notNull(),
-    nodeId: text().notNull(),
-    token: text().notNull(),
-    /** Work arrived while the lease was held, so its holder must look once more before letting go. */
-    nudged: boolean().notNull().default(false),
-    takenAt: now(),
-  },
-  (table) => [primaryKey({ columns: [table.kind, table.key] })],
-);
-
-export const secrets = swarmlord.table("secrets", {
-  name: text().primaryKey(),
-  sealed: bytes().notNull(),
-  updatedAt: now(),
-});
-
-/** The content of bundled files, attachments and uploads, by SHA-256. */
-export const blobs = swarmlord.table("blobs", {
-  hash: text().primaryKey(),
-  content: bytes().notNull(),
-  storedAt: now(),
-});
 
 export interface StoredFile {
   name: string;
@@ -44,52 +12,6 @@ export interface StoredFile {
   size: number;
   hash: string;
 }
-
-export interface Rejection {
-  at: string;
-  reason: string;
-}
-
-export const endpoints = swarmlord.table("endpoints", {
-  /** The unguessable part of the URL. */
-  id: text().primaryKey(),
-  /** A connection or an agent. Rows are never deleted, so a URL outlives every redeploy. */
-  owner: text().notNull().unique(),
-  rejectedCount: bigint({ mode: "number" }).notNull().default(0),
-  rejections: json().$type<Rejection[]>().notNull().default([]),
-});
-
-/** What a plugin has learnt about an endpoint, for its work in the background. */
-export const endpointNotes = swarmlord.table(
-  "endpoint_notes",
-  { endpointId: text().notNull(), note: text().notNull() },
-  (table) => [primaryKey({ columns: [table.endpointId, table.note] })],
-);
-
-export const revisions = swarmlord.table(
-  "revisions",
-  {
-    agent: text().notNull(),
-    number: integer().notNull(),
-    hash: text().notNull(),
-    /** Blob hashes by path. */
-    files: json().$type<Record<string, string>>().notNull(),
-    /** What was changed, when it was changed at the gateway and not in the agent's folder. */
-    note: text(),
-    createdAt: now(),
-  },
-  (table) => [primaryKey({ columns: [table.agent, table.number] })],
-);
-
-export const agents = swarmlord.table("agents", {
-  name: text().primaryKey(),
-  revision: integer().notNull(),
-  paused: boolean().notNull().default(false),
-  endpointId: text(),
-  /** Null unless a schedule is running. */
-  nextTickAt: moment(),
-  updatedAt: now(),
-});
 
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 
@@ -358,42 +280,4 @@ export const approvals = swarmlord.table(
     decidedAt: moment(),
   },
   (table) => [index().on(table.seq), index().on(table.code), index().on(table.runId)],
-);
-
-/** The values of instructions' placeholders. The owner is an agent, a user, a conversation or a run. */
-export const state = swarmlord.table(
-  "state",
-  { owner: text().notNull(), name: text().notNull(), value: text().notNull() },
-  (table) => [primaryKey({ columns: [table.owner, table.name] })],
-);
-
-export const alerts = swarmlord.table(
-  "alerts",
-  {
-    agent: text().notNull(),
-    key: text().notNull(),
-    version: integer().notNull(),
-    /** `pending` has not yet been bad for enough runs in a row. */
-    status: text({ enum: ["pending", "firing", "ok"] }).notNull(),
-    streak: integer().notNull(),
-    since: moment().notNull(),
-    severity: text(),
-    message: text().notNull(),
-    /** When people last heard that it is firing. */
-    toldAt: moment(),
-    mutedUntil: moment(),
-  },
-  (table) => [primaryKey({ columns: [table.agent, table.key] })],
-);
-
-/** Each use that a rate limit counts, which makes its window slide exactly. */
-export const rateMarks = swarmlord.table(
-  "rate_marks",
-  {
-    bucket: text().notNull(),
-    at: moment().notNull(),
-    amount: integer().notNull(),
-    expiresAt: moment().notNull(),
-  },
-  (table) => [index().on(table.bucket, table.at), index().on(table.expiresAt)],
 );

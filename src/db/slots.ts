@@ -10,14 +10,15 @@ export class Slots {
     return this.inUse < this.size;
   }
 
-  async take({ isUrgent = false } = {}): Promise<void> {
-    if (this.hasRoom) this.inUse++;
+  /** With `mayExceed` there is no waiting, and the size is passed for a while. */
+  async take({ isUrgent = false, mayExceed = false } = {}): Promise<void> {
+    if (this.hasRoom || mayExceed) this.inUse++;
     else await new Promise<void>((resolve) => (isUrgent ? this.urgent : this.ordinary).push(resolve));
   }
 
   /** The place passes straight to whoever is next. */
   free(): void {
-    const next = this.urgent.shift() ?? this.ordinary.shift();
+    const next = this.inUse > this.size ? undefined : (this.urgent.shift() ?? this.ordinary.shift());
     if (next) next();
     else this.inUse--;
   }

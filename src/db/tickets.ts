@@ -13,21 +13,33 @@ export class Tickets<T> {
   async issue(key: string, value: T, lifeMs: number): Promise<boolean> {
     const { count } = await this.sql`
       insert into swarmlord.tickets (key, value, expires_at)
-      values (${digest(this.kind, key)}, ${toJson(value)}, now() + ${lifeMs}::float8 * interval '1 ms')
+      values (${this.stored(key)}, ${toJson(value)}, now() + ${lifeMs}::float8 * interval '1 ms')
       on conflict (key) do update set value = excluded.value, expires_at = excluded.expires_at where tickets.expires_at < now()`;
     return count === 1;
   }
 
   async find(key: string): Promise<T | undefined> {
     const [row] = await this.sql`
-      select value from swarmlord.tickets where key = ${digest(this.kind, key)} and expires_at > now()`;
+      select value from swarmlord.tickets where key = ${this.stored(key)} and expires_at > now()`;
     return row?.value;
   }
 
   /** Gives the value to one caller only. */
   async redeem(key: string): Promise<T | undefined> {
     const [row] = await this.sql`
-      delete from swarmlord.tickets where key = ${digest(this.kind, key)} and expires_at > now() returning value`;
+      delete from swarmlord.tickets where key = ${this.stored(key)} and expires_at > now() returning value`;
     return row?.value;
+  }
+
+  /** How many are live. Those that have expired are deleted on the way. */
+  async count(): Promise<number> {
+    const [row] = await this.sql`
+      with swept as (delete from swarmlord.tickets where expires_at < now())
+      select count(*)::int from swarmlord.tickets where starts_with(key, ${digest(this.kind)}) and expires_at > now()`;
+    return row?.count;
+  }
+
+  private stored(key: string): string {
+    return digest(this.kind) + digest(key);
   }
 }

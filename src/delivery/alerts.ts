@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { AlertsConfig } from "../config/monitoring-schema.js";
 import type { Services } from "../core/services.js";
 import type { Write } from "../db/database.js";
-import type { alerts } from "../db/schema.js";
+import type { alerts } from "../db/state-schema.js";
 import type { Variables } from "../plugin/index.js";
 
 /** The alert about the monitor itself. A model's keys cannot start with an underscore. */

@@ -57,7 +57,8 @@ export async function accept(
     session: conversationId(agent, origin, given.conversation),
     user: userOwner(agent, { ...origin, sender: event.sender }),
   };
-  return services.sql.begin(async (tx) => {
+  const starts: (() => void)[] = [];
+  const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
     const inTransaction = { ...services, sql: tx as unknown as Sql };
     const limits = new RateLimits(inTransaction, config, subject);
     // Whoever shares a bucket takes turns, on every node, which makes the count exact.
@@ -67,10 +68,12 @@ export async function accept(
     const limited = seen.count > 0 ? undefined : await limits.reached();
     if (limited) return refuse(inTransaction, origin, agent, given, limits, limited);
 
-    const stored = await storeEvent(inTransaction, origin, agent, given, { inTransaction: true });
+    const stored = await storeEvent(inTransaction, origin, agent, given, (start) => starts.push(start));
     if (!stored.isDuplicate) await Promise.all(limits.count("count", 1));
     return stored;
   });
+  for (const start of starts) start();
+  return accepted;
 }
 
 export function requireAccepted(accepted: Accepted): Stored {

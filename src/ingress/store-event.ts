@@ -109,25 +109,27 @@ export function prepareEvent(
   return { eventId, runId, write };
 }
 
+/** Within a transaction, `afterCommit` is given what must wait for its end. */
 export async function storeEvent(
   services: Services,
   origin: Origin,
   agent: string,
   event: NewEvent,
-  { inTransaction = false } = {},
+  afterCommit?: (start: () => void) => void,
 ): Promise<Stored> {
-  // Inside a transaction, the run could start before its event is committed.
-  const { eventId, runId, write } = prepareEvent(services, origin, agent, event, {
-    startHere: !inTransaction,
-  });
-  const [rows = []] = inTransaction ? [await write] : await services.lanes.group.commit([write]);
+  const { eventId, runId, write } = prepareEvent(services, origin, agent, event, { startHere: true });
+  const [rows = []] = afterCommit ? [await write] : await services.lanes.group.commit([write]);
   const [row] = rows;
   const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
   const [stage, detail] = stored.isDuplicate
     ? (["duplicate", DUPLICATE] as const)
     : (["stored", `${event.name} as ${eventId}`] as const);
-  services.activity.report({ stage, detail, agent, eventId, runId: stored.runId });
-  services.lanes.adopt(rows);
+  const start = (): void => {
+    services.activity.report({ stage, detail, agent, eventId, runId: stored.runId });
+    services.lanes.adopt(rows);
+  };
+  if (afterCommit) afterCommit(start);
+  else start();
   return stored;
 }
 

@@ -122,7 +122,10 @@ export function completeRun(run: ActiveRun, answer: Answer): Promise<void> {
     run,
     { status: "completed", result: answer.text, warnings: answer.warnings, transcript: run.messages },
     async () => {
-      const reported = answer.calls.filter(({ name, status }) => name === "report_alert" && status === "ok");
+      // A deployed child may report although this agent has no alerts, and the answer must then still go.
+      const reported = (run.revision.config.alerts ? answer.calls : []).filter(
+        ({ name, status }) => name === "report_alert" && status === "ok",
+      );
       const reports = reported.flatMap(
         ({ input }) => alertReport.safeParse(JSON.parse(input || "{}")).data ?? [],
       );

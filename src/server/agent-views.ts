@@ -7,7 +7,7 @@ import { inspectTrigger } from "../core/deploy.js";
 import { isRequired, secretsUsedBy } from "../core/needed-secrets.js";
 import type { Services } from "../core/services.js";
 import type { AgentView } from "../core/views.js";
-import { endpoints } from "../db/schema.js";
+import { endpoints } from "../db/catalog-schema.js";
 import { webhookUrlOf } from "../ingress/endpoint.js";
 import { visibilityOf } from "../protocols/access.js";
 

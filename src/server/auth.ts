@@ -16,9 +16,9 @@ function cookieName({ settings }: Services): string {
   return `swarmlord_${digest("cookie", settings.secretKey).slice(0, 6)}`;
 }
 
-/** The admin token is part of the kind, so that changing it ends every session. */
+/** The admin token is part of the kind, so that changing it ends every session. The key keeps it from being guessed. */
 function ticketsFor({ adminSql, settings }: Services, kind: "session" | "link"): Tickets<true> {
-  return new Tickets(adminSql, `${kind} ${settings.token}`);
+  return new Tickets(adminSql, `${kind} ${settings.token} ${settings.secretKey}`);
 }
 
 async function issue(services: Services, kind: "session" | "link", lifeMs: number): Promise<string> {

@@ -84,8 +84,8 @@ async function connectWith(
   services: Services,
   plugin: Plugin,
   request: ConnectRequest,
-  notes: string[],
-): Promise<void> {
+  introduction: string[],
+): Promise<string[]> {
   const { catalog, secrets, scrubber } = services;
   const { setup } = plugin;
   if (!setup) throw new InputError(`${plugin.name} needs no set-up: \`swarmlord deploy\` prints its URL.`);
@@ -131,12 +131,12 @@ async function connectWith(
     },
   };
 
-  notes.push(...(setup.introduction?.(context) ?? []));
+  introduction.push(...(setup.introduction?.(context) ?? []));
   const missing = pluginSecrets(plugin).find(
     (spec) => !spec.generated && !secret(spec.name) && isRequired(spec, secret),
   );
   if (missing) throw new Unanswered({ name: missing.name, description: missing.description, isSecret: true });
-  notes.push(...(await setup.connect(context)));
+  return setup.connect(context);
 }
 
 /** One round of a guided set-up. It ends connected, or with the next question for the user. */
@@ -145,12 +145,12 @@ export async function connect(
   provider: string,
   request: ConnectRequest,
 ): Promise<ConnectResult> {
-  const notes: string[] = [];
+  const introduction: string[] = [];
   try {
-    await connectWith(services, services.catalog.plugin(provider), request, notes);
-    return { notes: services.scrubber.scrub(notes) };
+    const notes = await connectWith(services, services.catalog.plugin(provider), request, introduction);
+    return { introduction, notes: services.scrubber.scrub(notes) };
   } catch (error) {
-    if (error instanceof Unanswered) return { notes, question: error.question };
+    if (error instanceof Unanswered) return { introduction, notes: [], question: error.question };
     throw error instanceof ProviderError ? new InputError(error.message) : error;
   }
 }
@@ -160,7 +160,7 @@ export async function guide(services: Services, plugin: Plugin): Promise<Guide> 
   const context = setupContext(services, undefined, endpointId, usersOf(services, plugin, undefined));
   const { handshake, introduction } = plugin.setup ?? {};
   return {
-    notes: introduction?.(context) ?? [],
+    introduction: introduction?.(context) ?? [],
     webhookUrl: context.webhookUrl || null,
     isUrlVerified: handshake ? (await context.notes()).includes(handshake) : null,
   };

@@ -27,6 +27,7 @@ export async function startWorkers(
     lanes.start(databaseUrl, {
       kind: "destination",
       concurrency: Math.max(concurrency, 200),
+      isCheap: true,
       work: (lease) => workOnDestination(services, lease),
     }),
   ]);

@@ -72,9 +72,11 @@ export async function connect(name: string, args: string[]): Promise<void> {
   const answers = readFlags(provider, args);
   const told = new Set<string>();
   for (;;) {
-    const { notes, question } = await client.providers.connect(name, answers);
-    for (const note of notes) if (!told.has(note)) print(note);
-    for (const note of notes) told.add(note);
+    const { introduction, notes, question } = await client.providers.connect(name, answers);
+    for (const note of [...introduction, ...notes]) {
+      if (!told.has(note)) print(note);
+      told.add(note);
+    }
     if (!question) return;
     answers[question.isSecret ? "secrets" : "inputs"][question.name] = await answer(provider, question);
   }

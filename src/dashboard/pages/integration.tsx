@@ -37,7 +37,7 @@ function GuideNote({ note }: { note: string }): ReactNode {
   );
 }
 
-function Credentials({ provider, guide }: { provider: ProviderView; guide?: Guide }): ReactNode {
+function Credentials({ provider }: { provider: ProviderView }): ReactNode {
   const [secrets, setSecrets] = useState<Values>({});
   const [inputs, setInputs] = useState<Values>({});
   const [questions, setQuestions] = useState<Record<string, Question>>({});
@@ -54,11 +54,7 @@ function Credentials({ provider, guide }: { provider: ProviderView; guide?: Guid
     });
     if (question?.isSecret) return setMissing(question.name);
     if (question) return setQuestions({ ...questions, [question.name]: question });
-    setNotes(
-      told.filter(
-        (note) => !guide?.notes.includes(note) && !note.includes("\n") && !note.includes("manifest"),
-      ),
-    );
+    setNotes(told);
     setSecrets({});
   });
   const fields = provider.secrets.filter(({ isGenerated }) => !isGenerated);
@@ -207,15 +203,15 @@ function Setup({ provider }: { provider: ProviderView }): ReactNode {
       back="Integrations"
       actions={provider.isConnected && <Badge status="connected" />}
     >
-      {guide && guide.notes.length > 0 && (
+      {guide && guide.introduction.length > 0 && (
         <Card title="Create the app">
-          {guide.notes.map((note) => (
+          {guide.introduction.map((note) => (
             <GuideNote key={note} note={note} />
           ))}
         </Card>
       )}
       {!provider.addressKey && assignment}
-      <Credentials provider={provider} guide={guide} />
+      <Credentials provider={provider} />
       {guide && <RequestUrl provider={provider} guide={guide} />}
       {provider.addressKey && assignment}
       <Doctor />

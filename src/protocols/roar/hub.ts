@@ -55,11 +55,6 @@ async function checkRegistration(
     ? await ownKeyOf(services, did)
     : (known?.publicKey ?? ours.find((identity) => identity.did === did)?.publicKey ?? key);
   if (expected !== key) throw keyConflict();
-  const [open] = await services.adminSql`
-    with swept as (delete from swarmlord.tickets where expires_at < now())
-    select count(*)::int from swarmlord.tickets where expires_at between now() and now() + ${CHALLENGE_MS}::float8 * interval '1 ms' and length(value::text) > 100`;
-  if (open?.count >= MOST_CHALLENGES)
-    throw new RoarError("rate_limited", "Too many registrations are under way. Try again in 30 s.", 429);
 }
 
 /** The directory's own routes: registration by challenge, removal and federation. */
@@ -85,6 +80,8 @@ export function hubRoutes(services: Services): Hono {
   return new Hono()
     .post("/agents/register", async (c) => {
       const given = await read(c, registration);
+      if ((await challenges.count()) >= MOST_CHALLENGES)
+        throw new RoarError("rate_limited", "Too many registrations are under way. Try again in 30 s.", 429);
       await checkRegistration(services, given);
       const [id, nonce] = [randomBytes(16).toString("hex"), randomBytes(32).toString("hex")];
       const card = { ...given.card, identity: { ...given.card.identity, public_key: given.public_key } };

@@ -82,6 +82,9 @@ export async function verifySender(
 ): Promise<Signer> {
   const { signature, kid } = message.auth ?? {};
   if (signature?.startsWith("hmac-sha256:")) {
+    // Or whoever has the secret could speak as that peer, see its tasks and give its approvals.
+    if (Object.hasOwn(config.roar?.peers ?? {}, message.from.did))
+      throw new RoarError("signature_invalid", "This DID must sign with its Ed25519 key.", 401);
     const template = kid ? new Map(Object.entries(config.roar?.keys ?? {})).get(kid) : config.roar?.secret;
     if (!template)
       throw new RoarError(

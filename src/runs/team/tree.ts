@@ -6,6 +6,7 @@ import { MAX_DEPTH } from "../../config/check-team.js";
 import type { TeamConfig } from "../../config/team-schema.js";
 import type { Revision } from "../../core/catalog.js";
 import { withDeadline } from "../../core/deadline.js";
+import { appOwner } from "../../core/state.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { openScratchWorkspace, openWorkspace } from "../../workspace/open-workspace.js";
 import type { ActiveRun } from "../active-run.js";
@@ -59,11 +60,13 @@ async function revisionOf(
 }
 
 async function place(parent: ActiveRun, name: string, task: Task, { at, as }: Placement): Promise<ActiveRun> {
-  const { services, id, stateOwners } = parent;
+  const { services, id } = parent;
   const scope = `${parent.scope}${name}@${at}/`;
   const revision = await revisionOf(parent, name, scope);
+  const stateOwners = { ...parent.stateOwners, "app:": appOwner(revision.config.name) };
   const child = {
     ...parent,
+    stateOwners,
     revision,
     scope,
     path: [...parent.path, name],
