@@ -4,6 +4,10 @@ COPY . .
 RUN npm pack --loglevel=error
 
 FROM node:22-bookworm-slim
+# For the embedded database. Its data opens only with this major version.
+RUN apt-get update \
+  && apt-get install --yes --no-install-recommends postgresql-15 \
+  && rm -rf /var/lib/apt/lists/*
 COPY --from=build /source/swarmlord-gateway-*.tgz /tmp/
 RUN npm install --global /tmp/swarmlord-gateway-*.tgz \
   && rm -rf /tmp/*.tgz /root/.npm \

@@ -3,6 +3,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     globalSetup: "tests/support/postgres.ts",
+    setupFiles: "tests/support/offline.ts",
     // Only a guard against hangs: no test passes or fails on speed.
     testTimeout: 90_000,
     hookTimeout: 90_000,

@@ -119,11 +119,22 @@ test("forget erases one person, however their number is typed, and nobody else",
   expect(model.calls.at(-1).messages).toHaveLength(2);
 });
 
+/** Moves every stored time forward, so that a dump is as fresh as on the day it was made and nothing in it expires. */
+async function makeRecent(sql) {
+  const [{ age }] = await sql`select (now() - max(received_at))::text as age from swarmlord.events`;
+  const columns = await sql`
+    select table_name as "table", column_name as "column" from information_schema.columns
+    where table_schema = 'swarmlord' and data_type = 'timestamp with time zone'`;
+  for (const { table, column } of columns)
+    await sql`update swarmlord.${sql(table)} set ${sql(column)} = ${sql(column)} + ${age}::text::interval`;
+}
+
 test.each(readdirSync("tests/releases"))("what release %s stored opens whole", async (name) => {
   const file = resolve("tests/releases", name);
   const gateway = await start();
   await gateway.shutDown();
   await restoreBackup(gateway.env.DATABASE_URL, file, await checkBackup(file));
+  await makeRecent(database(gateway));
   await gateway.restart();
   const { client, model } = gateway;
   expect(await client.secrets.list()).toMatchObject([{ name: "RELEASE_SECRET" }]);

@@ -17,7 +17,10 @@ const samples = pages.flatMap((page) =>
 );
 
 test.each(samples)("a configuration in %s is valid", async (_, text) => {
-  const bundle = readerOf({ "swarmlord.jsonc": Buffer.from(text) });
+  const bundle = readerOf({
+    "swarmlord.jsonc": Buffer.from(text),
+    "handbook/leave.md": Buffer.from("# Leave"),
+  });
   expect((await compileAgent(bundle, builtInPlugins)).config.name).toBeTruthy();
 });
 

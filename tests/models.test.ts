@@ -1,7 +1,7 @@
 import { LLMock } from "@copilotkit/aimock";
-import nock from "nock";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { lastRun, slackBot, texts } from "./support/gateway.js";
+import { intercept } from "./support/intercept.js";
 
 const NO_MODELS = { OPENROUTER_API_KEY: undefined, SWARMLORD_MODEL: undefined };
 
@@ -39,16 +39,6 @@ describe("each provider calls a tool and answers, against aimock", () => {
 });
 
 describe("at the vendors' own addresses, intercepted by nock", () => {
-  function intercept(origin) {
-    nock.disableNetConnect();
-    nock.enableNetConnect("127.0.0.1");
-    onTestFinished(() => {
-      nock.cleanAll();
-      nock.enableNetConnect();
-    });
-    return nock(origin);
-  }
-
   test("the vendor's key wins, picks the default model, and gets the vendor's spelling", async () => {
     intercept("https://api.anthropic.com")
       .matchHeader("x-api-key", "sk-ant-test-key")

@@ -1,11 +1,11 @@
 import { createHmac } from "node:crypto";
 import { sign } from "@octokit/webhooks-methods";
-import nock from "nock";
 import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { jsonRequest } from "../../src/plugin/index.js";
 import { botOn, heldTurn, lastRun, postTo, start } from "../../tests/support/gateway.js";
+import { intercept } from "../../tests/support/intercept.js";
 
 const SECRET = `whsec_${btoa("a secret of twenty-four b")}`;
 const env = { HOOK: SECRET };
@@ -213,13 +213,10 @@ describe("the post output", () => {
   });
 
   test("Slack's and Discord's URLs get their own shapes", async () => {
-    nock.disableNetConnect();
-    nock.enableNetConnect("127.0.0.1");
-    onTestFinished(() => nock.enableNetConnect());
-    const slack = nock("https://hooks.slack.com")
+    const slack = intercept("https://hooks.slack.com")
       .post("/services/T/B/x", { text: "*down* &amp; out" })
       .reply(200, "ok");
-    const discord = nock("https://discord.com")
+    const discord = intercept("https://discord.com")
       .post("/api/webhooks/1/x", { content: "**down** & out", allowed_mentions: { parse: [] } })
       .reply(204);
     const urls = ["https://hooks.slack.com/services/T/B/x", "https://discord.com/api/webhooks/1/x"];

@@ -20,7 +20,7 @@ export function* checkStores(config: AgentConfig, paths: string[]): Generator<Pr
 
   for (const [name, store] of Object.entries(config.stores)) {
     if (store.source !== "directory" || paths.some((path) => isInStore(store, path))) continue;
-    const message = `the agent's folder has no files under ${store.path}. A store must be inside it, and neither ignored nor a link.`;
+    const message = `the agent's folder has no files under "${store.path}". A store must be inside it, and neither ignored nor a link.`;
     yield { path: ["stores", name, "path"], message };
   }
 }

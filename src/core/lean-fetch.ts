@@ -1,5 +1,5 @@
-import { request as httpRequest, type IncomingMessage } from "node:http";
-import { request as httpsRequest } from "node:https";
+import http, { type IncomingMessage } from "node:http";
+import https from "node:https";
 import { Readable } from "node:stream";
 import { ProviderError } from "../plugin/index.js";
 
@@ -39,7 +39,8 @@ export async function leanFetch(
   if (!isPlain || init.redirect !== "manual") return fetch(url, init);
 
   const headers = { "user-agent": "swarmlord-gateway", ...Object.fromEntries(new Headers(init.headers)) };
-  const send = String(url).startsWith("https:") ? httpsRequest : httpRequest;
+  // Looked up now and not at import, so that nock and tracing agents, which replace it, see the request.
+  const { request: send } = String(url).startsWith("https:") ? https : http;
   const incoming = await new Promise<IncomingMessage>((resolve, reject) => {
     const request = send(url, { method, headers, signal: signal ?? undefined }, resolve).on("error", reject);
     if (body) request.setHeader("content-length", Buffer.byteLength(body));

@@ -9,7 +9,7 @@ import { wakeLanes } from "./jobs.js";
 import { formatOf, migrateDatabase, refuseNewer } from "./migrate.js";
 
 // A backup is gzip: a line of JSON, then each table in Postgres's COPY text, ended by a line of "\.".
-// The embedded Postgres has no pg_dump, and this form loads into any version from 14 on.
+// The embedded Postgres may have no pg_dump, and this form loads into any version from 14 on.
 
 const name = z.string().regex(/^[a-z_]+$/);
 const header = z.object({

@@ -1,4 +1,4 @@
-import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import {
   chownSync,
@@ -15,7 +15,7 @@ import {
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../plugin/index.js";
-import type { Binaries } from "./binaries.js";
+import { type Binaries, chooseBinaries } from "./binaries.js";
 
 export interface Postmaster {
   pid: number;
@@ -29,14 +29,22 @@ const START_TIMEOUT_MS = 120_000;
 export class Cluster {
   private readonly data: string;
   private readonly logFile: string;
+  private chosen?: Binaries;
 
   constructor(
     private readonly home: string,
-    private readonly binaries: Binaries,
     private readonly durable: boolean,
   ) {
     this.data = join(home, "postgres");
     this.logFile = join(home, "postgres.log");
+  }
+
+  /** Chosen on first use, since joining a server that is running needs none. */
+  private get binaries(): Binaries {
+    const versionFile = join(this.data, "PG_VERSION");
+    const dataMajor = existsSync(versionFile) ? Number(readFileSync(versionFile, "utf8")) : undefined;
+    this.chosen ??= chooseBinaries(this.home, dataMajor);
+    return this.chosen;
   }
 
   /** Built aside and moved into place, so that a crash never leaves half a cluster. */
@@ -62,7 +70,7 @@ export class Cluster {
         `--pwfile=${here}/../password`,
       ];
       // Stretching protects weak passwords. Ours is 256 random bits, so it would only slow each connection.
-      flags.push("-c", "scram_iterations=1");
+      if (this.binaries.major >= 16) flags.push("-c", "scram_iterations=1");
       const initdb = this.spawn(
         "initdb",
         ["-D", here, ...flags, ...(this.durable ? [] : ["--no-sync"])],
@@ -137,24 +145,28 @@ export class Cluster {
     }
   }
 
-  /** The other user may not be able to walk down to a folder, but it can be started inside it. */
+  /** The other user may not be able to walk down to a folder, but it can be handed the folder already open. */
+  private get needsOpenFolder(): boolean {
+    return this.binaries.user !== undefined && process.platform === "linux";
+  }
+
   private pathSeenFromInside(folder: string): string {
-    return this.binaries.user && process.platform === "linux" ? "/proc/self/cwd" : folder;
+    return this.needsOpenFolder ? "/proc/self/fd/3" : folder;
   }
 
   /** In a process group of its own, so that Ctrl-C does not stop it before the gateway has drained. */
-  private spawn(program: string, args: string[], cwd: string): ChildProcess {
+  private spawn(program: string, args: string[], data: string): ChildProcess {
     const log = openSync(this.logFile, "a", 0o600);
-    const stdio: StdioOptions = ["ignore", log, log];
+    const handed = this.needsOpenFolder ? [openSync(data, "r")] : [];
     const env = { PATH: process.env.PATH, SystemRoot: process.env.SystemRoot, LC_ALL: "C", TZ: "UTC" };
     const child = spawn(join(this.binaries.folder, program), args, {
-      cwd,
+      cwd: this.binaries.folder,
       env,
-      stdio,
+      stdio: ["ignore", log, log, ...handed],
       detached: true,
       ...this.binaries.user,
     });
-    closeSync(log);
+    for (const descriptor of [log, ...handed]) closeSync(descriptor);
     return child;
   }
 

@@ -4,7 +4,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import postgres from "postgres";
 import { generatedValue } from "../../config/home.js";
 import { InputError } from "../../plugin/index.js";
-import { prepareBinaries } from "./binaries.js";
 import { Cluster } from "./cluster.js";
 
 export interface EmbeddedPostgres {
@@ -43,7 +42,7 @@ export async function startEmbeddedPostgres(
   { durable = true, mayShare = false } = {},
 ): Promise<EmbeddedPostgres> {
   const password = generatedValue(home, "postgres-password");
-  const cluster = new Cluster(home, prepareBinaries(home), durable);
+  const cluster = new Cluster(home, durable);
   await cluster.createIfMissing(password);
   const port = await adoptOrStart(cluster);
   const url = `postgres://swarmlord:${password}@127.0.0.1:${port}/postgres`;
