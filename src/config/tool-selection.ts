@@ -84,13 +84,23 @@ function ownPermission(tool: string, config: AgentConfig): Permission {
 }
 
 /** A child can narrow what those above it allow, and never widen it. */
-export function permissionFor(tool: string, config: AgentConfig): Permission {
+function narrowedPermission(tool: string, config: AgentConfig): Permission {
   const own = ownPermission(tool, config);
   const above = config.caller ?? config.inline?.holder;
   if (!above) return own;
   const isOff = above.tools[tool] === false || definitionOf(tool, above)?.enabled === false;
   const ceiling = isOff ? "deny" : permissionFor(tool, above);
   return STRICTNESS.indexOf(ceiling) > STRICTNESS.indexOf(own) ? ceiling : own;
+}
+
+/** Every run asks about every tool, and a config never changes. */
+const decided = new WeakMap<AgentConfig, Map<string, Permission>>();
+
+export function permissionFor(tool: string, config: AgentConfig): Permission {
+  const known = decided.get(config) ?? new Map<string, Permission>();
+  const permission = known.get(tool) ?? narrowedPermission(tool, config);
+  decided.set(config, known.set(tool, permission));
+  return permission;
 }
 
 export function isOffered(tool: string, config: AgentConfig, byDefault: boolean): boolean {

@@ -1,10 +1,21 @@
+interface Deadline {
+  ms: number;
+  reason: () => Error;
+  parent?: AbortSignal;
+}
+
 /**
  * Gives `work` a signal that fires after `ms` or with `parent`, and stops waiting at that moment even if
  * `work` ignores it.
  */
-export async function withDeadline<T>(
-  { ms, reason, parent }: { ms: number; reason: () => Error; parent?: AbortSignal },
-  work: (signal: AbortSignal) => Promise<T>,
+export function withDeadline<T>(deadline: Deadline, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  return withLazyDeadline(deadline, ({ signal }) => work(signal));
+}
+
+/** The same for work that seldom needs the signal. Node makes one when it is first read, at some cost. */
+export async function withLazyDeadline<T>(
+  { ms, reason, parent }: Deadline,
+  work: (limits: { readonly signal: AbortSignal }) => Promise<T>,
 ): Promise<T> {
   parent?.throwIfAborted();
   const controller = new AbortController();
@@ -19,7 +30,7 @@ export async function withDeadline<T>(
   const timer = setTimeout(() => stop(reason()), Math.min(ms, 2 ** 31 - 1));
   parent?.addEventListener("abort", stopWithParent);
   try {
-    return await Promise.race([stopped, work(controller.signal)]);
+    return await Promise.race([stopped, work(controller)]);
   } finally {
     clearTimeout(timer);
     parent?.removeEventListener("abort", stopWithParent);

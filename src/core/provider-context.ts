@@ -68,8 +68,9 @@ export interface CallLimits {
 export function providerContext(
   services: Services,
   connection: string | null | undefined,
-  { signal, notAfter = Infinity }: CallLimits,
+  limits: CallLimits,
 ): ProviderContext {
+  const { notAfter = Infinity } = limits;
   const secret = (name: string): string | undefined => services.secrets.get(secretName(name, connection));
   const inTime = async (request: () => Promise<Response>): Promise<Response> => {
     if (Date.now() > notAfter) throw tooLate();
@@ -80,12 +81,18 @@ export function providerContext(
   return {
     secret,
     setting: (name) => secret(name) ?? services.secrets.get(name),
-    download: (url, options = {}) => download(services, url, options, signal),
+    download: (url, options = {}) => download(services, url, options, limits.signal),
     fetch: (url, init) =>
-      inTime(() => leanFetch(url, { redirect: "manual", ...init, signal: init?.signal ?? signal }, notAfter)),
+      inTime(() =>
+        leanFetch(url, { redirect: "manual", ...init, signal: init?.signal ?? limits.signal }, notAfter),
+      ),
     fetchPublic: (url, request) =>
       inTime(() =>
-        guardedFetch(url, { ...request, redirect: "manual", signal }, services.settings.allowedPrivateHosts),
+        guardedFetch(
+          url,
+          { ...request, redirect: "manual", signal: limits.signal },
+          services.settings.allowedPrivateHosts,
+        ),
       ),
   };
 }

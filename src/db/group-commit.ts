@@ -9,7 +9,7 @@ interface Member {
   reject(error: unknown): void;
 }
 
-const LARGEST_GROUP = 64;
+const LARGEST_GROUP = 256;
 /** A group that takes longer may be waiting for a lock, so the next one does not wait for it. */
 const PATIENCE_MS = 100;
 

@@ -1,6 +1,6 @@
 import type { AgentConfig, OutputConfig } from "../config/agent-schema.js";
 import { holds, render, renderDocument } from "../config/templates.js";
-import { withDeadline } from "../core/deadline.js";
+import { withLazyDeadline } from "../core/deadline.js";
 import { providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
 import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../plugin/index.js";
@@ -61,9 +61,9 @@ async function planSends(
     ms: services.settings.timing.sendDeadline,
     reason: () => new Error("Planning it took too long."),
   };
-  const sends = await withDeadline(deadline, async (signal) =>
+  const sends = await withLazyDeadline(deadline, async (limits) =>
     action.plan(content, resolved, {
-      ...providerContext(services, connection, { signal }),
+      ...providerContext(services, connection, limits),
       target,
       readFile,
     }),

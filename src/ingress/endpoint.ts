@@ -4,7 +4,7 @@ import { checkUrlAndName } from "../core/address-guard.js";
 import { pathOf } from "../core/deploy.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../core/needed-secrets.js";
 import { parseJson } from "../core/parse-json.js";
-import { providerContext } from "../core/provider-context.js";
+import { type CallLimits, providerContext } from "../core/provider-context.js";
 import type { Services } from "../core/services.js";
 import type { Secrets } from "../db/secrets.js";
 import { laneOf } from "../delivery/outbox.js";
@@ -76,13 +76,13 @@ export function withSecrets(services: Services, endpoint: Endpoint): Endpoint {
   };
 }
 
-export function triggerContext(services: Services, endpoint: Endpoint, signal: AbortSignal): TriggerContext {
+export function triggerContext(services: Services, endpoint: Endpoint, limits: CallLimits): TriggerContext {
   const { plugin, connection, listeners } = endpoint;
   const { sql } = services;
   const origin = { provider: plugin.name, connection };
   const claimsOf = ({ options }: Listener): string[] => plugin.trigger.claims?.of(options) ?? [];
   return {
-    ...providerContext(services, connection, { signal }),
+    ...providerContext(services, connection, limits),
     listeners,
     parseJson: (text) => parseJson(text, services.settings.limits.jsonDepth),
     route: (addresses) =>

@@ -1,5 +1,5 @@
 import { awaitRun } from "../core/await-run.js";
-import { withDeadline } from "../core/deadline.js";
+import { withLazyDeadline } from "../core/deadline.js";
 import { readBody } from "../core/guarded-fetch.js";
 import type { Services } from "../core/services.js";
 import type { StoredRequest } from "../db/schema.js";
@@ -145,10 +145,10 @@ export async function receive(services: Services, endpointId: string, raw: Reque
   const request = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));
   const tooSlow = (): Error => new Error("A request could not be stored in time.");
 
-  const acknowledge = await withDeadline(
+  const acknowledge = await withLazyDeadline(
     { ms: ACK_DEADLINE_MS, reason: tooSlow },
-    async (signal): Promise<Acknowledge> => {
-      const context = triggerContext(services, endpoint, signal);
+    async (limits): Promise<Acknowledge> => {
+      const context = triggerContext(services, endpoint, limits);
       const verdict = await counted(services, endpoint, async () => {
         const verdict = await endpoint.plugin.trigger.verify(request, context);
         if (typeof verdict === "object") throw new InputError(verdict.rejected, 401);

@@ -28,7 +28,7 @@ export async function rehearse(
 
   // A fixture's channel or number is invented, so it would be routed to nobody.
   const context = {
-    ...triggerContext(services, endpoint, AbortSignal.timeout(10_000)),
+    ...triggerContext(services, endpoint, { signal: AbortSignal.timeout(10_000) }),
     listeners: [listener],
     route: () => listener,
   };

@@ -13,7 +13,7 @@ const LONGEST_PAUSE_MS = 60_000;
 function watchContext(services: Services, endpoint: Endpoint, signal: AbortSignal): WatchContext {
   const webhookUrl = webhookUrlOf(services, endpoint.id);
   return {
-    ...triggerContext(services, endpoint, signal),
+    ...triggerContext(services, endpoint, { signal }),
     signal,
     webhookUrl,
     onError: services.activity.reportError,
@@ -22,7 +22,7 @@ function watchContext(services: Services, endpoint: Endpoint, signal: AbortSigna
       const request = { method: "POST", url: webhookUrl, headers, body: Buffer.from(body) };
       // Found again, because the agents behind it may have changed since the watch began.
       const current = findEndpoint(services, endpoint.id);
-      return (await admit(services, current, request, triggerContext(services, current, signal)))();
+      return (await admit(services, current, request, triggerContext(services, current, { signal })))();
     },
   };
 }
@@ -31,7 +31,7 @@ async function keepWatching(services: Services, endpoint: Endpoint, signal: Abor
   for (let failures = 1; !signal.aborted; failures++) {
     const began = Date.now();
     try {
-      return await endpoint.plugin.trigger.watch?.(watchContext(services, endpoint, signal));
+      return await endpoint.plugin.trigger.watch?.(watchContext(services, endpoint, { signal }));
     } catch (error) {
       if (signal.aborted) return;
       if (Date.now() - began > LONGEST_PAUSE_MS) failures = 1;
