@@ -31,7 +31,7 @@ async function keepWatching(services: Services, endpoint: Endpoint, signal: Abor
   for (let failures = 1; !signal.aborted; failures++) {
     const began = Date.now();
     try {
-      return await endpoint.plugin.trigger.watch?.(watchContext(services, endpoint, { signal }));
+      return await endpoint.plugin.trigger.watch?.(watchContext(services, endpoint, signal));
     } catch (error) {
       if (signal.aborted) return;
       if (Date.now() - began > LONGEST_PAUSE_MS) failures = 1;
