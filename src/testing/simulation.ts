@@ -42,7 +42,13 @@ export async function startSimulation(plugin: Plugin): Promise<Simulation> {
     if (fault !== "hang") incoming.socket.destroy();
     return new Promise<never>(() => {});
   });
-  let simulator = await simulate(listener.url);
+  let simulator: Simulator;
+  try {
+    simulator = await simulate(listener.url);
+  } catch (error) {
+    await listener.close();
+    throw error;
+  }
   listener.server.on("upgrade", (request, socket, head) => simulator.upgrade?.(request, socket, head));
 
   return {

@@ -66,18 +66,19 @@ export class TestGateway {
 
   static async start(options: TestGatewayOptions = {}, recordings?: Recordings): Promise<TestGateway> {
     const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
-    const simulated = plugins
-      .filter(({ simulate }) => simulate)
-      .map(async (plugin) => [plugin.name, await startSimulation(plugin)] as const);
-    const simulations = new Map(await Promise.all(simulated));
-    const test = new TestGateway(
-      await startScriptedModel(),
-      simulations,
-      await createTestDatabase(),
-      plugins,
-      options,
-      recordings,
-    );
+    const model = await startScriptedModel();
+    const simulations = new Map<string, Simulation>();
+    let database: EmbeddedPostgres;
+    try {
+      for (const plugin of plugins.filter(({ simulate }) => simulate))
+        simulations.set(plugin.name, await startSimulation(plugin));
+      database = await createTestDatabase();
+    } catch (error) {
+      // A server left listening would keep the process from ending.
+      await Promise.all([model, ...simulations.values()].map((standIn) => standIn.close()));
+      throw error;
+    }
+    const test = new TestGateway(model, simulations, database, plugins, options, recordings);
     await test.restart().catch(async (error: unknown) => {
       await test.stop();
       throw error;
