@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { builtInPlugins } from "../plugins/index.js";
 import { findFixtures } from "../src/fixtures/files.js";
@@ -213,4 +213,11 @@ test("test-integration runs the deployed agent, again and again, and sends only 
     "--live",
   );
   expect(slack.sent).toMatchObject([{ text: "ok" }]);
+});
+
+test("`swarmlord test` ends with the reason when its database cannot start", async () => {
+  const env = { SWARMLORD_TEST_DATABASE_URL: "", TMPDIR: join(folder({}), "absent") };
+  const { code, stderr } = await runCli(["test", resolve("templates/slack")], env);
+  expect(stderr).toContain(env.TMPDIR);
+  expect(code).toBe(1);
 });
