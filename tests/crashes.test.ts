@@ -1,5 +1,7 @@
-import { expect, test } from "vitest";
-import { calling, heldTurn, lastRun, slackBot, texts, until } from "./support/gateway.js";
+import postgres from "postgres";
+import { expect, onTestFinished, test } from "vitest";
+import { unlockStaleJobs, wakeLane } from "../src/db/jobs.js";
+import { calling, database, heldTurn, lastRun, slackBot, texts, until } from "./support/gateway.js";
 import { servedGateways } from "./support/processes.js";
 
 async function servedBot(timing = {}) {
@@ -109,4 +111,46 @@ test("a run that kills its node every time ends as failed, and frees its convers
   await gateway.settle();
   expect(texts(slack.sent)).toEqual([expect.stringContaining("Sorry"), "re B"]);
   expect((await gateway.client.runs.list())[1].error).toContain("cut off 5 times");
+});
+
+/** Stops in the middle of a statement that took locks, as a frozen process does. Resolves with its backend's pid. */
+function stalledOn(gateway, table, application_name) {
+  const sql = postgres(gateway.env.DATABASE_URL, { max: 1, connection: { application_name } });
+  onTestFinished(() => sql.end({ timeout: 0 }));
+  return new Promise((resolve) =>
+    sql`select pg_backend_pid() as pid from swarmlord.${sql(table)} for update`
+      .cursor(1, ([{ pid }]) => new Promise(() => resolve(pid)))
+      .catch(() => {}),
+  );
+}
+
+test("a node that freezes halfway through a write loses its locks, and other programs keep theirs", async () => {
+  const { gateway } = await slackBot();
+  await gateway.say("one", "thread");
+  const sql = database(gateway);
+  const isConnected = async (pid) => (await sql`select from pg_stat_activity where pid = ${pid}`).count === 1;
+  const bystander = await stalledOn(gateway, "deliveries", "psql");
+  const frozen = await stalledOn(gateway, "conversations", "swarmlord");
+
+  await until(async () => !(await isConnected(frozen)));
+  expect(await gateway.say("two", "thread")).toHaveLength(1);
+  expect(await isConnected(bystander)).toBe(true);
+});
+
+test("a stalled node that ends its old job late does not delete the lane's next one", async () => {
+  const { gateway } = await slackBot();
+  await gateway.shutDown();
+  const sql = database(gateway);
+  await wakeLane(sql, "destination", "lane", 60_000);
+  const [old] = await sql`
+    update swarmlord_jobs._private_jobs set locked_by = 'stalled', locked_at = now() - interval '1 min'
+    where key = 'destination:lane' returning id`;
+
+  await unlockStaleJobs(sql, 10_000);
+  expect(await sql`select from swarmlord_jobs.jobs where id = ${old.id} and locked_at is null`).toHaveLength(
+    1,
+  );
+  await wakeLane(sql, "destination", "lane", 60_000);
+  await sql`delete from swarmlord_jobs._private_jobs where id = ${old.id}`;
+  expect(await sql`select from swarmlord_jobs.jobs where key = 'destination:lane'`).toHaveLength(1);
 });

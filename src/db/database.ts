@@ -15,11 +15,12 @@ export interface Database {
   close(): Promise<void>;
 }
 
+export const APPLICATION_NAME = "swarmlord";
 const OLDEST_POSTGRES = 14;
 const TEXT = 25;
 const JSON_TYPE = 114;
 
-function connect(url: string, max: number, settings = {}): Sql {
+function connect(url: string, max: number): Sql {
   return postgres(url, {
     max,
     connect_timeout: 5,
@@ -38,7 +39,7 @@ function connect(url: string, max: number, settings = {}): Sql {
       json: { to: JSON_TYPE, from: [JSON_TYPE], parse: JSON.parse, serialize: String },
     },
     // A node that stalls inside a transaction must not keep its locks.
-    connection: { application_name: "swarmlord", idle_in_transaction_session_timeout: 10_000, ...settings },
+    connection: { application_name: APPLICATION_NAME, idle_in_transaction_session_timeout: 10_000 },
   }) as unknown as Sql;
 }
 
@@ -47,12 +48,11 @@ export function toJson(value: unknown): string | null {
   return value === undefined ? null : JSON.stringify(value);
 }
 
-/** Returns the server's major version. */
-async function checkServer(sql: Sql): Promise<number> {
+async function checkServer(sql: Sql): Promise<void> {
   try {
     const [server] = await sql<{ major: number; encoding: string }[]>`
       select current_setting('server_version_num')::int / 10000 as major, current_setting('server_encoding') as encoding`;
-    if (server && server.major >= OLDEST_POSTGRES && server.encoding === "UTF8") return server.major;
+    if (server && server.major >= OLDEST_POSTGRES && server.encoding === "UTF8") return;
     throw new Error(`it must be Postgres ${OLDEST_POSTGRES} or later, in UTF8`);
   } catch (error) {
     await sql.end({ timeout: 2 });
@@ -65,8 +65,8 @@ async function checkServer(sql: Sql): Promise<number> {
 
 export async function openDatabase(url: string): Promise<Database> {
   const adminSql = connect(url, 6);
-  // A node that freezes halfway through writing a batch is not idle. From 17 on, Postgres can end that too.
-  const sql = connect(url, 10, (await checkServer(adminSql)) >= 17 ? { transaction_timeout: 15_000 } : {});
+  await checkServer(adminSql);
+  const sql = connect(url, 10);
   // Drizzle changes how its connections read and write dates, so it shares them with nothing.
   const ormSql = connect(url, 3);
   const close = async (): Promise<void> => {

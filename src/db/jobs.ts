@@ -37,11 +37,14 @@ export function wakeLanes(sql: Sql, lanes: Write): Write {
     select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
 }
 
-/** A job is only held until its lease is taken, so an old lock means a dead node or a lost response. */
+/**
+ * A job is only held until its lease is taken, so an old lock means a dead node or a lost response. The job loses its
+ * key too: its old holder may yet delete the row, which by then must not stand for a later wake.
+ */
 export function unlockStaleJobs(sql: Sql, olderThanMs: number): Write {
   return sql`
-    select swarmlord_jobs.force_unlock_workers(array_agg(distinct locked_by)) from swarmlord_jobs.jobs
-    where locked_at < now() - ${olderThanMs}::float8 * interval '1 ms' having count(*) > 0`;
+    update swarmlord_jobs._private_jobs set locked_at = null, locked_by = null, key = null
+    where locked_at < now() - ${olderThanMs}::float8 * interval '1 ms'`;
 }
 
 export interface JobConsumer {

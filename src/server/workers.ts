@@ -2,6 +2,7 @@ import type { Services } from "../core/services.js";
 import { startHeartbeat } from "../db/heartbeat.js";
 import type { LaneOptions } from "../db/lanes.js";
 import { deleteExpired } from "../db/retention.js";
+import { watchForStalledWriters } from "../db/stalled-writers.js";
 import { workOnDestination } from "../delivery/destination-worker.js";
 import { listenForCancels } from "../runs/cancel.js";
 import { workOnConversation } from "../runs/conversation-worker.js";
@@ -14,8 +15,9 @@ export async function startWorkers(
 ): Promise<(graceOver: Promise<void>) => Promise<void>> {
   const { sql, settings, activity, lanes, catalog, onStop } = services;
   const { concurrency, timing } = settings;
-  const beat = { intervalMs: timing.heartbeat, timeoutMs: timing.nodeTimeout, tokens: () => lanes.tokens };
-  onStop(await startHeartbeat({ sql, nodeId: lanes.nodeId, onError: activity.reportError, ...beat }));
+  const beat = { intervalMs: timing.heartbeat, timeoutMs: timing.nodeTimeout, onError: activity.reportError };
+  onStop(watchForStalledWriters({ sql: services.adminSql, ...beat }));
+  onStop(await startHeartbeat({ sql, nodeId: lanes.nodeId, tokens: () => lanes.tokens, ...beat }));
   await listenForCancels(services);
   await Promise.all([
     lanes.start(databaseUrl, {

@@ -28,6 +28,20 @@ async function timeRecovery(sql, nodeId) {
   return Date.now() - began;
 }
 
+/** What a run that hangs has left open, since its database is about to be deleted. */
+async function openWork(sql) {
+  const tables = {
+    run: sql`select id, agent, conversation_id, status, crashes from swarmlord.runs where finished_at is null`,
+    delivery: sql`select id, agent, lane, status, due_at, log from swarmlord.deliveries where finished_at is null`,
+    lease: sql`select * from swarmlord.leases`,
+    job: sql`select payload, key, run_at, locked_at, attempts, last_error from swarmlord_jobs._private_jobs`,
+  };
+  const lines = [];
+  for (const [name, query] of Object.entries(tables))
+    for (const row of await query) lines.push(`${name} ${JSON.stringify(row)}`);
+  return lines;
+}
+
 async function exercise({ sql, home, nodes, world, traffic, random }, options) {
   const { events, rounds, width, faults = Object.keys(FAULTS), poison = true, log = () => {} } = options;
   const allUp = () => until(() => nodes.every(({ url }) => url));
@@ -107,7 +121,7 @@ export async function runChaos(options) {
         "crashed by itself": nodes
           .filter(({ ownCrashes }) => ownCrashes)
           .map(({ ownCrashes }) => `${ownCrashes} times`),
-        unfinished: isFinished ? [] : ["the time limit passed"],
+        unfinished: isFinished ? [] : ["the time limit passed", ...(await openWork(sql))],
       },
     };
   } finally {
