@@ -3,6 +3,8 @@ import https from "node:https";
 import { Readable } from "node:stream";
 import { ProviderError } from "../plugin/index.js";
 
+const MAX_REDIRECTS = 3;
+
 /** A response that makes a web stream only if someone asks for one. */
 function responseOf(incoming: IncomingMessage): Response {
   const { statusCode: status, rawHeaders } = incoming;
@@ -25,20 +27,24 @@ function responseOf(incoming: IncomingMessage): Response {
   });
 }
 
-/**
- * `fetch` on `node:http`, which takes a third of the processor time. Nothing is written after `notAfter`, a time on
- * the `Date.now()` clock: unlike a timer, that holds for a process that was frozen and has just woken.
- */
-export async function leanFetch(
-  url: string | URL,
-  init: RequestInit,
-  notAfter = Infinity,
-): Promise<Response> {
-  const { method = "GET", body, signal } = init;
-  const isPlain = !body || typeof body === "string" || body instanceof Uint8Array;
-  if (!isPlain || init.redirect !== "manual") return fetch(url, init);
+/** A body as it goes on the wire, with the content type that its form implies. */
+async function encoded(
+  given: RequestInit["body"],
+): Promise<{ body?: string | Uint8Array; implied?: object }> {
+  if (!given || typeof given === "string" || given instanceof Uint8Array) return { body: given || undefined };
+  const carrier = new Response(given);
+  return { body: new Uint8Array(await carrier.arrayBuffer()), implied: Object.fromEntries(carrier.headers) };
+}
 
-  const headers = { "user-agent": "swarmlord-gateway", ...Object.fromEntries(new Headers(init.headers)) };
+/** Nothing is written after `notAfter`. Unlike a timer, that holds for a process that was frozen and has just woken. */
+async function sendOnce(url: string | URL, init: RequestInit, notAfter: number): Promise<Response> {
+  const { method = "GET", signal } = init;
+  const { body, implied } = await encoded(init.body);
+  const headers = {
+    "user-agent": "swarmlord-gateway",
+    ...implied,
+    ...Object.fromEntries(new Headers(init.headers)),
+  };
   // Looked up now and not at import, so that nock and tracing agents, which replace it, see the request.
   const { request: send } = String(url).startsWith("https:") ? https : http;
   const incoming = await new Promise<IncomingMessage>((resolve, reject) => {
@@ -55,6 +61,33 @@ export async function leanFetch(
     request.end(body);
   });
   return responseOf(incoming);
+}
+
+/** Where a write should be sent again as it is. It carries credentials, so it stays within its origin. */
+function movedTo(response: Response, url: string | URL): URL | undefined {
+  const location = [307, 308].includes(response.status) && response.headers.get("location");
+  const target = location ? new URL(location, url) : undefined;
+  return target?.origin === new URL(url).origin ? target : undefined;
+}
+
+/**
+ * `fetch` on `node:http`, which takes a third of the processor time, and can hold a request back after `notAfter`, a
+ * time on the `Date.now()` clock. Only a read, which is harmless when late, is ever left to the global `fetch`.
+ */
+export async function leanFetch(
+  url: string | URL,
+  init: RequestInit,
+  notAfter = Infinity,
+): Promise<Response> {
+  if (init.redirect === "manual") return sendOnce(url, init, notAfter);
+  if (["GET", "HEAD"].includes(init.method ?? "GET")) return fetch(url, init);
+  for (let target = url, hops = 0; ; hops++) {
+    const response = await sendOnce(target, init, notAfter);
+    const next = init.redirect !== "error" && hops < MAX_REDIRECTS && movedTo(response, target);
+    if (!next) return response;
+    await response.arrayBuffer();
+    target = next;
+  }
 }
 
 export function tooLate(): ProviderError {
