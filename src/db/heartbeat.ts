@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import type { Write } from "./database.js";
 import { unlockStaleJobs, wakeLanes } from "./jobs.js";
+import { repeat } from "./repeat.js";
 
 export interface HeartbeatOptions {
   sql: Sql;
@@ -48,24 +48,19 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
   };
 
   await beat();
-  const stopped = new AbortController();
-  const beating = (async () => {
-    let patience = 0;
-    while (!stopped.signal.aborted) {
-      try {
-        await beat();
-        if (patience-- <= 0) await recover();
-      } catch (error) {
-        patience = BEATS_OF_PATIENCE;
-        onError(error);
-      }
-      await sleep(intervalMs, undefined, { signal: stopped.signal }).catch(() => {});
+  let patience = 0;
+  const stopBeating = repeat(intervalMs, async () => {
+    try {
+      await beat();
+      if (patience-- <= 0) await recover();
+    } catch (error) {
+      patience = BEATS_OF_PATIENCE;
+      onError(error);
     }
-  })();
+  });
 
   return async () => {
-    stopped.abort();
-    await beating;
+    await stopBeating();
     await sql
       .batch([sql`delete from swarmlord.nodes where id = ${nodeId}`, requeueOrphanedLanes()])
       .catch(onError);

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import { APPLICATION_NAME, type Write } from "./database.js";
+import { repeat } from "./repeat.js";
 
 interface Options {
   /** Not the pipeline's pool, which fills with statements that wait for the very locks to be freed. */
@@ -31,15 +31,5 @@ export function watchForStalledWriters({
   timeoutMs,
   onError,
 }: Options): () => Promise<void> {
-  const stopped = new AbortController();
-  const watching = (async () => {
-    while (!stopped.signal.aborted) {
-      await disconnectStalled(sql, timeoutMs).catch(onError);
-      await sleep(intervalMs, undefined, { signal: stopped.signal }).catch(() => {});
-    }
-  })();
-  return () => {
-    stopped.abort();
-    return watching;
-  };
+  return repeat(intervalMs, () => disconnectStalled(sql, timeoutMs).catch(onError));
 }
