@@ -12,8 +12,12 @@ export default defineConfig({
     // Files share their worker's modules, which spares loading and warming up the gateway for each.
     isolate: false,
     projects: [
-      { extends: true, test: { name: "gateway", include: ["tests/*.test.ts", "plugins/**/*.test.ts"] } },
+      {
+        extends: true,
+        test: { name: "gateway", include: ["{tests,plugins}/**/*.test.ts"], exclude: ["tests/browser/**"] },
+      },
       { extends: true, test: { name: "browser", include: ["tests/browser/*.test.ts"] } },
+      { extends: true, test: { name: "record", include: ["tests/releases/record.ts"] } },
     ],
   },
 });
