@@ -1,7 +1,6 @@
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { checkBackup, restoreBackup } from "../src/db/backup.js";
 import { createGateway } from "../src/index.js";
 import { createClient } from "../src/sdk/client.js";
 import { botOn, calling, database, dump, slackBot, start, texts } from "./support/gateway.js";
@@ -117,40 +116,4 @@ test("forget erases one person, however their number is typed, and nobody else",
   expect(left).toContain("somebody else");
   await take(simulator.sms({ From: "+15555550123", Body: "Hello again" }));
   expect(model.calls.at(-1).messages).toHaveLength(2);
-});
-
-/** Moves every stored time forward, so that a dump is as fresh as on the day it was made and nothing in it expires. */
-async function makeRecent(sql) {
-  const [{ age }] = await sql`select (now() - max(received_at))::text as age from swarmlord.events`;
-  const columns = await sql`
-    select table_name as "table", column_name as "column" from information_schema.columns
-    where table_schema = 'swarmlord' and data_type = 'timestamp with time zone'`;
-  for (const { table, column } of columns)
-    await sql`update swarmlord.${sql(table)} set ${sql(column)} = ${sql(column)} + ${age}::text::interval`;
-}
-
-test.each(readdirSync("tests/releases"))("what release %s stored opens whole", async (name) => {
-  const file = resolve("tests/releases", name);
-  const gateway = await start();
-  await gateway.shutDown();
-  await restoreBackup(gateway.env.DATABASE_URL, file, await checkBackup(file));
-  await makeRecent(database(gateway));
-  await gateway.restart();
-  const { client, model } = gateway;
-  expect(await client.secrets.list()).toMatchObject([{ name: "RELEASE_SECRET" }]);
-  expect(await client.keys.list()).toMatchObject([{ name: "release-key", status: "active" }]);
-  expect(await client.deliveries.list()).toMatchObject([
-    { status: "sent", text: "An answer from the release." },
-  ]);
-  expect((await client.stores.search("bot", { query: "holidays" })).results).toMatchObject([
-    { source: "docs/leave.md" },
-  ]);
-
-  // A run that was waiting for an approval goes on from its journal, with its conversation's memory.
-  model.otherwise = "Written.";
-  const [approval] = await client.approvals.list({ status: "pending" });
-  await client.approvals.approve(approval.id);
-  expect((await client.runs.wait(approval.runId)).result).toBe("Written.");
-  expect(JSON.stringify(model.calls.map(({ messages }) => messages))).toContain("Remember the heron.");
-  expect(Object.keys(await client.runs.files(approval.runId))).toContain("note.txt");
 });

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { test } from "vitest";
 import { packageVersion } from "../../src/plugin/package-files.js";
+import { recordMidLife } from "./mid-life.js";
 import { releasePath } from "./records.js";
 import { describeSurface, SURFACE_PARTS } from "./surface/index.js";
 
@@ -21,3 +22,5 @@ const writeFacts = (path: string, facts: string[]) => writeFileSync(path, `${fac
 
 for (const part of SURFACE_PARTS)
   record(`surface/${part}.txt`, async (path) => writeFacts(path, await describeSurface(part)));
+
+record("database.sql.gz", (path) => recordMidLife(dirname(path)));
