@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { test } from "vitest";
 import { packageVersion } from "../../src/plugin/package-files.js";
+import { describeBehaviour } from "./behaviour.js";
 import { recordMidLife } from "./mid-life.js";
 import { releasePath } from "./records.js";
 import { describeSurface, SURFACE_PARTS } from "./surface/index.js";
@@ -24,3 +25,4 @@ for (const part of SURFACE_PARTS)
   record(`surface/${part}.txt`, async (path) => writeFacts(path, await describeSurface(part)));
 
 record("database.sql.gz", (path) => recordMidLife(dirname(path)));
+record("behaviour.txt", async (path) => writeFacts(path, await describeBehaviour(release)));

@@ -1,0 +1,24 @@
+/**
+ * The only ways in which an agent that is deployed on a release may behave otherwise after an upgrade. All other new
+ * behaviour is opt-in.
+ *
+ * A commit that makes one of these changes gives it a `hide`, and lists it in the upgrade notes. `hide` is called on
+ * each recorded fact and each of today's. It returns the fact without that one difference, or null to leave it out.
+ */
+export const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): string | null }[]> = {
+  "0.1.0": [
+    { change: "A result that was wrong is corrected. Each correction has an entry of its own." },
+    { change: "When its model is down, a run waits in place of failing." },
+    { change: "A model that leaves a person's direct question blank is asked a second time." },
+    { change: "Sending a file with no words does not count as having answered." },
+    { change: "Whoever heard of an alert hears of its recovery, muted or not." },
+    { change: "Only one person's messages are merged into a run." },
+    { change: 'Under `listen: "joined"`, a message that starts by mentioning someone else is left alone.' },
+    { change: "The model learns the date, and what else was said in its place since its last run." },
+    { change: "Sends that run away, and bots that answer each other, meet a limit." },
+    {
+      change:
+        "An alert in Slack has a button and a thread, and `ack` from someone who was paged starts no run.",
+    },
+  ],
+};

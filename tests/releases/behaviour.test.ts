@@ -1,0 +1,34 @@
+import { readdirSync } from "node:fs";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { findFixtures } from "../../src/fixtures/files.js";
+import { Replayer, readFixture } from "../../src/testing/index.js";
+import { ALLOWED_CHANGES } from "./allowed-changes.js";
+import { describeBehaviour } from "./behaviour.js";
+import { RELEASES, readFacts, releasePath, subjectOf } from "./records.js";
+
+describe.each(RELEASES)("release %s", (release) => {
+  test("its agents behave as they did, but for the changes that are allowed", {
+    timeout: 240_000,
+  }, async () => {
+    const hiders = (ALLOWED_CHANGES[release] ?? []).flatMap(({ hide }) => hide ?? []);
+    const comparable = (facts) =>
+      hiders.reduce((left, hide) => left.flatMap((line) => hide(line) ?? []), facts);
+    const released = readFacts(release, "behaviour.txt");
+    // A scenario that was written after the release has nothing to be compared with.
+    const recorded = new Set(released.map(subjectOf));
+    const today = (await describeBehaviour(release)).filter((line) => recorded.has(subjectOf(line)));
+    expect(comparable(today)).toEqual(comparable(released));
+  });
+
+  test("the fixtures that it saved and shipped pass unedited", { timeout: 240_000 }, async () => {
+    const replayer = await Replayer.start();
+    onTestFinished(() => replayer.stop());
+    for (const agent of readdirSync(releasePath(release, "agents"))) {
+      const folder = releasePath(release, "agents", agent);
+      await replayer.use(folder);
+      expect(findFixtures(folder), agent).not.toEqual([]);
+      for (const { path } of findFixtures(folder))
+        expect(await replayer.replay(readFixture(path)), path).toMatchObject({ faults: [], differences: [] });
+    }
+  });
+});
