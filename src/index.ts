@@ -6,6 +6,36 @@ export {
   type Tool,
   type ToolContext,
 } from "./core/own-code.js";
-export type * from "./core/views.js";
+export type {
+  AgentView,
+  AlertView,
+  ApprovalView,
+  ConnectRequest,
+  ConnectResult,
+  DeliveryView,
+  Deployment,
+  Erasure,
+  EventDetail,
+  EventQuery,
+  EventView,
+  FindingView,
+  Guide,
+  KeyView,
+  ListQuery,
+  NewKey,
+  Overview,
+  Passage,
+  ProviderView,
+  Question,
+  RecordedFixture,
+  Rehearsal,
+  RevisionView,
+  RunDetail,
+  RunView,
+  SearchResult,
+  SecretView,
+  StoreView,
+  UsageView,
+} from "./core/views.js";
 export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/client.js";
 export { createGateway, type Gateway, type GatewayOptions } from "./server/gateway.js";

@@ -12,16 +12,55 @@ export { type HttpPost, httpSend, httpTransport, standardSignature } from "./htt
 export { tooManyRequests } from "./limit-reached.js";
 export { disarmBroadcasts, outsideCode, toMrkdwn, toPlainText, ZERO_WIDTH_SPACE } from "./markup.js";
 export { bundledSkill } from "./package-files.js";
-export * from "./phones.js";
-export type * from "./plugin.js";
+export {
+  allowedRecipient,
+  bareNumber,
+  CLOCK_MARGIN_MS,
+  DEFAULT_MAX_PARTS,
+  findByText,
+  isReachable,
+  normalizePhone,
+  type PhoneOptions,
+  type PhoneTarget,
+  phoneClaims,
+  phoneDestination,
+  phoneOptions,
+  screenText,
+  toTextMessages,
+} from "./phones.js";
+export type { Plugin, SecretSpec } from "./plugin.js";
 export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } from "./requests.js";
 export { safeEqual } from "./safe-equal.js";
-export type * from "./setup.js";
+export type { ConnectContext, Finding, Setup, SetupContext } from "./setup.js";
 export { conversationNumbers, formRequest, jsonRequest, simulatedHmac } from "./simulated.js";
-export type * from "./simulator.js";
+export type { SentMessage, Simulator, UnsignedRequest } from "./simulator.js";
 export { splitMarkdown, splitText } from "./split-text.js";
-export type * from "./tool.js";
-export { toolDefiner } from "./tool.js";
-export type * from "./transport.js";
-export type * from "./trigger.js";
+export {
+  type PluginTool,
+  type PluginToolContext,
+  type ReadingTool,
+  type SendingTool,
+  toolDefiner,
+} from "./tool.js";
+export type { Output, OutputContext, Receipt, Send, SendContext, Transport } from "./transport.js";
+export type {
+  Acknowledgement,
+  Admission,
+  Attachment,
+  Decision,
+  EnrichContext,
+  Enrichment,
+  Ignored,
+  InboundEvent,
+  LimitReached,
+  Listener,
+  Parsed,
+  ReplyTo,
+  RunMoment,
+  Trigger,
+  TriggerContext,
+  Variables,
+  Verdict,
+  WatchContext,
+} from "./trigger.js";
 export { validate } from "./validate.js";
