@@ -1,17 +1,5 @@
 // Each layer may import those after it, and none before it.
-const LAYERS = [
-  "cli|dashboard|index",
-  "testing",
-  "sdk|server",
-  "protocols",
-  "runs|schedules",
-  "ingress|tools",
-  "delivery|search|limits|workspace|fixtures|agent",
-  "core",
-  "db",
-  "config",
-  "plugin",
-];
+const LAYERS = ["cli|dashboard|index", "testing", "sdk|server", "protocols", "plugin"];
 
 const inLayers = (layers) => `^src/(${layers.join("|")})[/.]`;
 

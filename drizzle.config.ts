@@ -3,6 +3,6 @@ import { defineConfig } from "drizzle-kit";
 export default defineConfig({
   dialect: "postgresql",
   casing: "snake_case",
-  schema: ["./src/db/columns.ts", "./src/db/*schema.ts"],
-  out: "./src/db/migrations",
+  schema: ["./src/platform/db/columns.ts", "./src/platform/*/schema.ts", "./src/db/*schema.ts"],
+  out: "./src/platform/db/migrations",
 });

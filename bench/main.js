@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import postgres from "postgres";
-import { startEmbeddedPostgres } from "../dist/src/db/embedded/index.js";
+import { startEmbeddedPostgres } from "../dist/src/platform/db/embedded/index.js";
 import { launch } from "./contenders.js";
 import { measurements } from "./measurements.js";
 import { World } from "./world.js";

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { builtInPlugins } from "../dist/plugins/index.js";
-import { agentJsonSchema } from "../dist/src/config/agent-schema.js";
-import { fixtureJsonSchema } from "../dist/src/config/fixture-schema.js";
+import { fixtureJsonSchema } from "../dist/src/fixtures/index.js";
+import { agentJsonSchema } from "../dist/src/platform/config/agent-schema.js";
 
 const schemas = { swarmlord: agentJsonSchema(builtInPlugins), fixture: fixtureJsonSchema() };
 for (const [name, schema] of Object.entries(schemas)) {

@@ -1,11 +1,3 @@
-export {
-  defineTool,
-  type InstructionContext,
-  type InstructionFunction,
-  type Instructions,
-  type Tool,
-  type ToolContext,
-} from "./core/own-code.js";
 export type {
   AgentView,
   AlertView,
@@ -36,6 +28,14 @@ export type {
   SecretView,
   StoreView,
   UsageView,
-} from "./core/views.js";
+} from "./api-types/index.js";
+export {
+  defineTool,
+  type InstructionContext,
+  type InstructionFunction,
+  type Instructions,
+  type Tool,
+  type ToolContext,
+} from "./api-types/own-code.js";
 export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/client.js";
 export { createGateway, type Gateway, type GatewayOptions } from "./server/gateway.js";

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
-import { checkUrl, isPublicAddress, publicLookup } from "../src/core/address-guard.js";
-import { guardedFetch } from "../src/core/guarded-fetch.js";
+import { checkUrl, isPublicAddress, publicLookup } from "../src/platform/net/address-guard.js";
+import { guardedFetch } from "../src/platform/net/guarded-fetch.js";
 import { listen } from "../src/server/listen.js";
 
 // The checks are pure functions: no request is made to any of these addresses.

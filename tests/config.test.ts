@@ -2,11 +2,11 @@ import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { builtInPlugins } from "../plugins/index.js";
-import { agentJsonSchema } from "../src/config/agent-schema.js";
-import { readBundle, readerOf } from "../src/config/bundle.js";
-import { compileAgent } from "../src/config/compile-agent.js";
-import { fixtureJsonSchema } from "../src/config/fixture-schema.js";
-import { holds, render } from "../src/config/templates.js";
+import { fixtureJsonSchema } from "../src/fixtures/index.js";
+import { agentJsonSchema } from "../src/platform/config/agent-schema.js";
+import { readBundle, readerOf } from "../src/platform/config/bundle.js";
+import { compileAgent } from "../src/platform/config/index.js";
+import { holds, render } from "../src/platform/config/templates.js";
 import { folder } from "./support/processes.js";
 
 function compile(config, others = {}) {

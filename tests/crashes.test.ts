@@ -1,6 +1,6 @@
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
-import { unlockStaleJobs, wakeLane } from "../src/db/jobs.js";
+import { unlockStaleJobs, wakeLane } from "../src/platform/queue/jobs.js";
 import { calling, database, heldTurn, lastRun, slackBot, texts, until } from "./support/gateway.js";
 import { servedGateways } from "./support/processes.js";
 

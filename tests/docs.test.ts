@@ -2,9 +2,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { builtInPlugins } from "../plugins/index.js";
-import { readBundle, readerOf } from "../src/config/bundle.js";
-import { compileAgent } from "../src/config/compile-agent.js";
-import { serverConfig } from "../src/config/server-config.js";
+import { readBundle, readerOf } from "../src/platform/config/bundle.js";
+import { compileAgent } from "../src/platform/config/index.js";
+import { serverConfig } from "../src/platform/config/server-config.js";
 
 const pages = [
   "README.md",

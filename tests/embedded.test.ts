@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { chooseBinaries } from "../src/db/embedded/binaries.js";
+import { chooseBinaries } from "../src/platform/db/embedded/binaries.js";
 import { folder, runCli } from "./support/processes.js";
 
 /** A folder of programs that only say their version. */

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { leanFetch } from "../src/core/lean-fetch.js";
+import { leanFetch } from "../src/platform/net/lean-fetch.js";
 import { serving } from "./support/gateway.js";
 
 async function provider() {

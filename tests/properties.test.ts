@@ -1,13 +1,15 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { decodeText } from "../src/config/decode-text.js";
-import { matchesGlob } from "../src/config/globs.js";
-import { JsoncFile } from "../src/config/jsonc-file.js";
-import { cleanPasted } from "../src/config/pasted.js";
-import { render } from "../src/config/templates.js";
-import { nextTick } from "../src/config/ticks.js";
-import { Scrubber } from "../src/db/scrubber.js";
+import { decodeText } from "../src/platform/config/decode-text.js";
+import { matchesGlob } from "../src/platform/config/globs.js";
+import { JsoncFile } from "../src/platform/config/jsonc-file.js";
+import { cleanPasted } from "../src/platform/config/pasted.js";
+import { render } from "../src/platform/config/templates.js";
+import { nextTick } from "../src/platform/config/ticks.js";
+import { chunkLines, chunkMarkdown } from "../src/platform/documents/chunk.js";
+import { plainWords } from "../src/platform/search/words.js";
+import { Scrubber } from "../src/platform/secrets/scrubber.js";
 import {
   disarmBroadcasts,
   duration,
@@ -19,8 +21,6 @@ import {
   toMrkdwn,
   toTextMessages,
 } from "../src/plugin/index.js";
-import { chunkLines, chunkMarkdown } from "../src/search/chunk.js";
-import { plainWords } from "../src/search/words.js";
 import { relativePath } from "../src/workspace/workspace.js";
 
 const holds = (...given) => fc.assert(fc.property(...given), { seed: 20_262, numRuns: 200 });

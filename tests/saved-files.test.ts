@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { builtInPlugins } from "../plugins/index.js";
-import { readBundle, readerOf } from "../src/config/bundle.js";
-import { compileAgent } from "../src/config/compile-agent.js";
-import { loadEnvironment } from "../src/config/environment.js";
+import { readBundle, readerOf } from "../src/platform/config/bundle.js";
+import { loadEnvironment } from "../src/platform/config/environment.js";
+import { compileAgent } from "../src/platform/config/index.js";
 import { readFixture } from "../src/testing/index.js";
 import { start, texts } from "./support/gateway.js";
 import { folder, savedForms } from "./support/processes.js";

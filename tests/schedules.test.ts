@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { latestTick, nextTicks } from "../src/config/ticks.js";
+import { latestTick, nextTicks } from "../src/platform/config/ticks.js";
 import { calling, heldTurn, postTo, start, texts, until } from "./support/gateway.js";
 import { cliFor, folder, servedGateways } from "./support/processes.js";
 import { scheduled } from "./support/scheduled.js";

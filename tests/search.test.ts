@@ -5,7 +5,7 @@ import { vector } from "@electric-sql/pglite-pgvector";
 import JSZip from "jszip";
 import { PDFDocument } from "pdf-lib";
 import { expect, onTestFinished, test } from "vitest";
-import { hasPgvector, indexVectors, nearestByPgvector } from "../src/search/pgvector.js";
+import { hasPgvector, indexVectors, nearestByPgvector } from "../src/platform/search/pgvector.js";
 import { calling, database, heldTurn, serving, slackBot, start, texts, toolUser } from "./support/gateway.js";
 import { cliFor, folder, savedForms, servedGateways } from "./support/processes.js";
 
@@ -287,7 +287,7 @@ test("a query is read-only, an API is paged, both refresh on their cron, and a f
 test("the pgvector SQL ranks by cosine, within one store and one embedder", async () => {
   const pg = await PGlite.create({ extensions: { vector } });
   onTestFinished(() => pg.close());
-  await pg.exec(readFileSync("src/db/migrations/0000_tables.sql", "utf8"));
+  await pg.exec(readFileSync("src/platform/db/migrations/0000_tables.sql", "utf8"));
   const db = { unsafe: async (statement, parameters) => (await pg.query(statement, parameters)).rows };
   for (const [store, model, embedding] of [
     ["a", "m", "{0,1}"],

@@ -6,8 +6,8 @@ import {
   type LanguageModelV3GenerateResult,
   UnsupportedFunctionalityError,
 } from "@ai-sdk/provider";
-import { backoff, withDeadline } from "../core/deadline.js";
-import type { Services } from "../core/services.js";
+import { backoff, withDeadline } from "../platform/net/deadline.js";
+import type { Services } from "../platform/node/index.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf, parseRetryAfter } from "../plugin/index.js";
 import { latestWithin, tokensIn } from "./context.js";

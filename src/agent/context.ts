@@ -1,4 +1,4 @@
-import type { AgentConfig } from "../config/agent-schema.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { type Message, textOf, toolCallsOf } from "./messages.js";
 
 /** Under `none`, history beyond this is left out before a model has to refuse it. */

@@ -1,4 +1,4 @@
-import type { AgentConfig } from "../config/agent-schema.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { RunFailure } from "./failure.js";
 
 interface Ended {

@@ -1,5 +1,5 @@
-import type { AgentDefinition } from "../config/agent-definition.js";
-import { isOffered, offeredPluginTools } from "../config/tool-selection.js";
+import type { AgentDefinition } from "../platform/config/agent-definition.js";
+import { isOffered, offeredPluginTools } from "../platform/config/tool-selection.js";
 import type { Plugin } from "../plugin/index.js";
 
 export const NO_REPLY = "NO_REPLY";

@@ -1,9 +1,9 @@
 import type { EmbeddingModelV3, LanguageModelV3, ProviderV3 } from "@ai-sdk/provider";
 import { LRUCache } from "lru-cache";
-import { type ModelProvider, splitModelId } from "../config/model-id.js";
-import { leanFetch } from "../core/lean-fetch.js";
-import type { Services } from "../core/services.js";
-import type { Secrets } from "../db/secrets.js";
+import { type ModelProvider, splitModelId } from "../platform/config/model-id.js";
+import { leanFetch } from "../platform/net/lean-fetch.js";
+import type { Services } from "../platform/node/index.js";
+import type { Secrets } from "../platform/secrets/index.js";
 import { RunFailure } from "./failure.js";
 
 interface Access {

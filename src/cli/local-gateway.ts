@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { loadEnvironment } from "../config/environment.js";
-import { devHomeOf, homeOf } from "../config/home.js";
-import { cleanPasted } from "../config/pasted.js";
+import { loadEnvironment } from "../platform/config/environment.js";
+import { devHomeOf, homeOf } from "../platform/config/home.js";
+import { cleanPasted } from "../platform/config/pasted.js";
 import { InputError } from "../plugin/errors.js";
 import { type Client, createClient } from "../sdk/client.js";
 

@@ -1,5 +1,5 @@
-import { wakeLanes } from "../db/jobs.js";
-import type { Services } from "./services.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLanes } from "../platform/queue/jobs.js";
 
 /** The first decision wins, and wakes the run. Says whether this was it. */
 export async function decideApproval(

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { RunStatus } from "../db/schema.js";
-import type { Services } from "./services.js";
+import type { Services } from "../platform/node/index.js";
 
 export interface RunEnding {
   id: string;

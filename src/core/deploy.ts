@@ -1,18 +1,18 @@
 import { randomBytes } from "node:crypto";
 import type { Sql, TransactionSql } from "postgres";
-import type { AgentDefinition } from "../config/agent-definition.js";
-import type { AgentConfig } from "../config/agent-schema.js";
-import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../config/bundle.js";
-import { checkTree } from "../config/check-team.js";
-import { nextTick } from "../config/ticks.js";
-import { storeBlob } from "../db/blobs.js";
-import { toJson } from "../db/database.js";
-import { wakeLane, wakeLanes } from "../db/jobs.js";
+import type { Catalog } from "../platform/catalog/index.js";
+import type { AgentDefinition } from "../platform/config/agent-definition.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
+import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../platform/config/bundle.js";
+import { checkTree } from "../platform/config/check-team.js";
+import { nextTick } from "../platform/config/ticks.js";
+import { storeBlob } from "../platform/db/blobs.js";
+import { toJson } from "../platform/db/index.js";
+import { providerContext } from "../platform/net/index.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLane, wakeLanes } from "../platform/queue/jobs.js";
+import { requestIndexing } from "../platform/search/stores.js";
 import { InputError, type Plugin } from "../plugin/index.js";
-import type { Catalog } from "./catalog.js";
-import { providerContext } from "./provider-context.js";
-import type { Services } from "./services.js";
-import { requestIndexing } from "./stores.js";
 
 function checkFiles({ scrubber }: Services, files: BundleFiles): void {
   for (const [path, bytes] of Object.entries(files)) {

@@ -1,6 +1,6 @@
 import type { Sql } from "postgres";
-import type { Write } from "../db/database.js";
-import { digest } from "../db/ids.js";
+import { digest } from "../platform/db/ids.js";
+import type { Write } from "../platform/db/index.js";
 
 /** Whose values they are, by the prefix that a placeholder gives them. */
 export type StateOwners = Record<"" | "app:" | "user:" | "temp:", string>;

@@ -4,9 +4,9 @@ import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import postgres, { type Sql } from "postgres";
 import { z } from "zod";
+import { formatOf, migrateDatabase, refuseNewer } from "../platform/db/migrate.js";
+import { wakeLanes } from "../platform/queue/jobs.js";
 import { InputError, messageOf } from "../plugin/index.js";
-import { wakeLanes } from "./jobs.js";
-import { formatOf, migrateDatabase, refuseNewer } from "./migrate.js";
 
 // A backup is gzip: a line of JSON, then each table in Postgres's COPY text, ended by a line of "\.".
 // The embedded Postgres may have no pg_dump, and this form loads into any version from 14 on.

@@ -1,5 +1,5 @@
 import type { Sql } from "postgres";
-import type { Write } from "./database.js";
+import type { Write } from "../platform/db/index.js";
 
 const BATCH = 1000;
 /** Providers retry for days, and a key that is forgotten sooner would let a retry be answered again. */

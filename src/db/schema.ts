@@ -1,8 +1,8 @@
 import { sql } from "drizzle-orm";
 import { boolean, index, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
-import type { RateLimitConfig } from "../config/monitoring-schema.js";
+import type { RateLimitConfig } from "../platform/config/monitoring-schema.js";
+import { moment, now, sequence, swarmlord } from "../platform/db/columns.js";
 import type { Receipt, ReplyTo, Variables } from "../plugin/index.js";
-import { moment, now, sequence, swarmlord } from "./columns.js";
 
 // Documents are `json` and not `jsonb`, which refuses the NULs and lone surrogates that people and models write.
 

@@ -1,5 +1,5 @@
 import { index, integer, primaryKey, text } from "drizzle-orm/pg-core";
-import { moment, swarmlord } from "./columns.js";
+import { moment, swarmlord } from "../platform/db/columns.js";
 
 // What agents remember between runs.
 

@@ -1,9 +1,9 @@
 import type { Sql } from "postgres";
 import { z } from "zod";
-import type { AlertsConfig } from "../config/monitoring-schema.js";
-import type { Services } from "../core/services.js";
-import type { Write } from "../db/database.js";
 import type { alerts } from "../db/state-schema.js";
+import type { AlertsConfig } from "../platform/config/monitoring-schema.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
 import type { Variables } from "../plugin/index.js";
 
 /** The alert about the monitor itself. A model's keys cannot start with an underscore. */

@@ -1,11 +1,11 @@
-import { withDeadline } from "../core/deadline.js";
-import { tooLate } from "../core/lean-fetch.js";
-import { networkError, providerContext } from "../core/provider-context.js";
-import type { Services } from "../core/services.js";
-import { fileUrl, reportUrl } from "../core/signed-links.js";
-import { readFile } from "../db/blobs.js";
-import { toJson } from "../db/database.js";
-import type { Lease } from "../db/lease.js";
+import { fileUrl, reportUrl } from "../platform/access/signed-links.js";
+import { readFile } from "../platform/db/blobs.js";
+import { toJson } from "../platform/db/index.js";
+import { withDeadline } from "../platform/net/deadline.js";
+import { networkError, providerContext } from "../platform/net/index.js";
+import { tooLate } from "../platform/net/lean-fetch.js";
+import type { Services } from "../platform/node/index.js";
+import type { Lease } from "../platform/queue/lease.js";
 import { formatDuration } from "../plugin/duration.js";
 import {
   httpTransport,

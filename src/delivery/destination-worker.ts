@@ -1,8 +1,8 @@
-import { backoff } from "../core/deadline.js";
-import type { Services } from "../core/services.js";
-import { toJson, type Write } from "../db/database.js";
-import { wakeLane } from "../db/jobs.js";
-import type { Lease } from "../db/lease.js";
+import { toJson, type Write } from "../platform/db/index.js";
+import { backoff } from "../platform/net/deadline.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLane } from "../platform/queue/jobs.js";
+import type { Lease } from "../platform/queue/lease.js";
 import { formatDuration } from "../plugin/duration.js";
 import { httpTransport } from "../plugin/index.js";
 import { attempt, type Outcome, reconcile, revise, transportOf, WITHDRAWN } from "./attempt.js";

@@ -1,8 +1,8 @@
-import type { AgentConfig } from "../config/agent-schema.js";
-import type { NotificationConfig, NotificationEvent } from "../config/notification-schema.js";
-import { renderDocument } from "../config/templates.js";
-import type { Services } from "../core/services.js";
-import type { Write } from "../db/database.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
+import type { NotificationConfig, NotificationEvent } from "../platform/config/notification-schema.js";
+import { renderDocument } from "../platform/config/templates.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
 import { httpSend, messageOf } from "../plugin/index.js";
 import { type Dispatch, enqueue, NOTIFICATION, type Sender } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";

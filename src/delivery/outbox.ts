@@ -1,9 +1,9 @@
-import type { Services } from "../core/services.js";
-import { storeFile } from "../db/blobs.js";
-import { toJson, type Write } from "../db/database.js";
-import { digest, newId } from "../db/ids.js";
-import { wakeLane, wakeLanes } from "../db/jobs.js";
 import type { DeferredConfig, deliveries, RetryPolicy } from "../db/schema.js";
+import { storeFile } from "../platform/db/blobs.js";
+import { digest, newId } from "../platform/db/ids.js";
+import { toJson, type Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLane, wakeLanes } from "../platform/queue/jobs.js";
 import { InputError, type Send } from "../plugin/index.js";
 
 export type Delivery = typeof deliveries.$inferSelect;

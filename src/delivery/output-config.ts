@@ -1,6 +1,6 @@
-import { mapStrings, render, secretsIn, variablesInAll } from "../config/templates.js";
 import type { DeferredConfig } from "../db/schema.js";
-import type { Secrets } from "../db/secrets.js";
+import { mapStrings, render, secretsIn, variablesInAll } from "../platform/config/templates.js";
+import type { Secrets } from "../platform/secrets/index.js";
 import type { Variables } from "../plugin/index.js";
 
 function renderAll<T>(templates: T, variables: Variables): T {

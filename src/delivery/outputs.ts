@@ -1,8 +1,8 @@
-import type { AgentConfig, OutputConfig } from "../config/agent-schema.js";
-import { holds, render, renderDocument } from "../config/templates.js";
-import { withLazyDeadline } from "../core/deadline.js";
-import { providerContext } from "../core/provider-context.js";
-import type { Services } from "../core/services.js";
+import type { AgentConfig, OutputConfig } from "../platform/config/agent-schema.js";
+import { holds, render, renderDocument } from "../platform/config/templates.js";
+import { withLazyDeadline } from "../platform/net/deadline.js";
+import { providerContext } from "../platform/net/index.js";
+import type { Services } from "../platform/node/index.js";
 import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../plugin/index.js";
 import { type Channel, type Dispatch, laneOf } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";

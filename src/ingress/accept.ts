@@ -1,11 +1,11 @@
 import type { Sql } from "postgres";
-import { RateLimited } from "../core/faults.js";
-import type { Services } from "../core/services.js";
 import { userOwner } from "../core/state.js";
-import { newId } from "../db/ids.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { describeLimit, RateLimits } from "../limits/rate-limits.js";
+import { newId } from "../platform/db/ids.js";
+import { RateLimited } from "../platform/node/faults.js";
+import type { Services } from "../platform/node/index.js";
 import type { LimitReached } from "../plugin/index.js";
 import { requireRoomInBacklog } from "./backlog.js";
 import {

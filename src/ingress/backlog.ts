@@ -1,5 +1,5 @@
-import { perNode } from "../core/per-node.js";
-import type { Services } from "../core/services.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
 import { InputError } from "../plugin/index.js";
 
 /** Counting is too slow for every event, so each node adds its own events to a count that it renews this often. */

@@ -1,6 +1,6 @@
 import { decideApproval } from "../core/approvals.js";
 import { inspectTrigger } from "../core/deploy.js";
-import type { Services } from "../core/services.js";
+import type { Services } from "../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../plugin/index.js";
 import type { Origin } from "./store-event.js";
 

@@ -1,8 +1,8 @@
-import { providerContext } from "../core/provider-context.js";
-import type { Services } from "../core/services.js";
-import { requireToken } from "../core/signed-links.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import type { Delivery } from "../delivery/outbox.js";
+import { requireToken } from "../platform/access/signed-links.js";
+import { providerContext } from "../platform/net/index.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
 import { readRequest } from "./receive.js";
 import { storeIgnored } from "./store-event.js";

@@ -1,13 +1,13 @@
-import type { TriggerConfig } from "../config/agent-schema.js";
-import { render } from "../config/templates.js";
-import { checkUrlAndName } from "../core/address-guard.js";
 import { pathOf } from "../core/deploy.js";
-import { isRequired, pluginSecrets, withSecretsFilled } from "../core/needed-secrets.js";
-import { parseJson } from "../core/parse-json.js";
-import { type CallLimits, providerContext } from "../core/provider-context.js";
-import type { Services } from "../core/services.js";
-import type { Secrets } from "../db/secrets.js";
 import { laneOf } from "../delivery/outbox.js";
+import type { TriggerConfig } from "../platform/config/agent-schema.js";
+import { render } from "../platform/config/templates.js";
+import { checkUrlAndName } from "../platform/net/address-guard.js";
+import { type CallLimits, providerContext } from "../platform/net/index.js";
+import { parseJson } from "../platform/net/parse-json.js";
+import type { Services } from "../platform/node/index.js";
+import type { Secrets } from "../platform/secrets/index.js";
+import { isRequired, pluginSecrets, withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../plugin/index.js";
 import { conversationId } from "./store-event.js";
 

@@ -1,6 +1,6 @@
-import type { TriggerConfig } from "../config/agent-schema.js";
-import { matchesGlob } from "../config/globs.js";
-import { holds } from "../config/templates.js";
+import type { TriggerConfig } from "../platform/config/agent-schema.js";
+import { matchesGlob } from "../platform/config/globs.js";
+import { holds } from "../platform/config/templates.js";
 import { type InboundEvent, messageOf, type Plugin } from "../plugin/index.js";
 
 /** Why the agent's trigger does not want this event, if it does not. These rules are the same for every provider. */

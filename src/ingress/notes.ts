@@ -1,4 +1,4 @@
-import type { Services } from "../core/services.js";
+import type { Services } from "../platform/node/index.js";
 
 /** Facts that a plugin keeps about an endpoint, such as which webhooks call it. */
 export async function addNote({ sql }: Services, endpointId: string, note: string): Promise<void> {

@@ -1,5 +1,5 @@
-import type { Services } from "../core/services.js";
 import type { events } from "../db/schema.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
 import { type Accepted, accept } from "./accept.js";
 

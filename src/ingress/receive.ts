@@ -1,8 +1,8 @@
 import { awaitRun } from "../core/await-run.js";
-import { withLazyDeadline } from "../core/deadline.js";
-import { readBody } from "../core/guarded-fetch.js";
-import type { Services } from "../core/services.js";
 import type { StoredRequest } from "../db/schema.js";
+import { withLazyDeadline } from "../platform/net/deadline.js";
+import { readBody } from "../platform/net/guarded-fetch.js";
+import type { Services } from "../platform/node/index.js";
 import {
   type Acknowledgement,
   type Admission,

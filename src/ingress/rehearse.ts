@@ -1,6 +1,6 @@
-import { liveTextOf } from "../core/live-text.js";
-import type { Services } from "../core/services.js";
-import { newId } from "../db/ids.js";
+import { newId } from "../platform/db/ids.js";
+import type { Services } from "../platform/node/index.js";
+import { liveTextOf } from "../platform/node/live-text.js";
 import { InputError, type UnsignedRequest } from "../plugin/index.js";
 import { requireAccepted } from "./accept.js";
 import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";

@@ -1,9 +1,9 @@
-import type { Services } from "../core/services.js";
-import { toJson, type Write } from "../db/database.js";
-import { digest, newId } from "../db/ids.js";
-import { wakeLanes } from "../db/jobs.js";
 import type { Directive, StoredRequest } from "../db/schema.js";
 import { laneOf } from "../delivery/outbox.js";
+import { digest, newId } from "../platform/db/ids.js";
+import { toJson, type Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLanes } from "../platform/queue/jobs.js";
 import type { Ignored, InboundEvent } from "../plugin/index.js";
 
 /** Where an event came in. */

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { backoff } from "../core/deadline.js";
-import { pluginSecrets } from "../core/needed-secrets.js";
-import type { Services } from "../core/services.js";
-import { digest } from "../db/ids.js";
+import { digest } from "../platform/db/ids.js";
+import { backoff } from "../platform/net/deadline.js";
+import type { Services } from "../platform/node/index.js";
+import { pluginSecrets } from "../platform/secrets/needed-secrets.js";
 import { messageOf, type WatchContext } from "../plugin/index.js";
 import { type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { readNotes } from "./notes.js";

@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
-import { perNode } from "../core/per-node.js";
-import type { Services } from "../core/services.js";
-import type { Write } from "../db/database.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
 
 export interface Reading {
   used: number;

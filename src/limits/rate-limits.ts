@@ -1,7 +1,7 @@
-import type { RateLimitConfig } from "../config/monitoring-schema.js";
-import type { Services } from "../core/services.js";
-import type { Write } from "../db/database.js";
-import { digest } from "../db/ids.js";
+import type { RateLimitConfig } from "../platform/config/monitoring-schema.js";
+import { digest } from "../platform/db/ids.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
 import { formatDuration } from "../plugin/duration.js";
 import type { LimitReached } from "../plugin/index.js";
 import { type Meter, memoryMeter, sqlMeter } from "./meters.js";

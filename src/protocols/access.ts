@@ -1,7 +1,7 @@
-import type { AgentConfig } from "../config/agent-schema.js";
-import { ANONYMOUS, type Caller } from "../core/callers.js";
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
+import { ANONYMOUS, type Caller } from "../platform/access/index.js";
+import type { Revision } from "../platform/catalog/index.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
 
 export function visibilityOf({

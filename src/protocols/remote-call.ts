@@ -1,10 +1,10 @@
 import { RunFailure } from "../agent/failure.js";
-import { nameOf } from "../config/members.js";
-import type { TeamConfig } from "../config/team-schema.js";
-import { withDeadline } from "../core/deadline.js";
-import { guardedFetch } from "../core/guarded-fetch.js";
-import { withSecretsFilled } from "../core/needed-secrets.js";
-import { digest } from "../db/ids.js";
+import { nameOf } from "../platform/config/members.js";
+import type { TeamConfig } from "../platform/config/team-schema.js";
+import { digest } from "../platform/db/ids.js";
+import { withDeadline } from "../platform/net/deadline.js";
+import { guardedFetch } from "../platform/net/guarded-fetch.js";
+import { withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
 import type { ActiveRun } from "../runs/active-run.js";

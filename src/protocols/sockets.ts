@@ -1,10 +1,10 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import { WebSocketServer } from "ws";
-import { credentialIn, identify } from "../core/callers.js";
-import { asInputError } from "../core/faults.js";
-import { parseJson, valueAt } from "../core/parse-json.js";
-import type { Services } from "../core/services.js";
+import { credentialIn, identify } from "../platform/access/index.js";
+import { parseJson, valueAt } from "../platform/net/parse-json.js";
+import { asInputError } from "../platform/node/faults.js";
+import type { Services } from "../platform/node/index.js";
 import type { InputError } from "../plugin/index.js";
 
 export interface Frame {

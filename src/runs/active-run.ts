@@ -1,10 +1,10 @@
 import type { Message } from "../agent/messages.js";
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
 import type { StateOwners } from "../core/state.js";
-import type { Write } from "../db/database.js";
 import type { Directive } from "../db/schema.js";
 import type { Cause } from "../delivery/outputs.js";
+import type { Revision } from "../platform/catalog/index.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
 import type { Workspace } from "../workspace/workspace.js";
 import type { Journal } from "./journal.js";
 

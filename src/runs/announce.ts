@@ -1,6 +1,6 @@
-import type { Write } from "../db/database.js";
 import { notify } from "../delivery/notifications.js";
 import { enqueue } from "../delivery/outbox.js";
+import type { Write } from "../platform/db/index.js";
 import type { RunMoment } from "../plugin/index.js";
 import type { ActiveRun } from "./active-run.js";
 

@@ -1,11 +1,11 @@
 import { randomInt } from "node:crypto";
-import { definitionOf } from "../config/tool-selection.js";
-import { toJson, type Write } from "../db/database.js";
-import { newId } from "../db/ids.js";
-import { wakeLane } from "../db/jobs.js";
 import type { approvals } from "../db/schema.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
+import { definitionOf } from "../platform/config/tool-selection.js";
+import { newId } from "../platform/db/ids.js";
+import { toJson, type Write } from "../platform/db/index.js";
+import { wakeLane } from "../platform/queue/jobs.js";
 import { type ActiveRun, Parked, type RunEvent } from "./active-run.js";
 import { tellCaller } from "./protocols.js";
 

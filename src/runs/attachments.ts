@@ -1,7 +1,7 @@
-import { decodeText } from "../config/decode-text.js";
-import { formatBytes } from "../config/server-config.js";
-import { storeFile } from "../db/blobs.js";
 import type { StoredFile } from "../db/schema.js";
+import { decodeText } from "../platform/config/decode-text.js";
+import { formatBytes } from "../platform/config/server-config.js";
+import { storeFile } from "../platform/db/blobs.js";
 import { type Attachment, type FileData, messageOf } from "../plugin/index.js";
 import { ROOT } from "../workspace/workspace.js";
 import type { ActiveRun } from "./active-run.js";

@@ -1,7 +1,7 @@
 import { RunFailure } from "../agent/failure.js";
-import { perNode } from "../core/per-node.js";
-import type { Services } from "../core/services.js";
-import { wakeLanes } from "../db/jobs.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
+import { wakeLanes } from "../platform/queue/jobs.js";
 import { InputError } from "../plugin/index.js";
 import type { ActiveRun } from "./active-run.js";
 

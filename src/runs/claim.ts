@@ -1,8 +1,8 @@
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
 import { appOwner, userOwner } from "../core/state.js";
-import type { Lease } from "../db/lease.js";
 import type { RunStatus } from "../db/schema.js";
+import type { Revision } from "../platform/catalog/index.js";
+import type { Services } from "../platform/node/index.js";
+import type { Lease } from "../platform/queue/lease.js";
 import { openWorkspace } from "../workspace/open-workspace.js";
 import type { ActiveRun, RunEvent } from "./active-run.js";
 import { Journal } from "./journal.js";

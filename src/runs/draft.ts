@@ -1,7 +1,7 @@
 import { NO_REPLY } from "../agent/instructions.js";
-import type { Write } from "../db/database.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { goesToCause, planOutput, replyOutput } from "../delivery/outputs.js";
+import type { Write } from "../platform/db/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 /** Providers limit edits, and an answer that is over sooner is better posted whole. */

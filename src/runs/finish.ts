@@ -1,12 +1,12 @@
 import type { RunFailure } from "../agent/failure.js";
 import type { Answer } from "../agent/loop.js";
 import { assistantSays, closeOpenCalls, type Message } from "../agent/messages.js";
-import type { Services } from "../core/services.js";
-import { toJson, type Write } from "../db/database.js";
 import { type AlertReport, alertReport, applyReports, MONITOR_KEY } from "../delivery/alerts.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
+import { toJson, type Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
 import { type ActiveRun, TOUCHED_FILES } from "./active-run.js";
 import { announce } from "./announce.js";
 import type { OpenRun } from "./claim.js";

@@ -1,6 +1,6 @@
-import { liveTextOf } from "../core/live-text.js";
-import type { Services } from "../core/services.js";
 import type { RunStatus } from "../db/schema.js";
+import type { Services } from "../platform/node/index.js";
+import { liveTextOf } from "../platform/node/live-text.js";
 import { InputError } from "../plugin/index.js";
 
 export interface RunState {

@@ -1,4 +1,4 @@
-import { providerContext } from "../core/provider-context.js";
+import { providerContext } from "../platform/net/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 /** An answer that comes sooner needs no sign that it is coming. */

@@ -1,7 +1,7 @@
 import type { UserMessage } from "../agent/messages.js";
-import { render } from "../config/templates.js";
-import { providerContext } from "../core/provider-context.js";
-import { readFile } from "../db/blobs.js";
+import { render } from "../platform/config/templates.js";
+import { readFile } from "../platform/db/blobs.js";
+import { providerContext } from "../platform/net/index.js";
 import type { Attachment } from "../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../plugin/index.js";
 import type { ActiveRun, RunEvent } from "./active-run.js";

@@ -1,8 +1,8 @@
 import type { ToolOutcome } from "../agent/loop.js";
 import type { ToolCall } from "../agent/messages.js";
-import type { Write } from "../db/database.js";
 import type { Directive } from "../db/schema.js";
 import { prepareEvent } from "../ingress/store-event.js";
+import type { Write } from "../platform/db/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 // A long-running call is a run of its own, in a conversation of its own, so it is as durable as any other.

@@ -1,6 +1,6 @@
-import type { Services } from "../core/services.js";
-import { toJson, type Write } from "../db/database.js";
-import type { Lease } from "../db/lease.js";
+import { toJson, type Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
+import type { Lease } from "../platform/queue/lease.js";
 
 const NOTE_CHARACTERS = 2000;
 

@@ -1,8 +1,8 @@
 import { summaryRequest, tokensIn, windowOf } from "../agent/context.js";
 import { RunFailure } from "../agent/failure.js";
 import { type Message, textOf } from "../agent/messages.js";
-import { toJson } from "../db/database.js";
 import type { ConversationSummary } from "../db/schema.js";
+import { toJson } from "../platform/db/index.js";
 import type { ActiveRun } from "./active-run.js";
 import { askModel } from "./ask-model.js";
 

@@ -1,7 +1,7 @@
 import { RunFailure } from "../agent/failure.js";
-import { perNode } from "../core/per-node.js";
-import type { Services } from "../core/services.js";
-import type { Write } from "../db/database.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
 import type { ActiveRun } from "./active-run.js";
 import type { Task } from "./task.js";
 

@@ -1,11 +1,11 @@
 import { RunFailure } from "../agent/failure.js";
 import { gatewayInstructions, paragraphs } from "../agent/instructions.js";
-import { decodeText } from "../config/decode-text.js";
-import { placeholdersIn, replacePlaceholders } from "../config/placeholders.js";
-import type { InstructionFunction } from "../core/own-code.js";
+import type { InstructionFunction } from "../api-types/own-code.js";
 import { readState } from "../core/state.js";
 import { openAlerts } from "../delivery/alerts.js";
 import { replyOutput } from "../delivery/outputs.js";
+import { decodeText } from "../platform/config/decode-text.js";
+import { placeholdersIn, replacePlaceholders } from "../platform/config/placeholders.js";
 import { messageOf } from "../plugin/index.js";
 import { storesNote } from "../search/context.js";
 import type { ActiveRun } from "./active-run.js";

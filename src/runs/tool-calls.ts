@@ -1,11 +1,11 @@
 import { RunFailure } from "../agent/failure.js";
 import type { ToolOutcome } from "../agent/loop.js";
 import type { ToolCall } from "../agent/messages.js";
-import { permissionFor } from "../config/tool-selection.js";
-import { withDeadline } from "../core/deadline.js";
-import { parseJson } from "../core/parse-json.js";
-import type { Recordings } from "../core/services.js";
-import type { Write } from "../db/database.js";
+import { permissionFor } from "../platform/config/tool-selection.js";
+import type { Write } from "../platform/db/index.js";
+import { withDeadline } from "../platform/net/deadline.js";
+import { parseJson } from "../platform/net/parse-json.js";
+import type { Recordings } from "../platform/node/index.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
 import type { AgentTool, ToolOutput, ToolSends } from "../tools/tool.js";

@@ -1,11 +1,11 @@
-import type { ScheduleConfig } from "../config/monitoring-schema.js";
-import { latestTick, nextTick } from "../config/ticks.js";
-import type { Services } from "../core/services.js";
-import { newId } from "../db/ids.js";
-import { wakeLane } from "../db/jobs.js";
-import type { Lease } from "../db/lease.js";
 import { type Accepted, accept } from "../ingress/accept.js";
 import { type Origin, storeIgnored } from "../ingress/store-event.js";
+import type { ScheduleConfig } from "../platform/config/monitoring-schema.js";
+import { latestTick, nextTick } from "../platform/config/ticks.js";
+import { newId } from "../platform/db/ids.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLane } from "../platform/queue/jobs.js";
+import type { Lease } from "../platform/queue/lease.js";
 
 export const SCHEDULE = "schedule";
 /** Under `catchUp: "none"`, a tick that is later than this was missed, and not just slow. */

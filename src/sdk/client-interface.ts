@@ -26,7 +26,7 @@ import type {
   SecretView,
   StoreView,
   UsageView,
-} from "../core/views.js";
+} from "../api-types/index.js";
 
 export interface RunOptions {
   /** Runs with the same key share a memory. */

@@ -1,4 +1,4 @@
-import type { RunDetail, StoreView } from "../core/views.js";
+import type { RunDetail, StoreView } from "../api-types/index.js";
 import type { Client } from "./client-interface.js";
 import { type ClientOptions, caller, path } from "./http.js";
 

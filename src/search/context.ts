@@ -1,8 +1,8 @@
-import type { AgentConfig } from "../config/agent-schema.js";
-import { storesOpenTo } from "../config/search-schema.js";
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
-import { searchStores } from "./search.js";
+import type { Revision } from "../platform/catalog/index.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
+import { storesOpenTo } from "../platform/config/search-schema.js";
+import type { Services } from "../platform/node/index.js";
+import { searchStores } from "../platform/search/index.js";
 
 /** Tells the model which stores it has. */
 export function storesNote(config: AgentConfig): string | undefined {

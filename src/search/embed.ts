@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { APICallError } from "@ai-sdk/provider";
 import { loadEmbedder } from "../agent/models.js";
-import { backoff, withDeadline } from "../core/deadline.js";
-import type { Services } from "../core/services.js";
+import { backoff, withDeadline } from "../platform/net/deadline.js";
+import type { Services } from "../platform/node/index.js";
 
 const VALUES_PER_CALL = 64;
 const ATTEMPTS = 3;

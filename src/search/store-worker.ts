@@ -1,14 +1,14 @@
-import type { StoreConfig } from "../config/search-schema.js";
-import { nextTick } from "../config/ticks.js";
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
-import { toJson } from "../db/database.js";
-import { wakeLane } from "../db/jobs.js";
-import { isLeaseLost, type Lease } from "../db/lease.js";
-import type { Skipped, stores } from "../db/search-schema.js";
+import type { Revision } from "../platform/catalog/index.js";
+import type { StoreConfig } from "../platform/config/search-schema.js";
+import { nextTick } from "../platform/config/ticks.js";
+import { toJson } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
+import { wakeLane } from "../platform/queue/jobs.js";
+import { isLeaseLost, type Lease } from "../platform/queue/lease.js";
+import { indexVectors } from "../platform/search/pgvector.js";
+import type { Skipped, stores } from "../platform/search/schema.js";
 import { messageOf } from "../plugin/index.js";
 import { IndexPass } from "./index-pass.js";
-import { indexVectors } from "./pgvector.js";
 
 const MAX_CRASHES = 3;
 const RETRY_MS = 5 * 60_000;

@@ -1,14 +1,14 @@
 import { defaultModel, modelFault } from "../agent/models.js";
-import type { AgentDefinition } from "../config/agent-definition.js";
-import type { TriggerConfig } from "../config/agent-schema.js";
-import { nextTicks } from "../config/ticks.js";
-import type { DeployedAgent } from "../core/catalog.js";
+import type { AgentView } from "../api-types/index.js";
 import { inspectTrigger } from "../core/deploy.js";
-import { isRequired, secretsUsedBy } from "../core/needed-secrets.js";
-import type { Services } from "../core/services.js";
-import type { AgentView } from "../core/views.js";
-import { endpoints } from "../db/catalog-schema.js";
 import { webhookUrlOf } from "../ingress/endpoint.js";
+import type { DeployedAgent } from "../platform/catalog/index.js";
+import { endpoints } from "../platform/catalog/schema.js";
+import type { AgentDefinition } from "../platform/config/agent-definition.js";
+import type { TriggerConfig } from "../platform/config/agent-schema.js";
+import { nextTicks } from "../platform/config/ticks.js";
+import type { Services } from "../platform/node/index.js";
+import { isRequired, secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { visibilityOf } from "../protocols/access.js";
 
 /** The models that an agent and its inline children call. */

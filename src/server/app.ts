@@ -1,8 +1,8 @@
 import { Hono } from "hono";
 import { cors } from "hono/cors";
-import { withDeadline } from "../core/deadline.js";
-import { asInputError, headersFor, RateLimited } from "../core/faults.js";
-import type { Services } from "../core/services.js";
+import { withDeadline } from "../platform/net/deadline.js";
+import { asInputError, headersFor, RateLimited } from "../platform/node/faults.js";
+import type { Services } from "../platform/node/index.js";
 import { tooManyRequests } from "../plugin/index.js";
 import { packageVersion } from "../plugin/package-files.js";
 import { accessRoutes } from "./api/access.js";

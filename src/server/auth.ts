@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
-import { ANONYMOUS, type Caller, credentialIn, identify, OPERATOR } from "../core/callers.js";
-import type { Services } from "../core/services.js";
-import { digest } from "../db/ids.js";
-import { Tickets } from "../db/tickets.js";
+import { ANONYMOUS, type Caller, credentialIn, identify, OPERATOR } from "../platform/access/index.js";
+import { Tickets } from "../platform/access/tickets.js";
+import { digest } from "../platform/db/ids.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
 
 const SESSION_MS = 7 * 86_400_000;

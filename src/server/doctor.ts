@@ -1,8 +1,8 @@
 import { callModel } from "../agent/call-model.js";
 import { modelFault } from "../agent/models.js";
-import type { DeployedAgent } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
-import type { AgentView, FindingView } from "../core/views.js";
+import type { AgentView, FindingView } from "../api-types/index.js";
+import type { DeployedAgent } from "../platform/catalog/index.js";
+import type { Services } from "../platform/node/index.js";
 import { type Finding, messageOf, type Plugin } from "../plugin/index.js";
 import { agentViews, modelsOf } from "./agent-views.js";
 import { setupContext, usersOf } from "./setup.js";

@@ -1,6 +1,6 @@
-import type { Services } from "../core/services.js";
+import type { Erasure } from "../api-types/index.js";
 import { userOwner } from "../core/state.js";
-import type { Erasure } from "../core/views.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
 
 /** A file is named by its hash, in a row or inside JSON. */

@@ -1,8 +1,8 @@
 import { builtInPlugins } from "../../plugins/index.js";
-import { type Environment, loadEnvironment } from "../config/environment.js";
-import type { ServerConfigInput } from "../config/server-config.js";
-import { resolveSettings } from "../config/settings.js";
-import type { InstructionFunction, Instructions, Tool } from "../core/own-code.js";
+import type { InstructionFunction, Instructions, Tool } from "../api-types/own-code.js";
+import { type Environment, loadEnvironment } from "../platform/config/environment.js";
+import type { ServerConfigInput } from "../platform/config/server-config.js";
+import { resolveSettings } from "../platform/config/settings.js";
 import { InputError, type Plugin } from "../plugin/index.js";
 import type { Wiring } from "./open-services.js";
 

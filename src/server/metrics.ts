@@ -1,5 +1,5 @@
-import type { Happening } from "../core/activity.js";
-import type { Services } from "../core/services.js";
+import type { Happening } from "../platform/node/activity.js";
+import type { Services } from "../platform/node/index.js";
 
 type Labels = Record<string, string>;
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
-import type { Services } from "../core/services.js";
 import { startWatchers } from "../ingress/watchers.js";
+import type { Services } from "../platform/node/index.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";

@@ -1,19 +1,19 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { MODEL_KEYS } from "../agent/models.js";
-import type { Environment } from "../config/environment.js";
-import type { Settings } from "../config/settings.js";
-import { Activity, type Happening } from "../core/activity.js";
-import { Catalog } from "../core/catalog.js";
-import type { Tool } from "../core/own-code.js";
-import type { Recordings, Services } from "../core/services.js";
-import { openDatabase } from "../db/database.js";
-import { startEmbeddedPostgres } from "../db/embedded/index.js";
-import { newId } from "../db/ids.js";
-import { Lanes } from "../db/lanes.js";
-import { migrateDatabase } from "../db/migrate.js";
-import { Scrubber } from "../db/scrubber.js";
-import { Secrets } from "../db/secrets.js";
-import { Vault } from "../db/vault.js";
+import type { Tool } from "../api-types/own-code.js";
+import { Catalog } from "../platform/catalog/index.js";
+import type { Environment } from "../platform/config/environment.js";
+import type { Settings } from "../platform/config/settings.js";
+import { startEmbeddedPostgres } from "../platform/db/embedded/index.js";
+import { newId } from "../platform/db/ids.js";
+import { openDatabase } from "../platform/db/index.js";
+import { migrateDatabase } from "../platform/db/migrate.js";
+import { Activity, type Happening } from "../platform/node/activity.js";
+import type { Recordings, Services } from "../platform/node/index.js";
+import { Lanes } from "../platform/queue/index.js";
+import { Secrets } from "../platform/secrets/index.js";
+import { Scrubber } from "../platform/secrets/scrubber.js";
+import { Vault } from "../platform/secrets/vault.js";
 import type { Plugin } from "../plugin/index.js";
 
 export interface Wiring {

@@ -1,8 +1,8 @@
 import type { IncomingMessage, Server } from "node:http";
 import type { Duplex } from "node:stream";
 import { Hono } from "hono";
-import { perNode } from "../core/per-node.js";
-import type { Services } from "../core/services.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
 import { InputError } from "../plugin/index.js";
 import type { SocketProtocol } from "../protocols/sockets.js";
 import { protocolsOf } from "../runs/protocols.js";

@@ -1,10 +1,10 @@
 import { Hono } from "hono";
-import type { Services } from "../core/services.js";
-import { requireToken } from "../core/signed-links.js";
-import { readBlob } from "../db/blobs.js";
 import { receiveReport } from "../ingress/delivery-reports.js";
 import { endpointAtPath } from "../ingress/endpoint.js";
 import { receive } from "../ingress/receive.js";
+import { requireToken } from "../platform/access/signed-links.js";
+import { readBlob } from "../platform/db/blobs.js";
+import type { Services } from "../platform/node/index.js";
 
 /** What providers call. Each route is protected by a signature or by a URL that cannot be guessed. */
 export function publicRoutes(services: Services): Hono {

@@ -1,11 +1,11 @@
 import { textOf } from "../agent/messages.js";
-import type { Fixture, FixtureRequest } from "../config/fixture-schema.js";
-import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../config/tool-selection.js";
-import type { Services } from "../core/services.js";
-import type { RecordedFixture, RunDetail } from "../core/views.js";
+import type { RecordedFixture, RunDetail } from "../api-types/index.js";
 import type { events } from "../db/schema.js";
+import type { Fixture, FixtureRequest } from "../fixtures/index.js";
 import { type ObservedTurn, observed, turnsOf } from "../fixtures/observe.js";
 import { withPseudonyms } from "../fixtures/pseudonyms.js";
+import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../platform/config/tool-selection.js";
+import type { Services } from "../platform/node/index.js";
 import { formFields, InputError } from "../plugin/index.js";
 import { SCHEDULE } from "../schedules/ticks.js";
 import { getRun } from "./api/records.js";

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
-import { type BundleFiles, CONFIG_FILE, readerOf } from "../config/bundle.js";
-import { decodeText } from "../config/decode-text.js";
-import type { Revision } from "../core/catalog.js";
+import type { Deployment } from "../api-types/index.js";
 import { deploy } from "../core/deploy.js";
-import type { Services } from "../core/services.js";
-import type { Deployment } from "../core/views.js";
+import type { Revision } from "../platform/catalog/index.js";
+import { type BundleFiles, CONFIG_FILE, readerOf } from "../platform/config/bundle.js";
+import { decodeText } from "../platform/config/decode-text.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError, type Plugin } from "../plugin/index.js";
 import { loadToolFile } from "../tools/functions.js";
 import { agentView } from "./agent-views.js";

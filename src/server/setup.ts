@@ -1,14 +1,14 @@
-import type { AgentConfig } from "../config/agent-schema.js";
-import { cleanPasted } from "../config/pasted.js";
-import { mapStrings } from "../config/templates.js";
-import { offeredPluginTools } from "../config/tool-selection.js";
+import type { ConnectRequest, ConnectResult, Guide, Question } from "../api-types/index.js";
 import { ensureEndpoint } from "../core/deploy.js";
-import { isRequired, pluginSecrets, secretName } from "../core/needed-secrets.js";
-import { providerContext } from "../core/provider-context.js";
-import type { Services } from "../core/services.js";
-import type { ConnectRequest, ConnectResult, Guide, Question } from "../core/views.js";
 import { webhookUrlOf } from "../ingress/endpoint.js";
 import { addNote, readNotes } from "../ingress/notes.js";
+import type { AgentConfig } from "../platform/config/agent-schema.js";
+import { cleanPasted } from "../platform/config/pasted.js";
+import { mapStrings } from "../platform/config/templates.js";
+import { offeredPluginTools } from "../platform/config/tool-selection.js";
+import { providerContext } from "../platform/net/index.js";
+import type { Services } from "../platform/node/index.js";
+import { isRequired, pluginSecrets, secretName } from "../platform/secrets/needed-secrets.js";
 import {
   type ConnectContext,
   InputError,

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from "node:crypto";
-import type { Services } from "../core/services.js";
+import type { Services } from "../platform/node/index.js";
 
 const FAULTS = ["undelivered", "retrying"];
 

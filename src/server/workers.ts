@@ -1,9 +1,9 @@
-import type { Services } from "../core/services.js";
-import { startHeartbeat } from "../db/heartbeat.js";
-import type { LaneOptions } from "../db/lanes.js";
 import { deleteExpired } from "../db/retention.js";
-import { watchForStalledWriters } from "../db/stalled-writers.js";
 import { workOnDestination } from "../delivery/destination-worker.js";
+import type { Services } from "../platform/node/index.js";
+import { startHeartbeat } from "../platform/queue/heartbeat.js";
+import type { LaneOptions } from "../platform/queue/index.js";
+import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { listenForCancels } from "../runs/cancel.js";
 import { workOnConversation } from "../runs/conversation-worker.js";
 import { workOnSchedule } from "../schedules/ticks.js";

@@ -1,5 +1,5 @@
-import type { TriggerConfig } from "../config/agent-schema.js";
 import { withCredentials } from "../ingress/endpoint.js";
+import type { TriggerConfig } from "../platform/config/agent-schema.js";
 import type { Plugin, Simulator, UnsignedRequest } from "../plugin/index.js";
 
 /** All of a request's headers, as its provider would send them to this trigger. */

@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import postgres from "postgres";
-import { type EmbeddedPostgres, startEmbeddedPostgres } from "../db/embedded/index.js";
-import { newId } from "../db/ids.js";
+import { type EmbeddedPostgres, startEmbeddedPostgres } from "../platform/db/embedded/index.js";
+import { newId } from "../platform/db/ids.js";
 
 /** A Postgres server whose data is deleted when it stops. */
 export async function startThrowawayPostgres(): Promise<EmbeddedPostgres> {

@@ -2,10 +2,10 @@ import { mkdtempSync } from "node:fs";
 import { mkdir, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { bundleHash } from "../config/bundle.js";
-import { perNode } from "../core/per-node.js";
-import type { Services } from "../core/services.js";
-import { readBlob } from "../db/blobs.js";
+import { bundleHash } from "../platform/config/bundle.js";
+import { readBlob } from "../platform/db/blobs.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
 
 const copiesOf = perNode(
   () => ({

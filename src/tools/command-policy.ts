@@ -1,5 +1,5 @@
 import { basename, relative, resolve } from "node:path";
-import type { CommandDefinition } from "../config/tool-schema.js";
+import type { CommandDefinition } from "../platform/config/tool-schema.js";
 import { InputError } from "../plugin/index.js";
 
 // These rules catch mistakes. They are no sandbox: any interpreter that is allowed can do whatever they forbid.

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { z } from "zod";
-import { defineTool, type Tool } from "../core/own-code.js";
-import type { Services } from "../core/services.js";
+import { defineTool, type Tool } from "../api-types/own-code.js";
+import type { Services } from "../platform/node/index.js";
 import { InputError, messageOf } from "../plugin/index.js";
 import { bundleOnDisk } from "./bundle-on-disk.js";
 import { type BuiltIn, inputOf } from "./tool.js";

@@ -1,8 +1,8 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { availableParallelism, getPriority, setPriority } from "node:os";
-import { withDeadline } from "../core/deadline.js";
-import { perNode } from "../core/per-node.js";
+import { withDeadline } from "../platform/net/deadline.js";
+import { perNode } from "../platform/node/per-node.js";
 import { formatDuration } from "../plugin/duration.js";
 import { packagePath } from "../plugin/package-files.js";
 import { ROOT } from "../workspace/workspace.js";

@@ -1,12 +1,12 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import type { Call } from "../agent/loop.js";
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
 import type { StateOwners } from "../core/state.js";
-import type { Write } from "../db/database.js";
 import type { Dispatch } from "../delivery/outbox.js";
 import type { Cause } from "../delivery/outputs.js";
+import type { Revision } from "../platform/catalog/index.js";
+import type { Write } from "../platform/db/index.js";
+import type { Services } from "../platform/node/index.js";
 import { validate } from "../plugin/index.js";
 import type { Workspace } from "../workspace/workspace.js";
 

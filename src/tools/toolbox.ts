@@ -1,7 +1,7 @@
-import { storesOpenTo } from "../config/search-schema.js";
-import { type BuiltInName, isOffered, offeredPluginTools } from "../config/tool-selection.js";
-import { providerContext } from "../core/provider-context.js";
 import { channelFor } from "../delivery/outputs.js";
+import { storesOpenTo } from "../platform/config/search-schema.js";
+import { type BuiltInName, isOffered, offeredPluginTools } from "../platform/config/tool-selection.js";
+import { providerContext } from "../platform/net/index.js";
 import { messageOf, type Plugin, type PluginTool } from "../plugin/index.js";
 import { controlTools } from "./builtin/control.js";
 import { fileTools } from "./builtin/files.js";

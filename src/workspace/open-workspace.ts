@@ -1,7 +1,7 @@
-import { CONFIG_FILE } from "../config/bundle.js";
-import { isInStore } from "../config/check-stores.js";
-import type { Revision } from "../core/catalog.js";
-import type { Services } from "../core/services.js";
+import type { Revision } from "../platform/catalog/index.js";
+import { CONFIG_FILE } from "../platform/config/bundle.js";
+import { isInStore } from "../platform/config/check-stores.js";
+import type { Services } from "../platform/node/index.js";
 import { Workspace } from "./workspace.js";
 
 const seeds = new WeakMap<Revision["files"], Record<string, string>>();

@@ -1,9 +1,9 @@
 import { posix } from "node:path";
 import mime from "mime";
 import type { Sql } from "postgres";
-import { formatBytes } from "../config/server-config.js";
-import { readBlob, storeBlob } from "../db/blobs.js";
-import type { Write } from "../db/database.js";
+import { formatBytes } from "../platform/config/server-config.js";
+import { readBlob, storeBlob } from "../platform/db/blobs.js";
+import type { Write } from "../platform/db/index.js";
 import { type FileData, InputError } from "../plugin/index.js";
 
 export const ROOT = "/workspace";

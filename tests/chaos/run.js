@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import postgres from "postgres";
-import { startEmbeddedPostgres } from "../../dist/src/db/embedded/index.js";
+import { startEmbeddedPostgres } from "../../dist/src/platform/db/embedded/index.js";
 import { createClient } from "../../dist/src/sdk/client.js";
 import { audit } from "./audit.js";
 import { FAULTS, until } from "./faults.js";

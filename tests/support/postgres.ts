@@ -1,4 +1,4 @@
-import { migrateDatabase } from "../../src/db/migrate.js";
+import { migrateDatabase } from "../../src/platform/db/migrate.js";
 import { startThrowawayPostgres } from "../../src/testing/test-database.js";
 
 // One server for the whole suite. Each test gets a database of its own on it.

@@ -1,4 +1,4 @@
-import { formatTick } from "../../config/ticks.js";
+import { formatTick } from "../../platform/config/ticks.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printList, printWarnings } from "../output.js";
 

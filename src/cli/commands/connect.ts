@@ -1,8 +1,8 @@
 import { parseArgs } from "node:util";
-import { loadEnvironment } from "../../config/environment.js";
-import { cleanPasted } from "../../config/pasted.js";
-import { didYouMean } from "../../config/suggest.js";
-import type { ConnectRequest, ProviderView, Question } from "../../core/views.js";
+import type { ConnectRequest, ProviderView, Question } from "../../api-types/index.js";
+import { loadEnvironment } from "../../platform/config/environment.js";
+import { cleanPasted } from "../../platform/config/pasted.js";
+import { didYouMean } from "../../platform/config/suggest.js";
 import { InputError } from "../../plugin/errors.js";
 import { connect as connectToGateway } from "../local-gateway.js";
 import { type JsonFlag, print, printJson } from "../output.js";

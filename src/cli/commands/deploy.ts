@@ -1,4 +1,4 @@
-import { readBundle } from "../../config/bundle.js";
+import { readBundle } from "../../platform/config/bundle.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printJson, printWarnings } from "../output.js";
 

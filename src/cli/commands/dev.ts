@@ -1,9 +1,9 @@
 import { createInterface } from "node:readline";
-import { readBundle, readerOf } from "../../config/bundle.js";
-import { compileAgent } from "../../config/compile-agent.js";
-import { loadEnvironment } from "../../config/environment.js";
-import { devHomeOf } from "../../config/home.js";
-import type { Happening } from "../../core/activity.js";
+import { readBundle, readerOf } from "../../platform/config/bundle.js";
+import { loadEnvironment } from "../../platform/config/environment.js";
+import { devHomeOf } from "../../platform/config/home.js";
+import { compileAgent } from "../../platform/config/index.js";
+import type { Happening } from "../../platform/node/activity.js";
 import { messageOf } from "../../plugin/index.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/gateway.js";

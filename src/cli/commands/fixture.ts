@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import type { BundleFiles } from "../../config/bundle.js";
-import type { Fixture } from "../../config/fixture-schema.js";
 import { writeFixture } from "../../fixtures/files.js";
+import type { Fixture } from "../../fixtures/index.js";
+import type { BundleFiles } from "../../platform/config/bundle.js";
 import { messageOf } from "../../plugin/index.js";
 import { Replayer } from "../../testing/replay.js";
 import { connect } from "../local-gateway.js";

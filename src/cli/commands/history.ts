@@ -1,4 +1,4 @@
-import type { DeliveryView, ListQuery, RunDetail } from "../../core/views.js";
+import type { DeliveryView, ListQuery, RunDetail } from "../../api-types/index.js";
 import type { Client } from "../../sdk/client.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, oneLine, print, printJson, printList } from "../output.js";

@@ -1,4 +1,4 @@
-import type { ListQuery } from "../../core/views.js";
+import type { ListQuery } from "../../api-types/index.js";
 import { InputError } from "../../plugin/errors.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, print, printList } from "../output.js";

@@ -1,6 +1,6 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
-import type { RunDetail } from "../../core/views.js";
+import type { RunDetail } from "../../api-types/index.js";
 import type { Client } from "../../sdk/client.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printError, printJson, printWarnings } from "../output.js";

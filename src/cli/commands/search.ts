@@ -1,4 +1,4 @@
-import type { StoreView } from "../../core/views.js";
+import type { StoreView } from "../../api-types/index.js";
 import type { Client } from "../../sdk/client.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, oneLine, print, printError, printJson, printList, printWarnings } from "../output.js";

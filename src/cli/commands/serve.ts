@@ -1,8 +1,8 @@
 import { setFlagsFromString } from "node:v8";
 import pino from "pino";
-import { loadEnvironment } from "../../config/environment.js";
-import { readServerConfig } from "../../config/server-config.js";
-import type { Happening, Stage } from "../../core/activity.js";
+import { loadEnvironment } from "../../platform/config/environment.js";
+import { readServerConfig } from "../../platform/config/server-config.js";
+import type { Happening, Stage } from "../../platform/node/activity.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/gateway.js";
 import { startNode } from "../../server/node.js";

@@ -1,8 +1,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { readBundle } from "../../config/bundle.js";
-import { loadEnvironment } from "../../config/environment.js";
 import { type FixtureFile, findFixtures, readFixture, writeFixture } from "../../fixtures/files.js";
+import { readBundle } from "../../platform/config/bundle.js";
+import { loadEnvironment } from "../../platform/config/environment.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import { differences } from "../../testing/compare.js";
 import { Replayer } from "../../testing/replay.js";

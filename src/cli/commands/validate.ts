@@ -1,8 +1,8 @@
 import { builtInPlugins } from "../../../plugins/index.js";
-import { readBundle, readerOf } from "../../config/bundle.js";
-import { checkTree } from "../../config/check-team.js";
-import { compileAgent } from "../../config/compile-agent.js";
-import { formatTick, nextTicks } from "../../config/ticks.js";
+import { readBundle, readerOf } from "../../platform/config/bundle.js";
+import { checkTree } from "../../platform/config/check-team.js";
+import { compileAgent } from "../../platform/config/index.js";
+import { formatTick, nextTicks } from "../../platform/config/ticks.js";
 import { print, printWarnings } from "../output.js";
 
 export async function validate(dir: string): Promise<void> {

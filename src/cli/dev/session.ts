@@ -1,8 +1,8 @@
 import { defaultModel, modelFault } from "../../agent/models.js";
-import type { AgentConfig } from "../../config/agent-schema.js";
-import { readBundle, readerOf } from "../../config/bundle.js";
-import type { Environment } from "../../config/environment.js";
-import { pluginSecrets, secretName } from "../../core/needed-secrets.js";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { readBundle, readerOf } from "../../platform/config/bundle.js";
+import type { Environment } from "../../platform/config/environment.js";
+import { pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
 import { type Client, createClient } from "../../sdk/client.js";
 import type { RunningNode } from "../../server/node.js";
 import { signedHeaders } from "../../testing/sign-as-provider.js";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { bundleFingerprint } from "../../config/bundle.js";
+import { bundleFingerprint } from "../../platform/config/bundle.js";
 
 const INTERVAL_MS = 300;
 

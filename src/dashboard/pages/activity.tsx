@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { EventView } from "../../core/views.js";
+import type { EventView } from "../../api-types/index.js";
 import { api, useAgents, useData } from "../api.js";
 import { linkTo } from "../location.js";
 import { Field, Notes } from "../parts/controls.js";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { AgentView } from "../../core/views.js";
+import type { AgentView } from "../../api-types/index.js";
 import { api, useData } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { ConfigEditor } from "../parts/config-editor.js";

@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { AgentView } from "../../core/views.js";
+import type { AgentView } from "../../api-types/index.js";
 import { api, useAction, useAgents } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { Field, Form } from "../parts/controls.js";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { AlertView } from "../../core/views.js";
+import type { AlertView } from "../../api-types/index.js";
 import { api, useAlerts } from "../api.js";
 import { ActionButton } from "../parts/controls.js";
 import { Badge, Card, Empty, Loaded, Page, Table, Time } from "../parts/layout.js";

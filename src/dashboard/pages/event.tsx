@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { EventDetail } from "../../core/views.js";
+import type { EventDetail } from "../../api-types/index.js";
 import { api, useData } from "../api.js";
 import { goTo } from "../location.js";
 import { ActionButton } from "../parts/controls.js";

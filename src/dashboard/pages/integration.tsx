@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { Guide, ProviderView, Question } from "../../core/views.js";
+import type { Guide, ProviderView, Question } from "../../api-types/index.js";
 import { api, useAction, useAgents, useData } from "../api.js";
 import { sentence } from "../format.js";
 import { linkTo } from "../location.js";

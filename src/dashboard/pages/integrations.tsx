@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { FindingView } from "../../core/views.js";
+import type { FindingView } from "../../api-types/index.js";
 import { api, useAgents, useData } from "../api.js";
 import { counted } from "../format.js";
 import { linkTo } from "../location.js";

@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { AgentView, Overview as Figures } from "../../core/views.js";
+import type { AgentView, Overview as Figures } from "../../api-types/index.js";
 import { api, useAgents, useAlerts, useData, usePendingApprovals } from "../api.js";
 import { counted, formatCount, formatMs } from "../format.js";
 import { linkTo } from "../location.js";

@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import type { AgentView, Rehearsal, RunDetail } from "../../core/views.js";
+import type { AgentView, Rehearsal, RunDetail } from "../../api-types/index.js";
 import { api, useAction, useAgents, useData } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { PendingApproval } from "../parts/approval.js";

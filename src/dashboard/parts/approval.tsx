@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { ApprovalView } from "../../core/views.js";
+import type { ApprovalView } from "../../api-types/index.js";
 import { api } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Time } from "./layout.js";

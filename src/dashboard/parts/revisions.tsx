@@ -1,6 +1,6 @@
 import { structuredPatch } from "diff";
 import { type ReactNode, useState } from "react";
-import type { AgentView, RevisionView } from "../../core/views.js";
+import type { AgentView, RevisionView } from "../../api-types/index.js";
 import { api, useData } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Badge, Card, Loaded, Table, Time } from "./layout.js";

@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import type { ModelTurn } from "../../agent/call-model.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import { type ToolCall, textOf } from "../../agent/messages.js";
-import type { DeliveryView, EventDetail, RunDetail } from "../../core/views.js";
+import type { DeliveryView, EventDetail, RunDetail } from "../../api-types/index.js";
 import { promptOf, turnsOf } from "../../fixtures/observe.js";
 import { api } from "../api.js";
 import { formatMs, pretty } from "../format.js";

@@ -1,5 +1,5 @@
-import type { Revision } from "../../core/catalog.js";
-import type { Services } from "../../core/services.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { takesAnonymous } from "../access.js";
 
 export const VERSIONS = ["1.0", "0.3"];

@@ -9,9 +9,9 @@ import {
 } from "@a2a-js/sdk";
 import type { Client } from "@a2a-js/sdk/client";
 import { RunFailure } from "../../agent/failure.js";
-import { publishText } from "../../core/live-text.js";
 import { readState, writeState } from "../../core/state.js";
-import { readBlob } from "../../db/blobs.js";
+import { readBlob } from "../../platform/db/blobs.js";
+import { publishText } from "../../platform/node/live-text.js";
 import type { ActiveRun } from "../../runs/active-run.js";
 import { showAttachment } from "../../runs/attachments.js";
 import type { Task } from "../../runs/task.js";

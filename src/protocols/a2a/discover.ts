@@ -6,7 +6,7 @@ import {
   JsonRpcTransportFactory,
   RestTransportFactory,
 } from "@a2a-js/sdk/client";
-import { readBody } from "../../core/guarded-fetch.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
 import { camelCased, isJson, type Json } from "./aliases.js";
 
 const CARD_PATH = "/.well-known/agent-card.json";

@@ -1,9 +1,9 @@
 import { promisify } from "node:util";
 import { A2AService, grpcService, UserBuilder } from "@a2a-js/sdk/server/grpc";
 import grpc from "@grpc/grpc-js";
-import { credentialIn } from "../../core/callers.js";
-import { asInputError } from "../../core/faults.js";
-import type { Services } from "../../core/services.js";
+import { credentialIn } from "../../platform/access/index.js";
+import { asInputError } from "../../platform/node/faults.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import { createHandler } from "./handler.js";
 import { openCall } from "./server.js";

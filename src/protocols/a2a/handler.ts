@@ -20,15 +20,15 @@ import {
   UnsupportedOperationError,
 } from "@a2a-js/sdk/errors";
 import type { A2ARequestHandler } from "@a2a-js/sdk/server";
-import { checkUrl } from "../../core/address-guard.js";
 import { awaitRun } from "../../core/await-run.js";
-import { ANONYMOUS, type Caller } from "../../core/callers.js";
-import type { Revision } from "../../core/catalog.js";
-import { valueAt } from "../../core/parse-json.js";
-import type { Services } from "../../core/services.js";
-import { storeFile } from "../../db/blobs.js";
-import { digest } from "../../db/ids.js";
 import { conversationId } from "../../ingress/store-event.js";
+import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import { storeFile } from "../../platform/db/blobs.js";
+import { digest } from "../../platform/db/ids.js";
+import { checkUrl } from "../../platform/net/address-guard.js";
+import { valueAt } from "../../platform/net/parse-json.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { cancelRun } from "../../runs/cancel.js";
 import { followRun, restingState } from "../../runs/follow.js";

@@ -1,11 +1,11 @@
 import type { TaskPushNotificationConfig } from "@a2a-js/sdk";
 import { V03PushNotificationSerializer } from "@a2a-js/sdk/compat/v0_3/server";
 import { V1PushNotificationSerializer } from "@a2a-js/sdk/server";
-import { checkUrlAndName } from "../../core/address-guard.js";
-import type { Services } from "../../core/services.js";
-import type { Write } from "../../db/database.js";
-import { newId } from "../../db/ids.js";
 import { enqueue, NOTIFICATION } from "../../delivery/outbox.js";
+import { newId } from "../../platform/db/ids.js";
+import type { Write } from "../../platform/db/index.js";
+import { checkUrlAndName } from "../../platform/net/address-guard.js";
+import type { Services } from "../../platform/node/index.js";
 import { httpSend, InputError } from "../../plugin/index.js";
 import type { Moment } from "../../runs/protocols.js";
 import { readTasks, statusUpdate, type TaskRow, tasksWhere, toTask } from "./task-view.js";

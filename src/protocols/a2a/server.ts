@@ -1,9 +1,9 @@
 import { type Context, Hono } from "hono";
 import { etag } from "hono/etag";
-import { type Caller, credentialIn, identify } from "../../core/callers.js";
-import type { Revision } from "../../core/catalog.js";
-import { parseJson } from "../../core/parse-json.js";
-import type { Services } from "../../core/services.js";
+import { type Caller, credentialIn, identify } from "../../platform/access/index.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import { parseJson } from "../../platform/net/parse-json.js";
+import type { Services } from "../../platform/node/index.js";
 import { chooseAgent, maySee, requireCall, requireSight, servedAgents, visibilityOf } from "../access.js";
 import type { SocketProtocol } from "../sockets.js";
 import { cardOf, keyHeadersOf } from "./card.js";

@@ -1,6 +1,6 @@
 import { StreamResponse, Task } from "@a2a-js/sdk";
-import type { Services } from "../../core/services.js";
-import type { Write } from "../../db/database.js";
+import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { type RunState, stateColumns } from "../../runs/follow.js";
 import { errorFor } from "../tasks.js";
 

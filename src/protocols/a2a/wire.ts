@@ -7,9 +7,9 @@ import {
   toRestErrorBody,
   VersionNotSupportedError,
 } from "@a2a-js/sdk/errors";
-import { asInputError, headersFor } from "../../core/faults.js";
-import { readBody } from "../../core/guarded-fetch.js";
-import type { Services } from "../../core/services.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
+import { asInputError, headersFor } from "../../platform/node/faults.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 
 // What JSON-RPC, REST and the WebSocket share.

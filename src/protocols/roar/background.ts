@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { Revision } from "../../core/catalog.js";
-import { withSecretsFilled } from "../../core/needed-secrets.js";
-import type { Services } from "../../core/services.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { validate } from "../../plugin/index.js";
 import { causeOf } from "../remote-call.js";
 import { importEntries } from "./directory.js";

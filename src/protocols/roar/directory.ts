@@ -1,6 +1,6 @@
-import type { Services } from "../../core/services.js";
-import type { directory } from "../../db/access-schema.js";
-import { toJson } from "../../db/database.js";
+import type { directory } from "../../platform/access/schema.js";
+import { toJson } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { RoarError } from "./envelope.js";
 import { type AgentCard, cardIn } from "./hub-client.js";
 

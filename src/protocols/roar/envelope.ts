@@ -1,6 +1,6 @@
 import { createHmac, type KeyObject, randomBytes } from "node:crypto";
 import { z } from "zod";
-import { parseJson, valueAt } from "../../core/parse-json.js";
+import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import { InputError, messageOf, safeEqual, validate } from "../../plugin/index.js";
 import { canonical, ENCODINGS, type Encoding, parseExactly } from "./canonical.js";
 import { signText, verifyText } from "./keys.js";

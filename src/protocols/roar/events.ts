@@ -1,9 +1,9 @@
 import { EventEmitter, once } from "node:events";
-import type { Caller } from "../../core/callers.js";
-import type { StreamItem } from "../../core/event-stream.js";
-import { perNode } from "../../core/per-node.js";
-import type { Services } from "../../core/services.js";
-import type { Write } from "../../db/database.js";
+import type { Caller } from "../../platform/access/index.js";
+import type { Write } from "../../platform/db/index.js";
+import type { StreamItem } from "../../platform/net/event-stream.js";
+import type { Services } from "../../platform/node/index.js";
+import { perNode } from "../../platform/node/per-node.js";
 import type { Moment } from "../../runs/protocols.js";
 import { type Json, nowSeconds } from "./envelope.js";
 

@@ -1,6 +1,6 @@
-import { ANONYMOUS, type Caller, identify } from "../../core/callers.js";
-import type { Revision } from "../../core/catalog.js";
-import type { Services } from "../../core/services.js";
+import { ANONYMOUS, type Caller, identify } from "../../platform/access/index.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { chooseAgent, noSuchAgent, requireCall } from "../access.js";
 import { type Envelope, identityOf, RoarError, writeEnvelope } from "./envelope.js";

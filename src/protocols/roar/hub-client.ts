@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { guardedFetch, readBody } from "../../core/guarded-fetch.js";
-import { parseJson, valueAt } from "../../core/parse-json.js";
-import type { Services } from "../../core/services.js";
+import { guardedFetch, readBody } from "../../platform/net/guarded-fetch.js";
+import { parseJson, valueAt } from "../../platform/net/parse-json.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError, validate } from "../../plugin/index.js";
 
 const DEADLINE_MS = 10_000;

@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { type Context, Hono } from "hono";
 import { z } from "zod";
-import { credentialIn } from "../../core/callers.js";
-import { readBody } from "../../core/guarded-fetch.js";
-import { parseJson, valueAt } from "../../core/parse-json.js";
-import type { Services } from "../../core/services.js";
-import { Tickets } from "../../db/tickets.js";
+import { credentialIn } from "../../platform/access/index.js";
+import { Tickets } from "../../platform/access/tickets.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
+import { parseJson, valueAt } from "../../platform/net/parse-json.js";
+import type { Services } from "../../platform/node/index.js";
 import { safeEqual, validate } from "../../plugin/index.js";
 import { parseExactly } from "./canonical.js";
 import { findEntries, importEntries, putEntry, registeredKey, removeEntry } from "./directory.js";

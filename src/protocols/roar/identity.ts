@@ -5,9 +5,9 @@ import {
   type KeyObject,
   randomBytes,
 } from "node:crypto";
-import type { Revision } from "../../core/catalog.js";
-import { perNode } from "../../core/per-node.js";
-import type { Services } from "../../core/services.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { perNode } from "../../platform/node/per-node.js";
 import { servedAgents } from "../access.js";
 import { canonical } from "./canonical.js";
 import type { Json } from "./envelope.js";

@@ -1,9 +1,9 @@
 import { createHash, randomUUID } from "node:crypto";
-import type { Caller } from "../../core/callers.js";
-import type { Revision } from "../../core/catalog.js";
-import type { Services } from "../../core/services.js";
-import { Tickets } from "../../db/tickets.js";
 import { storeIgnored } from "../../ingress/store-event.js";
+import type { Caller } from "../../platform/access/index.js";
+import { Tickets } from "../../platform/access/tickets.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { cancelRun } from "../../runs/cancel.js";
 import { followRun, type RunState, restingState, stateOf } from "../../runs/follow.js";

@@ -1,10 +1,10 @@
 import { type Context, Hono } from "hono";
 import { z } from "zod";
-import { ANONYMOUS, type Caller, credentialIn, identify } from "../../core/callers.js";
-import { eventStream } from "../../core/event-stream.js";
-import { asInputError, headersFor } from "../../core/faults.js";
-import { readBody } from "../../core/guarded-fetch.js";
-import type { Services } from "../../core/services.js";
+import { ANONYMOUS, type Caller, credentialIn, identify } from "../../platform/access/index.js";
+import { eventStream } from "../../platform/net/event-stream.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
+import { asInputError, headersFor } from "../../platform/node/faults.js";
+import type { Services } from "../../platform/node/index.js";
 import { type InputError, validate } from "../../plugin/index.js";
 import { maySee, noSuchAgent, requireSight } from "../access.js";
 import type { SocketProtocol } from "../sockets.js";

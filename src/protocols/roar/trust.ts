@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { Revision } from "../../core/catalog.js";
-import { guardedFetch } from "../../core/guarded-fetch.js";
-import { withSecretsFilled } from "../../core/needed-secrets.js";
-import type { Services } from "../../core/services.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import { guardedFetch } from "../../platform/net/guarded-fetch.js";
+import type { Services } from "../../platform/node/index.js";
+import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { takesAnonymous } from "../access.js";
 import { registeredKey } from "./directory.js";
 import { type Envelope, RoarError, type Signer, verifyEnvelope } from "./envelope.js";

@@ -1,6 +1,6 @@
 import { RunFailure } from "../../agent/failure.js";
 import { answerOf } from "../../agent/loop.js";
-import { nameOf } from "../../config/members.js";
+import { nameOf } from "../../platform/config/members.js";
 import { recordWithFiles } from "../active-run.js";
 import { loadProtocol } from "../protocols.js";
 import type { AgentType } from "../task.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { AgentDefinition } from "../../config/agent-definition.js";
-import { transferTool } from "../../config/team-schema.js";
-import { isOffered } from "../../config/tool-selection.js";
+import type { AgentDefinition } from "../../platform/config/agent-definition.js";
+import { transferTool } from "../../platform/config/team-schema.js";
+import { isOffered } from "../../platform/config/tool-selection.js";
 import { type AgentTool, builtIn } from "../../tools/tool.js";
 import { toolsFor } from "../../tools/toolbox.js";
 import type { ActiveRun } from "../active-run.js";

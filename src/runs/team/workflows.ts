@@ -1,6 +1,6 @@
 import { missedOf } from "../../agent/expected-tools.js";
 import { type Answer, answerOf } from "../../agent/loop.js";
-import { valueAt } from "../../core/parse-json.js";
+import { valueAt } from "../../platform/net/parse-json.js";
 import { type ActiveRun, Parked } from "../active-run.js";
 import type { AgentType, Task } from "../task.js";
 

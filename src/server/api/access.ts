@@ -1,10 +1,10 @@
 import { desc } from "drizzle-orm";
 import { z } from "zod";
-import { rateLimitSchema } from "../../config/monitoring-schema.js";
-import { type ApiKey, createKey, revokeKey } from "../../core/api-keys.js";
-import type { Services } from "../../core/services.js";
-import type { KeyView } from "../../core/views.js";
-import { apiKeys } from "../../db/access-schema.js";
+import type { KeyView } from "../../api-types/index.js";
+import { type ApiKey, createKey, revokeKey } from "../../platform/access/api-keys.js";
+import { apiKeys } from "../../platform/access/schema.js";
+import { rateLimitSchema } from "../../platform/config/monitoring-schema.js";
+import type { Services } from "../../platform/node/index.js";
 import { signInPath } from "../auth.js";
 import { type Route, route } from "./route.js";
 

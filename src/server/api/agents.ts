@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { MAX_BUNDLE_BYTES } from "../../config/bundle.js";
+import type { RevisionView } from "../../api-types/index.js";
 import { remove, rollBack, setPaused } from "../../core/deploy.js";
-import type { Services } from "../../core/services.js";
 import { appOwner, readState, writeState } from "../../core/state.js";
-import type { RevisionView } from "../../core/views.js";
+import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
+import type { Services } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
 import { agentView, agentViews } from "../agent-views.js";
 import { deployFiles, filesOf } from "../revisions.js";

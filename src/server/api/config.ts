@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { parse } from "jsonc-parser";
 import { z } from "zod";
-import { agentJsonSchema } from "../../config/agent-schema.js";
-import type { Services } from "../../core/services.js";
+import { agentJsonSchema } from "../../platform/config/agent-schema.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { configTextOf, deployFiles, withConfig } from "../revisions.js";
 import { type Route, route } from "./route.js";

@@ -1,7 +1,7 @@
 import { and, desc, eq, getTableColumns, inArray, type SQL, sql } from "drizzle-orm";
-import type { Services } from "../../core/services.js";
-import type { EventDetail, EventQuery, EventView } from "../../core/views.js";
+import type { EventDetail, EventQuery, EventView } from "../../api-types/index.js";
 import { events } from "../../db/schema.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { DEFAULT_LIMIT, getRun, matching, pick, shown } from "./records.js";
 

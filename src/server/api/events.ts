@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { Services } from "../../core/services.js";
 import { EVENT_STATUSES } from "../../db/schema.js";
 import { runAgain } from "../../ingress/on-demand.js";
 import { play, rehearse } from "../../ingress/rehearse.js";
+import type { Services } from "../../platform/node/index.js";
 import { forget } from "../forget.js";
 import { recordFixture } from "../record-fixture.js";
 import { getEvent, listEvents } from "./event-records.js";

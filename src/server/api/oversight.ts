@@ -1,10 +1,10 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
 import { z } from "zod";
+import type { AlertView, ApprovalView, UsageView } from "../../api-types/index.js";
 import { decideApproval } from "../../core/approvals.js";
-import type { Services } from "../../core/services.js";
-import type { AlertView, ApprovalView, UsageView } from "../../core/views.js";
 import { APPROVAL_STATUSES, runs } from "../../db/schema.js";
 import { alerts } from "../../db/state-schema.js";
+import type { Services } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
 import { overview } from "./overview.js";
 import { getApproval, listApprovals, listQuery } from "./records.js";

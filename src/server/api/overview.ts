@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
-import { perNode } from "../../core/per-node.js";
-import type { Services } from "../../core/services.js";
-import type { Overview } from "../../core/views.js";
+import type { Overview } from "../../api-types/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { perNode } from "../../platform/node/per-node.js";
 
 const BUCKETS = 24;
 /** An answer is kept for this many times as long as it took, so that open dashboards cannot keep the database busy. */

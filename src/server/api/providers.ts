@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { isRequired, pluginSecrets } from "../../core/needed-secrets.js";
-import type { Services } from "../../core/services.js";
-import type { ProviderView } from "../../core/views.js";
+import type { ProviderView } from "../../api-types/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { isRequired, pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import type { Plugin } from "../../plugin/index.js";
 import { diagnose } from "../doctor.js";
 import { assign } from "../revisions.js";

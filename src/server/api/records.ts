@@ -1,8 +1,8 @@
 import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
 import { z } from "zod";
-import type { Services } from "../../core/services.js";
-import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../core/views.js";
+import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
 import { approvals, deliveries, type events, runs, steps } from "../../db/schema.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 
 type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;

@@ -1,7 +1,7 @@
 import type { Context, Hono } from "hono";
 import type { z } from "zod";
-import { readBody } from "../../core/guarded-fetch.js";
-import { parseJson } from "../../core/parse-json.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
+import { parseJson } from "../../platform/net/parse-json.js";
 import { InputError, messageOf, validate } from "../../plugin/index.js";
 
 const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;

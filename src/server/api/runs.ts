@@ -1,13 +1,13 @@
 import { z } from "zod";
 import { awaitRun } from "../../core/await-run.js";
-import { eventStream, mapStream } from "../../core/event-stream.js";
-import { asInputError } from "../../core/faults.js";
-import type { Services } from "../../core/services.js";
 import { DELIVERY_STATUSES, RUN_STATUSES } from "../../db/schema.js";
 import { retryDelivery } from "../../delivery/outbox.js";
 import { turnsOf } from "../../fixtures/observe.js";
 import { type Accepted, requireAccepted } from "../../ingress/accept.js";
 import { startRun } from "../../ingress/on-demand.js";
+import { eventStream, mapStream } from "../../platform/net/event-stream.js";
+import { asInputError } from "../../platform/node/faults.js";
+import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { cancelCall, cancelRun } from "../../runs/cancel.js";
 import { followRun } from "../../runs/follow.js";

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import type { AgentConfig } from "../../config/agent-schema.js";
-import type { Services } from "../../core/services.js";
-import { requestIndexing, storeId } from "../../core/stores.js";
-import type { StoreView } from "../../core/views.js";
+import type { StoreView } from "../../api-types/index.js";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import type { Services } from "../../platform/node/index.js";
+import { searchStores } from "../../platform/search/index.js";
+import { requestIndexing, storeId } from "../../platform/search/stores.js";
 import { InputError } from "../../plugin/index.js";
-import { searchStores } from "../../search/search.js";
 import { type Route, route } from "./route.js";
 
 const search = z.object({

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { decodeText } from "../../config/decode-text.js";
+import { decodeText } from "../../platform/config/decode-text.js";
 import { InputError } from "../../plugin/index.js";
 import { relativePath, type Workspace } from "../../workspace/workspace.js";
 import { builtIn, type ToolOutput } from "../tool.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { definitionOf } from "../../config/tool-selection.js";
-import { searchStores } from "../../search/search.js";
+import { definitionOf } from "../../platform/config/tool-selection.js";
+import { searchStores } from "../../platform/search/index.js";
 import { builtIn } from "../tool.js";
 
 const DEFAULT_MAX_LIMIT = 50;

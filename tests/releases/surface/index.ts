@@ -9,7 +9,7 @@ import { commandFacts } from "./commands.js";
 import { exportFacts } from "./exports.js";
 import { configFacts, routeFacts, settingFacts } from "./schemas.js";
 
-const MIGRATIONS = packagePath("src/db/migrations");
+const MIGRATIONS = packagePath("src/platform/db/migrations");
 
 const PARTS = {
   exports: exportFacts,

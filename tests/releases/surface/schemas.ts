@@ -2,10 +2,10 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { z } from "zod";
 import { builtInPlugins } from "../../../plugins/index.js";
-import { agentJsonSchema } from "../../../src/config/agent-schema.js";
-import { fixtureJsonSchema } from "../../../src/config/fixture-schema.js";
-import { serverConfig } from "../../../src/config/server-config.js";
-import { resolveSettings } from "../../../src/config/settings.js";
+import { fixtureJsonSchema } from "../../../src/fixtures/index.js";
+import { agentJsonSchema } from "../../../src/platform/config/agent-schema.js";
+import { serverConfig } from "../../../src/platform/config/server-config.js";
+import { resolveSettings } from "../../../src/platform/config/settings.js";
 import { packagePath } from "../../../src/plugin/package-files.js";
 import { fact } from "../records.js";
 

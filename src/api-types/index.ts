@@ -1,0 +1,291 @@
+import type { Fixture } from "../fixtures/index.js";
+
+// What the admin API returns. Clients import these types and nothing else from the server.
+
+export interface AgentView {
+  name: string;
+  status: "active" | "paused" | "broken";
+  revision: number;
+  description: string | null;
+  type: string | null;
+  visibility: "public" | "internal" | "private";
+  provider: string | null;
+  /** The channels or numbers that it takes. Empty when it takes the rest. */
+  addresses: string[];
+  model: string | null;
+  /** `next` holds its next three ticks. */
+  schedule: { cron: string; timezone: string; next: string[] } | null;
+  triggerId: string | null;
+  webhookUrl: string | null;
+  /** What will keep it from working, each with its fix. */
+  warnings: string[];
+  /** Requests to its URL that failed verification. */
+  rejected: { count: number; latest: { at: string; reason: string }[] };
+  updatedAt: string;
+}
+
+export interface Deployment {
+  agent: string;
+  revision: number;
+  triggerId: string | null;
+  webhookUrl: string | null;
+  warnings: string[];
+}
+
+export interface SecretView {
+  name: string;
+  updatedAt: string;
+}
+
+export interface EventView {
+  id: string;
+  status: "accepted" | "ignored" | "duplicate";
+  reason: string;
+  agent: string | null;
+  provider: string;
+  name: string;
+  sender: string | null;
+  summary: string | null;
+  runId: string | null;
+  /** For an accepted event: its run's status, unless what that sent is still `sending` or is `undelivered`. */
+  outcome: RunView["status"] | "sending" | "undelivered" | null;
+  receivedAt: string;
+}
+
+export interface EventDetail extends EventView {
+  /** The request as it arrived, without credentials. */
+  body: string | null;
+  run: RunDetail | null;
+}
+
+export interface EventQuery extends ListQuery {
+  /** Words of its text or sender, or the id of an event or a run. */
+  search?: string;
+}
+
+export interface RunView {
+  id: string;
+  status:
+    | "queued"
+    | "running"
+    | "waiting"
+    | "input_required"
+    | "completed"
+    | "failed"
+    | "timed_out"
+    | "cancelled"
+    | "merged";
+  agent: string;
+  revision: number | null;
+  eventId: string;
+  conversationId: string;
+  mergedInto: string | null;
+  result: string | null;
+  error: string | null;
+  warnings: string[];
+  inputTokens: number;
+  outputTokens: number;
+  createdAt: string;
+  startedAt: string | null;
+  finishedAt: string | null;
+}
+
+export interface DeliveryView {
+  id: string;
+  status: "pending" | "sending" | "sent" | "failed" | "unknown" | "undelivered" | "withdrawn" | "held";
+  agent: string;
+  runId: string | null;
+  source: string;
+  provider: string;
+  destination: string;
+  text: string;
+  attempts: number;
+  error: string | null;
+  log: { at: string; note: string }[];
+  createdAt: string;
+  finishedAt: string | null;
+}
+
+export interface RunDetail extends RunView {
+  /** The journal, in order. */
+  steps: { key: string; value: unknown; at: string }[];
+  deliveries: DeliveryView[];
+  approvals: ApprovalView[];
+}
+
+export interface ListQuery {
+  agent?: string;
+  status?: string;
+  /** Default 50, at most 1,000. */
+  limit?: number;
+  /** An id: lists what is older than it. */
+  before?: string;
+}
+
+export interface ProviderView {
+  name: string;
+  title: string;
+  canConnect: boolean;
+  isConnected: boolean;
+  secrets: { name: string; description: string; isSet: boolean; isOptional: boolean; isGenerated: boolean }[];
+  /** The key of `trigger` that lists an agent's channels or numbers, if agents share a URL. */
+  addressKey: string | null;
+  /** What its set-up may ask beyond secrets. */
+  inputs: Record<string, string>;
+}
+
+export interface Guide {
+  /** What to do before there are credentials. */
+  introduction: string[];
+  webhookUrl: string | null;
+  /** Whether the provider has checked that URL. Null if it never does. */
+  isUrlVerified: boolean | null;
+}
+
+export interface ConnectRequest {
+  connection?: string;
+  /** By the provider's own names. They are stored only if the provider accepts them. */
+  secrets?: Record<string, string>;
+  inputs?: Record<string, string>;
+}
+
+export interface Question {
+  name: string;
+  description: string;
+  choices?: string[];
+  isSecret?: boolean;
+}
+
+export interface ConnectResult {
+  introduction: Guide["introduction"];
+  /** What was done. */
+  notes: string[];
+  /** Unset once it is connected. Otherwise, ask again with this answered too. */
+  question?: Question;
+}
+
+export interface FindingView {
+  agent: string;
+  problem: string;
+  fix: string;
+}
+
+export interface ApprovalView {
+  id: string;
+  status: "pending" | "approved" | "denied" | "expired";
+  agent: string;
+  runId: string;
+  tool: string;
+  /** The exact arguments. */
+  input: unknown;
+  prompt: string;
+  decidedBy: string | null;
+  createdAt: string;
+  expiresAt: string;
+}
+
+export interface AlertView {
+  /** The agent and the key, with a slash between. */
+  id: string;
+  status: "pending" | "firing" | "ok";
+  agent: string;
+  key: string;
+  severity: string | null;
+  message: string;
+  since: string;
+  mutedUntil: string | null;
+}
+
+export interface UsageView {
+  /** In UTC. */
+  day: string;
+  agent: string;
+  runs: number;
+  inputTokens: number;
+  outputTokens: number;
+}
+
+export interface RecordedFixture {
+  agent: string | null;
+  /** The revision that answered. */
+  revision: number | null;
+  provider: string;
+  /** The event's name. */
+  name: string;
+  fixture: Fixture;
+}
+
+export type Rehearsal = { runId: string } | { ignored: string };
+
+export interface RevisionView {
+  number: number;
+  /** Set when it was made in the dashboard or the API, and not from a folder. */
+  note: string | null;
+  /** The hash of each file, by path. */
+  files: Record<string, string>;
+  createdAt: string;
+}
+
+export interface KeyView {
+  id: string;
+  status: "active" | "revoked";
+  name: string;
+  /** Null is every agent. */
+  agents: string[] | null;
+  roles: string[];
+  limits: string[];
+  createdAt: string;
+}
+
+export interface NewKey {
+  name: string;
+  agents?: string[];
+  roles?: string[];
+  /** As `rateLimit` in swarmlord.jsonc, which it replaces for this key. */
+  rateLimit?: object;
+}
+
+export interface StoreView {
+  id: string;
+  status: "indexing" | "ready" | "failed";
+  name: string;
+  documents: number;
+  chunks: number;
+  /** How many documents the latest indexing has looked at. */
+  seen: number;
+  skipped: { document: string; reason: string }[];
+  error: string | null;
+  indexedAt: string | null;
+}
+
+export interface Passage {
+  store: string;
+  /** The file's path, or the record's id. */
+  source: string;
+  title: string;
+  /** Its headings, page or lines. */
+  place: string;
+  url: string | null;
+  text: string;
+  /** Orders the results of one search, and means nothing beyond it. */
+  score: number;
+}
+
+export interface SearchResult {
+  results: Passage[];
+  /** Why something may be missing. */
+  notes: string[];
+}
+
+export interface Overview {
+  /** `failures` are runs and deliveries. `latencyMs` is the median from an event's arrival to its run's end. */
+  buckets: { at: string; events: number; failures: number; latencyMs: number | null; tokens: number }[];
+  agents: { name: string; runs: number; failures: number; lastRunAt: string }[];
+}
+
+/** How many of each were erased. */
+export interface Erasure {
+  events: number;
+  runs: number;
+  deliveries: number;
+}

@@ -1,0 +1,45 @@
+import type { Sql } from "postgres";
+import { digest } from "../db/ids.js";
+import { toJson } from "../db/index.js";
+
+/** Short-lived values of one kind, shared by all nodes. Only a hash of each key is stored. */
+export class Tickets<T> {
+  constructor(
+    private readonly sql: Sql,
+    private readonly kind: string,
+  ) {}
+
+  /** False if the key is in use already. */
+  async issue(key: string, value: T, lifeMs: number): Promise<boolean> {
+    const { count } = await this.sql`
+      insert into swarmlord.tickets (key, value, expires_at)
+      values (${this.stored(key)}, ${toJson(value)}, now() + ${lifeMs}::float8 * interval '1 ms')
+      on conflict (key) do update set value = excluded.value, expires_at = excluded.expires_at where tickets.expires_at < now()`;
+    return count === 1;
+  }
+
+  async find(key: string): Promise<T | undefined> {
+    const [row] = await this.sql`
+      select value from swarmlord.tickets where key = ${this.stored(key)} and expires_at > now()`;
+    return row?.value;
+  }
+
+  /** Gives the value to one caller only. */
+  async redeem(key: string): Promise<T | undefined> {
+    const [row] = await this.sql`
+      delete from swarmlord.tickets where key = ${this.stored(key)} and expires_at > now() returning value`;
+    return row?.value;
+  }
+
+  /** How many are live. Those that have expired are deleted on the way. */
+  async count(): Promise<number> {
+    const [row] = await this.sql`
+      with swept as (delete from swarmlord.tickets where expires_at < now())
+      select count(*)::int from swarmlord.tickets where starts_with(key, ${digest(this.kind)}) and expires_at > now()`;
+    return row?.count;
+  }
+
+  private stored(key: string): string {
+    return digest(this.kind) + digest(key);
+  }
+}

@@ -1,0 +1,166 @@
+import { LRUCache } from "lru-cache";
+import type { Sql } from "postgres";
+import type { Tool } from "../../api-types/own-code.js";
+import { InputError, type Plugin } from "../../plugin/index.js";
+import type { AgentDefinition } from "../config/agent-definition.js";
+import type { TriggerConfig } from "../config/agent-schema.js";
+import type { BundleReader } from "../config/bundle.js";
+import { compileAgent } from "../config/index.js";
+import { didYouMean } from "../config/suggest.js";
+import { readBlob } from "../db/blobs.js";
+import type { Secrets } from "../secrets/index.js";
+import { secretsUsedBy } from "../secrets/needed-secrets.js";
+
+export interface Revision extends AgentDefinition {
+  number: number;
+  /** Blob hashes by path. */
+  files: Record<string, string>;
+}
+
+interface AgentRow {
+  name: string;
+  revision: number;
+  paused: boolean;
+  endpointId: string | null;
+  updatedAt: Date;
+}
+
+/** `fault` says why this node cannot load the agent, as when it lacks one of its plugins. */
+export type DeployedAgent = AgentRow &
+  ({ current: Revision; fault?: undefined } | { current?: undefined; fault: string });
+
+const CHANNEL = "swarmlord_catalog";
+
+/** This node's copy of what is deployed and of the secrets, so that an event costs no query for either. */
+export class Catalog {
+  private deployed: DeployedAgent[] = [];
+  private readonly revisions = new LRUCache<string, Revision>({ max: 500 });
+  private sharedEndpoints = new Map<string, { provider: string; connection?: string }>();
+  private readonly subscribers = new Set<() => void>();
+  private loading: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly sql: Sql,
+    private readonly secrets: Secrets,
+    readonly plugins: readonly Plugin[],
+    readonly ownTools: readonly Tool[],
+  ) {}
+
+  /** Loads now, and again after each change on any node or gap in listening. */
+  async follow(onError: (error: unknown) => void): Promise<void> {
+    const reload = (): void => void this.reload().catch(onError);
+    await this.sql.listen(CHANNEL, reload, reload);
+    await this.reload();
+  }
+
+  /** Call after a change to agents or secrets has been committed. */
+  async changed(): Promise<void> {
+    await this.sql.notify(CHANNEL, "");
+    await this.reload();
+  }
+
+  reload(): Promise<void> {
+    // One at a time, so that an older copy never overwrites a newer one.
+    const loaded = this.loading.then(() => this.load());
+    this.loading = loaded.catch(() => {});
+    return loaded;
+  }
+
+  /** Calls `subscriber` after each reload. Returns the way to stop. */
+  onChange(subscriber: () => void): () => void {
+    this.subscribers.add(subscriber);
+    return () => this.subscribers.delete(subscriber);
+  }
+
+  /** The connection that owns an endpoint. Such a URL answers even while no agent is behind it. */
+  connectionAt(endpointId: string): { provider: string; connection?: string } | undefined {
+    return this.sharedEndpoints.get(endpointId);
+  }
+
+  get agents(): readonly DeployedAgent[] {
+    return this.deployed;
+  }
+
+  agent(name: string): DeployedAgent {
+    const agent = this.deployed.find((candidate) => candidate.name === name);
+    if (agent) return agent;
+    const hint =
+      didYouMean(
+        name,
+        this.deployed.map((other) => other.name),
+      ) || "Run `swarmlord deploy` first.";
+    throw new InputError(`No agent named "${name}" is deployed. ${hint}`, 404);
+  }
+
+  findPlugin(name: string): Plugin | undefined {
+    return this.plugins.find((candidate) => candidate.name === name);
+  }
+
+  plugin(name: string): Plugin {
+    const plugin = this.findPlugin(name);
+    if (!plugin) throw new InputError(`This gateway has no plugin named "${name}".`, 404);
+    return plugin;
+  }
+
+  /** The agents behind an endpoint, with their triggers. */
+  behind(endpointId: string): { agent: string; trigger: TriggerConfig }[] {
+    return this.deployed
+      .filter((agent) => agent.endpointId === endpointId)
+      .flatMap(({ name, current, fault }) => {
+        if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 503);
+        return current.config.trigger?.enabled ? [{ agent: name, trigger: current.config.trigger }] : [];
+      });
+  }
+
+  /** Compiles a bundle against this gateway's plugins and tools. */
+  check(bundle: BundleReader): Promise<AgentDefinition> {
+    return compileAgent(
+      bundle,
+      this.plugins,
+      this.ownTools.flatMap(({ name }) => name ?? []),
+    );
+  }
+
+  async revision(agent: string, number: number): Promise<Revision> {
+    const key = `${agent}@${number}`;
+    const revision = this.revisions.get(key) ?? (await this.compile(agent, number));
+    this.revisions.set(key, revision);
+    return revision;
+  }
+
+  private async compile(agent: string, number: number): Promise<Revision> {
+    const [row] = await this.sql<{ files: Record<string, string> }[]>`
+      select files from swarmlord.revisions where agent = ${agent} and number = ${number}`;
+    if (!row) throw new InputError(`The agent ${agent} has no revision ${number}.`, 404);
+    const { files } = row;
+    const read = async (path: string): Promise<Uint8Array | undefined> =>
+      Object.hasOwn(files, path) ? readBlob(this.sql, files[path] as string) : undefined;
+    const definition = await this.check({ paths: Object.keys(files), read });
+    // Reading a secret teaches it to the scrubber, which must know it before any event can quote it.
+    for (const { name } of secretsUsedBy(definition.config, this.plugins)) this.secrets.get(name);
+    return { ...definition, number, files };
+  }
+
+  private async load(): Promise<void> {
+    await this.secrets.reload();
+    const rows = await this.sql<AgentRow[]>`
+      select name, revision, paused, endpoint_id, updated_at from swarmlord.agents order by name`;
+    const shared = await this.sql`
+      select id, split_part(owner, '/', 1) as provider, split_part(owner, '/', 3) as connection
+      from swarmlord.endpoints where owner like '%/connection/%'`;
+    this.deployed = await Promise.all(
+      rows.map(async (row) => {
+        try {
+          return { ...row, current: await this.revision(row.name, row.revision) };
+        } catch (error) {
+          if (error instanceof InputError) return { ...row, fault: error.message };
+          throw error;
+        }
+      }),
+    );
+    this.sharedEndpoints = new Map(
+      shared.map(({ id, provider, connection }) => [id, { provider, connection: connection || undefined }]),
+    );
+    for (const subscriber of this.subscribers) subscriber();
+  }
+}

@@ -1,0 +1,244 @@
+import { z } from "zod";
+import { duration } from "../../plugin/duration.js";
+import type { Plugin } from "../../plugin/index.js";
+import { modelId } from "./model-id.js";
+import { alertsSchema, rateLimitSchema, scheduleSchema } from "./monitoring-schema.js";
+import { notificationSchema } from "./notification-schema.js";
+import { searchKeys } from "./search-schema.js";
+import { accessKeys, agentName, teamKeys } from "./team-schema.js";
+import { condition, documentTemplate, template } from "./template-schemas.js";
+import { toolsSchema } from "./tool-schema.js";
+
+const connection = z
+  .string()
+  .regex(/^[A-Za-z][A-Za-z0-9_-]*$/, "use letters, digits, - and _")
+  .refine((name) => !/^swarmlord/i.test(name), "choose a name that does not start with swarmlord")
+  .transform((name) => name.toLowerCase().replaceAll("-", "_"))
+  .describe('A second account: "acme" reads ACME_<SECRET> in place of each <SECRET>.');
+
+const commonTrigger = z.object({
+  provider: z.string(),
+  connection: connection.optional(),
+  events: z.array(z.string().min(1)).min(1).optional().describe("Event names or globs. Default: all."),
+  allowFrom: z.array(z.string().min(1)).optional().describe("The only senders who are heard."),
+  when: condition("event").optional().describe("A Liquid condition. Other events are ignored, at no cost."),
+  enabled: z.boolean().default(true),
+  stream: z
+    .boolean()
+    .default(false)
+    .describe("Shows the answer as it is written, where messages can be edited."),
+});
+
+const commonOutput = z.object({
+  provider: z.string(),
+  action: z.string(),
+  connection: connection.optional(),
+  config: z.record(z.string(), z.unknown()).default({}),
+  template: documentTemplate("result").default("{{result}}").describe("The text to deliver."),
+  when: condition("result").optional().describe("A Liquid condition. The output fires only when it holds."),
+});
+
+export type TriggerConfig = z.output<typeof commonTrigger> & Record<string, unknown>;
+export type OutputConfig = z.output<typeof commonOutput>;
+
+type Branches = [z.ZodObject, ...z.ZodObject[]];
+
+function oneOf(key: string, branches: z.ZodType[], names: string[]): z.ZodType {
+  const error = (issue: z.core.$ZodRawIssue): string | undefined =>
+    issue.code === "invalid_union" ? `write one of: ${names.join(", ")}` : undefined;
+  return z.discriminatedUnion(key, branches as Branches, { error });
+}
+
+function triggerSchema(plugins: readonly Plugin[]): z.ZodType<TriggerConfig> {
+  const branches = plugins.map(({ name, trigger }) =>
+    z.strictObject({ ...commonTrigger.shape, ...trigger.options.shape, provider: z.literal(name) }),
+  );
+  return oneOf(
+    "provider",
+    branches,
+    plugins.map(({ name }) => name),
+  ) as z.ZodType<TriggerConfig>;
+}
+
+function outputSchema(plugins: readonly Plugin[]): z.ZodType<OutputConfig> {
+  const senders = plugins.filter(({ outputs }) => Object.keys(outputs).length > 0);
+  const branches = senders.map(({ name, outputs }) => {
+    const actions = Object.entries(outputs).map(([action, output]) =>
+      z.strictObject({
+        ...commonOutput.shape,
+        provider: z.literal(name),
+        action: z.literal(action),
+        ...(!output.planDocument && { template: template("result").default("{{result}}") }),
+        config: z.strictObject(output.config.shape).prefault({}),
+      }),
+    );
+    return oneOf("action", actions, Object.keys(outputs));
+  });
+  return oneOf(
+    "provider",
+    branches,
+    senders.map(({ name }) => name),
+  ) as z.ZodType<OutputConfig>;
+}
+
+const DEFAULT_ERROR_REPLY = "Sorry, something went wrong and I could not finish that. Please try again.";
+
+const ownKeys = z.object({
+  ...teamKeys.shape,
+  ...accessKeys.shape,
+  ...searchKeys.shape,
+  $schema: z.string().optional(),
+  name: agentName,
+  description: z.string().optional(),
+  model: modelId.optional().describe("<provider>/<id>. Default: SWARMLORD_MODEL."),
+  fallbackModels: z.array(modelId).default([]).describe("Tried in order when the model fails."),
+  instruction: z.string().optional().describe("The system prompt. Default: SOUL.md."),
+  instructionFile: z
+    .string()
+    .optional()
+    .describe("A file in the agent's folder that holds the system prompt."),
+  globalInstruction: z.string().optional().describe("Comes before everything else in the system prompt."),
+  prompt: z
+    .strictObject({
+      role: z.string().optional(),
+      guidance: z.string().optional(),
+      systemPrompt: z.string().optional(),
+      includeContext: z
+        .boolean()
+        .default(false)
+        .describe("Searches the stores for each message, and shows the model the results."),
+      includeContextLimit: z.int().positive().optional(),
+      includeContextMaxLength: z.int().positive().default(500),
+    })
+    .prefault({}),
+  promptTemplate: template("event").optional().describe("Turns an event into the model's prompt."),
+  integrations: z
+    .record(z.string(), z.union([z.boolean(), z.array(z.string())]))
+    .default({})
+    .describe("By provider: the scopes of its tools to offer, or true for all."),
+  tools: toolsSchema,
+  approvers: z
+    .array(z.string().min(1))
+    .default([])
+    .describe("Who may approve a tool call in chat. The operator always may."),
+  permission: z
+    .record(z.string().min(1), z.enum(["allow", "ask", "deny"]))
+    .default({})
+    .describe("By tool name or glob. The most specific entry wins."),
+  allowTo: z
+    .array(z.string().min(1))
+    .default([])
+    .describe("Where tools may reach beyond the triggering place."),
+  expectedTools: z.array(z.string()).default([]).describe("Tools that every run must call with success."),
+  onMissedExpectedTool: z.enum(["warn", "retry", "fail"]).default("warn"),
+  errorReply: z
+    .union([z.string().trim().min(1), z.literal(false)], {
+      error: "write the text to send, or false for none",
+    })
+    .default(DEFAULT_ERROR_REPLY)
+    .describe("What the person is told when a run fails."),
+  notifications: z
+    .array(notificationSchema)
+    .default([])
+    .describe("Webhooks about runs and failed deliveries."),
+  onBusy: z.enum(["queue", "merge"]).default("queue").describe("For messages that arrive during a run."),
+  debounce: duration.optional().describe("Waits for this much quiet, then answers a burst in one run."),
+  timeout: duration.optional().describe("The most work that one run may take."),
+  reasoning: z
+    .strictObject({
+      maxIterations: z.int().positive().optional(),
+      enableExitTool: z.boolean().default(false),
+      enableEscalateTool: z.boolean().default(false),
+    })
+    .prefault({}),
+  context: z
+    .strictObject({
+      strategy: z.enum(["none", "buffer_window", "token_window", "summary_buffer"]).default("none"),
+      windowSize: z.int().positive().default(20),
+      budget: z.int().positive().default(8000),
+    })
+    .prefault({})
+    .describe("How much of a conversation the model is shown."),
+  schedule: scheduleSchema.optional(),
+  persist: z
+    .enum(["conversation", "agent"])
+    .optional()
+    .describe("Who keeps /workspace/persist. Default: the agent if it is scheduled."),
+  alerts: alertsSchema.optional().describe("Gives the agent report_alert."),
+  rateLimit: rateLimitSchema.optional(),
+});
+
+const { shape } = ownKeys;
+
+/** A child that is defined inline. What it leaves out comes from the agent that holds it. */
+const member = z.strictObject({
+  ...teamKeys.shape,
+  ...ownKeys.pick({
+    description: true,
+    model: true,
+    instruction: true,
+    instructionFile: true,
+    prompt: true,
+    tools: true,
+    permission: true,
+    expectedTools: true,
+    onMissedExpectedTool: true,
+    reasoning: true,
+    timeout: true,
+    documentStores: true,
+  }).shape,
+  name: z.string().optional().describe("A name to show. Its key is what other agents call it by."),
+  visibility: z.literal("private", "a child is always private. Deploy it on its own to serve it.").optional(),
+  fallbackModels: shape.fallbackModels.unwrap().optional(),
+  context: shape.context.unwrap().optional(),
+  search: shape.search.unwrap().optional(),
+});
+
+const agentKeys = ownKeys.extend({
+  agents: z.record(agentName, member).default({}).describe("Children, by name."),
+});
+
+export type AgentConfig = z.output<typeof agentKeys> & {
+  trigger?: TriggerConfig;
+  outputs?: OutputConfig[];
+  /** For a child that is defined inline: its name, and the agent that holds it. */
+  inline?: { name: string; holder: AgentConfig };
+  /** While it works for another agent, whose permissions it cannot exceed. */
+  caller?: AgentConfig;
+};
+
+export const AGENT_KEYS: string[] = Object.keys(agentKeys.shape);
+
+export function triggerKeys(plugins: readonly Plugin[]): string[] {
+  return [commonTrigger, ...plugins.map(({ trigger }) => trigger.options)].flatMap(({ shape }) =>
+    Object.keys(shape),
+  );
+}
+
+let latest: { plugins: readonly Plugin[]; schema: z.ZodType<AgentConfig> } | undefined;
+
+/** It is slow to build, and the editor checks a config on every keystroke, so the latest is kept. */
+export function agentSchema(plugins: readonly Plugin[]): z.ZodType<AgentConfig> {
+  if (
+    latest?.plugins.length === plugins.length &&
+    latest.plugins.every((plugin, at) => plugin === plugins[at])
+  )
+    return latest.schema;
+  const schema = z.strictObject({
+    ...agentKeys.shape,
+    trigger: triggerSchema(plugins).optional(),
+    outputs: z.array(outputSchema(plugins)).optional().describe("Where the final text goes."),
+  });
+  latest = { plugins, schema };
+  return schema;
+}
+
+/** The schema that editors use for swarmlord.jsonc. */
+export function agentJsonSchema(plugins: readonly Plugin[]): Record<string, unknown> {
+  const schema = z.toJSONSchema(agentSchema(plugins), {
+    io: "input",
+    target: "draft-7",
+    unrepresentable: "any",
+  });
+  return { ...schema, title: "swarmlord.jsonc", allowTrailingCommas: true };
+}

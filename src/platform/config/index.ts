@@ -1,0 +1,175 @@
+import { posix } from "node:path";
+import { InputError, type Plugin } from "../../plugin/index.js";
+import type { AgentDefinition, Skill } from "./agent-definition.js";
+import { AGENT_KEYS, type AgentConfig, agentSchema, triggerKeys } from "./agent-schema.js";
+import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
+import { checkAgent } from "./check-agent.js";
+import { checkStores } from "./check-stores.js";
+import { checkTree, checkType } from "./check-team.js";
+import { checkTools } from "./check-tools.js";
+import { decodeText } from "./decode-text.js";
+import { JsoncFile, type Problem } from "./jsonc-file.js";
+import { memberConfig } from "./members.js";
+import { placeholdersIn } from "./placeholders.js";
+import { storesOpenTo } from "./search-schema.js";
+import { parseSkillFile, type SkillFile } from "./skill-file.js";
+import { WORKSPACE_TOOLS } from "./tool-selection.js";
+
+const SECRET_USE = /\{\{-?\s*secrets\s*[.[]/;
+const NO_SECRETS = "secrets cannot be used in instructions, where the model would see them. Remove it.";
+const TOOL_FILE = /^tools\/([\w-]+)\.m?[jt]s$/;
+
+/** A key that exists one level up or down was misplaced, not misspelled. */
+function pointToRightLevel(problem: Problem, plugins: readonly Plugin[]): Problem {
+  if (!problem.message.startsWith("unknown key")) return problem;
+  const [first, second] = problem.path.map(String);
+  if (first === "trigger" && second && AGENT_KEYS.includes(second)) {
+    return { ...problem, message: 'this key belongs at the top level. Move it out of "trigger".' };
+  }
+  if (first && !second && triggerKeys(plugins).includes(first)) {
+    return { ...problem, message: 'this key belongs to the trigger. Move it into "trigger".' };
+  }
+  return problem;
+}
+
+function pathTo({ inline }: AgentConfig): string[] {
+  return inline ? ["agents", inline.name] : [];
+}
+
+/** A file that a model will read. */
+async function readProse(bundle: BundleReader, path: string): Promise<string | undefined> {
+  const bytes = await bundle.read(path);
+  const text = bytes && decodeText(bytes, path);
+  const index = text?.search(SECRET_USE) ?? -1;
+  if (index !== -1)
+    throw new InputError(`${path}:${text?.slice(0, index).split("\n").length}: ${NO_SECRETS}`);
+  return text;
+}
+
+async function readSkill(bundle: BundleReader, path: string): Promise<SkillFile | undefined> {
+  const text = await readProse(bundle, path);
+  return text === undefined ? undefined : parseSkillFile(text, path);
+}
+
+async function readInstruction(
+  config: AgentConfig,
+  file: JsoncFile,
+  bundle: BundleReader,
+  skill?: SkillFile,
+): Promise<string> {
+  const { instruction, instructionFile, globalInstruction, prompt } = config;
+  const leaky = Object.entries({ instruction, globalInstruction, prompt }).filter(([, text]) =>
+    SECRET_USE.test(JSON.stringify(text ?? "")),
+  );
+  if (leaky.length > 0)
+    throw file.error(leaky.map(([key]) => ({ path: [...pathTo(config), key], message: NO_SECRETS })));
+  if (instructionFile === undefined)
+    return instruction ?? (await readProse(bundle, "SOUL.md"))?.trim() ?? skill?.body ?? "";
+
+  const path = bundlePath(instructionFile);
+  const text = await readProse(bundle, path);
+  if (text !== undefined && instruction === undefined) return text.trim();
+  const absent = `there is no file ${path} in the agent's folder. Check its name, and that it is not ignored.`;
+  throw file.error([
+    {
+      path: [...pathTo(config), "instructionFile"],
+      message: text === undefined ? absent : "write either instruction or instructionFile.",
+    },
+  ]);
+}
+
+async function readSkills(bundle: BundleReader): Promise<Skill[]> {
+  const paths = bundle.paths.filter((path) => /^skills\/[^/]+\/SKILL\.md$/.test(path)).sort();
+  return Promise.all(
+    paths.map(async (path) => {
+      const { name, description = "", body } = (await readSkill(bundle, path)) as SkillFile;
+      const folder = posix.dirname(path);
+      return { name: name ?? posix.basename(folder), description, folder, text: body };
+    }),
+  );
+}
+
+/** Files in tools/ that use `defineTool`, and any file that a `handler` names. Nothing is run to find them. */
+async function findToolFiles(config: AgentConfig, bundle: BundleReader): Promise<Record<string, string>> {
+  const found: Record<string, string> = {};
+  for (const path of bundle.paths) {
+    const name = TOOL_FILE.exec(path)?.[1];
+    if (name && Buffer.from((await bundle.read(path)) ?? []).includes("defineTool")) found[name] = path;
+  }
+  for (const given of Object.values(config.tools)) {
+    const handler = typeof given === "object" && given.type === "function" ? given.handler : "";
+    if (bundle.paths.includes(bundlePath(handler))) found[handler] = bundlePath(handler);
+  }
+  return found;
+}
+
+function defaultToolsOf(
+  { config, instruction, skills, toolFiles }: Omit<AgentDefinition, "defaultTools">,
+  skill?: SkillFile,
+): string[] {
+  const written = [instruction, config.globalInstruction, ...Object.values(config.prompt)].join("\n");
+  const handled = Object.values(config.tools).flatMap((given) =>
+    typeof given === "object" && given.type === "function" ? toolFiles[given.handler] : [],
+  );
+  const controls = {
+    stay_silent: Boolean(config.trigger || config.outputs?.length),
+    load_skill: skills.length > 0,
+    set_state: placeholdersIn(written).some(({ scope }) => scope !== "app" && scope !== "artifact"),
+    exit_loop: config.reasoning.enableExitTool,
+    escalate: config.reasoning.enableEscalateTool,
+    report_alert: config.alerts !== undefined,
+    search: storesOpenTo(config).length > 0,
+  };
+  return [
+    ...(skill?.tools ?? WORKSPACE_TOOLS),
+    ...config.steps,
+    ...Object.entries(controls).flatMap(([name, isOn]) => (isOn ? name : [])),
+    // A file that a definition names is offered under that definition only.
+    ...Object.entries(toolFiles).flatMap(([name, path]) => (handled.includes(path) ? [] : name)),
+  ];
+}
+
+/** A SKILL.md alone is an agent too. */
+function configFromSkill(skill: SkillFile | undefined): Uint8Array {
+  if (!skill) throw new InputError(`The bundle has no ${CONFIG_FILE}. Add one.`);
+  const name = skill.name
+    ?.toLowerCase()
+    .replace(/[^a-z0-9]+/g, "-")
+    .replace(/^-|-$/g, "");
+  return Buffer.from(JSON.stringify({ name: name || "assistant" }));
+}
+
+/** Throws an `InputError` that names the file, the line and the fix of each mistake. */
+export async function compileAgent(
+  bundle: BundleReader,
+  plugins: readonly Plugin[],
+  ownTools: string[] = [],
+): Promise<AgentDefinition> {
+  const skill = await readSkill(bundle, SKILL_FILE);
+  const file = new JsoncFile(CONFIG_FILE, (await bundle.read(CONFIG_FILE)) ?? configFromSkill(skill));
+  const config = file.parse(agentSchema(plugins), (problem) => pointToRightLevel(problem, plugins));
+  config.description ??= skill?.description;
+  const skills = await readSkills(bundle);
+  const members = new Map<string, AgentDefinition>();
+  const define = async (own: AgentConfig): Promise<AgentDefinition> => {
+    const instruction = await readInstruction(own, file, bundle, skill);
+    const parts = { config: own, instruction, skills, members, toolFiles: await findToolFiles(own, bundle) };
+    return { ...parts, defaultTools: defaultToolsOf(parts, skill) };
+  };
+  const agent = await define(config);
+  for (const entry of Object.entries(config.agents))
+    members.set(entry[0], await define(memberConfig(config, entry)));
+
+  const problemsOf = (each: AgentDefinition): Problem[] =>
+    [
+      ...checkType(each.config),
+      ...checkTools(each, plugins, ownTools),
+      ...checkStores(each.config, bundle.paths),
+    ].map(({ path, message }) => ({ path: [...pathTo(each.config), ...path], message }));
+  const own = [...checkAgent(config, plugins), ...problemsOf(agent)];
+  // Children inherit the agent's mistakes, which are told once.
+  const problems = own.length > 0 ? own : [...members.values()].flatMap(problemsOf);
+  if (problems.length > 0) throw file.error(problems);
+  checkTree(agent);
+  return agent;
+}

@@ -1,0 +1,96 @@
+import { readFile } from "node:fs/promises";
+import { z } from "zod";
+import { duration } from "../../plugin/duration.js";
+import { InputError } from "../../plugin/index.js";
+import { JsoncFile } from "./jsonc-file.js";
+
+const MB = 1024 * 1024;
+const count = z.int().positive();
+
+const limits = z.strictObject({
+  chatBodyBytes: count.default(1 * MB),
+  webhookBodyBytes: count.default(5 * MB),
+  largeBodyBytes: count.default(25 * MB),
+  jsonDepth: count.default(100),
+  promptCharacters: count.default(200_000),
+  runTime: duration.prefault("15m"),
+  modelTurns: count.default(50),
+  attachmentBytes: count.default(25 * MB),
+  workspaceBytes: count.default(50 * MB),
+  backlog: count.default(100_000),
+  shellTime: duration.prefault("30s"),
+  approvalTime: duration.prefault("1h"),
+});
+
+const timing = z
+  .strictObject({
+    heartbeat: duration.prefault("2s"),
+    nodeTimeout: duration.prefault("10s"),
+    drain: duration.prefault("10s"),
+    sendDeadline: duration.prefault("10s"),
+    modelDeadline: duration.prefault("3m"),
+    firstRetry: duration.prefault("1s"),
+    retryFor: duration.prefault("24h"),
+  })
+  .refine(
+    ({ heartbeat, nodeTimeout }) => nodeTimeout >= 3 * heartbeat,
+    "make nodeTimeout at least three heartbeats",
+  );
+
+const httpUrl = z.url({ protocol: /^https?$/ });
+
+const jwt = z.strictObject({
+  jwksUrl: httpUrl,
+  issuer: z.string().min(1),
+  audience: z.string().min(1),
+  clientId: z.string().optional(),
+  rolesClaim: z.string().default("roles"),
+  // Empty by default, since an identity provider's "admin" is rarely meant for this gateway.
+  adminRoles: z.array(z.string()).default([]),
+});
+
+/** The rarer settings, from the file that `serve --config` names. No API can change them. */
+export const serverConfig = z.strictObject({
+  limits: limits.prefault({}),
+  timing: timing.prefault({}),
+  retention: duration.prefault("30d"),
+  auth: jwt.optional(),
+  studio: z
+    .strictObject({
+      enabled: z.boolean().default(false),
+      allowedRoles: z.array(z.string()).default(["operator"]),
+    })
+    .prefault({}),
+  cors: z
+    .strictObject({ allowedOrigins: z.array(z.string()), allowCredentials: z.boolean().default(false) })
+    .refine(
+      ({ allowedOrigins, allowCredentials }) => !(allowCredentials && allowedOrigins.includes("*")),
+      'with allowCredentials, list the origins in place of "*"',
+    )
+    .optional(),
+  grpcPort: z.int().min(0).max(65_535).optional(),
+  defaultAgent: z.string().optional(),
+  roar: z
+    .strictObject({
+      directory: z.boolean().default(false),
+      federateWith: z.array(httpUrl).default([]),
+      syncEvery: duration.prefault("1m"),
+    })
+    .prefault({}),
+});
+
+export type ServerConfig = z.output<typeof serverConfig>;
+export type ServerConfigInput = z.input<typeof serverConfig>;
+
+export async function readServerConfig(path: string): Promise<ServerConfigInput> {
+  const bytes = await readFile(path).catch(() => undefined);
+  if (!bytes)
+    throw new InputError(`The config file ${path} cannot be read. Check the path given to --config.`);
+  const file = new JsoncFile(path, bytes);
+  file.parse(serverConfig);
+  return file.parse(z.custom<ServerConfigInput>());
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes >= MB ? `${Math.round((bytes / MB) * 10) / 10} MB` : `${bytes} bytes`;
+}

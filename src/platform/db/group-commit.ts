@@ -1,0 +1,62 @@
+import postgres, { type Row, type RowList, type Sql } from "postgres";
+import type { Write } from "./index.js";
+
+export type Results = RowList<Row[]>[];
+
+interface Member {
+  writes: Write[];
+  resolve(results: Results): void;
+  reject(error: unknown): void;
+}
+
+const LARGEST_GROUP = 256;
+/** A group that takes longer may be waiting for a lock, so the next one does not wait for it. */
+const PATIENCE_MS = 100;
+
+/** A statement can be sent only once, so a second try needs a copy. */
+function copyOf(sql: Sql, write: Write): Write {
+  const { strings, args } = write as unknown as { strings: TemplateStringsArray; args: never[] };
+  return sql(strings, ...args);
+}
+
+/** Whatever is ready at the same moment shares one round trip and one flush to disk. */
+export class GroupCommit {
+  private readonly waiting: Member[] = [];
+  private isSending = false;
+
+  constructor(private readonly sql: Sql) {}
+
+  /** Commits all of the writes or none, like `sql.batch`. */
+  commit(writes: Write[]): Promise<Results> {
+    if (!this.isSending) setImmediate(() => this.sendNext());
+    this.isSending = true;
+    return new Promise((resolve, reject) => this.waiting.push({ writes, resolve, reject }));
+  }
+
+  private sendNext(): void {
+    this.isSending = this.waiting.length > 0;
+    if (!this.isSending) return;
+    let hasMovedOn = false;
+    const moveOn = (): void => {
+      clearTimeout(timer);
+      if (!hasMovedOn) setImmediate(() => this.sendNext());
+      hasMovedOn = true;
+    };
+    const timer = setTimeout(moveOn, PATIENCE_MS);
+    void this.send(this.waiting.splice(0, LARGEST_GROUP)).finally(moveOn);
+  }
+
+  private async send(group: Member[]): Promise<void> {
+    try {
+      const results = [...(await this.sql.batch(group.flatMap(({ writes }) => writes)))];
+      for (const { writes, resolve } of group) resolve(results.splice(0, writes.length));
+    } catch (error) {
+      // One member's fault undid the others, so each goes again alone. A lost response may have committed.
+      const isUndone = error instanceof postgres.PostgresError && error.severity === "ERROR";
+      for (const member of group) {
+        if (!isUndone || group.length === 1) member.reject(error);
+        else void this.send([{ ...member, writes: member.writes.map((write) => copyOf(this.sql, write)) }]);
+      }
+    }
+  }
+}

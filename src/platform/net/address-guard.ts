@@ -1,0 +1,52 @@
+import { lookup } from "node:dns";
+import type { LookupFunction } from "node:net";
+import ipaddr from "ipaddr.js";
+import { InputError } from "../../plugin/index.js";
+
+const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
+
+/** True only for ordinary internet addresses, however they are spelled. */
+export function isPublicAddress(address: string): boolean {
+  if (!ipaddr.isValid(address)) return false;
+  const parsed = ipaddr.process(address);
+  return parsed.range() === "unicast" && (parsed.kind() === "ipv4" || parsed.match(GLOBAL_IPV6));
+}
+
+function privateAddressError(host: string): InputError {
+  return new InputError(
+    `${host} is a private address. The operator can allow it in SWARMLORD_ALLOW_PRIVATE_URLS.`,
+  );
+}
+
+/** Checks what a URL's text can show. A name is checked by `publicLookup`, when it is resolved. */
+export function checkUrl(text: string, allowedHosts: string[]): { url: URL; isExcepted: boolean } {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !["http:", "https:"].includes(url.protocol))
+    throw new InputError("Give a full http or https URL.");
+  const host = url.hostname.replace(/^\[|\]$/g, "");
+  const isExcepted = [host, url.hostname, url.host].some((spelling) => allowedHosts.includes(spelling));
+  const isPrivate = ipaddr.isValid(host) ? !isPublicAddress(host) : /(^|\.)localhost\.?$/.test(host);
+  if (isPrivate && !isExcepted) throw privateAddressError(host);
+  return { url, isExcepted };
+}
+
+/** The socket connects to the very address that was checked, so a name cannot change in between. */
+export function publicLookup(resolve: typeof lookup = lookup): LookupFunction {
+  return (hostname, options, callback) => {
+    resolve(hostname, { ...options, all: true }, (error, addresses) => {
+      const [first] = addresses ?? [];
+      if (error || !first) return callback(error ?? new Error(`${hostname} has no address`), []);
+      if (!addresses.every(({ address }) => isPublicAddress(address)))
+        return callback(privateAddressError(hostname), []);
+      return options.all ? callback(null, addresses) : callback(null, first.address, first.family);
+    });
+  };
+}
+
+/** Checks a URL that will be called later, so that its giver hears now. A name that does not resolve yet passes. */
+export async function checkUrlAndName(text: string, allowedHosts: string[]): Promise<void> {
+  const { url, isExcepted } = checkUrl(text, allowedHosts);
+  if (isExcepted || ipaddr.isValid(url.hostname.replace(/^\[|\]$/g, ""))) return;
+  const error = await new Promise((resolve) => publicLookup()(url.hostname, {}, resolve));
+  if (error instanceof InputError) throw error;
+}

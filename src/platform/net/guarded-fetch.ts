@@ -1,0 +1,74 @@
+import type { Agent } from "undici";
+import { InputError } from "../../plugin/index.js";
+import { formatBytes } from "../config/server-config.js";
+import { checkUrl, publicLookup } from "./address-guard.js";
+
+export interface GuardedRequest {
+  method?: string;
+  headers?: Record<string, string>;
+  body?: string;
+  redirect?: "follow" | "manual";
+  signal?: AbortSignal;
+}
+
+const MAX_REDIRECTS = 5;
+let publicAgent: Agent | undefined;
+
+async function fetchPublic(url: URL, request: GuardedRequest): Promise<Response> {
+  const undici = await import("undici");
+  publicAgent ??= new undici.Agent({ connect: { lookup: publicLookup() } });
+  try {
+    return (await undici.fetch(url, { ...request, dispatcher: publicAgent })) as unknown as Response;
+  } catch (error) {
+    throw error instanceof Error && error.cause instanceof InputError ? error.cause : error;
+  }
+}
+
+/** The one way to fetch a URL that came from an event, a caller or a model. Every redirect is checked. */
+export async function guardedFetch(
+  start: string,
+  first: GuardedRequest,
+  allowedHosts: string[],
+): Promise<Response> {
+  let address = start;
+  let request: GuardedRequest = { ...first, redirect: "manual" };
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    const { url, isExcepted } = checkUrl(address, allowedHosts);
+    const response = await (isExcepted ? fetch(url, request) : fetchPublic(url, request));
+    const location = response.headers.get("location");
+    const isRedirect = [301, 302, 303, 307, 308].includes(response.status);
+    if (!location || !isRedirect || first.redirect === "manual") return response;
+
+    await response.body?.cancel();
+    const next = new URL(location, url);
+    if (next.origin !== url.origin) request = { ...request, headers: undefined };
+    if (response.status < 307) request = { ...request, method: "GET", body: undefined };
+    address = next.href;
+  }
+  throw new InputError(`The URL redirects more than ${MAX_REDIRECTS} times.`);
+}
+
+/** Reads a body, and stops as soon as it passes the limit. */
+export async function readBody(
+  message: Request | Response,
+  limit: number,
+  what: string,
+  beyond: "refuse" | "cut" = "refuse",
+): Promise<Buffer> {
+  const tooLarge = (): InputError =>
+    new InputError(`${what} is larger than the limit of ${formatBytes(limit)}.`, 413);
+  const declared = message.headers.get("content-length");
+  if (Number(declared) > limit && beyond === "refuse") throw tooLarge();
+  // The server reads no more of a request than it declared. A response may be compressed.
+  if (declared && "method" in message) return Buffer.from(await message.arrayBuffer());
+
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of message.body ?? []) {
+    size += chunk.length;
+    chunks.push(chunk);
+    if (size > limit && beyond === "refuse") throw tooLarge();
+    if (size > limit) break;
+  }
+  return Buffer.concat(chunks).subarray(0, limit);
+}

@@ -1,0 +1,95 @@
+import http, { type IncomingMessage } from "node:http";
+import https from "node:https";
+import { Readable } from "node:stream";
+import { ProviderError } from "../../plugin/index.js";
+
+const MAX_REDIRECTS = 3;
+
+/** A response that makes a web stream only if someone asks for one. */
+function responseOf(incoming: IncomingMessage): Response {
+  const { statusCode: status, rawHeaders } = incoming;
+  const response = new Response(null, { status });
+  for (let at = 0; at < rawHeaders.length; at += 2)
+    response.headers.append(rawHeaders[at] as string, rawHeaders[at + 1] as string);
+
+  const bytes = async (): Promise<Buffer> => {
+    const chunks: Buffer[] = [];
+    for await (const chunk of incoming) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  };
+  const text = async (): Promise<string> => (await bytes()).toString();
+  let stream: unknown;
+  return Object.defineProperties(response, {
+    body: { get: () => (stream ??= Readable.toWeb(incoming)) },
+    text: { value: text },
+    json: { value: async () => JSON.parse(await text()) },
+    arrayBuffer: { value: async () => new Uint8Array(await bytes()).buffer },
+  });
+}
+
+/** A body as it goes on the wire, with the content type that its form implies. */
+async function encoded(
+  given: RequestInit["body"],
+): Promise<{ body?: string | Uint8Array; implied?: object }> {
+  if (!given || typeof given === "string" || given instanceof Uint8Array) return { body: given || undefined };
+  const carrier = new Response(given);
+  return { body: new Uint8Array(await carrier.arrayBuffer()), implied: Object.fromEntries(carrier.headers) };
+}
+
+/** Nothing is written after `notAfter`. Unlike a timer, that holds for a process that was frozen and has just woken. */
+async function sendOnce(url: string | URL, init: RequestInit, notAfter: number): Promise<Response> {
+  const { method = "GET", signal } = init;
+  const { body, implied } = await encoded(init.body);
+  const headers = {
+    "user-agent": "swarmlord-gateway",
+    ...implied,
+    ...Object.fromEntries(new Headers(init.headers)),
+  };
+  // Looked up now and not at import, so that nock and tracing agents, which replace it, see the request.
+  const { request: send } = String(url).startsWith("https:") ? https : http;
+  const incoming = await new Promise<IncomingMessage>((resolve, reject) => {
+    const request = send(url, { method, headers, signal: signal ?? undefined }, resolve).on("error", reject);
+    if (body) request.setHeader("content-length", Buffer.byteLength(body));
+    const stopIfLate = (): void => {
+      if (Date.now() > notAfter) request.destroy(tooLate());
+    };
+    request.once("socket", (socket) => {
+      stopIfLate();
+      if (socket.connecting)
+        socket.prependOnceListener("encrypted" in socket ? "secureConnect" : "connect", stopIfLate);
+    });
+    request.end(body);
+  });
+  return responseOf(incoming);
+}
+
+/** Where a write should be sent again as it is. It carries credentials, so it stays within its origin. */
+function movedTo(response: Response, url: string | URL): URL | undefined {
+  const location = [307, 308].includes(response.status) && response.headers.get("location");
+  const target = location ? new URL(location, url) : undefined;
+  return target?.origin === new URL(url).origin ? target : undefined;
+}
+
+/**
+ * `fetch` on `node:http`, which takes a third of the processor time, and can hold a request back after `notAfter`, a
+ * time on the `Date.now()` clock. Only a read, which is harmless when late, is ever left to the global `fetch`.
+ */
+export async function leanFetch(
+  url: string | URL,
+  init: RequestInit,
+  notAfter = Infinity,
+): Promise<Response> {
+  if (init.redirect === "manual") return sendOnce(url, init, notAfter);
+  if (["GET", "HEAD"].includes(init.method ?? "GET")) return fetch(url, init);
+  for (let target = url, hops = 0; ; hops++) {
+    const response = await sendOnce(target, init, notAfter);
+    const next = init.redirect !== "error" && hops < MAX_REDIRECTS && movedTo(response, target);
+    if (!next) return response;
+    await response.arrayBuffer();
+    target = next;
+  }
+}
+
+export function tooLate(): ProviderError {
+  return new ProviderError("The deadline passed before the request left.", "unavailable");
+}

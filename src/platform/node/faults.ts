@@ -1,0 +1,25 @@
+import type { LimitReached } from "../../plugin/index.js";
+import { InputError } from "../../plugin/index.js";
+import type { Services } from "./index.js";
+
+/** What a caller is told of an error. Anything unexpected is almost always the database, and 503 asks for another try. */
+export function asInputError({ scrubber, activity }: Services, error: unknown): InputError {
+  if (error instanceof InputError) return Object.assign(error, { message: scrubber.scrub(error.message) });
+  activity.reportError(error);
+  return new InputError("The gateway cannot take this right now. Try again; its log has the cause.", 503);
+}
+
+export function headersFor(error: InputError): Record<string, string> {
+  if (error instanceof RateLimited) return { "retry-after": String(error.limit.retryAfterSeconds) };
+  return error.status === 401 ? { "www-authenticate": "Bearer" } : {};
+}
+
+/** For a caller that waits for its answer, and so can be told at once. */
+export class RateLimited extends InputError {
+  constructor(
+    message: string,
+    readonly limit: LimitReached,
+  ) {
+    super(message, 429);
+  }
+}

@@ -1,0 +1,49 @@
+import type { LanguageModelV3 } from "@ai-sdk/provider";
+import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
+import type { Sql } from "postgres";
+import type { Instructions } from "../../api-types/own-code.js";
+import type { Catalog } from "../catalog/index.js";
+import type { Settings } from "../config/settings.js";
+import type { Lanes } from "../queue/index.js";
+import type { Secrets } from "../secrets/index.js";
+import type { Scrubber } from "../secrets/scrubber.js";
+import type { Vault } from "../secrets/vault.js";
+import type { Activity } from "./activity.js";
+
+/** What a replayed fixture says of the world outside. It stands in for whatever no simulator can. */
+export interface Recordings {
+  /** The result of the next call to this tool, if it was recorded. */
+  takeResult(tool: string): { result: unknown; isError: boolean } | undefined;
+  toolNames(): string[];
+  download(url: string): string;
+  /** Notes an attempt to reach something that was not recorded. */
+  refuse(what: string): void;
+}
+
+/** What every stage of the pipeline is given. */
+export interface Services {
+  sql: Sql;
+  adminSql: Sql;
+  orm: PostgresJsDatabase;
+  settings: Settings;
+  /** The base that providers call, without a trailing slash. */
+  publicUrl: string;
+  /** Where callers reach gRPC, once it is served. */
+  grpcAddress?: string;
+  secrets: Secrets;
+  vault: Vault;
+  scrubber: Scrubber;
+  catalog: Catalog;
+  activity: Activity;
+  lanes: Lanes;
+  /** Instruction functions, by agent. Those of a child defined inline are under "agent/child". */
+  instructions: Record<string, Instructions | undefined>;
+  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
+  now(): Date;
+  /** Registers something to undo when the node stops. */
+  onStop(undo: () => Promise<void>): void;
+  /** Answers in place of a model that has no key. Only `dev` and tests have one. */
+  standInModel?: LanguageModelV3;
+  /** Only a replay has these. */
+  recordings?: Recordings;
+}

@@ -1,0 +1,68 @@
+import type { Sql } from "postgres";
+import type { Write } from "../db/index.js";
+import { unlockStaleJobs, wakeLanes } from "./jobs.js";
+import { repeat } from "./repeat.js";
+
+export interface HeartbeatOptions {
+  sql: Sql;
+  nodeId: string;
+  intervalMs: number;
+  timeoutMs: number;
+  /** The tokens of the leases that this node knows it holds. */
+  tokens(): string[];
+  onError(error: unknown): void;
+}
+
+/** After an outage every node looks dead, so the others get this many beats to show that they are not. */
+const BEATS_OF_PATIENCE = 2;
+
+function requeueLanes(sql: Sql, isOrphan: Write): Write {
+  return wakeLanes(
+    sql,
+    sql`
+      delete from swarmlord.leases where (kind, key) in (
+        select kind, key from swarmlord.leases
+        where ${isOrphan} for update skip locked)
+      returning kind, key`,
+  );
+}
+
+/** Shows that this node is alive, and moves the work of nodes that are not. Returns the way to leave. */
+export async function startHeartbeat(options: HeartbeatOptions): Promise<() => Promise<void>> {
+  const { sql, nodeId, intervalMs, timeoutMs, onError } = options;
+  const beat = (): Write =>
+    sql`insert into swarmlord.nodes (id) values (${nodeId}) on conflict (id) do update set heartbeat_at = now()`;
+  const requeueOrphanedLanes = (): Write =>
+    requeueLanes(sql, sql`node_id not in (select id from swarmlord.nodes)`);
+  const recover = async (): Promise<void> => {
+    await sql.batch([
+      sql`delete from swarmlord.nodes where heartbeat_at < now() - ${timeoutMs}::float8 * interval '1 ms'`,
+      requeueOrphanedLanes(),
+    ]);
+    // A lease of ours that we know nothing of was taken by a commit whose response was lost.
+    await requeueLanes(
+      sql,
+      sql`node_id = ${nodeId} and taken_at < now() - ${timeoutMs}::float8 * interval '1 ms' and token <> all(${options.tokens()}::text[])`,
+    );
+    await unlockStaleJobs(sql, timeoutMs);
+  };
+
+  await beat();
+  let patience = 0;
+  const stopBeating = repeat(intervalMs, async () => {
+    try {
+      await beat();
+      if (patience-- <= 0) await recover();
+    } catch (error) {
+      patience = BEATS_OF_PATIENCE;
+      onError(error);
+    }
+  });
+
+  return async () => {
+    await stopBeating();
+    await sql
+      .batch([sql`delete from swarmlord.nodes where id = ${nodeId}`, requeueOrphanedLanes()])
+      .catch(onError);
+  };
+}

@@ -1,0 +1,90 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Logger, type Runner, type RunnerOptions, run } from "graphile-worker";
+import type { Sql } from "postgres";
+import type { Write } from "../db/index.js";
+
+/** Work is done in lanes: one thing at a time in each, and lanes side by side. */
+export type LaneKind = "conversation" | "destination" | "schedule" | "store";
+
+const FETCH_SIZE = 32;
+/** Crashes use up attempts, and a job must never run out of them. */
+const MAX_ATTEMPTS = 32_767;
+
+export function queueOptions(url: string, onError: (message: string) => void = () => {}): RunnerOptions {
+  const logger = new Logger(() => (level, message) => {
+    if (level === "error") onError(message);
+  });
+  return { connectionString: url, schema: "swarmlord_jobs", maxPoolSize: 3, noHandleSignals: true, logger };
+}
+
+/**
+ * A job says only "look at this lane". What is to be done is in the lane's own rows, so a job that runs twice
+ * is harmless. Delayed jobs for one lane replace each other.
+ */
+export function wakeLane(sql: Sql, kind: LaneKind, key: string, delayMs = 0): Write {
+  return sql`
+    select 1 from swarmlord_jobs.add_job(
+      ${kind}, json_build_object('key', ${key}::text),
+      run_at => now() + ${Math.ceil(delayMs)}::float8 * interval '1 ms',
+      job_key => ${delayMs > 0 ? `${kind}:${key}` : null},
+      max_attempts => ${MAX_ATTEMPTS})`;
+}
+
+/** Wakes every lane that `lanes`, a query with the columns `kind` and `key`, returns. */
+export function wakeLanes(sql: Sql, lanes: Write): Write {
+  return sql`
+    with lanes as (${lanes})
+    select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
+}
+
+/**
+ * A job is only held until its lease is taken, so an old lock means a dead node or a lost response. The job loses its
+ * key too: its old holder may yet delete the row, which by then must not stand for a later wake.
+ */
+export function unlockStaleJobs(sql: Sql, olderThanMs: number): Write {
+  return sql`
+    update swarmlord_jobs._private_jobs set locked_at = null, locked_by = null, key = null
+    where locked_at < now() - ${olderThanMs}::float8 * interval '1 ms'`;
+}
+
+export interface JobConsumer {
+  stop(): Promise<void>;
+}
+
+export async function consumeJobs(
+  options: RunnerOptions,
+  kind: LaneKind,
+  handle: (key: string) => Promise<void>,
+): Promise<JobConsumer> {
+  const start = (): Promise<Runner> =>
+    run({
+      ...options,
+      concurrency: FETCH_SIZE,
+      pollInterval: 250,
+      parsedCronItems: [],
+      taskList: { [kind]: (payload) => handle((payload as { key: string }).key) },
+      preset: { worker: { localQueue: { size: FETCH_SIZE, ttl: 2000 }, completeJobBatchDelay: 20 } },
+    });
+
+  let runner: Runner | undefined = await start();
+  let stopping = false;
+  const stop = async (): Promise<void> => runner?.stop().catch(() => {});
+  // graphile-worker gives up during a long database outage. The gateway does not.
+  const supervised = (async () => {
+    while (!stopping) {
+      await runner?.promise.catch(() => {});
+      if (stopping) return;
+      await sleep(1000);
+      runner = await start().catch(() => undefined);
+    }
+    await stop();
+  })();
+
+  return {
+    async stop() {
+      stopping = true;
+      await stop();
+      await supervised;
+    },
+  };
+}

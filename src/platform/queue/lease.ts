@@ -1,0 +1,99 @@
+import { PostgresError, type Row, type Sql } from "postgres";
+import type { Results } from "../db/group-commit.js";
+import type { Write } from "../db/index.js";
+import { type LaneKind, wakeLanes } from "./jobs.js";
+
+/** Raised by the SQL function `hold_lease`. */
+const LEASE_LOST = "SW001";
+
+export function isLeaseLost(error: unknown): boolean {
+  return error instanceof PostgresError && error.code === LEASE_LOST;
+}
+
+/** The right to work on one lane. Every write goes through `commit`, which the token fences. */
+export class Lease {
+  private isReleased = false;
+  private readonly handover = new AbortController();
+
+  constructor(
+    private readonly sql: Sql,
+    readonly kind: LaneKind,
+    readonly key: string,
+    readonly token: string,
+    /** Commits, and starts on any leases that the commit took. */
+    private readonly batch: (writes: Write[]) => Promise<Results>,
+  ) {}
+
+  /** Fires when the node is stopping and wants unfinished work put down. */
+  get signal(): AbortSignal {
+    return this.handover.signal;
+  }
+
+  interrupt(): void {
+    this.handover.abort(new Error("The node is stopping."));
+  }
+
+  /** Takes the lease, or else nudges its holder. Safe to repeat when the response was lost. */
+  async acquire(nodeId: string): Promise<boolean> {
+    const [row] = await this.read(
+      this.sql`select swarmlord.claim_lease(${this.kind}, ${this.key}, ${nodeId}, ${this.token}) as token`,
+    );
+    return row?.token === this.token;
+  }
+
+  /**
+   * Commits the writes together, in one round trip, and only if this is still the lane's lease. With `isLast`, the
+   * same commit lets go of it, unless work arrived meanwhile.
+   */
+  async commit(writes: Write[], { isLast = false } = {}): Promise<Row[][]> {
+    const [, ...results] = await this.batch([
+      this.fence(),
+      ...writes,
+      ...(isLast ? [this.deleteIfQuiet()] : []),
+    ]);
+    if (isLast) this.isReleased = results.pop()?.count === 1;
+
+    return results;
+  }
+
+  /** Like `commit`, on other connections, for slow writes that must not hold up the node's groups. */
+  async commitApart(sql: Sql, writes: Write[]): Promise<void> {
+    await sql.batch([this.fence(), ...writes]);
+  }
+
+  /** One query without the fence, in the node's next group. */
+  async read<T = Row>(query: Write): Promise<T[]> {
+    const [rows] = await this.batch([query]);
+    return rows as unknown as T[];
+  }
+
+  /** Lets go, unless work arrived meanwhile. False means that the holder must look again. */
+  async release(): Promise<boolean> {
+    if (this.isReleased) return true;
+    const [, kept] = await this.batch([
+      this.deleteIfQuiet(),
+      this.sql`update swarmlord.leases set nudged = false where ${this.isMine()}`,
+    ]);
+    return kept?.count === 0;
+  }
+
+  /** Lets go and queues the lane for another node. */
+  async handOver(): Promise<void> {
+    await wakeLanes(
+      this.sql,
+      this.sql`delete from swarmlord.leases where ${this.isMine()} returning kind, key`,
+    );
+  }
+
+  private fence(): Write {
+    return this.sql`select swarmlord.hold_lease(${this.kind}, ${this.key}, ${this.token})`;
+  }
+
+  private deleteIfQuiet(): Write {
+    return this.sql`delete from swarmlord.leases where ${this.isMine()} and not nudged`;
+  }
+
+  private isMine(): Write {
+    return this.sql`kind = ${this.kind} and key = ${this.key} and token = ${this.token}`;
+  }
+}

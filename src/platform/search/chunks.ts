@@ -1,0 +1,72 @@
+import type { Sql } from "postgres";
+import { toJson, type Write } from "../db/index.js";
+import type { Chunk } from "../documents/chunk.js";
+import { plainWords } from "./words.js";
+
+export interface IndexedDocument {
+  id: string;
+  hash: string;
+  title: string;
+  url?: string;
+  chunks: (Chunk & { embedding?: number[] })[];
+}
+
+/** What Postgres would refuse in a JSON text. */
+function storable(text: string): string {
+  return text.toWellFormed().replaceAll("\0", " ");
+}
+
+/**
+ * Replaces the chunks of the documents in `ids` with those of `documents`, and keeps the store's statistics exact.
+ * It is one commit, so a search sees each document whole, old or new.
+ */
+export function replaceDocuments(
+  sql: Sql,
+  { id: store, language, embedder }: { id: string; language: string; embedder?: string },
+  ids: string[],
+  documents: IndexedDocument[] = [],
+): Write[] {
+  const rows = documents.flatMap(({ id, title, url, chunks }) =>
+    chunks.map(({ place, text, embedding }) => {
+      // The headings go in twice, since a word there says more.
+      const words = plainWords([title, place, place, text].join("\n"));
+      return {
+        document: storable(id),
+        title: storable(title),
+        place: storable(place),
+        url: url && storable(url),
+        text: storable(text),
+        plain: words.join(" "),
+        words: words.length,
+        embedding,
+      };
+    }),
+  );
+  return [
+    sql`
+      with gone as (
+        delete from swarmlord.chunks where store = ${store} and document = any(${ids}::text[]) returning terms, words, -1 as sign
+      ), added as (
+        insert into swarmlord.chunks (store, document, title, place, url, words, terms, text, embedder, embedding)
+        select ${store}, document, title, place, url, words, to_tsvector(${language}::text::regconfig, plain), text,
+          case when embedding is not null then ${embedder ?? null}::text end, embedding
+        from json_to_recordset(${toJson(rows)}::json)
+          as given (document text, title text, place text, url text, words int, plain text, text text, embedding real[])
+        returning terms, words, 1 as sign
+      ), changed as (
+        select * from gone union all select * from added
+      ), counted as (
+        insert into swarmlord.terms (store, term, chunks)
+        select ${store}, term, sum(sign) from changed, unnest(tsvector_to_array(terms)) as term group by term having sum(sign) <> 0
+        on conflict (store, term) do update set chunks = terms.chunks + excluded.chunks
+      )
+      update swarmlord.stores set version = version + 1, crashes = 0,
+        chunk_count = chunk_count + (select coalesce(sum(sign), 0) from changed),
+        word_count = word_count + (select coalesce(sum(sign * words), 0) from changed)
+      where id = ${store}`,
+    sql`delete from swarmlord.documents where store = ${store} and id = any(${ids}::text[])`,
+    sql`
+      insert into swarmlord.documents (store, id, hash)
+      select ${store}, * from unnest(${documents.map(({ id }) => id)}::text[], ${documents.map(({ hash }) => hash)}::text[])`,
+  ];
+}

@@ -1,0 +1,39 @@
+import type { Sql } from "postgres";
+import type { Write } from "../db/index.js";
+import { deriveKey, seal, unseal } from "./cipher.js";
+
+/** Encrypted JSON values, read on demand. One whose owner is a run is deleted with it. */
+export class Vault {
+  private readonly key: Buffer;
+
+  constructor(
+    private readonly sql: Sql,
+    secretKey: string,
+  ) {
+    this.key = deriveKey(secretKey, "vault");
+  }
+
+  /** With `keep`, a value that is there already stays. */
+  put(owner: string, name: string, value: unknown, { keep = false } = {}): Write {
+    return this.sql`
+      insert into swarmlord.vault (name, owner, sealed) values (${name}, ${owner}, ${seal(this.key, name, JSON.stringify(value))})
+      on conflict (name) do update set sealed = excluded.sealed where ${!keep}`;
+  }
+
+  async get<T>(name: string): Promise<T | undefined> {
+    return (await this.open<T>(this.sql`name = ${name}`))[0];
+  }
+
+  ownedBy<T>(owner: string): Promise<T[]> {
+    return this.open<T>(this.sql`owner = ${owner}`);
+  }
+
+  delete(name: string): Write {
+    return this.sql`delete from swarmlord.vault where name = ${name}`;
+  }
+
+  private async open<T>(condition: Write): Promise<T[]> {
+    const rows = await this.sql`select name, sealed from swarmlord.vault where ${condition} order by name`;
+    return rows.map(({ name, sealed }) => JSON.parse(unseal(this.key, name, sealed)));
+  }
+}
