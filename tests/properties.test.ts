@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
+import { relativePath } from "../src/agent/workspace/index.js";
 import { decodeText } from "../src/platform/config/decode-text.js";
 import { matchesGlob } from "../src/platform/config/globs.js";
 import { JsoncFile } from "../src/platform/config/jsonc-file.js";
@@ -21,7 +22,6 @@ import {
   toMrkdwn,
   toTextMessages,
 } from "../src/plugin/index.js";
-import { relativePath } from "../src/workspace/workspace.js";
 
 const holds = (...given) => fc.assert(fc.property(...given), { seed: 20_262, numRuns: 200 });
 const madeOf = (pieces: string[], maxLength = 200) =>

@@ -4,12 +4,12 @@ import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { builtInPlugins } from "../plugins/index.js";
+import { workingBubblewrap } from "../src/agent/tools/command.js";
+import { checkedCommand } from "../src/agent/tools/command-policy.js";
 import { defineTool } from "../src/index.js";
 import { agentSchema } from "../src/platform/config/agent-schema.js";
 import { permissionFor } from "../src/platform/config/tool-selection.js";
 import { listen } from "../src/server/listen.js";
-import { workingBubblewrap } from "../src/tools/command.js";
-import { checkedCommand } from "../src/tools/command-policy.js";
 import { calling, heldTurn, lastRun, slackBot, texts, toolUser, until } from "./support/gateway.js";
 import { folder, spawnNode } from "./support/processes.js";
 

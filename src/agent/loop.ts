@@ -1,8 +1,8 @@
-import type { ModelTurn } from "./call-model.js";
 import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
-import { NO_REPLY } from "./instructions.js";
 import { type Message, type ToolCall, type ToolResult, textOf, toolCallsOf } from "./messages.js";
+import type { ModelTurn } from "./models/call-model.js";
+import { NO_REPLY } from "./prompt/instructions.js";
 
 export interface ToolOutcome {
   output: string;

@@ -1,11 +1,11 @@
 import type { Message } from "../agent/messages.js";
+import type { Workspace } from "../agent/workspace/index.js";
 import type { StateOwners } from "../core/state.js";
 import type { Directive } from "../db/schema.js";
 import type { Cause } from "../delivery/outputs.js";
 import type { Revision } from "../platform/catalog/index.js";
 import type { Write } from "../platform/db/index.js";
 import type { Services } from "../platform/node/index.js";
-import type { Workspace } from "../workspace/workspace.js";
 import type { Journal } from "./journal.js";
 
 export interface RunEvent extends Cause {

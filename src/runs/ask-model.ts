@@ -1,6 +1,6 @@
-import { callModel, type ModelRequest, type ModelTurn } from "../agent/call-model.js";
 import { RunFailure } from "../agent/failure.js";
-import { defaultModel } from "../agent/models.js";
+import { callModel, type ModelRequest, type ModelTurn } from "../agent/models/call-model.js";
+import { defaultModel } from "../agent/models/index.js";
 import { describeLimit, RateLimits } from "../limits/rate-limits.js";
 import type { ActiveRun } from "./active-run.js";
 

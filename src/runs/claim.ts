@@ -1,9 +1,9 @@
+import { openWorkspace } from "../agent/workspace/open-workspace.js";
 import { appOwner, userOwner } from "../core/state.js";
 import type { RunStatus } from "../db/schema.js";
 import type { Revision } from "../platform/catalog/index.js";
 import type { Services } from "../platform/node/index.js";
 import type { Lease } from "../platform/queue/lease.js";
-import { openWorkspace } from "../workspace/open-workspace.js";
 import type { ActiveRun, RunEvent } from "./active-run.js";
 import { Journal } from "./journal.js";
 

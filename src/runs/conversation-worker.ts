@@ -1,4 +1,5 @@
 import { RunFailure } from "../agent/failure.js";
+import { runAgent } from "../agent/index.js";
 import type { Answer } from "../agent/loop.js";
 import type { Revision } from "../platform/catalog/index.js";
 import { withDeadline } from "../platform/net/deadline.js";
@@ -14,7 +15,6 @@ import { cancellable, cancellation } from "./cancel.js";
 import { claimRun, type OpenRun, openRuns } from "./claim.js";
 import { completeRun, endUnstarted, failRun } from "./finish.js";
 import { showWorking } from "./indicator.js";
-import { runAgent } from "./run-agent.js";
 
 const MAX_CRASHES = 5;
 /** Someone who never pauses still gets an answer after this many debounce periods. */

@@ -1,4 +1,4 @@
-import { NO_REPLY } from "../agent/instructions.js";
+import { NO_REPLY } from "../agent/prompt/instructions.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { goesToCause, planOutput, replyOutput } from "../delivery/outputs.js";
 import type { Write } from "../platform/db/index.js";

@@ -1,11 +1,11 @@
 import type { UserMessage } from "../agent/messages.js";
+import { showAttachment } from "../agent/prompt/attachments.js";
 import { render } from "../platform/config/templates.js";
 import { readFile } from "../platform/db/blobs.js";
 import { providerContext } from "../platform/net/index.js";
 import type { Attachment } from "../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../plugin/index.js";
 import type { ActiveRun, RunEvent } from "./active-run.js";
-import { showAttachment } from "./attachments.js";
 
 export interface RunInput {
   message: UserMessage;

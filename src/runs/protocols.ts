@@ -1,9 +1,9 @@
 import { RunFailure } from "../agent/failure.js";
+import type { Task } from "../agent/task.js";
 import type { Write } from "../platform/db/index.js";
 import type { Services } from "../platform/node/index.js";
 import { perNode } from "../platform/node/per-node.js";
 import type { ActiveRun } from "./active-run.js";
-import type { Task } from "./task.js";
 
 export type Moment =
   | { status: "running" }

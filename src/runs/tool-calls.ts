@@ -1,6 +1,8 @@
 import { RunFailure } from "../agent/failure.js";
 import type { ToolOutcome } from "../agent/loop.js";
 import type { ToolCall } from "../agent/messages.js";
+import type { AgentTool, ToolOutput, ToolSends } from "../agent/tools/tool.js";
+import { ROOT } from "../agent/workspace/index.js";
 import { permissionFor } from "../platform/config/tool-selection.js";
 import type { Write } from "../platform/db/index.js";
 import { withDeadline } from "../platform/net/deadline.js";
@@ -8,8 +10,6 @@ import { parseJson } from "../platform/net/parse-json.js";
 import type { Recordings } from "../platform/node/index.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
-import type { AgentTool, ToolOutput, ToolSends } from "../tools/tool.js";
-import { ROOT } from "../workspace/workspace.js";
 import { type ActiveRun, recordWithFiles } from "./active-run.js";
 import { awaitApproval, dropApproval } from "./approvals.js";
 import { callCancellation, cancellableCall } from "./cancel.js";

@@ -1,7 +1,7 @@
 import type { ToolOutcome } from "../agent/loop.js";
+import type { AgentTool, ToolSends } from "../agent/tools/tool.js";
 import { type Delivery, enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
-import type { AgentTool, ToolSends } from "../tools/tool.js";
 import { type ActiveRun, Parked } from "./active-run.js";
 
 export interface QueuedSends {

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { embed } from "../agent/models/embed.js";
 import type { Revision } from "../platform/catalog/index.js";
 import type { StoreConfig } from "../platform/config/search-schema.js";
 import { digest } from "../platform/db/ids.js";
@@ -13,7 +14,6 @@ import { type IndexedDocument, replaceDocuments } from "../platform/search/chunk
 import type { Skipped } from "../platform/search/schema.js";
 import { withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { messageOf } from "../plugin/index.js";
-import { embed } from "./embed.js";
 
 const CHUNKS_PER_COMMIT = 200;
 const DELETES_PER_COMMIT = 200;

@@ -1,4 +1,4 @@
-import { defaultModel, modelFault } from "../agent/models.js";
+import { defaultModel, modelFault } from "../agent/models/index.js";
 import type { AgentView } from "../api-types/index.js";
 import { inspectTrigger } from "../core/deploy.js";
 import { webhookUrlOf } from "../ingress/endpoint.js";

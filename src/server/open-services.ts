@@ -1,5 +1,5 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
-import { MODEL_KEYS } from "../agent/models.js";
+import { MODEL_KEYS } from "../agent/models/index.js";
 import type { Tool } from "../api-types/own-code.js";
 import { Catalog } from "../platform/catalog/index.js";
 import type { Environment } from "../platform/config/environment.js";

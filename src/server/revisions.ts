@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
+import { loadToolFile } from "../agent/tools/functions.js";
 import type { Deployment } from "../api-types/index.js";
 import { deploy } from "../core/deploy.js";
 import type { Revision } from "../platform/catalog/index.js";
@@ -7,7 +8,6 @@ import { type BundleFiles, CONFIG_FILE, readerOf } from "../platform/config/bund
 import { decodeText } from "../platform/config/decode-text.js";
 import type { Services } from "../platform/node/index.js";
 import { InputError, type Plugin } from "../plugin/index.js";
-import { loadToolFile } from "../tools/functions.js";
 import { agentView } from "./agent-views.js";
 
 const ASSIGNED = "Assigned to";

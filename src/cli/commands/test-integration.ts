@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ModelTurn } from "../../agent/call-model.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import { textOf, toolCallsOf } from "../../agent/messages.js";
+import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { RunDetail } from "../../api-types/index.js";
 import { type FixtureFile, findFixtures, readFixture } from "../../fixtures/files.js";
 import { toRequest } from "../../fixtures/index.js";

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
-import type { ModelTurn } from "../../agent/call-model.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import { type ToolCall, textOf } from "../../agent/messages.js";
+import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { DeliveryView, EventDetail, RunDetail } from "../../api-types/index.js";
 import { promptOf, turnsOf } from "../../fixtures/observe.js";
 import { api } from "../api.js";

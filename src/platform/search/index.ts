@@ -1,6 +1,6 @@
+import { embed } from "../../agent/models/embed.js";
 import type { Passage, SearchResult } from "../../api-types/index.js";
 import { InputError, messageOf } from "../../plugin/index.js";
-import { embed } from "../../search/embed.js";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { MOST_RESULTS, storesOpenTo } from "../config/search-schema.js";
 import { withDeadline } from "../net/deadline.js";

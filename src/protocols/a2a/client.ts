@@ -9,12 +9,12 @@ import {
 } from "@a2a-js/sdk";
 import type { Client } from "@a2a-js/sdk/client";
 import { RunFailure } from "../../agent/failure.js";
+import { showAttachment } from "../../agent/prompt/attachments.js";
+import type { Task } from "../../agent/task.js";
 import { readState, writeState } from "../../core/state.js";
 import { readBlob } from "../../platform/db/blobs.js";
 import { publishText } from "../../platform/node/live-text.js";
 import type { ActiveRun } from "../../runs/active-run.js";
-import { showAttachment } from "../../runs/attachments.js";
-import type { Task } from "../../runs/task.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { discover } from "./discover.js";
 import { filesIn, textIn } from "./parts.js";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import { awaitRun } from "../../core/await-run.js";
 import { DELIVERY_STATUSES, RUN_STATUSES } from "../../db/schema.js";
 import { retryDelivery } from "../../delivery/outbox.js";
@@ -12,7 +13,6 @@ import { InputError } from "../../plugin/index.js";
 import { cancelCall, cancelRun } from "../../runs/cancel.js";
 import { followRun } from "../../runs/follow.js";
 import { fireSchedule } from "../../schedules/ticks.js";
-import { openWorkspace } from "../../workspace/open-workspace.js";
 import { getDelivery, getRun, inBase64, listDeliveries, listQuery, listRuns } from "./records.js";
 import { type Route, route } from "./route.js";
 

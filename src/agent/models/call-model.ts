@@ -1,0 +1,162 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  APICallError,
+  type LanguageModelV3,
+  type LanguageModelV3FunctionTool,
+  type LanguageModelV3GenerateResult,
+  UnsupportedFunctionalityError,
+} from "@ai-sdk/provider";
+import { backoff, withDeadline } from "../../platform/net/deadline.js";
+import type { Services } from "../../platform/node/index.js";
+import { formatDuration } from "../../plugin/duration.js";
+import { messageOf, parseRetryAfter } from "../../plugin/index.js";
+import { RunFailure } from "../failure.js";
+import type { AssistantMessage, Message } from "../messages.js";
+import { latestWithin, tokensIn } from "../prompt/history-window.js";
+import { loadModel } from "./index.js";
+import { filesIn, toModelPrompt } from "./model-prompt.js";
+import { BrokenStream, streamTurn } from "./stream-turn.js";
+
+export interface ModelRequest {
+  /** The agent's model, then its fallbacks. */
+  models: string[];
+  system: string;
+  /** The conversation before this run. It is trimmed if the model finds it too long. */
+  history: Message[];
+  messages: Message[];
+  tools: LanguageModelV3FunctionTool[];
+  signal: AbortSignal;
+  onRetry(reason: string): void;
+  /** Streaming costs more, so it is used only when this is set. Gets all of the turn's text so far. */
+  onText?(text: string): void;
+}
+
+export interface ModelTurn {
+  model: string;
+  message: AssistantMessage;
+  finishReason: string;
+  inputTokens: number;
+  outputTokens: number;
+}
+
+const ATTEMPTS_PER_MODEL = 4;
+const LONGEST_WAIT_MS = 60_000;
+// We keep the history, so OpenAI need not. Its reasoning then has to travel with each turn.
+const PROVIDER_OPTIONS = { openai: { store: false } };
+
+class ModelTimeout extends Error {}
+
+function isPassing(error: unknown): boolean {
+  if (!APICallError.isInstance(error))
+    return error instanceof ModelTimeout || error instanceof BrokenStream || error instanceof TypeError;
+  // A 200 that could not be read is a connection that broke on the way.
+  return error.isRetryable || error.statusCode === 200;
+}
+
+function isTooLong(error: unknown): boolean {
+  if (!APICallError.isInstance(error) || ![400, 413].includes(error.statusCode ?? 0)) return false;
+  return (
+    error.statusCode === 413 ||
+    /context|too (long|large|many tokens)|token (count|limit)|maximum.*(tokens|length)/i.test(
+      `${error.message} ${error.responseBody}`,
+    )
+  );
+}
+
+function mayBeAboutFiles(error: unknown): boolean {
+  if (UnsupportedFunctionalityError.isInstance(error)) return true;
+  return APICallError.isInstance(error) && [400, 404, 413, 415, 422].includes(error.statusCode ?? 0);
+}
+
+function describe(error: unknown): string {
+  const status = APICallError.isInstance(error) && error.statusCode ? `HTTP ${error.statusCode}: ` : "";
+  return status + messageOf(error).slice(0, 500);
+}
+
+function toTurn(
+  model: LanguageModelV3,
+  name: string,
+  { content, finishReason, usage }: LanguageModelV3GenerateResult,
+): ModelTurn {
+  const parts = content.flatMap((part): AssistantMessage["parts"] => {
+    const providerOptions = part.providerMetadata;
+    if (part.type === "text" || part.type === "reasoning")
+      return [{ type: part.type, text: part.text.toWellFormed(), providerOptions }];
+    if (part.type !== "tool-call") return [];
+    return [
+      { type: "tool-call", id: part.toolCallId, name: part.toolName, input: part.input, providerOptions },
+    ];
+  });
+  return {
+    model: model.provider === "stand-in" ? model.modelId : name,
+    message: { role: "assistant", parts },
+    finishReason: finishReason.unified,
+    inputTokens: usage.inputTokens.total ?? 0,
+    outputTokens: usage.outputTokens.total ?? 0,
+  };
+}
+
+/** Returns the turn, or why this model did not give one. */
+async function tryModel(
+  services: Services,
+  name: string,
+  request: ModelRequest,
+): Promise<ModelTurn | string> {
+  const { system, messages, tools, signal } = request;
+  const { modelDeadline, firstRetry } = services.settings.timing;
+  const model = await loadModel(name, services).catch(messageOf);
+  if (typeof model === "string") return model;
+  const reason = (): Error => new ModelTimeout(`no answer within ${formatDuration(modelDeadline)}`);
+  let { history } = request;
+  let files = filesIn([...history, ...messages]);
+
+  for (let attempt = 1; ; attempt++) {
+    const prompt = await toModelPrompt(services.sql, system, [...history, ...messages], files);
+    try {
+      const result = await withDeadline(
+        { ms: modelDeadline, reason, parent: signal },
+        async (abortSignal) => {
+          const options = {
+            prompt,
+            tools: tools.length > 0 ? tools : undefined,
+            abortSignal,
+            providerOptions: PROVIDER_OPTIONS,
+          };
+          return request.onText ? streamTurn(model, options, request.onText) : model.doGenerate(options);
+        },
+      );
+      return toTurn(model, name, result);
+    } catch (error) {
+      signal.throwIfAborted();
+      const failure = `The model ${name} failed (${describe(error)}).`;
+      if (history.length > 0 && isTooLong(error)) {
+        history = latestWithin(history, tokensIn(history) / 2);
+        attempt--;
+        continue;
+      }
+      if (files.length > 0 && mayBeAboutFiles(error)) {
+        request.onRetry(`${failure} It is asked again without the attachments.`);
+        files = [];
+        continue;
+      }
+      const asked = APICallError.isInstance(error)
+        ? parseRetryAfter(error.responseHeaders?.["retry-after"])
+        : undefined;
+      const wait = asked ?? backoff(attempt, firstRetry, LONGEST_WAIT_MS / 2);
+      if (!isPassing(error) || attempt >= ATTEMPTS_PER_MODEL || wait > LONGEST_WAIT_MS) return failure;
+      request.onRetry(failure);
+      await sleep(wait, undefined, { signal });
+    }
+  }
+}
+
+/** One model turn. Passing faults are retried, then each fallback is tried, and only then does the run fail. */
+export async function callModel(services: Services, request: ModelRequest): Promise<ModelTurn> {
+  const failures: string[] = [];
+  for (const name of request.models) {
+    const turn = await tryModel(services, name, request);
+    if (typeof turn !== "string") return turn;
+    failures.push(turn);
+  }
+  throw new RunFailure(failures.join(" "));
+}

@@ -1,0 +1,57 @@
+import type { StoredFile } from "../../db/schema.js";
+import { decodeText } from "../../platform/config/decode-text.js";
+import { formatBytes } from "../../platform/config/server-config.js";
+import { storeFile } from "../../platform/db/blobs.js";
+import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
+import type { ActiveRun } from "../../runs/active-run.js";
+import { ROOT } from "../workspace/index.js";
+
+/** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
+export interface ShownAttachment {
+  text: string;
+  file?: StoredFile;
+}
+
+const VIEWABLE = /^(image\/(png|jpeg|gif|webp)|application\/pdf)$/;
+const READABLE = /^text\/|[/+](json|xml|yaml|x-yaml|javascript|csv|sql|x-sh)$/;
+const LARGEST_VIEWABLE_BYTES = 5 * 1024 * 1024;
+const CHARACTERS_QUOTED = 50_000;
+
+function quote({ name, mediaType, bytes }: FileData): string {
+  if (!READABLE.test(mediaType)) return "";
+  try {
+    const text = decodeText(bytes, name);
+    const cut = text.length > CHARACTERS_QUOTED ? `\n[cut after ${CHARACTERS_QUOTED} characters]` : "";
+    return `\n<file>\n${text.slice(0, CHARACTERS_QUOTED)}${cut}\n</file>`;
+  } catch {
+    return "";
+  }
+}
+
+/** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
+async function keep(
+  { workspace, services }: ActiveRun,
+  { name, mediaType, bytes }: FileData,
+): Promise<string> {
+  const safeName =
+    name
+      .replace(/[^\p{L}\p{N}._-]+/gu, "_")
+      .replace(/^\.*/, "")
+      .slice(-100) || "file";
+  const taken = await workspace.entries();
+  let path = `attachments/${safeName}`;
+  for (let copy = 2; taken.has(path); copy++) path = `attachments/${copy}-${safeName}`;
+  const text = READABLE.test(mediaType) ? Buffer.from(bytes).toString() : "";
+  const content = services.scrubber.find(text) ? Buffer.from(services.scrubber.scrub(text)) : bytes;
+  return workspace.change([[path, content]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
+}
+
+/** A file that cannot be fetched is told to the model, and never fails the run. */
+export async function showAttachment(run: ActiveRun, attachment: Attachment): Promise<ShownAttachment> {
+  const file = await attachment.download().catch(messageOf);
+  if (typeof file === "string")
+    return { text: `Attached file ${attachment.name} could not be read: ${file}` };
+  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(run, file)}${quote(file)}`;
+  const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
+  return isViewable ? { text, file: await storeFile(run.services.sql, file) } : { text };
+}

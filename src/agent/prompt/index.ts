@@ -1,0 +1,78 @@
+import type { InstructionFunction } from "../../api-types/own-code.js";
+import { readState } from "../../core/state.js";
+import { openAlerts } from "../../delivery/alerts.js";
+import { replyOutput } from "../../delivery/outputs.js";
+import { decodeText } from "../../platform/config/decode-text.js";
+import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
+import { messageOf } from "../../plugin/index.js";
+import type { ActiveRun } from "../../runs/active-run.js";
+import { RunFailure } from "../failure.js";
+import type { Task } from "../task.js";
+import { gatewayInstructions, paragraphs } from "./instructions.js";
+import { storesNote } from "./passages.js";
+
+/** Fills placeholders once, so that a stored value is never read as one. */
+async function fill(
+  run: ActiveRun,
+  text: string | undefined,
+  state: () => Promise<Record<string, string>>,
+): Promise<string> {
+  const values = new Map<string, string | undefined>();
+  for (const { scope, name, text: written } of placeholdersIn(text ?? "")) {
+    const bytes = scope === "artifact" ? await run.workspace.find(name) : undefined;
+    const stored =
+      scope === "artifact"
+        ? undefined
+        : new Map(Object.entries(await state())).get(scope === "conversation" ? name : `${scope}:${name}`);
+    values.set(written, bytes ? decodeText(bytes, name) : stored);
+  }
+  return replacePlaceholders(text ?? "", ({ scope, isOptional, text: written }) => {
+    const value = values.get(written) ?? (isOptional ? "" : undefined);
+    if (value !== undefined) return value;
+    const complaint = `The instructions use ${written}, which has no value. Set it, or write ${written.replace("}", "?}")}.`;
+    // A bare word in braces may well be meant as it stands.
+    if (scope !== "conversation") throw new RunFailure(complaint);
+    run.warnings.add(complaint);
+    return written;
+  });
+}
+
+async function alertsNote({ services, agent, revision }: ActiveRun): Promise<string | undefined> {
+  const open = revision.config.alerts ? await openAlerts(services.sql, agent) : [];
+  const lines = open.map(({ key, message, since }) => `- ${key}, since ${since.toISOString()}: ${message}`);
+  return lines.length > 0
+    ? `## Open alerts\n\nReport on each again under the same key, as firing or ok.\n\n${lines.join("\n")}`
+    : undefined;
+}
+
+/** Global instruction, role, instruction and guidance, then the gateway's own. It is made anew for each turn. */
+export async function systemPrompt(run: ActiveRun, { brief, isFinal }: Task): Promise<string> {
+  const { services, revision, cause, agent } = run;
+  const { config } = revision;
+  let stored: Promise<Record<string, string>> | undefined;
+  const state = (): Promise<Record<string, string>> => (stored ??= readState(services.sql, run.stateOwners));
+  const part = async (text: string | undefined, compute?: InstructionFunction): Promise<string> => {
+    if (!compute) return fill(run, text, state);
+    const context = { agent, sender: cause.sender, variables: cause.variables, state: await state() };
+    return Promise.resolve(context)
+      .then(compute)
+      .catch((error: unknown) => {
+        throw new RunFailure(`An instruction function failed: ${messageOf(error)}`);
+      });
+  };
+
+  const own = services.instructions[config.inline ? `${config.name}/${config.inline.name}` : config.name];
+  const isDelivered = isFinal && Boolean(config.outputs?.length || replyOutput(cause));
+  return services.scrubber.scrub(
+    paragraphs([
+      await part(config.globalInstruction, own?.globalInstruction),
+      await part(config.prompt.role && `Your role: ${config.prompt.role}`),
+      await part(config.prompt.systemPrompt ?? revision.instruction, own?.instruction),
+      await part(config.prompt.guidance),
+      gatewayInstructions(revision, services.catalog.plugins, isDelivered),
+      storesNote(config),
+      await alertsNote(run),
+      brief,
+    ]),
+  );
+}

@@ -1,0 +1,132 @@
+import { z } from "zod";
+import { type GuardedRequest, guardedFetch, readBody } from "../../../platform/net/guarded-fetch.js";
+import { networkError } from "../../../platform/net/index.js";
+import { InputError } from "../../../plugin/index.js";
+import { builtIn, type CallContext } from "../tool.js";
+
+const BYTES_LIMIT = 2 * 1024 * 1024;
+const timeoutMs = 30_000;
+const url = z.string().describe("A full, public http or https URL.");
+const UNREAD_ELEMENTS = ["img", "nav", "script", "style", "noscript", "svg"];
+
+async function request(
+  { services, signal }: CallContext,
+  address: string,
+  init: GuardedRequest,
+): Promise<{ response: Response; text: string }> {
+  const response = await guardedFetch(
+    address,
+    { ...init, signal },
+    services.settings.allowedPrivateHosts,
+  ).catch((error: unknown) => {
+    throw networkError(error);
+  });
+  const type = response.headers.get("content-type") ?? "text/plain";
+  if (!/text|json|xml|javascript|form/.test(type)) {
+    await response.body?.cancel();
+    return { response, text: `[The body is ${type}, which is not text.]` };
+  }
+  const bytes = await readBody(response, BYTES_LIMIT, "The response", "cut");
+  const isLegacy = /charset="?(iso-8859-1|windows-1252)/i.test(type);
+  return {
+    response,
+    text:
+      bytes.toString(isLegacy ? "latin1" : "utf8") + (bytes.length === BYTES_LIMIT ? "\n[Cut at 2 MB.]" : ""),
+  };
+}
+
+const web_fetch = builtIn({
+  description: "Fetches a web page as readable text.",
+  input: z.object({ url }),
+  timeoutMs,
+  reachesOut: true,
+  async call(input, context) {
+    const { response, text } = await request(context, input.url, {
+      headers: { "user-agent": "swarmlord-gateway" },
+    });
+    if (!response.ok) throw new Error(`The server answered HTTP ${response.status}. ${text.slice(0, 500)}`);
+    if (!response.headers.get("content-type")?.includes("html"))
+      return { output: text || `HTTP ${response.status}, with an empty body.` };
+    const { convert } = await import("html-to-text");
+    const selectors = UNREAD_ELEMENTS.map((selector) => ({ selector, format: "skip" }));
+    return { output: convert(text, { wordwrap: false, limits: { maxDepth: 100 }, selectors }) };
+  },
+});
+
+const web_request = builtIn({
+  description: "Makes an HTTP request, and returns the status, the headers and the body.",
+  input: z.object({
+    url,
+    method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),
+    headers: z.record(z.string(), z.string()).optional(),
+    body: z.string().optional(),
+  }),
+  repeatable: false,
+  timeoutMs,
+  reachesOut: true,
+  async call({ url: address, ...init }, context) {
+    const { response, text } = await request(context, address, init);
+    return { output: { status: response.status, headers: Object.fromEntries(response.headers), body: text } };
+  },
+});
+
+const hits = z
+  .array(
+    z.object({
+      title: z.string(),
+      url: z.string(),
+      description: z.string().nullish(),
+      content: z.string().nullish(),
+    }),
+  )
+  .default([]);
+const searchAnswer = z.object({ results: hits, web: z.object({ results: hits }).optional() });
+
+/** The first engine that the operator has set up. Its address is the operator's, so it is not guarded. */
+function searchRequest(query: string, secret: (name: string) => string | undefined): Request {
+  const [brave, tavily, searxng] = ["BRAVE_API_KEY", "TAVILY_API_KEY", "SEARXNG_URL"].map(secret);
+  const q = encodeURIComponent(query.toWellFormed());
+  if (brave) {
+    return new Request(
+      `${secret("BRAVE_API_URL") ?? "https://api.search.brave.com"}/res/v1/web/search?q=${q}`,
+      { headers: { "x-subscription-token": brave } },
+    );
+  }
+  if (tavily) {
+    const headers = { authorization: `Bearer ${tavily}`, "content-type": "application/json" };
+    return new Request(`${secret("TAVILY_API_URL") ?? "https://api.tavily.com"}/search`, {
+      method: "POST",
+      headers,
+      body: JSON.stringify({ query, max_results: 10 }),
+    });
+  }
+  if (searxng) return new Request(`${searxng.replace(/\/+$/, "")}/search?format=json&q=${q}`);
+  throw new InputError(
+    "Search is not set up. The operator must store BRAVE_API_KEY, TAVILY_API_KEY or SEARXNG_URL.",
+  );
+}
+
+const web_search = builtIn({
+  description: "Searches the web.",
+  input: z.object({ query: z.string().min(1), limit: z.int().min(1).max(10).default(5) }),
+  timeoutMs,
+  reachesOut: true,
+  async call({ query, limit }, { services, signal }) {
+    const response = await fetch(
+      searchRequest(query, (name) => services.secrets.get(name)),
+      { signal },
+    );
+    if (!response.ok) throw new Error(`The search engine answered HTTP ${response.status}.`);
+    const { web, results } = searchAnswer.parse(await response.json());
+    const found = (web?.results ?? results).slice(0, limit);
+    return {
+      output: found.map(({ title, url, description, content }) => ({
+        title,
+        url,
+        snippet: description ?? content,
+      })),
+    };
+  },
+});
+
+export const webTools = { web_fetch, web_request, web_search };

@@ -1,0 +1,61 @@
+import { basename, relative, resolve } from "node:path";
+import type { CommandDefinition } from "../../platform/config/tool-schema.js";
+import { InputError } from "../../plugin/index.js";
+
+// These rules catch mistakes. They are no sandbox: any interpreter that is allowed can do whatever they forbid.
+
+const DENIED_COMMANDS =
+  "rm rmdir sudo su chmod chown dd mkfs fdisk mount umount kill killall reboot shutdown passwd useradd userdel".split(
+    " ",
+  );
+const DENIED_PATTERNS = [
+  /\brm\s+-\w*(rf|fr)/i,
+  /(>\s*|\bof=|\btee\s+)\/(dev\/(?!null)|etc\/)/,
+  /:\s*\(\)\s*\{.*\|.*&/,
+  /\b(wget|curl)\b[^|]*\|\s*\w*sh\b/,
+  /\bchmod\s+(-\w+\s+)?777/,
+  /--no-preserve-root/,
+];
+
+export interface CommandInput {
+  command?: string;
+  args: string[];
+}
+
+function leaves(folder: string, argument: string): boolean {
+  // The path may be the whole argument, or the value of an option.
+  const candidates = [argument, argument.slice(argument.indexOf("=") + 1), argument.replace(/^-\w/, "")];
+  return candidates.some((path) => relative(folder, resolve(folder, path)).split(/[\\/]/)[0] === "..");
+}
+
+/** The program and its arguments, or an `InputError` that says which rule forbids them. */
+export function checkedCommand(
+  definition: CommandDefinition,
+  input: CommandInput,
+  folder: string,
+): [string, ...string[]] {
+  const { allowedCommands, deniedCommands, denyByDefault } = definition;
+  const [named = "", ...inline] =
+    !input.command || input.command === definition.command
+      ? [definition.command ?? ""]
+      : input.command.trim().split(/\s+/);
+  if (!named) throw new InputError("Name the command to run.");
+  const isConfigured = named === definition.command;
+
+  const allowed = allowedCommands ?? (denyByDefault ? [] : definition.command && [definition.command]);
+  if (allowed && !allowed.includes(named) && (!isConfigured || denyByDefault)) {
+    throw new InputError(
+      `${named} is not allowed. The allowed commands are: ${[allowed].flat().join(", ") || "none"}.`,
+    );
+  }
+  if ([...DENIED_COMMANDS, ...deniedCommands].includes(basename(named).replace(/^mkfs\..*/, "mkfs")))
+    throw new InputError(`${named} is denied.`);
+
+  const added = [...inline, ...input.args];
+  const line: [string, ...string[]] = [named, ...(isConfigured ? definition.args : []), ...added];
+  if (DENIED_PATTERNS.some((pattern) => pattern.test(line.join(" "))))
+    throw new InputError("This command line matches a denied pattern.");
+  const outside = added.find((argument) => leaves(folder, argument));
+  if (outside) throw new InputError(`${outside} is outside the working directory.`);
+  return line;
+}

@@ -1,0 +1,147 @@
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, realpathSync } from "node:fs";
+import { delimiter, dirname, resolve } from "node:path";
+import { z } from "zod";
+import { mapStrings, render, secretsIn } from "../../platform/config/templates.js";
+import type { CommandDefinition } from "../../platform/config/tool-schema.js";
+import { InputError } from "../../plugin/index.js";
+import { bundleOnDisk } from "./bundle-on-disk.js";
+import { type CommandInput, checkedCommand } from "./command-policy.js";
+import { type AgentTool, type CallContext, inputOf } from "./tool.js";
+
+const OUTPUT_LIMIT = 1_000_000;
+const SYSTEM_PATHS = ["/usr", "/bin", "/sbin", "/lib", "/lib64"].concat(
+  [
+    "alternatives",
+    "ssl/certs",
+    "resolv.conf",
+    "hosts",
+    "nsswitch.conf",
+    "passwd",
+    "group",
+    "localtime",
+    "ld.so.cache",
+  ].map((name) => `/etc/${name}`),
+);
+const SANDBOX_FLAGS = [
+  ...[
+    "--die-with-parent",
+    "--unshare-pid",
+    "--unshare-ipc",
+    "--cap-drop",
+    "ALL",
+    "--proc",
+    "/proc",
+    "--dev",
+    "/dev",
+    "--tmpfs",
+    "/tmp",
+  ],
+  ...SYSTEM_PATHS.flatMap((path) => ["--ro-bind-try", path, path]),
+];
+
+function findProgram(name: string, folder: string): string | undefined {
+  const places = /[\\/]/.test(name) ? [folder] : (process.env.PATH ?? "").split(delimiter).filter(Boolean);
+  return places.map((place) => resolve(place, name)).find((path) => existsSync(path));
+}
+
+let bubblewrap: { path?: string } | undefined;
+
+/** Installed is not enough: containers often forbid the namespaces that it needs. */
+export function workingBubblewrap(): string | undefined {
+  if (!bubblewrap) {
+    const path = findProgram("bwrap", "/");
+    bubblewrap = {
+      path: path && spawnSync(path, [...SANDBOX_FLAGS, "true"]).status === 0 ? path : undefined,
+    };
+  }
+  return bubblewrap.path;
+}
+
+/** Under bubblewrap the command sees the system's programs, its own, and its folder, and can write only there. */
+function confined(program: string, args: string[], folder: string): [string, string[]] {
+  const bwrap = workingBubblewrap();
+  if (!bwrap) return [program, args];
+  const real = realpathSync(program);
+  const isSystems = SYSTEM_PATHS.some((path) => program.startsWith(`${path}/`) && real.startsWith("/usr/"));
+  const own = isSystems || dirname(program).startsWith(folder) ? [] : ["--ro-bind", real, program];
+  return [
+    bwrap,
+    [...SANDBOX_FLAGS, ...own, "--bind", folder, folder, "--chdir", folder, "--", program, ...args],
+  ];
+}
+
+async function run(
+  definition: CommandDefinition,
+  input: CommandInput,
+  { services, revision, signal, progress }: CallContext,
+): Promise<string> {
+  const folder = resolve(await bundleOnDisk(services, revision.files), definition.workingDirectory ?? ".");
+  if (!existsSync(folder))
+    throw new InputError(`The working directory ${definition.workingDirectory} does not exist.`);
+  const [name, ...args] = checkedCommand(definition, input, folder);
+  const program = findProgram(name, folder);
+  if (!program)
+    throw new InputError(
+      `There is no program ${name}. It is not run through a shell, so give its arguments in args.`,
+    );
+  const secrets = services.secrets.require(secretsIn(definition.env));
+  const env = mapStrings(definition.env, (text) => render(text, { secrets }));
+
+  // In a group of its own, so that whatever it starts can be killed with it.
+  const child = spawn(...confined(program, args, folder), {
+    cwd: folder,
+    env,
+    detached: true,
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const killGroup = (): void => {
+    try {
+      if (child.pid) process.kill(-child.pid, "SIGKILL");
+    } catch {
+      // It has ended already.
+    }
+  };
+  signal.addEventListener("abort", killGroup);
+  child.once("exit", killGroup);
+  let output = "";
+  let reported = 0;
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding("utf8").on("data", (chunk: string) => {
+      if (output.length >= OUTPUT_LIMIT) return;
+      output += chunk;
+      // Whole lines only, so that no secret is cut in two before it is scrubbed.
+      const end = output.lastIndexOf("\n") + 1;
+      if (end > reported) progress(output.slice(reported, end));
+      reported = end;
+    });
+  }
+  const [code, killedBy] = await once(child, "close");
+  if (code !== 0)
+    throw new Error(`${output}\n[${killedBy ? `Killed by ${killedBy}` : `Exit code ${code}`}]`.trim());
+  return output || "(no output)";
+}
+
+const args = z
+  .array(z.string())
+  .default([])
+  .describe("Further arguments. There is no shell, so each is passed as it is.");
+const fixedInput = z.object({ args });
+const openInput = z.object({ command: z.string().optional().describe("The program to run."), args });
+
+export function commandTool(name: string, definition: CommandDefinition): AgentTool {
+  const { command, allowedCommands } = definition;
+  const usual = command
+    ? `Runs \`${[command, ...definition.args].join(" ")}\` on the host.`
+    : "Runs a program on the host.";
+  return {
+    name,
+    description: `${definition.description ?? usual}${allowedCommands ? ` Allowed programs: ${allowedCommands.join(", ")}.` : ""}`,
+    ...inputOf(command && !allowedCommands ? fixedInput : openInput),
+    repeatable: false,
+    reachesOut: true,
+    timeoutMs: definition.maxExecutionTime,
+    call: async (input, context) => ({ output: await run(definition, input as CommandInput, context) }),
+  };
+}

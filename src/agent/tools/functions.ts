@@ -1,0 +1,60 @@
+import { join } from "node:path";
+import { z } from "zod";
+import { defineTool, type Tool } from "../../api-types/own-code.js";
+import type { Services } from "../../platform/node/index.js";
+import { InputError, messageOf } from "../../plugin/index.js";
+import { bundleOnDisk } from "./bundle-on-disk.js";
+import { type BuiltIn, inputOf } from "./tool.js";
+
+const toolShape = z.object({ description: z.string(), input: z.instanceof(z.ZodType), run: z.function() });
+const loaded = new Map<string, Tool>();
+
+/** Loads a tool from an agent's folder into this process. It may import its neighbours, Node, zod and `defineTool`. */
+export async function loadToolFile(
+  services: Services,
+  files: Record<string, string>,
+  path: string,
+): Promise<Tool> {
+  const folder = await bundleOnDisk(services, files);
+  const file = join(folder, path);
+  const known = loaded.get(file);
+  if (known) return known;
+  const { createJiti } = await import("jiti");
+  const virtualModules = { "swarmlord-gateway": { defineTool }, zod: await import("zod") };
+  const tool = await createJiti(file, { virtualModules, fsCache: false, tryNative: false })
+    .import(file, { default: true })
+    .catch((error: unknown) => {
+      throw new InputError(
+        `${path} cannot be loaded: ${messageOf(error).split("\nRequire stack")[0]?.replaceAll(`${folder}/`, "")}`,
+      );
+    });
+  if (!toolShape.safeParse(tool).success)
+    throw new InputError(`${path} must say: export default defineTool({ description, input, run }).`);
+  loaded.set(file, tool as Tool);
+  return tool as Tool;
+}
+
+export function fromOwnTool(tool: Tool): BuiltIn {
+  return {
+    description: tool.description,
+    ...inputOf(tool.input),
+    repeatable: tool.repeatable ?? false,
+    isLongRunning: tool.longRunning,
+    async call(input, { services, revision, cause, workspace, signal, callId, progress }) {
+      const output = await tool.run(input, {
+        signal,
+        callId,
+        progress,
+        agent: revision.config.name,
+        sender: cause.sender,
+        secret: (name) => services.secrets.get(name),
+        readFile: (path) => workspace.read(path),
+        writeFile: (path, content) =>
+          workspace.change([
+            [path, Buffer.from(typeof content === "string" ? services.scrubber.scrub(content) : content)],
+          ]),
+      });
+      return { output };
+    },
+  };
+}

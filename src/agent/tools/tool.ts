@@ -1,0 +1,97 @@
+import type { JSONSchema7 } from "@ai-sdk/provider";
+import { z } from "zod";
+import type { StateOwners } from "../../core/state.js";
+import type { Dispatch } from "../../delivery/outbox.js";
+import type { Cause } from "../../delivery/outputs.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { validate } from "../../plugin/index.js";
+import type { Call } from "../loop.js";
+import type { Workspace } from "../workspace/index.js";
+
+/** The run that a tool works for. */
+export interface ToolHost {
+  services: Services;
+  revision: Revision;
+  cause: Cause & { sender: string };
+  workspace: Workspace;
+  stateOwners: StateOwners;
+}
+
+export interface CallContext extends ToolHost {
+  signal: AbortSignal;
+  callId: string;
+  /** The call's key in the journal. */
+  key: string;
+  progress(text: string): void;
+}
+
+export interface ToolOutput {
+  output: unknown;
+  /** Ends the run with this final text. */
+  finalText?: string;
+  warning?: string;
+  transferTo?: string;
+  calls?: Call[];
+  /** They commit with the call's result. */
+  writes?: Write[];
+}
+
+/** The model gets the outcome of these sends once the outbox has it. */
+export interface ToolSends {
+  dispatch: Dispatch;
+  isMessage: boolean;
+}
+
+/** A tool as the run engine sees it, whatever it came from. */
+export interface AgentTool {
+  name: string;
+  description: string;
+  inputSchema: JSONSchema7;
+  /** Whether a call that a crash cut off may simply be made again. */
+  repeatable: boolean;
+  /** Reactions and the like, which do not count as work. */
+  isSignal?: boolean;
+  isLongRunning?: boolean;
+  /** It runs an agent, which may park the run. Only that agent's failure is told to the model. */
+  isAgent?: boolean;
+  /** It acts on the host or the network, so a replay needs its recorded result. */
+  reachesOut?: boolean;
+  timeoutMs?: number;
+  /** Checks the model's arguments. Throws an `InputError` that the model can act on. */
+  parse(input: unknown): unknown;
+  /** A throw is told to the model. */
+  call(input: unknown, context: CallContext): Promise<ToolOutput | ToolSends>;
+}
+
+const jsonSchemas = new WeakMap<z.ZodType, JSONSchema7>();
+
+/** The two halves of an `AgentTool` that a zod schema gives. */
+export function inputOf(schema: z.ZodType): Pick<AgentTool, "inputSchema" | "parse"> {
+  let inputSchema = jsonSchemas.get(schema);
+  if (!inputSchema) {
+    const { $schema: _, ...rest } = z.toJSONSchema(schema, {
+      io: "input",
+      target: "draft-7",
+      unrepresentable: "any",
+    });
+    inputSchema = rest as JSONSchema7;
+    jsonSchemas.set(schema, inputSchema);
+  }
+  return { inputSchema, parse: (input) => validate(schema, input, "The input") };
+}
+
+export type BuiltIn = Omit<AgentTool, "name">;
+
+/** Repeatable unless it says otherwise: what it changes in the workspace commits only with its result. */
+export function builtIn<Input>({
+  input,
+  ...rest
+}: Partial<Omit<BuiltIn, "call">> & {
+  description: string;
+  input: z.ZodType<Input>;
+  call(input: Input, context: CallContext): Promise<ToolOutput>;
+}): BuiltIn {
+  return { repeatable: true, ...inputOf(input), ...rest };
+}

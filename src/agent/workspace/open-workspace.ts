@@ -1,0 +1,50 @@
+import type { Revision } from "../../platform/catalog/index.js";
+import { CONFIG_FILE } from "../../platform/config/bundle.js";
+import { isInStore } from "../../platform/config/check-stores.js";
+import type { Services } from "../../platform/node/index.js";
+import { Workspace } from "./index.js";
+
+const seeds = new WeakMap<Revision["files"], Record<string, string>>();
+
+/** The bundle, less what is there for the gateway and not for the model. */
+function seedOf(revision: Revision): Record<string, string> {
+  const isPrivate = (path: string): boolean =>
+    path === CONFIG_FILE ||
+    path.startsWith("fixtures/") ||
+    path.startsWith("tools/") ||
+    Object.values(revision.config.stores).some((store) => isInStore(store, path)) ||
+    [revision, ...revision.members.values()].some(({ toolFiles }) => Object.values(toolFiles).includes(path));
+  const seed =
+    seeds.get(revision.files) ??
+    Object.fromEntries(Object.entries(revision.files).filter(([path]) => !isPrivate(path)));
+  seeds.set(revision.files, seed);
+  return seed;
+}
+
+export function openWorkspace(
+  { sql, settings }: Services,
+  revision: Revision,
+  conversationId: string,
+  runId: string,
+): Workspace {
+  const { name, schedule, persist = schedule ? "agent" : "conversation" } = revision.config;
+  const keeper = persist === "agent" ? `agent:${name}` : conversationId;
+  return new Workspace(
+    sql,
+    { seed: seedOf(revision), conversationId, keeper, runId },
+    settings.limits.workspaceBytes,
+  );
+}
+
+/** A workspace that shares nothing, for an agent that is called in isolation. */
+export function openScratchWorkspace(
+  { sql, settings }: Services,
+  revision: Revision,
+  owner: string,
+): Workspace {
+  return new Workspace(
+    sql,
+    { seed: seedOf(revision), conversationId: owner, keeper: owner, runId: owner },
+    settings.limits.workspaceBytes,
+  );
+}
