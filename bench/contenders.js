@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { createClient } from "../dist/src/sdk/client.js";
+import { createClient } from "../dist/src/sdk/index.js";
 
 const TOKEN = "bench-admin-token";
 const SCRIPTS = {

@@ -37,5 +37,5 @@ export {
   type Tool,
   type ToolContext,
 } from "./api-types/own-code.js";
-export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/client.js";
-export { createGateway, type Gateway, type GatewayOptions } from "./server/gateway.js";
+export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/index.js";
+export { createGateway, type Gateway, type GatewayOptions } from "./server/index.js";

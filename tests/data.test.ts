@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { createGateway } from "../src/index.js";
-import { createClient } from "../src/sdk/client.js";
+import { createClient } from "../src/sdk/index.js";
 import { botOn, calling, database, dump, slackBot, start, texts } from "./support/gateway.js";
 import { cliFor, folder, runCli } from "./support/processes.js";
 

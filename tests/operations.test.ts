@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { deleteExpired } from "../src/db/retention.js";
 import { GroupCommit } from "../src/platform/db/group-commit.js";
+import { deleteExpired } from "../src/server/admin/retention.js";
 import { bearer, database, heldTurn, serving, slackBot, start, texts } from "./support/gateway.js";
 
 test("metrics count events, runs, deliveries and tokens, and show the queue's age", async () => {

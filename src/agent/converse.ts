@@ -1,10 +1,10 @@
-import { readState, writeState } from "../core/state.js";
+import { readState, writeState } from "../pipeline/records/state.js";
+import type { ActiveRun } from "../pipeline/runs/active-run.js";
+import { askModel } from "../pipeline/runs/ask-model.js";
+import { streamDraft, streamsAnswer, withdrawDraft } from "../pipeline/runs/draft.js";
+import { callTool } from "../pipeline/runs/tool-calls.js";
 import { nameOf } from "../platform/config/members.js";
 import { publishText } from "../platform/node/live-text.js";
-import type { ActiveRun } from "../runs/active-run.js";
-import { askModel } from "../runs/ask-model.js";
-import { streamDraft, streamsAnswer, withdrawDraft } from "../runs/draft.js";
-import { callTool } from "../runs/tool-calls.js";
 import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { type Answer, runLoop } from "./loop.js";

@@ -1,9 +1,9 @@
-import type { Directive } from "../db/schema.js";
-import { type ActiveRun, recordWithFiles } from "../runs/active-run.js";
-import { announce } from "../runs/announce.js";
-import { buildInput, type RunInput } from "../runs/input.js";
-import { tellCaller } from "../runs/protocols.js";
-import { callTool } from "../runs/tool-calls.js";
+import type { Directive } from "../pipeline/records/schema.js";
+import { type ActiveRun, recordWithFiles } from "../pipeline/runs/active-run.js";
+import { announce } from "../pipeline/runs/announce.js";
+import { buildInput, type RunInput } from "../pipeline/runs/input.js";
+import { tellCaller } from "../pipeline/runs/protocols.js";
+import { callTool } from "../pipeline/runs/tool-calls.js";
 import { type Answer, answerOf } from "./loop.js";
 import type { UserMessage } from "./messages.js";
 import { runMember } from "./teams/index.js";

@@ -1,4 +1,4 @@
-import type { ActiveRun } from "../runs/active-run.js";
+import type { ActiveRun } from "../pipeline/runs/active-run.js";
 import type { Answer } from "./loop.js";
 import type { UserMessage } from "./messages.js";
 

@@ -4,7 +4,7 @@ import { loadEnvironment } from "../platform/config/environment.js";
 import { devHomeOf, homeOf } from "../platform/config/home.js";
 import { cleanPasted } from "../platform/config/pasted.js";
 import { InputError } from "../plugin/errors.js";
-import { type Client, createClient } from "../sdk/client.js";
+import { type Client, createClient } from "../sdk/index.js";
 
 const ADDRESS_FILE = "gateway.json";
 

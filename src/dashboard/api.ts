@@ -1,6 +1,6 @@
 import { useState } from "react";
 import useSWR, { mutate, type SWRConfiguration, type SWRResponse } from "swr";
-import { ApiError, createClient } from "../sdk/client.js";
+import { ApiError, createClient } from "../sdk/index.js";
 
 /** The browser adds the session's cookie. */
 export const api = createClient({ url: location.origin });

@@ -1,4 +1,5 @@
 import { RunFailure } from "../agent/failure.js";
+import type { ActiveRun } from "../pipeline/runs/active-run.js";
 import { nameOf } from "../platform/config/members.js";
 import type { TeamConfig } from "../platform/config/team-schema.js";
 import { digest } from "../platform/db/ids.js";
@@ -7,7 +8,6 @@ import { guardedFetch } from "../platform/net/guarded-fetch.js";
 import { withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
-import type { ActiveRun } from "../runs/active-run.js";
 
 /** What a `remote` agent needs in either protocol. */
 export interface RemoteCall extends Pick<TeamConfig, "url" | "peer"> {

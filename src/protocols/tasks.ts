@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { decideApproval } from "../core/approvals.js";
-import type { Directive } from "../db/schema.js";
-import { accept, requireAccepted } from "../ingress/accept.js";
-import type { Stored } from "../ingress/store-event.js";
+import { accept, requireAccepted } from "../pipeline/ingress/accept.js";
+import { decideApproval } from "../pipeline/records/approvals.js";
+import type { Stored } from "../pipeline/records/intake.js";
+import type { Directive } from "../pipeline/records/schema.js";
+import type { RunState } from "../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { MAX_DEPTH } from "../platform/config/check-team.js";
@@ -10,7 +11,6 @@ import { newId } from "../platform/db/ids.js";
 import type { Services } from "../platform/node/index.js";
 import { liveTextOf } from "../platform/node/live-text.js";
 import { InputError, type Variables } from "../plugin/index.js";
-import type { RunState } from "../runs/follow.js";
 import { mayApprove } from "./access.js";
 
 // What A2A and ROAR share: a task is a run, and enters the pipeline where every event does.

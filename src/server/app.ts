@@ -5,6 +5,7 @@ import { asInputError, headersFor, RateLimited } from "../platform/node/faults.j
 import type { Services } from "../platform/node/index.js";
 import { tooManyRequests } from "../plugin/index.js";
 import { packageVersion } from "../plugin/package-files.js";
+import { protocolRoutes } from "../protocols/index.js";
 import { accessRoutes } from "./api/access.js";
 import { agentRoutes } from "./api/agents.js";
 import { configRoutes } from "./api/config.js";
@@ -17,7 +18,6 @@ import { runRoutes } from "./api/runs.js";
 import { storeRoutes } from "./api/stores.js";
 import { requireAdmin, sessionRoutes } from "./auth.js";
 import { dashboardRoutes } from "./dashboard-files.js";
-import { protocolRoutes } from "./protocols.js";
 import { publicRoutes } from "./public-routes.js";
 
 const HEALTH_DEADLINE = { ms: 2000, reason: () => new Error("The database did not answer.") };

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
-import { startWatchers } from "../ingress/watchers.js";
+import { startRetention, startWorkers } from "../pipeline/index.js";
+import { startWatchers } from "../pipeline/ingress/watchers.js";
 import type { Services } from "../platform/node/index.js";
+import { registerProtocols, startProtocols } from "../protocols/index.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
 import { type OnStop, openServices, type Wiring } from "./open-services.js";
-import { registerProtocols, startProtocols } from "./protocols.js";
 import { startTracing } from "./tracing.js";
-import { startRetention, startWorkers } from "./workers.js";
 
 export interface RunningNode {
   url: string;

@@ -1,7 +1,7 @@
 import { Hono } from "hono";
-import { receiveReport } from "../ingress/delivery-reports.js";
-import { endpointAtPath } from "../ingress/endpoint.js";
-import { receive } from "../ingress/receive.js";
+import { receiveReport } from "../pipeline/ingress/delivery-reports.js";
+import { endpointAtPath } from "../pipeline/ingress/endpoint.js";
+import { receive } from "../pipeline/ingress/index.js";
 import { requireToken } from "../platform/access/signed-links.js";
 import { readBlob } from "../platform/db/blobs.js";
 import type { Services } from "../platform/node/index.js";

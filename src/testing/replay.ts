@@ -9,7 +9,7 @@ import { compileAgent } from "../platform/config/index.js";
 import type { Recordings } from "../platform/node/index.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
-import type { GatewayOptions } from "../server/gateway.js";
+import type { GatewayOptions } from "../server/index.js";
 import { differences } from "./compare.js";
 import { fenceNetwork } from "./network-fence.js";
 import type { ModelReply } from "./scripted-model.js";

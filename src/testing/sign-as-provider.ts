@@ -1,4 +1,4 @@
-import { withCredentials } from "../ingress/endpoint.js";
+import { withCredentials } from "../pipeline/ingress/endpoint.js";
 import type { TriggerConfig } from "../platform/config/agent-schema.js";
 import type { Plugin, Simulator, UnsignedRequest } from "../plugin/index.js";
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import postgres from "postgres";
 import { startEmbeddedPostgres } from "../../dist/src/platform/db/embedded/index.js";
-import { createClient } from "../../dist/src/sdk/client.js";
+import { createClient } from "../../dist/src/sdk/index.js";
 import { audit } from "./audit.js";
 import { FAULTS, until } from "./faults.js";
 import { Node } from "./node.js";

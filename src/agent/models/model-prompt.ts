@@ -4,7 +4,7 @@ import type {
   LanguageModelV3Prompt,
 } from "@ai-sdk/provider";
 import type { Sql } from "postgres";
-import type { StoredFile } from "../../db/schema.js";
+import type { StoredFile } from "../../pipeline/records/schema.js";
 import { readBlob } from "../../platform/db/blobs.js";
 import type { AssistantMessage, Message } from "../messages.js";
 

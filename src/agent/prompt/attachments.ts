@@ -1,9 +1,9 @@
-import type { StoredFile } from "../../db/schema.js";
+import type { StoredFile } from "../../pipeline/records/schema.js";
+import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { formatBytes } from "../../platform/config/server-config.js";
 import { storeFile } from "../../platform/db/blobs.js";
 import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
-import type { ActiveRun } from "../../runs/active-run.js";
 import { ROOT } from "../workspace/index.js";
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */

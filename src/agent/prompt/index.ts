@@ -1,11 +1,11 @@
 import type { InstructionFunction } from "../../api-types/own-code.js";
-import { readState } from "../../core/state.js";
-import { openAlerts } from "../../delivery/alerts.js";
-import { replyOutput } from "../../delivery/outputs.js";
+import { openAlerts } from "../../pipeline/alerts/index.js";
+import { replyOutput } from "../../pipeline/delivery/outputs.js";
+import { readState } from "../../pipeline/records/state.js";
+import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
 import { messageOf } from "../../plugin/index.js";
-import type { ActiveRun } from "../../runs/active-run.js";
 import { RunFailure } from "../failure.js";
 import type { Task } from "../task.js";
 import { gatewayInstructions, paragraphs } from "./instructions.js";

@@ -1,7 +1,7 @@
-import type { ConversationSummary } from "../../db/schema.js";
+import type { ConversationSummary } from "../../pipeline/records/schema.js";
+import type { ActiveRun } from "../../pipeline/runs/active-run.js";
+import { askModel } from "../../pipeline/runs/ask-model.js";
 import { toJson } from "../../platform/db/index.js";
-import type { ActiveRun } from "../../runs/active-run.js";
-import { askModel } from "../../runs/ask-model.js";
 import { RunFailure } from "../failure.js";
 import { type Message, textOf } from "../messages.js";
 import { summaryRequest, tokensIn, windowOf } from "./history-window.js";

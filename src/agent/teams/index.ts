@@ -1,10 +1,10 @@
-import { appOwner } from "../../core/state.js";
+import { appOwner } from "../../pipeline/records/state.js";
+import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import type { Revision } from "../../platform/catalog/index.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
-import type { ActiveRun } from "../../runs/active-run.js";
 import { llm } from "../converse.js";
 import { judgeCalls, missedOf } from "../expected-tools.js";
 import { RunFailure } from "../failure.js";

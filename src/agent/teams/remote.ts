@@ -1,6 +1,6 @@
+import { recordWithFiles } from "../../pipeline/runs/active-run.js";
+import { loadProtocol } from "../../pipeline/runs/protocols.js";
 import { nameOf } from "../../platform/config/members.js";
-import { recordWithFiles } from "../../runs/active-run.js";
-import { loadProtocol } from "../../runs/protocols.js";
 import { RunFailure } from "../failure.js";
 import { answerOf } from "../loop.js";
 import type { AgentType } from "../task.js";

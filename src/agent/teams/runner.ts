@@ -1,4 +1,4 @@
-import { callTool } from "../../runs/tool-calls.js";
+import { callTool } from "../../pipeline/runs/tool-calls.js";
 import { RunFailure } from "../failure.js";
 import { answerOf, type Call, callsOf } from "../loop.js";
 import type { ToolCall } from "../messages.js";

@@ -1,8 +1,8 @@
 import { z } from "zod";
+import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import { transferTool } from "../../platform/config/team-schema.js";
 import { isOffered } from "../../platform/config/tool-selection.js";
-import type { ActiveRun } from "../../runs/active-run.js";
 import type { RunChild, Task } from "../task.js";
 import { toolsFor } from "../tools/index.js";
 import { type AgentTool, builtIn } from "../tools/tool.js";

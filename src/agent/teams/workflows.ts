@@ -1,5 +1,5 @@
+import { type ActiveRun, Parked } from "../../pipeline/runs/active-run.js";
 import { valueAt } from "../../platform/net/parse-json.js";
-import { type ActiveRun, Parked } from "../../runs/active-run.js";
 import { missedOf } from "../expected-tools.js";
 import { type Answer, answerOf } from "../loop.js";
 import type { AgentType, Task } from "../task.js";

@@ -1,4 +1,4 @@
-import { channelFor } from "../../delivery/outputs.js";
+import { channelFor } from "../../pipeline/delivery/outputs.js";
 import { storesOpenTo } from "../../platform/config/search-schema.js";
 import { type BuiltInName, isOffered, offeredPluginTools } from "../../platform/config/tool-selection.js";
 import { providerContext } from "../../platform/net/index.js";

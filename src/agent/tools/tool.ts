@@ -1,8 +1,8 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
-import type { StateOwners } from "../../core/state.js";
-import type { Dispatch } from "../../delivery/outbox.js";
-import type { Cause } from "../../delivery/outputs.js";
+import type { Dispatch } from "../../pipeline/delivery/outbox.js";
+import type { Cause } from "../../pipeline/delivery/outputs.js";
+import type { StateOwners } from "../../pipeline/records/state.js";
 import type { Revision } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";

@@ -1,7 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Sql } from "postgres";
-import { checkBackup, restoreBackup, writeBackup } from "../../db/backup.js";
 import { type Environment, loadEnvironment } from "../../platform/config/environment.js";
 import { generatedValue, homeOf } from "../../platform/config/home.js";
 import { startEmbeddedPostgres } from "../../platform/db/embedded/index.js";
@@ -10,6 +9,7 @@ import { formatOf, refuseNewer } from "../../platform/db/migrate.js";
 import { keyCheckOf } from "../../platform/secrets/cipher.js";
 import { opensWith, rotateSecretKey } from "../../platform/secrets/rotate-key.js";
 import { InputError } from "../../plugin/index.js";
+import { checkBackup, restoreBackup, writeBackup } from "../../server/admin/backup.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printJson } from "../output.js";
 

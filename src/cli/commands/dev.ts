@@ -6,7 +6,7 @@ import { compileAgent } from "../../platform/config/index.js";
 import type { Happening } from "../../platform/node/activity.js";
 import { messageOf } from "../../plugin/index.js";
 import { signInPath } from "../../server/auth.js";
-import { wiringOf } from "../../server/gateway.js";
+import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
 import { demoModel } from "../dev/demo-model.js";
 import { DevSession } from "../dev/session.js";

@@ -1,5 +1,5 @@
 import type { DeliveryView, ListQuery, RunDetail } from "../../api-types/index.js";
-import type { Client } from "../../sdk/client.js";
+import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, oneLine, print, printJson, printList } from "../output.js";
 

@@ -1,7 +1,7 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
 import type { RunDetail } from "../../api-types/index.js";
-import type { Client } from "../../sdk/client.js";
+import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printError, printJson, printWarnings } from "../output.js";
 

@@ -1,5 +1,5 @@
 import type { StoreView } from "../../api-types/index.js";
-import type { Client } from "../../sdk/client.js";
+import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, oneLine, print, printError, printJson, printList, printWarnings } from "../output.js";
 

@@ -4,7 +4,7 @@ import { loadEnvironment } from "../../platform/config/environment.js";
 import { readServerConfig } from "../../platform/config/server-config.js";
 import type { Happening, Stage } from "../../platform/node/activity.js";
 import { signInPath } from "../../server/auth.js";
-import { wiringOf } from "../../server/gateway.js";
+import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
 import { announce } from "../local-gateway.js";
 import { printError } from "../output.js";

@@ -8,7 +8,7 @@ import { toRequest } from "../../fixtures/index.js";
 import { promptOf } from "../../fixtures/observe.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
 import { packagePath } from "../../plugin/package-files.js";
-import type { Client } from "../../sdk/client.js";
+import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { oneLine, print, printList, printWarnings } from "../output.js";
 import { pickFixture } from "../pick-fixture.js";

@@ -3,7 +3,7 @@ import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { readBundle, readerOf } from "../../platform/config/bundle.js";
 import type { Environment } from "../../platform/config/environment.js";
 import { pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
-import { type Client, createClient } from "../../sdk/client.js";
+import { type Client, createClient } from "../../sdk/index.js";
 import type { RunningNode } from "../../server/node.js";
 import { signedHeaders } from "../../testing/sign-as-provider.js";
 import { type Simulation, startSimulation } from "../../testing/simulation.js";

@@ -1,4 +1,4 @@
-import type { StoredFile } from "../../db/schema.js";
+import type { StoredFile } from "../../pipeline/records/schema.js";
 import { hmacSha256, InputError, safeEqual } from "../../plugin/index.js";
 import type { Services } from "../node/index.js";
 import { deriveKey } from "../secrets/cipher.js";

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Sql } from "postgres";
-import type { StoredFile } from "../../db/schema.js";
+import type { StoredFile } from "../../pipeline/records/schema.js";
 import type { FileData } from "../../plugin/index.js";
 import type { Write } from "./index.js";
 

@@ -20,8 +20,10 @@ import {
   UnsupportedOperationError,
 } from "@a2a-js/sdk/errors";
 import type { A2ARequestHandler } from "@a2a-js/sdk/server";
-import { awaitRun } from "../../core/await-run.js";
-import { conversationId } from "../../ingress/store-event.js";
+import { awaitRun } from "../../pipeline/records/await-run.js";
+import { conversationId } from "../../pipeline/records/intake.js";
+import { cancelRun } from "../../pipeline/runs/cancel.js";
+import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/catalog/index.js";
 import { storeFile } from "../../platform/db/blobs.js";
@@ -30,8 +32,6 @@ import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { cancelRun } from "../../runs/cancel.js";
-import { followRun, restingState } from "../../runs/follow.js";
 import { answerApproval, readDecision, startTask } from "../tasks.js";
 import { cardOf } from "./card.js";
 import { filesIn, textIn } from "./parts.js";

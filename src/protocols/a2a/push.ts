@@ -1,13 +1,13 @@
 import type { TaskPushNotificationConfig } from "@a2a-js/sdk";
 import { V03PushNotificationSerializer } from "@a2a-js/sdk/compat/v0_3/server";
 import { V1PushNotificationSerializer } from "@a2a-js/sdk/server";
-import { enqueue, NOTIFICATION } from "../../delivery/outbox.js";
+import { enqueue, NOTIFICATION } from "../../pipeline/delivery/outbox.js";
+import type { Moment } from "../../pipeline/runs/protocols.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { checkUrlAndName } from "../../platform/net/address-guard.js";
 import type { Services } from "../../platform/node/index.js";
 import { httpSend, InputError } from "../../plugin/index.js";
-import type { Moment } from "../../runs/protocols.js";
 import { readTasks, statusUpdate, type TaskRow, tasksWhere, toTask } from "./task-view.js";
 
 /** Kept in the vault. `url` and `headers` are what the outbox reads at the moment of sending. */

@@ -1,7 +1,7 @@
 import { StreamResponse, Task } from "@a2a-js/sdk";
+import { type RunState, stateColumns } from "../../pipeline/runs/follow.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
-import { type RunState, stateColumns } from "../../runs/follow.js";
 import { errorFor } from "../tasks.js";
 
 /** A run as a task. */

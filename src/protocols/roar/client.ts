@@ -1,8 +1,8 @@
 import type { Task } from "../../agent/task.js";
-import { readState, writeState } from "../../core/state.js";
+import { readState, writeState } from "../../pipeline/records/state.js";
+import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { valueAt } from "../../platform/net/parse-json.js";
-import type { ActiveRun } from "../../runs/active-run.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { readDecision } from "../tasks.js";
 import {

@@ -1,10 +1,10 @@
 import { EventEmitter, once } from "node:events";
+import type { Moment } from "../../pipeline/runs/protocols.js";
 import type { Caller } from "../../platform/access/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { StreamItem } from "../../platform/net/event-stream.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";
-import type { Moment } from "../../runs/protocols.js";
 import { type Json, nowSeconds } from "./envelope.js";
 
 interface StreamEvent {

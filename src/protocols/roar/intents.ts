@@ -1,12 +1,12 @@
 import { createHash, randomUUID } from "node:crypto";
-import { storeIgnored } from "../../ingress/store-event.js";
+import { storeIgnored } from "../../pipeline/records/intake.js";
+import { cancelRun } from "../../pipeline/runs/cancel.js";
+import { followRun, type RunState, restingState, stateOf } from "../../pipeline/runs/follow.js";
 import type { Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/catalog/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { cancelRun } from "../../runs/cancel.js";
-import { followRun, type RunState, restingState, stateOf } from "../../runs/follow.js";
 import { maySee } from "../access.js";
 import { answerApproval, readDecision, startTask } from "../tasks.js";
 import { findEntries } from "./directory.js";

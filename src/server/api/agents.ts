@@ -1,13 +1,13 @@
 import { z } from "zod";
 import type { RevisionView } from "../../api-types/index.js";
-import { remove, rollBack, setPaused } from "../../core/deploy.js";
-import { appOwner, readState, writeState } from "../../core/state.js";
+import { appOwner, readState, writeState } from "../../pipeline/records/state.js";
 import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
 import type { Services } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
-import { agentView, agentViews } from "../agent-views.js";
-import { deployFiles, filesOf } from "../revisions.js";
-import { inBase64 } from "./records.js";
+import { agentView, agentViews } from "../admin/agent-views.js";
+import { remove, rollBack, setPaused } from "../admin/deploy.js";
+import { deployFiles, filesOf } from "../admin/revisions.js";
+import { inBase64 } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
 /** Room for base64 and for the paths. */

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { agentJsonSchema } from "../../platform/config/agent-schema.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { configTextOf, deployFiles, withConfig } from "../revisions.js";
+import { configTextOf, deployFiles, withConfig } from "../admin/revisions.js";
 import { type Route, route } from "./route.js";
 
 const configText = z.object({ text: z.string() });

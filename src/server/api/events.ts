@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { EVENT_STATUSES } from "../../db/schema.js";
-import { runAgain } from "../../ingress/on-demand.js";
-import { play, rehearse } from "../../ingress/rehearse.js";
+import { runAgain } from "../../pipeline/ingress/on-demand.js";
+import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
+import { EVENT_STATUSES } from "../../pipeline/records/schema.js";
 import type { Services } from "../../platform/node/index.js";
-import { forget } from "../forget.js";
-import { recordFixture } from "../record-fixture.js";
-import { getEvent, listEvents } from "./event-records.js";
-import { listQuery } from "./records.js";
+import { getEvent, listEvents } from "../admin/event-history.js";
+import { forget } from "../admin/forget.js";
+import { recordFixture } from "../admin/record-fixture.js";
+import { listQuery } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 import { started } from "./runs.js";
 

@@ -1,13 +1,13 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { AlertView, ApprovalView, UsageView } from "../../api-types/index.js";
-import { decideApproval } from "../../core/approvals.js";
-import { APPROVAL_STATUSES, runs } from "../../db/schema.js";
-import { alerts } from "../../db/state-schema.js";
+import { decideApproval } from "../../pipeline/records/approvals.js";
+import { APPROVAL_STATUSES, runs } from "../../pipeline/records/schema.js";
+import { alerts } from "../../pipeline/records/state-schema.js";
 import type { Services } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
-import { overview } from "./overview.js";
-import { getApproval, listApprovals, listQuery } from "./records.js";
+import { overview } from "../admin/overview.js";
+import { getApproval, listApprovals, listQuery } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
 const FOR_EVER = new Date("9999-01-01");

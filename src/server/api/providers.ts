@@ -3,9 +3,9 @@ import type { ProviderView } from "../../api-types/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { isRequired, pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import type { Plugin } from "../../plugin/index.js";
-import { diagnose } from "../doctor.js";
-import { assign } from "../revisions.js";
-import { addressesAt, connect, guide } from "../setup.js";
+import { diagnose } from "../admin/doctor.js";
+import { assign } from "../admin/revisions.js";
+import { addressesAt, connect, guide } from "../admin/setup.js";
 import { type Route, route } from "./route.js";
 
 const strings = z.record(z.string(), z.string()).optional();

@@ -1,19 +1,19 @@
 import { z } from "zod";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
-import { awaitRun } from "../../core/await-run.js";
-import { DELIVERY_STATUSES, RUN_STATUSES } from "../../db/schema.js";
-import { retryDelivery } from "../../delivery/outbox.js";
 import { turnsOf } from "../../fixtures/observe.js";
-import { type Accepted, requireAccepted } from "../../ingress/accept.js";
-import { startRun } from "../../ingress/on-demand.js";
+import { retryDelivery } from "../../pipeline/delivery/outbox.js";
+import { type Accepted, requireAccepted } from "../../pipeline/ingress/accept.js";
+import { startRun } from "../../pipeline/ingress/on-demand.js";
+import { awaitRun } from "../../pipeline/records/await-run.js";
+import { DELIVERY_STATUSES, RUN_STATUSES } from "../../pipeline/records/schema.js";
+import { cancelCall, cancelRun } from "../../pipeline/runs/cancel.js";
+import { followRun } from "../../pipeline/runs/follow.js";
+import { fireSchedule } from "../../pipeline/schedules/index.js";
 import { eventStream, mapStream } from "../../platform/net/event-stream.js";
 import { asInputError } from "../../platform/node/faults.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { cancelCall, cancelRun } from "../../runs/cancel.js";
-import { followRun } from "../../runs/follow.js";
-import { fireSchedule } from "../../schedules/ticks.js";
-import { getDelivery, getRun, inBase64, listDeliveries, listQuery, listRuns } from "./records.js";
+import { getDelivery, getRun, inBase64, listDeliveries, listQuery, listRuns } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
 const runRequest = z.object({

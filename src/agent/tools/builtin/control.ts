@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { writeState } from "../../../core/state.js";
-import { alertReport } from "../../../delivery/alerts.js";
+import { alertReport } from "../../../pipeline/alerts/index.js";
+import { writeState } from "../../../pipeline/records/state.js";
 import { InputError } from "../../../plugin/index.js";
 import { ROOT } from "../../workspace/index.js";
 import { builtIn } from "../tool.js";

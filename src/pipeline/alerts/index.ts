@@ -1,0 +1,103 @@
+import type { Sql } from "postgres";
+import { z } from "zod";
+import type { AlertsConfig } from "../../platform/config/monitoring-schema.js";
+import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
+import type { Variables } from "../../plugin/index.js";
+import type { alerts } from "../records/state-schema.js";
+
+/** The alert about the monitor itself. A model's keys cannot start with an underscore. */
+export const MONITOR_KEY = "_monitor";
+
+export const alertReport = z.object({
+  key: z
+    .string()
+    .trim()
+    .regex(/^[^_].{0,199}$/)
+    .describe("Names the thing checked. Use the same key on every run."),
+  state: z.enum(["firing", "ok"]),
+  message: z.string().default("").describe("What people are told."),
+  severity: z.string().toLowerCase().optional().describe("Such as info, warning or critical."),
+});
+
+export type AlertReport = z.output<typeof alertReport>;
+type Alert = typeof alerts.$inferSelect;
+
+export function openAlerts(sql: Sql, agent: string): Promise<Alert[]> {
+  return sql<
+    Alert[]
+  >`select * from swarmlord.alerts where agent = ${agent} and streak > 0 and key <> ${MONITOR_KEY} order by key`;
+}
+
+function transition(
+  known: Alert | undefined,
+  report: AlertReport,
+  config: AlertsConfig,
+  now: Date,
+): { next: Omit<Alert, "agent" | "key" | "version" | "mutedUntil">; tells: boolean } {
+  const isMuted = Boolean(known?.mutedUntil && known.mutedUntil > now);
+  const toldAt = known?.toldAt ?? null;
+  const since = known?.streak ? known.since : now;
+  // A recovery keeps the severity, so that it goes wherever the alert went.
+  const severity = (report.state === "ok" ? (known?.severity ?? report.severity) : report.severity) ?? null;
+  const message =
+    report.message.trim() || `${report.key} ${report.state === "ok" ? "has recovered" : "is failing"}.`;
+  if (report.state === "ok")
+    return {
+      next: { status: "ok", streak: 0, since, severity, message, toldAt: null },
+      tells: toldAt !== null && !isMuted,
+    };
+
+  const streak = (known?.streak ?? 0) + 1;
+  const isFiring = streak >= (report.key === MONITOR_KEY ? config.afterFailures : config.for);
+  const tells = isFiring && !isMuted && (!toldAt || now.getTime() - toldAt.getTime() >= config.remindAfter);
+  return {
+    next: {
+      status: isFiring ? "firing" : "pending",
+      streak,
+      since,
+      severity,
+      message,
+      toldAt: tells ? now : toldAt,
+    },
+    tells,
+  };
+}
+
+/** The writes that apply a run's reports, and the variables of each message that they call for. */
+export async function applyReports(
+  services: Services,
+  agent: string,
+  config: AlertsConfig,
+  reports: AlertReport[],
+): Promise<{ writes: Write[]; news: (Variables & { result: string })[] }> {
+  const { sql } = services;
+  const latest = new Map(reports.map((report) => [report.key, report]));
+  const stored = await sql<
+    Alert[]
+  >`select * from swarmlord.alerts where agent = ${agent} and key = any(${[...latest.keys()]}::text[])`;
+  const writes: Write[] = [];
+  const news: (Variables & { result: string })[] = [];
+  for (const key of [...latest.keys()].sort()) {
+    const report = services.scrubber.scrub(latest.get(key) as AlertReport);
+    const known = stored.find((alert) => alert.key === key);
+    if (report.state === "ok" && !known?.streak) continue;
+    const { next, tells } = transition(known, report, config, services.now());
+    const version = (known?.version ?? 0) + 1;
+    // If an overlapping run got there first, the null fails this commit, and the ending is worked out again.
+    writes.push(sql`
+      insert into swarmlord.alerts (agent, key, version, status, streak, since, severity, message, told_at)
+      values (${agent}, ${key}, ${version}, ${next.status}, ${next.streak}, ${next.since}, ${next.severity}, ${next.message}, ${next.toldAt})
+      on conflict (agent, key) do update set version = case when alerts.version = excluded.version - 1 then excluded.version end,
+        status = excluded.status, streak = excluded.streak, since = excluded.since, severity = excluded.severity,
+        message = excluded.message, told_at = excluded.told_at`);
+    const { message, severity, since } = next;
+    const is_reminder = report.state === "firing" && Boolean(known?.toldAt);
+    if (tells)
+      news.push({
+        result: message,
+        alert: { key, state: report.state, message, severity, since: since.toISOString(), is_reminder },
+      });
+  }
+  return { writes, news };
+}

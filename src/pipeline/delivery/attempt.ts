@@ -1,0 +1,165 @@
+import { fileUrl, reportUrl } from "../../platform/access/signed-links.js";
+import { readFile } from "../../platform/db/blobs.js";
+import { toJson } from "../../platform/db/index.js";
+import { withDeadline } from "../../platform/net/deadline.js";
+import { networkError, providerContext } from "../../platform/net/index.js";
+import { tooLate } from "../../platform/net/lean-fetch.js";
+import type { Services } from "../../platform/node/index.js";
+import type { Lease } from "../../platform/queue/lease.js";
+import { formatDuration } from "../../plugin/duration.js";
+import {
+  httpTransport,
+  messageOf,
+  ProviderError,
+  type Receipt,
+  type SendContext,
+  type Transport,
+} from "../../plugin/index.js";
+import { type Delivery, NOTIFICATION } from "./outbox.js";
+import { resolveConfig } from "./output-config.js";
+
+/** What one attempt, or one question to the provider, came to. */
+export type Outcome =
+  | { next: "sent"; receipt: Receipt; note: string }
+  | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string }
+  /** It did not arrive, so it may be sent again. */
+  | { next: "pending"; note: string; retryAfterMs?: number; startOver?: boolean }
+  /** It may have arrived, so the provider must be asked first. */
+  | { next: "sending"; note: string; retryAfterMs?: number };
+
+/** Uploading a file takes longer than the one request that a deadline is for. */
+const STAGING_DEADLINES = 12;
+/** A request that left just before its deadline needs a moment to show at the provider. */
+const SETTLING_DEADLINES = 1.2;
+
+export const WITHDRAWN: Outcome = { next: "withdrawn", note: "It was not the answer, so it was taken back." };
+
+type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
+
+export function transportOf({ catalog }: Services, { provider }: Delivery): Transport {
+  return provider === NOTIFICATION ? httpTransport : catalog.plugin(provider).transport;
+}
+
+async function callProvider<T>(
+  services: Services,
+  delivery: Delivery,
+  notAfter: number,
+  call: Call<T>,
+): Promise<T> {
+  const ms = notAfter - Date.now();
+  if (ms <= 0) throw tooLate();
+  const reason = (): Error =>
+    new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
+  const name = delivery.config?.vaulted;
+  const vaulted = name ? await services.vault.get<object>(name) : {};
+  if (!vaulted) throw new ProviderError("The caller has withdrawn this address.", "refused");
+  return withDeadline({ ms, reason }, (signal) =>
+    call(transportOf(services, delivery), {
+      ...providerContext(services, delivery.connection, { signal, notAfter }),
+      deliveryId: delivery.id,
+      firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
+      config: { ...resolveConfig(delivery.config, services.secrets), ...vaulted },
+      staged: delivery.staged ?? undefined,
+      steeredByEvent: delivery.config?.steeredByEvent ?? [],
+      fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),
+      reportUrl: () => reportUrl(services, delivery.id),
+      async knownIds(ids) {
+        const rows = await services.sql`
+          select receipt->>'id' as id from swarmlord.deliveries where lane = ${delivery.lane} and receipt->>'id' = any(${ids}::text[])`;
+        return rows.map(({ id }) => id);
+      },
+      files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
+    }),
+  );
+}
+
+function outcomeOf(error: unknown, ifUncertain: "pending" | "sending"): Outcome {
+  const { failure, retryAfterMs } = networkError(error);
+  const note = messageOf(error);
+  if (failure === "refused") return { next: "failed", note };
+  return { next: failure === "uncertain" ? ifUncertain : "pending", note, retryAfterMs };
+}
+
+/** Edits or removes a streamed message. Either can be repeated, so no question is ever needed. */
+export async function revise(
+  services: Services,
+  lease: Lease,
+  delivery: Delivery,
+  receipt: Receipt,
+): Promise<Outcome> {
+  const notAfter = Date.now() + services.settings.timing.sendDeadline;
+  await lease.commit([]);
+  try {
+    await callProvider(services, delivery, notAfter, async (transport, context) =>
+      transport.revise?.(receipt, delivery.unwanted ? null : delivery.payload, context),
+    );
+    return delivery.unwanted
+      ? WITHDRAWN
+      : { next: "sent", receipt, note: "The provider confirmed the edit." };
+  } catch (error) {
+    const outcome = outcomeOf(error, "pending");
+    if (outcome.next !== "failed" || delivery.unwanted) return outcome;
+    return { next: "pending", note: `${outcome.note} It is posted anew.`, retryAfterMs: 0, startOver: true };
+  }
+}
+
+/** Sends once. The row says `sending` before the request leaves, so a crash leaves a question and never a resend. */
+export async function attempt(services: Services, lease: Lease, delivery: Delivery): Promise<Outcome> {
+  const { sendDeadline } = services.settings.timing;
+  let staged: unknown;
+  try {
+    staged = await callProvider(
+      services,
+      delivery,
+      Date.now() + STAGING_DEADLINES * sendDeadline,
+      async (transport, context) => transport.stage?.(delivery.payload, context),
+    );
+  } catch (error) {
+    return outcomeOf(error, "pending");
+  }
+
+  // Counted from before the commit, so that the request ends before any other node may ask about it.
+  const notAfter = Date.now() + sendDeadline;
+  await lease.commit([
+    services.sql`
+      update swarmlord.deliveries set status = 'sending', attempts = attempts + 1, staged = ${toJson(staged)},
+        first_attempt_at = coalesce(first_attempt_at, now()),
+        due_at = now() + ${SETTLING_DEADLINES * sendDeadline}::float8 * interval '1 ms'
+      where id = ${delivery.id}`,
+  ]);
+  try {
+    const receipt = await callProvider(services, { ...delivery, staged }, notAfter, (transport, context) =>
+      transport.send(delivery.payload, context),
+    );
+    return { next: "sent", receipt, note: "The provider confirmed it." };
+  } catch (error) {
+    return outcomeOf(error, "sending");
+  }
+}
+
+/** Asks the provider what became of an attempt whose response was lost. */
+export async function reconcile(services: Services, delivery: Delivery): Promise<Outcome> {
+  if (delivery.reportedId)
+    return {
+      next: "sent",
+      receipt: { id: delivery.reportedId },
+      note: "The response was lost, but the provider has reported on it.",
+    };
+  const notAfter = Date.now() + services.settings.timing.sendDeadline;
+  try {
+    const found = await callProvider(services, delivery, notAfter, (transport, context) =>
+      transport.find(delivery.payload, context),
+    );
+    if (found === "resend") return { next: "pending", note: "It is safe to send again.", retryAfterMs: 0 };
+    if (found === "unknown")
+      return {
+        next: "unknown",
+        note: "The provider cannot tell whether it arrived, so it was not sent again.",
+      };
+    return { next: "sent", receipt: found, note: "The response was lost, but the provider has it." };
+  } catch (error) {
+    const { failure, retryAfterMs } = networkError(error);
+    const note = `The provider could not be asked whether it arrived: ${messageOf(error)}`;
+    return failure === "refused" ? { next: "unknown", note } : { next: "sending", note, retryAfterMs };
+  }
+}

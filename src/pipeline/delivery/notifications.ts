@@ -1,0 +1,78 @@
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import type { NotificationConfig, NotificationEvent } from "../../platform/config/notification-schema.js";
+import { renderDocument } from "../../platform/config/templates.js";
+import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { httpSend, messageOf } from "../../plugin/index.js";
+import { type Dispatch, enqueue, NOTIFICATION, type Sender } from "./outbox.js";
+import { deferSecrets, resolveConfig } from "./output-config.js";
+
+export interface Notice {
+  type: NotificationEvent;
+  result?: string;
+  error?: string;
+  delivery_id?: string;
+}
+
+function plan(
+  services: Services,
+  { id, url, headers, secret, payload, retry }: NotificationConfig,
+  fields: Record<string, unknown>,
+): Dispatch {
+  const dispatch = { provider: NOTIFICATION, source: `notifications.${id}`, retry };
+  try {
+    const config = deferSecrets({ url, headers, secret }, {});
+    const document = payload ? renderDocument(payload.template, { ...fields, notification: fields }) : fields;
+    const post =
+      typeof document === "string"
+        ? { body: document, contentType: "text/plain; charset=utf-8" }
+        : { body: JSON.stringify(document), contentType: "application/json" };
+    return {
+      ...dispatch,
+      config,
+      sends: [httpSend(String(resolveConfig(config, services.secrets).url), post)],
+    };
+  } catch (error) {
+    return {
+      ...dispatch,
+      fault: messageOf(error),
+      sends: [{ destination: "", text: String(fields.type), payload: undefined }],
+    };
+  }
+}
+
+/** The writes that queue the agent's notifications of something. They commit with the thing itself. */
+export async function notify(
+  services: Services,
+  config: AgentConfig | undefined,
+  { runId, agent }: Sender,
+  { type, ...details }: Notice,
+): Promise<Write[]> {
+  const wanted =
+    config?.notifications.filter(({ enabled, events }) => enabled && events.includes(type)) ?? [];
+  if (wanted.length === 0) return [];
+  const status = type.split(".")[1];
+  const fields = services.scrubber.scrub({
+    type,
+    agent_name: agent,
+    task_id: runId,
+    status,
+    ...details,
+    timestamp: new Date().toISOString(),
+  });
+  const queued = await Promise.all(
+    wanted.map((notification) => enqueue(services, { runId, agent }, plan(services, notification, fields))),
+  );
+  return queued.flatMap(({ writes }) => writes);
+}
+
+/** A notification that fails is not itself notified, or two could feed each other. */
+export async function notifyOfFailure(
+  services: Services,
+  delivery: Sender & { id?: string; provider: string },
+  error: string,
+): Promise<Write[]> {
+  if (delivery.provider === NOTIFICATION) return [];
+  const config = services.catalog.agents.find(({ name }) => name === delivery.agent)?.current?.config;
+  return notify(services, config, delivery, { type: "delivery.failed", delivery_id: delivery.id, error });
+}

@@ -1,0 +1,44 @@
+import { mapStrings, render, secretsIn, variablesInAll } from "../../platform/config/templates.js";
+import type { Secrets } from "../../platform/secrets/index.js";
+import type { Variables } from "../../plugin/index.js";
+import type { DeferredConfig } from "../records/schema.js";
+
+function renderAll<T>(templates: T, variables: Variables): T {
+  return mapStrings(
+    templates,
+
+    (template) => render(template, variables),
+  );
+}
+
+/** Whether something other than the operator's own text and secrets comes before the end of a URL's host. */
+function isSteerable(template: string): boolean {
+  const fixed = template
+    .trim()
+    .replace(/\{\{\s*secrets\.\w+\s*\}\}/g, (_, at: number) => (at === 0 ? "https://host" : "x"));
+  return /\{[{%]/.test(fixed) && !/^https?:\/\/[^/?#{]+[/?]/.test(fixed);
+}
+
+/** Renders what can be stored, and keeps as templates the values that hold secrets. */
+export function deferSecrets(config: Record<string, unknown>, variables: Variables): DeferredConfig {
+  const entries = Object.entries(config);
+  const needsSecret = ([, value]: [string, unknown]): boolean => secretsIn(value).length > 0;
+  const templates = Object.fromEntries(entries.filter(needsSecret));
+  const used = variablesInAll(templates).map(([root]) => String(root));
+  return {
+    rendered: renderAll(Object.fromEntries(entries.filter((entry) => !needsSecret(entry))), variables),
+    templates,
+    steeredByEvent: entries
+      .filter(([, value]) => typeof value === "string" && isSteerable(value))
+      .map(([key]) => key),
+    variables: Object.fromEntries(Object.entries(variables).filter(([name]) => used.includes(name))),
+  };
+}
+
+/** The whole config, with today's secrets. A value that rendered blank counts as left out. */
+export function resolveConfig(deferred: DeferredConfig | null, secrets: Secrets): Record<string, unknown> {
+  if (!deferred) return {};
+  const variables = { ...deferred.variables, secrets: secrets.require(secretsIn(deferred.templates)) };
+  const entries = Object.entries({ ...deferred.rendered, ...renderAll(deferred.templates, variables) });
+  return Object.fromEntries(entries.filter(([, value]) => value !== ""));
+}

@@ -1,0 +1,125 @@
+import type { AgentConfig, OutputConfig } from "../../platform/config/agent-schema.js";
+import { holds, render, renderDocument } from "../../platform/config/templates.js";
+import { withLazyDeadline } from "../../platform/net/deadline.js";
+import { providerContext } from "../../platform/net/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../../plugin/index.js";
+import { type Channel, type Dispatch, laneOf } from "./outbox.js";
+import { deferSecrets, resolveConfig } from "./output-config.js";
+
+/** The event that a run answers. */
+export interface Cause extends Channel {
+  variables: Variables;
+  replyTo: ReplyTo | null;
+}
+
+/** The channel to use for a provider: the one named, or else the one that the event came in on. */
+export function channelFor(provider: string, cause: Cause, named?: string): Channel & { target?: unknown } {
+  const connection = named ?? (provider === cause.provider ? cause.connection : null) ?? null;
+  const isSame = provider === cause.provider && connection === (cause.connection ?? null);
+  return { provider, connection, target: isSame ? cause.replyTo?.target : undefined };
+}
+
+export function goesToCause(channel: Channel, destination: string, cause: Cause): boolean {
+  return cause.replyTo !== null && laneOf(channel, destination) === laneOf(cause, cause.replyTo.destination);
+}
+
+/** The output that answers in the triggering conversation, when a person is waiting there. */
+export function replyOutput({ provider, replyTo }: Cause): OutputConfig | undefined {
+  return replyTo?.output
+    ? { provider, action: replyTo.output, config: {}, template: "{{result}}" }
+    : undefined;
+}
+
+/** What an output is planned for: as a rule, a run. */
+export interface Occasion {
+  services: Services;
+  cause: Cause;
+  workspace?: { read(path: string): Promise<FileData> };
+}
+
+async function planSends(
+  { services, cause, workspace }: Occasion,
+  output: OutputConfig,
+  variables: Variables,
+): Promise<Pick<Dispatch, "sends" | "config">> {
+  if (output.when && !holds(output.when, variables)) return { sends: [] };
+  const action = services.catalog.plugin(output.provider).outputs[output.action];
+  if (!action) throw new Error(`${output.provider} has no output named ${output.action}.`);
+  const content = action.planDocument
+    ? renderDocument(output.template, variables)
+    : render(String(output.template), variables);
+  if (typeof content === "string" && !content.trim()) return { sends: [] };
+
+  const config = deferSecrets(output.config, variables);
+  const resolved = validate(action.config, resolveConfig(config, services.secrets), "The output's config");
+  if (typeof content !== "string") return { config, sends: action.planDocument?.(content, resolved) ?? [] };
+  const { target, connection } = channelFor(output.provider, cause, output.connection);
+  const readFile = (path: string): Promise<FileData> =>
+    workspace?.read(path) ?? Promise.reject(new Error("There is no workspace."));
+  const deadline = {
+    ms: services.settings.timing.sendDeadline,
+    reason: () => new Error("Planning it took too long."),
+  };
+  const sends = await withLazyDeadline(deadline, async (limits) =>
+    action.plan(content, resolved, {
+      ...providerContext(services, connection, limits),
+      target,
+      readFile,
+    }),
+  );
+  return { sends, config };
+}
+
+/** Never throws: an output that cannot be planned becomes a failed delivery, and the others still go. */
+export async function planOutput(
+  occasion: Occasion,
+  output: OutputConfig,
+  extra: Variables,
+  source: string,
+): Promise<Dispatch> {
+  const { provider, connection } = channelFor(output.provider, occasion.cause, output.connection);
+  try {
+    return {
+      provider,
+      connection,
+      source,
+      ...(await planSends(occasion, output, { ...occasion.cause.variables, ...extra })),
+    };
+  } catch (error) {
+    const sends = [{ destination: "", text: String(extra.result), payload: undefined }];
+    return { provider, connection, source, sends, fault: messageOf(error) };
+  }
+}
+
+/** A word from the gateway itself to a person who is waiting in a chat. Empty where nobody is. */
+export async function planRemark(occasion: Occasion, text: string, source: string): Promise<Dispatch[]> {
+  const reply = replyOutput(occasion.cause);
+  return reply ? [await planOutput(occasion, reply, { result: text }, source)] : [];
+}
+
+/** Sends a result through the agent's outputs, or as the reply if it has none. */
+export function planOutputs(
+  occasion: Occasion,
+  { outputs }: AgentConfig,
+  variables: Variables & { result: string },
+): Promise<Dispatch[]> {
+  if (!outputs?.length) return planRemark(occasion, variables.result, "reply");
+  return Promise.all(
+    outputs.map((output, index) => planOutput(occasion, output, variables, `outputs[${index}]`)),
+  );
+}
+
+/** Where a run's final text goes. It skips the triggering conversation if a tool has answered there. */
+export async function planAnswer(
+  occasion: Occasion,
+  config: AgentConfig,
+  answer: { text: string; alreadyAnswered: boolean },
+): Promise<Dispatch[]> {
+  const dispatches = answer.text ? await planOutputs(occasion, config, { result: answer.text }) : [];
+  if (!answer.alreadyAnswered) return dispatches;
+  return dispatches.map((dispatch) => ({
+    ...dispatch,
+    sends: dispatch.sends.filter(({ destination }) => !goesToCause(dispatch, destination, occasion.cause)),
+  }));
+}

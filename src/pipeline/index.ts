@@ -1,0 +1,89 @@
+import type { Services } from "../platform/node/index.js";
+import { startHeartbeat } from "../platform/queue/heartbeat.js";
+import type { LaneOptions } from "../platform/queue/index.js";
+import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
+import { deleteExpired } from "../server/admin/retention.js";
+import { workOnConversation } from "./conversations/index.js";
+import { workOnDestination } from "./delivery/index.js";
+import { listenForCancels } from "./runs/cancel.js";
+import { workOnSchedule } from "./schedules/index.js";
+
+/** Returns the way to drain them. */
+export async function startWorkers(
+  services: Services,
+  databaseUrl: string,
+): Promise<(graceOver: Promise<void>) => Promise<void>> {
+  const { sql, settings, activity, lanes, catalog, onStop } = services;
+  const { concurrency, timing } = settings;
+  const beat = { intervalMs: timing.heartbeat, timeoutMs: timing.nodeTimeout, onError: activity.reportError };
+  onStop(watchForStalledWriters({ sql: services.adminSql, ...beat }));
+  onStop(await startHeartbeat({ sql, nodeId: lanes.nodeId, tokens: () => lanes.tokens, ...beat }));
+  await listenForCancels(services);
+  await Promise.all([
+    lanes.start(databaseUrl, {
+      kind: "conversation",
+      concurrency,
+      work: (lease) => workOnConversation(services, lease),
+    }),
+    // Sends have slots of their own, so that slow models never hold up a finished answer.
+    lanes.start(databaseUrl, {
+      kind: "destination",
+      concurrency: Math.max(concurrency, 200),
+      isCheap: true,
+      work: (lease) => workOnDestination(services, lease),
+    }),
+  ]);
+
+  // Each kind of worker holds connections and polls, so these start only once an agent needs them.
+  const [{ hasStores } = {}] = await sql`select exists (select from swarmlord.stores) as has_stores`;
+  let started = Promise.resolve();
+  const startIfNeeded = (): void => {
+    const configs = catalog.agents.flatMap(({ current }) => current?.config ?? []);
+    const needed: (LaneOptions | false)[] = [
+      configs.some(({ schedule }) => schedule) && {
+        kind: "schedule",
+        concurrency: 32,
+        work: (lease) => workOnSchedule(services, lease),
+      },
+      (hasStores || configs.some(({ stores }) => Object.keys(stores).length > 0)) && {
+        kind: "store",
+        concurrency: 2,
+        work: async (lease) => (await import("./indexing/index.js")).workOnStore(services, lease),
+      },
+    ];
+    for (const options of needed)
+      if (options)
+        started = started.then(() => lanes.start(databaseUrl, options)).catch(activity.reportError);
+  };
+  const unsubscribe = catalog.onChange(startIfNeeded);
+  startIfNeeded();
+  await started;
+
+  return async (graceOver) => {
+    unsubscribe();
+    await started;
+    await Promise.all([
+      lanes.drain("store", Promise.resolve()),
+      lanes.drain("schedule", graceOver),
+      lanes.drain("conversation", graceOver),
+    ]);
+    await lanes.drain("destination", graceOver);
+  };
+}
+
+const RETENTION_EVERY_MS = 3_600_000;
+
+export function startRetention({ adminSql, settings, activity, onStop }: Services): void {
+  const stopped = new AbortController();
+  const sweep = (): Promise<void> =>
+    deleteExpired(adminSql, settings.retention, stopped.signal).catch(activity.reportError);
+  let sweeping = sweep();
+  const timer = setInterval(() => {
+    sweeping = sweeping.then(sweep);
+  }, RETENTION_EVERY_MS);
+  onStop(async () => {
+    stopped.abort();
+    clearInterval(timer);
+    await sweeping;
+  });
+}

@@ -1,0 +1,135 @@
+import { posix } from "node:path";
+import { embed } from "../../agent/models/embed.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import type { StoreConfig } from "../../platform/config/search-schema.js";
+import { digest } from "../../platform/db/ids.js";
+import type { Write } from "../../platform/db/index.js";
+import { apiDocuments } from "../../platform/documents/api-source.js";
+import { directoryDocuments } from "../../platform/documents/directory-source.js";
+import type { SourceDocument } from "../../platform/documents/source.js";
+import { sqlDocuments } from "../../platform/documents/sql-source.js";
+import type { Services } from "../../platform/node/index.js";
+import type { Lease } from "../../platform/queue/lease.js";
+import { type IndexedDocument, replaceDocuments } from "../../platform/search/chunks.js";
+import type { Skipped } from "../../platform/search/schema.js";
+import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
+import { messageOf } from "../../plugin/index.js";
+
+const CHUNKS_PER_COMMIT = 200;
+const DELETES_PER_COMMIT = 200;
+/** Raise it when chunking changes, and every store is indexed anew. */
+const FORMAT = "1";
+
+function documentsOf(
+  services: Services,
+  store: StoreConfig,
+  { files }: Revision,
+  signal: AbortSignal,
+): AsyncIterable<SourceDocument> {
+  if (store.source === "directory") return directoryDocuments(services, store, files, signal);
+  if (store.source === "sql") return sqlDocuments(store, withSecretsFilled(services.secrets, store.url));
+  return apiDocuments(
+    services,
+    { ...store, ...withSecretsFilled(services.secrets, { url: store.url, headers: store.headers }) },
+    signal,
+  );
+}
+
+/** One pass over a store's source. What is stored stays stored, so a pass after a crash finds only the rest to do. */
+export class IndexPass {
+  readonly skipped: Skipped[] = [];
+  /** Why there are no vectors. The text is indexed all the same. */
+  embedderFault?: string;
+  private readonly seen = new Set<string>();
+  private readonly target: { id: string; language: string; embedder?: string };
+  private pending: IndexedDocument[] = [];
+
+  constructor(
+    private readonly services: Services,
+    private readonly lease: Lease,
+    private readonly store: StoreConfig,
+    private readonly revision: Revision,
+  ) {
+    // A replay has no network.
+    const embedder = services.recordings ? undefined : revision.config.embedder;
+    this.target = { id: lease.key, language: store.language, embedder };
+  }
+
+  async run(): Promise<void> {
+    const { services, lease, target } = this;
+    const rows = await services.adminSql`select id, hash from swarmlord.documents where store = ${target.id}`;
+    const stale = new Map<string, string>(rows.map(({ id, hash }) => [id, hash]));
+    for await (const document of documentsOf(services, this.store, this.revision, lease.signal)) {
+      lease.signal.throwIfAborted();
+      if (this.seen.has(document.id)) {
+        this.skipped.push({ document: document.id, reason: "Another document has the same id." });
+        continue;
+      }
+      this.seen.add(document.id);
+      const hash = digest(FORMAT, document.hash, target.language, target.embedder);
+      if (stale.get(document.id) === hash || (await this.add(document, hash))) stale.delete(document.id);
+    }
+    await this.flush();
+    // Only after the source was read to its end, so that a fault in it deletes nothing.
+    const gone = [...stale.keys()];
+    while (gone.length > 0)
+      await this.commit(replaceDocuments(services.adminSql, target, gone.splice(0, DELETES_PER_COMMIT)));
+  }
+
+  /** Says whether the document has anything to index. */
+  private async add({ id, url, read }: SourceDocument, hash: string): Promise<boolean> {
+    const found = this.services.scrubber.scrub(await read());
+    if (typeof found === "string" || found.chunks.length === 0) {
+      this.skipped.push({ document: id, reason: typeof found === "string" ? found : "It has no text." });
+      return false;
+    }
+    this.pending.push({
+      id,
+      hash,
+      url,
+      title: (found.title ?? posix.basename(id)).slice(0, 200),
+      chunks: found.chunks,
+    });
+    if (this.pending.reduce((sum, { chunks }) => sum + chunks.length, 0) >= CHUNKS_PER_COMMIT)
+      await this.flush();
+    return true;
+  }
+
+  private async addVectors(documents: IndexedDocument[], embedder: string): Promise<void> {
+    const { signal } = this.lease;
+    const texts = documents.flatMap(({ title, chunks }) =>
+      chunks.map(({ place, text }) => [title, place, text].join("\n")),
+    );
+    try {
+      const vectors = this.embedderFault ? [] : await embed(this.services, embedder, texts, signal);
+      for (const [index, chunk] of documents.flatMap(({ chunks }) => chunks).entries())
+        chunk.embedding = vectors[index];
+    } catch (error) {
+      signal.throwIfAborted();
+      this.embedderFault = `The embedder failed, so some documents have text search only. ${messageOf(error)}`;
+    }
+    // With no hash, the next pass takes them up again.
+    if (this.embedderFault) for (const document of documents) document.hash = "";
+  }
+
+  private async flush(): Promise<void> {
+    const { adminSql } = this.services;
+    const documents = this.pending.splice(0);
+    if (this.target.embedder && documents.length > 0) await this.addVectors(documents, this.target.embedder);
+    await this.commit([
+      ...(documents.length > 0
+        ? replaceDocuments(
+            adminSql,
+            this.target,
+            documents.map(({ id }) => id),
+            documents,
+          )
+        : []),
+      adminSql`update swarmlord.stores set seen = ${this.seen.size} where id = ${this.target.id}`,
+    ]);
+  }
+
+  private commit(writes: Write[]): Promise<void> {
+    return this.lease.commitApart(this.services.adminSql, writes);
+  }
+}

@@ -1,0 +1,82 @@
+import type { Sql } from "postgres";
+import { newId } from "../../platform/db/ids.js";
+import { RateLimited } from "../../platform/node/faults.js";
+import type { Services } from "../../platform/node/index.js";
+import type { LimitReached } from "../../plugin/index.js";
+import { enqueue } from "../delivery/outbox.js";
+import { planRemark } from "../delivery/outputs.js";
+import { describeLimit, RateLimits } from "../limits/index.js";
+import {
+  conversationId,
+  dedupeKeysOf,
+  type NewEvent,
+  type Origin,
+  type Stored,
+  storeEvent,
+  storeIgnored,
+} from "../records/intake.js";
+import { userOwner } from "../records/state.js";
+import { requireRoomInBacklog } from "./backlog.js";
+
+export type Accepted = Stored | { limited: LimitReached; reason: string };
+
+async function refuse(
+  services: Services,
+  origin: Origin,
+  agent: string,
+  event: NewEvent,
+  limits: RateLimits,
+  limited: LimitReached,
+): Promise<Accepted> {
+  const reason = describeLimit(limited);
+  const { name, sender, summary, variables, replyTo = null } = event;
+  await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary });
+  const noted = replyTo?.output ? await limits.firstNotice(limited) : null;
+  for (const dispatch of noted
+    ? await planRemark({ services, cause: { ...origin, variables, replyTo } }, reason, "rateLimit")
+    : []) {
+    await services.sql.batch([...(noted ?? []), ...(await enqueue(services, { agent }, dispatch)).writes]);
+  }
+  return { limited, reason };
+}
+
+/** Stores an event, unless the agent's rate limit refuses it. Every way in comes through here. */
+export async function accept(
+  services: Services,
+  origin: Origin,
+  agent: string,
+  event: NewEvent,
+): Promise<Accepted> {
+  await requireRoomInBacklog(services);
+  const config = event.directive?.rateLimit ?? services.catalog.agent(agent).current?.config.rateLimit;
+  if (!config?.enabled) return storeEvent(services, origin, agent, event);
+
+  const given = { ...event, conversation: event.conversation ?? newId("own") };
+  const subject = {
+    agent,
+    session: conversationId(agent, origin, given.conversation),
+    user: userOwner(agent, { ...origin, sender: event.sender }),
+  };
+  const starts: (() => void)[] = [];
+  const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
+    const inTransaction = { ...services, sql: tx as unknown as Sql };
+    const limits = new RateLimits(inTransaction, config, subject);
+    // Whoever shares a bucket takes turns, on every node, which makes the count exact.
+    await tx`select pg_advisory_xact_lock(hashtextextended(bucket, 0)) from unnest(${limits.buckets}::text[]) as bucket`;
+    const seen =
+      await tx`select from swarmlord.dedupe_keys where key = any(${dedupeKeysOf(origin, event)}::text[])`;
+    const limited = seen.count > 0 ? undefined : await limits.reached();
+    if (limited) return refuse(inTransaction, origin, agent, given, limits, limited);
+
+    const stored = await storeEvent(inTransaction, origin, agent, given, (start) => starts.push(start));
+    if (!stored.isDuplicate) await Promise.all(limits.count("count", 1));
+    return stored;
+  });
+  for (const start of starts) start();
+  return accepted;
+}
+
+export function requireAccepted(accepted: Accepted): Stored {
+  if ("limited" in accepted) throw new RateLimited(accepted.reason, accepted.limited);
+  return accepted;
+}

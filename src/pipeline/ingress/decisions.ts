@@ -1,0 +1,44 @@
+import type { Services } from "../../platform/node/index.js";
+import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
+import { inspectTrigger } from "../../server/admin/deploy.js";
+import { decideApproval } from "../records/approvals.js";
+import type { Origin } from "../records/intake.js";
+
+const TYPED_DECISION = /^(?:<?@\S+\s+)?(approve|yes|deny|no)\s+([a-z2-9]{6})[.!]?$/i;
+
+/** A chat message such as "approve K7M2QX". */
+export function typedDecision({ summary, replyTo }: InboundEvent): Decision | undefined {
+  const [, word, code] = (replyTo?.output && TYPED_DECISION.exec(summary.trim())) || [];
+  return word && code ? { code: code.toUpperCase(), approve: /^(approve|yes)$/i.test(word) } : undefined;
+}
+
+/**
+ * Applies an answer at ingress, so that it never queues behind the run that waits for it. Returns the words for
+ * its receipt, or undefined if no approval has that code.
+ */
+export async function applyDecision(
+  services: Services,
+  plugin: Plugin,
+  origin: Origin,
+  { code, approve }: Decision,
+  sender: string,
+): Promise<string | undefined> {
+  const [approval] = await services.sql<{ id: string; agent: string }[]>`
+    select id, agent from swarmlord.approvals
+    where code = ${code} and provider = ${origin.provider} and connection is not distinct from ${origin.connection ?? null}
+    order by seq desc limit 1`;
+  if (!approval) return undefined;
+
+  const config = services.catalog.agents.find(({ name }) => name === approval.agent)?.current?.config;
+  const normalize = (name: string): string => plugin.trigger.normalizeSender?.(name) ?? name;
+  // Where a sender can be forged, the list means nothing.
+  const mayDecide =
+    config &&
+    !inspectTrigger(services, config)?.isOpen &&
+    config.approvers.map(normalize).includes(normalize(sender));
+  if (!mayDecide) return `It answers the approval ${approval.id}, but ${sender} is not in approvers.`;
+  const isDecided = await decideApproval(services, approval.id, approve ? "approved" : "denied", sender);
+  return isDecided
+    ? `It ${approve ? "approves" : "denies"} ${approval.id}.`
+    : `The approval ${approval.id} had already ended.`;
+}

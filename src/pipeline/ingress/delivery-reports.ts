@@ -1,0 +1,38 @@
+import { requireToken } from "../../platform/access/signed-links.js";
+import { providerContext } from "../../platform/net/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { InputError } from "../../plugin/index.js";
+import { notifyOfFailure } from "../delivery/notifications.js";
+import type { Delivery } from "../delivery/outbox.js";
+import { storeIgnored } from "../records/intake.js";
+import { readRequest } from "./index.js";
+
+/** A provider tells what became of a message after it took it. Reports come in any order, so a failure sticks. */
+export async function receiveReport(services: Services, token: string, raw: Request): Promise<void> {
+  const { sql, scrubber } = services;
+  const [id = ""] = requireToken(services, "report", token);
+  const [delivery] = await sql<Delivery[]>`select * from swarmlord.deliveries where id = ${id}`;
+  const plugin = delivery && services.catalog.plugin(delivery.provider);
+  if (!plugin?.transport.readReport || !delivery)
+    throw new InputError("No delivery takes reports at this URL.", 404);
+
+  const request = await readRequest(services, plugin, raw);
+  const report = scrubber.scrub(
+    await plugin.transport.readReport(request, providerContext(services, delivery.connection, {})),
+  );
+  const isNews = report.failure && !delivery.reportedFailure;
+  await sql.batch([
+    sql`
+      update swarmlord.deliveries set reported_id = ${report.id}, reported_failure = coalesce(reported_failure, ${report.failure ?? null}),
+        status = case when status not in ('sent', 'unknown') then status when ${Boolean(report.failure)} then 'undelivered' else 'sent' end,
+        error = case when status in ('sent', 'unknown') then ${report.failure ?? null} else error end
+      where id = ${id}`,
+    ...(isNews ? await notifyOfFailure(services, delivery, report.failure ?? "") : []),
+  ]);
+  const origin = { provider: plugin.name, connection: delivery.connection ?? undefined, scope: id };
+  await storeIgnored(services, origin, {
+    ignore: `It reports that the delivery ${id} is ${report.state}.`,
+    name: "status",
+    agent: delivery.agent,
+  });
+}

@@ -1,0 +1,116 @@
+import type { TriggerConfig } from "../../platform/config/agent-schema.js";
+import { render } from "../../platform/config/templates.js";
+import { checkUrlAndName } from "../../platform/net/address-guard.js";
+import { type CallLimits, providerContext } from "../../platform/net/index.js";
+import { parseJson } from "../../platform/net/parse-json.js";
+import type { Services } from "../../platform/node/index.js";
+import type { Secrets } from "../../platform/secrets/index.js";
+import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
+import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
+import { pathOf } from "../../server/admin/deploy.js";
+import { laneOf } from "../delivery/outbox.js";
+import { conversationId } from "../records/intake.js";
+
+/** A URL, with the plugin and the agents behind it. */
+export interface Endpoint {
+  id: string;
+  plugin: Plugin;
+  connection?: string;
+  listeners: Listener<TriggerConfig>[];
+}
+
+export function webhookUrlOf({ publicUrl }: Services, endpointId: string): string {
+  return `${publicUrl}/webhook/${endpointId}`;
+}
+
+function nobodyHere(): InputError {
+  return new InputError("No enabled agent is deployed at this URL. `swarmlord agents` lists the URLs.", 404);
+}
+
+export function endpointAtPath({ catalog }: Services, path: string): string {
+  const wanted = path.replace(/\/+$/, "");
+  const id = catalog.agents.find(
+    ({ current }) => current && pathOf(catalog, current.config) === wanted,
+  )?.endpointId;
+  if (!id) throw nobodyHere();
+  return id;
+}
+
+export function findEndpoint({ catalog }: Services, id: string): Endpoint {
+  const agents = catalog.behind(id);
+  const channel = agents[0]?.trigger ?? catalog.connectionAt(id);
+  if (!channel) throw nobodyHere();
+  const listeners = agents.map(({ agent, trigger }) => ({ agent, events: trigger.events, options: trigger }));
+  return { id, plugin: catalog.plugin(channel.provider), connection: channel.connection, listeners };
+}
+
+/** A trigger's options, with the secrets of those that are credentials filled in. */
+export function withCredentials(
+  secrets: Pick<Secrets, "require">,
+  plugin: Plugin,
+  options: TriggerConfig,
+): TriggerConfig {
+  const filled = { ...options };
+  for (const [key, kind] of Object.entries(plugin.trigger.templates ?? {})) {
+    const template = options[key];
+    if (kind === "credential" && typeof template === "string")
+      filled[key] = withSecretsFilled(secrets, template);
+  }
+  return filled;
+}
+
+/** Throws a 503 if the endpoint lacks a secret. */
+export function withSecrets(services: Services, endpoint: Endpoint): Endpoint {
+  const { secrets } = services;
+  const { plugin, connection, listeners } = endpoint;
+  const required = pluginSecrets(plugin, connection).filter(
+    (spec) => !spec.onlyToSend && isRequired(spec, (name) => secrets.get(name)),
+  );
+  secrets.require(required.map(({ name }) => name));
+  return {
+    ...endpoint,
+    listeners: listeners.map((listener) => ({
+      ...listener,
+      options: withCredentials(secrets, plugin, listener.options),
+    })),
+  };
+}
+
+export function triggerContext(services: Services, endpoint: Endpoint, limits: CallLimits): TriggerContext {
+  const { plugin, connection, listeners } = endpoint;
+  const { sql } = services;
+  const origin = { provider: plugin.name, connection };
+  const claimsOf = ({ options }: Listener): string[] => plugin.trigger.claims?.of(options) ?? [];
+  return {
+    ...providerContext(services, connection, limits),
+    listeners,
+    parseJson: (text) => parseJson(text, services.settings.limits.jsonDepth),
+    route: (addresses) =>
+      listeners.find((listener) => claimsOf(listener).some((claim) => addresses.includes(claim))) ??
+      listeners.find((listener) => claimsOf(listener).length === 0),
+    render,
+    checkUrl: async (url) =>
+      services.recordings ? undefined : checkUrlAndName(url, services.settings.allowedPrivateHosts),
+    async isMuted(destination) {
+      return (await sql`select from swarmlord.mutes where lane = ${laneOf(origin, destination)}`).count > 0;
+    },
+    async acceptedWithin(agent, key, ms) {
+      const [row] = await sql`
+        select count(*)::int from swarmlord.runs where conversation_id = ${conversationId(agent, origin, key)}
+          and status <> 'merged' and created_at > now() - ${ms}::float8 * interval '1 ms'`;
+      return row?.count;
+    },
+    async sentWithin(destination, ms) {
+      const sent = await sql`
+        select from swarmlord.deliveries where lane = ${laneOf(origin, destination)}
+          and first_attempt_at > now() - ${ms}::float8 * interval '1 ms' limit 1`;
+      return sent.count > 0;
+    },
+    async hasJoined(agent, key) {
+      const [row] = await sql`
+        select exists (select from swarmlord.conversations where id = ${conversationId(agent, origin, key)})
+          or exists (select from swarmlord.deliveries where lane = ${laneOf(origin, key)} and status <> 'failed') as joined`;
+      return row?.joined;
+    },
+  };
+}

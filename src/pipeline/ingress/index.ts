@@ -1,0 +1,165 @@
+import { addNote } from "../../platform/catalog/endpoints.js";
+import { withLazyDeadline } from "../../platform/net/deadline.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
+import type { Services } from "../../platform/node/index.js";
+import {
+  type Acknowledgement,
+  type Admission,
+  harmlessHeaders,
+  type InboundRequest,
+  InputError,
+  type Parsed,
+  type Plugin,
+  type RunMoment,
+  type TriggerContext,
+} from "../../plugin/index.js";
+import { awaitRun } from "../records/await-run.js";
+import { countRejection, type Origin, storeIgnored } from "../records/intake.js";
+import type { StoredRequest } from "../records/schema.js";
+import { type Accepted, accept } from "./accept.js";
+import { applyDecision, typedDecision } from "./decisions.js";
+import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
+import { reasonToIgnore } from "./filters.js";
+
+/** A sender has hung up by then, so it is better told to try again. */
+const ACK_DEADLINE_MS = 10_000;
+
+export async function readRequest(services: Services, plugin: Plugin, raw: Request): Promise<InboundRequest> {
+  const limit = services.settings.limits[`${plugin.trigger.bodySize}BodyBytes`];
+  const pathAndQuery = raw.url.slice(raw.url.indexOf("/", "https://".length));
+  return {
+    method: raw.method,
+    url: services.publicUrl + pathAndQuery,
+    headers: Object.fromEntries(raw.headers),
+    body: await readBody(raw, limit, "The request"),
+  };
+}
+
+export function storable({ plugin }: Endpoint, request: InboundRequest): StoredRequest {
+  const body = request.body.toString();
+  return {
+    method: request.method,
+    query: request.url.split("?")[1] ?? "",
+    headers: harmlessHeaders(request),
+    body: plugin.trigger.redact?.(body) ?? body,
+  };
+}
+
+function filtered(endpoint: Endpoint, parsed: Parsed): Parsed {
+  if ("ignore" in parsed) return parsed;
+  const { agent, event, ack, note } = parsed;
+  const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
+  if (!listener)
+    throw new Error(`The ${endpoint.plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
+  const ignore = reasonToIgnore(endpoint.plugin, listener.options, event);
+  return ignore
+    ? { ignore, name: event.name, agent, sender: event.sender, summary: event.summary, ack, note }
+    : parsed;
+}
+
+/** An answer to a request for approval is carried out here, and starts no run. */
+async function decided(
+  services: Services,
+  { plugin }: Endpoint,
+  origin: Origin,
+  parsed: Parsed,
+): Promise<Parsed> {
+  const { name, sender = "", summary } = "ignore" in parsed ? parsed : parsed.event;
+  const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
+  const ignore = decision && (await applyDecision(services, plugin, origin, decision, sender));
+  return ignore ? { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack } : parsed;
+}
+
+function admissionOf(services: Services, agent: string, accepted: Accepted): Admission {
+  if ("limited" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
+  const { runId } = accepted;
+  const wait = async (ms: number): Promise<RunMoment | undefined> => {
+    const ended = await awaitRun(services, runId, ms);
+    const status = ended?.status === "completed" ? "completed" : "failed";
+    return (
+      ended && { status, runId, agent, result: ended.result ?? undefined, error: ended.error ?? undefined }
+    );
+  };
+  return { runId, wait };
+}
+
+/** Gives the answer for the sender, which may mean waiting for the run. */
+type Acknowledge = () => Promise<Acknowledgement>;
+
+/** Parses a verified request and stores its receipt. */
+export async function admit(
+  services: Services,
+  endpoint: Endpoint,
+  request: InboundRequest,
+  context: TriggerContext,
+): Promise<Acknowledge> {
+  const { plugin, connection, id } = endpoint;
+  const origin: Origin = {
+    provider: plugin.name,
+    connection,
+    scope: id,
+    request: storable(endpoint, request),
+  };
+  const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
+  let parsed: Parsed;
+  try {
+    parsed = filtered(
+      endpoint,
+      await decided(services, endpoint, origin, await plugin.trigger.parse(request, context)),
+    );
+  } catch (error) {
+    if (error instanceof InputError)
+      await storeIgnored(services, origin, { ignore: error.message, name: "malformed", agent: onlyAgent });
+    throw error;
+  }
+  const { ack = {}, note } = parsed;
+  if (note) await addNote(services, id, note);
+  let admission: Admission;
+  if ("ignore" in parsed) {
+    await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent });
+    admission = { ignored: parsed.ignore };
+  } else {
+    admission = admissionOf(
+      services,
+      parsed.agent,
+      await accept(services, origin, parsed.agent, parsed.event),
+    );
+  }
+  return async () => (typeof ack === "function" ? ack(admission) : ack);
+}
+
+/** Runs a step that comes before verification, and counts its refusals. */
+async function counted<T>(services: Services, endpoint: Endpoint, step: () => Promise<T>): Promise<T> {
+  try {
+    return await step();
+  } catch (error) {
+    if (error instanceof InputError) await countRejection(services, endpoint.id, error.message);
+    throw error;
+  }
+}
+
+/** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
+export async function receive(services: Services, endpointId: string, raw: Request): Promise<Response> {
+  const found = findEndpoint(services, endpointId);
+  const endpoint = await counted(services, found, async () => withSecrets(services, found));
+  const request = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));
+  const tooSlow = (): Error => new Error("A request could not be stored in time.");
+
+  const acknowledge = await withLazyDeadline(
+    { ms: ACK_DEADLINE_MS, reason: tooSlow },
+    async (limits): Promise<Acknowledge> => {
+      const context = triggerContext(services, endpoint, limits);
+      const verdict = await counted(services, endpoint, async () => {
+        const verdict = await endpoint.plugin.trigger.verify(request, context);
+        if (typeof verdict === "object") throw new InputError(verdict.rejected, 401);
+        return verdict;
+      });
+      if (verdict === "probe") return async () => ({});
+      services.activity.report({ stage: "verified", detail: `a request from ${endpoint.plugin.name}` });
+      return admit(services, endpoint, request, context);
+    },
+  );
+  const ack = await acknowledge();
+  const headers = { ...(ack.contentType && { "content-type": ack.contentType }), ...ack.headers };
+  return new Response(ack.body ?? null, { status: ack.status ?? 200, headers });
+}

@@ -1,0 +1,62 @@
+import type { Services } from "../../platform/node/index.js";
+import { InputError } from "../../plugin/index.js";
+import type { events } from "../records/schema.js";
+import { type Accepted, accept } from "./accept.js";
+
+const ON_DEMAND = "api";
+
+export interface RunRequest {
+  text: string;
+  /** Runs with the same key share a memory. */
+  conversation?: string;
+  /** A second request with the same key returns the first one's run. */
+  idempotencyKey?: string;
+  /** Its text is streamed, and its sends are held back. */
+  isPlay?: boolean;
+}
+
+/** A run that the operator asks for. It enters the pipeline where a provider's event does. */
+export function startRun(services: Services, agent: string, request: RunRequest): Promise<Accepted> {
+  const { text, conversation, idempotencyKey, isPlay } = request;
+  return accept(
+    services,
+    { provider: ON_DEMAND, scope: `${ON_DEMAND}/${agent}` },
+    services.catalog.agent(agent).name,
+    {
+      name: "run",
+      dedupeKeys: idempotencyKey ? [idempotencyKey] : [],
+      conversation,
+      sender: "operator",
+      summary: text,
+      variables: { event: { text } },
+      directive: { prompt: text, isWatched: isPlay },
+      holdsSends: isPlay,
+    },
+  );
+}
+
+/** A new event like an earlier one, in the same conversation. It gets an answer of its own. */
+export async function runAgain(services: Services, eventId: string): Promise<Accepted> {
+  const [event] = await services.sql<
+    (typeof events.$inferSelect & { agent: string; conversationId: string; holdsSends: boolean })[]
+  >`
+    select events.*, conversation_id, holds_sends from swarmlord.events join swarmlord.runs on runs.id = run_id where events.id = ${eventId}`;
+  if (!event) throw new InputError(`${eventId} started no run, so there is nothing to run again.`, 409);
+  const { provider, connection, request, agent, name, conversationId, holdsSends } = event;
+  return accept(
+    services,
+    { provider, connection: connection ?? undefined, request: request ?? undefined, scope: ON_DEMAND },
+    agent,
+    {
+      name,
+      conversationId,
+      holdsSends,
+      dedupeKeys: [],
+      sender: event.sender ?? "",
+      summary: event.summary ?? "",
+      variables: event.variables ?? {},
+      replyTo: event.replyTo ?? undefined,
+      directive: event.directive ?? undefined,
+    },
+  );
+}

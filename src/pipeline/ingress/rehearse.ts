@@ -1,0 +1,84 @@
+import { newId } from "../../platform/db/ids.js";
+import type { Services } from "../../platform/node/index.js";
+import { liveTextOf } from "../../platform/node/live-text.js";
+import { InputError, type UnsignedRequest } from "../../plugin/index.js";
+import { storeEvent, storeIgnored } from "../records/intake.js";
+import { requireAccepted } from "./accept.js";
+import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
+import { reasonToIgnore } from "./filters.js";
+import { storable } from "./index.js";
+import { startRun } from "./on-demand.js";
+
+/**
+ * Gives an agent a request from the operator, as if its provider had sent it. It has a conversation apart from real ones,
+ * and is never a duplicate. Unless it is `live`, its sends are recorded and not made.
+ */
+export async function rehearse(
+  services: Services,
+  agent: string,
+  { headers, body }: UnsignedRequest,
+  { live = false, conversation }: { live?: boolean; conversation?: string },
+): Promise<{ runId: string } | { ignored: string }> {
+  const { endpointId } = services.catalog.agent(agent);
+  if (!endpointId)
+    throw new InputError(`${agent} has no trigger. Use \`swarmlord run\` or \`swarmlord trigger\`.`, 409);
+  const endpoint = findEndpoint(services, endpointId);
+  const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
+  if (!listener) throw new InputError(`The trigger of ${agent} is not enabled.`, 409);
+
+  // A fixture's channel or number is invented, so it would be routed to nobody.
+  const context = {
+    ...triggerContext(services, endpoint, { signal: AbortSignal.timeout(10_000) }),
+    listeners: [listener],
+    route: () => listener,
+  };
+  const request = {
+    method: "POST",
+    url: webhookUrlOf(services, endpointId),
+    headers,
+    body: Buffer.from(body),
+  };
+  const parsed = await endpoint.plugin.trigger.parse(request, context);
+  const origin = { provider: endpoint.plugin.name, connection: endpoint.connection, scope: endpointId };
+  const ignore =
+    "ignore" in parsed ? parsed.ignore : reasonToIgnore(endpoint.plugin, listener.options, parsed.event);
+  if ("ignore" in parsed || ignore) {
+    await storeIgnored(services, origin, { ignore: ignore ?? "", name: "test", agent });
+    return { ignored: ignore ?? "" };
+  }
+  const event = {
+    ...parsed.event,
+    dedupeKeys: [],
+    conversation: conversation ? `test ${conversation}` : newId("test"),
+    holdsSends: !live,
+    directive: conversation ? { isWatched: true } : undefined,
+  };
+  const { runId } = await storeEvent(
+    services,
+    { ...origin, request: storable(endpoint, request) },
+    agent,
+    event,
+  );
+  return { runId };
+}
+
+/** A message from the playground: by way of the agent's own trigger if it can be simulated, or else on demand. */
+export async function play(
+  services: Services,
+  agent: string,
+  { text, conversation }: { text: string; conversation: string },
+): ReturnType<typeof rehearse> {
+  await liveTextOf(services);
+  const trigger = services.catalog.agent(agent).current?.config.trigger;
+  // The simulator only writes the request. It is never served, and nothing is sent to it.
+  const simulator =
+    trigger && (await services.catalog.plugin(trigger.provider).simulate?.("http://simulator.invalid"));
+  if (simulator)
+    return rehearse(services, agent, simulator.message(text, { conversation, options: trigger }), {
+      conversation,
+    });
+  const { runId } = requireAccepted(
+    await startRun(services, agent, { text, conversation: `test ${conversation}`, isPlay: true }),
+  );
+  return { runId };
+}

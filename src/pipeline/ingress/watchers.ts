@@ -1,0 +1,91 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { readNotes } from "../../platform/catalog/endpoints.js";
+import { digest } from "../../platform/db/ids.js";
+import { backoff } from "../../platform/net/deadline.js";
+import type { Services } from "../../platform/node/index.js";
+import { pluginSecrets } from "../../platform/secrets/needed-secrets.js";
+import { messageOf, type WatchContext } from "../../plugin/index.js";
+import { type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
+import { admit } from "./index.js";
+
+const LONGEST_PAUSE_MS = 60_000;
+
+function watchContext(services: Services, endpoint: Endpoint, signal: AbortSignal): WatchContext {
+  const webhookUrl = webhookUrlOf(services, endpoint.id);
+  return {
+    ...triggerContext(services, endpoint, { signal }),
+    signal,
+    webhookUrl,
+    onError: services.activity.reportError,
+    notes: () => readNotes(services, endpoint.id),
+    async admit({ headers, body }) {
+      const request = { method: "POST", url: webhookUrl, headers, body: Buffer.from(body) };
+      // Found again, because the agents behind it may have changed since the watch began.
+      const current = findEndpoint(services, endpoint.id);
+      return (await admit(services, current, request, triggerContext(services, current, { signal })))();
+    },
+  };
+}
+
+async function keepWatching(services: Services, endpoint: Endpoint, signal: AbortSignal): Promise<void> {
+  for (let failures = 1; !signal.aborted; failures++) {
+    const began = Date.now();
+    try {
+      return await endpoint.plugin.trigger.watch?.(watchContext(services, endpoint, signal));
+    } catch (error) {
+      if (signal.aborted) return;
+      if (Date.now() - began > LONGEST_PAUSE_MS) failures = 1;
+      services.activity.report({
+        stage: "retrying",
+        detail: `Watching ${endpoint.plugin.name} failed: ${messageOf(error)}`,
+      });
+      await sleep(backoff(failures, services.settings.timing.firstRetry, LONGEST_PAUSE_MS), undefined, {
+        signal,
+      }).catch(() => {});
+    }
+  }
+}
+
+/** Runs each plugin's `watch` for as long as its endpoint and secrets stay the same. Returns the way to stop. */
+export function startWatchers(services: Services): () => void {
+  const running = new Map<string, AbortController>();
+  const keepOnly = (wanted: Map<string, Endpoint>): void => {
+    for (const [key, controller] of running) {
+      if (wanted.has(key)) continue;
+      controller.abort();
+      running.delete(key);
+    }
+    for (const [key, endpoint] of wanted) {
+      if (running.has(key)) continue;
+      const controller = new AbortController();
+      running.set(key, controller);
+      void keepWatching(services, endpoint, controller.signal);
+    }
+  };
+  const keyOf = ({ id, plugin, connection }: Endpoint): string =>
+    digest(
+      id,
+      connection,
+      ...pluginSecrets(plugin, connection).map(({ name }) => services.secrets.get(name)),
+    );
+  const refresh = (): void => {
+    const endpoints = services.catalog.agents.flatMap(({ endpointId, current }) => {
+      try {
+        return endpointId && current ? findEndpoint(services, endpointId) : [];
+      } catch {
+        return []; // it is switched off or broken, which `swarmlord agents` shows
+      }
+    });
+    keepOnly(
+      new Map(
+        endpoints.filter(({ plugin }) => plugin.trigger.watch).map((endpoint) => [keyOf(endpoint), endpoint]),
+      ),
+    );
+  };
+  refresh();
+  const unsubscribe = services.catalog.onChange(refresh);
+  return () => {
+    unsubscribe();
+    keepOnly(new Map());
+  };
+}

@@ -1,0 +1,84 @@
+import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
+import { digest } from "../../platform/db/ids.js";
+import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { formatDuration } from "../../plugin/duration.js";
+import type { LimitReached } from "../../plugin/index.js";
+import { type Meter, memoryMeter, sqlMeter } from "./meters.js";
+
+const DAY_MS = 86_400_000;
+const WINDOW_MS = { minute: 60_000, hour: 3_600_000, day: DAY_MS, week: 7 * DAY_MS, month: 30 * DAY_MS };
+
+/** Who is counted, under each scope. */
+export type Subject = Record<"session" | "user" | "agent", string>;
+type Limit = RateLimitConfig["limits"][number] & { bucket: string; windowMs: number };
+
+/** An agent's rate limits, as they apply to one sender in one conversation. */
+export class RateLimits {
+  private readonly limits: Limit[];
+
+  constructor(
+    private readonly services: Services,
+    private readonly config: RateLimitConfig,
+    private readonly subject: Subject,
+  ) {
+    this.limits = config.limits.map((limit) => {
+      const scope = limit.scope ?? config.scope;
+      return {
+        ...limit,
+        scope,
+        bucket: digest(subject.agent, scope, subject[scope], limit.type),
+        windowMs: WINDOW_MS[limit.window],
+      };
+    });
+  }
+
+  get buckets(): string[] {
+    return [...new Set(this.limits.map(({ bucket }) => bucket))].sort();
+  }
+
+  /** Of the limits that are used up, the one that frees up last. */
+  async reached(only?: Limit["type"]): Promise<LimitReached | undefined> {
+    const meter = this.meter();
+    const found: LimitReached[] = [];
+    for (const { type, window, limit, bucket, windowMs } of this.limits) {
+      const { used, freeAt } =
+        !only || type === only ? await meter.read(bucket, windowMs, limit) : { used: 0, freeAt: undefined };
+      if (!freeAt) continue;
+      const retryAfterSeconds = Math.max(
+        1,
+        Math.ceil((freeAt.getTime() - this.services.now().getTime()) / 1000),
+      );
+      found.push({ type, window, limit, current: used, retryAfterSeconds });
+    }
+    return found.sort((a, b) => b.retryAfterSeconds - a.retryAfterSeconds)[0];
+  }
+
+  count(type: Limit["type"], amount: number): Write[] {
+    const ofType = this.limits.filter((limit) => limit.type === type);
+    const keepMs = Math.max(...ofType.map(({ windowMs }) => windowMs));
+    return [...new Set(ofType.map(({ bucket }) => bucket))].flatMap((bucket) =>
+      this.meter().mark(bucket, amount, keepMs),
+    );
+  }
+
+  /** Null if this person has been told of this limit within its window. Otherwise, the writes that note it. */
+  async firstNotice({ type, window }: LimitReached): Promise<Write[] | null> {
+    const bucket = digest(this.subject.agent, this.subject.user, "told", type, window);
+    const windowMs = WINDOW_MS[window as Limit["window"]];
+    return (await this.meter().read(bucket, windowMs, 1)).used > 0
+      ? null
+      : this.meter().mark(bucket, 1, windowMs);
+  }
+
+  private meter(): Meter {
+    return this.config.backend === "memory"
+      ? memoryMeter(this.services)
+      : sqlMeter(this.services.sql, this.services.now());
+  }
+}
+
+export function describeLimit({ type, window, limit, retryAfterSeconds }: LimitReached): string {
+  const what = `${limit} ${type === "count" ? "messages" : "tokens"} per ${window}`;
+  return `The limit of ${what} is reached. Try again in ${formatDuration(retryAfterSeconds * 1000)}.`;
+}

@@ -1,0 +1,33 @@
+import type { Sql } from "postgres";
+import { digest } from "../../platform/db/ids.js";
+import type { Write } from "../../platform/db/index.js";
+
+/** Whose values they are, by the prefix that a placeholder gives them. */
+export type StateOwners = Record<"" | "app:" | "user:" | "temp:", string>;
+
+export function appOwner(agent: string): string {
+  return `app:${agent}`;
+}
+
+export function userOwner(
+  agent: string,
+  { provider, connection, sender }: { provider: string; connection?: string | null; sender: string },
+): string {
+  return `user:${digest(agent, provider, connection ?? null, sender)}`;
+}
+
+/** Every value of these owners, by prefixed name. */
+export async function readState(sql: Sql, owners: Partial<StateOwners>): Promise<Record<string, string>> {
+  const prefixes = new Map(Object.entries(owners).map(([prefix, owner]) => [owner, prefix]));
+  const rows =
+    await sql`select owner, name, value from swarmlord.state where owner = any(${[...prefixes.keys()]}::text[]) order by name`;
+  return Object.fromEntries(rows.map(({ owner, name, value }) => [prefixes.get(owner) + name, value]));
+}
+
+/** An empty value deletes it. */
+export function writeState(sql: Sql, owner: string, name: string, value: string): Write {
+  if (!value) return sql`delete from swarmlord.state where owner = ${owner} and name = ${name}`;
+  return sql`
+    insert into swarmlord.state (owner, name, value) values (${owner}, ${name}, ${value})
+    on conflict (owner, name) do update set value = excluded.value`;
+}

@@ -1,0 +1,33 @@
+import type { Write } from "../../platform/db/index.js";
+import type { RunMoment } from "../../plugin/index.js";
+import { notify } from "../delivery/notifications.js";
+import { enqueue } from "../delivery/outbox.js";
+import type { ActiveRun } from "./active-run.js";
+
+/** The writes that tell the agent's notifications, and the sender's provider, that a run began or ended. */
+export async function announce(
+  run: ActiveRun,
+  moment: Pick<RunMoment, "status" | "result" | "error">,
+): Promise<Write[]> {
+  const { services, agent, id: runId } = run;
+  const { status, ...details } = services.scrubber.scrub(moment);
+  const writes = await notify(
+    services,
+    run.revision.config,
+    { runId, agent },
+    { type: `task.${status}`, ...details },
+  );
+  for (const { provider, connection, replyTo } of run.events) {
+    const sends =
+      replyTo &&
+      services.catalog
+        .findPlugin(provider)
+        ?.trigger.announce?.({ status, ...details, runId, agent }, replyTo.target);
+    if (sends)
+      writes.push(
+        ...(await enqueue(services, { runId, agent }, { provider, connection, source: status, sends }))
+          .writes,
+      );
+  }
+  return writes;
+}

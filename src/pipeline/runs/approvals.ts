@@ -1,0 +1,138 @@
+import { randomInt } from "node:crypto";
+import { definitionOf } from "../../platform/config/tool-selection.js";
+import { newId } from "../../platform/db/ids.js";
+import { toJson, type Write } from "../../platform/db/index.js";
+import { wakeLane } from "../../platform/queue/jobs.js";
+import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
+import { planRemark } from "../delivery/outputs.js";
+import type { approvals } from "../records/schema.js";
+import { type ActiveRun, Parked, type RunEvent } from "./active-run.js";
+import { tellCaller } from "./protocols.js";
+
+interface Requested {
+  id: string;
+  /** The message with the buttons, and its text without them. */
+  message?: { id: string; text: string };
+}
+
+/** Without the letters and digits that look alike. */
+const CODE_ALPHABET = "ABCDEFGHJKMNPQRSTUVWXYZ23456789";
+const CODE_LENGTH = 6;
+const WAITING_NOTE = "I am waiting for an approval of an earlier request. I will answer this after that.";
+
+function newCode(): string {
+  return Array.from({ length: CODE_LENGTH }, () => CODE_ALPHABET[randomInt(CODE_ALPHABET.length)]).join("");
+}
+
+/** Escaped, so that the arguments cannot end their fence or hide behind invisible characters. */
+function fenced(input: unknown): string {
+  const escaped = (char: string): string =>
+    char
+      .split("")
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
+      .join("");
+  return `\`\`\`\n${JSON.stringify(input, null, 2).replace(/[`\p{Cf}]/gu, escaped)}\n\`\`\``;
+}
+
+async function queue(run: ActiveRun, dispatches: Dispatch[]): Promise<{ ids: string[]; writes: Write[] }> {
+  const queued = await Promise.all(
+    dispatches.map((dispatch) => enqueue(run.services, { runId: run.id, agent: run.agent }, dispatch)),
+  );
+  return { ids: queued.flatMap(({ ids }) => ids), writes: queued.flatMap(({ writes }) => writes) };
+}
+
+async function request(run: ActiveRun, key: string, tool: string, input: unknown): Promise<never> {
+  const { services, cause, revision } = run;
+  const { sql, settings } = services;
+  const [id, code] = [newId("apr"), newCode()];
+  const prompt = definitionOf(tool, revision.config)?.approvalPrompt ?? `May I use ${tool}?`;
+  const details = `\`${tool}\`\n${fenced(input)}`;
+  const trigger = services.catalog.findPlugin(cause.provider)?.trigger;
+  const hasApprovers = revision.config.approvers.length > 0;
+  const buttons =
+    hasApprovers && cause.replyTo
+      ? trigger?.askApproval?.(`${prompt}\n${details}`, code, cause.replyTo.target)
+      : undefined;
+  const how = hasApprovers
+    ? `Reply "approve ${code}" or "deny ${code}".`
+    : "The operator has to approve it first.";
+  const { ids, writes } = await queue(
+    run,
+    buttons
+      ? [{ provider: cause.provider, connection: cause.connection, source: "approval", sends: buttons }]
+      : await planRemark(run, `${prompt} ${how}\n${details}`, "approval"),
+  );
+
+  const last = buttons?.at(-1);
+  run.journal.record<Requested>(key, { id, message: last && { id: ids.at(-1) ?? "", text: last.text } }, [
+    sql`
+      insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, code, tool, input, prompt, expires_at)
+      values (${id}, ${run.id}, ${run.agent}, ${run.conversationId}, ${cause.provider}, ${cause.connection ?? null}, ${code}, ${tool},
+        ${toJson(input)}, ${prompt}, now() + ${settings.limits.approvalTime}::float8 * interval '1 ms')`,
+    ...writes,
+    ...(await tellCaller(run, { status: "input_required", approval: { id, tool, input, prompt } })),
+    // At once, to tell those who are already waiting and to set the timer.
+    wakeLane(sql, "conversation", run.conversationId),
+  ]);
+  services.activity.report({
+    stage: "approval",
+    detail: `${tool} waits for \`swarmlord approvals approve ${id}\``,
+    agent: run.agent,
+    runId: run.id,
+  });
+  throw new Parked("input_required");
+}
+
+/** Tells each sender whose message is stuck behind the approval, once. */
+async function tellThoseWaiting(run: ActiveRun, key: string): Promise<void> {
+  const later = await run.services.sql<RunEvent[]>`
+    select events.id, provider, connection, sender, variables, reply_to from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+    where conversation_id = ${run.conversationId} and finished_at is null and runs.id <> ${run.id} and directive is null order by runs.seq`;
+  for (const cause of later) {
+    const told = `${key}:told:${cause.sender}`;
+    if (run.journal.get(told)) continue;
+    run.journal.record(
+      told,
+      true,
+      (await queue(run, await planRemark({ ...run, cause }, WAITING_NOTE, "approval"))).writes,
+    );
+  }
+}
+
+/** Resolves with undefined once the call is approved, or with the words for the model. Until then it parks the run. */
+export async function awaitApproval(
+  run: ActiveRun,
+  key: string,
+  tool: string,
+  input: unknown,
+): Promise<string | undefined> {
+  const { journal, services } = run;
+  const { sql } = services;
+  const { id, message } = journal.get<Requested>(key) ?? (await request(run, key, tool, input));
+  const [approval] = await sql<(typeof approvals.$inferSelect & { leftMs: number })[]>`
+    update swarmlord.approvals set status = case when status = 'pending' and expires_at <= now() then 'expired' else status end
+    where id = ${id} returning *, extract(epoch from expires_at - now())::float8 * 1000 as left_ms`;
+  if (approval?.status === "pending") {
+    await tellThoseWaiting(run, key);
+    await journal.save([wakeLane(sql, "conversation", run.conversationId, approval.leftMs)]);
+    throw new Parked("input_required");
+  }
+
+  const status = approval?.status ?? "expired";
+  if (message && !journal.get(`${key}:shown`)) {
+    const [dispatch] = await planRemark(run, `${message.text}\nThis is ${status}.`, "approval");
+    const [send] = dispatch?.sends ?? [];
+    const canEdit = dispatch && send && services.catalog.plugin(run.cause.provider).transport.revise;
+    journal.record(`${key}:shown`, true, canEdit ? revise(services, message.id, { ...dispatch, send }) : []);
+  }
+  if (status === "approved") return undefined;
+  return status === "denied"
+    ? "The request for approval was denied, so the tool did not run."
+    : "Nobody approved it in time, so the tool did not run.";
+}
+
+/** Ends the request for a call that will not be made. */
+export function dropApproval({ services, journal }: ActiveRun, key: string): Write {
+  return services.sql`
+    update swarmlord.approvals set status = 'expired' where id = ${journal.get<Requested>(key)?.id ?? null} and status = 'pending'`;
+}

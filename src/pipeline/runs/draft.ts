@@ -1,0 +1,96 @@
+import { NO_REPLY } from "../../agent/prompt/instructions.js";
+import type { Write } from "../../platform/db/index.js";
+import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
+import { goesToCause, planOutput, replyOutput } from "../delivery/outputs.js";
+import type { ActiveRun } from "./active-run.js";
+
+/** Providers limit edits, and an answer that is over sooner is better posted whole. */
+const UPDATE_EVERY_MS = 1200;
+const FIRST_UPDATE_MS = 300;
+
+/** An answer is streamed when its text is certain to be the reply. */
+export function streamsAnswer({ services, revision, cause }: ActiveRun): boolean {
+  const { trigger, outputs } = revision.config;
+  const reply = replyOutput(cause);
+  if (!reply || !trigger?.stream || !services.catalog.plugin(cause.provider).transport.revise) return false;
+  return (
+    !outputs?.length ||
+    outputs.some(
+      ({ provider, action, when }) => provider === reply.provider && action === reply.action && !when,
+    )
+  );
+}
+
+/** The journal key and the delivery of the draft that is on show, if one is. */
+function openDraft({ journal }: ActiveRun): { key: string; id?: string } {
+  for (let number = 1; ; number++) {
+    const key = `draft:${number}`;
+    if (!journal.get(`${key}:closed`)) return { key, id: journal.get<string>(key) };
+  }
+}
+
+async function show(run: ActiveRun, written: string): Promise<void> {
+  const { services, journal, cause } = run;
+  const lastLine = written.slice(written.lastIndexOf("\n") + 1).trim();
+  const text = NO_REPLY.startsWith(lastLine) ? written.slice(0, written.lastIndexOf("\n") + 1) : written;
+  const reply = replyOutput(cause);
+  const planned =
+    reply && (await planOutput(run, reply, { result: services.scrubber.scrub(text) }, "stream"));
+  const [send] = planned && !planned.fault ? planned.sends : [];
+  if (!planned || !send) return;
+
+  const { key, id } = openDraft(run);
+  if (id) return journal.commit(revise(services, id, { ...planned, send }));
+  const { ids, writes } = await enqueue(
+    services,
+    { runId: run.id, agent: run.agent },
+    { ...planned, sends: [send] },
+  );
+  journal.record(key, ids[0], writes);
+  await journal.save();
+}
+
+/** Shows a model's text as it is written, in one outbox row that is revised. `end` waits for the last write. */
+export function streamDraft(run: ActiveRun): { update(text: string): void; end(): Promise<void> } {
+  let latest = "";
+  let timer: NodeJS.Timeout | undefined;
+  let writing: Promise<void> | undefined;
+  let isOver = false;
+  const write = (): void => {
+    timer = undefined;
+    writing = (writing ?? Promise.resolve()).then(() => show(run, latest));
+    writing.catch(() => {}); // `end` throws it
+  };
+  return {
+    update(text) {
+      latest = text;
+      if (!isOver) timer ??= setTimeout(write, writing ? UPDATE_EVERY_MS : FIRST_UPDATE_MS);
+    },
+    async end() {
+      isOver = true;
+      clearTimeout(timer);
+      await writing;
+    },
+  };
+}
+
+/** Takes the draft down, when its text turned out to be a remark on the way and not the answer. */
+export function withdrawDraft(run: ActiveRun): void {
+  const { key, id } = openDraft(run);
+  if (id) run.journal.record(`${key}:closed`, true, revise(run.services, id, undefined));
+}
+
+/** Lets the draft become the first message to the conversation, or removes it if there is none. */
+export function finishDraft(run: ActiveRun, dispatches: Dispatch[]): { writes: Write[]; rest: Dispatch[] } {
+  const { id } = openDraft(run);
+  if (!id) return { writes: [], rest: dispatches };
+  const heir = dispatches.find((dispatch) => {
+    const [first] = dispatch.sends;
+    return first && !first.files && goesToCause(dispatch, first.destination, run.cause);
+  });
+  const [send, ...others] = heir?.sends ?? [];
+  return {
+    writes: revise(run.services, id, heir && send && { ...heir, send }),
+    rest: dispatches.map((dispatch) => (dispatch === heir ? { ...dispatch, sends: others } : dispatch)),
+  };
+}

@@ -1,0 +1,163 @@
+import type { RunFailure } from "../../agent/failure.js";
+import type { Answer } from "../../agent/loop.js";
+import { assistantSays, closeOpenCalls, type Message } from "../../agent/messages.js";
+import { toJson, type Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { type AlertReport, alertReport, applyReports, MONITOR_KEY } from "../alerts/index.js";
+import { notifyOfFailure } from "../delivery/notifications.js";
+import { type Dispatch, enqueue } from "../delivery/outbox.js";
+import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
+import { type ActiveRun, TOUCHED_FILES } from "./active-run.js";
+import { announce } from "./announce.js";
+import type { OpenRun } from "./claim.js";
+import { finishDraft } from "./draft.js";
+import { reportJob } from "./jobs.js";
+import { tellCaller } from "./protocols.js";
+
+interface Ending {
+  status: "completed" | RunFailure["status"];
+  result?: string;
+  error?: string;
+  warnings?: string[];
+  transcript?: Message[];
+}
+
+interface Consequences {
+  dispatches: Dispatch[];
+  writes: Write[];
+}
+
+const FAILED_NOTE = "(I could not finish that, because of a fault in the system.)";
+
+function markEnded({ sql, scrubber }: Services, runId: string, ending: Ending): Write {
+  return sql`
+    update swarmlord.runs set status = ${ending.status}, result = ${ending.result ?? null},
+      error = ${scrubber.scrub(ending.error) ?? null}, warnings = ${toJson(scrubber.scrub(ending.warnings ?? []))},
+      transcript = ${toJson(ending.transcript)}, finished_at = now()
+    where id = ${runId}`;
+}
+
+/** Ends a run that never started. */
+export async function endUnstarted(
+  services: Services,
+  { id, protocol }: OpenRun,
+  { status, message: error }: RunFailure,
+): Promise<Write[]> {
+  return [
+    markEnded(services, id, { status, error }),
+    ...(await tellCaller({ services, id, protocol }, { status, error })),
+  ];
+}
+
+async function queueAll(run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]> {
+  const { services, agent, id: runId } = run;
+  const { writes, rest } = finishDraft(run, dispatches);
+  for (const dispatch of rest) {
+    const { ids, writes: queued } = await enqueue(services, { runId, agent, isUnderLease: true }, dispatch);
+    writes.push(
+      ...queued,
+      ...(dispatch.fault
+        ? await notifyOfFailure(services, { ...dispatch, runId, agent, id: ids[0] }, dispatch.fault)
+        : []),
+    );
+  }
+  return writes;
+}
+
+/** The ending and its sends commit together: a run is never over with its answer unqueued, nor the reverse. */
+async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequences>): Promise<void> {
+  const { services, agent, id: runId } = run;
+  const ending = { ...given, warnings: [...new Set([...run.warnings, ...(given.warnings ?? [])])] };
+  const { status, result, error } = ending;
+  const job = run.cause.directive?.job;
+  const { dispatches, writes } = job
+    ? { dispatches: [], writes: [reportJob(run, job, result ?? error ?? "")] }
+    : await plan();
+  if (!job)
+    writes.push(
+      ...(await queueAll(run, dispatches)),
+      ...(await announce(run, status === "completed" ? { status, result } : { status: "failed", error })),
+    );
+  // A caller may ask to be told just now, which fails the commit. The last turn should not be paid for twice.
+  if (run.protocol) await run.journal.save();
+  writes.push(...(await tellCaller(run, { status, result, error })));
+  if (run.journal.get(TOUCHED_FILES)) writes.push(run.workspace.endRun(status === "completed"));
+  if (status !== "completed")
+    writes.push(
+      services.sql`update swarmlord.approvals set status = 'expired' where run_id = ${runId} and status = 'pending'`,
+    );
+  await run.journal.save([markEnded(services, runId, ending), ...writes], { isLast: run.isLastInLane });
+
+  const { activity } = services;
+  for (const detail of ending.warnings) activity.report({ stage: "warning", detail, agent, runId });
+  for (const { fault } of dispatches)
+    if (fault) activity.report({ stage: "undelivered", detail: fault, status: "failed", agent, runId });
+  const queued = dispatches.flatMap(({ sends }) => sends).length;
+  const detail = `${status}, with ${queued} in the outbox. ${error ?? ""}`.trim();
+  activity.report({
+    stage: "finished",
+    detail,
+    text: queued === 0 ? result : undefined,
+    agent,
+    runId,
+    status,
+    eventId: run.cause.id,
+  });
+}
+
+async function planAlerts(run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
+  const { config } = run.revision;
+  if (!config.alerts) return { dispatches: [], writes: [] };
+  // The commit can lose a race with another run, and the last turn should not be paid for twice.
+  await run.journal.save();
+  const { writes, news } = await applyReports(run.services, run.agent, config.alerts, reports);
+  return {
+    writes,
+    dispatches: (await Promise.all(news.map((variables) => planOutputs(run, config, variables)))).flat(),
+  };
+}
+
+export function completeRun(run: ActiveRun, answer: Answer): Promise<void> {
+  return finish(
+    run,
+    { status: "completed", result: answer.text, warnings: answer.warnings, transcript: run.messages },
+    async () => {
+      // A deployed child may report although this agent has no alerts, and the answer must then still go.
+      const reported = (run.revision.config.alerts ? answer.calls : []).filter(
+        ({ name, status }) => name === "report_alert" && status === "ok",
+      );
+      const reports = reported.flatMap(
+        ({ input }) => alertReport.safeParse(JSON.parse(input || "{}")).data ?? [],
+      );
+      const { dispatches, writes } = await planAlerts(run, [
+        ...reports,
+        { key: MONITOR_KEY, state: "ok", message: `${run.agent} is running again.` },
+      ]);
+      return {
+        writes,
+        dispatches:
+          reports.length > 0
+            ? dispatches
+            : [...dispatches, ...(await planAnswer(run, run.revision.config, answer))],
+      };
+    },
+  );
+}
+
+/** A failed run fires no ordinary output. A person who is waiting is told, and enough failures are an alert. */
+export function failRun(run: ActiveRun, { status, message }: RunFailure): Promise<void> {
+  const transcript =
+    run.messages.length > 0 ? [...closeOpenCalls(run.messages), assistantSays(FAILED_NOTE)] : undefined;
+  return finish(run, { status, error: message, transcript }, async () => {
+    if (status === "cancelled") return { dispatches: [], writes: [] };
+    const { errorReply } = run.revision.config;
+    const warning = `The monitor ${run.agent} is itself failing, so its silence means nothing. ${message}`;
+    const { dispatches, writes } = await planAlerts(run, [
+      { key: MONITOR_KEY, state: "firing", severity: "critical", message: warning },
+    ]);
+    return {
+      writes,
+      dispatches: [...dispatches, ...(errorReply ? await planRemark(run, errorReply, "errorReply") : [])],
+    };
+  });
+}

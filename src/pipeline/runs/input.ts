@@ -1,0 +1,92 @@
+import type { UserMessage } from "../../agent/messages.js";
+import { showAttachment } from "../../agent/prompt/attachments.js";
+import { render } from "../../platform/config/templates.js";
+import { readFile } from "../../platform/db/blobs.js";
+import { providerContext } from "../../platform/net/index.js";
+import type { Attachment } from "../../plugin/index.js";
+import { type Enrichment, messageOf, type Plugin, type Variables } from "../../plugin/index.js";
+import type { ActiveRun, RunEvent } from "./active-run.js";
+
+export interface RunInput {
+  message: UserMessage;
+  /** The answered event's variables, when looking things up changed them. */
+  variables?: Variables;
+}
+
+async function enrich(
+  run: ActiveRun,
+  plugin: Plugin,
+  event: RunEvent,
+  signal: AbortSignal,
+): Promise<Enrichment> {
+  const isFirst = run.history.length === 0 && event === run.events[0];
+  const context = { ...providerContext(run.services, event.connection, { signal }), isFirst };
+  try {
+    return (
+      (await plugin.trigger.enrich?.(
+        { variables: event.variables, target: event.replyTo?.target },
+        context,
+      )) ?? {}
+    );
+  } catch (error) {
+    run.services.activity.report({
+      stage: "warning",
+      detail: `A look-up failed: ${messageOf(error)}`,
+      agent: run.agent,
+      runId: run.id,
+    });
+    return {};
+  }
+}
+
+function cutToLimit(text: string, limit: number): string {
+  return text.length <= limit
+    ? text
+    : `${text.slice(0, limit)}\n[The prompt was cut at the limit of ${limit} characters.]`;
+}
+
+/** The run's events as one message to the model. */
+export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<RunInput> {
+  const { services, revision } = run;
+  const sections: (string | undefined)[] = [];
+  const files: UserMessage["files"] = [];
+  let variables: Variables | undefined;
+
+  const show = async (attachments: Attachment[] = []): Promise<void> => {
+    for (const attachment of attachments) {
+      const { text, file } = await showAttachment(run, attachment);
+      sections.push(text);
+      if (file) files.push(file);
+    }
+  };
+  for (const event of run.events) {
+    if (event.directive?.prompt !== undefined) {
+      sections.push(event.directive.prompt);
+      await show(
+        event.directive.attachments?.map((file) => ({
+          name: file.name,
+          download: () =>
+            "url" in file
+              ? providerContext(services, null, { signal }).download(file.url)
+              : readFile(services.sql, file),
+        })),
+      );
+      variables = undefined;
+      continue;
+    }
+    const plugin = services.catalog.plugin(event.provider);
+    const found = await enrich(run, plugin, event, signal);
+    const template =
+      revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
+    variables = found.variables;
+    sections.push(found.background, render(template, variables ?? event.variables));
+    await show(found.attachments);
+  }
+  // Look-ups that were interrupted must not be journaled as having failed.
+  signal.throwIfAborted();
+  const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
+  return {
+    message: { role: "user", text: cutToLimit(text, services.settings.limits.promptCharacters), files },
+    variables,
+  };
+}

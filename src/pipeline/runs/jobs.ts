@@ -1,0 +1,60 @@
+import type { ToolOutcome } from "../../agent/loop.js";
+import type { ToolCall } from "../../agent/messages.js";
+import type { Write } from "../../platform/db/index.js";
+import { prepareEvent } from "../records/intake.js";
+import type { Directive } from "../records/schema.js";
+import type { ActiveRun } from "./active-run.js";
+
+// A long-running call is a run of its own, in a conversation of its own, so it is as durable as any other.
+// Its result comes back as an event.
+
+function follow(
+  run: ActiveRun,
+  name: string,
+  directive: Directive,
+  conversationId?: string,
+): { runId: string; write: Write } {
+  const { provider, connection, sender, variables, replyTo } = run.cause;
+  const origin = { provider, connection: connection ?? undefined, scope: run.id };
+  const event = {
+    name,
+    dedupeKeys: [],
+    sender,
+    summary: `From ${run.id}`,
+    variables,
+    replyTo: replyTo ?? undefined,
+    directive,
+    conversationId,
+    holdsSends: run.holdsSends,
+  };
+  return prepareEvent(run.services, origin, run.agent, event);
+}
+
+export function startJob(run: ActiveRun, { name, input }: ToolCall): ToolOutcome & { writes: Write[] } {
+  const { config, number } = run.revision;
+  const owner =
+    run.path.length > 0 ? { agent: config.name, revision: number, member: config.inline?.name } : undefined;
+  const { runId, write } = follow(run, "job", {
+    job: { tool: name, input, conversationId: run.conversationId, owner },
+  });
+  return {
+    status: "ok",
+    effect: "work",
+    output: `Started as the job ${runId}. Its result will come as a later message, so do not wait for it.`,
+    writes: [write],
+  };
+}
+
+/** Hands a job's ending to the conversation that started it. */
+export function reportJob(
+  run: ActiveRun,
+  { tool, conversationId }: NonNullable<Directive["job"]>,
+  ending: string,
+): Write {
+  return follow(
+    run,
+    "job.ended",
+    { prompt: `The job ${run.id}, which you started with ${tool}, has ended:\n\n${ending}` },
+    conversationId,
+  ).write;
+}

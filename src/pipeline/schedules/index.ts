@@ -1,0 +1,82 @@
+import type { ScheduleConfig } from "../../platform/config/monitoring-schema.js";
+import { latestTick, nextTick } from "../../platform/config/ticks.js";
+import { newId } from "../../platform/db/ids.js";
+import type { Services } from "../../platform/node/index.js";
+import { wakeLane } from "../../platform/queue/jobs.js";
+import type { Lease } from "../../platform/queue/lease.js";
+import { type Accepted, accept } from "../ingress/accept.js";
+import { type Origin, storeIgnored } from "../records/intake.js";
+
+export const SCHEDULE = "schedule";
+/** Under `catchUp: "none"`, a tick that is later than this was missed, and not just slow. */
+const MISSED_AFTER_MS = 15_000;
+
+function originOf(agent: string): Origin {
+  return { provider: SCHEDULE, scope: `${SCHEDULE}/${agent}` };
+}
+
+/** Enters a tick where every event enters. Without a `tick`, it is the operator's, and now. */
+export function fireSchedule(
+  services: Services,
+  agent: string,
+  { prompt }: ScheduleConfig,
+  tick?: Date,
+): Promise<Accepted> {
+  const runId = newId("run");
+  const firedAt = (tick ?? services.now()).toISOString();
+  return accept(services, originOf(agent), agent, {
+    runId,
+    name: tick ? "tick" : "manual",
+    dedupeKeys: tick ? [firedAt] : [],
+    sender: SCHEDULE,
+    summary: firedAt,
+    variables: { schedule: { run_id: runId, fired_at: firedAt, agent_name: agent } },
+    directive: { prompt },
+  });
+}
+
+async function reasonToSkip(
+  { sql }: Services,
+  agent: string,
+  { catchUp, overlap }: ScheduleConfig,
+  lateMs: number,
+): Promise<string | undefined> {
+  if (catchUp === "none" && lateMs > MISSED_AFTER_MS)
+    return 'It was missed while the gateway was down, and schedule.catchUp is "none".';
+  if (overlap === "allow") return undefined;
+  const [running] = await sql`
+    select runs.id from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+    where runs.agent = ${agent} and runs.finished_at is null and events.provider = ${SCHEDULE} limit 1`;
+  return running && `The run ${running.id} was still going, and schedule.overlap is "skip".`;
+}
+
+/** An agent's schedule is a lane like any other, so one node at a time looks at it. */
+export async function workOnSchedule(services: Services, lease: Lease): Promise<boolean> {
+  const { sql, catalog } = services;
+  const agent = lease.key;
+  const [row] = await sql<{ dueAt: Date; revision: number }[]>`
+    select next_tick_at as due_at, revision from swarmlord.agents where name = ${agent} and next_tick_at is not null`;
+  const schedule = row && (await catalog.revision(agent, row.revision)).config.schedule;
+  if (!row || !schedule) return false;
+  const now = services.now();
+  if (row.dueAt > now) {
+    await lease.commit([wakeLane(sql, "schedule", agent, row.dueAt.getTime() - now.getTime())]);
+    return false;
+  }
+
+  // A crash before the commit below repeats this, and the tick's key makes the repeat a duplicate.
+  const tick = latestTick(schedule, row.dueAt, now);
+  const ignore = await reasonToSkip(services, agent, schedule, now.getTime() - tick.getTime());
+  if (ignore)
+    await storeIgnored(services, originOf(agent), {
+      ignore,
+      name: "tick",
+      agent,
+      summary: tick.toISOString(),
+    });
+  else await fireSchedule(services, agent, schedule, tick);
+  await lease.commit([
+    sql`update swarmlord.agents set next_tick_at = ${nextTick(schedule, now) ?? null} where name = ${agent} and next_tick_at = ${row.dueAt}`,
+  ]);
+  return true;
+}

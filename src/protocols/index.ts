@@ -1,0 +1,111 @@
+import type { IncomingMessage, Server } from "node:http";
+import type { Duplex } from "node:stream";
+import { Hono } from "hono";
+import { protocolsOf } from "../pipeline/runs/protocols.js";
+import type { Services } from "../platform/node/index.js";
+import { perNode } from "../platform/node/per-node.js";
+import { InputError } from "../plugin/index.js";
+import type { SocketProtocol } from "./sockets.js";
+
+// A2A and ROAR are each loaded when they are first used.
+
+const a2aRoutesOf = perNode(async (services) => (await import("./a2a/server.js")).createRoutes(services));
+const roarRoutesOf = perNode(async (services) => (await import("./roar/server.js")).createRoutes(services));
+
+function speaksRoar({ catalog, settings }: Services): boolean {
+  return settings.roar.directory || catalog.agents.some(({ current }) => current?.config.roar?.enabled);
+}
+
+export function registerProtocols(services: Services): void {
+  protocolsOf(services)
+    .set("a2a", () => import("./a2a/index.js"))
+    .set("roar", () => import("./roar/index.js"));
+}
+
+export function protocolRoutes(services: Services): Hono {
+  const app = new Hono();
+  for (const path of ["/agents/*", "/v1/agents/*", "/.well-known/*", "/rpc"])
+    app.all(path, async (c) => (await a2aRoutesOf(services)).fetch(c.req.raw));
+  return app.all("/roar/*", async (c) => {
+    if (!speaksRoar(services))
+      throw new InputError('No agent here speaks ROAR. Give one a "roar" block.', 404);
+    return (await roarRoutesOf(services)).fetch(c.req.raw);
+  });
+}
+
+async function socketAt(services: Services, url = ""): Promise<SocketProtocol | undefined> {
+  const [path = ""] = url.split("?");
+  const [, agent] = /^(?:\/v1)?\/agents\/([\w-]+)\/stream$/.exec(path) ?? [];
+  if (agent) return (await import("./a2a/server.js")).socketFor(services, agent);
+  return path === "/roar/ws" && speaksRoar(services)
+    ? (await import("./roar/server.js")).socketFor(services)
+    : undefined;
+}
+
+function serveSockets(services: Services, server: Server): () => void {
+  const open = new Set<Duplex>();
+  server.on("upgrade", async (request, socket, head) => {
+    // Some HTTP clients offer to upgrade to HTTP/2 on every request, and expect a plain answer.
+    if (request.headers.upgrade?.toLowerCase() !== "websocket")
+      return replayWithoutUpgrade(server, request, socket, head);
+    open.add(socket.on("error", () => {}).on("close", () => open.delete(socket)));
+    const protocol = await socketAt(services, request.url);
+    if (protocol) (await import("./sockets.js")).serveSocket(services, [request, socket, head], protocol);
+    else socket.end("HTTP/1.1 404 Not Found\r\nconnection: close\r\n\r\n");
+  });
+  return () => {
+    for (const socket of open) socket.destroy();
+  };
+}
+
+function replayWithoutUpgrade(
+  server: Server,
+  { method, url, rawHeaders }: IncomingMessage,
+  socket: Duplex,
+  head: Buffer,
+): void {
+  const lines = rawHeaders.flatMap((name, at) =>
+    at % 2 === 0 && name.toLowerCase() !== "upgrade" ? `${name}: ${rawHeaders[at + 1]}\r\n` : [],
+  );
+  socket.unshift(
+    Buffer.concat([Buffer.from(`${method} ${url} HTTP/1.1\r\n${lines.join("")}\r\n`, "latin1"), head]),
+  );
+  server.emit("connection", socket);
+}
+
+function keepRoarInTouch(services: Services): () => void {
+  let busy = Promise.resolve();
+  let isQueued = false;
+  const queue = (): void => {
+    if (isQueued || !speaksRoar(services)) return;
+    isQueued = true;
+    busy = busy.then(async () => {
+      isQueued = false;
+      await (await import("./roar/background.js")).keepInTouch(services);
+    });
+  };
+  const timer = setInterval(queue, services.settings.roar.syncEvery);
+  const unsubscribe = services.catalog.onChange(queue);
+  queue();
+  return () => {
+    clearInterval(timer);
+    unsubscribe();
+  };
+}
+
+async function startGrpc(services: Services, port: number): Promise<() => void> {
+  const grpc = await import("./a2a/grpc.js").catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== "ERR_MODULE_NOT_FOUND") throw error;
+    throw new InputError(
+      "grpcPort needs two more packages: run `npm install @grpc/grpc-js @bufbuild/protobuf`.",
+    );
+  });
+  return grpc.serveGrpc(services, port);
+}
+
+/** Starts what does not go through the HTTP routes. Returns the ways to stop it. */
+export async function startProtocols(services: Services, server: Server): Promise<(() => void)[]> {
+  const { grpcPort } = services.settings;
+  const grpc = grpcPort === undefined ? [] : [await startGrpc(services, grpcPort)];
+  return [...grpc, serveSockets(services, server), keepRoarInTouch(services)];
+}

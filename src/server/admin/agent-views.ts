@@ -1,0 +1,90 @@
+import { defaultModel, modelFault } from "../../agent/models/index.js";
+import type { AgentView } from "../../api-types/index.js";
+import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
+import type { DeployedAgent } from "../../platform/catalog/index.js";
+import { endpoints } from "../../platform/catalog/schema.js";
+import type { AgentDefinition } from "../../platform/config/agent-definition.js";
+import type { TriggerConfig } from "../../platform/config/agent-schema.js";
+import { nextTicks } from "../../platform/config/ticks.js";
+import type { Services } from "../../platform/node/index.js";
+import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
+import { visibilityOf } from "../../protocols/access.js";
+import { inspectTrigger } from "./deploy.js";
+
+/** The models that an agent and its inline children call. */
+export function modelsOf(services: Services, agent: AgentDefinition): string[] {
+  const configs = [agent, ...agent.members.values()]
+    .map(({ config }) => config)
+    .filter(({ type }) => type === "llm");
+  return [
+    ...new Set(
+      configs.flatMap(({ model = defaultModel(services), fallbackModels }) => [model, ...fallbackModels]),
+    ),
+  ];
+}
+
+function warningsFor(services: Services, { current, fault }: DeployedAgent): string[] {
+  if (!current) return [fault];
+  const { config } = current;
+  const secret = (name: string): string | undefined => services.secrets.get(name);
+  const missing = secretsUsedBy(config, services.catalog.plugins)
+    .filter((spec) => isRequired(spec, secret) && !secret(spec.name))
+    .map(
+      ({ name, description }) =>
+        `The secret ${name} (${description}) is not set: run \`swarmlord secret put ${name}\`.`,
+    );
+  const models = services.standInModel ? [] : modelsOf(services, current);
+  const isHidden = config.roar?.enabled && visibilityOf(config) === "private";
+  return [
+    ...missing,
+    ...(isHidden
+      ? ['The agent is private, so nobody can reach it over ROAR: set "visibility" to "internal".']
+      : []),
+    ...(inspectTrigger(services, config)?.warnings ?? []),
+    ...[...models, ...(config.embedder ? [config.embedder] : [])].flatMap(
+      (model) => modelFault(model, services.secrets) ?? [],
+    ),
+  ];
+}
+
+function addressesOf({ catalog }: Services, trigger: TriggerConfig | undefined): string[] {
+  return (trigger && catalog.plugin(trigger.provider).trigger.claims?.of(trigger)) ?? [];
+}
+
+export async function agentViews(services: Services, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
+  const rows = await services.orm.select().from(endpoints);
+  return agents.map((agent) => {
+    const { name, revision, endpointId, current } = agent;
+    const schedule = current?.config.schedule;
+    const endpoint = rows.find(({ id }) => id === endpointId);
+    return {
+      name,
+      status: current ? (agent.paused ? "paused" : "active") : "broken",
+      revision,
+      description: current?.config.description ?? null,
+      type: current?.config.type ?? null,
+      visibility: current ? visibilityOf(current.config) : "private",
+      provider: current?.config.trigger?.provider ?? null,
+      addresses: addressesOf(services, current?.config.trigger),
+      model: current ? (current.config.model ?? defaultModel(services)) : null,
+      schedule: schedule
+        ? {
+            cron: schedule.cron,
+            timezone: schedule.timezone,
+            next: nextTicks(schedule, services.now(), schedule.enabled && !agent.paused ? 3 : 0).map((tick) =>
+              tick.toISOString(),
+            ),
+          }
+        : null,
+      triggerId: endpointId,
+      webhookUrl: endpointId && webhookUrlOf(services, endpointId),
+      warnings: warningsFor(services, agent),
+      rejected: { count: endpoint?.rejectedCount ?? 0, latest: endpoint?.rejections ?? [] },
+      updatedAt: agent.updatedAt.toISOString(),
+    };
+  });
+}
+
+export async function agentView(services: Services, name: string): Promise<AgentView> {
+  return (await agentViews(services, [services.catalog.agent(name)]))[0] as AgentView;
+}

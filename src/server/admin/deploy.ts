@@ -1,0 +1,230 @@
+import { randomBytes } from "node:crypto";
+import type { Sql, TransactionSql } from "postgres";
+import type { Catalog } from "../../platform/catalog/index.js";
+import type { AgentDefinition } from "../../platform/config/agent-definition.js";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../../platform/config/bundle.js";
+import { checkTree } from "../../platform/config/check-team.js";
+import { nextTick } from "../../platform/config/ticks.js";
+import { storeBlob } from "../../platform/db/blobs.js";
+import { toJson } from "../../platform/db/index.js";
+import { providerContext } from "../../platform/net/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
+import { requestIndexing } from "../../platform/search/stores.js";
+import { InputError, type Plugin } from "../../plugin/index.js";
+
+function checkFiles({ scrubber }: Services, files: BundleFiles): void {
+  for (const [path, bytes] of Object.entries(files)) {
+    if (!isBundlePath(path))
+      throw new InputError(`"${path}" cannot be in a bundle. Use a plain path inside the agent's folder.`);
+    const secret = scrubber.find(Buffer.from(bytes).toString());
+    if (secret) {
+      throw new InputError(
+        `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed.`,
+      );
+    }
+  }
+}
+
+/** Two agents behind one URL may not both take the same address, or both take "the rest". */
+function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endpointId: string): void {
+  const claims = trigger && catalog.plugin(trigger.provider).trigger.claims;
+  if (!claims || !trigger.enabled) return;
+  const mine = claims.of(trigger);
+  for (const other of catalog.agents) {
+    if (other.endpointId !== endpointId || other.name === name || !other.current?.config.trigger?.enabled)
+      continue;
+    const theirs = claims.of(other.current.config.trigger);
+    const contested =
+      mine.length + theirs.length === 0
+        ? "everything on this connection"
+        : mine.find((claim) => theirs.includes(claim));
+    if (contested) {
+      throw new InputError(
+        `The agent ${other.name} already takes ${contested}. Give each agent its own trigger.${claims.option}, ` +
+          `or run \`swarmlord agents remove ${other.name}\`.`,
+        409,
+      );
+    }
+  }
+}
+
+export function inspectTrigger(
+  services: Services,
+  { trigger }: AgentConfig,
+): { warnings: string[]; isOpen?: boolean } | undefined {
+  return (
+    trigger &&
+    services.catalog
+      .plugin(trigger.provider)
+      .trigger.inspect?.(trigger, providerContext(services, trigger.connection, {}))
+  );
+}
+
+function checkPath({ catalog }: Services, config: AgentConfig): void {
+  const path = pathOf(catalog, config);
+  const rival =
+    path &&
+    catalog.agents.find(
+      ({ name, current }) => name !== config.name && current && pathOf(catalog, current.config) === path,
+    );
+  if (rival)
+    throw new InputError(
+      `The agent ${rival.name} is already served at ${path}. Choose another trigger.path.`,
+      409,
+    );
+}
+
+export function pathOf(catalog: Catalog, { name, trigger }: AgentConfig): string | undefined {
+  return trigger && catalog.plugin(trigger.provider).trigger.path?.(trigger, name);
+}
+
+async function endpointOf(
+  sql: Sql | TransactionSql,
+  plugin: Plugin,
+  connection: string | undefined,
+  agent?: string,
+): Promise<string> {
+  const owner = plugin.trigger.claims
+    ? `${plugin.name}/connection/${connection ?? ""}`
+    : `${plugin.name}/agent/${agent}`;
+  const [endpoint] = await sql`
+    insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
+    on conflict (owner) do update set owner = excluded.owner returning id`;
+  return endpoint?.id;
+}
+
+/** A connection's URL, which a provider can be given before any agent is deployed. */
+export async function ensureEndpoint(
+  services: Services,
+  plugin: Plugin,
+  connection: string | undefined,
+): Promise<string> {
+  const id = await endpointOf(services.sql, plugin, connection);
+  if (!services.catalog.connectionAt(id)) await services.catalog.changed();
+  return id;
+}
+
+/** Changes take turns across all nodes, and each sees the one before it. */
+async function change(services: Services, work: (tx: TransactionSql) => Promise<void>): Promise<void> {
+  // The lock is awaited on the admin connections, which leaves the pipeline's free for the holder's reads.
+  await services.adminSql.begin(async (tx) => {
+    await tx`select pg_advisory_xact_lock(hashtext('swarmlord:deploy'))`;
+    await services.catalog.reload();
+    await work(tx);
+  });
+  await services.catalog.changed();
+}
+
+/** Sets the next tick from now on, or clears it. */
+async function resetSchedule(
+  { sql, now }: Services,
+  tx: TransactionSql,
+  { name, schedule }: AgentConfig,
+): Promise<void> {
+  const next = schedule?.enabled ? nextTick(schedule, now()) : undefined;
+  await tx`update swarmlord.agents set next_tick_at = case when not paused then ${next?.toISOString() ?? null}::timestamptz end where name = ${name}`;
+  if (next) await tx`${wakeLane(sql, "schedule", name)}`;
+}
+
+async function activate(
+  services: Services,
+  tx: TransactionSql,
+  agent: AgentDefinition,
+  revision: number,
+): Promise<void> {
+  const { config } = agent;
+  const { trigger } = config;
+  checkTree(
+    agent,
+    new Map(services.catalog.agents.flatMap(({ name, current }) => (current ? [[name, current]] : []))),
+  );
+  const endpointId = trigger
+    ? await endpointOf(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
+    : null;
+  checkPath(services, config);
+  if (endpointId) checkClaims(services, config, endpointId);
+  await tx`
+    insert into swarmlord.agents (name, revision, endpoint_id) values (${config.name}, ${revision}, ${endpointId})
+    on conflict (name) do update set revision = excluded.revision, endpoint_id = excluded.endpoint_id, updated_at = now()`;
+  await tx`${requestIndexing(services.sql, config.name, Object.keys(config.stores))}`;
+  const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
+    [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
+  const before = services.catalog.agents.find(({ name }) => name === config.name)?.current?.config;
+  // The same timetable keeps its next tick, which may be one that is overdue.
+  if (timetable(before) !== timetable(config)) await resetSchedule(services, tx, config);
+}
+
+/** Stores the bundle as a new revision and makes it current. The same files again change nothing. */
+export async function deploy(
+  services: Services,
+  files: BundleFiles,
+  loadTool: (hashes: Record<string, string>, path: string) => Promise<unknown>,
+  note?: string,
+): Promise<string> {
+  checkFiles(services, files);
+  const agent = await services.catalog.check(readerOf(files));
+  const { config } = agent;
+  const inspection = inspectTrigger(services, config);
+  if (config.approvers.length > 0 && inspection?.isOpen) {
+    throw new InputError(
+      `approvers needs a trigger whose senders cannot be forged. ${inspection.warnings.join(" ") || "Give it a secret."}`,
+    );
+  }
+  const blobs = Object.entries(files).map(([path, bytes]) => ({ path, ...storeBlob(services.sql, bytes) }));
+  for (const { write } of blobs) await write;
+  const hashes = Object.fromEntries(blobs.map(({ path, hash }) => [path, hash]));
+  const hash = bundleHash(hashes);
+  for (const { toolFiles } of [agent, ...agent.members.values()])
+    for (const path of Object.values(toolFiles)) await loadTool(hashes, path);
+
+  await change(services, async (tx) => {
+    const [unchanged] = await tx`
+      select 1 from swarmlord.agents join swarmlord.revisions on agent = name and number = revision
+      where name = ${config.name} and hash = ${hash}`;
+    if (unchanged) return;
+    const [revision] = await tx`
+      insert into swarmlord.revisions (agent, number, hash, files, note)
+      select ${config.name}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(hashes)}::json, ${note ?? null}
+      from swarmlord.revisions where agent = ${config.name} returning number`;
+    await activate(services, tx, agent, revision?.number);
+  });
+  return config.name;
+}
+
+export function rollBack(services: Services, name: string, to?: number): Promise<void> {
+  return change(services, async (tx) => {
+    const number = to ?? services.catalog.agent(name).revision - 1;
+    if (number < 1)
+      throw new InputError(`${name} is on its first revision, so there is none to go back to.`, 409);
+    await activate(services, tx, await services.catalog.revision(name, number), number);
+  });
+}
+
+async function wakeWaitingConversations({ sql }: Services, tx: TransactionSql, name: string): Promise<void> {
+  const waiting = sql`
+    select distinct 'conversation' as kind, conversation_id as key from swarmlord.runs
+    where agent = ${name} and finished_at is null`;
+  await tx`${wakeLanes(sql, waiting)}`;
+}
+
+/** A paused agent still stores and acknowledges events. They are answered when it resumes. */
+export function setPaused(services: Services, name: string, paused: boolean): Promise<void> {
+  return change(services, async (tx) => {
+    const agent = services.catalog.agent(name);
+    await tx`update swarmlord.agents set paused = ${paused}, updated_at = now() where name = ${name}`;
+    if (agent.current && agent.paused !== paused) await resetSchedule(services, tx, agent.current.config);
+    if (!paused) await wakeWaitingConversations(services, tx, name);
+  });
+}
+
+/** Runs in progress finish. Those that have not started end as cancelled. History and revisions stay. */
+export function remove(services: Services, name: string): Promise<void> {
+  return change(services, async (tx) => {
+    services.catalog.agent(name);
+    await tx`delete from swarmlord.agents where name = ${name}`;
+    await tx`${requestIndexing(services.sql, name, [])}`;
+    await wakeWaitingConversations(services, tx, name);
+  });
+}

@@ -1,0 +1,87 @@
+import { callModel } from "../../agent/models/call-model.js";
+import { modelFault } from "../../agent/models/index.js";
+import type { AgentView, FindingView } from "../../api-types/index.js";
+import type { DeployedAgent } from "../../platform/catalog/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
+import { agentViews, modelsOf } from "./agent-views.js";
+import { setupContext, usersOf } from "./setup.js";
+
+const RECENT_MS = 24 * 3_600_000;
+const MODEL_DEADLINE_MS = 30_000;
+
+async function checkModel(services: Services, model: string): Promise<Finding[]> {
+  if (modelFault(model, services.secrets)) return []; // the agent's warnings have it
+  const messages = [{ role: "user" as const, text: "Reply with the word OK." }];
+  const signal = AbortSignal.timeout(MODEL_DEADLINE_MS);
+  return callModel(services, {
+    models: [model],
+    system: "",
+    history: [],
+    messages,
+    tools: [],
+    signal,
+    onRetry() {},
+  }).then(
+    () => [],
+    (error: unknown) => [
+      { problem: messageOf(error), fix: `Check the key, the credit and the id of ${model}.` },
+    ],
+  );
+}
+
+async function checkProvider(services: Services, agent: DeployedAgent, plugin: Plugin): Promise<Finding[]> {
+  const config = agent.current?.config;
+  const connection = [config?.trigger, ...(config?.outputs ?? [])].find(
+    (user) => user?.provider === plugin.name,
+  )?.connection;
+  const users = usersOf(services, plugin, connection).filter(({ name }) => name === agent.name);
+  const context = setupContext(services, connection, users[0]?.trigger ? agent.endpointId : null, users);
+  if (
+    !plugin.setup ||
+    users.length === 0 ||
+    !Object.keys(plugin.secrets).some((name) => context.secret(name))
+  )
+    return [];
+  const fix = `Run \`swarmlord connect ${plugin.name}\` with working credentials.`;
+  return plugin.setup.check(context).catch((error: unknown) => [{ problem: messageOf(error), fix }]);
+}
+
+function checkRecords({ warnings, rejected }: AgentView): Finding[] {
+  const findings = warnings.map((warning) => {
+    const [problem = "", ...fix] = warning.split(": ");
+    return { problem: `${problem}.`, fix: fix.join(": ").replace(/^./, (first) => first.toUpperCase()) };
+  });
+  const [latest] = rejected.latest;
+  if (!latest || Date.parse(latest.at) < Date.now() - RECENT_MS) return findings;
+  return [
+    ...findings,
+    {
+      problem: `A request to its URL was rejected at ${latest.at} (${rejected.count} in all).`,
+      fix: latest.reason,
+    },
+  ];
+}
+
+/** Asks each agent's providers and models what is wrong. It sends no message, and each model is called once. */
+export async function diagnose(services: Services): Promise<FindingView[]> {
+  const { agents, plugins } = services.catalog;
+  const modelChecks = new Map<string, Promise<Finding[]>>();
+  const once = (model: string): Promise<Finding[]> => {
+    if (!modelChecks.has(model)) modelChecks.set(model, checkModel(services, model));
+    return modelChecks.get(model) as Promise<Finding[]>;
+  };
+  const views = await agentViews(services, agents);
+  const perAgent = agents.map(async (agent, index) => {
+    const models = agent.current ? modelsOf(services, agent.current) : [];
+    const found = await Promise.all([
+      ...plugins.map((plugin) => checkProvider(services, agent, plugin)),
+      ...models.map(once),
+    ]);
+    return [...checkRecords(views[index] as AgentView), ...found.flat()].map((finding) => ({
+      agent: agent.name,
+      ...finding,
+    }));
+  });
+  return services.scrubber.scrub((await Promise.all(perAgent)).flat());
+}

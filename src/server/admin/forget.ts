@@ -1,0 +1,65 @@
+import type { Erasure } from "../../api-types/index.js";
+import { userOwner } from "../../pipeline/records/state.js";
+import type { Services } from "../../platform/node/index.js";
+import { InputError } from "../../plugin/index.js";
+
+/** A file is named by its hash, in a row or inside JSON. */
+const HASH = '"hash":"([0-9a-f]{64})"';
+
+/** Erases a sender's events, the runs that answered them, and the files and memory of their conversations. */
+export async function forget({ adminSql, catalog }: Services, given: string): Promise<Erasure> {
+  const providers = catalog.plugins.map(({ name }) => name);
+  const spellings = catalog.plugins.map(({ trigger }) => trigger.normalizeSender?.(given) ?? given);
+  return adminSql.begin(async (sql) => {
+    await sql`
+      create temporary table their_events on commit drop as
+      select id, agent, provider, connection, sender, run_id, status, directive from swarmlord.events
+      where sender = ${given} or (provider, lower(sender)) in (select provider, lower(spelling) from unnest(${providers}::text[], ${spellings}::text[]) as known (provider, spelling))`;
+    // A run that a message was merged into holds its words too.
+    await sql`
+      create temporary table their_runs on commit drop as
+      select id, conversation_id, finished_at from swarmlord.runs where id in (
+        select unnest(array[runs.id, merged_into]) from their_events join swarmlord.runs on runs.id = run_id where their_events.status = 'accepted')`;
+    const [open] = await sql`
+      select id from their_runs where finished_at is null
+      union all select run_id from swarmlord.deliveries where finished_at is null and run_id in (select id from their_runs) limit 1`;
+    if (open)
+      throw new InputError(
+        `The run ${open.id} of this sender is still under way. Wait for it, or run \`swarmlord cancel ${open.id}\`.`,
+        409,
+      );
+
+    const people = await sql<
+      { agent: string; provider: string; connection: string | null; sender: string }[]
+    >`
+      select distinct agent, provider, connection, sender from their_events where agent is not null`;
+    const runIds = sql`select id from their_runs`;
+    const conversationIds = sql`select conversation_id from their_runs`;
+    const isTheirs = sql`owner in (${runIds} union all ${conversationIds}) or split_part(owner, ':', 2) in (${runIds})`;
+    const named = sql`
+      select hash from swarmlord.workspace_files where hash is not null
+      union select value from swarmlord.revisions, json_each_text(files)
+      union select (regexp_matches(document, ${HASH}, 'g'))[1] from (
+        select value::text from swarmlord.steps union all select files::text from swarmlord.deliveries union all select directive::text from swarmlord.events
+      ) documents (document) where strpos(document, '"hash":') > 0`;
+    await sql`create temporary table named_before on commit drop as ${named}`;
+
+    const events = await sql`delete from swarmlord.events where id in (select id from their_events)`;
+    const runs = await sql`delete from swarmlord.runs where id in (${runIds})`;
+    const deliveries = await sql`
+      delete from swarmlord.deliveries where run_id in (${runIds})
+        or (run_id is null and finished_at is not null and exists (select from their_events where strpos(destination, sender) > 0))`;
+    await sql`delete from swarmlord.steps where run_id in (${runIds})`;
+    await sql`delete from swarmlord.approvals where run_id in (${runIds})`;
+    await sql`delete from swarmlord.vault where owner in (${runIds})`;
+    await sql`delete from swarmlord.workspace_files where ${isTheirs}`;
+    await sql`delete from swarmlord.state where ${isTheirs} or owner = any(${people.map((person) => userOwner(person.agent, person))}::text[])`;
+    await sql`update swarmlord.conversations set summary = null where id in (${conversationIds})`;
+    await sql`
+      delete from swarmlord.conversations where id in (${conversationIds}) and not exists (select from swarmlord.runs where conversation_id = conversations.id)`;
+    // A blob that nothing ever named may be about to be, unless it is old.
+    await sql`
+      delete from swarmlord.blobs where hash not in (${named}) and (hash in (select hash from named_before) or stored_at < now() - interval '1 hour')`;
+    return { events: events.count, runs: runs.count, deliveries: deliveries.count };
+  });
+}

@@ -1,0 +1,127 @@
+import { textOf } from "../../agent/messages.js";
+import type { RecordedFixture, RunDetail } from "../../api-types/index.js";
+import type { Fixture, FixtureRequest } from "../../fixtures/index.js";
+import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js";
+import { withPseudonyms } from "../../fixtures/pseudonyms.js";
+import type { events } from "../../pipeline/records/schema.js";
+import { SCHEDULE } from "../../pipeline/schedules/index.js";
+import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/tool-selection.js";
+import type { Services } from "../../platform/node/index.js";
+import { formFields, InputError } from "../../plugin/index.js";
+import { getRun } from "./run-history.js";
+
+type StoredEvent = typeof events.$inferSelect & { mergedInto?: string | null };
+
+const EVENTS_RECORDED = 50;
+/** These change only the run's own state, which later calls may need, so a replay runs them again. */
+const RUN_AGAIN: string[] = [...WORKSPACE_TOOLS, ...CONTROL_TOOLS, "text_editor", "apply_patch"];
+const UNSAVED_HEADER =
+  /^(?!content-type$|x-|linear-|idempotency-)|^x-(forwarded|real-ip|amzn|envoy|request-id)|timestamp/;
+
+function parsedOr(text: string): unknown {
+  try {
+    const value: unknown = JSON.parse(text);
+    return typeof value === "object" && value !== null ? value : text;
+  } catch {
+    return text;
+  }
+}
+
+function requestOf({ request, provider, directive, mergedInto }: StoredEvent): FixtureRequest {
+  const withPrevious = mergedInto ? true : undefined;
+  if (!request)
+    return provider === SCHEDULE ? { tick: true } : { run: directive?.prompt ?? "", withPrevious };
+  const headers = Object.fromEntries(
+    Object.entries(request.headers).filter(([name]) => !UNSAVED_HEADER.test(name)),
+  );
+  const isForm = headers["content-type"]?.includes("urlencoded") && !request.body.startsWith("{");
+  const content = isForm ? { form: formFields(request.body) } : { body: parsedOr(request.body) };
+  return {
+    method: request.method === "POST" ? undefined : request.method,
+    query: request.query || undefined,
+    headers,
+    ...content,
+    withPrevious,
+  };
+}
+
+function scriptOf({ turn, calls }: ObservedTurn): NonNullable<Fixture["model"]>[number] {
+  if (calls.length === 0) return textOf(turn.message);
+  const recorded = calls.map(({ name, input, outcome, isSend }) => {
+    const isKept = outcome && (outcome.status !== "ok" || !(isSend || RUN_AGAIN.includes(name)));
+    return {
+      tool: name,
+      input: parsedOr(input),
+      ...(isKept && { result: outcome.output, isError: outcome.status !== "ok" || undefined }),
+    };
+  });
+  return { text: textOf(turn.message) || undefined, calls: recorded };
+}
+
+function modelTurnsOf(run: RunDetail): NonNullable<Fixture["model"]> {
+  return [
+    ...turnsOf(run).map(scriptOf),
+    ...(run.error?.startsWith("The model") ? [{ error: "The model failed." }] : []),
+  ];
+}
+
+/** The event's conversation up to its answer, oldest first. An event that started no run stands alone. */
+async function eventsLeadingTo({ sql }: Services, event: StoredEvent): Promise<StoredEvent[]> {
+  if (event.status === "ignored") return [event];
+  const earlier = await sql<StoredEvent[]>`
+    with target as (select conversation_id, seq, coalesce(merged_into, id) as answered_by from swarmlord.runs where id = ${event.runId})
+    select events.*, runs.merged_into from target
+    join swarmlord.runs using (conversation_id) join swarmlord.events on events.id = runs.event_id
+    where (runs.seq <= target.seq or runs.merged_into = answered_by) and events.name <> 'job.ended'
+    order by runs.seq desc limit ${EVENTS_RECORDED}`;
+  return [...earlier.reverse(), ...(event.status === "duplicate" ? [event] : [])];
+}
+
+/** A stored event as a fixture, without credentials and with stand-ins for people. */
+export async function recordFixture(services: Services, eventId: string): Promise<RecordedFixture> {
+  const [event] = await services.sql<StoredEvent[]>`select * from swarmlord.events where id = ${eventId}`;
+  if (!event) throw new InputError(`There is no event ${eventId}. \`swarmlord events\` lists them.`, 404);
+  if (!event.request && (event.status !== "accepted" || event.name.startsWith("job")))
+    throw new InputError(`${eventId} came from no request, so there is nothing to replay.`, 409);
+
+  const story = await eventsLeadingTo(services, event);
+  const answered = story.filter(({ status, mergedInto }) => status === "accepted" && !mergedInto);
+  const runs = await Promise.all(answered.map(({ runId }) => getRun(services, runId ?? "")));
+  if (runs.some(({ finishedAt }) => !finishedAt))
+    throw new InputError(`The run of ${eventId} has not ended yet. Save it when it has.`, 409);
+
+  const revision =
+    runs.at(-1)?.revision ?? services.catalog.agents.find(({ name }) => name === event.agent)?.revision;
+  const config =
+    event.agent && revision ? (await services.catalog.revision(event.agent, revision)).config : {};
+  const {
+    prompt: _,
+    deliveries,
+    ...expect
+  } = observed(
+    event,
+    runs,
+    runs.at(-1),
+    runs.flatMap((run) => run.deliveries),
+  );
+  const fixture: Fixture = {
+    description: `Recorded from a ${event.provider} ${event.name} event.`,
+    requests: story.map(requestOf),
+    model: runs.flatMap(modelTurnsOf),
+    // The prompt holds names and the destinations may hold secrets, so only a replay can say what they will be.
+    expect: { ...expect, deliveries: deliveries?.map(({ provider, text }) => ({ provider, text })) },
+  };
+  const idPattern = services.catalog.findPlugin(event.provider)?.trigger.personId;
+  const people = {
+    senders: story.flatMap(({ request, sender }) => (request && sender) || []),
+    idPattern,
+    configText: JSON.stringify(config),
+  };
+  return {
+    agent: event.agent,
+    revision: revision ?? null,
+    provider: event.provider,
+    name: event.name,
+    fixture: withPseudonyms(services.scrubber.scrub(fixture), people),
+  };
+}

@@ -1,0 +1,114 @@
+import { isDeepStrictEqual } from "node:util";
+import { applyEdits, modify } from "jsonc-parser";
+import { loadToolFile } from "../../agent/tools/functions.js";
+import type { Deployment } from "../../api-types/index.js";
+import type { Revision } from "../../platform/catalog/index.js";
+import { type BundleFiles, CONFIG_FILE, readerOf } from "../../platform/config/bundle.js";
+import { decodeText } from "../../platform/config/decode-text.js";
+import type { Services } from "../../platform/node/index.js";
+import { InputError, type Plugin } from "../../plugin/index.js";
+import { agentView } from "./agent-views.js";
+import { deploy } from "./deploy.js";
+
+const ASSIGNED = "Assigned to";
+
+export async function filesOf(
+  { adminSql }: Services,
+  agent: string,
+  number: number,
+  only?: string,
+): Promise<BundleFiles> {
+  const rows = await adminSql`
+    select key as path, content from swarmlord.revisions, json_each_text(files) join swarmlord.blobs on blobs.hash = value
+    where agent = ${agent} and number = ${number} and key = coalesce(${only ?? null}, key)`;
+  return Object.fromEntries(rows.map(({ path, content }) => [path, content]));
+}
+
+/** An agent that is only a SKILL.md has no file, and gets the least one. */
+export async function configTextOf(
+  services: Services,
+  agent: string,
+  number = services.catalog.agent(agent).revision,
+): Promise<string> {
+  const bytes = (await filesOf(services, agent, number, CONFIG_FILE))[CONFIG_FILE];
+  return bytes ? decodeText(bytes, CONFIG_FILE) : JSON.stringify({ name: agent }, null, 2);
+}
+
+/** The agent's current files with another swarmlord.jsonc, checked. The agent may be a new one. */
+export async function withConfig(services: Services, name: string, text: string): Promise<BundleFiles> {
+  const current = services.catalog.agents.find((agent) => agent.name === name);
+  const files = {
+    ...(current && (await filesOf(services, name, current.revision))),
+    [CONFIG_FILE]: Buffer.from(text),
+  };
+  const { config } = await services.catalog.check(readerOf(files));
+  if (config.name !== name)
+    throw new InputError(
+      `${CONFIG_FILE}: name: it must stay "${name}". To rename an agent, deploy a new one.`,
+    );
+  return files;
+}
+
+/** Says so when a deploy from a folder undoes what was changed at the gateway. */
+async function undoWarnings(
+  { adminSql }: Services,
+  before: Revision | undefined,
+  after: Revision | undefined,
+): Promise<string[]> {
+  if (!before || !after) return [];
+  const { name } = before.config;
+  const [row] =
+    await adminSql`select note from swarmlord.revisions where agent = ${name} and number = ${before.number} and note is not null`;
+  const changed = ({ config }: Revision): unknown =>
+    row?.note.startsWith(ASSIGNED) ? config.trigger : config;
+  if (!row || isDeepStrictEqual(changed(before), changed(after))) return [];
+  return [
+    `This undoes revision ${before.number}, which was made in the dashboard or the API (${row.note}): make the same change in ${CONFIG_FILE}, or run \`swarmlord agents rollback ${name}\`.`,
+  ];
+}
+
+/** `note` says what was changed, when it was changed here and not in the agent's folder. */
+export async function deployFiles(
+  services: Services,
+  files: BundleFiles,
+  note?: string,
+): Promise<Deployment> {
+  const earlier = services.catalog.agents;
+  const name = await deploy(services, files, (hashes, path) => loadToolFile(services, hashes, path), note);
+  const before = note ? undefined : earlier.find((agent) => agent.name === name)?.current;
+  const { revision, triggerId, webhookUrl, warnings } = await agentView(services, name);
+  return {
+    agent: name,
+    revision,
+    triggerId,
+    webhookUrl,
+    warnings: [...(await undoWarnings(services, before, services.catalog.agent(name).current)), ...warnings],
+  };
+}
+
+/** Gives the agent this provider as its trigger, and adds the channel or number to those that it takes. */
+export async function assign(
+  services: Services,
+  name: string,
+  plugin: Plugin,
+  address?: string,
+): Promise<Deployment> {
+  const { trigger } = services.catalog.agent(name).current?.config ?? {};
+  const option = plugin.trigger.claims?.option;
+  const isSame = trigger?.provider === plugin.name;
+  let text = await configTextOf(services, name);
+  const set = (path: string[], value: unknown): void => {
+    text = applyEdits(
+      text,
+      modify(text, path, value, { formattingOptions: { insertSpaces: true, tabSize: 2 } }),
+    );
+  };
+  if (!isSame) set(["trigger"], { provider: plugin.name });
+  const taken = ((isSame && option && trigger[option]) || []) as string[];
+  if (option && address) set(["trigger", option], [...new Set([...taken, address])]);
+  return deployFiles(
+    services,
+    await withConfig(services, name, text),
+    `${ASSIGNED} ${address ?? plugin.name}`,
+  );
+}

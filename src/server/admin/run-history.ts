@@ -1,0 +1,155 @@
+import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
+import { z } from "zod";
+import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
+import { approvals, deliveries, type events, runs, steps } from "../../pipeline/records/schema.js";
+import type { Services } from "../../platform/node/index.js";
+import { InputError } from "../../plugin/index.js";
+
+type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;
+
+/** A row as JSON will carry it. */
+type Serialized<T> = {
+  [K in keyof T]: T[K] extends Date ? string : T[K] extends Date | null ? string | null : T[K];
+};
+
+export function pick<T extends object, K extends keyof T>(source: T, ...keys: K[]): Pick<T, K> {
+  return Object.fromEntries(keys.map((key) => [key, source[key]])) as Pick<T, K>;
+}
+
+/** Scrubbed again on the way out, for a secret that was stored after the row was. */
+export function shown<T>({ scrubber }: Services, rows: T[]): Serialized<T>[] {
+  return scrubber.scrub(JSON.parse(JSON.stringify(rows)));
+}
+
+const runColumns = pick(
+  getTableColumns(runs),
+  "id",
+  "status",
+  "agent",
+  "revision",
+  "eventId",
+  "conversationId",
+  "mergedInto",
+  "result",
+  "error",
+  "warnings",
+  "inputTokens",
+  "outputTokens",
+  "createdAt",
+  "startedAt",
+  "finishedAt",
+);
+const deliveryColumns = pick(
+  getTableColumns(deliveries),
+  "id",
+  "status",
+  "agent",
+  "runId",
+  "source",
+  "provider",
+  "destination",
+  "text",
+  "attempts",
+  "error",
+  "log",
+  "createdAt",
+  "finishedAt",
+);
+
+const approvalColumns = pick(
+  getTableColumns(approvals),
+  "id",
+  "status",
+  "agent",
+  "runId",
+  "tool",
+  "input",
+  "prompt",
+  "decidedBy",
+  "createdAt",
+  "expiresAt",
+);
+
+const listShape = {
+  agent: z.string().optional(),
+  limit: z.coerce.number().int().min(1).max(1000).optional(),
+  before: z.string().optional(),
+};
+
+export function listQuery(
+  statuses: readonly string[],
+): z.ZodObject<typeof listShape & { status: z.ZodOptional<z.ZodType<string>> }> {
+  return z.object({ ...listShape, status: z.enum(statuses).optional() });
+}
+
+export function inBase64(files: Iterable<[string, Uint8Array]>): Record<string, string> {
+  return Object.fromEntries([...files].map(([path, bytes]) => [path, Buffer.from(bytes).toString("base64")]));
+}
+
+export function matching(table: Listed, { agent, status, before }: ListQuery): SQL | undefined {
+  return and(
+    agent ? eq(table.agent, agent) : undefined,
+    status ? sql`${table.status} = ${status}` : undefined,
+    before ? sql`${table.seq} < (select seq from ${table} where id = ${before})` : undefined,
+  );
+}
+
+export const DEFAULT_LIMIT = 50;
+
+export async function listRuns(services: Services, query: ListQuery): Promise<RunView[]> {
+  const rows = services.orm.select(runColumns).from(runs).where(matching(runs, query));
+  return shown(services, await rows.orderBy(desc(runs.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function listDeliveries(services: Services, query: ListQuery): Promise<DeliveryView[]> {
+  const rows = services.orm.select(deliveryColumns).from(deliveries).where(matching(deliveries, query));
+  return shown(services, await rows.orderBy(desc(deliveries.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function listApprovals(services: Services, query: ListQuery): Promise<ApprovalView[]> {
+  const rows = services.orm.select(approvalColumns).from(approvals).where(matching(approvals, query));
+  return shown(services, await rows.orderBy(desc(approvals.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+}
+
+export async function getApproval(services: Services, id: string): Promise<ApprovalView> {
+  const [approval] = shown(
+    services,
+    await services.orm.select(approvalColumns).from(approvals).where(eq(approvals.id, id)),
+  );
+  if (!approval) throw new InputError(`There is no approval ${id}. \`swarmlord approvals\` lists them.`, 404);
+  return approval;
+}
+
+export async function getDelivery(services: Services, id: string): Promise<DeliveryView | undefined> {
+  return shown(
+    services,
+    await services.orm.select(deliveryColumns).from(deliveries).where(eq(deliveries.id, id)),
+  )[0];
+}
+
+export async function getRun(services: Services, id: string): Promise<RunDetail> {
+  const { orm } = services;
+  const [run] = shown(services, await orm.select(runColumns).from(runs).where(eq(runs.id, id)));
+  if (!run) throw new InputError(`There is no run ${id}. \`swarmlord logs\` lists them.`, 404);
+  const journal = await orm
+    .select({ key: steps.key, value: steps.value, at: steps.at })
+    .from(steps)
+    .where(eq(steps.runId, id))
+    .orderBy(asc(steps.seq));
+  const sends = await orm
+    .select(deliveryColumns)
+    .from(deliveries)
+    .where(eq(deliveries.runId, id))
+    .orderBy(asc(deliveries.seq));
+  const asked = await orm
+    .select(approvalColumns)
+    .from(approvals)
+    .where(eq(approvals.runId, id))
+    .orderBy(asc(approvals.seq));
+  return {
+    ...run,
+    approvals: shown(services, asked),
+    steps: shown(services, journal),
+    deliveries: shown(services, sends),
+  };
+}

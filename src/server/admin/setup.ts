@@ -1,0 +1,175 @@
+import type { ConnectRequest, ConnectResult, Guide, Question } from "../../api-types/index.js";
+import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
+import { addNote, readNotes } from "../../platform/catalog/endpoints.js";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { cleanPasted } from "../../platform/config/pasted.js";
+import { mapStrings } from "../../platform/config/templates.js";
+import { offeredPluginTools } from "../../platform/config/tool-selection.js";
+import { providerContext } from "../../platform/net/index.js";
+import type { Services } from "../../platform/node/index.js";
+import { isRequired, pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
+import {
+  type ConnectContext,
+  InputError,
+  type Plugin,
+  ProviderError,
+  type SetupContext,
+} from "../../plugin/index.js";
+import { ensureEndpoint } from "./deploy.js";
+
+const SETUP_DEADLINE_MS = 30_000;
+
+class Unanswered extends Error {
+  constructor(readonly question: Question) {
+    super(question.description);
+  }
+}
+
+function connectionOf({ trigger, outputs }: AgentConfig, provider: string): string | undefined {
+  return [trigger, ...(outputs ?? [])].find((user) => user?.provider === provider)?.connection;
+}
+
+/** The deployed agents that use a provider's connection, as its set-up sees them. */
+export function usersOf(
+  { catalog }: Services,
+  plugin: Plugin,
+  connection: string | undefined,
+): SetupContext["agents"] {
+  return catalog.agents.flatMap(({ name, current }) => {
+    if (!current || connectionOf(current.config, plugin.name) !== connection) return [];
+    const { config } = current;
+    const trigger = config.trigger?.provider === plugin.name ? config.trigger : undefined;
+    const tools = offeredPluginTools(plugin, config).map((tool) => tool.name);
+    const outputs =
+      config.outputs?.filter(({ provider }) => provider === plugin.name).map(({ action }) => action) ?? [];
+    return trigger || tools.length + outputs.length > 0 ? { name, trigger, tools, outputs } : [];
+  });
+}
+
+export function setupContext(
+  services: Services,
+  connection: string | undefined,
+  endpointId: string | null,
+  agents: SetupContext["agents"],
+): SetupContext {
+  const signal = AbortSignal.timeout(SETUP_DEADLINE_MS);
+  return {
+    ...providerContext(services, connection, { signal }),
+    webhookUrl: endpointId ? webhookUrlOf(services, endpointId) : "",
+    agents,
+    notes: () => readNotes(services, endpointId ?? ""),
+  };
+}
+
+/** Where each agent has a URL of its own, the set-up is for one of them. */
+function chooseAgent(
+  plugin: Plugin,
+  users: SetupContext["agents"],
+  named: string | undefined,
+): string | undefined {
+  const choices = users.filter(({ trigger }) => trigger).map(({ name }) => name);
+  if (plugin.trigger.claims) return undefined;
+  if (named && choices.includes(named)) return named;
+  if (choices.length === 0 && users.length > 0) return undefined;
+  if (choices.length === 0 || named)
+    throw new InputError(
+      `Deploy an agent with a ${plugin.name} trigger first, so that there is a URL to connect.`,
+      409,
+    );
+  if (choices.length === 1) return choices[0];
+  throw new Unanswered({ name: "agent", description: "the agent to connect", choices });
+}
+
+async function connectWith(
+  services: Services,
+  plugin: Plugin,
+  request: ConnectRequest,
+  introduction: string[],
+): Promise<string[]> {
+  const { catalog, secrets, scrubber } = services;
+  const { setup } = plugin;
+  if (!setup) throw new InputError(`${plugin.name} needs no set-up: \`swarmlord deploy\` prints its URL.`);
+  const { inputs = {} } = request;
+  const given = mapStrings(request.secrets ?? {}, cleanPasted);
+  const config = inputs.agent ? catalog.agent(inputs.agent).current?.config : undefined;
+  const connection =
+    request.connection?.toLowerCase().replaceAll("-", "_") ?? (config && connectionOf(config, plugin.name));
+  const users = usersOf(services, plugin, connection);
+  const agent = chooseAgent(plugin, users, inputs.agent);
+  const endpointId = agent
+    ? catalog.agent(agent).endpointId
+    : plugin.trigger.claims
+      ? await ensureEndpoint(services, plugin, connection)
+      : null;
+
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(plugin.secrets, name))
+      throw new InputError(`${plugin.name} has no secret named ${name}.`);
+    scrubber.learn(name, value);
+  }
+  const base = setupContext(
+    services,
+    connection,
+    endpointId,
+    agent ? users.filter(({ name }) => name === agent) : users,
+  );
+  const secret = (name: string): string | undefined => given[name] || base.secret(name);
+  const context: ConnectContext = {
+    ...base,
+    secret,
+    note: (note) => addNote(services, endpointId ?? "", note),
+    optionalInput: (name) => inputs[name] || undefined,
+    input(name, choices) {
+      const answer = inputs[name] || (choices?.length === 1 ? choices[0] : undefined);
+      if (!answer) throw new Unanswered({ name, description: setup.inputs?.[name] ?? name, choices });
+      return answer;
+    },
+    async store(more) {
+      for (const [name, value] of Object.entries({ ...given, ...more }))
+        if (value) await secrets.put(secretName(name, connection), value);
+      await catalog.changed();
+    },
+  };
+
+  introduction.push(...(setup.introduction?.(context) ?? []));
+  const missing = pluginSecrets(plugin).find(
+    (spec) => !spec.generated && !secret(spec.name) && isRequired(spec, secret),
+  );
+  if (missing) throw new Unanswered({ name: missing.name, description: missing.description, isSecret: true });
+  return setup.connect(context);
+}
+
+/** One round of a guided set-up. It ends connected, or with the next question for the user. */
+export async function connect(
+  services: Services,
+  provider: string,
+  request: ConnectRequest,
+): Promise<ConnectResult> {
+  const introduction: string[] = [];
+  try {
+    const notes = await connectWith(services, services.catalog.plugin(provider), request, introduction);
+    return { introduction, notes: services.scrubber.scrub(notes) };
+  } catch (error) {
+    if (error instanceof Unanswered) return { introduction, notes: [], question: error.question };
+    throw error instanceof ProviderError ? new InputError(error.message) : error;
+  }
+}
+
+export async function guide(services: Services, plugin: Plugin): Promise<Guide> {
+  const endpointId = plugin.trigger.claims ? await ensureEndpoint(services, plugin, undefined) : null;
+  const context = setupContext(services, undefined, endpointId, usersOf(services, plugin, undefined));
+  const { handshake, introduction } = plugin.setup ?? {};
+  return {
+    introduction: introduction?.(context) ?? [],
+    webhookUrl: context.webhookUrl || null,
+    isUrlVerified: handshake ? (await context.notes()).includes(handshake) : null,
+  };
+}
+
+export async function addressesAt(services: Services, plugin: Plugin): Promise<string[]> {
+  try {
+    return (await plugin.setup?.addresses?.(setupContext(services, undefined, null, []))) ?? [];
+  } catch (error) {
+    throw error instanceof ProviderError ? new InputError(error.message) : error;
+  }
+}
