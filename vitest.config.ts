@@ -14,9 +14,9 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "gateway", include: ["{tests,plugins}/**/*.test.ts"], exclude: ["tests/browser/**"] },
+        test: { name: "gateway", include: ["{tests,plugins}/**/*.test.ts"], exclude: ["tests/dashboard/**"] },
       },
-      { extends: true, test: { name: "browser", include: ["tests/browser/*.test.ts"] } },
+      { extends: true, test: { name: "browser", include: ["tests/dashboard/*.test.ts"] } },
       { extends: true, test: { name: "record", include: ["tests/releases/record.ts"] } },
     ],
   },
