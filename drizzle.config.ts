@@ -3,6 +3,6 @@ import { defineConfig } from "drizzle-kit";
 export default defineConfig({
   dialect: "postgresql",
   casing: "snake_case",
-  schema: ["./src/platform/db/columns.ts", "./src/platform/*/schema.ts", "./src/pipeline/records/*schema.ts"],
+  schema: "./scripts/tables.ts",
   out: "./src/platform/db/migrations",
 });

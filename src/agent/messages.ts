@@ -1,5 +1,5 @@
 import type { SharedV3ProviderOptions } from "@ai-sdk/provider";
-import type { StoredFile } from "../pipeline/records/schema.js";
+import type { StoredFile } from "../platform/db/stored-file.js";
 
 // These shapes are stored, so they are ours and do not follow the AI SDK from version to version.
 

@@ -2,6 +2,7 @@ import type { Services } from "../platform/node/index.js";
 import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";
 import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
+import { anyStoreExists } from "../platform/search/stores.js";
 import { deleteExpired } from "../server/admin/retention.js";
 import { workOnConversation } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
@@ -35,7 +36,7 @@ export async function startWorkers(
   ]);
 
   // Each kind of worker holds connections and polls, so these start only once an agent needs them.
-  const [{ hasStores } = {}] = await sql`select exists (select from swarmlord.stores) as has_stores`;
+  const hasStores = await anyStoreExists(sql);
   let started = Promise.resolve();
   const startIfNeeded = (): void => {
     const configs = catalog.agents.flatMap(({ current }) => current?.config ?? []);

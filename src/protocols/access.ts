@@ -1,5 +1,5 @@
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
-import type { Revision } from "../platform/catalog/index.js";
+import type { Revision } from "../platform/config/agent-definition.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import type { Services } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";

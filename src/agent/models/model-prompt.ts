@@ -4,8 +4,8 @@ import type {
   LanguageModelV3Prompt,
 } from "@ai-sdk/provider";
 import type { Sql } from "postgres";
-import type { StoredFile } from "../../pipeline/records/schema.js";
 import { readBlob } from "../../platform/db/blobs.js";
+import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { AssistantMessage, Message } from "../messages.js";
 
 /** Every file is sent again on every turn, so only the latest few are. */

@@ -1,8 +1,8 @@
-import type { StoredFile } from "../../pipeline/records/schema.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { formatBytes } from "../../platform/config/server-config.js";
 import { storeFile } from "../../platform/db/blobs.js";
+import type { StoredFile } from "../../platform/db/stored-file.js";
 import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
 import { ROOT } from "../workspace/index.js";
 

@@ -1,4 +1,4 @@
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { storesOpenTo } from "../../platform/config/search-schema.js";
 import type { Services } from "../../platform/node/index.js";

@@ -1,6 +1,6 @@
 import { appOwner } from "../../pipeline/records/state.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
 import { withDeadline } from "../../platform/net/deadline.js";

@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { Dispatch } from "../../pipeline/delivery/outbox.js";
 import type { Cause } from "../../pipeline/delivery/outputs.js";
 import type { StateOwners } from "../../pipeline/records/state.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";

@@ -1,4 +1,4 @@
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { CONFIG_FILE } from "../../platform/config/bundle.js";
 import { isInStore } from "../../platform/config/check-stores.js";
 import type { Services } from "../../platform/node/index.js";

@@ -6,8 +6,10 @@ import { generatedValue, homeOf } from "../../platform/config/home.js";
 import { startEmbeddedPostgres } from "../../platform/db/embedded/index.js";
 import { openDatabase } from "../../platform/db/index.js";
 import { formatOf, refuseNewer } from "../../platform/db/migrate.js";
+import { anyNodeSeenWithin } from "../../platform/queue/heartbeat.js";
 import { keyCheckOf } from "../../platform/secrets/cipher.js";
-import { opensWith, rotateSecretKey } from "../../platform/secrets/rotate-key.js";
+import { opensWith, wrongKey } from "../../platform/secrets/key-check.js";
+import { rotateSecretKey } from "../../platform/secrets/rotate-key.js";
 import { InputError } from "../../plugin/index.js";
 import { checkBackup, restoreBackup, writeBackup } from "../../server/admin/backup.js";
 import { connect } from "../local-gateway.js";
@@ -42,18 +44,13 @@ function currentKey(env: Environment): string | undefined {
 
 async function requireKey(sql: Sql, key: string | undefined): Promise<string> {
   if (key && (await opensWith(sql, key))) return key;
-  throw new InputError(
-    "The secret key is not the one that this database was set up with: set SWARMLORD_SECRET_KEY to the original.",
-  );
+  throw wrongKey();
 }
 
 async function requireStopped(sql: Sql): Promise<void> {
   const format = await formatOf(sql);
   refuseNewer(format, "database");
-  if (
-    format > 0 &&
-    (await sql`select from swarmlord.nodes where heartbeat_at > now() - interval '30 s'`).count > 0
-  )
+  if (format > 0 && (await anyNodeSeenWithin(sql, 30_000)))
     throw new InputError(
       "A gateway is using this database, or was within the last 30 s. Stop every node first.",
     );

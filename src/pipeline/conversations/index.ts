@@ -1,7 +1,7 @@
 import { RunFailure } from "../../agent/failure.js";
 import { runAgent } from "../../agent/index.js";
 import type { Answer } from "../../agent/loop.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";

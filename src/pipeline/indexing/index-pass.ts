@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { embed } from "../../agent/models/embed.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
@@ -10,8 +10,9 @@ import type { SourceDocument } from "../../platform/documents/source.js";
 import { sqlDocuments } from "../../platform/documents/sql-source.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import { type IndexedDocument, replaceDocuments } from "../../platform/search/chunks.js";
-import type { Skipped } from "../../platform/search/schema.js";
+import { type IndexedDocument, indexedHashes, replaceDocuments } from "../../platform/search/chunks.js";
+import type { Skipped } from "../../platform/search/stores.js";
+import { countSeen } from "../../platform/search/stores.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { messageOf } from "../../plugin/index.js";
 
@@ -57,8 +58,7 @@ export class IndexPass {
 
   async run(): Promise<void> {
     const { services, lease, target } = this;
-    const rows = await services.adminSql`select id, hash from swarmlord.documents where store = ${target.id}`;
-    const stale = new Map<string, string>(rows.map(({ id, hash }) => [id, hash]));
+    const stale = await indexedHashes(services.adminSql, target.id);
     for await (const document of documentsOf(services, this.store, this.revision, lease.signal)) {
       lease.signal.throwIfAborted();
       if (this.seen.has(document.id)) {
@@ -125,7 +125,7 @@ export class IndexPass {
             documents,
           )
         : []),
-      adminSql`update swarmlord.stores set seen = ${this.seen.size} where id = ${this.target.id}`,
+      countSeen(adminSql, this.target.id, this.seen.size),
     ]);
   }
 

@@ -1,12 +1,13 @@
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { nextTick } from "../../platform/config/ticks.js";
-import { toJson } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { isLeaseLost, type Lease } from "../../platform/queue/lease.js";
+import { deleteContents, deleteUnusedTerms } from "../../platform/search/chunks.js";
 import { indexVectors } from "../../platform/search/pgvector.js";
-import type { Skipped, stores } from "../../platform/search/schema.js";
+import type { Skipped } from "../../platform/search/stores.js";
+import { beginPass, deleteStore, endPass, storeToIndex } from "../../platform/search/stores.js";
 import { messageOf } from "../../plugin/index.js";
 import { IndexPass } from "./index-pass.js";
 
@@ -33,28 +34,16 @@ async function index(
   }
 }
 
-function deleteStore({ adminSql: sql }: Services, lease: Lease, requested: number): Promise<void> {
-  return lease.commitApart(sql, [
-    // A deploy may bring it back just now.
-    sql`select swarmlord.still_true(requested = ${requested}, 'the store') from swarmlord.stores where id = ${lease.key} for update`,
-    ...["chunks", "documents", "terms"].map(
-      (table) => sql`delete from swarmlord.${sql(table)} where store = ${lease.key}`,
-    ),
-    sql`delete from swarmlord.stores where id = ${lease.key}`,
-  ]);
-}
-
 /** A store is a lane like any other, so one node at a time indexes it, and another goes on after a crash. */
 export async function workOnStore(services: Services, lease: Lease): Promise<boolean> {
-  const { sql, catalog, scrubber, activity } = services;
+  const { sql, adminSql, catalog, scrubber, activity } = services;
   const id = lease.key;
-  const [row] = await sql<(typeof stores.$inferSelect & { revision: number | null })[]>`
-    select stores.*, agents.revision from swarmlord.stores left join swarmlord.agents on agents.name = stores.agent where id = ${id}`;
+  const row = await storeToIndex(sql, id);
   if (!row) return false;
   const revision = row.revision ? await catalog.revision(row.agent, row.revision) : undefined;
   const store = new Map(Object.entries(revision?.config.stores ?? {})).get(id.slice(row.agent.length + 1));
   if (!revision || !store) {
-    await deleteStore(services, lease, row.requested);
+    await lease.commitApart(adminSql, [...deleteStore(adminSql, row), ...deleteContents(adminSql, id)]);
     return false;
   }
 
@@ -65,12 +54,8 @@ export async function workOnStore(services: Services, lease: Lease): Promise<boo
     return false;
   }
 
-  // A refresh counts as a request too, so that it shows as indexing and is finished after a crash.
-  const [[begun] = []] = await lease.commit([
-    sql`
-    update swarmlord.stores set crashes = crashes + 1, seen = 0, requested = greatest(requested, finished + 1) where id = ${id}
-    returning least(requested, greatest(${row.requested}::int, finished + 1)) as request`,
-  ]);
+  const [[begun]] = await lease.commit([beginPass(sql, row)]);
+  if (!begun) return false;
   const { skipped, error } = scrubber.scrub(
     row.crashes >= MAX_CRASHES
       ? { skipped: [], error: `Indexing was cut off ${row.crashes} times in a row without progress.` }
@@ -81,12 +66,15 @@ export async function workOnStore(services: Services, lease: Lease): Promise<boo
     store.refresh && nextTick({ cron: store.refresh, timezone: "UTC" }, now)?.getTime(),
     error && now.getTime() + RETRY_MS,
   ].filter((time) => typeof time === "number");
-  await lease.commitApart(services.adminSql, [
-    sql`delete from swarmlord.terms where store = ${id} and chunks = 0`,
-    sql`
-      update swarmlord.stores set finished = ${begun?.request}, crashes = 0, error = ${error ?? null}, skipped = ${toJson(skipped.slice(0, SKIPS_KEPT))},
-        indexed_at = case when ${!error} then now() else indexed_at end, refresh_at = ${times.length > 0 ? new Date(Math.min(...times)) : null}
-      where id = ${id}`,
+  const refreshAt = times.length > 0 ? new Date(Math.min(...times)) : null;
+  await lease.commitApart(adminSql, [
+    deleteUnusedTerms(adminSql, id),
+    endPass(adminSql, id, {
+      request: begun.request,
+      error,
+      skipped: skipped.slice(0, SKIPS_KEPT),
+      refreshAt,
+    }),
   ]);
   for (const { document, reason } of skipped.slice(0, 20))
     activity.report({ stage: "warning", agent: row.agent, detail: `${id} skipped ${document}. ${reason}` });

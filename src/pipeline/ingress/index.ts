@@ -1,4 +1,4 @@
-import { addNote } from "../../platform/catalog/endpoints.js";
+import { addNote, countRejection } from "../../platform/catalog/endpoints.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import type { Services } from "../../platform/node/index.js";
@@ -14,7 +14,7 @@ import {
   type TriggerContext,
 } from "../../plugin/index.js";
 import { awaitRun } from "../records/await-run.js";
-import { countRejection, type Origin, storeIgnored } from "../records/intake.js";
+import { type Origin, storeIgnored } from "../records/intake.js";
 import type { StoredRequest } from "../records/schema.js";
 import { type Accepted, accept } from "./accept.js";
 import { applyDecision, typedDecision } from "./decisions.js";
@@ -113,7 +113,7 @@ export async function admit(
     throw error;
   }
   const { ack = {}, note } = parsed;
-  if (note) await addNote(services, id, note);
+  if (note) await addNote(services.sql, id, note);
   let admission: Admission;
   if ("ignore" in parsed) {
     await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent });
@@ -129,11 +129,18 @@ export async function admit(
 }
 
 /** Runs a step that comes before verification, and counts its refusals. */
-async function counted<T>(services: Services, endpoint: Endpoint, step: () => Promise<T>): Promise<T> {
+async function counted<T>(
+  { sql, activity }: Services,
+  endpoint: Endpoint,
+  step: () => Promise<T>,
+): Promise<T> {
   try {
     return await step();
   } catch (error) {
-    if (error instanceof InputError) await countRejection(services, endpoint.id, error.message);
+    if (error instanceof InputError) {
+      activity.report({ stage: "rejected", detail: error.message });
+      await countRejection(sql, endpoint.id, error.message).catch(activity.reportError);
+    }
     throw error;
   }
 }

@@ -17,7 +17,7 @@ function watchContext(services: Services, endpoint: Endpoint, signal: AbortSigna
     signal,
     webhookUrl,
     onError: services.activity.reportError,
-    notes: () => readNotes(services, endpoint.id),
+    notes: () => readNotes(services.sql, endpoint.id),
     async admit({ headers, body }) {
       const request = { method: "POST", url: webhookUrl, headers, body: Buffer.from(body) };
       // Found again, because the agents behind it may have changed since the watch began.

@@ -153,19 +153,3 @@ export async function storeIgnored(
   await sql.batch([receipt, ...muting]);
   activity.report({ stage: "ignored", detail: reason, agent, eventId });
 }
-
-const REJECTIONS_KEPT = 5;
-
-/** A count and the last few reasons, never a body, so that strangers cannot fill the disk. */
-export async function countRejection(
-  { sql, activity }: Services,
-  endpointId: string,
-  reason: string,
-): Promise<void> {
-  activity.report({ stage: "rejected", detail: reason });
-  const latest = toJson([{ at: new Date().toISOString(), reason }]);
-  await sql`
-    update swarmlord.endpoints set rejected_count = rejected_count + 1,
-      rejections = ((${latest}::json::jsonb || rejections::jsonb) - ${REJECTIONS_KEPT}::int)::json
-    where id = ${endpointId}`.catch(activity.reportError);
-}

@@ -2,16 +2,10 @@ import { sql } from "drizzle-orm";
 import { boolean, index, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
+import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { Receipt, ReplyTo, Variables } from "../../plugin/index.js";
 
 // Documents are `json` and not `jsonb`, which refuses the NULs and lone surrogates that people and models write.
-
-export interface StoredFile {
-  name: string;
-  mediaType: string;
-  size: number;
-  hash: string;
-}
 
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 

@@ -1,6 +1,6 @@
 import type { Message } from "../../agent/messages.js";
 import type { Workspace } from "../../agent/workspace/index.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Cause } from "../delivery/outputs.js";

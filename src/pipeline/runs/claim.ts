@@ -1,5 +1,5 @@
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import type { RunStatus } from "../records/schema.js";

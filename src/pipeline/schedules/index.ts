@@ -1,3 +1,4 @@
+import { advanceTick, dueTickOf } from "../../platform/catalog/agents.js";
 import type { ScheduleConfig } from "../../platform/config/monitoring-schema.js";
 import { latestTick, nextTick } from "../../platform/config/ticks.js";
 import { newId } from "../../platform/db/ids.js";
@@ -54,8 +55,7 @@ async function reasonToSkip(
 export async function workOnSchedule(services: Services, lease: Lease): Promise<boolean> {
   const { sql, catalog } = services;
   const agent = lease.key;
-  const [row] = await sql<{ dueAt: Date; revision: number }[]>`
-    select next_tick_at as due_at, revision from swarmlord.agents where name = ${agent} and next_tick_at is not null`;
+  const row = await dueTickOf(sql, agent);
   const schedule = row && (await catalog.revision(agent, row.revision)).config.schedule;
   if (!row || !schedule) return false;
   const now = services.now();
@@ -75,8 +75,6 @@ export async function workOnSchedule(services: Services, lease: Lease): Promise<
       summary: tick.toISOString(),
     });
   else await fireSchedule(services, agent, schedule, tick);
-  await lease.commit([
-    sql`update swarmlord.agents set next_tick_at = ${nextTick(schedule, now) ?? null} where name = ${agent} and next_tick_at = ${row.dueAt}`,
-  ]);
+  await lease.commit([advanceTick(sql, agent, row.dueAt, nextTick(schedule, now))]);
   return true;
 }

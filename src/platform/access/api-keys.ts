@@ -1,9 +1,28 @@
 import { randomBytes } from "node:crypto";
-import { and, eq, isNull, or, sql } from "drizzle-orm";
+import { and, desc, eq, isNull, or, sql } from "drizzle-orm";
+import { json, text, uniqueIndex } from "drizzle-orm/pg-core";
+import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import { InputError } from "../../plugin/index.js";
+import type { RateLimitConfig } from "../config/monitoring-schema.js";
+import { moment, now, swarmlord } from "../db/columns.js";
 import { digest, newId } from "../db/ids.js";
-import type { Services } from "../node/index.js";
-import { apiKeys } from "./schema.js";
+
+export const apiKeys = swarmlord.table(
+  "api_keys",
+  {
+    id: text().primaryKey(),
+    name: text().notNull(),
+    /** A hash of the key, which is shown once and not kept. */
+    hash: text().notNull().unique(),
+    /** Null is every agent. */
+    agents: json().$type<string[]>(),
+    roles: json().$type<string[]>().notNull(),
+    rateLimit: json().$type<RateLimitConfig>(),
+    createdAt: now(),
+    revokedAt: moment(),
+  },
+  (table) => [uniqueIndex().on(table.name).where(sql`revoked_at is null`)],
+);
 
 export type ApiKey = typeof apiKeys.$inferSelect;
 
@@ -12,7 +31,7 @@ const isLive = isNull(apiKeys.revokedAt);
 
 /** Returns the key itself, which is not stored and cannot be shown again. */
 export async function createKey(
-  { orm }: Services,
+  orm: PostgresJsDatabase,
   given: Pick<ApiKey, "name" | "agents" | "roles" | "rateLimit">,
 ): Promise<ApiKey & { key: string }> {
   const key = KEY_PREFIX + randomBytes(32).toString("base64url");
@@ -25,7 +44,12 @@ export async function createKey(
   return { ...row, key };
 }
 
-export async function findKey({ orm }: Services, key: string): Promise<ApiKey | undefined> {
+/** Newest first, revoked ones too. */
+export function listKeys(orm: PostgresJsDatabase): Promise<ApiKey[]> {
+  return orm.select().from(apiKeys).orderBy(desc(apiKeys.createdAt));
+}
+
+export async function findKey(orm: PostgresJsDatabase, key: string): Promise<ApiKey | undefined> {
   return (
     await orm
       .select()
@@ -34,7 +58,7 @@ export async function findKey({ orm }: Services, key: string): Promise<ApiKey | 
   )[0];
 }
 
-export async function revokeKey({ orm }: Services, nameOrId: string): Promise<void> {
+export async function revokeKey(orm: PostgresJsDatabase, nameOrId: string): Promise<void> {
   const named = or(eq(apiKeys.id, nameOrId), eq(apiKeys.name, nameOrId));
   const revoked = await orm
     .update(apiKeys)

@@ -43,7 +43,7 @@ async function fromJwt(services: Services, token: string): Promise<Caller | unde
 }
 
 async function fromKey(services: Services, token: string): Promise<Caller | undefined> {
-  const key = await findKey(services, token);
+  const key = await findKey(services.orm, token);
   if (!key) return undefined;
   const { name, roles, agents, rateLimit } = key;
   return {

@@ -1,5 +1,5 @@
-import type { StoredFile } from "../../pipeline/records/schema.js";
 import { hmacSha256, InputError, safeEqual } from "../../plugin/index.js";
+import type { StoredFile } from "../db/stored-file.js";
 import type { Services } from "../node/index.js";
 import { deriveKey } from "../secrets/cipher.js";
 

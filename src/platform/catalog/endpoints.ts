@@ -1,11 +1,84 @@
-import type { Services } from "../node/index.js";
+// An endpoint is a URL that a provider calls. It belongs to one agent, or to a connection that agents share.
 
-/** Facts that a plugin keeps about an endpoint, such as which webhooks call it. */
-export async function addNote({ sql }: Services, endpointId: string, note: string): Promise<void> {
+import { randomBytes } from "node:crypto";
+import { bigint, json, primaryKey, text } from "drizzle-orm/pg-core";
+import type { Sql } from "postgres";
+import type { Plugin } from "../../plugin/index.js";
+import { swarmlord } from "../db/columns.js";
+import type { Connection, Write } from "../db/index.js";
+import { toJson } from "../db/index.js";
+
+export interface Rejection {
+  at: string;
+  reason: string;
+}
+
+export const endpoints = swarmlord.table("endpoints", {
+  /** The unguessable part of the URL. */
+  id: text().primaryKey(),
+  /** A connection or an agent. Rows are never deleted, so a URL outlives every redeploy. */
+  owner: text().notNull().unique(),
+  rejectedCount: bigint({ mode: "number" }).notNull().default(0),
+  rejections: json().$type<Rejection[]>().notNull().default([]),
+});
+
+/** What a plugin has learnt about an endpoint, for its work in the background. */
+export const endpointNotes = swarmlord.table(
+  "endpoint_notes",
+  { endpointId: text().notNull(), note: text().notNull() },
+  (table) => [primaryKey({ columns: [table.endpointId, table.note] })],
+);
+
+export interface SharedEndpoint {
+  provider: string;
+  connection?: string;
+}
+
+const REJECTIONS_KEPT = 5;
+
+/** The id of the endpoint for this trigger, which is made on first use. */
+export async function endpointFor(
+  sql: Connection,
+  plugin: Plugin,
+  connection: string | undefined,
+  agent?: string,
+): Promise<string> {
+  const owner = plugin.trigger.claims
+    ? `${plugin.name}/connection/${connection ?? ""}`
+    : `${plugin.name}/agent/${agent}`;
+  const [endpoint] = await sql<[{ id: string }]>`
+    insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
+    on conflict (owner) do update set owner = excluded.owner returning id`;
+  return endpoint.id;
+}
+
+/** The endpoints that belong to a connection, by id. */
+export async function sharedEndpoints(sql: Sql): Promise<Map<string, SharedEndpoint>> {
+  const rows = await sql<{ id: string; provider: string; connection: string }[]>`
+    select id, split_part(owner, '/', 1) as provider, split_part(owner, '/', 3) as connection
+    from swarmlord.endpoints where owner like '%/connection/%'`;
+  return new Map(
+    rows.map(({ id, provider, connection }) => [id, { provider, connection: connection || undefined }]),
+  );
+}
+
+/** Keeps a count and the last few reasons, and never a body, so that strangers cannot fill the disk. */
+export function countRejection(sql: Sql, endpointId: string, reason: string): Write {
+  const latest = toJson([{ at: new Date().toISOString(), reason }]);
+  return sql`
+    update swarmlord.endpoints set rejected_count = rejected_count + 1,
+      rejections = ((${latest}::json::jsonb || rejections::jsonb) - ${REJECTIONS_KEPT}::int)::json
+    where id = ${endpointId}`;
+}
+
+/** Keeps a plugin's fact about an endpoint, such as which webhooks call it. */
+export async function addNote(sql: Sql, endpointId: string, note: string): Promise<void> {
   await sql`insert into swarmlord.endpoint_notes (endpoint_id, note) values (${endpointId}, ${note}) on conflict do nothing`;
 }
 
-export async function readNotes({ sql }: Services, endpointId: string): Promise<string[]> {
-  const rows = await sql`select note from swarmlord.endpoint_notes where endpoint_id = ${endpointId}`;
+export async function readNotes(sql: Sql, endpointId: string): Promise<string[]> {
+  const rows = await sql<
+    { note: string }[]
+  >`select note from swarmlord.endpoint_notes where endpoint_id = ${endpointId}`;
   return rows.map(({ note }) => note);
 }

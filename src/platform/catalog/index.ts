@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Tool } from "../../api-types/own-code.js";
 import { InputError, type Plugin } from "../../plugin/index.js";
-import type { AgentDefinition } from "../config/agent-definition.js";
+import type { AgentDefinition, Revision } from "../config/agent-definition.js";
 import type { TriggerConfig } from "../config/agent-schema.js";
 import type { BundleReader } from "../config/bundle.js";
 import { compileAgent } from "../config/index.js";
@@ -10,20 +10,11 @@ import { didYouMean } from "../config/suggest.js";
 import { readBlob } from "../db/blobs.js";
 import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
-
-export interface Revision extends AgentDefinition {
-  number: number;
-  /** Blob hashes by path. */
-  files: Record<string, string>;
-}
-
-interface AgentRow {
-  name: string;
-  revision: number;
-  paused: boolean;
-  endpointId: string | null;
-  updatedAt: Date;
-}
+import type { AgentRow } from "./agents.js";
+import { listAgents } from "./agents.js";
+import type { SharedEndpoint } from "./endpoints.js";
+import { sharedEndpoints } from "./endpoints.js";
+import { findRevision } from "./revisions.js";
 
 /** `fault` says why this node cannot load the agent, as when it lacks one of its plugins. */
 export type DeployedAgent = AgentRow &
@@ -35,7 +26,7 @@ const CHANNEL = "swarmlord_catalog";
 export class Catalog {
   private deployed: DeployedAgent[] = [];
   private readonly revisions = new LRUCache<string, Revision>({ max: 500 });
-  private sharedEndpoints = new Map<string, { provider: string; connection?: string }>();
+  private sharedEndpoints = new Map<string, SharedEndpoint>();
   private readonly subscribers = new Set<() => void>();
   private loading: Promise<unknown> = Promise.resolve();
 
@@ -73,7 +64,7 @@ export class Catalog {
   }
 
   /** The connection that owns an endpoint. Such a URL answers even while no agent is behind it. */
-  connectionAt(endpointId: string): { provider: string; connection?: string } | undefined {
+  connectionAt(endpointId: string): SharedEndpoint | undefined {
     return this.sharedEndpoints.get(endpointId);
   }
 
@@ -129,8 +120,7 @@ export class Catalog {
   }
 
   private async compile(agent: string, number: number): Promise<Revision> {
-    const [row] = await this.sql<{ files: Record<string, string> }[]>`
-      select files from swarmlord.revisions where agent = ${agent} and number = ${number}`;
+    const row = await findRevision(this.sql, agent, number);
     if (!row) throw new InputError(`The agent ${agent} has no revision ${number}.`, 404);
     const { files } = row;
     const read = async (path: string): Promise<Uint8Array | undefined> =>
@@ -143,11 +133,8 @@ export class Catalog {
 
   private async load(): Promise<void> {
     await this.secrets.reload();
-    const rows = await this.sql<AgentRow[]>`
-      select name, revision, paused, endpoint_id, updated_at from swarmlord.agents order by name`;
-    const shared = await this.sql`
-      select id, split_part(owner, '/', 1) as provider, split_part(owner, '/', 3) as connection
-      from swarmlord.endpoints where owner like '%/connection/%'`;
+    const rows = await listAgents(this.sql);
+    const shared = await sharedEndpoints(this.sql);
     this.deployed = await Promise.all(
       rows.map(async (row) => {
         try {
@@ -158,9 +145,7 @@ export class Catalog {
         }
       }),
     );
-    this.sharedEndpoints = new Map(
-      shared.map(({ id, provider, connection }) => [id, { provider, connection: connection || undefined }]),
-    );
+    this.sharedEndpoints = shared;
     for (const subscriber of this.subscribers) subscriber();
   }
 }

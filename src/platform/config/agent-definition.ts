@@ -21,3 +21,10 @@ export interface AgentDefinition {
   /** The children that its swarmlord.jsonc defines inline. They all share this map. */
   members: Map<string, AgentDefinition>;
 }
+
+/** An agent as it was deployed. */
+export interface Revision extends AgentDefinition {
+  number: number;
+  /** Blob hashes by path. */
+  files: Record<string, string>;
+}

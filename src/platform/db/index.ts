@@ -1,9 +1,16 @@
 import { drizzle, type PostgresJsDatabase } from "drizzle-orm/postgres-js";
-import postgres, { type PendingQuery, type Row, type Sql } from "postgres";
+import type { ISql } from "postgres";
+import postgres, { type Fragment, type PendingQuery, type Row, type Sql } from "postgres";
 import { InputError, messageOf } from "../../plugin/index.js";
 
 /** A statement that has not been sent yet, so that it can commit together with others. */
 export type Write = PendingQuery<Row[]>;
+
+/** The same for a statement whose rows are wanted. It can be awaited, or read under a lease. */
+export type Query<T extends object> = PendingQuery<T[]>;
+
+/** A pool of connections, or one transaction. */
+export type Connection = ISql;
 
 export interface Database {
   /** Prepared statements for the pipeline. */
@@ -73,4 +80,9 @@ export async function openDatabase(url: string): Promise<Database> {
     await Promise.all([sql, adminSql, ormSql].map((pool) => pool.end({ timeout: 2 })));
   };
   return { sql, adminSql, orm: drizzle(ormSql, { casing: "snake_case" }), close };
+}
+
+/** A time on Postgres's clock, this long from now. Negative is in the past. */
+export function fromNow(sql: Connection, ms: number): Fragment {
+  return sql`now() + ${ms}::float8 * interval '1 ms'`;
 }

@@ -1,7 +1,13 @@
+import { text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
+import { now, swarmlord } from "../db/columns.js";
 import type { Write } from "../db/index.js";
-import { unlockStaleJobs, wakeLanes } from "./jobs.js";
+import { fromNow } from "../db/index.js";
+import { unlockStaleJobs } from "./jobs.js";
+import { requeueLeases } from "./lease.js";
 import { repeat } from "./repeat.js";
+
+export const nodes = swarmlord.table("nodes", { id: text().primaryKey(), heartbeatAt: now() });
 
 export interface HeartbeatOptions {
   sql: Sql;
@@ -16,33 +22,22 @@ export interface HeartbeatOptions {
 /** After an outage every node looks dead, so the others get this many beats to show that they are not. */
 const BEATS_OF_PATIENCE = 2;
 
-function requeueLanes(sql: Sql, isOrphan: Write): Write {
-  return wakeLanes(
-    sql,
-    sql`
-      delete from swarmlord.leases where (kind, key) in (
-        select kind, key from swarmlord.leases
-        where ${isOrphan} for update skip locked)
-      returning kind, key`,
-  );
-}
-
 /** Shows that this node is alive, and moves the work of nodes that are not. Returns the way to leave. */
 export async function startHeartbeat(options: HeartbeatOptions): Promise<() => Promise<void>> {
   const { sql, nodeId, intervalMs, timeoutMs, onError } = options;
   const beat = (): Write =>
     sql`insert into swarmlord.nodes (id) values (${nodeId}) on conflict (id) do update set heartbeat_at = now()`;
   const requeueOrphanedLanes = (): Write =>
-    requeueLanes(sql, sql`node_id not in (select id from swarmlord.nodes)`);
+    requeueLeases(sql, sql`node_id not in (select id from swarmlord.nodes)`);
   const recover = async (): Promise<void> => {
     await sql.batch([
-      sql`delete from swarmlord.nodes where heartbeat_at < now() - ${timeoutMs}::float8 * interval '1 ms'`,
+      sql`delete from swarmlord.nodes where heartbeat_at < ${fromNow(sql, -timeoutMs)}`,
       requeueOrphanedLanes(),
     ]);
     // A lease of ours that we know nothing of was taken by a commit whose response was lost.
-    await requeueLanes(
+    await requeueLeases(
       sql,
-      sql`node_id = ${nodeId} and taken_at < now() - ${timeoutMs}::float8 * interval '1 ms' and token <> all(${options.tokens()}::text[])`,
+      sql`node_id = ${nodeId} and taken_at < ${fromNow(sql, -timeoutMs)} and token <> all(${options.tokens()}::text[])`,
     );
     await unlockStaleJobs(sql, timeoutMs);
   };
@@ -65,4 +60,8 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
       .batch([sql`delete from swarmlord.nodes where id = ${nodeId}`, requeueOrphanedLanes()])
       .catch(onError);
   };
+}
+
+export async function anyNodeSeenWithin(sql: Sql, ms: number): Promise<boolean> {
+  return (await sql`select from swarmlord.nodes where heartbeat_at > ${fromNow(sql, -ms)}`).count > 0;
 }

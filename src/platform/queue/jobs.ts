@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Logger, type Runner, type RunnerOptions, run } from "graphile-worker";
 import type { Sql } from "postgres";
 import type { Write } from "../db/index.js";
+import { fromNow } from "../db/index.js";
 
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
 export type LaneKind = "conversation" | "destination" | "schedule" | "store";
@@ -25,7 +26,7 @@ export function wakeLane(sql: Sql, kind: LaneKind, key: string, delayMs = 0): Wr
   return sql`
     select 1 from swarmlord_jobs.add_job(
       ${kind}, json_build_object('key', ${key}::text),
-      run_at => now() + ${Math.ceil(delayMs)}::float8 * interval '1 ms',
+      run_at => ${fromNow(sql, Math.ceil(delayMs))},
       job_key => ${delayMs > 0 ? `${kind}:${key}` : null},
       max_attempts => ${MAX_ATTEMPTS})`;
 }
@@ -44,7 +45,7 @@ export function wakeLanes(sql: Sql, lanes: Write): Write {
 export function unlockStaleJobs(sql: Sql, olderThanMs: number): Write {
   return sql`
     update swarmlord_jobs._private_jobs set locked_at = null, locked_by = null, key = null
-    where locked_at < now() - ${olderThanMs}::float8 * interval '1 ms'`;
+    where locked_at < ${fromNow(sql, -olderThanMs)}`;
 }
 
 export interface JobConsumer {

@@ -1,13 +1,45 @@
-import { PostgresError, type Row, type Sql } from "postgres";
+import { boolean, primaryKey, text } from "drizzle-orm/pg-core";
+import type { Fragment } from "postgres";
+import { PostgresError, type Sql } from "postgres";
+import { now, swarmlord } from "../db/columns.js";
 import type { Results } from "../db/group-commit.js";
-import type { Write } from "../db/index.js";
+import type { Query, Write } from "../db/index.js";
 import { type LaneKind, wakeLanes } from "./jobs.js";
+
+/** One row for each conversation or destination that a node is working on right now. */
+export const leases = swarmlord.table(
+  "leases",
+  {
+    kind: text().notNull(),
+    key: text().notNull(),
+    nodeId: text().notNull(),
+    token: text().notNull(),
+    /** Work arrived while the lease was held, so its holder must look once more before letting go. */
+    nudged: boolean().notNull().default(false),
+    takenAt: now(),
+  },
+  (table) => [primaryKey({ columns: [table.kind, table.key] })],
+);
+
+type RowsOf<Writes extends Fragment[]> = { -readonly [Index in keyof Writes]: Awaited<Writes[Index]> };
 
 /** Raised by the SQL function `hold_lease`. */
 const LEASE_LOST = "SW001";
 
 export function isLeaseLost(error: unknown): boolean {
   return error instanceof PostgresError && error.code === LEASE_LOST;
+}
+
+/** Ends the leases that meet the condition, and queues their lanes for any node. */
+export function requeueLeases(sql: Sql, isOrphan: Fragment): Write {
+  return wakeLanes(
+    sql,
+    sql`
+      delete from swarmlord.leases where (kind, key) in (
+        select kind, key from swarmlord.leases
+        where ${isOrphan} for update skip locked)
+      returning kind, key`,
+  );
 }
 
 /** The right to work on one lane. Every write goes through `commit`, which the token fences. */
@@ -21,7 +53,7 @@ export class Lease {
     readonly key: string,
     readonly token: string,
     /** Commits, and starts on any leases that the commit took. */
-    private readonly batch: (writes: Write[]) => Promise<Results>,
+    private readonly batch: (writes: Fragment[]) => Promise<Results>,
   ) {}
 
   /** Fires when the node is stopping and wants unfinished work put down. */
@@ -45,15 +77,17 @@ export class Lease {
    * Commits the writes together, in one round trip, and only if this is still the lane's lease. With `isLast`, the
    * same commit lets go of it, unless work arrived meanwhile.
    */
-  async commit(writes: Write[], { isLast = false } = {}): Promise<Row[][]> {
+  async commit<const Writes extends Fragment[]>(
+    writes: Writes,
+    { isLast = false } = {},
+  ): Promise<RowsOf<Writes>> {
     const [, ...results] = await this.batch([
       this.fence(),
       ...writes,
       ...(isLast ? [this.deleteIfQuiet()] : []),
     ]);
     if (isLast) this.isReleased = results.pop()?.count === 1;
-
-    return results;
+    return results as RowsOf<Writes>;
   }
 
   /** Like `commit`, on other connections, for slow writes that must not hold up the node's groups. */
@@ -62,7 +96,7 @@ export class Lease {
   }
 
   /** One query without the fence, in the node's next group. */
-  async read<T = Row>(query: Write): Promise<T[]> {
+  async read<T extends object>(query: Query<T>): Promise<T[]> {
     const [rows] = await this.batch([query]);
     return rows as unknown as T[];
   }

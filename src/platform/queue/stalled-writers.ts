@@ -1,5 +1,5 @@
 import type { Sql } from "postgres";
-import { APPLICATION_NAME, type Write } from "../db/index.js";
+import { APPLICATION_NAME, fromNow, type Write } from "../db/index.js";
 import { repeat } from "./repeat.js";
 
 interface Options {
@@ -15,7 +15,7 @@ function disconnectStalled(sql: Sql, timeoutMs: number): Write {
     select pg_terminate_backend(pid) from pg_stat_activity
     where application_name = ${APPLICATION_NAME} and datname = current_database() and usename = current_user
       and state = 'active' and wait_event in ('ClientRead', 'ClientWrite')
-      and state_change < now() - ${timeoutMs}::float8 * interval '1 ms'
+      and state_change < ${fromNow(sql, -timeoutMs)}
       -- A restore waits for its file in the same way.
       and query not like 'copy %'
       and (backend_xid is not null or pid in (select pid from pg_locks where locktype = 'advisory'))`;

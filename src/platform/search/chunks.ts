@@ -1,7 +1,47 @@
+import { customType, index, integer, primaryKey, real, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
+import { sequence, swarmlord } from "../db/columns.js";
 import { toJson, type Write } from "../db/index.js";
 import type { Chunk } from "../documents/chunk.js";
+import { countChunks } from "./stores.js";
 import { plainWords } from "./words.js";
+
+const tsvector = customType<{ data: string }>({ dataType: () => "tsvector" });
+
+export const documents = swarmlord.table(
+  "documents",
+  { store: text().notNull(), id: text().notNull(), hash: text().notNull() },
+  (table) => [primaryKey({ columns: [table.store, table.id] })],
+);
+
+export const chunks = swarmlord.table(
+  "chunks",
+  {
+    id: sequence().primaryKey(),
+    store: text().notNull(),
+    document: text().notNull(),
+    title: text().notNull(),
+    /** Where in the document it is: its headings, page or lines. */
+    place: text().notNull(),
+    url: text(),
+    words: integer().notNull(),
+    terms: tsvector().notNull(),
+    text: text().notNull(),
+    embedder: text(),
+    embedding: real().array(),
+  },
+  (table) => [
+    index().on(table.store, table.document),
+    index().using("gin", table.terms).with({ fastupdate: "off" }),
+  ],
+);
+
+/** In how many of a store's chunks each term occurs. */
+export const terms = swarmlord.table(
+  "terms",
+  { store: text().notNull(), term: text().notNull(), chunks: integer().notNull() },
+  (table) => [primaryKey({ columns: [table.store, table.term] })],
+);
 
 export interface IndexedDocument {
   id: string;
@@ -60,13 +100,30 @@ export function replaceDocuments(
         select ${store}, term, sum(sign) from changed, unnest(tsvector_to_array(terms)) as term group by term having sum(sign) <> 0
         on conflict (store, term) do update set chunks = terms.chunks + excluded.chunks
       )
-      update swarmlord.stores set version = version + 1, crashes = 0,
-        chunk_count = chunk_count + (select coalesce(sum(sign), 0) from changed),
-        word_count = word_count + (select coalesce(sum(sign * words), 0) from changed)
-      where id = ${store}`,
+      ${countChunks(sql, store, sql`changed`)}`,
     sql`delete from swarmlord.documents where store = ${store} and id = any(${ids}::text[])`,
     sql`
       insert into swarmlord.documents (store, id, hash)
       select ${store}, * from unnest(${documents.map(({ id }) => id)}::text[], ${documents.map(({ hash }) => hash)}::text[])`,
+  ];
+}
+
+/** The hash that each of a store's documents was indexed with, by its id. */
+export async function indexedHashes(sql: Sql, store: string): Promise<Map<string, string>> {
+  const rows = await sql<
+    { id: string; hash: string }[]
+  >`select id, hash from swarmlord.documents where store = ${store}`;
+  return new Map(rows.map(({ id, hash }) => [id, hash]));
+}
+
+export function deleteUnusedTerms(sql: Sql, store: string): Write {
+  return sql`delete from swarmlord.terms where store = ${store} and chunks = 0`;
+}
+
+export function deleteContents(sql: Sql, store: string): Write[] {
+  return [
+    sql`delete from swarmlord.chunks where store = ${store}`,
+    sql`delete from swarmlord.documents where store = ${store}`,
+    sql`delete from swarmlord.terms where store = ${store}`,
   ];
 }

@@ -6,8 +6,8 @@ import { MOST_RESULTS, storesOpenTo } from "../config/search-schema.js";
 import { withDeadline } from "../net/deadline.js";
 import type { Services } from "../node/index.js";
 import type { Ranked } from "./pgvector.js";
-import { storeId } from "./stores.js";
-import { rankByText, type StoreState } from "./text-rank.js";
+import { storeId, storeToSearch } from "./stores.js";
+import { rankByText } from "./text-rank.js";
 import { rankByVector } from "./vector-rank.js";
 
 const DEADLINE = { ms: 30_000, reason: () => new Error("It did not answer within 30 s.") };
@@ -82,8 +82,7 @@ export async function searchStores(
       )
     : [];
   const searchOne = async (name: string): Promise<Ranked[][]> => {
-    const [row] = await services.adminSql<(StoreState & { isFirstPass: boolean; error: string | null })[]>`
-      select id, version, chunk_count, word_count::float8, finished = 0 as is_first_pass, error from swarmlord.stores where id = ${storeId(config.name, name)}`;
+    const row = await storeToSearch(services.adminSql, storeId(config.name, name));
     if (row?.isFirstPass) notes.push(`The store ${name} is still being indexed.`);
     if (row?.error) notes.push(`The store ${name} may be out of date, since its last indexing failed.`);
     if (!row) return [];

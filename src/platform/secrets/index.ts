@@ -1,10 +1,19 @@
+import { text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";
 import type { Environment } from "../config/environment.js";
 import { cleanPasted } from "../config/pasted.js";
 import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
-import { deriveKey, keyCheckOf, seal, unseal } from "./cipher.js";
+import { bytes, now, swarmlord } from "../db/columns.js";
+import { deriveKey, seal, unseal } from "./cipher.js";
+import { adoptKey } from "./key-check.js";
 import type { Scrubber } from "./scrubber.js";
+
+export const secrets = swarmlord.table("secrets", {
+  name: text().primaryKey(),
+  sealed: bytes().notNull(),
+  updatedAt: now(),
+});
 
 export interface StoredSecret {
   name: string;
@@ -24,17 +33,8 @@ export class Secrets {
     private readonly scrubber: Scrubber,
   ) {}
 
-  /** The first start fixes the key. Any other is refused from then on. */
   static async open(sql: Sql, secretKey: string, env: Environment, scrubber: Scrubber): Promise<Secrets> {
-    const check = keyCheckOf(secretKey);
-    const [row] = await sql`
-      insert into swarmlord.meta (key, value) values ('key_check', ${check})
-      on conflict (key) do update set value = meta.value returning value`;
-    if (row?.value !== check) {
-      throw new InputError(
-        "The secret key is not the one that this database was set up with: set SWARMLORD_SECRET_KEY to the original.",
-      );
-    }
+    await adoptKey(sql, secretKey);
     return new Secrets(sql, deriveKey(secretKey, "secrets"), env, scrubber);
   }
 

@@ -1,6 +1,15 @@
-import type { Sql } from "postgres";
-import type { Write } from "../db/index.js";
+import { index, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { bytes, swarmlord } from "../db/columns.js";
+import type { Connection, Write } from "../db/index.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
+
+/** Encrypted values that are not the operator's: callers' credentials and agents' private keys. */
+export const vault = swarmlord.table(
+  "vault",
+  { name: text().primaryKey(), owner: text().notNull(), sealed: bytes().notNull() },
+  (table) => [index().on(table.owner)],
+);
 
 /** Encrypted JSON values, read on demand. One whose owner is a run is deleted with it. */
 export class Vault {
@@ -28,6 +37,12 @@ export class Vault {
     return this.open<T>(this.sql`owner = ${owner}`);
   }
 
+  /** Fails its commit unless the owner still has this many values. `what` names them in the error. */
+  stillHolds(owner: string, count: number, what: string): Write {
+    return this
+      .sql`select swarmlord.still_true(count(*) = ${count}, ${what}) from swarmlord.vault where owner = ${owner}`;
+  }
+
   delete(name: string): Write {
     return this.sql`delete from swarmlord.vault where name = ${name}`;
   }
@@ -36,4 +51,8 @@ export class Vault {
     const rows = await this.sql`select name, sealed from swarmlord.vault where ${condition} order by name`;
     return rows.map(({ name, sealed }) => JSON.parse(unseal(this.key, name, sealed)));
   }
+}
+
+export function deleteVaulted(sql: Connection, owners: Fragment): Write {
+  return sql`delete from swarmlord.vault where owner in (${owners})`;
 }

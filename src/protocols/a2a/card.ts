@@ -1,4 +1,4 @@
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import { takesAnonymous } from "../access.js";
 

@@ -25,7 +25,7 @@ import { conversationId } from "../../pipeline/records/intake.js";
 import { cancelRun } from "../../pipeline/runs/cancel.js";
 import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { storeFile } from "../../platform/db/blobs.js";
 import { digest } from "../../platform/db/ids.js";
 import { checkUrl } from "../../platform/net/address-guard.js";

@@ -96,7 +96,7 @@ export async function tell(services: Services, runId: string, moment: Moment): P
   const subscriptions = await vault.ownedBy<Subscription>(runId);
   const unchanged = [
     sql`select from swarmlord.runs where id = ${runId} for update`,
-    sql`select swarmlord.still_true(count(*) = ${subscriptions.length}, 'who is to be told') from swarmlord.vault where owner = ${runId}`,
+    vault.stillHolds(runId, subscriptions.length, "who is to be told"),
   ];
   const [stored] =
     subscriptions.length > 0 ? await readTasks(tasksWhere(services, sql`runs.id = ${runId}`)) : [];

@@ -1,7 +1,7 @@
 import { type Context, Hono } from "hono";
 import { etag } from "hono/etag";
 import { type Caller, credentialIn, identify } from "../../platform/access/index.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import type { Services } from "../../platform/node/index.js";
 import { chooseAgent, maySee, requireCall, requireSight, servedAgents, visibilityOf } from "../access.js";

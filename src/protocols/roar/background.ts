@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { validate } from "../../plugin/index.js";

@@ -1,8 +1,22 @@
-import type { directory } from "../../platform/access/schema.js";
+import { json, text } from "drizzle-orm/pg-core";
+import { now, swarmlord } from "../../platform/db/columns.js";
 import { toJson } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { RoarError } from "./envelope.js";
 import { type AgentCard, cardIn } from "./hub-client.js";
+
+/** The ROAR directory. */
+export const directory = swarmlord.table("directory", {
+  did: text().primaryKey(),
+  publicKey: text().notNull(),
+  /** Null once it is removed. The row stays, so that no other key can take the DID. */
+  card: json().$type<Record<string, unknown>>(),
+  capabilities: text().array().notNull(),
+  /** The hub that it was imported from. Null if it registered here. */
+  hubUrl: text(),
+  registeredAt: now(),
+  lastSeen: now(),
+});
 
 export interface Entry {
   agent_card: Record<string, unknown>;
@@ -51,6 +65,14 @@ export async function registeredKey(services: Services, did: string): Promise<st
   return cardIn(entry)?.identity.public_key ?? undefined;
 }
 
+/** The key that a DID has ever been listed with, even if its entry has since been removed. */
+export async function reservedKey({ adminSql }: Services, did: string): Promise<string | undefined> {
+  const [row] = await adminSql<
+    Pick<Row, "publicKey">[]
+  >`select public_key from swarmlord.directory where did = ${did}`;
+  return row?.publicKey;
+}
+
 /** False if the DID is known with another key, or if an import would replace what registered here. */
 export async function putEntry(
   { adminSql }: Services,
@@ -59,8 +81,10 @@ export async function putEntry(
   hubUrl: string | null,
 ): Promise<boolean> {
   const { did, capabilities } = card.identity;
-  const [others] = await adminSql`select count(*)::int from swarmlord.directory where did <> ${did}`;
-  if (others?.count >= MOST_ENTRIES)
+  const [others] = await adminSql<
+    { count: number }[]
+  >`select count(*)::int from swarmlord.directory where did <> ${did}`;
+  if ((others?.count ?? 0) >= MOST_ENTRIES)
     throw new RoarError("directory_full", `The directory is at its limit of ${MOST_ENTRIES} agents.`, 503);
   const { count } = await adminSql`
     insert into swarmlord.directory (did, public_key, card, capabilities, hub_url)

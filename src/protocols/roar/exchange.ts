@@ -1,5 +1,5 @@
 import { ANONYMOUS, type Caller, identify } from "../../platform/access/index.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { chooseAgent, noSuchAgent, requireCall } from "../access.js";

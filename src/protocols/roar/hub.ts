@@ -8,7 +8,14 @@ import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import type { Services } from "../../platform/node/index.js";
 import { safeEqual, validate } from "../../plugin/index.js";
 import { parseExactly } from "./canonical.js";
-import { findEntries, importEntries, putEntry, registeredKey, removeEntry } from "./directory.js";
+import {
+  findEntries,
+  importEntries,
+  putEntry,
+  registeredKey,
+  removeEntry,
+  reservedKey,
+} from "./directory.js";
 import { nowSeconds, RoarError } from "./envelope.js";
 import { type AgentCard, agentCard, LARGEST_LISTING_BYTES, publicKey } from "./hub-client.js";
 import { identityFor, roarAgents } from "./identity.js";
@@ -50,10 +57,10 @@ async function checkRegistration(
       400,
     );
   const ours = await Promise.all(roarAgents(services).map(({ config }) => identityFor(services, config)));
-  const [known] = await services.adminSql`select public_key from swarmlord.directory where did = ${did}`;
+  const known = await reservedKey(services, did);
   const expected = provesItself(did)
     ? await ownKeyOf(services, did)
-    : (known?.publicKey ?? ours.find((identity) => identity.did === did)?.publicKey ?? key);
+    : (known ?? ours.find((identity) => identity.did === did)?.publicKey ?? key);
   if (expected !== key) throw keyConflict();
 }
 

@@ -5,7 +5,7 @@ import {
   type KeyObject,
   randomBytes,
 } from "node:crypto";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";
 import { servedAgents } from "../access.js";

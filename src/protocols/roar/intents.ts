@@ -4,7 +4,7 @@ import { cancelRun } from "../../pipeline/runs/cancel.js";
 import { followRun, type RunState, restingState, stateOf } from "../../pipeline/runs/follow.js";
 import type { Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { maySee } from "../access.js";

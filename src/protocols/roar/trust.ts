@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Revision } from "../../platform/catalog/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { guardedFetch } from "../../platform/net/guarded-fetch.js";
 import type { Services } from "../../platform/node/index.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";

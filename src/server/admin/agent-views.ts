@@ -1,8 +1,8 @@
 import { defaultModel, modelFault } from "../../agent/models/index.js";
 import type { AgentView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
+import { endpoints } from "../../platform/catalog/endpoints.js";
 import type { DeployedAgent } from "../../platform/catalog/index.js";
-import { endpoints } from "../../platform/catalog/schema.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { nextTicks } from "../../platform/config/ticks.js";

@@ -6,6 +6,7 @@ import postgres, { type Sql } from "postgres";
 import { z } from "zod";
 import { formatOf, migrateDatabase, refuseNewer } from "../../platform/db/migrate.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
+import { storedKeyCheck } from "../../platform/secrets/key-check.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 
 // A backup is gzip: a line of JSON, then each table in Postgres's COPY text, ended by a line of "\.".
@@ -39,11 +40,11 @@ export async function writeBackup(url: string, file: string, secretKey?: string)
     const format = await formatOf(sql);
     if (format === 0)
       throw new InputError("This database holds no gateway. Check SWARMLORD_HOME or DATABASE_URL.");
-    const [check] = await sql`select value from swarmlord.meta where key = 'key_check'`;
+    const keyCheck = (await storedKeyCheck(sql)) ?? "";
     const tables = await sql<BackupHeader["tables"]>`
       select table_name::text as name, json_agg(column_name order by ordinal_position) as columns from information_schema.columns
       where table_schema = 'swarmlord' and table_name <> all(${LEFT_OUT}::text[]) group by 1 order by 1`;
-    yield `${JSON.stringify({ swarmlordBackup: 1, format, keyCheck: check?.value ?? "", secretKey, tables } satisfies BackupHeader)}\n`;
+    yield `${JSON.stringify({ swarmlordBackup: 1, format, keyCheck, secretKey, tables } satisfies BackupHeader)}\n`;
     for (const table of tables) {
       yield* await sql.unsafe(`copy ${copyTarget(table)} to stdout`).readable();
       yield END_OF_TABLE;

@@ -1,13 +1,14 @@
-import { randomBytes } from "node:crypto";
-import type { Sql, TransactionSql } from "postgres";
+import type { TransactionSql } from "postgres";
+import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
+import { endpointFor } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
+import { addRevision } from "../../platform/catalog/revisions.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
-import { type BundleFiles, bundleHash, isBundlePath, readerOf } from "../../platform/config/bundle.js";
+import { type BundleFiles, isBundlePath, readerOf } from "../../platform/config/bundle.js";
 import { checkTree } from "../../platform/config/check-team.js";
 import { nextTick } from "../../platform/config/ticks.js";
 import { storeBlob } from "../../platform/db/blobs.js";
-import { toJson } from "../../platform/db/index.js";
 import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
@@ -80,28 +81,13 @@ export function pathOf(catalog: Catalog, { name, trigger }: AgentConfig): string
   return trigger && catalog.plugin(trigger.provider).trigger.path?.(trigger, name);
 }
 
-async function endpointOf(
-  sql: Sql | TransactionSql,
-  plugin: Plugin,
-  connection: string | undefined,
-  agent?: string,
-): Promise<string> {
-  const owner = plugin.trigger.claims
-    ? `${plugin.name}/connection/${connection ?? ""}`
-    : `${plugin.name}/agent/${agent}`;
-  const [endpoint] = await sql`
-    insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
-    on conflict (owner) do update set owner = excluded.owner returning id`;
-  return endpoint?.id;
-}
-
 /** A connection's URL, which a provider can be given before any agent is deployed. */
 export async function ensureEndpoint(
   services: Services,
   plugin: Plugin,
   connection: string | undefined,
 ): Promise<string> {
-  const id = await endpointOf(services.sql, plugin, connection);
+  const id = await endpointFor(services.sql, plugin, connection);
   if (!services.catalog.connectionAt(id)) await services.catalog.changed();
   return id;
 }
@@ -124,7 +110,7 @@ async function resetSchedule(
   { name, schedule }: AgentConfig,
 ): Promise<void> {
   const next = schedule?.enabled ? nextTick(schedule, now()) : undefined;
-  await tx`update swarmlord.agents set next_tick_at = case when not paused then ${next?.toISOString() ?? null}::timestamptz end where name = ${name}`;
+  await setNextTick(tx, name, next);
   if (next) await tx`${wakeLane(sql, "schedule", name)}`;
 }
 
@@ -141,13 +127,11 @@ async function activate(
     new Map(services.catalog.agents.flatMap(({ name, current }) => (current ? [[name, current]] : []))),
   );
   const endpointId = trigger
-    ? await endpointOf(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
+    ? await endpointFor(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
     : null;
   checkPath(services, config);
   if (endpointId) checkClaims(services, config, endpointId);
-  await tx`
-    insert into swarmlord.agents (name, revision, endpoint_id) values (${config.name}, ${revision}, ${endpointId})
-    on conflict (name) do update set revision = excluded.revision, endpoint_id = excluded.endpoint_id, updated_at = now()`;
+  await putAgent(tx, config.name, revision, endpointId);
   await tx`${requestIndexing(services.sql, config.name, Object.keys(config.stores))}`;
   const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
     [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
@@ -175,20 +159,13 @@ export async function deploy(
   const blobs = Object.entries(files).map(([path, bytes]) => ({ path, ...storeBlob(services.sql, bytes) }));
   for (const { write } of blobs) await write;
   const hashes = Object.fromEntries(blobs.map(({ path, hash }) => [path, hash]));
-  const hash = bundleHash(hashes);
+
   for (const { toolFiles } of [agent, ...agent.members.values()])
     for (const path of Object.values(toolFiles)) await loadTool(hashes, path);
 
   await change(services, async (tx) => {
-    const [unchanged] = await tx`
-      select 1 from swarmlord.agents join swarmlord.revisions on agent = name and number = revision
-      where name = ${config.name} and hash = ${hash}`;
-    if (unchanged) return;
-    const [revision] = await tx`
-      insert into swarmlord.revisions (agent, number, hash, files, note)
-      select ${config.name}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(hashes)}::json, ${note ?? null}
-      from swarmlord.revisions where agent = ${config.name} returning number`;
-    await activate(services, tx, agent, revision?.number);
+    const revision = await addRevision(tx, config.name, hashes, note);
+    if (revision) await activate(services, tx, agent, revision);
   });
   return config.name;
 }
@@ -213,7 +190,7 @@ async function wakeWaitingConversations({ sql }: Services, tx: TransactionSql, n
 export function setPaused(services: Services, name: string, paused: boolean): Promise<void> {
   return change(services, async (tx) => {
     const agent = services.catalog.agent(name);
-    await tx`update swarmlord.agents set paused = ${paused}, updated_at = now() where name = ${name}`;
+    await setAgentPaused(tx, name, paused);
     if (agent.current && agent.paused !== paused) await resetSchedule(services, tx, agent.current.config);
     if (!paused) await wakeWaitingConversations(services, tx, name);
   });
@@ -223,7 +200,7 @@ export function setPaused(services: Services, name: string, paused: boolean): Pr
 export function remove(services: Services, name: string): Promise<void> {
   return change(services, async (tx) => {
     services.catalog.agent(name);
-    await tx`delete from swarmlord.agents where name = ${name}`;
+    await deleteAgent(tx, name);
     await tx`${requestIndexing(services.sql, name, [])}`;
     await wakeWaitingConversations(services, tx, name);
   });

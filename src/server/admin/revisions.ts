@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
 import { loadToolFile } from "../../agent/tools/functions.js";
 import type { Deployment } from "../../api-types/index.js";
-import type { Revision } from "../../platform/catalog/index.js";
+import { findRevision, revisionFiles } from "../../platform/catalog/revisions.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { type BundleFiles, CONFIG_FILE, readerOf } from "../../platform/config/bundle.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import type { Services } from "../../platform/node/index.js";
@@ -12,25 +13,13 @@ import { deploy } from "./deploy.js";
 
 const ASSIGNED = "Assigned to";
 
-export async function filesOf(
-  { adminSql }: Services,
-  agent: string,
-  number: number,
-  only?: string,
-): Promise<BundleFiles> {
-  const rows = await adminSql`
-    select key as path, content from swarmlord.revisions, json_each_text(files) join swarmlord.blobs on blobs.hash = value
-    where agent = ${agent} and number = ${number} and key = coalesce(${only ?? null}, key)`;
-  return Object.fromEntries(rows.map(({ path, content }) => [path, content]));
-}
-
 /** An agent that is only a SKILL.md has no file, and gets the least one. */
 export async function configTextOf(
   services: Services,
   agent: string,
   number = services.catalog.agent(agent).revision,
 ): Promise<string> {
-  const bytes = (await filesOf(services, agent, number, CONFIG_FILE))[CONFIG_FILE];
+  const bytes = (await revisionFiles(services.adminSql, agent, number, CONFIG_FILE))[CONFIG_FILE];
   return bytes ? decodeText(bytes, CONFIG_FILE) : JSON.stringify({ name: agent }, null, 2);
 }
 
@@ -38,7 +27,7 @@ export async function configTextOf(
 export async function withConfig(services: Services, name: string, text: string): Promise<BundleFiles> {
   const current = services.catalog.agents.find((agent) => agent.name === name);
   const files = {
-    ...(current && (await filesOf(services, name, current.revision))),
+    ...(current && (await revisionFiles(services.adminSql, name, current.revision))),
     [CONFIG_FILE]: Buffer.from(text),
   };
   const { config } = await services.catalog.check(readerOf(files));
@@ -57,13 +46,11 @@ async function undoWarnings(
 ): Promise<string[]> {
   if (!before || !after) return [];
   const { name } = before.config;
-  const [row] =
-    await adminSql`select note from swarmlord.revisions where agent = ${name} and number = ${before.number} and note is not null`;
-  const changed = ({ config }: Revision): unknown =>
-    row?.note.startsWith(ASSIGNED) ? config.trigger : config;
-  if (!row || isDeepStrictEqual(changed(before), changed(after))) return [];
+  const note = (await findRevision(adminSql, name, before.number))?.note;
+  const changed = ({ config }: Revision): unknown => (note?.startsWith(ASSIGNED) ? config.trigger : config);
+  if (!note || isDeepStrictEqual(changed(before), changed(after))) return [];
   return [
-    `This undoes revision ${before.number}, which was made in the dashboard or the API (${row.note}): make the same change in ${CONFIG_FILE}, or run \`swarmlord agents rollback ${name}\`.`,
+    `This undoes revision ${before.number}, which was made in the dashboard or the API (${note}): make the same change in ${CONFIG_FILE}, or run \`swarmlord agents rollback ${name}\`.`,
   ];
 }
 

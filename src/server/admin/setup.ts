@@ -57,7 +57,7 @@ export function setupContext(
     ...providerContext(services, connection, { signal }),
     webhookUrl: endpointId ? webhookUrlOf(services, endpointId) : "",
     agents,
-    notes: () => readNotes(services, endpointId ?? ""),
+    notes: () => readNotes(services.sql, endpointId ?? ""),
   };
 }
 
@@ -117,7 +117,7 @@ async function connectWith(
   const context: ConnectContext = {
     ...base,
     secret,
-    note: (note) => addNote(services, endpointId ?? "", note),
+    note: (note) => addNote(services.sql, endpointId ?? "", note),
     optionalInput: (name) => inputs[name] || undefined,
     input(name, choices) {
       const answer = inputs[name] || (choices?.length === 1 ? choices[0] : undefined);

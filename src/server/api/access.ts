@@ -1,8 +1,6 @@
-import { desc } from "drizzle-orm";
 import { z } from "zod";
 import type { KeyView } from "../../api-types/index.js";
-import { type ApiKey, createKey, revokeKey } from "../../platform/access/api-keys.js";
-import { apiKeys } from "../../platform/access/schema.js";
+import { type ApiKey, createKey, listKeys, revokeKey } from "../../platform/access/api-keys.js";
 import { rateLimitSchema } from "../../platform/config/monitoring-schema.js";
 import type { Services } from "../../platform/node/index.js";
 import { signInPath } from "../auth.js";
@@ -53,19 +51,17 @@ export function accessRoutes(services: Services): Route[] {
       await secrets.delete(params.name);
       await catalog.changed();
     }),
-    route("GET /keys", { summary: "List the API keys" }, async () =>
-      (await orm.select().from(apiKeys).orderBy(desc(apiKeys.createdAt))).map(keyView),
-    ),
+    route("GET /keys", { summary: "List the API keys" }, async () => (await listKeys(orm)).map(keyView)),
     route(
       "POST /keys",
       { summary: "Make an API key, which is shown this once", body: newKey },
       async ({ body: { agents = null, rateLimit = null, ...rest } }) => {
-        const created = await createKey(services, { ...rest, agents, rateLimit });
+        const created = await createKey(orm, { ...rest, agents, rateLimit });
         return { ...keyView(created), key: created.key };
       },
     ),
     route("DELETE /keys/:name", { summary: "Revoke an API key, by its name or id" }, ({ params }) =>
-      revokeKey(services, params.name),
+      revokeKey(orm, params.name),
     ),
     route("POST /sign-in-links", { summary: "Make a link that signs a browser in once" }, async () => ({
       path: await signInPath(services),

@@ -1,12 +1,12 @@
 import { z } from "zod";
-import type { RevisionView } from "../../api-types/index.js";
 import { appOwner, readState, writeState } from "../../pipeline/records/state.js";
+import { latestRevisions, revisionFiles } from "../../platform/catalog/revisions.js";
 import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
 import type { Services } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
 import { agentView, agentViews } from "../admin/agent-views.js";
 import { remove, rollBack, setPaused } from "../admin/deploy.js";
-import { deployFiles, filesOf } from "../admin/revisions.js";
+import { deployFiles } from "../admin/revisions.js";
 import { inBase64 } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
@@ -53,18 +53,15 @@ export function agentRoutes(services: Services): Route[] {
       { summary: "Go back to a revision", body: z.object({ revision: z.int32().positive().optional() }) },
       ({ params: { name }, body }) => after(name, rollBack(services, name, body.revision)),
     ),
-    route(
-      "GET /agents/:name/revisions",
-      { summary: "List an agent's latest revisions" },
-      ({ params }) => adminSql<RevisionView[]>`
-      select number, note, files, created_at from swarmlord.revisions where agent = ${params.name} order by number desc limit 100`,
+    route("GET /agents/:name/revisions", { summary: "List an agent's latest revisions" }, ({ params }) =>
+      latestRevisions(adminSql, params.name),
     ),
     route(
       "GET /agents/:name/revisions/:number/files",
       { summary: "Get a revision's files, in base64", query: z.object({ path: z.string().optional() }) },
       async ({ params, query }) => {
         const number = validate(z.coerce.number().pipe(z.int32()), params.number, "The revision");
-        return inBase64(Object.entries(await filesOf(services, params.name, number, query.path)));
+        return inBase64(Object.entries(await revisionFiles(adminSql, params.name, number, query.path)));
       },
     ),
     route(

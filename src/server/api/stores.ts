@@ -3,7 +3,7 @@ import type { StoreView } from "../../api-types/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import type { Services } from "../../platform/node/index.js";
 import { searchStores } from "../../platform/search/index.js";
-import { requestIndexing, storeId } from "../../platform/search/stores.js";
+import { requestIndexing, storeViews } from "../../platform/search/stores.js";
 import { InputError } from "../../plugin/index.js";
 import { type Route, route } from "./route.js";
 
@@ -20,11 +20,8 @@ export function storeRoutes(services: Services): Route[] {
     if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 409);
     return current.config;
   };
-  const list = (name: string): Promise<StoreView[]> => adminSql<StoreView[]>`
-    select id, split_part(id, '/', 2) as name, seen, chunk_count as chunks, skipped, error, indexed_at,
-      case when requested > finished then 'indexing' when error is null then 'ready' else 'failed' end as status,
-      (select count(*)::int from swarmlord.documents where store = stores.id) as documents
-    from swarmlord.stores where id = any(${Object.keys(configOf(name).stores).map((store) => storeId(name, store))}::text[]) order by id`;
+  const list = (name: string): Promise<StoreView[]> =>
+    storeViews(adminSql, name, Object.keys(configOf(name).stores));
   return [
     route("GET /agents/:name/stores", { summary: "List an agent's document stores" }, ({ params }) =>
       list(params.name),

@@ -1,0 +1,29 @@
+// Every table, for drizzle-kit. The file that defines a table is its owner, and the only one that writes to it.
+
+export {
+  approvals,
+  conversations,
+  dedupeKeys,
+  deliveries,
+  events,
+  mutes,
+  runs,
+  steps,
+  workspaceFiles,
+} from "../src/pipeline/records/schema.js";
+export { alerts, rateMarks, state } from "../src/pipeline/records/state-schema.js";
+export { apiKeys } from "../src/platform/access/api-keys.js";
+export { tickets } from "../src/platform/access/tickets.js";
+export { agents } from "../src/platform/catalog/agents.js";
+export { endpointNotes, endpoints } from "../src/platform/catalog/endpoints.js";
+export { revisions } from "../src/platform/catalog/revisions.js";
+export { blobs } from "../src/platform/db/blobs.js";
+export { swarmlord } from "../src/platform/db/columns.js";
+export { nodes } from "../src/platform/queue/heartbeat.js";
+export { leases } from "../src/platform/queue/lease.js";
+export { chunks, documents, terms } from "../src/platform/search/chunks.js";
+export { stores } from "../src/platform/search/stores.js";
+export { secrets } from "../src/platform/secrets/index.js";
+export { meta } from "../src/platform/secrets/key-check.js";
+export { vault } from "../src/platform/secrets/vault.js";
+export { directory } from "../src/protocols/roar/directory.js";
