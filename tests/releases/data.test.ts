@@ -17,12 +17,12 @@ const ENDINGS = {
 };
 
 /** Today's gateway, started ten minutes after the release's was killed. mid-life.ts says what that had in hand. */
-async function upgraded(release: string, load) {
+async function upgraded(release: string, load, storedSchemas: string[]) {
   const known = JSON.parse(readFileSync(releasePath(release, "mid-life.json"), "utf8"));
   const gateway = await start();
   await gateway.shutDown();
   await load(gateway.env);
-  await makeRecent(database(gateway), "10 minutes");
+  await makeRecent(database(gateway), "10 minutes", storedSchemas);
   const { model } = gateway;
   const { simulator: slack } = gateway.provider("slack");
   for (const request of Object.values(known.messages)) slack.adopt(request);
@@ -143,10 +143,15 @@ async function keepsWhatWasSetUp({ gateway, client, known }) {
 
 describe.each(RELEASES)("release %s", (release) => {
   test.each([
-    ["database", (env) => loadDatabase(env, releasePath(release, "database.sql.gz"))],
-    ["backup", (env) => restore(env, releasePath(release, "mid-life.backup"))],
-  ])("everything in its %s is carried on", async (_, load) => {
-    const today = await upgraded(release, load);
+    [
+      "database",
+      (env) => loadDatabase(env, releasePath(release, "database.sql.gz")),
+      ["swarmlord", "swarmlord_jobs"],
+    ],
+    // A restore queues new jobs, whose times are today's already.
+    ["backup", (env) => restore(env, releasePath(release, "mid-life.backup")), ["swarmlord"]],
+  ])("everything in its %s is carried on", async (_, load, storedSchemas) => {
+    const today = await upgraded(release, load, storedSchemas);
     await finishesWhatWasUnderWay(today);
     await takesDecisions(today);
     await remembersConversations(today);

@@ -17,13 +17,13 @@ export async function restore(env, file: string) {
 }
 
 /** Moves every stored time forward, so that the last event is `idleFor` old whenever the test runs. */
-export async function makeRecent(sql, idleFor = "0") {
+export async function makeRecent(sql, idleFor = "0", schemas = ["swarmlord"]) {
   const [{ age }] = await sql`
     select (now() - max(received_at) - ${idleFor}::text::interval)::text as age from swarmlord.events`;
   const columns = await sql`
     select table_schema as "schema", table_name as "table", column_name as "column"
     from information_schema.columns join information_schema.tables using (table_schema, table_name)
-    where table_schema in ('swarmlord', 'swarmlord_jobs') and table_type = 'BASE TABLE'
+    where table_schema in ${sql(schemas)} and table_type = 'BASE TABLE'
       and data_type = 'timestamp with time zone'`;
   for (const { schema, table, column } of columns)
     await sql`update ${sql(schema)}.${sql(table)} set ${sql(column)} = ${sql(column)} + ${age}::text::interval`;
