@@ -1,5 +1,6 @@
 // Every table, for drizzle-kit. The file that defines a table is its owner, and the only one that writes to it.
 
+export { alerts, rateMarks, state } from "../src/pipeline/records/alerts.js";
 export {
   approvals,
   conversations,
@@ -11,7 +12,6 @@ export {
   steps,
   workspaceFiles,
 } from "../src/pipeline/records/schema.js";
-export { alerts, rateMarks, state } from "../src/pipeline/records/state-schema.js";
 export { apiKeys } from "../src/platform/access/api-keys.js";
 export { tickets } from "../src/platform/access/tickets.js";
 export { agents } from "../src/platform/catalog/agents.js";

@@ -4,7 +4,7 @@ import type { AlertsConfig } from "../../platform/config/monitoring-schema.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Variables } from "../../plugin/index.js";
-import type { alerts } from "../records/state-schema.js";
+import type { alerts } from "../records/alerts.js";
 
 /** The alert about the monitor itself. A model's keys cannot start with an underscore. */
 export const MONITOR_KEY = "_monitor";

@@ -13,8 +13,8 @@ import {
   type RunMoment,
   type TriggerContext,
 } from "../../plugin/index.js";
-import { awaitRun } from "../records/await-run.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
+import { awaitRun } from "../records/run-progress.js";
 import type { StoredRequest } from "../records/schema.js";
 import { type Accepted, accept } from "./accept.js";
 import { applyDecision, typedDecision } from "./decisions.js";

@@ -20,8 +20,8 @@ import {
   UnsupportedOperationError,
 } from "@a2a-js/sdk/errors";
 import type { A2ARequestHandler } from "@a2a-js/sdk/server";
-import { awaitRun } from "../../pipeline/records/await-run.js";
 import { conversationId } from "../../pipeline/records/intake.js";
+import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { cancelRun } from "../../pipeline/runs/cancel.js";
 import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";

@@ -1,9 +1,9 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { AlertView, ApprovalView, UsageView } from "../../api-types/index.js";
+import { alerts } from "../../pipeline/records/alerts.js";
 import { decideApproval } from "../../pipeline/records/approvals.js";
 import { APPROVAL_STATUSES, runs } from "../../pipeline/records/schema.js";
-import { alerts } from "../../pipeline/records/state-schema.js";
 import type { Services } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
 import { overview } from "../admin/overview.js";

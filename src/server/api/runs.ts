@@ -4,7 +4,7 @@ import { turnsOf } from "../../fixtures/observe.js";
 import { retryDelivery } from "../../pipeline/delivery/outbox.js";
 import { type Accepted, requireAccepted } from "../../pipeline/ingress/accept.js";
 import { startRun } from "../../pipeline/ingress/on-demand.js";
-import { awaitRun } from "../../pipeline/records/await-run.js";
+import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { DELIVERY_STATUSES, RUN_STATUSES } from "../../pipeline/records/schema.js";
 import { cancelCall, cancelRun } from "../../pipeline/runs/cancel.js";
 import { followRun } from "../../pipeline/runs/follow.js";
