@@ -1,17 +1,19 @@
 // Every table, for drizzle-kit. The file that defines a table is its owner, and the only one that writes to it.
 
-export { alerts, rateMarks, state } from "../src/pipeline/records/alerts.js";
 export {
+  alerts,
   approvals,
   conversations,
   dedupeKeys,
   deliveries,
   events,
   mutes,
+  rateMarks,
   runs,
+  state,
   steps,
   workspaceFiles,
-} from "../src/pipeline/records/schema.js";
+} from "../src/pipeline/records/index.js";
 export { apiKeys } from "../src/platform/access/api-keys.js";
 export { tickets } from "../src/platform/access/tickets.js";
 export { agents } from "../src/platform/catalog/agents.js";

@@ -1,4 +1,4 @@
-import type { Directive } from "../pipeline/records/schema.js";
+import type { Directive } from "../pipeline/records/events.js";
 import { type ActiveRun, recordWithFiles } from "../pipeline/runs/active-run.js";
 import { announce } from "../pipeline/runs/announce.js";
 import { buildInput, type RunInput } from "../pipeline/runs/input.js";

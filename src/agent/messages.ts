@@ -66,3 +66,9 @@ export function closeOpenCalls(messages: Message[]): Message[] {
     ];
   });
 }
+
+/** What a conversation remembers of one of its runs. `seq` gives their order. */
+export interface EarlierRun {
+  seq: number;
+  transcript: Message[];
+}

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { accept, requireAccepted } from "../pipeline/ingress/accept.js";
 import { decideApproval } from "../pipeline/records/approvals.js";
+import type { Directive } from "../pipeline/records/events.js";
 import type { Stored } from "../pipeline/records/intake.js";
-import type { Directive } from "../pipeline/records/schema.js";
-import type { RunState } from "../pipeline/runs/follow.js";
+import type { RunState } from "../pipeline/records/run-progress.js";
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { MAX_DEPTH } from "../platform/config/check-team.js";
@@ -88,7 +88,7 @@ export async function answerApproval(
     );
   if (approves === undefined)
     throw new InputError('The task waits for an approval. Answer "approve" or "deny".');
-  if (!(await decideApproval(services, approvalId, approves ? "approved" : "denied", caller.id)))
+  if (!(await decideApproval(services.sql, approvalId, approves ? "approved" : "denied", caller.id)))
     throw new InputError("The approval has already been decided, or has expired.", 409);
 }
 

@@ -1,5 +1,6 @@
 import type { Happening } from "../platform/node/activity.js";
 import type { Services } from "../platform/node/index.js";
+import { queueSizes } from "./admin/overview.js";
 
 type Labels = Record<string, string>;
 
@@ -55,12 +56,7 @@ export async function startMetrics({ activity, adminSql }: Services): Promise<()
   });
 
   return async () => {
-    const queues = await adminSql`
-      select 'runs' as queue, count(*)::int, extract(epoch from now() - min(created_at) filter (where status = 'queued'))::float8 as age
-      from swarmlord.runs where finished_at is null
-      union all
-      select 'deliveries', count(*)::int, extract(epoch from now() - min(created_at))::float8 from swarmlord.deliveries where finished_at is null`;
-    for (const row of queues) {
+    for (const row of await queueSizes(adminSql)) {
       size.set({ queue: row.queue }, row.count);
       age.set({ queue: row.queue }, row.age ?? 0);
     }

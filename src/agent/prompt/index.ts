@@ -1,6 +1,6 @@
 import type { InstructionFunction } from "../../api-types/own-code.js";
-import { openAlerts } from "../../pipeline/alerts/index.js";
 import { replyOutput } from "../../pipeline/delivery/outputs.js";
+import { openAlerts } from "../../pipeline/records/alerts.js";
 import { readState } from "../../pipeline/records/state.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { decodeText } from "../../platform/config/decode-text.js";

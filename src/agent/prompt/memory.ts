@@ -1,7 +1,7 @@
-import type { ConversationSummary } from "../../pipeline/records/schema.js";
+import type { ConversationSummary } from "../../pipeline/records/conversations.js";
+import { setSummary, summaryOf } from "../../pipeline/records/conversations.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { askModel } from "../../pipeline/runs/ask-model.js";
-import { toJson } from "../../platform/db/index.js";
 import { RunFailure } from "../failure.js";
 import { type Message, textOf } from "../messages.js";
 import { summaryRequest, tokensIn, windowOf } from "./history-window.js";
@@ -32,10 +32,7 @@ async function summarize(
     throughSeq: older.at(-1)?.seq ?? 0,
   });
   if (!summary.text.trim()) throw new RunFailure("The model gave an empty summary.");
-  await run.journal.save([
-    run.services
-      .sql`update swarmlord.conversations set summary = ${toJson(summary)} where id = ${run.conversationId}`,
-  ]);
+  await run.journal.save([setSummary(run.services.sql, run.conversationId, summary)]);
   return summary;
 }
 
@@ -45,9 +42,7 @@ export async function recall(run: ActiveRun, signal: AbortSignal): Promise<Messa
   if (context.strategy !== "summary_buffer" || run.history.length === 0)
     return windowOf(messagesOf(run.history), context);
 
-  const [row] = await run.services
-    .sql`select summary from swarmlord.conversations where id = ${run.conversationId}`;
-  const earlier: ConversationSummary | undefined = row?.summary ?? undefined;
+  const earlier = await summaryOf(run.services.sql, run.conversationId);
   const summary = await summarize(run, earlier, signal).catch((error: unknown) => {
     if (!(error instanceof RunFailure) || signal.aborted) throw error;
     run.warnings.add(`The history was trimmed, since it could not be summarized. ${error.message}`);

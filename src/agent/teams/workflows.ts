@@ -69,7 +69,7 @@ export const parallel: AgentType = async (run, task, runChild) => {
   if (stops.length > 0)
     throw (
       stops.find((stop) => !(stop instanceof Parked)) ??
-      stops.find((stop) => (stop as Parked).status === "input_required") ??
+      stops.find((stop) => (stop as Parked).move === "awaitApproval") ??
       stops[0]
     );
   const answers = settled.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));

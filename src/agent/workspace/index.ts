@@ -1,8 +1,9 @@
 import { posix } from "node:path";
 import mime from "mime";
 import type { Sql } from "postgres";
+import { endRunFiles, layeredFiles, putWorkspaceFile } from "../../pipeline/records/workspace-files.js";
 import { formatBytes } from "../../platform/config/server-config.js";
-import { readBlob, storeBlob } from "../../platform/db/blobs.js";
+import { readBlob, readBlobs, storeBlob } from "../../platform/db/blobs.js";
 import type { Write } from "../../platform/db/index.js";
 import { type FileData, InputError } from "../../plugin/index.js";
 
@@ -69,9 +70,10 @@ export class Workspace {
   /** The files whose path passes `wanted`, in one query. */
   async readAll(wanted: (path: string) => boolean = () => true): Promise<Map<string, Uint8Array>> {
     const entries = [...(await this.entries())].filter(([path]) => wanted(path));
-    const rows = await this.sql<{ hash: string; content: Uint8Array }[]>`
-      select hash, content from swarmlord.blobs where hash = any(${entries.map(([, { hash }]) => hash)}::text[])`;
-    const contents = new Map(rows.map(({ hash, content }) => [hash, content]));
+    const contents = await readBlobs(
+      this.sql,
+      entries.map(([, { hash }]) => hash),
+    );
     return new Map(entries.map(([path, { hash }]) => [path, contents.get(hash) as Uint8Array]));
   }
 
@@ -104,9 +106,7 @@ export class Workspace {
     for (const { blob } of planned) await blob?.write;
     for (const { path, blob } of planned) {
       const owner = path.startsWith(PERSIST) ? this.layers.runId : this.layers.conversationId;
-      this.unsaved.push(this.sql`
-        insert into swarmlord.workspace_files (owner, path, hash) values (${owner}, ${path}, ${blob?.hash ?? null})
-        on conflict (owner, path) do update set hash = excluded.hash`);
+      this.unsaved.push(putWorkspaceFile(this.sql, { owner, path, hash: blob?.hash ?? null }));
     }
     this.loaded = Promise.resolve(next);
   }
@@ -118,11 +118,7 @@ export class Workspace {
 
   /** Ends a run's changes to persist/: file by file into the keeper's if `keep`, or else into nothing. */
   endRun(keep: boolean): Write {
-    const { runId, keeper } = this.layers;
-    return this.sql`
-      with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash)
-      insert into swarmlord.workspace_files (owner, path, hash) select ${keeper}, path, hash from changed where ${keep} order by path
-      on conflict (owner, path) do update set hash = excluded.hash`;
+    return endRunFiles(this.sql, this.layers, keep);
   }
 
   private check(files: Map<string, Entry>, written: string[]): void {
@@ -144,13 +140,7 @@ export class Workspace {
 
   private async load(): Promise<Map<string, Entry>> {
     const { seed, conversationId, keeper, runId } = this.layers;
-    const owners = [conversationId, keeper, runId];
-    const rows = await this.sql<{ path: string; hash: string | null; size: number }[]>`
-      select path, files.hash, length(content) as size from (
-        select *, 0 as layer from unnest(${Object.keys(seed)}::text[], ${Object.values(seed)}::text[]) as seed (path, hash)
-        union all
-        select path, hash, array_position(${owners}::text[], owner) from swarmlord.workspace_files where owner = any(${owners}::text[])
-      ) files left join swarmlord.blobs on blobs.hash = files.hash order by layer, path`;
+    const rows = await layeredFiles(this.sql, seed, [conversationId, keeper, runId]);
     const files = new Map<string, Entry>();
     for (const { path, hash, size } of rows) {
       if (hash) files.set(path, { hash, size });

@@ -1,13 +1,10 @@
-import type { Sql } from "postgres";
 import { z } from "zod";
 import type { AlertsConfig } from "../../platform/config/monitoring-schema.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Variables } from "../../plugin/index.js";
-import type { alerts } from "../records/alerts.js";
-
-/** The alert about the monitor itself. A model's keys cannot start with an underscore. */
-export const MONITOR_KEY = "_monitor";
+import type { Alert } from "../records/alerts.js";
+import { findAlerts, MONITOR_KEY, putAlert } from "../records/alerts.js";
 
 export const alertReport = z.object({
   key: z
@@ -21,14 +18,6 @@ export const alertReport = z.object({
 });
 
 export type AlertReport = z.output<typeof alertReport>;
-type Alert = typeof alerts.$inferSelect;
-
-export function openAlerts(sql: Sql, agent: string): Promise<Alert[]> {
-  return sql<
-    Alert[]
-  >`select * from swarmlord.alerts where agent = ${agent} and streak > 0 and key <> ${MONITOR_KEY} order by key`;
-}
-
 function transition(
   known: Alert | undefined,
   report: AlertReport,
@@ -73,9 +62,7 @@ export async function applyReports(
 ): Promise<{ writes: Write[]; news: (Variables & { result: string })[] }> {
   const { sql } = services;
   const latest = new Map(reports.map((report) => [report.key, report]));
-  const stored = await sql<
-    Alert[]
-  >`select * from swarmlord.alerts where agent = ${agent} and key = any(${[...latest.keys()]}::text[])`;
+  const stored = await findAlerts(sql, agent, [...latest.keys()]);
   const writes: Write[] = [];
   const news: (Variables & { result: string })[] = [];
   for (const key of [...latest.keys()].sort()) {
@@ -84,13 +71,7 @@ export async function applyReports(
     if (report.state === "ok" && !known?.streak) continue;
     const { next, tells } = transition(known, report, config, services.now());
     const version = (known?.version ?? 0) + 1;
-    // If an overlapping run got there first, the null fails this commit, and the ending is worked out again.
-    writes.push(sql`
-      insert into swarmlord.alerts (agent, key, version, status, streak, since, severity, message, told_at)
-      values (${agent}, ${key}, ${version}, ${next.status}, ${next.streak}, ${next.since}, ${next.severity}, ${next.message}, ${next.toldAt})
-      on conflict (agent, key) do update set version = case when alerts.version = excluded.version - 1 then excluded.version end,
-        status = excluded.status, streak = excluded.streak, since = excluded.since, severity = excluded.severity,
-        message = excluded.message, told_at = excluded.told_at`);
+    writes.push(putAlert(sql, { ...next, agent, key, version }));
     const { message, severity, since } = next;
     const is_reminder = report.state === "firing" && Boolean(known?.toldAt);
     if (tells)

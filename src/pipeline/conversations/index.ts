@@ -10,9 +10,12 @@ import type { Lease } from "../../platform/queue/lease.js";
 import { Slots } from "../../platform/queue/slots.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
+import type { OpenRun } from "../records/run-reads.js";
+import { openRuns } from "../records/run-reads.js";
+import { putRunDown } from "../records/runs.js";
 import { type ActiveRun, Parked } from "../runs/active-run.js";
 import { cancellable, cancellation } from "../runs/cancel.js";
-import { claimRun, type OpenRun, openRuns } from "../runs/claim.js";
+import { claimRun } from "../runs/claim.js";
 import { completeRun, endUnstarted, failRun } from "../runs/finish.js";
 import { showWorking } from "../runs/indicator.js";
 
@@ -65,8 +68,7 @@ async function execute(run: ActiveRun, workedMs: number, parent: AbortSignal): P
   } catch (error) {
     const isHandover = error === parent.reason && !(error instanceof RunFailure);
     if (error instanceof Parked || isHandover) {
-      const status = error instanceof Parked ? error.status : "queued";
-      await run.journal.save([sql`update swarmlord.runs set status = ${status} where id = ${run.id}`]);
+      await run.journal.save([putRunDown(sql, run.id, error instanceof Parked ? error.move : "handOver")]);
       return false;
     }
     if (!(error instanceof RunFailure || error instanceof InputError)) throw error;
@@ -79,7 +81,7 @@ async function execute(run: ActiveRun, workedMs: number, parent: AbortSignal): P
 
 /** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
 export async function workOnConversation(services: Services, lease: Lease): Promise<boolean> {
-  const queue = await openRuns(services, lease);
+  const queue = await lease.read(openRuns(services.sql, lease.key));
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
     for (const run of unwanted) await lease.commit(await endUnstarted(services, run, cancellation()));

@@ -1,6 +1,5 @@
 import { fileUrl, reportUrl } from "../../platform/access/signed-links.js";
 import { readFile } from "../../platform/db/blobs.js";
-import { toJson } from "../../platform/db/index.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { networkError, providerContext } from "../../platform/net/index.js";
 import { tooLate } from "../../platform/net/lean-fetch.js";
@@ -15,13 +14,20 @@ import {
   type SendContext,
   type Transport,
 } from "../../plugin/index.js";
-import { type Delivery, NOTIFICATION } from "./outbox.js";
+import type { Delivery } from "../records/deliveries.js";
+import { markSending } from "../records/deliveries.js";
+import { knownReceiptIds } from "../records/delivery-reads.js";
+import { NOTIFICATION } from "./outbox.js";
 import { resolveConfig } from "./output-config.js";
 
 /** What one attempt, or one question to the provider, came to. */
-export type Outcome =
+export type Outcome = FinalOutcome | OpenOutcome;
+
+export type FinalOutcome =
   | { next: "sent"; receipt: Receipt; note: string }
-  | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string }
+  | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string };
+
+export type OpenOutcome =
   /** It did not arrive, so it may be sent again. */
   | { next: "pending"; note: string; retryAfterMs?: number; startOver?: boolean }
   /** It may have arrived, so the provider must be asked first. */
@@ -63,11 +69,7 @@ async function callProvider<T>(
       steeredByEvent: delivery.config?.steeredByEvent ?? [],
       fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),
       reportUrl: () => reportUrl(services, delivery.id),
-      async knownIds(ids) {
-        const rows = await services.sql`
-          select receipt->>'id' as id from swarmlord.deliveries where lane = ${delivery.lane} and receipt->>'id' = any(${ids}::text[])`;
-        return rows.map(({ id }) => id);
-      },
+      knownIds: (ids) => knownReceiptIds(services.sql, delivery.lane, ids),
       files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
     }),
   );
@@ -120,13 +122,7 @@ export async function attempt(services: Services, lease: Lease, delivery: Delive
 
   // Counted from before the commit, so that the request ends before any other node may ask about it.
   const notAfter = Date.now() + sendDeadline;
-  await lease.commit([
-    services.sql`
-      update swarmlord.deliveries set status = 'sending', attempts = attempts + 1, staged = ${toJson(staged)},
-        first_attempt_at = coalesce(first_attempt_at, now()),
-        due_at = now() + ${SETTLING_DEADLINES * sendDeadline}::float8 * interval '1 ms'
-      where id = ${delivery.id}`,
-  ]);
+  await lease.commit([markSending(services.sql, delivery.id, staged, SETTLING_DEADLINES * sendDeadline)]);
   try {
     const receipt = await callProvider(services, { ...delivery, staged }, notAfter, (transport, context) =>
       transport.send(delivery.payload, context),

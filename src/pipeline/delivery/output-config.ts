@@ -1,7 +1,7 @@
 import { mapStrings, render, secretsIn, variablesInAll } from "../../platform/config/templates.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import type { Variables } from "../../plugin/index.js";
-import type { DeferredConfig } from "../records/schema.js";
+import type { DeferredConfig } from "../records/deliveries.js";
 
 function renderAll<T>(templates: T, variables: Variables): T {
   return mapStrings(

@@ -4,7 +4,9 @@ import { withLazyDeadline } from "../../platform/net/deadline.js";
 import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../../plugin/index.js";
-import { type Channel, type Dispatch, laneOf } from "./outbox.js";
+import type { Channel } from "../records/channel.js";
+import { laneOf } from "../records/channel.js";
+import type { Dispatch } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 
 /** The event that a run answers. */

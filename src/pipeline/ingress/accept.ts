@@ -6,8 +6,9 @@ import type { LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { describeLimit, RateLimits } from "../limits/index.js";
+import { conversationId } from "../records/conversations.js";
+import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
 import {
-  conversationId,
   dedupeKeysOf,
   type NewEvent,
   type Origin,
@@ -15,6 +16,7 @@ import {
   storeEvent,
   storeIgnored,
 } from "../records/intake.js";
+import { lockBuckets } from "../records/rate-marks.js";
 import { userOwner } from "../records/state.js";
 import { requireRoomInBacklog } from "./backlog.js";
 
@@ -61,11 +63,11 @@ export async function accept(
   const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
     const inTransaction = { ...services, sql: tx as unknown as Sql };
     const limits = new RateLimits(inTransaction, config, subject);
-    // Whoever shares a bucket takes turns, on every node, which makes the count exact.
-    await tx`select pg_advisory_xact_lock(hashtextextended(bucket, 0)) from unnest(${limits.buckets}::text[]) as bucket`;
-    const seen =
-      await tx`select from swarmlord.dedupe_keys where key = any(${dedupeKeysOf(origin, event)}::text[])`;
-    const limited = seen.count > 0 ? undefined : await limits.reached();
+    await lockBuckets(tx, limits.buckets);
+    // A copy of an event that was accepted is a duplicate, whatever the limit says now.
+    const limited = (await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))
+      ? undefined
+      : await limits.reached();
     if (limited) return refuse(inTransaction, origin, agent, given, limits, limited);
 
     const stored = await storeEvent(inTransaction, origin, agent, given, (start) => starts.push(start));

@@ -1,6 +1,7 @@
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";
 import { InputError } from "../../plugin/index.js";
+import { countOpenRuns } from "../records/run-reads.js";
 
 /** Counting is too slow for every event, so each node adds its own events to a count that it renews this often. */
 const RECOUNT_MS = 1000;
@@ -16,9 +17,7 @@ export async function requireRoomInBacklog(services: Services): Promise<void> {
   const backlog = backlogOf(services);
   const { backlog: limit } = services.settings.limits;
   const recount = async (): Promise<void> => {
-    const [row] =
-      await services.sql`select count(*)::int from (select from swarmlord.runs where finished_at is null limit ${limit}) open`;
-    Object.assign(backlog, { size: row?.count, countedAt: Date.now() });
+    Object.assign(backlog, { size: await countOpenRuns(services.sql, limit), countedAt: Date.now() });
   };
   // The estimate only grows, so nobody is refused without a true count.
   if (Date.now() - backlog.countedAt > RECOUNT_MS || backlog.size >= limit) {

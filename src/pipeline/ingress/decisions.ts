@@ -1,7 +1,7 @@
 import type { Services } from "../../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
 import { inspectTrigger } from "../../server/admin/deploy.js";
-import { decideApproval } from "../records/approvals.js";
+import { approvalWithCode, decideApproval } from "../records/approvals.js";
 import type { Origin } from "../records/intake.js";
 
 const TYPED_DECISION = /^(?:<?@\S+\s+)?(approve|yes|deny|no)\s+([a-z2-9]{6})[.!]?$/i;
@@ -23,10 +23,7 @@ export async function applyDecision(
   { code, approve }: Decision,
   sender: string,
 ): Promise<string | undefined> {
-  const [approval] = await services.sql<{ id: string; agent: string }[]>`
-    select id, agent from swarmlord.approvals
-    where code = ${code} and provider = ${origin.provider} and connection is not distinct from ${origin.connection ?? null}
-    order by seq desc limit 1`;
+  const approval = await approvalWithCode(services.sql, origin, code);
   if (!approval) return undefined;
 
   const config = services.catalog.agents.find(({ name }) => name === approval.agent)?.current?.config;
@@ -37,7 +34,7 @@ export async function applyDecision(
     !inspectTrigger(services, config)?.isOpen &&
     config.approvers.map(normalize).includes(normalize(sender));
   if (!mayDecide) return `It answers the approval ${approval.id}, but ${sender} is not in approvers.`;
-  const isDecided = await decideApproval(services, approval.id, approve ? "approved" : "denied", sender);
+  const isDecided = await decideApproval(services.sql, approval.id, approve ? "approved" : "denied", sender);
   return isDecided
     ? `It ${approve ? "approves" : "denies"} ${approval.id}.`
     : `The approval ${approval.id} had already ended.`;

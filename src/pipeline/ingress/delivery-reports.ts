@@ -3,7 +3,8 @@ import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
-import type { Delivery } from "../delivery/outbox.js";
+import { recordReport } from "../records/deliveries.js";
+import { findDelivery } from "../records/delivery-reads.js";
 import { storeIgnored } from "../records/intake.js";
 import { readRequest } from "./index.js";
 
@@ -11,7 +12,7 @@ import { readRequest } from "./index.js";
 export async function receiveReport(services: Services, token: string, raw: Request): Promise<void> {
   const { sql, scrubber } = services;
   const [id = ""] = requireToken(services, "report", token);
-  const [delivery] = await sql<Delivery[]>`select * from swarmlord.deliveries where id = ${id}`;
+  const delivery = await findDelivery(sql, id);
   const plugin = delivery && services.catalog.plugin(delivery.provider);
   if (!plugin?.transport.readReport || !delivery)
     throw new InputError("No delivery takes reports at this URL.", 404);
@@ -22,11 +23,7 @@ export async function receiveReport(services: Services, token: string, raw: Requ
   );
   const isNews = report.failure && !delivery.reportedFailure;
   await sql.batch([
-    sql`
-      update swarmlord.deliveries set reported_id = ${report.id}, reported_failure = coalesce(reported_failure, ${report.failure ?? null}),
-        status = case when status not in ('sent', 'unknown') then status when ${Boolean(report.failure)} then 'undelivered' else 'sent' end,
-        error = case when status in ('sent', 'unknown') then ${report.failure ?? null} else error end
-      where id = ${id}`,
+    recordReport(sql, id, report),
     ...(isNews ? await notifyOfFailure(services, delivery, report.failure ?? "") : []),
   ]);
   const origin = { provider: plugin.name, connection: delivery.connection ?? undefined, scope: id };

@@ -8,8 +8,11 @@ import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
 import { pathOf } from "../../server/admin/deploy.js";
-import { laneOf } from "../delivery/outbox.js";
-import { conversationId } from "../records/intake.js";
+import { laneOf } from "../records/channel.js";
+import { conversationId, isKnownPlace } from "../records/conversations.js";
+import { wasAttemptedWithin } from "../records/delivery-reads.js";
+import { isMuted } from "../records/mutes.js";
+import { countRecentRuns } from "../records/run-reads.js";
 
 /** A URL, with the plugin and the agents behind it. */
 export interface Endpoint {
@@ -91,26 +94,9 @@ export function triggerContext(services: Services, endpoint: Endpoint, limits: C
     render,
     checkUrl: async (url) =>
       services.recordings ? undefined : checkUrlAndName(url, services.settings.allowedPrivateHosts),
-    async isMuted(destination) {
-      return (await sql`select from swarmlord.mutes where lane = ${laneOf(origin, destination)}`).count > 0;
-    },
-    async acceptedWithin(agent, key, ms) {
-      const [row] = await sql`
-        select count(*)::int from swarmlord.runs where conversation_id = ${conversationId(agent, origin, key)}
-          and status <> 'merged' and created_at > now() - ${ms}::float8 * interval '1 ms'`;
-      return row?.count;
-    },
-    async sentWithin(destination, ms) {
-      const sent = await sql`
-        select from swarmlord.deliveries where lane = ${laneOf(origin, destination)}
-          and first_attempt_at > now() - ${ms}::float8 * interval '1 ms' limit 1`;
-      return sent.count > 0;
-    },
-    async hasJoined(agent, key) {
-      const [row] = await sql`
-        select exists (select from swarmlord.conversations where id = ${conversationId(agent, origin, key)})
-          or exists (select from swarmlord.deliveries where lane = ${laneOf(origin, key)} and status <> 'failed') as joined`;
-      return row?.joined;
-    },
+    isMuted: (destination) => isMuted(sql, laneOf(origin, destination)),
+    acceptedWithin: (agent, key, ms) => countRecentRuns(sql, conversationId(agent, origin, key), ms),
+    sentWithin: (destination, ms) => wasAttemptedWithin(sql, laneOf(origin, destination), ms),
+    hasJoined: (agent, key) => isKnownPlace(sql, conversationId(agent, origin, key), laneOf(origin, key)),
   };
 }

@@ -13,9 +13,9 @@ import {
   type RunMoment,
   type TriggerContext,
 } from "../../plugin/index.js";
+import type { StoredRequest } from "../records/events.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
-import type { StoredRequest } from "../records/schema.js";
 import { type Accepted, accept } from "./accept.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
@@ -74,7 +74,7 @@ function admissionOf(services: Services, agent: string, accepted: Accepted): Adm
   if ("limited" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
   const { runId } = accepted;
   const wait = async (ms: number): Promise<RunMoment | undefined> => {
-    const ended = await awaitRun(services, runId, ms);
+    const ended = await awaitRun(services.sql, runId, ms);
     const status = ended?.status === "completed" ? "completed" : "failed";
     return (
       ended && { status, runId, agent, result: ended.result ?? undefined, error: ended.error ?? undefined }

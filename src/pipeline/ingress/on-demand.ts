@@ -1,6 +1,6 @@
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import type { events } from "../records/schema.js";
+import { eventWithRun } from "../records/run-reads.js";
 import { type Accepted, accept } from "./accept.js";
 
 const ON_DEMAND = "api";
@@ -37,10 +37,7 @@ export function startRun(services: Services, agent: string, request: RunRequest)
 
 /** A new event like an earlier one, in the same conversation. It gets an answer of its own. */
 export async function runAgain(services: Services, eventId: string): Promise<Accepted> {
-  const [event] = await services.sql<
-    (typeof events.$inferSelect & { agent: string; conversationId: string; holdsSends: boolean })[]
-  >`
-    select events.*, conversation_id, holds_sends from swarmlord.events join swarmlord.runs on runs.id = run_id where events.id = ${eventId}`;
+  const event = await eventWithRun(services.sql, eventId);
   if (!event) throw new InputError(`${eventId} started no run, so there is nothing to run again.`, 409);
   const { provider, connection, request, agent, name, conversationId, holdsSends } = event;
   return accept(

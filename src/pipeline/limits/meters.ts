@@ -3,6 +3,7 @@ import type { Sql } from "postgres";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";
+import { insertMark, useSince } from "../records/rate-marks.js";
 
 export interface Reading {
   used: number;
@@ -20,17 +21,11 @@ export interface Meter {
 export function sqlMeter(sql: Sql, now: Date): Meter {
   return {
     async read(bucket, windowMs, limit) {
-      const [row] = await sql<{ used: number; blockingAt: Date | null }[]>`
-        select coalesce(max(used), 0)::float8 as used, max(at) filter (where used >= ${limit}) as blocking_at from (
-          select at, sum(amount) over (order by at desc) as used from swarmlord.rate_marks
-          where bucket = ${bucket} and at > ${new Date(now.getTime() - windowMs)}) marks`;
-      return {
-        used: row?.used ?? 0,
-        freeAt: row?.blockingAt ? new Date(row.blockingAt.getTime() + windowMs) : undefined,
-      };
+      const { used, blockingAt } = await useSince(sql, bucket, new Date(now.getTime() - windowMs), limit);
+      return { used, freeAt: blockingAt ? new Date(blockingAt.getTime() + windowMs) : undefined };
     },
     mark: (bucket, amount, keepMs) => [
-      sql`insert into swarmlord.rate_marks (bucket, at, amount, expires_at) values (${bucket}, ${now}, ${amount}, ${new Date(now.getTime() + keepMs)})`,
+      insertMark(sql, { bucket, at: now, amount, expiresAt: new Date(now.getTime() + keepMs) }),
     ],
   };
 }

@@ -1,15 +1,9 @@
-import { index, integer, primaryKey, text } from "drizzle-orm/pg-core";
+import { integer, primaryKey, text } from "drizzle-orm/pg-core";
+import type { Sql } from "postgres";
 import { moment, swarmlord } from "../../platform/db/columns.js";
+import type { Query, Write } from "../../platform/db/index.js";
 
-// What agents remember between runs.
-
-/** The values of instructions' placeholders. The owner is an agent, a user, a conversation or a run. */
-export const state = swarmlord.table(
-  "state",
-  { owner: text().notNull(), name: text().notNull(), value: text().notNull() },
-  (table) => [primaryKey({ columns: [table.owner, table.name] })],
-);
-
+/** The state of each thing that a monitor reports on. */
 export const alerts = swarmlord.table(
   "alerts",
   {
@@ -29,14 +23,39 @@ export const alerts = swarmlord.table(
   (table) => [primaryKey({ columns: [table.agent, table.key] })],
 );
 
-/** Each use that a rate limit counts, which makes its window slide exactly. */
-export const rateMarks = swarmlord.table(
-  "rate_marks",
-  {
-    bucket: text().notNull(),
-    at: moment().notNull(),
-    amount: integer().notNull(),
-    expiresAt: moment().notNull(),
-  },
-  (table) => [index().on(table.bucket, table.at), index().on(table.expiresAt)],
-);
+export type Alert = typeof alerts.$inferSelect;
+
+/** The alert about the monitor itself. A model's keys cannot start with an underscore. */
+export const MONITOR_KEY = "_monitor";
+
+/** The model's own alerts that were bad when it last reported on them. */
+export function openAlerts(sql: Sql, agent: string): Query<Alert> {
+  return sql<
+    Alert[]
+  >`select * from swarmlord.alerts where agent = ${agent} and streak > 0 and key <> ${MONITOR_KEY} order by key`;
+}
+
+export function findAlerts(sql: Sql, agent: string, keys: string[]): Query<Alert> {
+  return sql<Alert[]>`select * from swarmlord.alerts where agent = ${agent} and key = any(${keys}::text[])`;
+}
+
+/**
+ * Stores the version after the one that was read. If an overlapping run has stored it first, the version becomes null,
+ * which fails the commit, and the run works its ending out again.
+ */
+export function putAlert(sql: Sql, next: Omit<Alert, "mutedUntil">): Write {
+  return sql`
+    insert into swarmlord.alerts (agent, key, version, status, streak, since, severity, message, told_at)
+    values (${next.agent}, ${next.key}, ${next.version}, ${next.status}, ${next.streak}, ${next.since}, ${next.severity}, ${next.message}, ${next.toldAt})
+    on conflict (agent, key) do update set version = case when alerts.version = excluded.version - 1 then excluded.version end,
+      status = excluded.status, streak = excluded.streak, since = excluded.since, severity = excluded.severity,
+      message = excluded.message, told_at = excluded.told_at`;
+}
+
+/** Null lets it send again. Says whether there is such an alert. */
+export async function muteAlert(sql: Sql, agent: string, key: string, until: Date | null): Promise<boolean> {
+  return (
+    (await sql`update swarmlord.alerts set muted_until = ${until} where agent = ${agent} and key = ${key}`)
+      .count > 0
+  );
+}

@@ -1,9 +1,78 @@
-import type { Services } from "../../platform/node/index.js";
+import { index, json, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
+import type { Connection, Write } from "../../platform/db/index.js";
+import { fromNow, toJson } from "../../platform/db/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
+import type { Channel } from "./channel.js";
+
+export const APPROVAL_STATUSES = ["pending", "approved", "denied", "expired"] as const;
+
+/** Each request to use a tool that a person has to decide on. */
+export const approvals = swarmlord.table(
+  "approvals",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    runId: text().notNull(),
+    agent: text().notNull(),
+    conversationId: text().notNull(),
+    provider: text().notNull(),
+    connection: text(),
+    /** What an approver types or clicks. */
+    code: text().notNull(),
+    tool: text().notNull(),
+    input: json().notNull(),
+    prompt: text().notNull(),
+    status: text({ enum: APPROVAL_STATUSES }).notNull().default("pending"),
+    decidedBy: text(),
+    createdAt: now(),
+    expiresAt: moment().notNull(),
+    decidedAt: moment(),
+  },
+  (table) => [index().on(table.seq), index().on(table.code), index().on(table.runId)],
+);
+
+type Approval = typeof approvals.$inferSelect;
+
+export function insertApproval(
+  sql: Sql,
+  row: Pick<Approval, "id" | "runId" | "agent" | "conversationId" | "code" | "tool" | "input" | "prompt"> &
+    Channel,
+  lifeMs: number,
+): Write {
+  return sql`
+    insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, code, tool, input, prompt, expires_at)
+    values (${row.id}, ${row.runId}, ${row.agent}, ${row.conversationId}, ${row.provider}, ${row.connection ?? null}, ${row.code},
+      ${row.tool}, ${toJson(row.input)}, ${row.prompt}, ${fromNow(sql, lifeMs)})`;
+}
+
+/** The latest approval that was asked for with this code on this channel. */
+export async function approvalWithCode(
+  sql: Sql,
+  { provider, connection }: Channel,
+  code: string,
+): Promise<Pick<Approval, "id" | "agent"> | undefined> {
+  const [approval] = await sql<Pick<Approval, "id" | "agent">[]>`
+    select id, agent from swarmlord.approvals
+    where code = ${code} and provider = ${provider} and connection is not distinct from ${connection ?? null}
+    order by seq desc limit 1`;
+  return approval;
+}
+
+type Standing = Pick<Approval, "status"> & { leftMs: number };
+
+/** Where an approval stands. If its time is up, this is what marks it as expired. */
+export async function checkApproval(sql: Sql, id: string): Promise<Standing | undefined> {
+  const [approval] = await sql<Standing[]>`
+    update swarmlord.approvals set status = case when status = 'pending' and expires_at <= now() then 'expired' else status end
+    where id = ${id} returning status, extract(epoch from expires_at - now())::float8 * 1000 as left_ms`;
+  return approval;
+}
 
 /** The first decision wins, and wakes the run. Says whether this was it. */
 export async function decideApproval(
-  { sql }: Services,
+  sql: Sql,
   id: string,
   status: "approved" | "denied",
   decidedBy: string,
@@ -16,4 +85,16 @@ export async function decideApproval(
       returning 'conversation' as kind, conversation_id as key`,
   );
   return woken.count > 0;
+}
+
+export function expireApproval(sql: Sql, id: string): Write {
+  return sql`update swarmlord.approvals set status = 'expired' where id = ${id} and status = 'pending'`;
+}
+
+export function expireApprovalsOf(sql: Sql, runId: string): Write {
+  return sql`update swarmlord.approvals set status = 'expired' where run_id = ${runId} and status = 'pending'`;
+}
+
+export function deleteApprovals(sql: Connection, runIds: Fragment): Write {
+  return sql`delete from swarmlord.approvals where run_id in (${runIds})`;
 }

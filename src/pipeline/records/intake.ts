@@ -1,10 +1,15 @@
 import { digest, newId } from "../../platform/db/ids.js";
-import { toJson, type Write } from "../../platform/db/index.js";
+import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import type { Ignored, InboundEvent } from "../../plugin/index.js";
-import { laneOf } from "../delivery/outbox.js";
-import type { Directive, StoredRequest } from "./schema.js";
+import { laneOf } from "./channel.js";
+import { conversationId, touchConversation } from "./conversations.js";
+import { claimKeys } from "./dedupe-keys.js";
+import type { Directive, StoredRequest } from "./events.js";
+import { DUPLICATE, insertEvent, insertIgnoredEvent } from "./events.js";
+import { setMuted } from "./mutes.js";
+import { insertRun } from "./runs.js";
 
 /** Where an event came in. */
 export interface Origin {
@@ -20,22 +25,6 @@ export interface Stored {
   /** For a duplicate, the run of the first copy. */
   runId: string;
   isDuplicate: boolean;
-}
-
-const SUMMARY_LENGTH = 200;
-const ACCEPTED = "It was stored and queued for the agent.";
-const DUPLICATE = "Another copy of it had already been accepted.";
-
-export function conversationId(
-  agent: string,
-  origin: Pick<Origin, "provider" | "connection">,
-  key: string,
-): string {
-  return `con_${digest(agent, origin.provider, origin.connection ?? null, key)}`;
-}
-
-function shorten(text: string | undefined): string | undefined {
-  return text?.slice(0, SUMMARY_LENGTH).replace(/\s+/g, " ");
 }
 
 export interface NewEvent extends InboundEvent {
@@ -68,43 +57,36 @@ export function prepareEvent(
   const conversationKey = given.conversation ?? eventId;
   const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
   const keys = dedupeKeysOf(origin, given);
+  const { provider, connection } = origin;
+  const request = scrubber.scrub(origin.request);
+  const { holdsSends = false, caller = null, retryIfFailed = false } = given;
+  const run = { id: runId, agent, eventId, holdsSends, caller, protocol: caller ? provider : null };
+  const event = {
+    id: eventId,
+    runId,
+    agent,
+    provider,
+    connection,
+    name,
+    sender,
+    summary,
+    request,
+    variables,
+    replyTo,
+    directive,
+  };
 
   const lane = sql`select conversation_id as key from run`;
   const wake = startHere
     ? services.lanes.wakeHere("conversation", agent, lane)
     : wakeLanes(sql, sql`select 'conversation' as kind, key from (${lane}) lane`);
   const write = sql`
-    with claimed as (
-      insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${runId}
-      on conflict (key) do update set run_id = case
-        when ${given.retryIfFailed ?? false} and exists (
-          select from swarmlord.runs where id = dedupe_keys.run_id and status in ('failed', 'timed_out') and not exists (
-            select from swarmlord.deliveries where run_id = runs.id and awaited_by is not null and status <> 'failed'))
-        then excluded.run_id else dedupe_keys.run_id end
-      returning run_id
-    ), verdict as (
-      select min(run_id) as first_run_id from claimed where run_id <> ${runId}
-    ), conversation as (
-      -- The lock on this row makes the order of runs the order of commits.
-      insert into swarmlord.conversations (id, agent, key)
-      select ${conversation}, ${agent}, ${scrubber.scrub(conversationKey)} from verdict where first_run_id is null
-      on conflict (id) do update set last_event_at = now()
-      returning id
-    ), run as (
-      insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller)
-      select ${runId}, ${agent}, id, ${eventId}, ${given.holdsSends ?? false},
-        ${given.caller ? origin.provider : null}, ${given.caller ?? null} from conversation
-      returning conversation_id
-    ), receipt as (
-      insert into swarmlord.events
-        (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id, status, reason)
-      select ${eventId}, ${agent}, ${origin.provider}, ${origin.connection ?? null}, ${shorten(name) ?? ""}, ${sender},
-        ${shorten(summary) ?? ""}, ${toJson(scrubber.scrub(origin.request))}::json, ${toJson(variables)}::json,
-        ${toJson(replyTo)}::json, ${toJson(directive)}::json, coalesce(first_run_id, ${runId}),
-        case when first_run_id is null then 'accepted' else 'duplicate' end,
-        case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
-      from verdict
-        ), woken as materialized (${wake})
+    with claimed as (${claimKeys(sql, keys, runId, retryIfFailed)}),
+      verdict as (select min(run_id) as first_run_id from claimed where run_id <> ${runId}),
+      conversation as (${touchConversation(sql, conversation, agent, scrubber.scrub(conversationKey), sql`verdict where first_run_id is null`)}),
+      run as (${insertRun(sql, run, sql`conversation`)}),
+      receipt as (${insertEvent(sql, event, sql`verdict`)}),
+      woken as materialized (${wake})
     select first_run_id, woken.* from verdict left join woken on true`;
   return { eventId, runId, write };
 }
@@ -140,16 +122,16 @@ export async function storeIgnored(
 ): Promise<void> {
   const { ignore: reason, name, agent, sender, summary } = scrubber.scrub(given);
   const eventId = newId("evt");
-  const lane = given.mute && laneOf(origin, given.mute.destination);
-  const muting = !lane
-    ? []
-    : given.mute?.muted
-      ? [sql`insert into swarmlord.mutes (lane) values (${lane}) on conflict do nothing`]
-      : [sql`delete from swarmlord.mutes where lane = ${lane}`];
-  const receipt = sql`
-    insert into swarmlord.events (id, agent, provider, connection, name, sender, summary, request, status, reason)
-    values (${eventId}, ${agent ?? null}, ${origin.provider}, ${origin.connection ?? null}, ${shorten(name) ?? ""}, ${sender ?? null},
-      ${shorten(summary) ?? null}, ${toJson(scrubber.scrub(origin.request))}, 'ignored', ${reason})`;
-  await sql.batch([receipt, ...muting]);
+  const { provider, connection } = origin;
+  const request = scrubber.scrub(origin.request);
+  const { mute } = given;
+  await sql.batch([
+    insertIgnoredEvent(
+      sql,
+      { id: eventId, agent, provider, connection, name, sender, summary, request },
+      reason,
+    ),
+    ...(mute ? [setMuted(sql, laneOf(origin, mute.destination), mute.muted)] : []),
+  ]);
   activity.report({ stage: "ignored", detail: reason, agent, eventId });
 }

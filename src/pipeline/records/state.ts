@@ -1,6 +1,15 @@
-import type { Sql } from "postgres";
+import { primaryKey, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
-import type { Write } from "../../platform/db/index.js";
+import type { Connection, Write } from "../../platform/db/index.js";
+
+/** The values of instructions' placeholders. The owner is an agent, a user, a conversation or a run. */
+export const state = swarmlord.table(
+  "state",
+  { owner: text().notNull(), name: text().notNull(), value: text().notNull() },
+  (table) => [primaryKey({ columns: [table.owner, table.name] })],
+);
 
 /** Whose values they are, by the prefix that a placeholder gives them. */
 export type StateOwners = Record<"" | "app:" | "user:" | "temp:", string>;
@@ -19,9 +28,10 @@ export function userOwner(
 /** Every value of these owners, by prefixed name. */
 export async function readState(sql: Sql, owners: Partial<StateOwners>): Promise<Record<string, string>> {
   const prefixes = new Map(Object.entries(owners).map(([prefix, owner]) => [owner, prefix]));
-  const rows =
-    await sql`select owner, name, value from swarmlord.state where owner = any(${[...prefixes.keys()]}::text[]) order by name`;
-  return Object.fromEntries(rows.map(({ owner, name, value }) => [prefixes.get(owner) + name, value]));
+  const rows = await sql<
+    (typeof state.$inferSelect)[]
+  >`select owner, name, value from swarmlord.state where owner = any(${[...prefixes.keys()]}::text[]) order by name`;
+  return Object.fromEntries(rows.map(({ owner, name, value }) => [`${prefixes.get(owner)}${name}`, value]));
 }
 
 /** An empty value deletes it. */
@@ -30,4 +40,9 @@ export function writeState(sql: Sql, owner: string, name: string, value: string)
   return sql`
     insert into swarmlord.state (owner, name, value) values (${owner}, ${name}, ${value})
     on conflict (owner, name) do update set value = excluded.value`;
+}
+
+/** `whose` is a condition on `owner`. */
+export function deleteState(sql: Connection, whose: Fragment): Write {
+  return sql`delete from swarmlord.state where ${whose}`;
 }

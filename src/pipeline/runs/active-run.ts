@@ -1,18 +1,11 @@
-import type { Message } from "../../agent/messages.js";
+import type { EarlierRun, Message } from "../../agent/messages.js";
 import type { Workspace } from "../../agent/workspace/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
-import type { Cause } from "../delivery/outputs.js";
-import type { Directive } from "../records/schema.js";
+import type { RunEvent } from "../records/run-reads.js";
 import type { StateOwners } from "../records/state.js";
 import type { Journal } from "./journal.js";
-
-export interface RunEvent extends Cause {
-  id: string;
-  sender: string;
-  directive: Directive | null;
-}
 
 /** A run, while a worker has it. Each agent of a team works on a copy, with its own revision, scope and messages. */
 export interface ActiveRun {
@@ -26,7 +19,7 @@ export interface ActiveRun {
   /** The latest of them, which is the one that is answered. */
   cause: RunEvent;
   /** The conversation's earlier runs. */
-  history: { seq: number; transcript: Message[] }[];
+  history: EarlierRun[];
   /** This run's own messages so far. */
   messages: Message[];
   journal: Journal;
@@ -63,7 +56,7 @@ export function recordWithFiles<T>(
 
 /** Thrown to put a run down until something wakes its conversation. It holds no worker meanwhile. */
 export class Parked extends Error {
-  constructor(readonly status: "waiting" | "input_required") {
-    super(`The run is ${status}.`);
+  constructor(readonly move: "awaitSends" | "awaitApproval") {
+    super("The run is parked.");
   }
 }

@@ -1,12 +1,13 @@
 import { randomInt } from "node:crypto";
 import { definitionOf } from "../../platform/config/tool-selection.js";
 import { newId } from "../../platform/db/ids.js";
-import { toJson, type Write } from "../../platform/db/index.js";
+import type { Write } from "../../platform/db/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
-import type { approvals } from "../records/schema.js";
-import { type ActiveRun, Parked, type RunEvent } from "./active-run.js";
+import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
+import { eventsWaitingBehind } from "../records/run-reads.js";
+import { type ActiveRun, Parked } from "./active-run.js";
 import { tellCaller } from "./protocols.js";
 
 interface Requested {
@@ -65,10 +66,22 @@ async function request(run: ActiveRun, key: string, tool: string, input: unknown
 
   const last = buttons?.at(-1);
   run.journal.record<Requested>(key, { id, message: last && { id: ids.at(-1) ?? "", text: last.text } }, [
-    sql`
-      insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, code, tool, input, prompt, expires_at)
-      values (${id}, ${run.id}, ${run.agent}, ${run.conversationId}, ${cause.provider}, ${cause.connection ?? null}, ${code}, ${tool},
-        ${toJson(input)}, ${prompt}, now() + ${settings.limits.approvalTime}::float8 * interval '1 ms')`,
+    insertApproval(
+      sql,
+      {
+        id,
+        runId: run.id,
+        agent: run.agent,
+        conversationId: run.conversationId,
+        provider: cause.provider,
+        connection: cause.connection,
+        code,
+        tool,
+        input,
+        prompt,
+      },
+      settings.limits.approvalTime,
+    ),
     ...writes,
     ...(await tellCaller(run, { status: "input_required", approval: { id, tool, input, prompt } })),
     // At once, to tell those who are already waiting and to set the timer.
@@ -80,15 +93,12 @@ async function request(run: ActiveRun, key: string, tool: string, input: unknown
     agent: run.agent,
     runId: run.id,
   });
-  throw new Parked("input_required");
+  throw new Parked("awaitApproval");
 }
 
 /** Tells each sender whose message is stuck behind the approval, once. */
 async function tellThoseWaiting(run: ActiveRun, key: string): Promise<void> {
-  const later = await run.services.sql<RunEvent[]>`
-    select events.id, provider, connection, sender, variables, reply_to from swarmlord.runs join swarmlord.events on events.id = runs.event_id
-    where conversation_id = ${run.conversationId} and finished_at is null and runs.id <> ${run.id} and directive is null order by runs.seq`;
-  for (const cause of later) {
+  for (const cause of await eventsWaitingBehind(run.services.sql, run.conversationId, run.id)) {
     const told = `${key}:told:${cause.sender}`;
     if (run.journal.get(told)) continue;
     run.journal.record(
@@ -109,13 +119,11 @@ export async function awaitApproval(
   const { journal, services } = run;
   const { sql } = services;
   const { id, message } = journal.get<Requested>(key) ?? (await request(run, key, tool, input));
-  const [approval] = await sql<(typeof approvals.$inferSelect & { leftMs: number })[]>`
-    update swarmlord.approvals set status = case when status = 'pending' and expires_at <= now() then 'expired' else status end
-    where id = ${id} returning *, extract(epoch from expires_at - now())::float8 * 1000 as left_ms`;
+  const approval = await checkApproval(sql, id);
   if (approval?.status === "pending") {
     await tellThoseWaiting(run, key);
     await journal.save([wakeLane(sql, "conversation", run.conversationId, approval.leftMs)]);
-    throw new Parked("input_required");
+    throw new Parked("awaitApproval");
   }
 
   const status = approval?.status ?? "expired";
@@ -132,7 +140,7 @@ export async function awaitApproval(
 }
 
 /** Ends the request for a call that will not be made. */
-export function dropApproval({ services, journal }: ActiveRun, key: string): Write {
-  return services.sql`
-    update swarmlord.approvals set status = 'expired' where id = ${journal.get<Requested>(key)?.id ?? null} and status = 'pending'`;
+export function dropApproval({ services, journal }: ActiveRun, key: string): Write[] {
+  const requested = journal.get<Requested>(key);
+  return requested ? [expireApproval(services.sql, requested.id)] : [];
 }

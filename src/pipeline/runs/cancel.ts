@@ -1,11 +1,9 @@
 import { RunFailure } from "../../agent/failure.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";
-import { wakeLanes } from "../../platform/queue/jobs.js";
-import { InputError } from "../../plugin/index.js";
+import { onCancel } from "../records/cancellations.js";
 import type { ActiveRun } from "./active-run.js";
 
-const CHANNEL = "swarmlord_cancel";
 /** By run, and within it by the key of a tool call. The run's own key is empty. */
 const inHandOf = perNode(() => new Map<string, Map<string, AbortController>>());
 
@@ -23,30 +21,8 @@ export function cancellation(): RunFailure {
   return new RunFailure("The run was cancelled.", "cancelled");
 }
 
-/** Asks whichever node has the run to stop it. A run that is not in hand stops when it is next taken up. */
-export async function cancelRun({ sql }: Services, id: string): Promise<void> {
-  const flag = sql`
-    update swarmlord.runs set cancel_requested = true where id = ${id} and finished_at is null
-    returning 'conversation' as kind, conversation_id as key`;
-  const [woken] = await sql.batch([wakeLanes(sql, flag), sql`select pg_notify(${CHANNEL}, ${id})`]);
-  if (woken.count === 0) throw new InputError(`There is no unfinished run ${id}.`, 409);
-}
-
-/** Stops one tool call, now or when the run reaches it. The model is told, and the run goes on. */
-export async function cancelCall({ sql }: Services, runId: string, key: string): Promise<void> {
-  await sql.batch([
-    sql`insert into swarmlord.steps (run_id, key, value) values (${runId}, ${`${key}:cancelled`}, 'true') on conflict do nothing`,
-    sql`select pg_notify(${CHANNEL}, ${`${runId} ${key}`})`,
-    wakeLanes(
-      sql,
-      sql`select 'conversation' as kind, conversation_id as key from swarmlord.runs where id = ${runId}`,
-    ),
-  ]);
-}
-
 export async function listenForCancels(services: Services): Promise<void> {
-  await services.sql.listen(CHANNEL, (payload) => {
-    const [runId = "", key = ""] = payload.split(" ");
+  await onCancel(services.sql, (runId, key) => {
     controllerOf(services, runId, key)?.abort(key ? callCancellation() : cancellation());
   });
 }

@@ -1,26 +1,22 @@
 import type { RunFailure } from "../../agent/failure.js";
 import type { Answer } from "../../agent/loop.js";
-import { assistantSays, closeOpenCalls, type Message } from "../../agent/messages.js";
-import { toJson, type Write } from "../../platform/db/index.js";
+import { assistantSays, closeOpenCalls } from "../../agent/messages.js";
+import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
-import { type AlertReport, alertReport, applyReports, MONITOR_KEY } from "../alerts/index.js";
+import { type AlertReport, alertReport, applyReports } from "../alerts/index.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
+import { MONITOR_KEY } from "../records/alerts.js";
+import { expireApprovalsOf } from "../records/approvals.js";
+import type { OpenRun } from "../records/run-reads.js";
+import type { Ending } from "../records/runs.js";
+import { endRun } from "../records/runs.js";
 import { type ActiveRun, TOUCHED_FILES } from "./active-run.js";
 import { announce } from "./announce.js";
-import type { OpenRun } from "./claim.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
 import { tellCaller } from "./protocols.js";
-
-interface Ending {
-  status: "completed" | RunFailure["status"];
-  result?: string;
-  error?: string;
-  warnings?: string[];
-  transcript?: Message[];
-}
 
 interface Consequences {
   dispatches: Dispatch[];
@@ -30,11 +26,11 @@ interface Consequences {
 const FAILED_NOTE = "(I could not finish that, because of a fault in the system.)";
 
 function markEnded({ sql, scrubber }: Services, runId: string, ending: Ending): Write {
-  return sql`
-    update swarmlord.runs set status = ${ending.status}, result = ${ending.result ?? null},
-      error = ${scrubber.scrub(ending.error) ?? null}, warnings = ${toJson(scrubber.scrub(ending.warnings ?? []))},
-      transcript = ${toJson(ending.transcript)}, finished_at = now()
-    where id = ${runId}`;
+  return endRun(sql, runId, {
+    ...ending,
+    error: scrubber.scrub(ending.error),
+    warnings: scrubber.scrub(ending.warnings),
+  });
 }
 
 /** Ends a run that never started. */
@@ -82,10 +78,7 @@ async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequ
   if (run.protocol) await run.journal.save();
   writes.push(...(await tellCaller(run, { status, result, error })));
   if (run.journal.get(TOUCHED_FILES)) writes.push(run.workspace.endRun(status === "completed"));
-  if (status !== "completed")
-    writes.push(
-      services.sql`update swarmlord.approvals set status = 'expired' where run_id = ${runId} and status = 'pending'`,
-    );
+  if (status !== "completed") writes.push(expireApprovalsOf(services.sql, runId));
   await run.journal.save([markEnded(services, runId, ending), ...writes], { isLast: run.isLastInLane });
 
   const { activity } = services;

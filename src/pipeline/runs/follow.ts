@@ -1,38 +1,9 @@
 import type { Services } from "../../platform/node/index.js";
 import { liveTextOf } from "../../platform/node/live-text.js";
-import { InputError } from "../../plugin/index.js";
-import type { RunStatus } from "../records/schema.js";
-
-export interface RunState {
-  status: Exclude<RunStatus, "merged">;
-  result: string | null;
-  error: string | null;
-  isOver: boolean;
-  changedAt: Date;
-  /** Set while the status is `input_required`. */
-  approval: { id: string; tool: string; input: unknown; prompt: string } | null;
-}
+import type { RunState } from "../records/run-progress.js";
+import { stateOf } from "../records/run-progress.js";
 
 const LONGEST_POLL_MS = 250;
-
-/** The columns of a `RunState`, for a query on `runs`. An approval that is decided no longer requires input. */
-export function stateColumns({ sql }: Services): ReturnType<Services["sql"]> {
-  const pending = sql`from swarmlord.approvals where run_id = runs.id and status = 'pending'`;
-  return sql`
-    case when runs.finished_at is not null then runs.status when exists (select ${pending}) then 'input_required'
-      when runs.status = 'input_required' then 'running' else runs.status end as status,
-    runs.result, runs.error, runs.finished_at is not null as is_over,
-    coalesce(runs.finished_at, runs.started_at, runs.created_at) as changed_at,
-    (select json_build_object('id', id, 'tool', tool, 'input', input, 'prompt', prompt) ${pending} order by seq limit 1) as approval`;
-}
-
-export async function stateOf(services: Services, runId: string): Promise<RunState> {
-  const [state] = await services.sql<RunState[]>`
-    select ${stateColumns(services)} from swarmlord.runs
-    where id = (select coalesce(merged_into, id) from swarmlord.runs where id = ${runId})`;
-  if (!state) throw new InputError(`There is no run ${runId}.`, 404);
-  return state;
-}
 
 /** Yields a run's state and its text so far, at first and after each change, until it is over or `signal` fires. */
 export async function* followRun(
@@ -42,7 +13,7 @@ export async function* followRun(
 ): AsyncGenerator<RunState & { text: string }> {
   const { texts, changes } = await liveTextOf(services);
   let shown = "";
-  let state = await stateOf(services, runId);
+  let state = await stateOf(services.sql, runId);
   for (let pause = 10; !signal.aborted; ) {
     const text = texts.get(runId) ?? "";
     const look = [state.status, state.approval?.id, text].join();
@@ -63,7 +34,7 @@ export async function* followRun(
       }));
     if (hasNewText && state.status === "running") continue;
     pause = Math.min(pause * 1.5, LONGEST_POLL_MS);
-    state = await stateOf(services, runId);
+    state = await stateOf(services.sql, runId);
   }
 }
 
@@ -75,5 +46,5 @@ export async function restingState(
 ): Promise<RunState> {
   for await (const state of followRun(services, runId, signal))
     if (state.isOver || state.approval) return state;
-  return stateOf(services, runId);
+  return stateOf(services.sql, runId);
 }

@@ -5,7 +5,8 @@ import { readFile } from "../../platform/db/blobs.js";
 import { providerContext } from "../../platform/net/index.js";
 import type { Attachment } from "../../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../../plugin/index.js";
-import type { ActiveRun, RunEvent } from "./active-run.js";
+import type { RunEvent } from "../records/run-reads.js";
+import type { ActiveRun } from "./active-run.js";
 
 export interface RunInput {
   message: UserMessage;

@@ -1,8 +1,8 @@
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { ToolCall } from "../../agent/messages.js";
 import type { Write } from "../../platform/db/index.js";
+import type { Directive } from "../records/events.js";
 import { prepareEvent } from "../records/intake.js";
-import type { Directive } from "../records/schema.js";
 import type { ActiveRun } from "./active-run.js";
 
 // A long-running call is a run of its own, in a conversation of its own, so it is as durable as any other.

@@ -1,6 +1,9 @@
-import { toJson, type Write } from "../../platform/db/index.js";
+import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
+import { countProgress } from "../records/runs.js";
+import type { Step } from "../records/steps.js";
+import { insertStep, insertStepOnce } from "../records/steps.js";
 
 const NOTE_CHARACTERS = 2000;
 
@@ -16,7 +19,7 @@ export class Journal {
     private readonly services: Services,
     private readonly lease: Lease,
     private readonly runId: string,
-    steps: { key: string; value: unknown }[],
+    steps: Step[],
   ) {
     this.values = new Map(steps.map(({ key, value }) => [key, value]));
   }
@@ -29,9 +32,7 @@ export class Journal {
   record<T>(key: string, given: T, alongWith: Write[] = []): T {
     const value = this.services.scrubber.scrub(given);
     this.values.set(key, value);
-    const insert = this.services.sql`
-      insert into swarmlord.steps (run_id, key, value) values (${this.runId}, ${key}, ${toJson(value)})`;
-    this.unsaved.push(insert, ...alongWith);
+    this.unsaved.push(insertStep(this.services.sql, this.runId, key, value), ...alongWith);
     return value;
   }
 
@@ -48,9 +49,8 @@ export class Journal {
   /** Writes a line for whoever is watching. No replay reads it. */
   note(key: string, text: string): Promise<void> {
     const { sql, scrubber } = this.services;
-    const value = toJson(scrubber.scrub(text).slice(0, NOTE_CHARACTERS));
     return this.commit([
-      sql`insert into swarmlord.steps (run_id, key, value) values (${this.runId}, ${key}, ${value}) on conflict do nothing`,
+      insertStepOnce(sql, this.runId, key, scrubber.scrub(text).slice(0, NOTE_CHARACTERS)),
     ]);
   }
 
@@ -63,10 +63,12 @@ export class Journal {
   async save(writes: Write[] = [], options?: { isLast?: boolean }): Promise<void> {
     if (this.unsaved.length + writes.length === 0) return this.saving;
     const now = performance.now();
-    const progress = this.services.sql`
-      update swarmlord.runs set crashes = 0, worked_ms = worked_ms + ${Math.round(now - this.lastSavedAt)},
-        input_tokens = input_tokens + ${this.tokens.input}, output_tokens = output_tokens + ${this.tokens.output}
-      where id = ${this.runId}`;
+    const progress = countProgress(
+      this.services.sql,
+      this.runId,
+      Math.round(now - this.lastSavedAt),
+      this.tokens,
+    );
     const batch = [...this.unsaved, progress, ...writes];
     this.unsaved = [];
     this.tokens = { input: 0, output: 0 };

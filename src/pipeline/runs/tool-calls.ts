@@ -81,7 +81,7 @@ async function perform(
   if (journal.get(`${key}:started`)) return { output: CUT_OFF, status: "unknown", effect: "work" };
 
   if (journal.get(`${key}:cancelled`))
-    return { ...failure(callCancellation().message), writes: [dropApproval(run, `${key}:approval`)] };
+    return { ...failure(callCancellation().message), writes: dropApproval(run, `${key}:approval`) };
 
   const tools = await loadTools();
   const tool = tools.find(({ name }) => name === call.name);

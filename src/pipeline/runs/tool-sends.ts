@@ -1,7 +1,8 @@
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { AgentTool, ToolSends } from "../../agent/tools/tool.js";
-import { type Delivery, enqueue } from "../delivery/outbox.js";
+import { enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
+import { deliveryOutcomes } from "../records/delivery-reads.js";
 import { type ActiveRun, Parked } from "./active-run.js";
 
 export interface QueuedSends {
@@ -30,13 +31,12 @@ export async function queueSends(
     { ids, effect: answers ? "answer" : tool.isSignal ? "signal" : "work" },
     writes,
   );
-  throw new Parked("waiting");
+  throw new Parked("awaitSends");
 }
 
 export async function outcomeOfSends(run: ActiveRun, { ids, effect }: QueuedSends): Promise<ToolOutcome> {
-  const sent = await run.services.sql<Delivery[]>`
-    select status, receipt, error, finished_at from swarmlord.deliveries where id = any(${ids}::text[]) order by seq`;
-  if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("waiting");
+  const sent = await deliveryOutcomes(run.services.sql, ids);
+  if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("awaitSends");
 
   const failed = sent.findIndex(({ status }) => status === "failed" || status === "undelivered");
   if (failed !== -1) {

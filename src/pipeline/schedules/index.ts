@@ -7,6 +7,7 @@ import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { type Accepted, accept } from "../ingress/accept.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
+import { openRunFrom } from "../records/run-reads.js";
 
 export const SCHEDULE = "schedule";
 /** Under `catchUp: "none"`, a tick that is later than this was missed, and not just slow. */
@@ -45,10 +46,8 @@ async function reasonToSkip(
   if (catchUp === "none" && lateMs > MISSED_AFTER_MS)
     return 'It was missed while the gateway was down, and schedule.catchUp is "none".';
   if (overlap === "allow") return undefined;
-  const [running] = await sql`
-    select runs.id from swarmlord.runs join swarmlord.events on events.id = runs.event_id
-    where runs.agent = ${agent} and runs.finished_at is null and events.provider = ${SCHEDULE} limit 1`;
-  return running && `The run ${running.id} was still going, and schedule.overlap is "skip".`;
+  const running = await openRunFrom(sql, agent, SCHEDULE);
+  return running && `The run ${running} was still going, and schedule.overlap is "skip".`;
 }
 
 /** An agent's schedule is a lane like any other, so one node at a time looks at it. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Logger, type Runner, type RunnerOptions, run } from "graphile-worker";
 import type { Sql } from "postgres";
-import type { Write } from "../db/index.js";
+import type { Connection, Write } from "../db/index.js";
 import { fromNow } from "../db/index.js";
 
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
@@ -22,7 +22,7 @@ export function queueOptions(url: string, onError: (message: string) => void = (
  * A job says only "look at this lane". What is to be done is in the lane's own rows, so a job that runs twice
  * is harmless. Delayed jobs for one lane replace each other.
  */
-export function wakeLane(sql: Sql, kind: LaneKind, key: string, delayMs = 0): Write {
+export function wakeLane(sql: Connection, kind: LaneKind, key: string, delayMs = 0): Write {
   return sql`
     select 1 from swarmlord_jobs.add_job(
       ${kind}, json_build_object('key', ${key}::text),
@@ -32,7 +32,7 @@ export function wakeLane(sql: Sql, kind: LaneKind, key: string, delayMs = 0): Wr
 }
 
 /** Wakes every lane that `lanes`, a query with the columns `kind` and `key`, returns. */
-export function wakeLanes(sql: Sql, lanes: Write): Write {
+export function wakeLanes(sql: Connection, lanes: Write): Write {
   return sql`
     with lanes as (${lanes})
     select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;

@@ -21,7 +21,10 @@ export const leases = swarmlord.table(
   (table) => [primaryKey({ columns: [table.kind, table.key] })],
 );
 
-type RowsOf<Writes extends Fragment[]> = { -readonly [Index in keyof Writes]: Awaited<Writes[Index]> };
+/** The rows that each of a list of statements gives. */
+export type RowsOf<Writes extends readonly Fragment[]> = {
+  -readonly [Index in keyof Writes]: Awaited<Writes[Index]>;
+};
 
 /** Raised by the SQL function `hold_lease`. */
 const LEASE_LOST = "SW001";

@@ -2,7 +2,7 @@ import { bigint, integer, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { StoreView } from "../../api-types/index.js";
 import { moment, swarmlord } from "../db/columns.js";
-import type { Query, Write } from "../db/index.js";
+import type { Connection, Query, Write } from "../db/index.js";
 import { toJson } from "../db/index.js";
 import { wakeLanes } from "../queue/jobs.js";
 
@@ -37,7 +37,7 @@ export function storeId(agent: string, store: string): string {
 }
 
 /** Queues these stores of an agent for indexing. Any others that it had are queued too, to be deleted. */
-export function requestIndexing(sql: Sql, agent: string, names: string[]): Write {
+export function requestIndexing(sql: Connection, agent: string, names: string[]): Write {
   return wakeLanes(
     sql,
     sql`

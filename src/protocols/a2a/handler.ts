@@ -20,9 +20,10 @@ import {
   UnsupportedOperationError,
 } from "@a2a-js/sdk/errors";
 import type { A2ARequestHandler } from "@a2a-js/sdk/server";
-import { conversationId } from "../../pipeline/records/intake.js";
+import { cancelRun } from "../../pipeline/records/cancellations.js";
+import { conversationId } from "../../pipeline/records/conversations.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
-import { cancelRun } from "../../pipeline/runs/cancel.js";
+import { findTask, pageOfTasks } from "../../pipeline/records/tasks.js";
 import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
@@ -36,15 +37,7 @@ import { answerApproval, readDecision, startTask } from "../tasks.js";
 import { cardOf } from "./card.js";
 import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
-import {
-  artifactUpdate,
-  readTasks,
-  STATES,
-  statusUpdate,
-  type TaskRow,
-  tasksWhere,
-  toTask,
-} from "./task-view.js";
+import { artifactUpdate, STATES, statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
 export interface Call {
   services: Services;
@@ -59,10 +52,13 @@ const CANCEL_WAIT_MS = 5000;
 
 /** Another caller's task looks like one that does not exist. */
 async function ownTask({ services, agent, caller }: Call, id: string): Promise<TaskRow> {
-  const condition = services.sql`runs.id = ${id} and runs.caller = ${caller.id} and runs.agent = ${agent.config.name}`;
-  const [row] = await readTasks(tasksWhere(services, condition));
-  if (!row) throw new TaskNotFoundError("There is no such task.");
-  return row;
+  const task = await findTask(services.sql, id, {
+    protocol: "a2a",
+    agent: agent.config.name,
+    caller: caller.id,
+  });
+  if (!task) throw new TaskNotFoundError("There is no such task.");
+  return taskRowOf(task);
 }
 
 function checked(message: Message | undefined): Message {
@@ -163,7 +159,6 @@ async function listTasks(
   { services, agent, caller }: Call,
   request: ListTasksRequest,
 ): Promise<ListTasksResponse> {
-  const { sql } = services;
   const { contextId, status, pageToken, pageSize = 50, statusTimestampAfter: after } = request;
   if (
     pageSize < 1 ||
@@ -183,30 +178,28 @@ async function listTasks(
   const statuses = Object.entries(STATES).flatMap(([own, state]) =>
     !status || state === taskStateToJSON(status) ? own : [],
   );
-  const matching = sql`
-    from (${tasksWhere(services, sql`runs.caller = ${caller.id} and runs.agent = ${name}`)}) tasks
-    where status = any(${statuses}::text[]) and conversation_id = coalesce(${conversation}, conversation_id)
-      and changed_at >= ${new Date(after ?? 0)}`;
-  const [counted] = await services.adminSql`select count(*)::int ${matching}`;
-  const rows = await readTasks(
-    services.adminSql`select * ${matching} and seq < ${Number(pageToken) || Number.MAX_SAFE_INTEGER}::float8 order by seq desc limit ${pageSize + 1}`,
+  const { tasks: rows, total } = await pageOfTasks(
+    services.adminSql,
+    { protocol: "a2a", agent: name, caller: caller.id },
+    { statuses, conversationId: conversation, changedSince: new Date(after ?? 0) },
+    { beforeSeq: Number(pageToken) || Number.MAX_SAFE_INTEGER, limit: pageSize + 1 },
   );
-  const tasks = rows.slice(0, pageSize).map((row) => toTask(row, request.historyLength));
+  const tasks = rows.slice(0, pageSize).map((row) => toTask(taskRowOf(row), request.historyLength));
   return {
     tasks: request.includeArtifacts ? tasks : tasks.map((task) => ({ ...task, artifacts: [] })),
     nextPageToken: rows.length > pageSize ? String(rows[pageSize - 1]?.seq) : "",
     pageSize,
-    totalSize: counted?.count,
+    totalSize: total,
   };
 }
 
 async function cancelTask(call: Call, id: string): Promise<Task> {
   const ended = new TaskNotCancelableError("The task has ended.");
   if ((await ownTask(call, id)).isOver) throw ended;
-  await cancelRun(call.services, id).catch((error: unknown) => {
+  await cancelRun(call.services.sql, id).catch((error: unknown) => {
     throw error instanceof InputError ? ended : error;
   });
-  await awaitRun(call.services, id, CANCEL_WAIT_MS, call.signal);
+  await awaitRun(call.services.sql, id, CANCEL_WAIT_MS, call.signal);
   return toTask(await ownTask(call, id));
 }
 

@@ -2,13 +2,15 @@ import type { TaskPushNotificationConfig } from "@a2a-js/sdk";
 import { V03PushNotificationSerializer } from "@a2a-js/sdk/compat/v0_3/server";
 import { V1PushNotificationSerializer } from "@a2a-js/sdk/server";
 import { enqueue, NOTIFICATION } from "../../pipeline/delivery/outbox.js";
+import { lockRun } from "../../pipeline/records/runs.js";
+import { findTask } from "../../pipeline/records/tasks.js";
 import type { Moment } from "../../pipeline/runs/protocols.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { checkUrlAndName } from "../../platform/net/address-guard.js";
 import type { Services } from "../../platform/node/index.js";
 import { httpSend, InputError } from "../../plugin/index.js";
-import { readTasks, statusUpdate, type TaskRow, tasksWhere, toTask } from "./task-view.js";
+import { statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
 /** Kept in the vault. `url` and `headers` are what the outbox reads at the moment of sending. */
 interface Subscription {
@@ -81,9 +83,10 @@ export async function subscribe(
 
   await sql.begin(async (tx) => {
     // With the run's row locked, it cannot end between this look and the commit. `tell` checks the other order.
-    await tx`select from swarmlord.runs where id = ${taskId} for update`;
-    const [row] = await readTasks(tx`${tasksWhere(services, sql`runs.id = ${taskId}`)}`);
-    const writes = row && (row.isOver || row.approval) ? await push(services, row, subscription) : [];
+    await lockRun(tx, taskId);
+    const task = await findTask(tx, taskId);
+    const writes =
+      task && (task.isOver || task.approval) ? await push(services, taskRowOf(task), subscription) : [];
     for (const write of [vault.put(taskId, vaultName(taskId, config.id), subscription), ...writes])
       await tx`${write}`;
   });
@@ -94,13 +97,10 @@ export async function tell(services: Services, runId: string, moment: Moment): P
   if (moment.status === "tool") return [];
   const { sql, vault } = services;
   const subscriptions = await vault.ownedBy<Subscription>(runId);
-  const unchanged = [
-    sql`select from swarmlord.runs where id = ${runId} for update`,
-    vault.stillHolds(runId, subscriptions.length, "who is to be told"),
-  ];
-  const [stored] =
-    subscriptions.length > 0 ? await readTasks(tasksWhere(services, sql`runs.id = ${runId}`)) : [];
-  const row = stored && ({ ...stored, approval: null, changedAt: new Date(), ...moment } as TaskRow);
+  const unchanged = [lockRun(sql, runId), vault.stillHolds(runId, subscriptions.length, "who is to be told")];
+  const stored = subscriptions.length > 0 && (await findTask(sql, runId));
+  const row =
+    stored && ({ ...taskRowOf(stored), approval: null, changedAt: new Date(), ...moment } as TaskRow);
   const pushes = row
     ? await Promise.all(subscriptions.map((subscription) => push(services, row, subscription)))
     : [];

@@ -1,15 +1,10 @@
 import { StreamResponse, Task } from "@a2a-js/sdk";
-import { type RunState, stateColumns } from "../../pipeline/runs/follow.js";
-import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { RunState } from "../../pipeline/records/run-progress.js";
+import type { StoredTask } from "../../pipeline/records/tasks.js";
 import { errorFor } from "../tasks.js";
 
 /** A run as a task. */
-export interface TaskRow extends RunState {
-  id: string;
-  seq: number;
-  agent: string;
-  caller: string;
+export interface TaskRow extends StoredTask {
   event: { contextId: string; messageId: string; text: string };
 }
 
@@ -24,15 +19,8 @@ export const STATES: Record<RunState["status"], string> = {
   cancelled: "TASK_STATE_CANCELED",
 };
 
-export function tasksWhere(services: Services, condition: Write): Write {
-  return services.sql`
-    select runs.id, runs.seq::float8, runs.agent, runs.caller, runs.conversation_id, ${stateColumns(services)},
-      (select variables from swarmlord.events where id = runs.event_id) as variables
-    from swarmlord.runs where runs.protocol = 'a2a' and ${condition}`;
-}
-
-export async function readTasks(query: Write): Promise<TaskRow[]> {
-  return (await query).map(({ variables, ...row }) => ({ ...row, event: variables.event }) as TaskRow);
+export function taskRowOf(task: StoredTask): TaskRow {
+  return { ...task, event: task.variables.event as TaskRow["event"] };
 }
 
 function agentMessage({ id, event, approval, ...state }: TaskRow): object | undefined {

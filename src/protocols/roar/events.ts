@@ -1,4 +1,5 @@
 import { EventEmitter, once } from "node:events";
+import { findTask } from "../../pipeline/records/tasks.js";
 import type { Moment } from "../../pipeline/runs/protocols.js";
 import type { Caller } from "../../platform/access/index.js";
 import type { Write } from "../../platform/db/index.js";
@@ -39,9 +40,8 @@ function eventsFor(moment: Moment): [type: string, data: Json][] {
 
 /** Events leave with the commit that they tell of, to every node. */
 export async function tell({ sql }: Services, runId: string, moment: Moment): Promise<Write[]> {
-  const [run] =
-    await sql`select caller, variables from swarmlord.runs join swarmlord.events on events.id = event_id where runs.id = ${runId}`;
-  const { to: source, session_id } = run?.variables.event ?? {};
+  const run = await findTask(sql, runId);
+  const { to: source, session_id } = (run?.variables.event ?? {}) as { to?: string; session_id?: string };
   return eventsFor(moment).map(([type, data]) => {
     const event: StreamEvent = {
       type,

@@ -1,7 +1,10 @@
 import { createHash, randomUUID } from "node:crypto";
+import { cancelRun } from "../../pipeline/records/cancellations.js";
 import { storeIgnored } from "../../pipeline/records/intake.js";
-import { cancelRun } from "../../pipeline/runs/cancel.js";
-import { followRun, type RunState, restingState, stateOf } from "../../pipeline/runs/follow.js";
+import type { RunState } from "../../pipeline/records/run-progress.js";
+import { stateOf } from "../../pipeline/records/run-progress.js";
+import { findTask, pendingTaskApprovals } from "../../pipeline/records/tasks.js";
+import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import type { Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
@@ -80,7 +83,7 @@ async function awaitReply({ services, signal, onText }: Exchange, runId: string)
     if (isOver || approval) break;
     await onText(text);
   }
-  return replyFor(runId, await stateOf(services, runId));
+  return replyFor(runId, await stateOf(services.sql, runId));
 }
 
 /** The task's words, followed by whatever else the payload holds. */
@@ -126,11 +129,17 @@ async function reportOnTask(exchange: Exchange): Promise<Reply> {
   const { services, caller, agent, message } = exchange;
   const id = String(message.payload.task_id);
   await refuseReplay(exchange);
-  const own =
-    await services.sql`select from swarmlord.runs where id = ${id} and protocol = 'roar' and caller = ${caller.id} and agent = ${agent.config.name}`;
-  if (own.count === 0) throw new RoarError("not_found", "There is no such task.", 404);
-  if (message.payload.cancel === true && !(await stateOf(services, id)).isOver) await cancelRun(services, id);
-  return message.payload.wait === true ? awaitReply(exchange, id) : replyFor(id, await stateOf(services, id));
+  const own = await findTask(services.sql, id, {
+    protocol: "roar",
+    agent: agent.config.name,
+    caller: caller.id,
+  });
+  if (!own) throw new RoarError("not_found", "There is no such task.", 404);
+  if (message.payload.cancel === true && !(await stateOf(services.sql, id)).isOver)
+    await cancelRun(services.sql, id);
+  return message.payload.wait === true
+    ? awaitReply(exchange, id)
+    : replyFor(id, await stateOf(services.sql, id));
 }
 
 async function acknowledge(exchange: Exchange): Promise<Reply> {
@@ -154,9 +163,7 @@ async function acknowledge(exchange: Exchange): Promise<Reply> {
 async function respond(exchange: Exchange): Promise<Reply> {
   const { services, agent, caller, sender, message } = exchange;
   const { payload, context } = message;
-  const pending = await services.sql<{ id: string; runId: string; caller: string }[]>`
-    select approvals.id, run_id, caller from swarmlord.runs join swarmlord.approvals on run_id = runs.id
-    where runs.finished_at is null and runs.agent = ${agent.config.name} and protocol = 'roar' and approvals.status = 'pending'`;
+  const pending = await pendingTaskApprovals(services.sql, "roar", agent.config.name);
   const approval = pending.find(
     ({ id, runId }) =>
       id === payload.approval_id || runId === payload.task_id || messageIdFor(id) === context.in_reply_to,

@@ -4,6 +4,8 @@ import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import postgres, { type Sql } from "postgres";
 import { z } from "zod";
+import { lanesWithOpenDeliveries } from "../../pipeline/records/delivery-reads.js";
+import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
 import { formatOf, migrateDatabase, refuseNewer } from "../../platform/db/migrate.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import { storedKeyCheck } from "../../platform/secrets/key-check.js";
@@ -132,8 +134,7 @@ async function load(sql: Sql, file: string, { tables }: BackupHeader): Promise<v
   await wakeLanes(
     sql,
     sql`
-    select 'conversation' as kind, conversation_id as key from swarmlord.runs where finished_at is null
-    union select 'destination', lane from swarmlord.deliveries where finished_at is null
+    ${lanesWithOpenRuns(sql)} union ${lanesWithOpenDeliveries(sql)}
     union select 'schedule', name from swarmlord.agents union select 'store', id from swarmlord.stores`,
   );
   await sql.unsafe("commit; analyze");

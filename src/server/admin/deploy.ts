@@ -1,4 +1,5 @@
 import type { TransactionSql } from "postgres";
+import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
 import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
 import { endpointFor } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
@@ -105,13 +106,13 @@ async function change(services: Services, work: (tx: TransactionSql) => Promise<
 
 /** Sets the next tick from now on, or clears it. */
 async function resetSchedule(
-  { sql, now }: Services,
+  { now }: Services,
   tx: TransactionSql,
   { name, schedule }: AgentConfig,
 ): Promise<void> {
   const next = schedule?.enabled ? nextTick(schedule, now()) : undefined;
   await setNextTick(tx, name, next);
-  if (next) await tx`${wakeLane(sql, "schedule", name)}`;
+  if (next) await wakeLane(tx, "schedule", name);
 }
 
 async function activate(
@@ -132,7 +133,7 @@ async function activate(
   checkPath(services, config);
   if (endpointId) checkClaims(services, config, endpointId);
   await putAgent(tx, config.name, revision, endpointId);
-  await tx`${requestIndexing(services.sql, config.name, Object.keys(config.stores))}`;
+  await requestIndexing(tx, config.name, Object.keys(config.stores));
   const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
     [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
   const before = services.catalog.agents.find(({ name }) => name === config.name)?.current?.config;
@@ -179,20 +180,13 @@ export function rollBack(services: Services, name: string, to?: number): Promise
   });
 }
 
-async function wakeWaitingConversations({ sql }: Services, tx: TransactionSql, name: string): Promise<void> {
-  const waiting = sql`
-    select distinct 'conversation' as kind, conversation_id as key from swarmlord.runs
-    where agent = ${name} and finished_at is null`;
-  await tx`${wakeLanes(sql, waiting)}`;
-}
-
 /** A paused agent still stores and acknowledges events. They are answered when it resumes. */
 export function setPaused(services: Services, name: string, paused: boolean): Promise<void> {
   return change(services, async (tx) => {
     const agent = services.catalog.agent(name);
     await setAgentPaused(tx, name, paused);
     if (agent.current && agent.paused !== paused) await resetSchedule(services, tx, agent.current.config);
-    if (!paused) await wakeWaitingConversations(services, tx, name);
+    if (!paused) await wakeLanes(tx, lanesWithOpenRuns(tx, name));
   });
 }
 
@@ -201,7 +195,7 @@ export function remove(services: Services, name: string): Promise<void> {
   return change(services, async (tx) => {
     services.catalog.agent(name);
     await deleteAgent(tx, name);
-    await tx`${requestIndexing(services.sql, name, [])}`;
-    await wakeWaitingConversations(services, tx, name);
+    await requestIndexing(tx, name, []);
+    await wakeLanes(tx, lanesWithOpenRuns(tx, name));
   });
 }

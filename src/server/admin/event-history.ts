@@ -1,6 +1,6 @@
 import { and, desc, eq, getTableColumns, inArray, type SQL, sql } from "drizzle-orm";
 import type { EventDetail, EventQuery, EventView } from "../../api-types/index.js";
-import { events } from "../../pipeline/records/schema.js";
+import { events } from "../../pipeline/records/events.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { DEFAULT_LIMIT, getRun, matching, pick, shown } from "./run-history.js";

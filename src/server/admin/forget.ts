@@ -1,6 +1,15 @@
 import type { Erasure } from "../../api-types/index.js";
-import { userOwner } from "../../pipeline/records/state.js";
+import { deleteApprovals } from "../../pipeline/records/approvals.js";
+import { clearSummaries, deleteEmptyConversations } from "../../pipeline/records/conversations.js";
+import { deleteDeliveries } from "../../pipeline/records/deliveries.js";
+import { deleteEvents } from "../../pipeline/records/events.js";
+import { deleteRuns } from "../../pipeline/records/runs.js";
+import { deleteState, userOwner } from "../../pipeline/records/state.js";
+import { deleteSteps } from "../../pipeline/records/steps.js";
+import { deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
+import { deleteBlobs } from "../../platform/db/blobs.js";
 import type { Services } from "../../platform/node/index.js";
+import { deleteVaulted } from "../../platform/secrets/vault.js";
 import { InputError } from "../../plugin/index.js";
 
 /** A file is named by its hash, in a row or inside JSON. */
@@ -20,7 +29,7 @@ export async function forget({ adminSql, catalog }: Services, given: string): Pr
       create temporary table their_runs on commit drop as
       select id, conversation_id, finished_at from swarmlord.runs where id in (
         select unnest(array[runs.id, merged_into]) from their_events join swarmlord.runs on runs.id = run_id where their_events.status = 'accepted')`;
-    const [open] = await sql`
+    const [open] = await sql<{ id: string }[]>`
       select id from their_runs where finished_at is null
       union all select run_id from swarmlord.deliveries where finished_at is null and run_id in (select id from their_runs) limit 1`;
     if (open)
@@ -44,22 +53,29 @@ export async function forget({ adminSql, catalog }: Services, given: string): Pr
       ) documents (document) where strpos(document, '"hash":') > 0`;
     await sql`create temporary table named_before on commit drop as ${named}`;
 
-    const events = await sql`delete from swarmlord.events where id in (select id from their_events)`;
-    const runs = await sql`delete from swarmlord.runs where id in (${runIds})`;
-    const deliveries = await sql`
-      delete from swarmlord.deliveries where run_id in (${runIds})
-        or (run_id is null and finished_at is not null and exists (select from their_events where strpos(destination, sender) > 0))`;
-    await sql`delete from swarmlord.steps where run_id in (${runIds})`;
-    await sql`delete from swarmlord.approvals where run_id in (${runIds})`;
-    await sql`delete from swarmlord.vault where owner in (${runIds})`;
-    await sql`delete from swarmlord.workspace_files where ${isTheirs}`;
-    await sql`delete from swarmlord.state where ${isTheirs} or owner = any(${people.map((person) => userOwner(person.agent, person))}::text[])`;
-    await sql`update swarmlord.conversations set summary = null where id in (${conversationIds})`;
-    await sql`
-      delete from swarmlord.conversations where id in (${conversationIds}) and not exists (select from swarmlord.runs where conversation_id = conversations.id)`;
-    // A blob that nothing ever named may be about to be, unless it is old.
-    await sql`
-      delete from swarmlord.blobs where hash not in (${named}) and (hash in (select hash from named_before) or stored_at < now() - interval '1 hour')`;
+    const events = await deleteEvents(sql, sql`select id from their_events`);
+    const runs = await deleteRuns(sql, runIds);
+    const deliveries = await deleteDeliveries(
+      sql,
+      sql`
+      select id from swarmlord.deliveries where run_id in (${runIds})
+        or (run_id is null and finished_at is not null and exists (select from their_events where strpos(destination, sender) > 0))`,
+    );
+    await deleteSteps(sql, runIds);
+    await deleteApprovals(sql, runIds);
+    await deleteVaulted(sql, runIds);
+    await deleteWorkspaceFiles(sql, isTheirs);
+    await deleteState(
+      sql,
+      sql`${isTheirs} or owner = any(${people.map((person) => userOwner(person.agent, person))}::text[])`,
+    );
+    await clearSummaries(sql, conversationIds);
+    await deleteEmptyConversations(sql, conversationIds);
+    // A new blob that nothing refers to may belong to a run that is about to commit, so only an old one goes.
+    await deleteBlobs(
+      sql,
+      sql`hash not in (${named}) and (hash in (select hash from named_before) or stored_at < now() - interval '1 hour')`,
+    );
     return { events: events.count, runs: runs.count, deliveries: deliveries.count };
   });
 }

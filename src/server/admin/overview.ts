@@ -1,7 +1,14 @@
 import { LRUCache } from "lru-cache";
+import type { Sql } from "postgres";
 import type { Overview } from "../../api-types/index.js";
+import type { Query } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";
+
+interface Counted {
+  bucket: number;
+  count: number;
+}
 
 const BUCKETS = 24;
 /** An answer is kept for this many times as long as it took, so that open dashboards cannot keep the database busy. */
@@ -18,12 +25,14 @@ async function measure({ adminSql: sql }: Services, hours: number): Promise<Over
   const isFailed = sql`status in ('failed', 'timed_out')`;
   const isUndelivered = sql`status in ('failed', 'unknown', 'undelivered')`;
   const [events, runs, undelivered, agents] = await Promise.all([
-    sql`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} group by 1`,
-    sql`
+    sql<
+      Counted[]
+    >`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} group by 1`,
+    sql<{ bucket: number; failures: number; tokens: number; latencyMs: number | null }[]>`
       select ${bucket("created_at")} as bucket, count(*) filter (where ${isFailed})::int as failures, sum(input_tokens::int8 + output_tokens)::float8 as tokens,
         percentile_disc(0.5) within group (order by extract(epoch from finished_at - created_at)::float8 * 1000) filter (where status = 'completed') as latency_ms
       from swarmlord.runs where created_at >= ${since} group by 1`,
-    sql`
+    sql<Counted[]>`
       select ${bucket("created_at")} as bucket, count(*)::int from swarmlord.deliveries
       where ${isUndelivered} and created_at >= ${since} group by 1`,
     sql<Overview["agents"]>`
@@ -32,9 +41,9 @@ async function measure({ adminSql: sql }: Services, hours: number): Promise<Over
       from swarmlord.runs where created_at >= ${since} group by agent`,
   ]);
   const buckets = Array.from({ length: BUCKETS }, (_, index) => {
-    const [arrived, ran, lost] = [events, runs, undelivered].map((rows) =>
-      rows.find((row) => row.bucket === index),
-    );
+    const inBucket = <T extends { bucket: number }>(rows: T[]): T | undefined =>
+      rows.find((row) => row.bucket === index);
+    const [arrived, ran, lost] = [inBucket(events), inBucket(runs), inBucket(undelivered)];
     return {
       at: new Date(start + index * widthMs).toISOString(),
       events: arrived?.count ?? 0,
@@ -53,4 +62,19 @@ export async function overview(services: Services, hours: number): Promise<Overv
   const answer = await measure(services, hours);
   answersOf(services).set(hours, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
   return answer;
+}
+
+/** `age` is that of the oldest that waits, in seconds. */
+interface QueueSize {
+  queue: "runs" | "deliveries";
+  count: number;
+  age: number | null;
+}
+
+export function queueSizes(sql: Sql): Query<QueueSize> {
+  return sql<QueueSize[]>`
+    select 'runs' as queue, count(*)::int, extract(epoch from now() - min(created_at) filter (where status = 'queued'))::float8 as age
+    from swarmlord.runs where finished_at is null
+    union all
+    select 'deliveries', count(*)::int, extract(epoch from now() - min(created_at))::float8 from swarmlord.deliveries where finished_at is null`;
 }

@@ -3,14 +3,15 @@ import type { RecordedFixture, RunDetail } from "../../api-types/index.js";
 import type { Fixture, FixtureRequest } from "../../fixtures/index.js";
 import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js";
 import { withPseudonyms } from "../../fixtures/pseudonyms.js";
-import type { events } from "../../pipeline/records/schema.js";
+import type { StoredEvent } from "../../pipeline/records/events.js";
+import { findEvent } from "../../pipeline/records/events.js";
 import { SCHEDULE } from "../../pipeline/schedules/index.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/tool-selection.js";
 import type { Services } from "../../platform/node/index.js";
 import { formFields, InputError } from "../../plugin/index.js";
 import { getRun } from "./run-history.js";
 
-type StoredEvent = typeof events.$inferSelect & { mergedInto?: string | null };
+type RecordedEvent = StoredEvent & { mergedInto?: string | null };
 
 const EVENTS_RECORDED = 50;
 /** These change only the run's own state, which later calls may need, so a replay runs them again. */
@@ -27,7 +28,7 @@ function parsedOr(text: string): unknown {
   }
 }
 
-function requestOf({ request, provider, directive, mergedInto }: StoredEvent): FixtureRequest {
+function requestOf({ request, provider, directive, mergedInto }: RecordedEvent): FixtureRequest {
   const withPrevious = mergedInto ? true : undefined;
   if (!request)
     return provider === SCHEDULE ? { tick: true } : { run: directive?.prompt ?? "", withPrevious };
@@ -66,9 +67,9 @@ function modelTurnsOf(run: RunDetail): NonNullable<Fixture["model"]> {
 }
 
 /** The event's conversation up to its answer, oldest first. An event that started no run stands alone. */
-async function eventsLeadingTo({ sql }: Services, event: StoredEvent): Promise<StoredEvent[]> {
+async function eventsLeadingTo({ sql }: Services, event: RecordedEvent): Promise<RecordedEvent[]> {
   if (event.status === "ignored") return [event];
-  const earlier = await sql<StoredEvent[]>`
+  const earlier = await sql<RecordedEvent[]>`
     with target as (select conversation_id, seq, coalesce(merged_into, id) as answered_by from swarmlord.runs where id = ${event.runId})
     select events.*, runs.merged_into from target
     join swarmlord.runs using (conversation_id) join swarmlord.events on events.id = runs.event_id
@@ -79,7 +80,7 @@ async function eventsLeadingTo({ sql }: Services, event: StoredEvent): Promise<S
 
 /** A stored event as a fixture, without credentials and with stand-ins for people. */
 export async function recordFixture(services: Services, eventId: string): Promise<RecordedFixture> {
-  const [event] = await services.sql<StoredEvent[]>`select * from swarmlord.events where id = ${eventId}`;
+  const event = await findEvent(services.sql, eventId);
   if (!event) throw new InputError(`There is no event ${eventId}. \`swarmlord events\` lists them.`, 404);
   if (!event.request && (event.status !== "accepted" || event.name.startsWith("job")))
     throw new InputError(`${eventId} came from no request, so there is nothing to replay.`, 409);

@@ -1,69 +1,82 @@
-import type { Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
+import { deleteApprovals } from "../../pipeline/records/approvals.js";
+import { deleteIdleConversations } from "../../pipeline/records/conversations.js";
+import { deleteOldKeys } from "../../pipeline/records/dedupe-keys.js";
+import { deleteDeliveries } from "../../pipeline/records/deliveries.js";
+import { deleteEvents } from "../../pipeline/records/events.js";
+import { deleteExpiredMarks } from "../../pipeline/records/rate-marks.js";
+import { deleteRuns } from "../../pipeline/records/runs.js";
+import { deleteState } from "../../pipeline/records/state.js";
+import { deleteSteps } from "../../pipeline/records/steps.js";
+import { deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
+import { deleteExpiredTickets } from "../../platform/access/tickets.js";
+import { deleteBlobs } from "../../platform/db/blobs.js";
 import type { Write } from "../../platform/db/index.js";
+import { fromNow } from "../../platform/db/index.js";
+import { deleteVaulted } from "../../platform/secrets/vault.js";
 
 const BATCH = 1000;
 /** Providers retry for days, and a key that is forgotten sooner would let a retry be answered again. */
 const SHORTEST_KEY_LIFE_MS = 7 * 86_400_000;
 
 /** Each deletes one batch of what is older than `cutoff`. Nothing that is unfinished is touched. */
-function sweeps(sql: Sql, cutoff: Write, keyCutoff: Write): (() => Write)[] {
+function sweeps(sql: Sql, cutoff: Fragment, keyCutoff: Fragment): (() => Write)[] {
+  const isOfDeleted = sql`owner in (select id from old)`;
+  const deletedIds = sql`select id from old`;
+  // What a child agent keeps in isolation is of no use once its run has ended.
+  const isSpentScratch = (table: string): Fragment => sql`
+    owner in (select owner from swarmlord.${sql(table)} where owner like 'scratch:%'
+      and not exists (select from swarmlord.runs where id = split_part(owner, ':', 2) and finished_at is null) limit ${BATCH})`;
   return [
-    () => sql`
-      delete from swarmlord.deliveries where id in (
-        select id from swarmlord.deliveries where created_at < ${cutoff} and finished_at < ${cutoff}
-          and not exists (select from swarmlord.runs where id = run_id and finished_at is null) limit ${BATCH})`,
-    () => sql`
-      with old as (
-        delete from swarmlord.runs where id in (
-          select id from swarmlord.runs where created_at < ${cutoff} and finished_at < ${cutoff} limit ${BATCH})
-        returning id
-      ), steps as (delete from swarmlord.steps where run_id in (select id from old)),
-      approvals as (delete from swarmlord.approvals where run_id in (select id from old)),
-      vault as (delete from swarmlord.vault where owner in (select id from old)),
-      state as (delete from swarmlord.state where owner in (select id from old))
-      select from old`,
-    () => sql`
-      delete from swarmlord.events where id in (
-        select id from swarmlord.events where received_at < ${cutoff}
-          and not exists (select from swarmlord.runs where id = run_id) limit ${BATCH})`,
-    () => sql`
-      with old as (
-        delete from swarmlord.conversations where last_event_at < ${cutoff} and id in (
-          select id from swarmlord.conversations where last_event_at < ${cutoff}
-            and not exists (select from swarmlord.runs where conversation_id = conversations.id) limit ${BATCH})
-        returning id
-      ), files as (delete from swarmlord.workspace_files where owner in (select id from old)),
-      state as (delete from swarmlord.state where owner in (select id from old))
-      select from old`,
-    () => sql`
-      delete from swarmlord.dedupe_keys where key in (select key from swarmlord.dedupe_keys where created_at < ${keyCutoff} limit ${BATCH})`,
-    () => sql`
-      delete from swarmlord.rate_marks where ctid in (select ctid from swarmlord.rate_marks where expires_at < now() limit ${BATCH})`,
-    () => sql`
-      delete from swarmlord.tickets where key in (select key from swarmlord.tickets where expires_at < now() limit ${BATCH})`,
-    ...["workspace_files", "state"].map(
-      (table) => () =>
+    () =>
+      deleteDeliveries(
+        sql,
         sql`
-      delete from swarmlord.${sql(table)} where ctid in (
-        select ctid from swarmlord.${sql(table)} where owner like 'scratch:%'
-          and not exists (select from swarmlord.runs where id = split_part(owner, ':', 2) and finished_at is null) limit ${BATCH})`,
-    ),
-    // Runs and deliveries name their files inside JSON, so a blob also stays while any that old remains.
+      select id from swarmlord.deliveries where created_at < ${cutoff} and finished_at < ${cutoff}
+        and not exists (select from swarmlord.runs where id = run_id and finished_at is null) limit ${BATCH}`,
+      ),
     () => sql`
-      delete from swarmlord.blobs where stored_at < ${keyCutoff} and hash in (
+      with old as (${deleteRuns(sql, sql`select id from swarmlord.runs where created_at < ${cutoff} and finished_at < ${cutoff} limit ${BATCH}`)}),
+        steps as (${deleteSteps(sql, deletedIds)}), approvals as (${deleteApprovals(sql, deletedIds)}),
+        vault as (${deleteVaulted(sql, deletedIds)}), state as (${deleteState(sql, isOfDeleted)})
+      select from old`,
+    () =>
+      deleteEvents(
+        sql,
+        sql`
+      select id from swarmlord.events where received_at < ${cutoff}
+        and not exists (select from swarmlord.runs where id = run_id) limit ${BATCH}`,
+      ),
+    () => sql`
+      with old as (${deleteIdleConversations(sql, cutoff, BATCH)}),
+        files as (${deleteWorkspaceFiles(sql, isOfDeleted)}), state as (${deleteState(sql, isOfDeleted)})
+      select from old`,
+    () => deleteOldKeys(sql, keyCutoff, BATCH),
+    () => deleteExpiredMarks(sql, BATCH),
+    () => deleteExpiredTickets(sql, BATCH),
+    () => deleteWorkspaceFiles(sql, isSpentScratch("workspace_files")),
+    () => deleteState(sql, isSpentScratch("state")),
+    // Runs and deliveries refer to files from inside JSON, where no index can see. So a blob is kept for as long as
+    // any run or delivery of its age is.
+    () =>
+      deleteBlobs(
+        sql,
+        sql`
+      stored_at < ${keyCutoff} and hash in (
         select hash from swarmlord.blobs
         where stored_at < least(${keyCutoff}, (select created_at from swarmlord.runs order by seq limit 1) - interval '1 day',
             (select created_at from swarmlord.deliveries order by seq limit 1) - interval '1 day')
           and not exists (select from swarmlord.workspace_files files where files.hash = blobs.hash)
           and hash not in (select value from swarmlord.revisions, json_each_text(files)) limit ${BATCH})`,
+      ),
   ];
 }
 
 /** Deletes what has outlived `retentionMs`, a batch at a time, so that no lock is held for long. */
 export async function deleteExpired(sql: Sql, retentionMs: number, signal: AbortSignal): Promise<void> {
-  const ago = (ms: number): Write => sql`now() - ${ms}::float8 * interval '1 ms'`;
+  const ago = (ms: number): Fragment => fromNow(sql, -ms);
   for (const sweep of sweeps(sql, ago(retentionMs), ago(Math.max(retentionMs, SHORTEST_KEY_LIFE_MS)))) {
     let deleted = BATCH;
-    while (deleted === BATCH && !signal.aborted) deleted = (await sweep()).count;
+    while (deleted >= BATCH && !signal.aborted) deleted = (await sweep()).count;
   }
 }

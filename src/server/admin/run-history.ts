@@ -1,7 +1,11 @@
 import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
-import { approvals, deliveries, type events, runs, steps } from "../../pipeline/records/schema.js";
+import { approvals } from "../../pipeline/records/approvals.js";
+import { deliveries } from "../../pipeline/records/deliveries.js";
+import type { events } from "../../pipeline/records/events.js";
+import { runs } from "../../pipeline/records/runs.js";
+import { steps } from "../../pipeline/records/steps.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 

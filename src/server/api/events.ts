@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { runAgain } from "../../pipeline/ingress/on-demand.js";
 import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
-import { EVENT_STATUSES } from "../../pipeline/records/schema.js";
+import { EVENT_STATUSES } from "../../pipeline/records/events.js";
 import type { Services } from "../../platform/node/index.js";
 import { getEvent, listEvents } from "../admin/event-history.js";
 import { forget } from "../admin/forget.js";

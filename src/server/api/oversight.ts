@@ -1,9 +1,9 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
 import { z } from "zod";
 import type { AlertView, ApprovalView, UsageView } from "../../api-types/index.js";
-import { alerts } from "../../pipeline/records/alerts.js";
-import { decideApproval } from "../../pipeline/records/approvals.js";
-import { APPROVAL_STATUSES, runs } from "../../pipeline/records/schema.js";
+import { alerts, muteAlert } from "../../pipeline/records/alerts.js";
+import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approvals.js";
+import { runs } from "../../pipeline/records/runs.js";
 import type { Services } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
 import { overview } from "../admin/overview.js";
@@ -58,17 +58,12 @@ const alertName = z.object({ agent: z.string(), key: z.string() });
 /** Approvals, alerts and spending: what an operator keeps an eye on. */
 export function oversightRoutes(services: Services): Route[] {
   const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
-    const changed = await services.orm
-      .update(alerts)
-      .set({ mutedUntil })
-      .where(and(eq(alerts.agent, agent), eq(alerts.key, key)))
-      .returning();
-    if (changed.length === 0)
+    if (!(await muteAlert(services.adminSql, agent, key, mutedUntil)))
       throw new InputError(`${agent} has no alert "${key}". \`swarmlord alerts\` lists them.`, 404);
   };
 
   const decide = async (id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
-    const isDecided = await decideApproval(services, id, status, "operator");
+    const isDecided = await decideApproval(services.sql, id, status, "operator");
     const approval = await getApproval(services, id);
     if (!isDecided)
       throw new InputError(

@@ -4,9 +4,10 @@ import { turnsOf } from "../../fixtures/observe.js";
 import { retryDelivery } from "../../pipeline/delivery/outbox.js";
 import { type Accepted, requireAccepted } from "../../pipeline/ingress/accept.js";
 import { startRun } from "../../pipeline/ingress/on-demand.js";
+import { cancelCall, cancelRun } from "../../pipeline/records/cancellations.js";
+import { DELIVERY_STATUSES } from "../../pipeline/records/delivery-states.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
-import { DELIVERY_STATUSES, RUN_STATUSES } from "../../pipeline/records/schema.js";
-import { cancelCall, cancelRun } from "../../pipeline/runs/cancel.js";
+import { RUN_STATUSES } from "../../pipeline/records/run-states.js";
 import { followRun } from "../../pipeline/runs/follow.js";
 import { fireSchedule } from "../../pipeline/schedules/index.js";
 import { eventStream, mapStream } from "../../platform/net/event-stream.js";
@@ -46,7 +47,7 @@ async function cancelToolCall(services: Services, runId: string, callId: string)
   if (call.outcome || run.finishedAt) throw new InputError("That call has ended.", 409);
   if (call.isSend)
     throw new InputError("That call's message is in the outbox, and cannot be called back.", 409);
-  await cancelCall(services, runId, call.key);
+  await cancelCall(services.sql, runId, call.key);
   return { cancelled: true, task_id: runId, call_id: callId };
 }
 
@@ -88,7 +89,7 @@ export function runRoutes(services: Services): Route[] {
         query: z.object({ wait: z.coerce.number().min(0).max(30).default(0) }),
       },
       async ({ params: { id }, query: { wait }, c }) => {
-        const ended = wait > 0 ? await awaitRun(services, id, wait * 1000, c.req.raw.signal) : undefined;
+        const ended = wait > 0 ? await awaitRun(services.sql, id, wait * 1000, c.req.raw.signal) : undefined;
         return getRun(services, ended?.id ?? id);
       },
     ),
@@ -119,7 +120,9 @@ export function runRoutes(services: Services): Route[] {
           : [],
       );
     }),
-    route("POST /runs/:id/cancel", { summary: "Stop a run" }, ({ params }) => cancelRun(services, params.id)),
+    route("POST /runs/:id/cancel", { summary: "Stop a run" }, ({ params }) =>
+      cancelRun(services.sql, params.id),
+    ),
     route(
       "POST /tasks/:id/toolCalls/:callId/cancel",
       { summary: "Stop one tool call of a run" },

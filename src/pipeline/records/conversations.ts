@@ -1,0 +1,83 @@
+import { json, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { now, swarmlord } from "../../platform/db/columns.js";
+import { digest } from "../../platform/db/ids.js";
+import type { Connection, Write } from "../../platform/db/index.js";
+import { toJson } from "../../platform/db/index.js";
+import type { Channel } from "./channel.js";
+
+export interface ConversationSummary {
+  text: string;
+  /** The last run that it covers. */
+  throughSeq: number;
+}
+
+/** Events in one conversation share a memory, and their runs go one at a time. */
+export const conversations = swarmlord.table("conversations", {
+  id: text().primaryKey(),
+  agent: text().notNull(),
+  key: text().notNull(),
+  summary: json().$type<ConversationSummary>(),
+  lastEventAt: now(),
+});
+
+/** `key` is the plugin's name for the conversation, such as a channel and a thread. */
+export function conversationId(agent: string, { provider, connection }: Channel, key: string): string {
+  return `con_${digest(agent, provider, connection ?? null, key)}`;
+}
+
+/**
+ * Creates the conversation or notes an event in it, for each row of `source`, and gives its `id`. The row stays locked
+ * until the commit, so runs are numbered in the order in which they commit.
+ */
+export function touchConversation(
+  sql: Connection,
+  id: string,
+  agent: string,
+  key: string,
+  source: Fragment,
+): Write {
+  return sql`
+    insert into swarmlord.conversations (id, agent, key) select ${id}, ${agent}, ${key} from ${source}
+    on conflict (id) do update set last_event_at = now()
+    returning id`;
+}
+
+/** Whether the conversation has had an event, or something was sent to the destination of this lane. */
+export async function isKnownPlace(sql: Sql, id: string, lane: string): Promise<boolean> {
+  const [{ isKnown }] = await sql<[{ isKnown: boolean }]>`
+    select exists (select from swarmlord.conversations where id = ${id})
+      or exists (select from swarmlord.deliveries where lane = ${lane} and status <> 'failed') as is_known`;
+  return isKnown;
+}
+
+export async function summaryOf(sql: Sql, id: string): Promise<ConversationSummary | undefined> {
+  const [row] = await sql<
+    { summary: ConversationSummary | null }[]
+  >`select summary from swarmlord.conversations where id = ${id}`;
+  return row?.summary ?? undefined;
+}
+
+export function setSummary(sql: Sql, id: string, summary: ConversationSummary): Write {
+  return sql`update swarmlord.conversations set summary = ${toJson(summary)} where id = ${id}`;
+}
+
+export function clearSummaries(sql: Connection, ids: Fragment): Write {
+  return sql`update swarmlord.conversations set summary = null where id in (${ids})`;
+}
+
+/** Deletes those of these conversations that have no runs left. */
+export function deleteEmptyConversations(sql: Connection, ids: Fragment): Write {
+  return sql`
+    delete from swarmlord.conversations where id in (${ids})
+      and not exists (select from swarmlord.runs where conversation_id = conversations.id)`;
+}
+
+/** Gives the `id` of each. The time is checked twice, since an event may arrive while the rows are being chosen. */
+export function deleteIdleConversations(sql: Sql, cutoff: Fragment, limit: number): Write {
+  return sql`
+    delete from swarmlord.conversations where last_event_at < ${cutoff} and id in (
+      select id from swarmlord.conversations where last_event_at < ${cutoff}
+        and not exists (select from swarmlord.runs where conversation_id = conversations.id) limit ${limit})
+    returning id`;
+}

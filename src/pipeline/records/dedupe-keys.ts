@@ -1,0 +1,34 @@
+import { text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { now, swarmlord } from "../../platform/db/columns.js";
+import type { Connection, Write } from "../../platform/db/index.js";
+
+/** The keys by which a second copy of an event is known, each with the run of the first. */
+export const dedupeKeys = swarmlord.table("dedupe_keys", {
+  key: text().primaryKey(),
+  runId: text().notNull(),
+  createdAt: now(),
+});
+
+/**
+ * Takes these keys for a run, and gives the `run_id` that holds each afterwards. With `retryIfFailed`, it takes a key
+ * over from a run that failed before any of its tools sent anything.
+ */
+export function claimKeys(sql: Connection, keys: string[], runId: string, retryIfFailed: boolean): Write {
+  return sql`
+    insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${runId}
+    on conflict (key) do update set run_id = case
+      when ${retryIfFailed} and exists (
+        select from swarmlord.runs where id = dedupe_keys.run_id and status in ('failed', 'timed_out') and not exists (
+          select from swarmlord.deliveries where run_id = runs.id and awaited_by is not null and status <> 'failed'))
+      then excluded.run_id else dedupe_keys.run_id end
+    returning run_id`;
+}
+
+export async function isAnyKeyClaimed(sql: Connection, keys: string[]): Promise<boolean> {
+  return (await sql`select from swarmlord.dedupe_keys where key = any(${keys}::text[])`).count > 0;
+}
+
+export function deleteOldKeys(sql: Sql, cutoff: Fragment, limit: number): Write {
+  return sql`delete from swarmlord.dedupe_keys where key in (select key from swarmlord.dedupe_keys where created_at < ${cutoff} limit ${limit})`;
+}

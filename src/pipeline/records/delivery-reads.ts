@@ -1,0 +1,56 @@
+// What the stages need to know about the outbox.
+
+import type { Sql } from "postgres";
+import type { Connection, Query, Write } from "../../platform/db/index.js";
+import { fromNow } from "../../platform/db/index.js";
+import type { Delivery } from "./deliveries.js";
+
+/** An unfinished delivery, with what decides whether it may go now. */
+export interface OpenDelivery extends Delivery {
+  dueInMs: number;
+  expired: boolean;
+  muted: boolean;
+  /** Its run is a test. Null if it has no run. */
+  held: boolean | null;
+}
+
+/** A lane's oldest unfinished delivery, and the one after it. */
+export function nextDeliveries(sql: Sql, lane: string): Query<OpenDelivery> {
+  return sql<OpenDelivery[]>`
+    select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired,
+      exists (select from swarmlord.mutes where lane = ${lane}) as muted,
+      (select holds_sends from swarmlord.runs where runs.id = run_id) as held
+    from swarmlord.deliveries where lane = ${lane} and finished_at is null order by seq limit 2`;
+}
+
+export async function findDelivery(sql: Sql, id: string): Promise<Delivery | undefined> {
+  return (await sql<Delivery[]>`select * from swarmlord.deliveries where id = ${id}`)[0];
+}
+
+type DeliveryOutcome = Pick<Delivery, "status" | "receipt" | "error" | "finishedAt">;
+
+/** In the order in which they were queued. */
+export function deliveryOutcomes(sql: Sql, ids: string[]): Query<DeliveryOutcome> {
+  return sql<DeliveryOutcome[]>`
+    select status, receipt, error, finished_at from swarmlord.deliveries where id = any(${ids}::text[]) order by seq`;
+}
+
+/** Those of the provider's ids that a delivery in this lane has as its receipt. */
+export async function knownReceiptIds(sql: Sql, lane: string, ids: string[]): Promise<string[]> {
+  const rows = await sql<{ id: string }[]>`
+    select receipt->>'id' as id from swarmlord.deliveries where lane = ${lane} and receipt->>'id' = any(${ids}::text[])`;
+  return rows.map(({ id }) => id);
+}
+
+export async function wasAttemptedWithin(sql: Sql, lane: string, ms: number): Promise<boolean> {
+  return (
+    (
+      await sql`select from swarmlord.deliveries where lane = ${lane} and first_attempt_at > ${fromNow(sql, -ms)} limit 1`
+    ).count > 0
+  );
+}
+
+/** The lanes that have unfinished deliveries, for `wakeLanes`. */
+export function lanesWithOpenDeliveries(sql: Connection): Write {
+  return sql`select distinct 'destination' as kind, lane as key from swarmlord.deliveries where finished_at is null`;
+}

@@ -1,0 +1,126 @@
+import { sql as ddl } from "drizzle-orm";
+import { index, json, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
+import { now, sequence, swarmlord } from "../../platform/db/columns.js";
+import type { Connection, Write } from "../../platform/db/index.js";
+import { toJson } from "../../platform/db/index.js";
+import type { StoredFile } from "../../platform/db/stored-file.js";
+import type { ReplyTo, Variables } from "../../plugin/index.js";
+
+export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
+
+export interface StoredRequest {
+  method: string;
+  query: string;
+  headers: Record<string, string>;
+  body: string;
+}
+
+/** What an event of the gateway's own asks for, in place of a rendered prompt. */
+export interface Directive {
+  prompt?: string;
+  /** One long-running tool call, on behalf of another conversation. */
+  job?: {
+    tool: string;
+    input: string;
+    conversationId: string;
+    /** The child whose tool it is. */
+    owner?: { agent: string; revision: number; member?: string };
+  };
+  /** Files that came with the prompt: stored already, or still to be fetched. */
+  attachments?: (StoredFile | { name: string; url: string })[];
+  /** Someone is waiting for the text as it is written. */
+  isWatched?: boolean;
+  /** How many agents, on any gateway, have passed this task on. */
+  depth?: number;
+  /** The caller's own, in place of the agent's. */
+  rateLimit?: RateLimitConfig;
+}
+
+/** The receipt of a verified request, and the event that it held. */
+export const events = swarmlord.table(
+  "events",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    agent: text(),
+    provider: text().notNull(),
+    connection: text(),
+    name: text().notNull(),
+    status: text({ enum: EVENT_STATUSES }).notNull(),
+    reason: text().notNull(),
+    sender: text(),
+    summary: text(),
+    request: json().$type<StoredRequest>(),
+    variables: json().$type<Variables>(),
+    replyTo: json().$type<ReplyTo>(),
+    directive: json().$type<Directive>(),
+    runId: text(),
+    receivedAt: now(),
+  },
+  (table) => [
+    index().on(table.seq),
+    index().on(table.agent, table.seq),
+    index().using("brin", table.receivedAt),
+    index("events_refused").on(table.status, table.seq).where(ddl`status <> 'accepted'`),
+    index("events_words").using(
+      "gin",
+      ddl`to_tsvector('simple', coalesce(summary, '') || ' ' || coalesce(sender, ''))`,
+    ),
+  ],
+);
+
+export type StoredEvent = typeof events.$inferSelect;
+
+/** What every receipt says of its request. Its text has been scrubbed. */
+interface Receipt {
+  id: string;
+  agent?: string;
+  provider: string;
+  connection?: string;
+  name: string;
+  sender?: string;
+  summary?: string;
+  request?: StoredRequest;
+}
+
+const SUMMARY_LENGTH = 200;
+const ACCEPTED = "It was stored and queued for the agent.";
+export const DUPLICATE = "Another copy of it had already been accepted.";
+
+function shorten(text: string | undefined): string | undefined {
+  return text?.slice(0, SUMMARY_LENGTH).replace(/\s+/g, " ");
+}
+
+/** `verdict` names a row whose `first_run_id` is the run of an earlier copy, or null if this is the first. */
+export function insertEvent(
+  sql: Connection,
+  event: Receipt & { runId: string; variables: Variables; replyTo?: ReplyTo; directive?: Directive },
+  verdict: Fragment,
+): Write {
+  return sql`
+    insert into swarmlord.events
+      (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id, status, reason)
+    select ${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
+      ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${toJson(event.request)}::json, ${toJson(event.variables)}::json,
+      ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, coalesce(first_run_id, ${event.runId}),
+      case when first_run_id is null then 'accepted' else 'duplicate' end,
+      case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
+    from ${verdict}`;
+}
+
+export function insertIgnoredEvent(sql: Connection, event: Receipt, reason: string): Write {
+  return sql`
+    insert into swarmlord.events (id, agent, provider, connection, name, sender, summary, request, status, reason)
+    values (${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
+      ${event.sender ?? null}, ${shorten(event.summary) ?? null}, ${toJson(event.request)}, 'ignored', ${reason})`;
+}
+
+export async function findEvent(sql: Sql, id: string): Promise<StoredEvent | undefined> {
+  return (await sql<StoredEvent[]>`select * from swarmlord.events where id = ${id}`)[0];
+}
+
+export function deleteEvents(sql: Connection, ids: Fragment): Write {
+  return sql`delete from swarmlord.events where id in (${ids})`;
+}

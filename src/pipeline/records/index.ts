@@ -1,0 +1,14 @@
+// The pipeline's tables. Each is defined in the file that owns it, and only that file writes to it. The stages meet
+// here: one stage leaves a row and wakes a lane, and another finds it, so they need not call each other.
+export { alerts } from "./alerts.js";
+export { approvals } from "./approvals.js";
+export { conversations } from "./conversations.js";
+export { dedupeKeys } from "./dedupe-keys.js";
+export { deliveries } from "./deliveries.js";
+export { events } from "./events.js";
+export { mutes } from "./mutes.js";
+export { rateMarks } from "./rate-marks.js";
+export { runs } from "./runs.js";
+export { state } from "./state.js";
+export { steps } from "./steps.js";
+export { workspaceFiles } from "./workspace-files.js";

@@ -1,0 +1,114 @@
+// What the stages need to know about runs and the events that they answer.
+
+import type { Sql } from "postgres";
+import type { EarlierRun } from "../../agent/messages.js";
+import type { Connection, Query, Write } from "../../platform/db/index.js";
+import { fromNow } from "../../platform/db/index.js";
+import type { ReplyTo, Variables } from "../../plugin/index.js";
+import type { Channel } from "./channel.js";
+import type { Directive, StoredEvent } from "./events.js";
+import type { Run } from "./runs.js";
+
+/** An unfinished run, with its agent as that is deployed now. */
+export interface OpenRun
+  extends Pick<
+    Run,
+    "id" | "agent" | "status" | "revision" | "workedMs" | "crashes" | "cancelRequested" | "protocol"
+  > {
+  ageMs: number;
+  /** Null when the agent has been removed. */
+  deployedRevision: number | null;
+  paused: boolean | null;
+}
+
+/** The event of a run, with what is needed to answer it. */
+export interface RunEvent extends Channel {
+  id: string;
+  sender: string;
+  variables: Variables;
+  replyTo: ReplyTo | null;
+  directive: Directive | null;
+}
+
+/** Also the most messages that one merged run takes. */
+const RUNS_READ = 50;
+const RUNS_REMEMBERED = 1000;
+
+/** A conversation's unfinished runs, in arrival order. */
+export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
+  return sql<OpenRun[]>`
+    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, runs.protocol,
+      agents.revision as deployed_revision, agents.paused, extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
+    from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
+    where runs.conversation_id = ${conversationId} and runs.finished_at is null
+    order by runs.seq limit ${RUNS_READ}`;
+}
+
+/** The run's own event, and then those of the runs that were merged into it. */
+export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
+  return sql<RunEvent[]>`
+    select events.id, provider, connection, sender, variables, reply_to, directive
+    from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+    where runs.conversation_id = ${conversationId} and runs.seq >= (select seq from swarmlord.runs where id = ${runId})
+      and ${runId} in (runs.id, runs.merged_into)
+    order by runs.seq`;
+}
+
+/** People's messages that wait for this run to end. */
+export function eventsWaitingBehind(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
+  return sql<RunEvent[]>`
+    select events.id, provider, connection, sender, variables, reply_to, directive
+    from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+    where conversation_id = ${conversationId} and finished_at is null and runs.id <> ${runId} and directive is null
+    order by runs.seq`;
+}
+
+/** What a conversation's ended runs left to be remembered, newest first. */
+export function latestTranscripts(sql: Sql, conversationId: string): Query<EarlierRun> {
+  return sql<EarlierRun[]>`
+    select seq::float8, transcript from swarmlord.runs where conversation_id = ${conversationId} and transcript is not null
+    order by seq desc limit ${RUNS_REMEMBERED}`;
+}
+
+type EventWithRun = StoredEvent & Pick<Run, "agent" | "conversationId" | "holdsSends">;
+
+/** Undefined if the event started no run. */
+export async function eventWithRun(sql: Sql, eventId: string): Promise<EventWithRun | undefined> {
+  const [event] = await sql<EventWithRun[]>`
+    select events.*, conversation_id, holds_sends from swarmlord.events join swarmlord.runs on runs.id = run_id where events.id = ${eventId}`;
+  return event;
+}
+
+/** Counts no further than `limit`, so that a long queue does not make it slow. */
+export async function countOpenRuns(sql: Sql, limit: number): Promise<number> {
+  const [{ count }] = await sql<[{ count: number }]>`
+    select count(*)::int from (select from swarmlord.runs where finished_at is null limit ${limit}) open`;
+  return count;
+}
+
+export async function countRecentRuns(sql: Sql, conversationId: string, withinMs: number): Promise<number> {
+  const [{ count }] = await sql<[{ count: number }]>`
+    select count(*)::int from swarmlord.runs
+    where conversation_id = ${conversationId} and status <> 'merged' and created_at > ${fromNow(sql, -withinMs)}`;
+  return count;
+}
+
+/** The id of one of the agent's unfinished runs whose event came from this provider. */
+export async function openRunFrom(sql: Sql, agent: string, provider: string): Promise<string | undefined> {
+  const [run] = await sql<{ id: string }[]>`
+    select runs.id from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+    where runs.agent = ${agent} and runs.finished_at is null and events.provider = ${provider} limit 1`;
+  return run?.id;
+}
+
+/** The lanes that have unfinished runs, of one agent or of all, for `wakeLanes`. */
+export function lanesWithOpenRuns(sql: Connection, agent?: string): Write {
+  return sql`
+    select distinct 'conversation' as kind, conversation_id as key from swarmlord.runs
+    where finished_at is null ${agent === undefined ? sql`` : sql`and agent = ${agent}`}`;
+}
+
+/** The lane of one run, for `wakeLanes`. */
+export function laneOfRun(sql: Sql, runId: string): Write {
+  return sql`select 'conversation' as kind, conversation_id as key from swarmlord.runs where id = ${runId}`;
+}

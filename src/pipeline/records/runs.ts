@@ -1,0 +1,144 @@
+// The table of runs, and every write to it. run-states.ts says which changes of status there are.
+
+import { sql as ddl } from "drizzle-orm";
+import { boolean, index, integer, json, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import type { Message } from "../../agent/messages.js";
+import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
+import type { Connection, Query, Write } from "../../platform/db/index.js";
+import { toJson } from "../../platform/db/index.js";
+import { RUN_STATUSES, runStates } from "./run-states.js";
+
+export const runs = swarmlord.table(
+  "runs",
+  {
+    id: text().primaryKey(),
+    seq: sequence(),
+    agent: text().notNull(),
+    conversationId: text().notNull(),
+    eventId: text().notNull(),
+    /** Fixed when the run starts. */
+    revision: integer(),
+    status: text({ enum: RUN_STATUSES }).notNull().default("queued"),
+    mergedInto: text(),
+    cancelRequested: boolean().notNull().default(false),
+    /** A test of a deployed agent: its sends are recorded and not made. */
+    holdsSends: boolean().notNull().default(false),
+    /** For a task that came over a protocol between agents: which one, and who may see it. */
+    protocol: text(),
+    caller: text(),
+    /** How often in a row a worker died on this run without journaling anything. */
+    crashes: integer().notNull().default(0),
+    workedMs: integer().notNull().default(0),
+    inputTokens: integer().notNull().default(0),
+    outputTokens: integer().notNull().default(0),
+    result: text(),
+    error: text(),
+    warnings: json().$type<string[]>().notNull().default([]),
+    /** What later runs of the conversation remember of this one. */
+    transcript: json().$type<unknown[]>(),
+    createdAt: now(),
+    startedAt: moment(),
+    finishedAt: moment(),
+  },
+  (table) => [
+    index().on(table.seq),
+    index().on(table.agent, table.seq),
+    index().on(table.conversationId, table.seq),
+    index().using("brin", table.createdAt),
+    index("runs_by_caller").on(table.caller, table.seq).where(ddl`caller is not null`),
+    index("runs_failed").on(table.seq).where(ddl`status in ('failed', 'timed_out')`),
+    index("runs_open").on(table.conversationId, table.seq).where(ddl`finished_at is null`),
+  ],
+);
+
+export type Run = typeof runs.$inferSelect;
+
+/** Queues a run in the conversation that `conversation` names a row of, and gives its `conversation_id`. */
+export function insertRun(
+  sql: Connection,
+  run: Pick<Run, "id" | "agent" | "eventId" | "holdsSends" | "protocol" | "caller">,
+  conversation: Fragment,
+): Write {
+  return sql`
+    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller)
+    select ${run.id}, ${run.agent}, id, ${run.eventId}, ${run.holdsSends}, ${run.protocol}, ${run.caller} from ${conversation}
+    returning conversation_id`;
+}
+
+export type ClaimedRun = Pick<Run, "crashes" | "cancelRequested" | "holdsSends">;
+
+/** Finding the run still `running` counts as a crash. */
+export function markClaimed(sql: Sql, id: string, revision: number): Query<ClaimedRun> {
+  return sql<ClaimedRun[]>`
+    update swarmlord.runs set crashes = crashes + (status = 'running')::int, status = ${runStates.statusAfter(sql, "claim")},
+      revision = ${revision}, started_at = coalesce(started_at, now())
+    where id = ${id} returning crashes, cancel_requested, holds_sends`;
+}
+
+export function mergeRuns(sql: Sql, ids: string[], into: string): Write {
+  return sql`
+    update swarmlord.runs set status = ${runStates.statusAfter(sql, "merge")}, merged_into = ${into}, finished_at = now()
+    where id = any(${ids}::text[])`;
+}
+
+/** Leaves a run unfinished, for whichever worker is next in its conversation. */
+export function putRunDown(sql: Sql, id: string, move: "awaitSends" | "awaitApproval" | "handOver"): Write {
+  return sql`update swarmlord.runs set status = ${runStates.statusAfter(sql, move)} where id = ${id}`;
+}
+
+/** Adds to the run's totals. Progress also shows that the run is not what crashed its earlier workers. */
+export function countProgress(
+  sql: Sql,
+  id: string,
+  ms: number,
+  tokens: { input: number; output: number },
+): Write {
+  return sql`
+    update swarmlord.runs set crashes = 0, worked_ms = worked_ms + ${ms},
+      input_tokens = input_tokens + ${tokens.input}, output_tokens = output_tokens + ${tokens.output}
+    where id = ${id}`;
+}
+
+const ENDING_MOVES = {
+  completed: "complete",
+  failed: "fail",
+  timed_out: "timeOut",
+  cancelled: "cancel",
+} as const;
+
+export interface Ending {
+  status: keyof typeof ENDING_MOVES;
+  result?: string;
+  error?: string;
+  warnings?: string[];
+  transcript?: Message[];
+}
+
+export function endRun(
+  sql: Sql,
+  id: string,
+  { status, result, error, warnings = [], transcript }: Ending,
+): Write {
+  return sql`
+    update swarmlord.runs set status = ${runStates.statusAfter(sql, ENDING_MOVES[status])}, result = ${result ?? null},
+      error = ${error ?? null}, warnings = ${toJson(warnings)}, transcript = ${toJson(transcript)}, finished_at = now()
+    where id = ${id}`;
+}
+
+/** Gives the lane of the run, for `wakeLanes`, unless the run has ended. */
+export function flagCancelled(sql: Sql, id: string): Write {
+  return sql`
+    update swarmlord.runs set cancel_requested = true where id = ${id} and finished_at is null
+    returning 'conversation' as kind, conversation_id as key`;
+}
+
+/** Keeps the run from ending until this transaction has. */
+export function lockRun(sql: Connection, id: string): Write {
+  return sql`select from swarmlord.runs where id = ${id} for update`;
+}
+
+/** Gives the `id` of each. */
+export function deleteRuns(sql: Connection, ids: Fragment): Write {
+  return sql`delete from swarmlord.runs where id in (${ids}) returning id`;
+}

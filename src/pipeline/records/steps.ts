@@ -1,0 +1,32 @@
+import { json, primaryKey, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { now, sequence, swarmlord } from "../../platform/db/columns.js";
+import type { Connection, Query, Write } from "../../platform/db/index.js";
+import { toJson } from "../../platform/db/index.js";
+
+/** The journal: each finished step of a run, under a key that a replay arrives at again. */
+export const steps = swarmlord.table(
+  "steps",
+  { runId: text().notNull(), key: text().notNull(), seq: sequence(), value: json().notNull(), at: now() },
+  (table) => [primaryKey({ columns: [table.runId, table.key] })],
+);
+
+export type Step = Pick<typeof steps.$inferSelect, "key" | "value">;
+
+export function stepsOf(sql: Sql, runId: string): Query<Step> {
+  return sql<Step[]>`select key, value from swarmlord.steps where run_id = ${runId}`;
+}
+
+/** A second step under the same key fails its commit. */
+export function insertStep(sql: Sql, runId: string, key: string, value: unknown): Write {
+  return sql`insert into swarmlord.steps (run_id, key, value) values (${runId}, ${key}, ${toJson(value)})`;
+}
+
+/** For a step that may be written twice, where the first stays. */
+export function insertStepOnce(sql: Sql, runId: string, key: string, value: unknown): Write {
+  return sql`${insertStep(sql, runId, key, value)} on conflict do nothing`;
+}
+
+export function deleteSteps(sql: Connection, runIds: Fragment): Write {
+  return sql`delete from swarmlord.steps where run_id in (${runIds})`;
+}

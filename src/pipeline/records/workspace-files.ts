@@ -1,0 +1,51 @@
+import { primaryKey, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { swarmlord } from "../../platform/db/columns.js";
+import type { Connection, Query, Write } from "../../platform/db/index.js";
+
+/** A workspace's changes over its seed. A null hash is a deleted file. */
+export const workspaceFiles = swarmlord.table(
+  "workspace_files",
+  { owner: text().notNull(), path: text().notNull(), hash: text() },
+  (table) => [primaryKey({ columns: [table.owner, table.path] })],
+);
+
+/** A file as one layer has it. A null hash hides the file of the layers below. */
+interface LayeredFile {
+  path: string;
+  hash: string | null;
+  size: number;
+}
+
+/** The files of the seed and then of each owner in turn, so that a later row overrides an earlier one. */
+export function layeredFiles(sql: Sql, seed: Record<string, string>, owners: string[]): Query<LayeredFile> {
+  return sql<LayeredFile[]>`
+    select path, files.hash, length(content) as size from (
+      select *, 0 as layer from unnest(${Object.keys(seed)}::text[], ${Object.values(seed)}::text[]) as seed (path, hash)
+      union all
+      select path, hash, array_position(${owners}::text[], owner) from swarmlord.workspace_files where owner = any(${owners}::text[])
+    ) files left join swarmlord.blobs on blobs.hash = files.hash order by layer, path`;
+}
+
+export function putWorkspaceFile(sql: Sql, { owner, path, hash }: typeof workspaceFiles.$inferSelect): Write {
+  return sql`
+    insert into swarmlord.workspace_files (owner, path, hash) values (${owner}, ${path}, ${hash})
+    on conflict (owner, path) do update set hash = excluded.hash`;
+}
+
+/** Ends a run's own changes to persist/. With `keep` they become the keeper's, file by file. */
+export function endRunFiles(
+  sql: Sql,
+  { runId, keeper }: { runId: string; keeper: string },
+  keep: boolean,
+): Write {
+  return sql`
+    with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash)
+    insert into swarmlord.workspace_files (owner, path, hash) select ${keeper}, path, hash from changed where ${keep} order by path
+    on conflict (owner, path) do update set hash = excluded.hash`;
+}
+
+/** `whose` is a condition on `owner`. */
+export function deleteWorkspaceFiles(sql: Connection, whose: Fragment): Write {
+  return sql`delete from swarmlord.workspace_files where ${whose}`;
+}
