@@ -4,7 +4,7 @@ import { askModel } from "../pipeline/runs/ask-model.js";
 import { streamDraft, streamsAnswer, withdrawDraft } from "../pipeline/runs/draft.js";
 import { callTool } from "../pipeline/runs/tool-calls.js";
 import { nameOf } from "../platform/config/members.js";
-import { publishText } from "../platform/node/live-text.js";
+import { onFirstUse } from "../platform/node/on-first-use.js";
 import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { type Answer, runLoop } from "./loop.js";
@@ -14,7 +14,7 @@ import { systemPrompt } from "./prompt/index.js";
 import { recall } from "./prompt/memory.js";
 import { contextFor } from "./prompt/passages.js";
 import type { AgentType, Task } from "./task.js";
-import { findChild, onFirstUse, toolsOf } from "./teams/tools.js";
+import { findChild, toolsOf } from "./teams/tools.js";
 
 /** Members of a team share the run's limit, so that a loop of loops cannot multiply it. */
 function countTurn({ team, services }: ActiveRun): void {
@@ -30,7 +30,7 @@ function audienceOf(run: ActiveRun, { isFinal }: Task): ReturnType<typeof stream
   if (!isFinal) return [];
   return [
     ...(streamsAnswer({ ...run, revision: run.team.root }) ? [streamDraft(run)] : []),
-    ...(run.cause.directive?.isWatched ? [publishText(run.services, run.id)] : []),
+    ...(run.cause.directive?.isWatched ? [run.services.liveText.publish(run.id)] : []),
   ];
 }
 

@@ -3,28 +3,28 @@ import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";
 import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { anyStoreExists } from "../platform/search/stores.js";
-import { deleteExpired } from "../server/admin/retention.js";
-import { workOnConversation } from "./conversations/index.js";
+import type { OnStop } from "../server/open-services.js";
+import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
-import { listenForCancels } from "./runs/cancel.js";
 import { workOnSchedule } from "./schedules/index.js";
 
 /** Returns the way to drain them. */
 export async function startWorkers(
   services: Services,
   databaseUrl: string,
+  onStop: OnStop,
 ): Promise<(graceOver: Promise<void>) => Promise<void>> {
-  const { sql, settings, activity, lanes, catalog, onStop } = services;
+  const { sql, settings, activity, lanes, catalog } = services;
   const { concurrency, timing } = settings;
   const beat = { intervalMs: timing.heartbeat, timeoutMs: timing.nodeTimeout, onError: activity.reportError };
   onStop(watchForStalledWriters({ sql: services.adminSql, ...beat }));
   onStop(await startHeartbeat({ sql, nodeId: lanes.nodeId, tokens: () => lanes.tokens, ...beat }));
-  await listenForCancels(services);
+  await services.inHand.listen(sql);
   await Promise.all([
     lanes.start(databaseUrl, {
       kind: "conversation",
       concurrency,
-      work: (lease) => workOnConversation(services, lease),
+      work: conversationWorker(services),
     }),
     // Sends have slots of their own, so that slow models never hold up a finished answer.
     lanes.start(databaseUrl, {
@@ -70,21 +70,4 @@ export async function startWorkers(
     ]);
     await lanes.drain("destination", graceOver);
   };
-}
-
-const RETENTION_EVERY_MS = 3_600_000;
-
-export function startRetention({ adminSql, settings, activity, onStop }: Services): void {
-  const stopped = new AbortController();
-  const sweep = (): Promise<void> =>
-    deleteExpired(adminSql, settings.retention, stopped.signal).catch(activity.reportError);
-  let sweeping = sweep();
-  const timer = setInterval(() => {
-    sweeping = sweeping.then(sweep);
-  }, RETENTION_EVERY_MS);
-  onStop(async () => {
-    stopped.abort();
-    clearInterval(timer);
-    await sweeping;
-  });
 }

@@ -3,14 +3,9 @@ import type { Duplex } from "node:stream";
 import { Hono } from "hono";
 import { protocolsOf } from "../pipeline/runs/protocols.js";
 import type { Services } from "../platform/node/index.js";
-import { perNode } from "../platform/node/per-node.js";
+import { onFirstUse } from "../platform/node/on-first-use.js";
 import { InputError } from "../plugin/index.js";
 import type { SocketProtocol } from "./sockets.js";
-
-// A2A and ROAR are each loaded when they are first used.
-
-const a2aRoutesOf = perNode(async (services) => (await import("./a2a/server.js")).createRoutes(services));
-const roarRoutesOf = perNode(async (services) => (await import("./roar/server.js")).createRoutes(services));
 
 function speaksRoar({ catalog, settings }: Services): boolean {
   return settings.roar.directory || catalog.agents.some(({ current }) => current?.config.roar?.enabled);
@@ -23,13 +18,15 @@ export function registerProtocols(services: Services): void {
 }
 
 export function protocolRoutes(services: Services): Hono {
+  const a2aRoutes = onFirstUse(async () => (await import("./a2a/server.js")).createRoutes(services));
+  const roarRoutes = onFirstUse(async () => (await import("./roar/server.js")).createRoutes(services));
   const app = new Hono();
   for (const path of ["/agents/*", "/v1/agents/*", "/.well-known/*", "/rpc"])
-    app.all(path, async (c) => (await a2aRoutesOf(services)).fetch(c.req.raw));
+    app.all(path, async (c) => (await a2aRoutes()).fetch(c.req.raw));
   return app.all("/roar/*", async (c) => {
     if (!speaksRoar(services))
       throw new InputError('No agent here speaks ROAR. Give one a "roar" block.', 404);
-    return (await roarRoutesOf(services)).fetch(c.req.raw);
+    return (await roarRoutes()).fetch(c.req.raw);
   });
 }
 

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import { WebSocketServer } from "ws";
-import { credentialIn, identify } from "../platform/access/index.js";
+import { credentialIn } from "../platform/access/index.js";
 import { parseJson, valueAt } from "../platform/net/parse-json.js";
 import { asInputError } from "../platform/node/faults.js";
 import type { Services } from "../platform/node/index.js";
@@ -48,7 +48,7 @@ export function serveSocket(
         if (valueAt(frame, "type") !== "auth")
           return protocol.take({ text, token, send, signal: closed.signal });
         token = String(valueAt(frame, "token"));
-        await identify(services, token);
+        await services.callers.identify(token);
         await send({ type: "auth_ok" });
       };
       const refuse = async (thrown: unknown): Promise<void> => {

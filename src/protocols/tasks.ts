@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { accept, requireAccepted } from "../pipeline/ingress/accept.js";
+import { requireAccepted } from "../pipeline/ingress/accept.js";
 import { decideApproval } from "../pipeline/records/approvals.js";
 import type { Directive } from "../pipeline/records/events.js";
 import type { Stored } from "../pipeline/records/intake.js";
@@ -9,7 +9,6 @@ import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { MAX_DEPTH } from "../platform/config/check-team.js";
 import { newId } from "../platform/db/ids.js";
 import type { Services } from "../platform/node/index.js";
-import { liveTextOf } from "../platform/node/live-text.js";
 import { InputError, type Variables } from "../plugin/index.js";
 import { mayApprove } from "./access.js";
 
@@ -48,9 +47,8 @@ export async function startTask(services: Services, task: NewTask): Promise<Stor
   const depth = Math.max(0, Number(task.depth) || 0);
   if (depth > MAX_DEPTH)
     throw new InputError(`The task has been passed on more than the limit of ${MAX_DEPTH} times.`);
-  if (isWatched) await liveTextOf(services);
-  const accepted = await accept(
-    services,
+  if (isWatched) await services.liveText.listen();
+  const accepted = await services.accept(
     { provider: protocol, scope: `${protocol}/${agent}/${sender}` },
     agent,
     {

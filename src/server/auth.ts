@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
-import { ANONYMOUS, type Caller, credentialIn, identify, OPERATOR } from "../platform/access/index.js";
+import { ANONYMOUS, type Caller, credentialIn, OPERATOR } from "../platform/access/index.js";
 import { Tickets } from "../platform/access/tickets.js";
 import { digest } from "../platform/db/ids.js";
 import type { Services } from "../platform/node/index.js";
@@ -48,7 +48,7 @@ function requireOwnOrigin({ publicUrl }: Services, c: Context): void {
 async function callerOf(services: Services, c: Context): Promise<Caller> {
   const token = credentialIn(c.req.raw.headers);
   const session = getCookie(c, cookieName(services));
-  if (token !== undefined || !session) return identify(services, token);
+  if (token !== undefined || !session) return services.callers.identify(token);
   if (!(await ticketsFor(services, "session").find(session))) return ANONYMOUS;
   if (!["GET", "HEAD"].includes(c.req.method)) requireOwnOrigin(services, c);
   return OPERATOR;
@@ -101,7 +101,7 @@ export function sessionRoutes(services: Services): Hono {
       return c.redirect("/");
     })
     .post("/session", async (c) => {
-      if (!(await identify(services, credentialIn(c.req.raw.headers))).isAdmin)
+      if (!(await services.callers.identify(credentialIn(c.req.raw.headers))).isAdmin)
         throw new InputError("That is not the admin token.", 401);
       await begin(c);
       return c.body(null, 204);

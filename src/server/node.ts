@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
-import { startRetention, startWorkers } from "../pipeline/index.js";
+import { startWorkers } from "../pipeline/index.js";
 import { startWatchers } from "../pipeline/ingress/watchers.js";
 import type { Services } from "../platform/node/index.js";
 import { registerProtocols, startProtocols } from "../protocols/index.js";
+import { startRetention } from "./admin/retention.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
@@ -44,11 +45,11 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     const { services, databaseUrl } = await openServices(wiring, listener.url, onStop);
     const metrics = await startMetrics(services);
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
-      await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT);
-    startRetention(services);
+      await startTracing(services.activity, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
+    startRetention(services, onStop);
     registerProtocols(services);
     stopsFirst.push(...(await startProtocols(services, listener.server)));
-    drain = await startWorkers(services, databaseUrl);
+    drain = await startWorkers(services, databaseUrl, onStop);
     app = createApp(services, metrics);
     stopsFirst.push(startWatchers(services));
     let stopped: Promise<void> | undefined;

@@ -1,6 +1,14 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
+import { embed } from "../agent/models/embed.js";
 import { MODEL_KEYS } from "../agent/models/index.js";
 import type { Tool } from "../api-types/own-code.js";
+import { HeldBack, pluginTransports } from "../pipeline/delivery/transports.js";
+import { createAccept } from "../pipeline/ingress/accept.js";
+import { Limiter } from "../pipeline/limits/index.js";
+import type { Accept } from "../pipeline/records/intake.js";
+import { RunsInHand } from "../pipeline/runs/cancel.js";
+import { Callers } from "../platform/access/index.js";
+import { SignedLinks } from "../platform/access/signed-links.js";
 import { Catalog } from "../platform/catalog/index.js";
 import type { Environment } from "../platform/config/environment.js";
 import type { Settings } from "../platform/config/settings.js";
@@ -8,13 +16,21 @@ import { startEmbeddedPostgres } from "../platform/db/embedded/index.js";
 import { newId } from "../platform/db/ids.js";
 import { openDatabase } from "../platform/db/index.js";
 import { migrateDatabase } from "../platform/db/migrate.js";
+import { outsideSources } from "../platform/documents/outside-sources.js";
+import { providerContexts } from "../platform/net/index.js";
+import type { Web } from "../platform/net/web.js";
+import { fileNameIn, guardedWeb } from "../platform/net/web.js";
 import { Activity, type Happening } from "../platform/node/activity.js";
 import type { Recordings, Services } from "../platform/node/index.js";
+import { LiveText } from "../platform/node/live-text.js";
 import { Lanes } from "../platform/queue/index.js";
+import type { EmbedderFor } from "../platform/search/embedder.js";
+import { createSearch } from "../platform/search/index.js";
 import { Secrets } from "../platform/secrets/index.js";
 import { Scrubber } from "../platform/secrets/scrubber.js";
 import { Vault } from "../platform/secrets/vault.js";
 import type { Plugin } from "../plugin/index.js";
+import { httpTransport } from "../plugin/index.js";
 
 export interface Wiring {
   env: Environment;
@@ -72,23 +88,56 @@ export async function openServices(
 
   const lanes = new Lanes(database.sql, newId("node"), activity.reportError);
   const publicUrl = settings.publicUrl ?? ownUrl;
-  return {
-    services: {
-      ...database,
-      settings,
-      publicUrl,
-      secrets,
-      vault: new Vault(database.sql, settings.secretKey),
-      scrubber,
-      catalog,
-      activity,
-      lanes,
-      standInModel,
-      instructions,
-      now,
-      onStop,
-      recordings: wiring.recordings,
+  const { recordings } = wiring;
+  const web: Web = recordings
+    ? {
+        download: async (url) => ({
+          name: fileNameIn(url),
+          mediaType: "text/plain",
+          bytes: Buffer.from(recordings.download(url)),
+        }),
+        checkUrl: async () => {},
+      }
+    : guardedWeb(settings);
+  const embedderFor: EmbedderFor = ({ embedder: name }) =>
+    name && !recordings
+      ? { name, embed: (texts, signal) => embed(services, name, texts, signal) }
+      : undefined;
+  const transports = pluginTransports(catalog);
+  const heldPosts = { ...httpTransport, stage: () => Promise.reject(new HeldBack()) };
+  let accept: Accept | undefined;
+  const services: Services = {
+    ...database,
+    settings,
+    publicUrl,
+    secrets,
+    scrubber,
+    catalog,
+    activity,
+    lanes,
+    standInModel,
+    instructions,
+    now,
+    onStop,
+    recordings,
+    web,
+    embedderFor,
+    vault: new Vault(database.sql, settings.secretKey),
+    callers: new Callers(database.orm, settings),
+    links: new SignedLinks(settings.secretKey, publicUrl),
+    liveText: new LiveText(database.sql, scrubber),
+    providerContext: providerContexts(secrets, settings.allowedPrivateHosts, web),
+    search: createSearch({ sql: database.adminSql, scrubber, embedderFor }),
+    readSource: recordings ? async function* () {} : outsideSources(secrets, settings),
+    accept: (...event) => {
+      accept ??= createAccept(services);
+      return accept(...event);
     },
-    databaseUrl,
+    limiter: new Limiter(now),
+    inHand: new RunsInHand(),
+    transportFor: (provider) =>
+      recordings && transports(provider) === httpTransport ? heldPosts : transports(provider),
+    roarKeys: new Map(),
   };
+  return { services, databaseUrl };
 }

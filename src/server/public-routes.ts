@@ -2,7 +2,6 @@ import { Hono } from "hono";
 import { receiveReport } from "../pipeline/ingress/delivery-reports.js";
 import { endpointAtPath } from "../pipeline/ingress/endpoint.js";
 import { receive } from "../pipeline/ingress/index.js";
-import { requireToken } from "../platform/access/signed-links.js";
 import { readBlob } from "../platform/db/blobs.js";
 import type { Services } from "../platform/node/index.js";
 
@@ -16,7 +15,7 @@ export function publicRoutes(services: Services): Hono {
       return c.body(null, 204);
     })
     .get("/files/:token/:name", async (c) => {
-      const [hash = "", mediaType = ""] = requireToken(services, "file", c.req.param("token"));
+      const [hash = "", mediaType = ""] = services.links.open("file", c.req.param("token"));
       // A model wrote this file, and it must not run as a page of this origin.
       const headers = {
         "content-type": mediaType,

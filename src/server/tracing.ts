@@ -1,10 +1,11 @@
 import { createHash, randomBytes } from "node:crypto";
-import type { Services } from "../platform/node/index.js";
+import type { Activity } from "../platform/node/activity.js";
+import type { OnStop } from "./open-services.js";
 
 const FAULTS = ["undelivered", "retrying"];
 
 /** Exports a span for each stage of a run. The trace's id comes from the run's, so all nodes write to one trace. */
-export async function startTracing({ activity, onStop }: Services, endpoint: string): Promise<void> {
+export async function startTracing(activity: Activity, endpoint: string, onStop: OnStop): Promise<void> {
   const [
     { SpanStatusCode },
     { BasicTracerProvider, BatchSpanProcessor },

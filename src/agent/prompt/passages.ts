@@ -2,7 +2,6 @@ import type { Revision } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { storesOpenTo } from "../../platform/config/search-schema.js";
 import type { Services } from "../../platform/node/index.js";
-import { searchStores } from "../../platform/search/index.js";
 
 /** Tells the model which stores it has. */
 export function storesNote(config: AgentConfig): string | undefined {
@@ -26,12 +25,7 @@ export async function contextFor(
 ): Promise<string> {
   if (storesOpenTo(config).length === 0) return "";
   const { includeContextLimit, includeContextMaxLength: length } = config.prompt;
-  const { results, notes } = await searchStores(
-    services,
-    config,
-    { query, limit: includeContextLimit },
-    signal,
-  );
+  const { results, notes } = await services.search(config, { query, limit: includeContextLimit }, signal);
   for (const note of notes) warnings.add(note);
   const passages = results.map(({ store, source, place, url, text }) => {
     const where = [source, place, url].filter(Boolean).join(", ");

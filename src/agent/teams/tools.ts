@@ -3,6 +3,7 @@ import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import { transferTool } from "../../platform/config/team-schema.js";
 import { isOffered } from "../../platform/config/tool-selection.js";
+import { onFirstUse } from "../../platform/node/on-first-use.js";
 import type { RunChild, Task } from "../task.js";
 import { toolsFor } from "../tools/index.js";
 import { type AgentTool, builtIn } from "../tools/tool.js";
@@ -11,12 +12,6 @@ const NO_INPUT = z.object({});
 const REQUEST = z.object({
   request: z.string().min(1).describe("The whole task. It sees nothing of this conversation."),
 });
-
-/** A resumed run may need none of what is slow to get. */
-export function onFirstUse<T>(load: () => Promise<T>): () => Promise<T> {
-  let loaded: Promise<T> | undefined;
-  return () => (loaded ??= load());
-}
 
 /** A child as it is now: defined inline, or else deployed. */
 export function findChild({ revision, services }: ActiveRun, name: string): AgentDefinition | undefined {

@@ -1,7 +1,6 @@
 import { channelFor } from "../../pipeline/delivery/outputs.js";
 import { storesOpenTo } from "../../platform/config/search-schema.js";
 import { type BuiltInName, isOffered, offeredPluginTools } from "../../platform/config/tool-selection.js";
-import { providerContext } from "../../platform/net/index.js";
 import { messageOf, type Plugin, type PluginTool } from "../../plugin/index.js";
 import { controlTools } from "./builtin/control.js";
 import { fileTools } from "./builtin/files.js";
@@ -41,7 +40,7 @@ function fromPlugin(plugin: Plugin, tool: PluginTool): AgentTool {
       );
       const readFile = workspace.read.bind(workspace);
       const context = {
-        ...providerContext(services, channel.connection, { signal }),
+        ...services.providerContext(channel.connection, { signal }),
         target,
         allowTo,
         readFile,

@@ -4,7 +4,7 @@ import type { Answer } from "../../agent/loop.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
+import type { LaneOptions } from "../../platform/queue/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { Slots } from "../../platform/queue/slots.js";
@@ -14,7 +14,7 @@ import type { OpenRun } from "../records/run-reads.js";
 import { openRuns } from "../records/run-reads.js";
 import { putRunDown } from "../records/runs.js";
 import { type ActiveRun, Parked } from "../runs/active-run.js";
-import { cancellable, cancellation } from "../runs/cancel.js";
+import { cancellation } from "../runs/cancel.js";
 import { claimRun } from "../runs/claim.js";
 import { completeRun, endUnstarted, failRun } from "../runs/finish.js";
 import { showWorking } from "../runs/indicator.js";
@@ -26,11 +26,11 @@ const LONGEST_DEBOUNCE = 10;
 const SUSPECT_CRASHES = 2;
 const SUSPECT_TURN_MS = 5000;
 
-const suspectsOf = perNode(() => new Slots(1));
-
-/** Runs that were in hand at several crashes start one at a time, so that the innocent are not given up too. */
-async function takeSuspectsTurn(services: Services): Promise<() => void> {
-  const slots = suspectsOf(services);
+/**
+ * A run that was in hand at several crashes may be their cause. Such runs start one at a time, so that the next crash
+ * counts against the guilty one alone. Returns the way to end this one's turn.
+ */
+async function takeSuspectsTurn(slots: Slots): Promise<() => void> {
   await slots.take();
   let isOver = false;
   const end = (): void => {
@@ -80,7 +80,7 @@ async function execute(run: ActiveRun, workedMs: number, parent: AbortSignal): P
 }
 
 /** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
-export async function workOnConversation(services: Services, lease: Lease): Promise<boolean> {
+async function workOnConversation(services: Services, suspects: Slots, lease: Lease): Promise<boolean> {
   const queue = await lease.read(openRuns(services.sql, lease.key));
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
@@ -105,28 +105,35 @@ export async function workOnConversation(services: Services, lease: Lease): Prom
 
   // Each task of a protocol has a caller that waits for an answer of its own.
   const merged = isNew && !next.protocol && (debounce || onBusy === "merge") ? behind : [];
-  const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(services) : undefined;
-  const hasEnded = await cancellable(services, next.id, lease.signal, async (signal) => {
-    const { run, crashes, cancelRequested } = await claimRun(services, lease, next, revision, merged);
-    run.isLastInLane = behind.length === 0;
-    if (cancelRequested || crashes >= MAX_CRASHES) {
-      const givenUp = new RunFailure(
-        `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
-      );
-      await failRun(run, cancelRequested ? cancellation() : givenUp);
-      return true;
-    }
-    if (next.status === "queued" || next.status === "running") {
-      const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${isNew ? "" : " (resumed)"}`;
-      services.activity.report({
-        stage: "running",
-        detail,
-        agent: run.agent,
-        runId: run.id,
-        eventId: run.cause.id,
-      });
-    }
-    return execute(run, next.workedMs, signal).finally(showWorking(run));
-  }).finally(endTurn);
+  const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects) : undefined;
+  const hasEnded = await services.inHand
+    .holdRun(next.id, lease.signal, async (signal) => {
+      const { run, crashes, cancelRequested } = await claimRun(services, lease, next, revision, merged);
+      run.isLastInLane = behind.length === 0;
+      if (cancelRequested || crashes >= MAX_CRASHES) {
+        const givenUp = new RunFailure(
+          `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
+        );
+        await failRun(run, cancelRequested ? cancellation() : givenUp);
+        return true;
+      }
+      if (next.status === "queued" || next.status === "running") {
+        const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${isNew ? "" : " (resumed)"}`;
+        services.activity.report({
+          stage: "running",
+          detail,
+          agent: run.agent,
+          runId: run.id,
+          eventId: run.cause.id,
+        });
+      }
+      return execute(run, next.workedMs, signal).finally(showWorking(run));
+    })
+    .finally(endTurn);
   return hasEnded && behind.length > 0;
+}
+
+export function conversationWorker(services: Services): LaneOptions["work"] {
+  const suspects = new Slots(1);
+  return (lease) => workOnConversation(services, suspects, lease);
 }

@@ -1,13 +1,11 @@
-import { fileUrl, reportUrl } from "../../platform/access/signed-links.js";
 import { readFile } from "../../platform/db/blobs.js";
 import { withDeadline } from "../../platform/net/deadline.js";
-import { networkError, providerContext } from "../../platform/net/index.js";
 import { tooLate } from "../../platform/net/lean-fetch.js";
+import { networkError } from "../../platform/net/network-error.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import {
-  httpTransport,
   messageOf,
   ProviderError,
   type Receipt,
@@ -17,8 +15,8 @@ import {
 import type { Delivery } from "../records/deliveries.js";
 import { markSending } from "../records/deliveries.js";
 import { knownReceiptIds } from "../records/delivery-reads.js";
-import { NOTIFICATION } from "./outbox.js";
 import { resolveConfig } from "./output-config.js";
+import { HeldBack } from "./transports.js";
 
 /** What one attempt, or one question to the provider, came to. */
 export type Outcome = FinalOutcome | OpenOutcome;
@@ -40,11 +38,9 @@ const SETTLING_DEADLINES = 1.2;
 
 export const WITHDRAWN: Outcome = { next: "withdrawn", note: "It was not the answer, so it was taken back." };
 
-type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
+export const HELD: Outcome = { next: "held", note: "This is a test, so it was not sent." };
 
-export function transportOf({ catalog }: Services, { provider }: Delivery): Transport {
-  return provider === NOTIFICATION ? httpTransport : catalog.plugin(provider).transport;
-}
+type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
 
 async function callProvider<T>(
   services: Services,
@@ -60,15 +56,15 @@ async function callProvider<T>(
   const vaulted = name ? await services.vault.get<object>(name) : {};
   if (!vaulted) throw new ProviderError("The caller has withdrawn this address.", "refused");
   return withDeadline({ ms, reason }, (signal) =>
-    call(transportOf(services, delivery), {
-      ...providerContext(services, delivery.connection, { signal, notAfter }),
+    call(services.transportFor(delivery.provider), {
+      ...services.providerContext(delivery.connection, { signal, notAfter }),
       deliveryId: delivery.id,
       firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
       config: { ...resolveConfig(delivery.config, services.secrets), ...vaulted },
       staged: delivery.staged ?? undefined,
       steeredByEvent: delivery.config?.steeredByEvent ?? [],
-      fileUrls: () => delivery.files.map((file) => fileUrl(services, file)),
-      reportUrl: () => reportUrl(services, delivery.id),
+      fileUrls: () => delivery.files.map((file) => services.links.fileUrl(file)),
+      reportUrl: () => services.links.reportUrl(delivery.id),
       knownIds: (ids) => knownReceiptIds(services.sql, delivery.lane, ids),
       files: () => Promise.all(delivery.files.map((file) => readFile(services.sql, file))),
     }),
@@ -117,7 +113,7 @@ export async function attempt(services: Services, lease: Lease, delivery: Delive
       async (transport, context) => transport.stage?.(delivery.payload, context),
     );
   } catch (error) {
-    return outcomeOf(error, "pending");
+    return error instanceof HeldBack ? HELD : outcomeOf(error, "pending");
   }
 
   // Counted from before the commit, so that the request ends before any other node may ask about it.

@@ -3,13 +3,12 @@ import type { Services } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
-import { httpTransport } from "../../plugin/index.js";
 import type { Delivery } from "../records/deliveries.js";
 import { endDelivery, failLaterParts, postponeDelivery } from "../records/deliveries.js";
 import type { OpenDelivery } from "../records/delivery-reads.js";
 import { nextDeliveries } from "../records/delivery-reads.js";
 import type { FinalOutcome, OpenOutcome } from "./attempt.js";
-import { attempt, type Outcome, reconcile, revise, transportOf, WITHDRAWN } from "./attempt.js";
+import { attempt, HELD, type Outcome, reconcile, revise, WITHDRAWN } from "./attempt.js";
 import { notifyOfFailure } from "./notifications.js";
 
 const LONGEST_BACKOFF_MS = 5 * 60_000;
@@ -72,9 +71,7 @@ async function nextStep(services: Services, lease: Lease, delivery: OpenDelivery
   if (delivery.receipt) return revise(services, lease, delivery, delivery.receipt);
   if (delivery.status === "sending") return reconcile(services, delivery);
   if (delivery.unwanted) return WITHDRAWN;
-  // In a replay the providers are simulated, but a plain URL would be the real one.
-  const isHeld = delivery.held || (services.recordings && transportOf(services, delivery) === httpTransport);
-  if (isHeld) return { next: "held", note: "This is a test, so it was not sent." };
+  if (delivery.held) return HELD;
   if (delivery.muted) return { next: "failed", note: "The recipient has opted out." };
   return attempt(services, lease, delivery);
 }

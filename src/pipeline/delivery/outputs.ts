@@ -1,7 +1,6 @@
 import type { AgentConfig, OutputConfig } from "../../platform/config/agent-schema.js";
 import { holds, render, renderDocument } from "../../platform/config/templates.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
-import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../../plugin/index.js";
 import type { Channel } from "../records/channel.js";
@@ -65,7 +64,7 @@ async function planSends(
   };
   const sends = await withLazyDeadline(deadline, async (limits) =>
     action.plan(content, resolved, {
-      ...providerContext(services, connection, limits),
+      ...services.providerContext(connection, limits),
       target,
       readFile,
     }),

@@ -1,19 +1,16 @@
 import { posix } from "node:path";
-import { embed } from "../../agent/models/embed.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
-import { apiDocuments } from "../../platform/documents/api-source.js";
 import { directoryDocuments } from "../../platform/documents/directory-source.js";
 import type { SourceDocument } from "../../platform/documents/source.js";
-import { sqlDocuments } from "../../platform/documents/sql-source.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { type IndexedDocument, indexedHashes, replaceDocuments } from "../../platform/search/chunks.js";
+import type { Embedder } from "../../platform/search/embedder.js";
 import type { Skipped } from "../../platform/search/stores.js";
 import { countSeen } from "../../platform/search/stores.js";
-import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { messageOf } from "../../plugin/index.js";
 
 const CHUNKS_PER_COMMIT = 200;
@@ -21,26 +18,12 @@ const DELETES_PER_COMMIT = 200;
 /** Raise it when chunking changes, and every store is indexed anew. */
 const FORMAT = "1";
 
-function documentsOf(
-  services: Services,
-  store: StoreConfig,
-  { files }: Revision,
-  signal: AbortSignal,
-): AsyncIterable<SourceDocument> {
-  if (store.source === "directory") return directoryDocuments(services, store, files, signal);
-  if (store.source === "sql") return sqlDocuments(store, withSecretsFilled(services.secrets, store.url));
-  return apiDocuments(
-    services,
-    { ...store, ...withSecretsFilled(services.secrets, { url: store.url, headers: store.headers }) },
-    signal,
-  );
-}
-
 /** One pass over a store's source. What is stored stays stored, so a pass after a crash finds only the rest to do. */
 export class IndexPass {
   readonly skipped: Skipped[] = [];
   /** Why there are no vectors. The text is indexed all the same. */
   embedderFault?: string;
+  readonly embedder?: Embedder;
   private readonly seen = new Set<string>();
   private readonly target: { id: string; language: string; embedder?: string };
   private pending: IndexedDocument[] = [];
@@ -51,15 +34,14 @@ export class IndexPass {
     private readonly store: StoreConfig,
     private readonly revision: Revision,
   ) {
-    // A replay has no network.
-    const embedder = services.recordings ? undefined : revision.config.embedder;
-    this.target = { id: lease.key, language: store.language, embedder };
+    this.embedder = services.embedderFor(revision.config);
+    this.target = { id: lease.key, language: store.language, embedder: this.embedder?.name };
   }
 
   async run(): Promise<void> {
     const { services, lease, target } = this;
     const stale = await indexedHashes(services.adminSql, target.id);
-    for await (const document of documentsOf(services, this.store, this.revision, lease.signal)) {
+    for await (const document of this.documents()) {
       lease.signal.throwIfAborted();
       if (this.seen.has(document.id)) {
         this.skipped.push({ document: document.id, reason: "Another document has the same id." });
@@ -74,6 +56,13 @@ export class IndexPass {
     const gone = [...stale.keys()];
     while (gone.length > 0)
       await this.commit(replaceDocuments(services.adminSql, target, gone.splice(0, DELETES_PER_COMMIT)));
+  }
+
+  private documents(): AsyncIterable<SourceDocument> {
+    const { services, store, revision, lease } = this;
+    return store.source === "directory"
+      ? directoryDocuments(services.adminSql, store, revision.files, lease.signal)
+      : services.readSource(store, lease.signal);
   }
 
   /** Says whether the document has anything to index. */
@@ -95,13 +84,13 @@ export class IndexPass {
     return true;
   }
 
-  private async addVectors(documents: IndexedDocument[], embedder: string): Promise<void> {
+  private async addVectors(documents: IndexedDocument[], embedder: Embedder): Promise<void> {
     const { signal } = this.lease;
     const texts = documents.flatMap(({ title, chunks }) =>
       chunks.map(({ place, text }) => [title, place, text].join("\n")),
     );
     try {
-      const vectors = this.embedderFault ? [] : await embed(this.services, embedder, texts, signal);
+      const vectors = this.embedderFault ? [] : await embedder.embed(texts, signal);
       for (const [index, chunk] of documents.flatMap(({ chunks }) => chunks).entries())
         chunk.embedding = vectors[index];
     } catch (error) {
@@ -115,7 +104,7 @@ export class IndexPass {
   private async flush(): Promise<void> {
     const { adminSql } = this.services;
     const documents = this.pending.splice(0);
-    if (this.target.embedder && documents.length > 0) await this.addVectors(documents, this.target.embedder);
+    if (this.embedder && documents.length > 0) await this.addVectors(documents, this.embedder);
     await this.commit([
       ...(documents.length > 0
         ? replaceDocuments(

@@ -21,12 +21,10 @@ async function index(
   store: StoreConfig,
   revision: Revision,
 ): Promise<{ skipped: Skipped[]; error?: string }> {
-  const { adminSql, recordings } = services;
-  if (recordings && store.source !== "directory") return { skipped: [] };
   const pass = new IndexPass(services, lease, store, revision);
   try {
     await pass.run();
-    if (revision.config.embedder) await indexVectors(adminSql);
+    if (pass.embedder) await indexVectors(services.adminSql);
     return { skipped: pass.skipped, error: pass.embedderFault };
   } catch (error) {
     if (isLeaseLost(error) || lease.signal.aborted) throw error;

@@ -5,9 +5,10 @@ import type { Services } from "../../platform/node/index.js";
 import type { LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
-import { describeLimit, RateLimits } from "../limits/index.js";
+import { describeLimit, type RateLimits } from "../limits/index.js";
 import { conversationId } from "../records/conversations.js";
 import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
+import type { Accept, Accepted } from "../records/intake.js";
 import {
   dedupeKeysOf,
   type NewEvent,
@@ -18,9 +19,7 @@ import {
 } from "../records/intake.js";
 import { lockBuckets } from "../records/rate-marks.js";
 import { userOwner } from "../records/state.js";
-import { requireRoomInBacklog } from "./backlog.js";
-
-export type Accepted = Stored | { limited: LimitReached; reason: string };
+import { Backlog } from "./backlog.js";
 
 async function refuse(
   services: Services,
@@ -42,14 +41,12 @@ async function refuse(
   return { limited, reason };
 }
 
-/** Stores an event, unless the agent's rate limit refuses it. Every way in comes through here. */
-export async function accept(
+async function acceptWithinLimits(
   services: Services,
   origin: Origin,
   agent: string,
   event: NewEvent,
 ): Promise<Accepted> {
-  await requireRoomInBacklog(services);
   const config = event.directive?.rateLimit ?? services.catalog.agent(agent).current?.config.rateLimit;
   if (!config?.enabled) return storeEvent(services, origin, agent, event);
 
@@ -62,7 +59,7 @@ export async function accept(
   const starts: (() => void)[] = [];
   const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
     const inTransaction = { ...services, sql: tx as unknown as Sql };
-    const limits = new RateLimits(inTransaction, config, subject);
+    const limits = services.limiter.limitsFor(inTransaction.sql, config, subject);
     await lockBuckets(tx, limits.buckets);
     // A copy of an event that was accepted is a duplicate, whatever the limit says now.
     const limited = (await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))
@@ -76,6 +73,14 @@ export async function accept(
   });
   for (const start of starts) start();
   return accepted;
+}
+
+export function createAccept(services: Services): Accept {
+  const backlog = new Backlog(services.sql, services.settings.limits.backlog);
+  return async (origin, agent, event) => {
+    await backlog.takeRoom();
+    return acceptWithinLimits(services, origin, agent, event);
+  };
 }
 
 export function requireAccepted(accepted: Accepted): Stored {

@@ -1,32 +1,40 @@
-import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
+import type { Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";
 import { countOpenRuns } from "../records/run-reads.js";
 
 /** Counting is too slow for every event, so each node adds its own events to a count that it renews this often. */
 const RECOUNT_MS = 1000;
 
-const backlogOf = perNode(() => ({
-  size: 0,
-  countedAt: 0,
-  counting: undefined as Promise<void> | undefined,
-}));
+/** How many events are waiting for their answer, on all nodes. */
+export class Backlog {
+  private size = 0;
+  private countedAt = 0;
+  private counting?: Promise<void>;
 
-/** Throws a 503 when too many events are waiting. The sender keeps what we do not acknowledge. */
-export async function requireRoomInBacklog(services: Services): Promise<void> {
-  const backlog = backlogOf(services);
-  const { backlog: limit } = services.settings.limits;
-  const recount = async (): Promise<void> => {
-    Object.assign(backlog, { size: await countOpenRuns(services.sql, limit), countedAt: Date.now() });
-  };
-  // The estimate only grows, so nobody is refused without a true count.
-  if (Date.now() - backlog.countedAt > RECOUNT_MS || backlog.size >= limit) {
-    backlog.counting ??= recount().finally(() => {
-      backlog.counting = undefined;
-    });
-    await backlog.counting;
+  constructor(
+    private readonly sql: Sql,
+    private readonly limit: number,
+  ) {}
+
+  /** Throws a 503 when too many are waiting. The event is then not acknowledged, so its sender tries again. */
+  async takeRoom(): Promise<void> {
+    // The estimate can only be too high, so it is counted afresh before anyone is refused.
+    if (Date.now() - this.countedAt > RECOUNT_MS || this.size >= this.limit) {
+      this.counting ??= this.recount().finally(() => {
+        this.counting = undefined;
+      });
+      await this.counting;
+    }
+    if (this.size >= this.limit)
+      throw new InputError(
+        `The backlog is at its limit of ${this.limit} waiting events. Try again later.`,
+        503,
+      );
+    this.size++;
   }
-  if (backlog.size >= limit)
-    throw new InputError(`The backlog is at its limit of ${limit} waiting events. Try again later.`, 503);
-  backlog.size++;
+
+  private async recount(): Promise<void> {
+    this.size = await countOpenRuns(this.sql, this.limit);
+    this.countedAt = Date.now();
+  }
 }

@@ -1,6 +1,6 @@
+import { inspectTrigger } from "../../platform/catalog/triggers.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
-import { inspectTrigger } from "../../server/admin/deploy.js";
 import { approvalWithCode, decideApproval } from "../records/approvals.js";
 import type { Origin } from "../records/intake.js";
 

@@ -1,5 +1,3 @@
-import { requireToken } from "../../platform/access/signed-links.js";
-import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
@@ -11,7 +9,7 @@ import { readRequest } from "./index.js";
 /** A provider tells what became of a message after it took it. Reports come in any order, so a failure sticks. */
 export async function receiveReport(services: Services, token: string, raw: Request): Promise<void> {
   const { sql, scrubber } = services;
-  const [id = ""] = requireToken(services, "report", token);
+  const [id = ""] = services.links.open("report", token);
   const delivery = await findDelivery(sql, id);
   const plugin = delivery && services.catalog.plugin(delivery.provider);
   if (!plugin?.transport.readReport || !delivery)
@@ -19,7 +17,7 @@ export async function receiveReport(services: Services, token: string, raw: Requ
 
   const request = await readRequest(services, plugin, raw);
   const report = scrubber.scrub(
-    await plugin.transport.readReport(request, providerContext(services, delivery.connection, {})),
+    await plugin.transport.readReport(request, services.providerContext(delivery.connection, {})),
   );
   const isNews = report.failure && !delivery.reportedFailure;
   await sql.batch([

@@ -1,13 +1,12 @@
+import { pathOf } from "../../platform/catalog/triggers.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { render } from "../../platform/config/templates.js";
-import { checkUrlAndName } from "../../platform/net/address-guard.js";
-import { type CallLimits, providerContext } from "../../platform/net/index.js";
+import type { CallLimits } from "../../platform/net/index.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
-import { pathOf } from "../../server/admin/deploy.js";
 import { laneOf } from "../records/channel.js";
 import { conversationId, isKnownPlace } from "../records/conversations.js";
 import { wasAttemptedWithin } from "../records/delivery-reads.js";
@@ -85,15 +84,14 @@ export function triggerContext(services: Services, endpoint: Endpoint, limits: C
   const origin = { provider: plugin.name, connection };
   const claimsOf = ({ options }: Listener): string[] => plugin.trigger.claims?.of(options) ?? [];
   return {
-    ...providerContext(services, connection, limits),
+    ...services.providerContext(connection, limits),
     listeners,
     parseJson: (text) => parseJson(text, services.settings.limits.jsonDepth),
     route: (addresses) =>
       listeners.find((listener) => claimsOf(listener).some((claim) => addresses.includes(claim))) ??
       listeners.find((listener) => claimsOf(listener).length === 0),
     render,
-    checkUrl: async (url) =>
-      services.recordings ? undefined : checkUrlAndName(url, services.settings.allowedPrivateHosts),
+    checkUrl: services.web.checkUrl,
     isMuted: (destination) => isMuted(sql, laneOf(origin, destination)),
     acceptedWithin: (agent, key, ms) => countRecentRuns(sql, conversationId(agent, origin, key), ms),
     sentWithin: (destination, ms) => wasAttemptedWithin(sql, laneOf(origin, destination), ms),

@@ -14,9 +14,9 @@ import {
   type TriggerContext,
 } from "../../plugin/index.js";
 import type { StoredRequest } from "../records/events.js";
+import type { Accepted } from "../records/intake.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
-import { type Accepted, accept } from "./accept.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
@@ -122,7 +122,7 @@ export async function admit(
     admission = admissionOf(
       services,
       parsed.agent,
-      await accept(services, origin, parsed.agent, parsed.event),
+      await services.accept(origin, parsed.agent, parsed.event),
     );
   }
   return async () => (typeof ack === "function" ? ack(admission) : ack);

@@ -1,7 +1,7 @@
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
+import type { Accepted } from "../records/intake.js";
 import { eventWithRun } from "../records/run-reads.js";
-import { type Accepted, accept } from "./accept.js";
 
 const ON_DEMAND = "api";
 
@@ -18,8 +18,7 @@ export interface RunRequest {
 /** A run that the operator asks for. It enters the pipeline where a provider's event does. */
 export function startRun(services: Services, agent: string, request: RunRequest): Promise<Accepted> {
   const { text, conversation, idempotencyKey, isPlay } = request;
-  return accept(
-    services,
+  return services.accept(
     { provider: ON_DEMAND, scope: `${ON_DEMAND}/${agent}` },
     services.catalog.agent(agent).name,
     {
@@ -40,8 +39,7 @@ export async function runAgain(services: Services, eventId: string): Promise<Acc
   const event = await eventWithRun(services.sql, eventId);
   if (!event) throw new InputError(`${eventId} started no run, so there is nothing to run again.`, 409);
   const { provider, connection, request, agent, name, conversationId, holdsSends } = event;
-  return accept(
-    services,
+  return services.accept(
     { provider, connection: connection ?? undefined, request: request ?? undefined, scope: ON_DEMAND },
     agent,
     {

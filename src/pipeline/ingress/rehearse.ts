@@ -1,6 +1,5 @@
 import { newId } from "../../platform/db/ids.js";
 import type { Services } from "../../platform/node/index.js";
-import { liveTextOf } from "../../platform/node/live-text.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
 import { storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
@@ -68,7 +67,7 @@ export async function play(
   agent: string,
   { text, conversation }: { text: string; conversation: string },
 ): ReturnType<typeof rehearse> {
-  await liveTextOf(services);
+  await services.liveText.listen();
   const trigger = services.catalog.agent(agent).current?.config.trigger;
   // The simulator only writes the request. It is never served, and nothing is sent to it.
   const simulator =

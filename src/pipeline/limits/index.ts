@@ -1,9 +1,11 @@
+import { LRUCache } from "lru-cache";
+import type { Sql } from "postgres";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { LimitReached } from "../../plugin/index.js";
+import type { MemoryMarks } from "./meters.js";
 import { type Meter, memoryMeter, sqlMeter } from "./meters.js";
 
 const DAY_MS = 86_400_000;
@@ -18,8 +20,9 @@ export class RateLimits {
   private readonly limits: Limit[];
 
   constructor(
-    private readonly services: Services,
-    private readonly config: RateLimitConfig,
+    private readonly meter: () => Meter,
+    private readonly now: () => Date,
+    config: RateLimitConfig,
     private readonly subject: Subject,
   ) {
     this.limits = config.limits.map((limit) => {
@@ -45,10 +48,7 @@ export class RateLimits {
       const { used, freeAt } =
         !only || type === only ? await meter.read(bucket, windowMs, limit) : { used: 0, freeAt: undefined };
       if (!freeAt) continue;
-      const retryAfterSeconds = Math.max(
-        1,
-        Math.ceil((freeAt.getTime() - this.services.now().getTime()) / 1000),
-      );
+      const retryAfterSeconds = Math.max(1, Math.ceil((freeAt.getTime() - this.now().getTime()) / 1000));
       found.push({ type, window, limit, current: used, retryAfterSeconds });
     }
     return found.sort((a, b) => b.retryAfterSeconds - a.retryAfterSeconds)[0];
@@ -70,11 +70,21 @@ export class RateLimits {
       ? null
       : this.meter().mark(bucket, 1, windowMs);
   }
+}
 
-  private meter(): Meter {
-    return this.config.backend === "memory"
-      ? memoryMeter(this.services)
-      : sqlMeter(this.services.sql, this.services.now());
+/** Counts use against rate limits, in Postgres or, for `backend: "memory"`, on this node alone. */
+export class Limiter {
+  private marks?: MemoryMarks;
+
+  constructor(private readonly now: () => Date) {}
+
+  limitsFor(sql: Sql, config: RateLimitConfig, subject: Subject): RateLimits {
+    const meter = (): Meter => {
+      if (config.backend !== "memory") return sqlMeter(sql, this.now());
+      this.marks ??= new LRUCache({ max: 100_000 });
+      return memoryMeter(this.marks, this.now());
+    };
+    return new RateLimits(meter, this.now, config, subject);
   }
 }
 

@@ -1,8 +1,6 @@
-import { LRUCache } from "lru-cache";
+import type { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
 import { insertMark, useSince } from "../records/rate-marks.js";
 
 export interface Reading {
@@ -30,11 +28,10 @@ export function sqlMeter(sql: Sql, now: Date): Meter {
   };
 }
 
-const marksOf = perNode(() => new LRUCache<string, { at: number; amount: number }[]>({ max: 100_000 }));
+export type MemoryMarks = LRUCache<string, { at: number; amount: number }[]>;
 
-export function memoryMeter(services: Services): Meter {
-  const marks = marksOf(services);
-  const now = services.now().getTime();
+export function memoryMeter(marks: MemoryMarks, time: Date): Meter {
+  const now = time.getTime();
   const within = (bucket: string, ms: number): { at: number; amount: number }[] =>
     (marks.get(bucket) ?? []).filter(({ at }) => at > now - ms);
   return {

@@ -2,7 +2,7 @@ import { digest, newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
-import type { Ignored, InboundEvent } from "../../plugin/index.js";
+import type { Ignored, InboundEvent, LimitReached } from "../../plugin/index.js";
 import { laneOf } from "./channel.js";
 import { conversationId, touchConversation } from "./conversations.js";
 import { claimKeys } from "./dedupe-keys.js";
@@ -26,6 +26,11 @@ export interface Stored {
   runId: string;
   isDuplicate: boolean;
 }
+
+export type Accepted = Stored | { limited: LimitReached; reason: string };
+
+/** Stores an event, unless the agent's rate limit refuses it. Every way in comes through here. */
+export type Accept = (origin: Origin, agent: string, event: NewEvent) => Promise<Accepted>;
 
 export interface NewEvent extends InboundEvent {
   directive?: Directive;

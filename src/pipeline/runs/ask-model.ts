@@ -1,7 +1,7 @@
 import { RunFailure } from "../../agent/failure.js";
 import { callModel, type ModelRequest, type ModelTurn } from "../../agent/models/call-model.js";
 import { defaultModel } from "../../agent/models/index.js";
-import { describeLimit, RateLimits } from "../limits/index.js";
+import { describeLimit, type RateLimits } from "../limits/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 function tokenLimits({
@@ -14,7 +14,11 @@ function tokenLimits({
 }: ActiveRun): RateLimits | undefined {
   const rateLimit = cause.directive?.rateLimit ?? revision.config.rateLimit;
   return rateLimit?.enabled
-    ? new RateLimits(services, rateLimit, { agent, session: conversationId, user: stateOwners["user:"] })
+    ? services.limiter.limitsFor(services.sql, rateLimit, {
+        agent,
+        session: conversationId,
+        user: stateOwners["user:"],
+      })
     : undefined;
 }
 

@@ -1,17 +1,6 @@
+import type { Sql } from "postgres";
 import { RunFailure } from "../../agent/failure.js";
-import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
 import { onCancel } from "../records/cancellations.js";
-import type { ActiveRun } from "./active-run.js";
-
-/** By run, and within it by the key of a tool call. The run's own key is empty. */
-const inHandOf = perNode(() => new Map<string, Map<string, AbortController>>());
-
-function controllerOf(services: Services, runId: string, key: string): AbortController | undefined {
-  const controllers = inHandOf(services).get(runId);
-  if (!controllers?.has(key)) controllers?.set(key, new AbortController());
-  return controllers?.get(key);
-}
 
 export function callCancellation(): RunFailure {
   return new RunFailure("The operator cancelled this call.", "cancelled");
@@ -19,12 +8,6 @@ export function callCancellation(): RunFailure {
 
 export function cancellation(): RunFailure {
   return new RunFailure("The run was cancelled.", "cancelled");
-}
-
-export async function listenForCancels(services: Services): Promise<void> {
-  await onCancel(services.sql, (runId, key) => {
-    controllerOf(services, runId, key)?.abort(key ? callCancellation() : cancellation());
-  });
 }
 
 async function following<T>(
@@ -42,26 +25,37 @@ async function following<T>(
   }
 }
 
-/** Gives `work` a signal that fires with `parent`, or when the run is cancelled. */
-export function cancellable<T>(
-  services: Services,
-  id: string,
-  parent: AbortSignal,
-  work: (signal: AbortSignal) => Promise<T>,
-): Promise<T> {
-  const controller = new AbortController();
-  inHandOf(services).set(id, new Map([["", controller]]));
-  return following(parent, controller, work).finally(() => inHandOf(services).delete(id));
-}
+/** The runs that this node is working on, so that a request to cancel can stop them at once. */
+export class RunsInHand {
+  /** By run, and within it by the key of a tool call. The run's own key is empty. */
+  private readonly controllers = new Map<string, Map<string, AbortController>>();
 
-/** The same for one tool call. */
-export function cancellableCall<T>(
-  { services, id }: ActiveRun,
-  key: string,
-  parent: AbortSignal,
-  work: (signal: AbortSignal) => Promise<T>,
-): Promise<T> {
-  const controller = controllerOf(services, id, key) ?? new AbortController();
+  listen(sql: Sql): Promise<void> {
+    return onCancel(sql, (runId, key) =>
+      this.controllerOf(runId, key)?.abort(key ? callCancellation() : cancellation()),
+    );
+  }
 
-  return following(parent, controller, work);
+  /** Gives `work` a signal that fires with `parent`, or when the run is cancelled. */
+  holdRun<T>(runId: string, parent: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const controller = new AbortController();
+    this.controllers.set(runId, new Map([["", controller]]));
+    return following(parent, controller, work).finally(() => this.controllers.delete(runId));
+  }
+
+  /** The same for one tool call of a run that is held. */
+  holdCall<T>(
+    runId: string,
+    key: string,
+    parent: AbortSignal,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    return following(parent, this.controllerOf(runId, key) ?? new AbortController(), work);
+  }
+
+  private controllerOf(runId: string, key: string): AbortController | undefined {
+    const ofRun = this.controllers.get(runId);
+    if (!ofRun?.has(key)) ofRun?.set(key, new AbortController());
+    return ofRun?.get(key);
+  }
 }

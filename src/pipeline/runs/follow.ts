@@ -1,5 +1,4 @@
 import type { Services } from "../../platform/node/index.js";
-import { liveTextOf } from "../../platform/node/live-text.js";
 import type { RunState } from "../records/run-progress.js";
 import { stateOf } from "../records/run-progress.js";
 
@@ -11,26 +10,27 @@ export async function* followRun(
   runId: string,
   signal: AbortSignal,
 ): AsyncGenerator<RunState & { text: string }> {
-  const { texts, changes } = await liveTextOf(services);
+  const { liveText } = services;
+  await liveText.listen();
   let shown = "";
   let state = await stateOf(services.sql, runId);
   for (let pause = 10; !signal.aborted; ) {
-    const text = texts.get(runId) ?? "";
+    const text = liveText.textOf(runId);
     const look = [state.status, state.approval?.id, text].join();
     if (look !== shown) yield { ...state, text };
     if (state.isOver) return;
     shown = look;
     const hasNewText =
-      (texts.get(runId) ?? "") !== text ||
+      liveText.textOf(runId) !== text ||
       (await new Promise<boolean>((resolve) => {
         const end = (isText: boolean): void => {
           clearTimeout(timer);
-          changes.off(runId, onText);
+          liveText.changes.off(runId, onText);
           resolve(isText);
         };
         const onText = (): void => end(true);
         const timer = setTimeout(end, pause, false);
-        changes.on(runId, onText);
+        liveText.changes.on(runId, onText);
       }));
     if (hasNewText && state.status === "running") continue;
     pause = Math.min(pause * 1.5, LONGEST_POLL_MS);

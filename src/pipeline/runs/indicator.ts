@@ -1,4 +1,3 @@
-import { providerContext } from "../../platform/net/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 /** An answer that comes sooner needs no sign that it is coming. */
@@ -15,7 +14,7 @@ export function showWorking({ services, cause, holdsSends }: ActiveRun): () => v
   const set = async (isWorking: boolean): Promise<void> => {
     const signal = AbortSignal.timeout(services.settings.timing.sendDeadline);
     await trigger
-      .indicate?.(target, isWorking, providerContext(services, cause.connection, { signal }))
+      .indicate?.(target, isWorking, services.providerContext(cause.connection, { signal }))
       .catch(() => {});
   };
   const show = (): void => {

@@ -2,7 +2,6 @@ import type { UserMessage } from "../../agent/messages.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
-import { providerContext } from "../../platform/net/index.js";
 import type { Attachment } from "../../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../../plugin/index.js";
 import type { RunEvent } from "../records/run-reads.js";
@@ -21,7 +20,7 @@ async function enrich(
   signal: AbortSignal,
 ): Promise<Enrichment> {
   const isFirst = run.history.length === 0 && event === run.events[0];
-  const context = { ...providerContext(run.services, event.connection, { signal }), isFirst };
+  const context = { ...run.services.providerContext(event.connection, { signal }), isFirst };
   try {
     return (
       (await plugin.trigger.enrich?.(
@@ -68,7 +67,7 @@ export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<R
           name: file.name,
           download: () =>
             "url" in file
-              ? providerContext(services, null, { signal }).download(file.url)
+              ? services.providerContext(null, { signal }).download(file.url)
               : readFile(services.sql, file),
         })),
       );

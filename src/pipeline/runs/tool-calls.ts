@@ -12,7 +12,7 @@ import { formatDuration } from "../../plugin/duration.js";
 import { messageOf } from "../../plugin/index.js";
 import { type ActiveRun, recordWithFiles } from "./active-run.js";
 import { awaitApproval, dropApproval } from "./approvals.js";
-import { callCancellation, cancellableCall } from "./cancel.js";
+import { callCancellation } from "./cancel.js";
 import { startJob } from "./jobs.js";
 import { tellCaller } from "./protocols.js";
 import { outcomeOfSends, type QueuedSends, queueSends } from "./tool-sends.js";
@@ -48,7 +48,7 @@ async function invoke(
     written = written.then(() => run.journal.note(step, text)).catch(() => {});
   };
   try {
-    return await cancellableCall(run, key, parent, (cancelled) =>
+    return await run.services.inHand.holdCall(run.id, key, parent, (cancelled) =>
       withDeadline({ ms, reason, parent: cancelled }, (signal) =>
         tool.call(input, { ...run, signal, progress, key, callId: `${run.id}:${key}` }),
       ),

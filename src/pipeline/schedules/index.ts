@@ -5,7 +5,7 @@ import { newId } from "../../platform/db/ids.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import { type Accepted, accept } from "../ingress/accept.js";
+import type { Accepted } from "../records/intake.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
 import { openRunFrom } from "../records/run-reads.js";
 
@@ -26,7 +26,7 @@ export function fireSchedule(
 ): Promise<Accepted> {
   const runId = newId("run");
   const firedAt = (tick ?? services.now()).toISOString();
-  return accept(services, originOf(agent), agent, {
+  return services.accept(originOf(agent), agent, {
     runId,
     name: tick ? "tick" : "manual",
     dedupeKeys: tick ? [firedAt] : [],

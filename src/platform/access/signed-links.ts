@@ -1,41 +1,50 @@
 import { hmacSha256, InputError, safeEqual } from "../../plugin/index.js";
 import type { StoredFile } from "../db/stored-file.js";
-import type { Services } from "../node/index.js";
 import { deriveKey } from "../secrets/cipher.js";
 
 /** Long enough for a provider's queue to reach the message and fetch its media. */
 const FILE_LINK_MS = 24 * 3_600_000;
 
-function mac({ settings }: Services, claim: string): string {
-  return hmacSha256(deriveKey(settings.secretKey, "links").toString("hex"), claim)
-    .subarray(0, 16)
-    .toString("hex");
-}
+/** A link's token opens only the kind of thing that it was made for. */
+type LinkKind = "file" | "report";
 
-/** A token for a URL's path that carries `values` and cannot be forged. `kind` keeps it to one use. */
-function signToken(services: Services, kind: string, values: string[], lifeMs: number): string {
-  const claim = Buffer.from(JSON.stringify([kind, Date.now() + lifeMs, ...values])).toString("base64url");
-  return `${claim}-${mac(services, claim)}`;
-}
+/** URLs that carry their own proof, for providers that fetch a file or report on a delivery. */
+export class SignedLinks {
+  private readonly key: string;
 
-function readToken(services: Services, kind: string, token: string): string[] | undefined {
-  const split = token.lastIndexOf("-");
-  const claim = token.slice(0, split);
-  if (!safeEqual(token.slice(split + 1), mac(services, claim))) return undefined;
-  const [signedKind, expires, ...values] = JSON.parse(Buffer.from(claim, "base64url").toString());
-  return signedKind === kind && expires > Date.now() ? values : undefined;
-}
+  constructor(
+    secretKey: string,
+    private readonly publicUrl: string,
+  ) {
+    this.key = deriveKey(secretKey, "links").toString("hex");
+  }
 
-export function requireToken(services: Services, kind: string, token: string): string[] {
-  const values = readToken(services, kind, token);
-  if (!values) throw new InputError("This link is not valid, or it has expired.", 404);
-  return values;
-}
+  fileUrl({ hash, mediaType, name }: StoredFile): string {
+    return `${this.publicUrl}/files/${this.sign("file", [hash, mediaType], FILE_LINK_MS)}/${encodeURIComponent(name.toWellFormed())}`;
+  }
 
-export function fileUrl(services: Services, { hash, mediaType, name }: StoredFile): string {
-  return `${services.publicUrl}/files/${signToken(services, "file", [hash, mediaType], FILE_LINK_MS)}/${encodeURIComponent(name.toWellFormed())}`;
-}
+  reportUrl(deliveryId: string): string {
+    return `${this.publicUrl}/reports/${this.sign("report", [deliveryId], 7 * FILE_LINK_MS)}`;
+  }
 
-export function reportUrl(services: Services, deliveryId: string): string {
-  return `${services.publicUrl}/reports/${signToken(services, "report", [deliveryId], 7 * FILE_LINK_MS)}`;
+  /** The values that a token was made with. Throws a 404 if it is forged, expired or of another kind. */
+  open(kind: LinkKind, token: string): string[] {
+    const split = token.lastIndexOf("-");
+    const claim = token.slice(0, split);
+    const isGenuine = safeEqual(token.slice(split + 1), this.mac(claim));
+    const [signedKind, expires, ...values] = isGenuine
+      ? JSON.parse(Buffer.from(claim, "base64url").toString())
+      : [];
+    if (signedKind === kind && expires > Date.now()) return values;
+    throw new InputError("This link is not valid, or it has expired.", 404);
+  }
+
+  private sign(kind: LinkKind, values: string[], lifeMs: number): string {
+    const claim = Buffer.from(JSON.stringify([kind, Date.now() + lifeMs, ...values])).toString("base64url");
+    return `${claim}-${this.mac(claim)}`;
+  }
+
+  private mac(claim: string): string {
+    return hmacSha256(this.key, claim).subarray(0, 16).toString("hex");
+  }
 }

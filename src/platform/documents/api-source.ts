@@ -1,8 +1,8 @@
 import type { StoreConfig } from "../config/search-schema.js";
+import type { Settings } from "../config/settings.js";
 import { withDeadline } from "../net/deadline.js";
 import { guardedFetch, readBody } from "../net/guarded-fetch.js";
 import { parseJson, valueAt } from "../net/parse-json.js";
-import type { Services } from "../node/index.js";
 import { fromRecord, type SourceDocument } from "./source.js";
 
 type ApiStore = StoreConfig & { source: "api" };
@@ -42,7 +42,7 @@ function nextPage(
 
 /** `store` has its secrets filled in. */
 export async function* apiDocuments(
-  { settings }: Services,
+  settings: Pick<Settings, "allowedPrivateHosts" | "limits">,
   store: ApiStore,
   parent: AbortSignal,
 ): AsyncGenerator<SourceDocument> {

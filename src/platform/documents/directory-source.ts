@@ -1,13 +1,13 @@
+import type { Sql } from "postgres";
 import { isInStore } from "../config/check-stores.js";
 import type { StoreConfig } from "../config/search-schema.js";
 import { readBlob } from "../db/blobs.js";
-import type { Services } from "../node/index.js";
 import { Extractor } from "./extractor.js";
 import { LARGEST_DOCUMENT_BYTES, type SourceDocument, TOO_LARGE } from "./source.js";
 
 /** The files come from the deployed bundle, so every node has them, and a link was never followed. */
 export async function* directoryDocuments(
-  { adminSql }: Services,
+  sql: Sql,
   store: StoreConfig,
   files: Record<string, string>,
   signal: AbortSignal,
@@ -16,7 +16,7 @@ export async function* directoryDocuments(
   try {
     for (const [path, hash] of Object.entries(files).filter(([path]) => isInStore(store, path))) {
       const read: SourceDocument["read"] = async () => {
-        const bytes = await readBlob(adminSql, hash);
+        const bytes = await readBlob(sql, hash);
         return bytes.length > LARGEST_DOCUMENT_BYTES
           ? TOO_LARGE
           : extractor.extract(path, new Uint8Array(bytes), signal);

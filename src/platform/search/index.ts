@@ -1,14 +1,24 @@
-import { embed } from "../../agent/models/embed.js";
+import { LRUCache } from "lru-cache";
+import type { Sql } from "postgres";
 import type { Passage, SearchResult } from "../../api-types/index.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { MOST_RESULTS, storesOpenTo } from "../config/search-schema.js";
 import { withDeadline } from "../net/deadline.js";
-import type { Services } from "../node/index.js";
+import type { Scrubber } from "../secrets/scrubber.js";
+import type { EmbedderFor } from "./embedder.js";
 import type { Ranked } from "./pgvector.js";
+import type { Search } from "./search-function.js";
 import { storeId, storeToSearch } from "./stores.js";
 import { rankByText } from "./text-rank.js";
+import type { VectorCopies } from "./vector-rank.js";
 import { rankByVector } from "./vector-rank.js";
+
+interface Sources {
+  sql: Sql;
+  scrubber: Scrubber;
+  embedderFor: EmbedderFor;
+}
 
 const DEADLINE = { ms: 30_000, reason: () => new Error("It did not answer within 30 s.") };
 const QUERY_CHARACTERS = 4000;
@@ -39,8 +49,8 @@ function chooseStores(config: AgentConfig, wanted: string[] | undefined, notes: 
   return wanted?.length ? open.filter((name) => wanted.includes(name)) : open;
 }
 
-async function passagesOf({ adminSql }: Services, ranked: Ranked[]): Promise<Passage[]> {
-  const rows = await adminSql<Passage[]>`
+async function passagesOf(sql: Sql, ranked: Ranked[]): Promise<Passage[]> {
+  const rows = await sql<Passage[]>`
     select split_part(store, '/', 2) as store, document as source, title, place, url, text, score
     from unnest(${ranked.map(({ id }) => id)}::int8[], ${ranked.map(({ score }) => score)}::float8[]) with ordinality as ranked (id, score, rank)
       join swarmlord.chunks using (id) order by rank`;
@@ -57,17 +67,15 @@ async function passagesOf({ adminSql }: Services, ranked: Ranked[]): Promise<Pas
   return bestFirst(weighed).map((passage) => ({ ...passage, score: Number(passage.score.toPrecision(3)) }));
 }
 
-/** The one search, for the tool, for automatic context and for the operator. */
-export async function searchStores(
-  services: Services,
-  config: AgentConfig,
-  request: { query: string; stores?: string[]; limit?: number },
-  parent?: AbortSignal,
+async function searchStores(
+  { sql, scrubber, embedderFor }: Sources,
+  copies: VectorCopies,
+  ...[config, request, parent]: Parameters<Search>
 ): Promise<SearchResult> {
   const { topK, threshold, preserveCase } = config.search;
   const limit = Math.min(request.limit || topK, MOST_RESULTS);
   const query = request.query.replace(/\s+/g, " ").trim().slice(-QUERY_CHARACTERS);
-  const embedder = services.recordings ? undefined : config.embedder;
+  const embedder = embedderFor(config);
   const notes: string[] = [];
   const attempt = <T>(what: string, work: (signal: AbortSignal) => Promise<T[]>): Promise<T[]> =>
     withDeadline({ ...DEADLINE, parent }, work).catch((error: unknown) => {
@@ -78,24 +86,22 @@ export async function searchStores(
   const names = chooseStores(config, request.stores, notes);
   const embedding = embedder
     ? attempt("Embedding the query", (signal) =>
-        embed(services, embedder, [preserveCase ? query : query.toLowerCase()], signal),
+        embedder.embed([preserveCase ? query : query.toLowerCase()], signal),
       )
     : [];
   const searchOne = async (name: string): Promise<Ranked[][]> => {
-    const row = await storeToSearch(services.adminSql, storeId(config.name, name));
+    const row = await storeToSearch(sql, storeId(config.name, name));
     if (row?.isFirstPass) notes.push(`The store ${name} is still being indexed.`);
     if (row?.error) notes.push(`The store ${name} may be out of date, since its last indexing failed.`);
     if (!row) return [];
     const store = { ...row, language: config.stores[name]?.language ?? "english" };
     // Twice as many, since some will be copies.
-    const byText = await attempt(`Searching ${name}`, () =>
-      rankByText(services.adminSql, store, query, 2 * limit),
-    );
+    const byText = await attempt(`Searching ${name}`, () => rankByText(sql, store, query, 2 * limit));
     const [vector] = await embedding;
     const byVector =
       vector && embedder
         ? await attempt(`Vector ranking of ${name}`, () =>
-            rankByVector(services, store, embedder, vector, 2 * limit),
+            rankByVector(sql, copies, store, embedder.name, vector, 2 * limit),
           )
         : [];
     return [byText, byVector.filter(({ score }) => score >= threshold)];
@@ -106,5 +112,11 @@ export async function searchStores(
     found.flatMap(([byText = []]) => byText),
     found.flatMap(([, byVector = []]) => byVector),
   );
-  return services.scrubber.scrub({ results: (await passagesOf(services, ranked)).slice(0, limit), notes });
+  return scrubber.scrub({ results: (await passagesOf(sql, ranked)).slice(0, limit), notes });
+}
+
+/** The one search, for the tool, for automatic context and for the operator. */
+export function createSearch(sources: Sources): Search {
+  const copies: VectorCopies = new LRUCache({ max: 8 });
+  return (...request) => searchStores(sources, copies, ...request);
 }

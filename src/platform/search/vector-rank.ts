@@ -1,6 +1,5 @@
-import { LRUCache } from "lru-cache";
-import type { Services } from "../node/index.js";
-import { perNode } from "../node/per-node.js";
+import type { LRUCache } from "lru-cache";
+import type { Sql } from "postgres";
 import { hasPgvector, nearestByPgvector, type Ranked } from "./pgvector.js";
 import type { StoreState } from "./text-rank.js";
 
@@ -11,13 +10,12 @@ const ARRAY_HEADER_BYTES = 20;
 
 type Vectors = { id: number; vector: Float32Array }[];
 
-const copiesOf = perNode(
-  () => new LRUCache<string, { version: number; vectors: Promise<Vectors> }>({ max: 8 }),
-);
+/** The vectors that this node holds in memory, by store and embedder. */
+export type VectorCopies = LRUCache<string, { version: number; vectors: Promise<Vectors> }>;
 
-async function loadVectors({ adminSql }: Services, store: string, embedder: string): Promise<Vectors> {
+async function loadVectors(sql: Sql, store: string, embedder: string): Promise<Vectors> {
   const vectors: Vectors = [];
-  const query = adminSql<{ id: number; packed: Buffer }[]>`
+  const query = sql<{ id: number; packed: Buffer }[]>`
     select id::float8, array_send(embedding) as packed from swarmlord.chunks where store = ${store} and embedder = ${embedder}`;
   for await (const rows of query.cursor(200)) {
     for (const { id, packed } of rows) {
@@ -38,23 +36,23 @@ function dot(a: Float32Array, b: number[]): number {
 
 /** The chunks most like `query`, with their cosine similarity. */
 export async function rankByVector(
-  services: Services,
+  sql: Sql,
+  copies: VectorCopies,
   store: StoreState,
   embedder: string,
   query: number[],
   limit: number,
 ): Promise<Ranked[]> {
-  if (await hasPgvector(services.adminSql))
-    return nearestByPgvector(services.adminSql, store.id, embedder, query, limit);
+  if (await hasPgvector(sql)) return nearestByPgvector(sql, store.id, embedder, query, limit);
   if (store.chunkCount > MOST_EXACT)
     throw new Error(
       `It has more than ${MOST_EXACT} chunks, so vector ranking needs pgvector. Install it, and run \`swarmlord index\`.`,
     );
-  const copies = copiesOf(services);
+
   const key = `${store.id} ${embedder}`;
   let copy = copies.get(key);
   if (copy?.version !== store.version) {
-    copy = { version: store.version, vectors: loadVectors(services, store.id, embedder) };
+    copy = { version: store.version, vectors: loadVectors(sql, store.id, embedder) };
     copies.set(key, copy);
     copy.vectors.catch(() => copies.delete(key));
   }

@@ -7,6 +7,7 @@ import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
 import { bytes, now, swarmlord } from "../db/columns.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
 import { adoptKey } from "./key-check.js";
+import type { SecretReader } from "./needed-secrets.js";
 import type { Scrubber } from "./scrubber.js";
 
 export const secrets = swarmlord.table("secrets", {
@@ -23,7 +24,7 @@ export interface StoredSecret {
 const MAX_SECRET_LENGTH = 65_536;
 
 /** Secrets, encrypted in the database and held in memory for reading. */
-export class Secrets {
+export class Secrets implements SecretReader {
   private stored = new Map<string, { value: string; updatedAt: Date }>();
 
   private constructor(

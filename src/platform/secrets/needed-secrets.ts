@@ -1,7 +1,13 @@
 import type { Plugin, SecretSpec } from "../../plugin/index.js";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { mapStrings, render, secretsIn } from "../config/templates.js";
-import type { Secrets } from "./index.js";
+
+/** The part of `Secrets` that reads, for code that should know nothing of where they are kept. */
+export interface SecretReader {
+  get(name: string): string | undefined;
+  /** Throws a 503 if one is not set. */
+  require(names: string[]): Record<string, string>;
+}
 
 export interface NeededSecret extends SecretSpec {
   name: string;
@@ -73,7 +79,7 @@ export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): 
 }
 
 /** Fills the templates in a part of the config that may name secrets. Throws a 503 if one is not set. */
-export function withSecretsFilled<T>(secrets: Pick<Secrets, "require">, templates: T): T {
+export function withSecretsFilled<T>(secrets: Pick<SecretReader, "require">, templates: T): T {
   const variables = { secrets: secrets.require(secretsIn(templates)) };
   return mapStrings(templates, (template) => render(template, variables));
 }

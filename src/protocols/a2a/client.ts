@@ -14,7 +14,6 @@ import type { Task } from "../../agent/task.js";
 import { readState, writeState } from "../../pipeline/records/state.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { readBlob } from "../../platform/db/blobs.js";
-import { publishText } from "../../platform/node/live-text.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { discover } from "./discover.js";
 import { filesIn, textIn } from "./parts.js";
@@ -156,7 +155,7 @@ async function follow(
     client.cancelTask({ tenant: "", id: progress.taskId, metadata: undefined }, { signal }).catch(() => {});
   });
 
-  const live = task.isFinal && run.cause.directive?.isWatched ? publishText(services, run.id) : undefined;
+  const live = task.isFinal && run.cause.directive?.isWatched ? services.liveText.publish(run.id) : undefined;
   const events = eventsOf(client, request, progress, call.signal);
   for (
     let next = await events.next().catch(blamePeer);

@@ -1,6 +1,6 @@
 import { type Context, Hono } from "hono";
 import { etag } from "hono/etag";
-import { type Caller, credentialIn, identify } from "../../platform/access/index.js";
+import { type Caller, credentialIn } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import type { Services } from "../../platform/node/index.js";
@@ -19,7 +19,7 @@ export async function openCall(
   name: string | undefined,
   signal: AbortSignal,
 ): Promise<Call> {
-  const caller = await identify(services, token);
+  const caller = await services.callers.identify(token);
   const agent = chooseAgent(services, servedAgents(services), caller, name);
   requireCall(services, caller, agent.config);
   return { services, caller, agent, signal, version: "1.0" };
@@ -28,7 +28,7 @@ export async function openCall(
 export function createRoutes(services: Services): Hono {
   const tokenOf = (c: Context): string | undefined =>
     credentialIn(c.req.raw.headers, servedAgents(services).flatMap(keyHeadersOf));
-  const callerOf = (c: Context): Promise<Caller> => identify(services, tokenOf(c));
+  const callerOf = (c: Context): Promise<Caller> => services.callers.identify(tokenOf(c));
   const open = (c: Context, name = c.req.param("name")): Promise<Call> =>
     openCall(services, tokenOf(c), name, c.req.raw.signal);
   const cardFor = (c: Context, agent: Revision): object =>

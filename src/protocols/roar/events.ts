@@ -1,11 +1,11 @@
 import { EventEmitter, once } from "node:events";
+import type { Sql } from "postgres";
 import { findTask } from "../../pipeline/records/tasks.js";
 import type { Moment } from "../../pipeline/runs/protocols.js";
 import type { Caller } from "../../platform/access/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { StreamItem } from "../../platform/net/event-stream.js";
 import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
 import { type Json, nowSeconds } from "./envelope.js";
 
 interface StreamEvent {
@@ -54,23 +54,23 @@ export async function tell({ sql }: Services, runId: string, moment: Moment): Pr
   });
 }
 
-const heardOf = perNode(async ({ sql }) => {
+/** Emits `event`, with the caller whose run it is about, for the runs of every node. */
+export async function listenForEvents(sql: Sql): Promise<EventEmitter> {
   const heard = new EventEmitter().setMaxListeners(0);
   // The driver listens again by itself once the database is back.
   await sql.listen(CHANNEL, (payload) => heard.emit("event", ...JSON.parse(payload))).catch(() => {});
   return heard;
-});
+}
 
 export type Filters = Partial<Record<"session_id" | "event_type" | "source" | "source_did", string>>;
 
 /** The events of a caller's own runs. A reader that falls behind loses the oldest, and is told how many. */
 export async function* eventsOf(
-  services: Services,
+  heard: EventEmitter,
   caller: Caller,
   filters: Filters,
   signal: AbortSignal,
 ): AsyncGenerator<StreamItem> {
-  const heard = await heardOf(services);
   const { session_id, event_type, source = filters.source_did } = filters;
   const buffer: StreamEvent[] = [];
   let dropped = 0;

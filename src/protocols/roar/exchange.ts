@@ -1,4 +1,4 @@
-import { ANONYMOUS, type Caller, identify } from "../../platform/access/index.js";
+import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
@@ -37,7 +37,7 @@ export async function exchange(
 ): Promise<Reply & { text: string }> {
   const signed = isSigned(message);
   // Beside a signature, a Bearer token that is not ours may be meant for a proxy.
-  const bearer = await identify(services, token).catch((error: unknown) => {
+  const bearer = await services.callers.identify(token).catch((error: unknown) => {
     if (signed && error instanceof InputError) return ANONYMOUS;
     throw error;
   });

@@ -7,7 +7,6 @@ import {
 } from "node:crypto";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
 import { servedAgents } from "../access.js";
 import { canonical } from "./canonical.js";
 import type { Json } from "./envelope.js";
@@ -22,16 +21,17 @@ export interface Identity {
   wire: Json & { capabilities: string[] };
 }
 
-const BASIC_CAPABILITIES = ["execute", "delegate", "stream"];
-const keptOf = perNode(() => new Map<string, Omit<Identity, "wire">>());
+/** The keys that this node has read from the vault, by agent. They never change. */
+export type RoarKeys = Map<string, Omit<Identity, "wire">>;
 
+const BASIC_CAPABILITIES = ["execute", "delegate", "stream"];
 export function roarAgents(services: Services): Revision[] {
   return servedAgents(services).filter(({ config }) => config.roar?.enabled);
 }
 
 /** Made on first use by whichever node comes first, and kept through redeploys and removal. */
 async function keysOf(services: Services, agent: string): Promise<Omit<Identity, "wire">> {
-  const known = keptOf(services).get(agent);
+  const known = services.roarKeys.get(agent);
   if (known) return known;
   const name = `roar/${agent}`;
   const slug = agent.toLowerCase().replaceAll("_", "-").slice(0, 20);
@@ -46,7 +46,7 @@ async function keysOf(services: Services, agent: string): Promise<Omit<Identity,
     privateKey: createPrivateKey({ key, format: "jwk" }),
     publicKey: Buffer.from(key.x ?? "", "base64url").toString("hex"),
   };
-  keptOf(services).set(agent, keys);
+  services.roarKeys.set(agent, keys);
   return keys;
 }
 

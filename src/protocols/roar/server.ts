@@ -1,16 +1,17 @@
 import { type Context, Hono } from "hono";
 import { z } from "zod";
-import { ANONYMOUS, type Caller, credentialIn, identify } from "../../platform/access/index.js";
+import { ANONYMOUS, type Caller, credentialIn } from "../../platform/access/index.js";
 import { eventStream } from "../../platform/net/event-stream.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { asInputError, headersFor } from "../../platform/node/faults.js";
 import type { Services } from "../../platform/node/index.js";
+import { onFirstUse } from "../../platform/node/on-first-use.js";
 import { type InputError, validate } from "../../plugin/index.js";
 import { maySee, noSuchAgent, requireSight } from "../access.js";
 import type { SocketProtocol } from "../sockets.js";
 import { findEntries } from "./directory.js";
 import { type Json, nowSeconds, RoarError, readEnvelope } from "./envelope.js";
-import { eventsOf } from "./events.js";
+import { eventsOf, listenForEvents } from "./events.js";
 import { addressee, exchange, isSigned } from "./exchange.js";
 import { hubRoutes } from "./hub.js";
 import { cardFor } from "./identity.js";
@@ -42,13 +43,15 @@ function errorBody(error: InputError): Json {
 
 export function createRoutes(services: Services): Hono {
   const { limits, roar } = services.settings;
-  const callerOf = (c: Context): Promise<Caller> => identify(services, credentialIn(c.req.raw.headers));
+  const callerOf = (c: Context): Promise<Caller> =>
+    services.callers.identify(credentialIn(c.req.raw.headers));
   // A directory lists entries, and a lone gateway lists cards.
   const listed = (agent_card: Json): object =>
     roar.directory
       ? { agent_card, registered_at: nowSeconds(), last_seen: nowSeconds(), hub_url: services.publicUrl }
       : agent_card;
 
+  const heard = onFirstUse(() => listenForEvents(services.sql));
   const app = new Hono().basePath("/roar");
   app.get("/health", (c) => c.json({ status: "ok", protocol: "roar/1.0" }));
   app.post("/message", async (c) => {
@@ -87,7 +90,7 @@ export function createRoutes(services: Services): Hono {
   app.get("/events", async (c) => {
     const caller = await callerOf(c);
     if (caller === ANONYMOUS) throw new RoarError("unauthorized", "Send an API key as a Bearer token.", 401);
-    const events = eventsOf(services, caller, c.req.query(), c.req.raw.signal);
+    const events = eventsOf(await heard(), caller, c.req.query(), c.req.raw.signal);
     return eventStream(c, events, (error) => ({
       event: "error",
       data: errorBody(asInputError(services, error)),

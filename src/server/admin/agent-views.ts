@@ -3,13 +3,13 @@ import type { AgentView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { endpoints } from "../../platform/catalog/endpoints.js";
 import type { DeployedAgent } from "../../platform/catalog/index.js";
+import { inspectTrigger } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { nextTicks } from "../../platform/config/ticks.js";
 import type { Services } from "../../platform/node/index.js";
 import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
 import { visibilityOf } from "../../protocols/access.js";
-import { inspectTrigger } from "./deploy.js";
 
 /** The models that an agent and its inline children call. */
 export function modelsOf(services: Services, agent: AgentDefinition): string[] {

@@ -2,15 +2,14 @@ import type { TransactionSql } from "postgres";
 import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
 import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
 import { endpointFor } from "../../platform/catalog/endpoints.js";
-import type { Catalog } from "../../platform/catalog/index.js";
 import { addRevision } from "../../platform/catalog/revisions.js";
+import { inspectTrigger, pathOf } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { type BundleFiles, isBundlePath, readerOf } from "../../platform/config/bundle.js";
 import { checkTree } from "../../platform/config/check-team.js";
 import { nextTick } from "../../platform/config/ticks.js";
 import { storeBlob } from "../../platform/db/blobs.js";
-import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
 import { requestIndexing } from "../../platform/search/stores.js";
@@ -52,18 +51,6 @@ function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endp
   }
 }
 
-export function inspectTrigger(
-  services: Services,
-  { trigger }: AgentConfig,
-): { warnings: string[]; isOpen?: boolean } | undefined {
-  return (
-    trigger &&
-    services.catalog
-      .plugin(trigger.provider)
-      .trigger.inspect?.(trigger, providerContext(services, trigger.connection, {}))
-  );
-}
-
 function checkPath({ catalog }: Services, config: AgentConfig): void {
   const path = pathOf(catalog, config);
   const rival =
@@ -76,10 +63,6 @@ function checkPath({ catalog }: Services, config: AgentConfig): void {
       `The agent ${rival.name} is already served at ${path}. Choose another trigger.path.`,
       409,
     );
-}
-
-export function pathOf(catalog: Catalog, { name, trigger }: AgentConfig): string | undefined {
-  return trigger && catalog.plugin(trigger.provider).trigger.path?.(trigger, name);
 }
 
 /** A connection's URL, which a provider can be given before any agent is deployed. */

@@ -2,8 +2,6 @@ import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Overview } from "../../api-types/index.js";
 import type { Query } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
-import { perNode } from "../../platform/node/per-node.js";
 
 interface Counted {
   bucket: number;
@@ -14,9 +12,7 @@ const BUCKETS = 24;
 /** An answer is kept for this many times as long as it took, so that open dashboards cannot keep the database busy. */
 const REST_FACTOR = 20;
 
-const answersOf = perNode(() => new LRUCache<number, Overview>({ max: 8 }));
-
-async function measure({ adminSql: sql }: Services, hours: number): Promise<Overview> {
+async function measure(sql: Sql, hours: number): Promise<Overview> {
   const widthMs = (hours * 3_600_000) / BUCKETS;
   const start = (Math.floor(Date.now() / widthMs) - BUCKETS + 1) * widthMs;
   const since = new Date(start);
@@ -55,15 +51,6 @@ async function measure({ adminSql: sql }: Services, hours: number): Promise<Over
   return { buckets, agents };
 }
 
-export async function overview(services: Services, hours: number): Promise<Overview> {
-  const began = performance.now();
-  const known = answersOf(services).get(hours);
-  if (known) return known;
-  const answer = await measure(services, hours);
-  answersOf(services).set(hours, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
-  return answer;
-}
-
 /** `age` is that of the oldest that waits, in seconds. */
 interface QueueSize {
   queue: "runs" | "deliveries";
@@ -77,4 +64,17 @@ export function queueSizes(sql: Sql): Query<QueueSize> {
     from swarmlord.runs where finished_at is null
     union all
     select 'deliveries', count(*)::int, extract(epoch from now() - min(created_at))::float8 from swarmlord.deliveries where finished_at is null`;
+}
+
+/** Gives the figures of the last hours, and remembers each answer for a moment. */
+export function createOverview(sql: Sql): (hours: number) => Promise<Overview> {
+  const answers = new LRUCache<number, Overview>({ max: 8 });
+  return async (hours) => {
+    const began = performance.now();
+    const known = answers.get(hours);
+    if (known) return known;
+    const answer = await measure(sql, hours);
+    answers.set(hours, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
+    return answer;
+  };
 }

@@ -13,7 +13,9 @@ import { deleteExpiredTickets } from "../../platform/access/tickets.js";
 import { deleteBlobs } from "../../platform/db/blobs.js";
 import type { Write } from "../../platform/db/index.js";
 import { fromNow } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
+import type { OnStop } from "../open-services.js";
 
 const BATCH = 1000;
 /** Providers retry for days, and a key that is forgotten sooner would let a retry be answered again. */
@@ -79,4 +81,22 @@ export async function deleteExpired(sql: Sql, retentionMs: number, signal: Abort
     let deleted = BATCH;
     while (deleted >= BATCH && !signal.aborted) deleted = (await sweep()).count;
   }
+}
+
+const RETENTION_EVERY_MS = 3_600_000;
+
+/** Sweeps now, and then every hour. */
+export function startRetention({ adminSql, settings, activity }: Services, onStop: OnStop): void {
+  const stopped = new AbortController();
+  const sweep = (): Promise<void> =>
+    deleteExpired(adminSql, settings.retention, stopped.signal).catch(activity.reportError);
+  let sweeping = sweep();
+  const timer = setInterval(() => {
+    sweeping = sweeping.then(sweep);
+  }, RETENTION_EVERY_MS);
+  onStop(async () => {
+    stopped.abort();
+    clearInterval(timer);
+    await sweeping;
+  });
 }

@@ -5,7 +5,6 @@ import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { cleanPasted } from "../../platform/config/pasted.js";
 import { mapStrings } from "../../platform/config/templates.js";
 import { offeredPluginTools } from "../../platform/config/tool-selection.js";
-import { providerContext } from "../../platform/net/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { isRequired, pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
 import {
@@ -54,7 +53,7 @@ export function setupContext(
 ): SetupContext {
   const signal = AbortSignal.timeout(SETUP_DEADLINE_MS);
   return {
-    ...providerContext(services, connection, { signal }),
+    ...services.providerContext(connection, { signal }),
     webhookUrl: endpointId ? webhookUrlOf(services, endpointId) : "",
     agents,
     notes: () => readNotes(services.sql, endpointId ?? ""),

@@ -6,7 +6,7 @@ import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approv
 import { runs } from "../../pipeline/records/runs.js";
 import type { Services } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
-import { overview } from "../admin/overview.js";
+import { createOverview } from "../admin/overview.js";
 import { getApproval, listApprovals, listQuery } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
@@ -57,6 +57,7 @@ const alertName = z.object({ agent: z.string(), key: z.string() });
 
 /** Approvals, alerts and spending: what an operator keeps an eye on. */
 export function oversightRoutes(services: Services): Route[] {
+  const overview = createOverview(services.adminSql);
   const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
     if (!(await muteAlert(services.adminSql, agent, key, mutedUntil)))
       throw new InputError(`${agent} has no alert "${key}". \`swarmlord alerts\` lists them.`, 404);
@@ -108,7 +109,7 @@ export function oversightRoutes(services: Services): Route[] {
         summary: "Events, failures, latency and tokens over time",
         query: z.object({ hours: within(168, 24) }),
       },
-      ({ query }) => overview(services, query.hours),
+      ({ query }) => overview(query.hours),
     ),
   ];
 }

@@ -2,7 +2,6 @@ import { z } from "zod";
 import type { StoreView } from "../../api-types/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import type { Services } from "../../platform/node/index.js";
-import { searchStores } from "../../platform/search/index.js";
 import { requestIndexing, storeViews } from "../../platform/search/stores.js";
 import { InputError } from "../../plugin/index.js";
 import { type Route, route } from "./route.js";
@@ -37,7 +36,7 @@ export function storeRoutes(services: Services): Route[] {
     route(
       "POST /agents/:name/search",
       { summary: "Search them as the agent would", body: search },
-      ({ params, body }) => searchStores(services, configOf(params.name), body),
+      ({ params, body }) => services.search(configOf(params.name), body),
     ),
   ];
 }

@@ -1,6 +1,5 @@
 import { z } from "zod";
 import { definitionOf } from "../../../platform/config/tool-selection.js";
-import { searchStores } from "../../../platform/search/index.js";
 import { builtIn } from "../tool.js";
 
 const DEFAULT_MAX_LIMIT = 50;
@@ -16,8 +15,7 @@ export const search = builtIn({
     const definition = definitionOf("search", config);
     const most = (definition && "maxLimit" in definition && definition.maxLimit) || DEFAULT_MAX_LIMIT;
     return {
-      output: await searchStores(
-        services,
+      output: await services.search(
         config,
         { ...request, limit: Math.min(limit || config.search.topK, most) },
         signal,

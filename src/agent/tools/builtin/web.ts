@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type GuardedRequest, guardedFetch, readBody } from "../../../platform/net/guarded-fetch.js";
-import { networkError } from "../../../platform/net/index.js";
+import { networkError } from "../../../platform/net/network-error.js";
 import { InputError } from "../../../plugin/index.js";
 import { builtIn, type CallContext } from "../tool.js";
 

@@ -1,0 +1,27 @@
+import type { StoreConfig } from "../config/search-schema.js";
+import type { Settings } from "../config/settings.js";
+import type { SecretReader } from "../secrets/needed-secrets.js";
+import { withSecretsFilled } from "../secrets/needed-secrets.js";
+import type { SourceDocument } from "./source.js";
+
+/** The documents of a store that lives outside the agent's folder: in a database, or behind an API. */
+export type ReadSource = (
+  store: Exclude<StoreConfig, { source: "directory" }>,
+  signal: AbortSignal,
+) => AsyncIterable<SourceDocument>;
+
+export function outsideSources(
+  secrets: SecretReader,
+  settings: Pick<Settings, "allowedPrivateHosts" | "limits">,
+): ReadSource {
+  return async function* (store, signal) {
+    const url = withSecretsFilled(secrets, store.url);
+    if (store.source === "sql") return yield* (await import("./sql-source.js")).sqlDocuments(store, url);
+    const { apiDocuments } = await import("./api-source.js");
+    yield* apiDocuments(
+      settings,
+      { ...store, url, headers: withSecretsFilled(secrets, store.headers) },
+      signal,
+    );
+  };
+}

@@ -1,0 +1,55 @@
+import { posix } from "node:path";
+import type { DownloadOptions, FileData } from "../../plugin/index.js";
+import { failureOfStatus, ProviderError } from "../../plugin/index.js";
+import type { Settings } from "../config/settings.js";
+import { checkUrlAndName } from "./address-guard.js";
+import { guardedFetch, readBody } from "./guarded-fetch.js";
+import { networkError } from "./network-error.js";
+
+/** How the gateway follows a URL that came from an event, a caller or a model. */
+export interface Web {
+  download(url: string, options: DownloadOptions, signal?: AbortSignal): Promise<FileData>;
+  /** Throws an `InputError` unless a URL that will be called later passes the address guard. */
+  checkUrl(url: string): Promise<void>;
+}
+
+type WebSettings = Pick<Settings, "allowedPrivateHosts" | "limits">;
+
+export function fileNameIn(url: string): string {
+  return posix.basename(URL.canParse(url) ? new URL(url).pathname : "") || "file";
+}
+
+async function download(
+  { allowedPrivateHosts, limits }: WebSettings,
+  url: string,
+  options: DownloadOptions,
+  signal?: AbortSignal,
+): Promise<FileData> {
+  const allowed = options.trustedBase
+    ? [...allowedPrivateHosts, new URL(options.trustedBase).host]
+    : allowedPrivateHosts;
+  const response = await guardedFetch(url, { headers: options.headers, signal }, allowed).catch(
+    (error: unknown) => {
+      throw networkError(error);
+    },
+  );
+  if (!response.ok) {
+    await response.body?.cancel();
+    throw new ProviderError(
+      `The download answered HTTP ${response.status}.`,
+      failureOfStatus(response.status),
+    );
+  }
+  return {
+    name: fileNameIn(url),
+    mediaType: response.headers.get("content-type")?.split(";")[0]?.trim() || "application/octet-stream",
+    bytes: await readBody(response, limits.attachmentBytes, "The file"),
+  };
+}
+
+export function guardedWeb(settings: WebSettings): Web {
+  return {
+    download: (url, options, signal) => download(settings, url, options, signal),
+    checkUrl: (url) => checkUrlAndName(url, settings.allowedPrivateHosts),
+  };
+}
