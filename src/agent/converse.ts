@@ -8,12 +8,12 @@ import { onFirstUse } from "../platform/node/on-first-use.js";
 import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { type Answer, runLoop } from "./loop.js";
+import type { AgentType, Task } from "./member.js";
 import { type Message, toolCallsOf } from "./messages.js";
 import type { ModelTurn } from "./models/call-model.js";
 import { systemPrompt } from "./prompt/index.js";
 import { recall } from "./prompt/memory.js";
 import { contextFor } from "./prompt/passages.js";
-import type { AgentType, Task } from "./task.js";
 import { findChild, toolsOf } from "./teams/tools.js";
 
 /** Members of a team share the run's limit, so that a loop of loops cannot multiply it. */

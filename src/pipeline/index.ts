@@ -3,7 +3,7 @@ import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";
 import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { anyStoreExists } from "../platform/search/stores.js";
-import type { OnStop } from "../server/open-services.js";
+import type { OnStop } from "../server/wiring.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
 import { workOnSchedule } from "./schedules/index.js";

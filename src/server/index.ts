@@ -4,7 +4,7 @@ import { type Environment, loadEnvironment } from "../platform/config/environmen
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import { resolveSettings } from "../platform/config/settings.js";
 import { InputError, type Plugin } from "../plugin/index.js";
-import type { Wiring } from "./open-services.js";
+import type { Wiring } from "./wiring.js";
 
 export interface GatewayOptions {
   /** Settings and fallback secrets. Default: the process's environment over ./.env. */

@@ -8,8 +8,8 @@ import { startRetention } from "./admin/retention.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
-import { type OnStop, openServices, type Wiring } from "./open-services.js";
 import { startTracing } from "./tracing.js";
+import { type OnStop, openServices, type Wiring } from "./wiring.js";
 
 export interface RunningNode {
   url: string;

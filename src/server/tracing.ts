@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from "node:crypto";
 import type { Activity } from "../platform/node/activity.js";
-import type { OnStop } from "./open-services.js";
+import type { OnStop } from "./wiring.js";
 
 const FAULTS = ["undelivered", "retrying"];
 

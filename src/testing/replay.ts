@@ -1,5 +1,5 @@
 import { builtInPlugins } from "../../plugins/index.js";
-import { MODEL_KEYS } from "../agent/models/index.js";
+import { MODEL_KEYS } from "../agent/models/vendors.js";
 import { type Expectation, type Fixture, type FixtureRequest, toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";

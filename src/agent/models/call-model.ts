@@ -13,9 +13,9 @@ import { messageOf, parseRetryAfter } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import type { AssistantMessage, Message } from "../messages.js";
 import { latestWithin, tokensIn } from "../prompt/history-window.js";
-import { loadModel } from "./index.js";
 import { filesIn, toModelPrompt } from "./model-prompt.js";
 import { BrokenStream, streamTurn } from "./stream-turn.js";
+import { loadModel } from "./vendors.js";
 
 export interface ModelRequest {
   /** The agent's model, then its fallbacks. */

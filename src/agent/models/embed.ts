@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { APICallError } from "@ai-sdk/provider";
 import { backoff, withDeadline } from "../../platform/net/deadline.js";
 import type { Services } from "../../platform/node/index.js";
-import { loadEmbedder } from "./index.js";
+import { loadEmbedder } from "./vendors.js";
 
 const VALUES_PER_CALL = 64;
 const ATTEMPTS = 3;

@@ -7,7 +7,7 @@ import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
 import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
-import type { Task } from "../task.js";
+import type { Task } from "../member.js";
 import { gatewayInstructions, paragraphs } from "./instructions.js";
 import { storesNote } from "./passages.js";
 

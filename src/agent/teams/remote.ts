@@ -3,7 +3,7 @@ import { loadProtocol } from "../../pipeline/runs/protocols.js";
 import { nameOf } from "../../platform/config/members.js";
 import { RunFailure } from "../failure.js";
 import { answerOf } from "../loop.js";
-import type { AgentType } from "../task.js";
+import type { AgentType } from "../member.js";
 
 /** An agent on another server. */
 export const remote: AgentType = async (run, task) => {

@@ -1,8 +1,8 @@
 import { callTool } from "../../pipeline/runs/tool-calls.js";
 import { RunFailure } from "../failure.js";
 import { answerOf, type Call, callsOf } from "../loop.js";
+import type { AgentType } from "../member.js";
 import type { ToolCall } from "../messages.js";
-import type { AgentType } from "../task.js";
 import type { AgentTool } from "../tools/tool.js";
 import { toolsOf } from "./tools.js";
 

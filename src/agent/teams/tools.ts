@@ -4,7 +4,7 @@ import type { AgentDefinition } from "../../platform/config/agent-definition.js"
 import { transferTool } from "../../platform/config/team-schema.js";
 import { isOffered } from "../../platform/config/tool-selection.js";
 import { onFirstUse } from "../../platform/node/on-first-use.js";
-import type { RunChild, Task } from "../task.js";
+import type { RunChild, Task } from "../member.js";
 import { toolsFor } from "../tools/index.js";
 import { type AgentTool, builtIn } from "../tools/tool.js";
 

@@ -2,7 +2,7 @@ import { type ActiveRun, Parked } from "../../pipeline/runs/active-run.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import { missedOf } from "../expected-tools.js";
 import { type Answer, answerOf } from "../loop.js";
-import type { AgentType, Task } from "../task.js";
+import type { AgentType, Task } from "../member.js";
 
 const DEFAULT_ROUNDS = 5;
 const LOOP_EXITS = ["exit_loop", "escalate"];

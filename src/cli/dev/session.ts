@@ -1,4 +1,4 @@
-import { defaultModel, modelFault } from "../../agent/models/index.js";
+import { defaultModel, modelFault } from "../../agent/models/vendors.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { readBundle, readerOf } from "../../platform/config/bundle.js";
 import type { Environment } from "../../platform/config/environment.js";

@@ -4,12 +4,12 @@ import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { InputError, type Send } from "../../plugin/index.js";
-import type { Channel } from "../records/channel.js";
-import { laneOf } from "../records/channel.js";
 import type { DeferredConfig, RetryPolicy } from "../records/deliveries.js";
 import { insertDelivery, reopenDelivery, reviseDelivery } from "../records/deliveries.js";
 import { findDelivery } from "../records/delivery-reads.js";
 import { deliveryStates } from "../records/delivery-states.js";
+import type { Channel } from "../records/destination-lane.js";
+import { laneOf } from "../records/destination-lane.js";
 
 /** Notifications come from no plugin, and go out under this name. */
 export const NOTIFICATION = "notification";

@@ -3,8 +3,8 @@ import { holds, render, renderDocument } from "../../platform/config/templates.j
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Services } from "../../platform/node/index.js";
 import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../../plugin/index.js";
-import type { Channel } from "../records/channel.js";
-import { laneOf } from "../records/channel.js";
+import type { Channel } from "../records/destination-lane.js";
+import { laneOf } from "../records/destination-lane.js";
 import type { Dispatch } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 

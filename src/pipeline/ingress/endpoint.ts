@@ -7,9 +7,9 @@ import type { Services } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
-import { laneOf } from "../records/channel.js";
 import { conversationId, isKnownPlace } from "../records/conversations.js";
 import { wasAttemptedWithin } from "../records/delivery-reads.js";
+import { laneOf } from "../records/destination-lane.js";
 import { isMuted } from "../records/mutes.js";
 import { countRecentRuns } from "../records/run-reads.js";
 

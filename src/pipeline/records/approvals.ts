@@ -4,7 +4,7 @@ import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Write } from "../../platform/db/index.js";
 import { fromNow, toJson } from "../../platform/db/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
-import type { Channel } from "./channel.js";
+import type { Channel } from "./destination-lane.js";
 
 export const APPROVAL_STATUSES = ["pending", "approved", "denied", "expired"] as const;
 

@@ -4,7 +4,7 @@ import { now, swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Connection, Write } from "../../platform/db/index.js";
 import { toJson } from "../../platform/db/index.js";
-import type { Channel } from "./channel.js";
+import type { Channel } from "./destination-lane.js";
 
 export interface ConversationSummary {
   text: string;

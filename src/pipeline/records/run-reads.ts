@@ -5,7 +5,7 @@ import type { EarlierRun } from "../../agent/messages.js";
 import type { Connection, Query, Write } from "../../platform/db/index.js";
 import { fromNow } from "../../platform/db/index.js";
 import type { ReplyTo, Variables } from "../../plugin/index.js";
-import type { Channel } from "./channel.js";
+import type { Channel } from "./destination-lane.js";
 import type { Directive, StoredEvent } from "./events.js";
 import type { Run } from "./runs.js";
 

@@ -1,6 +1,6 @@
 import { RunFailure } from "../../agent/failure.js";
 import { callModel, type ModelRequest, type ModelTurn } from "../../agent/models/call-model.js";
-import { defaultModel } from "../../agent/models/index.js";
+import { defaultModel } from "../../agent/models/vendors.js";
 import { describeLimit, type RateLimits } from "../limits/index.js";
 import type { ActiveRun } from "./active-run.js";
 

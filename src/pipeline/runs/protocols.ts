@@ -1,5 +1,5 @@
 import { RunFailure } from "../../agent/failure.js";
-import type { Task } from "../../agent/task.js";
+import type { Task } from "../../agent/member.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { perNode } from "../../platform/node/per-node.js";

@@ -9,8 +9,8 @@ import {
 } from "@a2a-js/sdk";
 import type { Client } from "@a2a-js/sdk/client";
 import { RunFailure } from "../../agent/failure.js";
+import type { Task } from "../../agent/member.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
-import type { Task } from "../../agent/task.js";
 import { readState, writeState } from "../../pipeline/records/state.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { readBlob } from "../../platform/db/blobs.js";

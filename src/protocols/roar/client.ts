@@ -1,4 +1,4 @@
-import type { Task } from "../../agent/task.js";
+import type { Task } from "../../agent/member.js";
 import { readState, writeState } from "../../pipeline/records/state.js";
 import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";

@@ -1,4 +1,4 @@
-import { defaultModel, modelFault } from "../../agent/models/index.js";
+import { defaultModel, modelFault } from "../../agent/models/vendors.js";
 import type { AgentView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { endpoints } from "../../platform/catalog/endpoints.js";

@@ -1,5 +1,5 @@
 import { callModel } from "../../agent/models/call-model.js";
-import { modelFault } from "../../agent/models/index.js";
+import { modelFault } from "../../agent/models/vendors.js";
 import type { AgentView, FindingView } from "../../api-types/index.js";
 import type { DeployedAgent } from "../../platform/catalog/index.js";
 import type { Services } from "../../platform/node/index.js";

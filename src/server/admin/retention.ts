@@ -15,7 +15,7 @@ import type { Write } from "../../platform/db/index.js";
 import { fromNow } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
-import type { OnStop } from "../open-services.js";
+import type { OnStop } from "../wiring.js";
 
 const BATCH = 1000;
 /** Providers retry for days, and a key that is forgotten sooner would let a retry be answered again. */

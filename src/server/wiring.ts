@@ -1,6 +1,6 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { embed } from "../agent/models/embed.js";
-import { MODEL_KEYS } from "../agent/models/index.js";
+import { MODEL_KEYS } from "../agent/models/vendors.js";
 import type { Tool } from "../api-types/own-code.js";
 import { HeldBack, pluginTransports } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";
