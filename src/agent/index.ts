@@ -1,52 +1,63 @@
-import type { Directive } from "../pipeline/records/events.js";
-import { type ActiveRun, recordWithFiles } from "../pipeline/runs/active-run.js";
-import { announce } from "../pipeline/runs/announce.js";
-import { buildInput, type RunInput } from "../pipeline/runs/input.js";
-import { tellCaller } from "../pipeline/runs/protocols.js";
-import { callTool } from "../pipeline/runs/tool-calls.js";
-import { type Answer, answerOf } from "./loop.js";
-import type { UserMessage } from "./messages.js";
+// What a run does: it gives a message to an agent, and returns the agent's answer. Nothing in this folder knows of
+// Postgres, leases or the outbox. It acts through the `Host` of its run, and reads from the stores in its `Kit`.
+
+import type { Host, Job } from "./host.js";
+import type { Kit } from "./kit.js";
+import type { Answer } from "./loop.js";
+import { answerOf } from "./loop.js";
+import type { AskRemote, Member, RunCause } from "./member.js";
+import type { Message, UserMessage } from "./messages.js";
 import { runMember } from "./teams/index.js";
-import { toolsFor } from "./tools/index.js";
+import { callTool } from "./tools/call-tool.js";
 
-async function begin(run: ActiveRun, signal: AbortSignal): Promise<UserMessage> {
-  const { journal } = run;
-  if (!journal.get("started")) {
-    const writes = [
-      ...(await announce(run, { status: "started" })),
-      ...(await tellCaller(run, { status: "running" })),
-    ];
-    if (writes.length > 0) journal.record("started", true, writes);
-    await journal.save();
+/** One run's work, as the pipeline hands it over. */
+export interface Assignment extends Pick<Member, "revision" | "workspace" | "stateOwners"> {
+  runId: string;
+  cause: RunCause;
+  /** The agent adds its messages here as it goes, so that they are whole even after a throw. */
+  transcript: Message[];
+}
+
+/** Runs agents from the top. Steps that the host's journal has are not done again. */
+export class Agents {
+  constructor(
+    readonly kit: Kit,
+    private readonly askRemote: AskRemote,
+  ) {}
+
+  answer(host: Host, assignment: Assignment, message: UserMessage, signal: AbortSignal): Promise<Answer> {
+    assignment.transcript.push(message);
+    return runMember(this.firstMember(host, assignment, false), { message, isFinal: true, owed: [], signal });
   }
-  const input =
-    journal.get<RunInput>("input") ?? recordWithFiles(run, "input", await buildInput(run, signal));
-  run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
-  run.messages.push(input.message);
-  return input.message;
-}
 
-async function runJob(
-  given: ActiveRun,
-  { tool, input, owner }: NonNullable<Directive["job"]>,
-  signal: AbortSignal,
-): Promise<Answer> {
-  const home = owner ? await given.services.catalog.revision(owner.agent, owner.revision) : given.revision;
-  const run = { ...given, revision: { ...home, ...home.members.get(owner?.member ?? "") } };
-  const tools = () => toolsFor(run, (warning) => run.warnings.add(warning));
-  const { status, output } = await callTool(
-    run,
-    tools,
-    "job",
-    { type: "tool-call", id: run.id, name: tool, input },
-    signal,
-  );
-  return answerOf(status === "ok" ? output : `It did not succeed. ${output}`);
-}
+  /** Makes one long-running call, with the tools of the agent that started it. */
+  async doJob(
+    host: Host,
+    assignment: Assignment,
+    { tool, input, owner }: Job,
+    signal: AbortSignal,
+  ): Promise<Answer> {
+    const home = owner ? await this.kit.stores.revision(owner.agent, owner.revision) : assignment.revision;
+    const revision = { ...home, ...home.members.get(owner?.member ?? "") };
+    const member = { ...this.firstMember(host, assignment, true), revision };
+    const tools = () => this.kit.toolsFor(revision, host.progress.warn);
+    const call = { type: "tool-call", id: assignment.runId, name: tool, input } as const;
+    const { status, output } = await callTool(member, tools, "job", call, signal);
+    return answerOf(status === "ok" ? output : `It did not succeed. ${output}`);
+  }
 
-/** Runs the agent from the top. Steps that the journal has are not done again. */
-export async function runAgent(run: ActiveRun, signal: AbortSignal): Promise<Answer> {
-  const job = run.cause.directive?.job;
-  if (job) return runJob(run, job, signal);
-  return runMember(run, { message: await begin(run, signal), isFinal: true, owed: [], signal });
+  private firstMember(host: Host, assignment: Assignment, isJob: boolean): Member {
+    const { runId, cause, revision, workspace, stateOwners, transcript } = assignment;
+    const { kit, askRemote } = this;
+    return {
+      team: { runId, root: revision, cause, isJob, turns: 0, host, kit, askRemote },
+      revision,
+      scope: "",
+      path: [],
+      history: host.conversation.earlierRuns,
+      messages: transcript,
+      workspace,
+      stateOwners,
+    };
+  }
 }

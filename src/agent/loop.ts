@@ -21,7 +21,7 @@ export interface ToolOutcome {
 }
 
 /** Both calls are journaled under their key, so the loop can be run again from the top at any time. */
-export interface LoopHost {
+export interface LoopSteps {
   askModel(key: string, messages: Message[]): Promise<ModelTurn>;
   callTool(key: string, call: ToolCall): Promise<ToolOutcome>;
 }
@@ -74,7 +74,7 @@ function finalTextOf({ message, finishReason, model }: ModelTurn): string {
  * If it would finish without one of `owed`, it is reminded once.
  */
 export async function runLoop(
-  host: LoopHost,
+  steps: LoopSteps,
   owed: string[],
   maxTurns: number,
   messages: Message[],
@@ -84,7 +84,7 @@ export async function runLoop(
   let transferTo: string | undefined;
 
   for (let number = 1; number <= maxTurns; number++) {
-    const turn = await host.askModel(`turn:${number}`, messages);
+    const turn = await steps.askModel(`turn:${number}`, messages);
     messages.push(turn.message);
     const requested = toolCallsOf(turn.message);
     let text = requested.length === 0 ? finalTextOf(turn) : undefined;
@@ -92,7 +92,7 @@ export async function runLoop(
     const results: ToolResult[] = [];
     if (requested.length > 0) messages.push({ role: "tool", results });
     for (const [index, call] of requested.entries()) {
-      const outcome = await host.callTool(`tool:${number}.${index + 1}`, call);
+      const outcome = await steps.callTool(`tool:${number}.${index + 1}`, call);
       results.push({
         id: call.id,
         name: call.name,

@@ -1,6 +1,54 @@
-import type { ActiveRun } from "../pipeline/runs/active-run.js";
+import type { Revision } from "../platform/config/agent-definition.js";
+import type { Cause } from "./cause.js";
+import type { Host } from "./host.js";
+import type { Kit } from "./kit.js";
 import type { Answer } from "./loop.js";
-import type { UserMessage } from "./messages.js";
+import type { EarlierRun, Message, UserMessage } from "./messages.js";
+import type { StateOwners } from "./state.js";
+import type { Workspace } from "./workspace/index.js";
+
+/** The event that a run answers, as its agents see it. */
+export interface RunCause extends Cause {
+  sender: string;
+  /** Someone is waiting for the text as it is written. */
+  isWatched?: boolean;
+  /** How many agents, on any gateway, have passed this task on. */
+  depth?: number;
+}
+
+/** What all the agents of one run share. */
+export interface Team {
+  runId: string;
+  /** The agent that was triggered. */
+  root: Revision;
+  cause: RunCause;
+  /** The run is one long-running call, which has had its approval already. */
+  isJob: boolean;
+  /** How many model turns its members have taken. */
+  turns: number;
+  host: Host;
+  kit: Kit;
+  askRemote: AskRemote;
+}
+
+/** One agent at work in a run. An agent without children is a team of one. */
+export interface Member {
+  team: Team;
+  revision: Revision;
+  /** Starts its keys in the journal. Empty for the agent that was triggered. */
+  scope: string;
+  /** The names of the children that lead to it. */
+  path: string[];
+  /** The conversation's earlier runs, as far as it may see them. */
+  history: EarlierRun[];
+  /** Its own messages in this run so far. */
+  messages: Message[];
+  workspace: Workspace;
+  stateOwners: StateOwners;
+}
+
+/** Has a `remote` agent's peer do the task, and returns its answer. Throws a `RunFailure` if the peer fails. */
+export type AskRemote = (member: Member, task: Task) => Promise<string>;
 
 /** What one agent of a team is asked to do. */
 export interface Task {
@@ -27,7 +75,7 @@ export interface Placement {
   as?: "isolated" | "handover";
 }
 
-export type RunChild = (parent: ActiveRun, name: string, task: Task, placement: Placement) => Promise<Answer>;
+export type RunChild = (parent: Member, name: string, task: Task, placement: Placement) => Promise<Answer>;
 
 /** One type of agent. It is run from the top after every interruption, and finds its finished steps in the journal. */
-export type AgentType = (run: ActiveRun, task: Task, runChild: RunChild) => Promise<Answer>;
+export type AgentType = (member: Member, task: Task, runChild: RunChild) => Promise<Answer>;

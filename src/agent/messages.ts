@@ -72,3 +72,10 @@ export interface EarlierRun {
   seq: number;
   transcript: Message[];
 }
+
+/** What a model has written to stand for the older runs of a conversation. */
+export interface ConversationSummary {
+  text: string;
+  /** The last run that it covers. */
+  throughSeq: number;
+}

@@ -1,9 +1,8 @@
-import type { Services } from "../platform/node/index.js";
+import type { OnStop, Services } from "../platform/node/index.js";
 import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";
 import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { anyStoreExists } from "../platform/search/stores.js";
-import type { OnStop } from "../server/wiring.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
 import { workOnSchedule } from "./schedules/index.js";

@@ -1,7 +1,6 @@
 import type { IncomingMessage, Server } from "node:http";
 import type { Duplex } from "node:stream";
 import { Hono } from "hono";
-import { protocolsOf } from "../pipeline/runs/protocols.js";
 import type { Services } from "../platform/node/index.js";
 import { onFirstUse } from "../platform/node/on-first-use.js";
 import { InputError } from "../plugin/index.js";
@@ -9,12 +8,6 @@ import type { SocketProtocol } from "./sockets.js";
 
 function speaksRoar({ catalog, settings }: Services): boolean {
   return settings.roar.directory || catalog.agents.some(({ current }) => current?.config.roar?.enabled);
-}
-
-export function registerProtocols(services: Services): void {
-  protocolsOf(services)
-    .set("a2a", () => import("./a2a/index.js"))
-    .set("roar", () => import("./roar/index.js"));
 }
 
 export function protocolRoutes(services: Services): Hono {

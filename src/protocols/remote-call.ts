@@ -1,10 +1,11 @@
 import { RunFailure } from "../agent/failure.js";
-import type { ActiveRun } from "../pipeline/runs/active-run.js";
+import type { Member } from "../agent/member.js";
 import { nameOf } from "../platform/config/members.js";
 import type { TeamConfig } from "../platform/config/team-schema.js";
 import { digest } from "../platform/db/ids.js";
 import { withDeadline } from "../platform/net/deadline.js";
 import { guardedFetch } from "../platform/net/guarded-fetch.js";
+import type { Services } from "../platform/node/index.js";
 import { withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
@@ -22,18 +23,19 @@ export interface RemoteCall extends Pick<TeamConfig, "url" | "peer"> {
 }
 
 /** The peer's fault, which fails the run. Any other error is ours, and the run is taken up again. */
-export function peerFailure({ revision }: ActiveRun, reason: string): RunFailure {
+export function peerFailure({ revision }: Member, reason: string): RunFailure {
   return new RunFailure(`The remote agent ${nameOf(revision.config)} failed. ${reason}`);
 }
 
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;
 
 export function callRemote(
-  run: ActiveRun,
+  services: Services,
+  member: Member,
   parent: AbortSignal,
   work: (call: RemoteCall) => Promise<string>,
 ): Promise<string> {
-  const { services, revision, stateOwners, path } = run;
+  const { team, revision, stateOwners, path } = member;
   const { config } = revision;
   const { url, peer, credentials } = withSecretsFilled(services.secrets, {
     url: config.url,
@@ -67,9 +69,9 @@ export function callRemote(
       peer,
       signal,
       fetch: (address, init) => authenticated(address, { ...init, signal: init?.signal ?? signal }),
-      messageKey: digest(run.id, run.scope),
+      messageKey: digest(team.runId, member.scope),
       sessionKey: digest(stateOwners[""], ...path),
-      depth: (run.cause.directive?.depth ?? 0) + path.length + 1,
+      depth: (team.cause.depth ?? 0) + path.length + 1,
     }),
   );
 }

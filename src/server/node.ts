@@ -2,14 +2,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
 import { startWorkers } from "../pipeline/index.js";
 import { startWatchers } from "../pipeline/ingress/watchers.js";
-import type { Services } from "../platform/node/index.js";
-import { registerProtocols, startProtocols } from "../protocols/index.js";
+import type { OnStop, Services } from "../platform/node/index.js";
+import { startProtocols } from "../protocols/index.js";
 import { startRetention } from "./admin/retention.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
 import { startTracing } from "./tracing.js";
-import { type OnStop, openServices, type Wiring } from "./wiring.js";
+import type { Wiring } from "./wiring.js";
+import { wireNode } from "./wiring.js";
 
 export interface RunningNode {
   url: string;
@@ -42,12 +43,11 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
   };
 
   try {
-    const { services, databaseUrl } = await openServices(wiring, listener.url, onStop);
+    const { services, databaseUrl } = await wireNode(wiring, listener.url, onStop);
     const metrics = await startMetrics(services);
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
       await startTracing(services.activity, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
     startRetention(services, onStop);
-    registerProtocols(services);
     stopsFirst.push(...(await startProtocols(services, listener.server)));
     drain = await startWorkers(services, databaseUrl, onStop);
     app = createApp(services, metrics);

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from "node:crypto";
 import type { Activity } from "../platform/node/activity.js";
-import type { OnStop } from "./wiring.js";
+import type { OnStop } from "../platform/node/index.js";
 
 const FAULTS = ["undelivered", "retrying"];
 

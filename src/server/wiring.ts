@@ -1,143 +1,102 @@
+// Makes everything that a node holds, once, and hands each part what it needs.
+
 import type { LanguageModelV3 } from "@ai-sdk/provider";
-import { embed } from "../agent/models/embed.js";
+import { Agents } from "../agent/index.js";
+import type { Kit } from "../agent/kit.js";
+import { Models } from "../agent/models/index.js";
 import { MODEL_KEYS } from "../agent/models/vendors.js";
-import type { Tool } from "../api-types/own-code.js";
-import { HeldBack, pluginTransports } from "../pipeline/delivery/transports.js";
+import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
+import { Toolbox } from "../agent/tools/index.js";
+import { connectMcpServers } from "../agent/tools/mcp-servers.js";
+import { pluginTransports } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";
 import { Limiter } from "../pipeline/limits/index.js";
-import type { Accept } from "../pipeline/records/intake.js";
+import { agentStores } from "../pipeline/runs/agent-stores.js";
 import { RunsInHand } from "../pipeline/runs/cancel.js";
-import { Callers } from "../platform/access/index.js";
-import { SignedLinks } from "../platform/access/signed-links.js";
-import { Catalog } from "../platform/catalog/index.js";
-import type { Environment } from "../platform/config/environment.js";
-import type { Settings } from "../platform/config/settings.js";
-import { startEmbeddedPostgres } from "../platform/db/embedded/index.js";
-import { newId } from "../platform/db/ids.js";
-import { openDatabase } from "../platform/db/index.js";
-import { migrateDatabase } from "../platform/db/migrate.js";
+import { blobStore } from "../platform/db/blobs.js";
 import { outsideSources } from "../platform/documents/outside-sources.js";
+import type { PlatformOptions } from "../platform/index.js";
+import { openPlatform } from "../platform/index.js";
 import { providerContexts } from "../platform/net/index.js";
-import type { Web } from "../platform/net/web.js";
-import { fileNameIn, guardedWeb } from "../platform/net/web.js";
-import { Activity, type Happening } from "../platform/node/activity.js";
-import type { Recordings, Services } from "../platform/node/index.js";
-import { LiveText } from "../platform/node/live-text.js";
-import { Lanes } from "../platform/queue/index.js";
-import type { EmbedderFor } from "../platform/search/embedder.js";
+import { guardedWeb } from "../platform/net/web.js";
+import type { OnStop, Services } from "../platform/node/index.js";
 import { createSearch } from "../platform/search/index.js";
-import { Secrets } from "../platform/secrets/index.js";
-import { Scrubber } from "../platform/secrets/scrubber.js";
-import { Vault } from "../platform/secrets/vault.js";
-import type { Plugin } from "../plugin/index.js";
-import { httpTransport } from "../plugin/index.js";
+import { protocolTeller, remoteAsker } from "../protocols/for-runs.js";
+import type { RoarKeys } from "../protocols/roar/identity.js";
+import type { Outside } from "./outside.js";
 
-export interface Wiring {
-  env: Environment;
-  settings: Settings;
-  plugins: readonly Plugin[];
-  tools: readonly Tool[];
-  instructions: Services["instructions"];
-  now?(): Date;
-  recordings?: Recordings;
+export interface Wiring extends PlatformOptions {
+  instructions: Kit["instructions"];
   standInModel?: LanguageModelV3;
-  onActivity?(happening: Happening): void;
+  /** Given the real outside world, returns the one that this node is to use. */
+  swapOutside?(live: Outside): Outside;
 }
 
-/** Registers something to undo when the gateway stops. The last one registered is undone first. */
-export type OnStop = (undo: () => Promise<void>) => void;
-
-export async function openServices(
+export async function wireNode(
   wiring: Wiring,
   ownUrl: string,
   onStop: OnStop,
 ): Promise<{ services: Services; databaseUrl: string }> {
-  const {
-    env,
-    settings,
+  const { plugins, tools: ownTools, instructions, settings } = wiring;
+  const secretNames = [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))];
+  const { platform, databaseUrl } = await openPlatform(wiring, { ownUrl, secretNames }, onStop);
+  const { sql, adminSql, secrets, scrubber, catalog, now } = platform;
+
+  const files = blobStore(sql);
+  const models = new Models({ secrets, settings, files, standIn: wiring.standInModel });
+  const bundles = new BundlesOnDisk(files);
+  onStop(() => bundles.close());
+  const roarKeys: RoarKeys = new Map();
+  const live: Outside = {
+    web: guardedWeb(settings),
+    transportFor: pluginTransports(catalog),
+    embedderFor: ({ embedder }) => (embedder ? models.embedder(embedder) : undefined),
+    readSource: outsideSources(secrets, settings),
+    mcpServers: connectMcpServers(secrets, bundles),
+    adaptTool: (tool) => tool,
+    askRemote: remoteAsker({ ...platform, roarKeys } /*CAST*/ as Services),
+  };
+  onStop(live.mcpServers.close);
+  const { web, transportFor, embedderFor, readSource, mcpServers, adaptTool, askRemote } =
+    wiring.swapOutside?.(live) ?? live;
+
+  const providerContext = providerContexts(secrets, settings.allowedPrivateHosts, web);
+  const search = createSearch({ sql: adminSql, scrubber, embedderFor });
+  const shared = { ...platform, web, providerContext, search, embedderFor, readSource };
+  const toolbox = new Toolbox({
     plugins,
-    tools,
-    instructions,
-    standInModel,
-    onActivity,
-    now = () => new Date(),
-  } = wiring;
-  let { databaseUrl } = settings;
-  if (!databaseUrl) {
-    const embedded = await startEmbeddedPostgres(settings.home);
-    onStop(embedded.stop);
-    databaseUrl = embedded.url;
-  }
-  const { close, ...database } = await openDatabase(databaseUrl);
-  onStop(close);
-  await migrateDatabase(databaseUrl);
-
-  const scrubber = new Scrubber();
-  scrubber.learn("SWARMLORD_TOKEN", settings.token);
-  scrubber.learn("SWARMLORD_SECRET_KEY", settings.secretKey);
-  scrubber.learn("DATABASE_URL", databaseUrl);
-  const activity = new Activity(scrubber);
-  if (onActivity) activity.watch(onActivity);
-
-  const secrets = await Secrets.open(database.sql, settings.secretKey, env, scrubber);
-  // Reading them teaches the scrubber those that come from the environment.
-  for (const name of [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))])
-    secrets.get(name);
-  const catalog = new Catalog(database.sql, secrets, plugins, tools);
-  await catalog.follow(activity.reportError);
-
-  const lanes = new Lanes(database.sql, newId("node"), activity.reportError);
-  const publicUrl = settings.publicUrl ?? ownUrl;
-  const { recordings } = wiring;
-  const web: Web = recordings
-    ? {
-        download: async (url) => ({
-          name: fileNameIn(url),
-          mediaType: "text/plain",
-          bytes: Buffer.from(recordings.download(url)),
-        }),
-        checkUrl: async () => {},
-      }
-    : guardedWeb(settings);
-  const embedderFor: EmbedderFor = ({ embedder: name }) =>
-    name && !recordings
-      ? { name, embed: (texts, signal) => embed(services, name, texts, signal) }
-      : undefined;
-  const transports = pluginTransports(catalog);
-  const heldPosts = { ...httpTransport, stage: () => Promise.reject(new HeldBack()) };
-  let accept: Accept | undefined;
-  const services: Services = {
-    ...database,
+    ownTools,
     settings,
-    publicUrl,
     secrets,
     scrubber,
-    catalog,
-    activity,
-    lanes,
-    standInModel,
+    providerContext,
+    search,
+    bundles,
+    mcpServers,
+  });
+  onStop(async () => toolbox.close());
+  const kit: Kit = {
+    stores: agentStores(shared /*CAST*/ as Services),
+    plugins,
     instructions,
-    now,
-    onStop,
-    recordings,
-    web,
-    embedderFor,
-    vault: new Vault(database.sql, settings.secretKey),
-    callers: new Callers(database.orm, settings),
-    links: new SignedLinks(settings.secretKey, publicUrl),
-    liveText: new LiveText(database.sql, scrubber),
-    providerContext: providerContexts(secrets, settings.allowedPrivateHosts, web),
-    search: createSearch({ sql: database.adminSql, scrubber, embedderFor }),
-    readSource: recordings ? async function* () {} : outsideSources(secrets, settings),
-    accept: (...event) => {
-      accept ??= createAccept(services);
-      return accept(...event);
-    },
-    limiter: new Limiter(now),
+    limits: settings.limits,
+    scrubber,
+    toolsFor: (revision, warn) => toolbox.toolsFor(revision, warn),
+    adaptTool,
+  };
+
+  const limiter = new Limiter(now);
+  const services = {
+    ...shared,
+    models,
+    toolbox,
+    agents: new Agents(kit, askRemote),
+    accept: createAccept({ ...shared, limiter } /*CAST*/ as Services),
+    limiter,
     inHand: new RunsInHand(),
-    transportFor: (provider) =>
-      recordings && transports(provider) === httpTransport ? heldPosts : transports(provider),
-    roarKeys: new Map(),
+    transportFor,
+    tellProtocol: protocolTeller(shared /*CAST*/ as Services),
+    roarKeys,
   };
   return { services, databaseUrl };
 }

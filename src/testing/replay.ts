@@ -6,12 +6,13 @@ import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { type BundleFiles, readBundle, readerOf } from "../platform/config/bundle.js";
 import type { Environment } from "../platform/config/environment.js";
 import { compileAgent } from "../platform/config/index.js";
-import type { Recordings } from "../platform/node/index.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
 import type { GatewayOptions } from "../server/index.js";
 import { differences } from "./compare.js";
 import { fenceNetwork } from "./network-fence.js";
+import type { Recordings } from "./recorded-outside.js";
+import { recordedOutside } from "./recorded-outside.js";
 import type { ModelReply } from "./scripted-model.js";
 import { TestGateway } from "./test-gateway.js";
 
@@ -77,7 +78,7 @@ export class Replayer {
     // A send that keeps failing should fail the fixture, and not hold it for a day.
     replayer.gateway = await TestGateway.start(
       { ...rest, env, config: { timing: { retryFor: "2s" } } },
-      replayer.recordings,
+      (live) => recordedOutside(replayer.recordings, live),
     );
     return replayer;
   }

@@ -7,12 +7,12 @@ import { type BundleFiles, CONFIG_FILE, readBundle, readerOf } from "../platform
 import { compileAgent } from "../platform/config/index.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import type { EmbeddedPostgres } from "../platform/db/embedded/index.js";
-import type { Recordings } from "../platform/node/index.js";
 import { wakeLanes } from "../platform/queue/jobs.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
 import { type Client, createClient } from "../sdk/index.js";
 import { type Gateway, type GatewayOptions, wiringOf } from "../server/index.js";
 import { startNode } from "../server/node.js";
+import type { Wiring } from "../server/wiring.js";
 import { type ScriptedModel, startScriptedModel } from "./scripted-model.js";
 import { signedHeaders } from "./sign-as-provider.js";
 import { type Simulation, startSimulation } from "./simulation.js";
@@ -48,7 +48,7 @@ export class TestGateway {
     private readonly database: EmbeddedPostgres,
     private readonly plugins: readonly Plugin[],
     private readonly options: TestGatewayOptions,
-    private readonly recordings?: Recordings,
+    private readonly swapOutside?: Wiring["swapOutside"],
   ) {
     this.sql = postgres(database.url, { max: 1 });
     this.env = Object.assign(
@@ -64,7 +64,10 @@ export class TestGateway {
     );
   }
 
-  static async start(options: TestGatewayOptions = {}, recordings?: Recordings): Promise<TestGateway> {
+  static async start(
+    options: TestGatewayOptions = {},
+    swapOutside?: Wiring["swapOutside"],
+  ): Promise<TestGateway> {
     const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
     const model = await startScriptedModel();
     const simulations = new Map<string, Simulation>();
@@ -78,7 +81,7 @@ export class TestGateway {
       await Promise.all([model, ...simulations.values()].map((standIn) => standIn.close()));
       throw error;
     }
-    const test = new TestGateway(model, simulations, database, plugins, options, recordings);
+    const test = new TestGateway(model, simulations, database, plugins, options, swapOutside);
     await test.restart().catch(async (error: unknown) => {
       await test.stop();
       throw error;
@@ -216,7 +219,7 @@ export class TestGateway {
   private readonly launchHere = async (options: GatewayOptions): Promise<Gateway> => {
     const { url, services, stop } = await startNode({
       ...wiringOf(options),
-      recordings: this.recordings,
+      swapOutside: this.swapOutside,
       now: () => this.clock ?? new Date(),
     });
     return { url, token: services.settings.token, stop };

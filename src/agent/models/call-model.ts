@@ -6,8 +6,9 @@ import {
   type LanguageModelV3GenerateResult,
   UnsupportedFunctionalityError,
 } from "@ai-sdk/provider";
+import type { Settings } from "../../platform/config/settings.js";
+import type { FileStore } from "../../platform/db/stored-file.js";
 import { backoff, withDeadline } from "../../platform/net/deadline.js";
-import type { Services } from "../../platform/node/index.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { messageOf, parseRetryAfter } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
@@ -15,7 +16,6 @@ import type { AssistantMessage, Message } from "../messages.js";
 import { latestWithin, tokensIn } from "../prompt/history-window.js";
 import { filesIn, toModelPrompt } from "./model-prompt.js";
 import { BrokenStream, streamTurn } from "./stream-turn.js";
-import { loadModel } from "./vendors.js";
 
 export interface ModelRequest {
   /** The agent's model, then its fallbacks. */
@@ -39,9 +39,15 @@ export interface ModelTurn {
   outputTokens: number;
 }
 
+interface Calling {
+  load(name: string): Promise<LanguageModelV3>;
+  timing: Settings["timing"];
+  files: FileStore;
+}
+
 const ATTEMPTS_PER_MODEL = 4;
 const LONGEST_WAIT_MS = 60_000;
-// We keep the history, so OpenAI need not. Its reasoning then has to travel with each turn.
+// The gateway keeps the history, so OpenAI is asked not to. Its reasoning must then be sent back with each turn.
 const PROVIDER_OPTIONS = { openai: { store: false } };
 
 class ModelTimeout extends Error {}
@@ -97,21 +103,17 @@ function toTurn(
 }
 
 /** Returns the turn, or why this model did not give one. */
-async function tryModel(
-  services: Services,
-  name: string,
-  request: ModelRequest,
-): Promise<ModelTurn | string> {
+async function tryModel(calling: Calling, name: string, request: ModelRequest): Promise<ModelTurn | string> {
   const { system, messages, tools, signal } = request;
-  const { modelDeadline, firstRetry } = services.settings.timing;
-  const model = await loadModel(name, services).catch(messageOf);
+  const { modelDeadline, firstRetry } = calling.timing;
+  const model = await calling.load(name).catch(messageOf);
   if (typeof model === "string") return model;
   const reason = (): Error => new ModelTimeout(`no answer within ${formatDuration(modelDeadline)}`);
   let { history } = request;
   let files = filesIn([...history, ...messages]);
 
   for (let attempt = 1; ; attempt++) {
-    const prompt = await toModelPrompt(services.sql, system, [...history, ...messages], files);
+    const prompt = await toModelPrompt(calling.files, system, [...history, ...messages], files);
     try {
       const result = await withDeadline(
         { ms: modelDeadline, reason, parent: signal },
@@ -151,10 +153,10 @@ async function tryModel(
 }
 
 /** One model turn. Passing faults are retried, then each fallback is tried, and only then does the run fail. */
-export async function callModel(services: Services, request: ModelRequest): Promise<ModelTurn> {
+export async function callModel(calling: Calling, request: ModelRequest): Promise<ModelTurn> {
   const failures: string[] = [];
   for (const name of request.models) {
-    const turn = await tryModel(services, name, request);
+    const turn = await tryModel(calling, name, request);
     if (typeof turn !== "string") return turn;
     failures.push(turn);
   }

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { EmbeddingModelV3 } from "@ai-sdk/provider";
 import { APICallError } from "@ai-sdk/provider";
 import { backoff, withDeadline } from "../../platform/net/deadline.js";
-import type { Services } from "../../platform/node/index.js";
-import { loadEmbedder } from "./vendors.js";
 
 const VALUES_PER_CALL = 64;
 const ATTEMPTS = 3;
@@ -15,12 +14,11 @@ function normalized(vector: number[]): number[] {
 }
 
 export async function embed(
-  services: Services,
-  embedder: string,
+  model: EmbeddingModelV3,
   texts: string[],
+  firstRetryMs: number,
   parent: AbortSignal,
 ): Promise<number[][]> {
-  const model = await loadEmbedder(embedder, services);
   const call = async (values: string[], attempt = 1): Promise<number[][]> => {
     try {
       return (
@@ -30,7 +28,7 @@ export async function embed(
       ).embeddings;
     } catch (error) {
       if (attempt >= ATTEMPTS || !(APICallError.isInstance(error) && error.isRetryable)) throw error;
-      await sleep(backoff(attempt, services.settings.timing.firstRetry, 30_000), undefined, {
+      await sleep(backoff(attempt, firstRetryMs, 30_000), undefined, {
         signal: parent,
       });
       return call(values, attempt + 1);

@@ -3,9 +3,7 @@ import type {
   LanguageModelV3Message,
   LanguageModelV3Prompt,
 } from "@ai-sdk/provider";
-import type { Sql } from "postgres";
-import { readBlob } from "../../platform/db/blobs.js";
-import type { StoredFile } from "../../platform/db/stored-file.js";
+import type { FileStore, StoredFile } from "../../platform/db/stored-file.js";
 import type { AssistantMessage, Message } from "../messages.js";
 
 /** Every file is sent again on every turn, so only the latest few are. */
@@ -40,7 +38,7 @@ export function filesIn(messages: Message[]): StoredFile[] {
 
 /** Our stored messages in the AI SDK's form. Of their files, only those in `shown` are included. */
 export async function toModelPrompt(
-  sql: Sql,
+  store: FileStore,
   system: string,
   messages: Message[],
   shown: StoredFile[],
@@ -49,7 +47,7 @@ export async function toModelPrompt(
     type: "file",
     filename: name,
     mediaType,
-    data: await readBlob(sql, hash),
+    data: await store.read(hash),
   });
   const prompt: LanguageModelV3Prompt = system ? [{ role: "system", content: system }] : [];
   for (const message of messages) {

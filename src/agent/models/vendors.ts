@@ -1,10 +1,7 @@
-import type { EmbeddingModelV3, LanguageModelV3, ProviderV3 } from "@ai-sdk/provider";
-import { LRUCache } from "lru-cache";
+import type { ProviderV3 } from "@ai-sdk/provider";
 import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
 import { leanFetch } from "../../platform/net/lean-fetch.js";
-import type { Services } from "../../platform/node/index.js";
-import type { Secrets } from "../../platform/secrets/index.js";
-import { RunFailure } from "../failure.js";
+import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 
 interface Access {
   apiKey?: string;
@@ -37,6 +34,7 @@ function keyed(key: string): Pick<Vendor, "key" | "needs" | "baseUrl"> {
   return { key, needs: key, baseUrl: key.replace("API_KEY", "BASE_URL") };
 }
 
+/** A new vendor is an entry here, and its prefix in `ModelProvider`. */
 const VENDORS: Record<ModelProvider, Vendor> = {
   anthropic: {
     ...keyed("ANTHROPIC_API_KEY"),
@@ -73,12 +71,12 @@ const VENDORS: Record<ModelProvider, Vendor> = {
 
 export const MODEL_KEYS: string[] = Object.values(VENDORS).flatMap(({ key }) => key ?? []);
 
-function isReady({ needs }: Vendor, secrets: Secrets): boolean {
+function isReady({ needs }: Vendor, secrets: SecretReader): boolean {
   return !needs || secrets.get(needs) !== undefined;
 }
 
 /** A vendor's own key wins. Without it, OpenRouter serves the same model. */
-function route(model: string, secrets: Secrets): { vendor: Vendor; id: string } | undefined {
+export function route(model: string, secrets: SecretReader): { vendor: Vendor; id: string } | undefined {
   const { provider, id } = splitModelId(model);
   const vendor = VENDORS[provider];
   if (isReady(vendor, secrets)) return { vendor, id: vendor.spell?.(id) ?? id };
@@ -89,17 +87,18 @@ function route(model: string, secrets: Secrets): { vendor: Vendor; id: string } 
   };
 }
 
-export function defaultModel({ settings, secrets }: Services): string {
+/** A small model of the first vendor that has a key. */
+export function modelByKey(secrets: SecretReader): string {
   const defaults = Object.entries(VENDORS).filter(([, vendor]) => vendor.defaultModel);
   const [name, vendor] = defaults.find(([, vendor]) => isReady(vendor, secrets)) ?? [
     "anthropic",
     VENDORS.anthropic,
   ];
-  return settings.model ?? `${name}/${vendor.defaultModel}`;
+  return `${name}/${vendor.defaultModel}`;
 }
 
 /** Why a model cannot be called, if it cannot. */
-export function modelFault(model: string, secrets: Secrets): string | undefined {
+export function modelFault(model: string, secrets: SecretReader): string | undefined {
   if (route(model, secrets)) return undefined;
   const { needs, defaultModel } = VENDORS[splitModelId(model).provider];
   const alternative = defaultModel ? " (or OPENROUTER_API_KEY)" : "";
@@ -117,32 +116,6 @@ const fetchModel: typeof fetch = async (url, init) => {
   return fetch(url, init);
 };
 
-function accessTo({ key, baseUrl }: Vendor, secrets: Secrets): Access {
+export function accessTo({ key, baseUrl }: Vendor, secrets: SecretReader): Access {
   return { apiKey: key && secrets.get(key), baseURL: secrets.get(baseUrl), fetch: fetchModel };
-}
-
-/** Making a model builds its schemas, which costs more than a call does. */
-const loaded = new LRUCache<string, LanguageModelV3>({ max: 100 });
-
-export async function loadModel(
-  model: string,
-  { secrets, standInModel }: Services,
-): Promise<LanguageModelV3> {
-  const found = route(model, secrets);
-  if (found) {
-    const { vendor, id } = found;
-    const access = accessTo(vendor, secrets);
-    const key = JSON.stringify([vendor.baseUrl, id, access]);
-    const ready = loaded.get(key) ?? (await vendor.load(access)).languageModel(id);
-    loaded.set(key, ready);
-    return ready;
-  }
-  if (standInModel) return standInModel;
-  throw new RunFailure(modelFault(model, secrets) ?? "");
-}
-
-export async function loadEmbedder(model: string, { secrets }: Services): Promise<EmbeddingModelV3> {
-  const found = route(model, secrets);
-  if (!found) throw new RunFailure(modelFault(model, secrets) ?? "");
-  return (await found.vendor.load(accessTo(found.vendor, secrets))).embeddingModel(found.id);
 }

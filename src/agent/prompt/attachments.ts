@@ -1,9 +1,9 @@
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { formatBytes } from "../../platform/config/server-config.js";
-import { storeFile } from "../../platform/db/blobs.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
+import type { Kit } from "../kit.js";
+import type { Workspace } from "../workspace/index.js";
 import { ROOT } from "../workspace/index.js";
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
@@ -30,7 +30,8 @@ function quote({ name, mediaType, bytes }: FileData): string {
 
 /** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
 async function keep(
-  { workspace, services }: ActiveRun,
+  { scrubber }: Pick<Kit, "scrubber" | "stores">,
+  workspace: Workspace,
   { name, mediaType, bytes }: FileData,
 ): Promise<string> {
   const safeName =
@@ -42,16 +43,22 @@ async function keep(
   let path = `attachments/${safeName}`;
   for (let copy = 2; taken.has(path); copy++) path = `attachments/${copy}-${safeName}`;
   const text = READABLE.test(mediaType) ? Buffer.from(bytes).toString() : "";
-  const content = services.scrubber.find(text) ? Buffer.from(services.scrubber.scrub(text)) : bytes;
+  const content = scrubber.find(text) ? Buffer.from(scrubber.scrub(text)) : bytes;
   return workspace.change([[path, content]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
 }
 
-/** A file that cannot be fetched is told to the model, and never fails the run. */
-export async function showAttachment(run: ActiveRun, attachment: Attachment): Promise<ShownAttachment> {
+/** If the file cannot be fetched, the model is told so, and the run goes on. */
+export async function showAttachment(
+  kit: Pick<Kit, "scrubber" | "stores">,
+  workspace: Workspace,
+  attachment: Attachment,
+): Promise<ShownAttachment> {
   const file = await attachment.download().catch(messageOf);
   if (typeof file === "string")
     return { text: `Attached file ${attachment.name} could not be read: ${file}` };
-  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(run, file)}${quote(file)}`;
+  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(kit, workspace, file)}${quote(file)}`;
   const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
-  return isViewable ? { text, file: await storeFile(run.services.sql, file) } : { text };
+  if (!isViewable) return { text };
+  const { name, mediaType, bytes } = file;
+  return { text, file: { name, mediaType, size: bytes.length, hash: await kit.stores.files.put(bytes) } };
 }

@@ -1,25 +1,21 @@
 import type { InstructionFunction } from "../../api-types/own-code.js";
-import { replyOutput } from "../../pipeline/delivery/outputs.js";
-import { openAlerts } from "../../pipeline/records/alerts.js";
-import { readState } from "../../pipeline/records/state.js";
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
 import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
-import type { Task } from "../member.js";
+import type { Member, Task } from "../member.js";
 import { gatewayInstructions, paragraphs } from "./instructions.js";
 import { storesNote } from "./passages.js";
 
 /** Fills placeholders once, so that a stored value is never read as one. */
 async function fill(
-  run: ActiveRun,
+  member: Member,
   text: string | undefined,
   state: () => Promise<Record<string, string>>,
 ): Promise<string> {
   const values = new Map<string, string | undefined>();
   for (const { scope, name, text: written } of placeholdersIn(text ?? "")) {
-    const bytes = scope === "artifact" ? await run.workspace.find(name) : undefined;
+    const bytes = scope === "artifact" ? await member.workspace.find(name) : undefined;
     const stored =
       scope === "artifact"
         ? undefined
@@ -32,13 +28,13 @@ async function fill(
     const complaint = `The instructions use ${written}, which has no value. Set it, or write ${written.replace("}", "?}")}.`;
     // A bare word in braces may well be meant as it stands.
     if (scope !== "conversation") throw new RunFailure(complaint);
-    run.warnings.add(complaint);
+    member.team.host.progress.warn(complaint);
     return written;
   });
 }
 
-async function alertsNote({ services, agent, revision }: ActiveRun): Promise<string | undefined> {
-  const open = revision.config.alerts ? await openAlerts(services.sql, agent) : [];
+async function alertsNote({ team, revision }: Member): Promise<string | undefined> {
+  const open = revision.config.alerts ? await team.kit.stores.openAlerts(team.root.config.name) : [];
   const lines = open.map(({ key, message, since }) => `- ${key}, since ${since.toISOString()}: ${message}`);
   return lines.length > 0
     ? `## Open alerts\n\nReport on each again under the same key, as firing or ok.\n\n${lines.join("\n")}`
@@ -46,14 +42,20 @@ async function alertsNote({ services, agent, revision }: ActiveRun): Promise<str
 }
 
 /** Global instruction, role, instruction and guidance, then the gateway's own. It is made anew for each turn. */
-export async function systemPrompt(run: ActiveRun, { brief, isFinal }: Task): Promise<string> {
-  const { services, revision, cause, agent } = run;
+export async function systemPrompt(member: Member, { brief, isFinal }: Task): Promise<string> {
+  const { team, revision } = member;
+  const { kit, cause } = team;
   const { config } = revision;
   let stored: Promise<Record<string, string>> | undefined;
-  const state = (): Promise<Record<string, string>> => (stored ??= readState(services.sql, run.stateOwners));
+  const state = (): Promise<Record<string, string>> => (stored ??= kit.stores.state(member.stateOwners));
   const part = async (text: string | undefined, compute?: InstructionFunction): Promise<string> => {
-    if (!compute) return fill(run, text, state);
-    const context = { agent, sender: cause.sender, variables: cause.variables, state: await state() };
+    if (!compute) return fill(member, text, state);
+    const context = {
+      agent: team.root.config.name,
+      sender: cause.sender,
+      variables: cause.variables,
+      state: await state(),
+    };
     return Promise.resolve(context)
       .then(compute)
       .catch((error: unknown) => {
@@ -61,17 +63,17 @@ export async function systemPrompt(run: ActiveRun, { brief, isFinal }: Task): Pr
       });
   };
 
-  const own = services.instructions[config.inline ? `${config.name}/${config.inline.name}` : config.name];
-  const isDelivered = isFinal && Boolean(config.outputs?.length || replyOutput(cause));
-  return services.scrubber.scrub(
+  const own = kit.instructions[config.inline ? `${config.name}/${config.inline.name}` : config.name];
+  const isDelivered = isFinal && Boolean(config.outputs?.length || cause.replyTo?.output);
+  return kit.scrubber.scrub(
     paragraphs([
       await part(config.globalInstruction, own?.globalInstruction),
       await part(config.prompt.role && `Your role: ${config.prompt.role}`),
       await part(config.prompt.systemPrompt ?? revision.instruction, own?.instruction),
       await part(config.prompt.guidance),
-      gatewayInstructions(revision, services.catalog.plugins, isDelivered),
+      gatewayInstructions(revision, kit.plugins, isDelivered),
       storesNote(config),
-      await alertsNote(run),
+      await alertsNote(member),
       brief,
     ]),
   );

@@ -1,55 +1,56 @@
-import type { ConversationSummary } from "../../pipeline/records/conversations.js";
-import { setSummary, summaryOf } from "../../pipeline/records/conversations.js";
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
-import { askModel } from "../../pipeline/runs/ask-model.js";
 import { RunFailure } from "../failure.js";
+import type { Member } from "../member.js";
+import type { ConversationSummary, EarlierRun } from "../messages.js";
 import { type Message, textOf } from "../messages.js";
 import { summaryRequest, tokensIn, windowOf } from "./history-window.js";
 
-function messagesOf(runs: ActiveRun["history"]): Message[] {
+function messagesOf(runs: EarlierRun[]): Message[] {
   return runs.flatMap(({ transcript }) => transcript);
 }
 
 /** Folds older runs into the summary, and keeps half the budget word for word. */
 async function summarize(
-  run: ActiveRun,
+  member: Member,
   earlier: ConversationSummary | undefined,
   signal: AbortSignal,
 ): Promise<ConversationSummary | undefined> {
-  const { budget } = run.revision.config.context;
-  const fresh = run.history.filter(({ seq }) => seq > (earlier?.throughSeq ?? 0));
+  const { budget } = member.revision.config.context;
+  const fresh = member.history.filter(({ seq }) => seq > (earlier?.throughSeq ?? 0));
   if (tokensIn(messagesOf(fresh)) <= budget) return earlier;
   const older = fresh.filter((_, index) => tokensIn(messagesOf(fresh.slice(index))) > budget / 2);
 
-  const turn = await askModel(run, {
+  const turn = await member.team.host.askModel({
+    config: member.revision.config,
     ...summaryRequest(earlier?.text, messagesOf(older)),
     history: [],
     tools: [],
     signal,
   });
-  const summary = run.services.scrubber.scrub({
+  const summary = member.team.kit.scrubber.scrub({
     text: textOf(turn.message),
     throughSeq: older.at(-1)?.seq ?? 0,
   });
   if (!summary.text.trim()) throw new RunFailure("The model gave an empty summary.");
-  await run.journal.save([setSummary(run.services.sql, run.conversationId, summary)]);
+  await member.team.host.conversation.saveSummary(summary);
   return summary;
 }
 
 /** What the model is shown of the conversation before this run. */
-export async function recall(run: ActiveRun, signal: AbortSignal): Promise<Message[]> {
-  const { context } = run.revision.config;
-  if (context.strategy !== "summary_buffer" || run.history.length === 0)
-    return windowOf(messagesOf(run.history), context);
+export async function recall(member: Member, signal: AbortSignal): Promise<Message[]> {
+  const { context } = member.revision.config;
+  if (context.strategy !== "summary_buffer" || member.history.length === 0)
+    return windowOf(messagesOf(member.history), context);
 
-  const earlier = await summaryOf(run.services.sql, run.conversationId);
-  const summary = await summarize(run, earlier, signal).catch((error: unknown) => {
+  const earlier = await member.team.host.conversation.summary();
+  const summary = await summarize(member, earlier, signal).catch((error: unknown) => {
     if (!(error instanceof RunFailure) || signal.aborted) throw error;
-    run.warnings.add(`The history was trimmed, since it could not be summarized. ${error.message}`);
+    member.team.host.progress.warn(
+      `The history was trimmed, since it could not be summarized. ${error.message}`,
+    );
     return earlier;
   });
   const recent = windowOf(
-    messagesOf(run.history.filter(({ seq }) => seq > (summary?.throughSeq ?? 0))),
+    messagesOf(member.history.filter(({ seq }) => seq > (summary?.throughSeq ?? 0))),
     context,
   );
   return summary

@@ -1,7 +1,6 @@
-import type { Revision } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { storesOpenTo } from "../../platform/config/search-schema.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Member } from "../member.js";
 
 /** Tells the model which stores it has. */
 export function storesNote(config: AgentConfig): string | undefined {
@@ -14,19 +13,15 @@ export function storesNote(config: AgentConfig): string | undefined {
 }
 
 /** The passages that `prompt.includeContext` puts before a message. */
-export async function contextFor(
-  {
-    services,
-    revision: { config },
-    warnings,
-  }: { services: Services; revision: Revision; warnings: Set<string> },
+export async function passagesFor(
+  { team: { kit, host }, revision: { config } }: Member,
   query: string,
   signal: AbortSignal,
 ): Promise<string> {
   if (storesOpenTo(config).length === 0) return "";
   const { includeContextLimit, includeContextMaxLength: length } = config.prompt;
-  const { results, notes } = await services.search(config, { query, limit: includeContextLimit }, signal);
-  for (const note of notes) warnings.add(note);
+  const { results, notes } = await kit.stores.search(config, { query, limit: includeContextLimit }, signal);
+  for (const note of notes) host.progress.warn(note);
   const passages = results.map(({ store, source, place, url, text }) => {
     const where = [source, place, url].filter(Boolean).join(", ");
     return `[Data source: ${store}, ${where}]\n${text.length > length ? `${text.slice(0, length)}...` : text}`;

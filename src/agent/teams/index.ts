@@ -1,23 +1,22 @@
-import { appOwner } from "../../pipeline/records/state.js";
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
-import { llm } from "../converse.js";
 import { judgeCalls, missedOf } from "../expected-tools.js";
 import { RunFailure } from "../failure.js";
 import type { Answer } from "../loop.js";
-import type { AgentType, Placement, RunChild, Task } from "../member.js";
+import type { AgentType, Member, Placement, RunChild, Task } from "../member.js";
 import { assistantSays } from "../messages.js";
+import { appOwner } from "../state.js";
 import { openScratchWorkspace, openWorkspace } from "../workspace/open-workspace.js";
+import { converseOrHandOver } from "./handover.js";
 import { remote } from "./remote.js";
 import { runner } from "./runner.js";
 import { conditional, loop, parallel, sequential } from "./workflows.js";
 
 const TYPES: Record<TeamConfig["type"], AgentType> = {
-  llm,
+  llm: converseOrHandOver,
   sequential,
   parallel,
   loop,
@@ -27,14 +26,14 @@ const TYPES: Record<TeamConfig["type"], AgentType> = {
 };
 
 /** Runs one agent of any type, and holds it to its `expectedTools`. */
-export async function runMember(run: ActiveRun, task: Task): Promise<Answer> {
-  const { config } = run.revision;
+export async function runMember(member: Member, task: Task): Promise<Answer> {
+  const { config } = member.revision;
   const { expectedTools, onMissedExpectedTool, type } = config;
   const owed = [...new Set([...task.owed, ...(onMissedExpectedTool === "retry" ? expectedTools : [])])];
-  const answer = await TYPES[type](run, { ...task, owed }, runChild);
-  if (type !== "llm") run.messages.push(assistantSays(answer.text));
+  const answer = await TYPES[type](member, { ...task, owed }, runChild);
+  if (type !== "llm") member.messages.push(assistantSays(answer.text));
   if (answer.transferTo || expectedTools.length === 0) return answer;
-  await run.journal.step(`${run.scope}expected`, async () => ({
+  await member.team.host.journal.step(`${member.scope}expected`, async () => ({
     expected: expectedTools,
     missed: missedOf(expectedTools, answer.calls),
   }));
@@ -42,25 +41,22 @@ export async function runMember(run: ActiveRun, task: Task): Promise<Answer> {
 }
 
 /** A deployed child keeps the revision that it began with, like the run itself. */
-async function revisionOf(
-  { revision, journal, services }: ActiveRun,
-  name: string,
-  scope: string,
-): Promise<Revision> {
+async function revisionOf({ revision, team }: Member, name: string, scope: string): Promise<Revision> {
+  const { stores } = team.kit;
   const inline = revision.members.get(name);
-  const { revision: number } = await journal.step(`${scope}agent`, async () => {
-    const deployed = services.catalog.agents.find((agent) => agent.name === name);
+  const { revision: number } = await team.host.journal.step(`${scope}agent`, async () => {
+    const deployed = stores.deployed(name);
     if (!inline && !deployed) throw new RunFailure(`The agent ${name} is no longer deployed.`);
     return { name, revision: inline ? undefined : deployed?.revision };
   });
-  const own = number ? await services.catalog.revision(name, number) : { ...revision, ...inline };
-  // The run is still the triggered agent's: its people approve, and its limits and outputs hold.
+  const own = number ? await stores.revision(name, number) : { ...revision, ...inline };
+  // The run still belongs to the agent that was triggered, so that agent's approvers, limits and outputs apply.
   const { approvers, rateLimit, outputs } = revision.config;
   return { ...own, config: { ...own.config, approvers, rateLimit, outputs, caller: revision.config } };
 }
 
-async function place(parent: ActiveRun, name: string, task: Task, { at, as }: Placement): Promise<ActiveRun> {
-  const { services, id } = parent;
+async function place(parent: Member, name: string, task: Task, { at, as }: Placement): Promise<Member> {
+  const { kit, runId } = parent.team;
   const scope = `${parent.scope}${name}@${at}/`;
   const revision = await revisionOf(parent, name, scope);
   const stateOwners = { ...parent.stateOwners, "app:": appOwner(revision.config.name) };
@@ -73,8 +69,8 @@ async function place(parent: ActiveRun, name: string, task: Task, { at, as }: Pl
     messages: as === "handover" ? parent.messages : [task.message],
   };
   if (as === "isolated") {
-    const owner = `scratch:${id}:${scope}`;
-    const workspace = openScratchWorkspace(services, revision, owner);
+    const owner = `scratch:${runId}:${scope}`;
+    const workspace = openScratchWorkspace(kit, revision, owner);
     return {
       ...child,
       history: [],
@@ -82,16 +78,16 @@ async function place(parent: ActiveRun, name: string, task: Task, { at, as }: Pl
       stateOwners: { ...stateOwners, "": owner, "temp:": `${owner}temp` },
     };
   }
-  // Another bundle seeds another view of the same files.
+  // A deployed child has a bundle of its own, so it sees the conversation's files over its own seed.
   return revision.files === parent.revision.files
     ? child
-    : { ...child, workspace: openWorkspace(services, revision, stateOwners[""], id) };
+    : { ...child, workspace: openWorkspace(kit, revision, stateOwners[""], runId) };
 }
 
 const runChild: RunChild = async (parent, name, task, placement) => {
-  if (parent.path.length + (parent.cause.directive?.depth ?? 0) >= MAX_DEPTH)
+  if (parent.path.length + (parent.team.cause.depth ?? 0) >= MAX_DEPTH)
     throw new RunFailure(
-      `Agents nest deeper than the limit of ${MAX_DEPTH}: ${[parent.agent, ...parent.path, name].join(" → ")}.`,
+      `Agents nest deeper than the limit of ${MAX_DEPTH}: ${[parent.team.root.config.name, ...parent.path, name].join(" → ")}.`,
     );
   const child = await place(parent, name, task, placement);
   const ms = child.revision.config.timeout ?? Infinity;
@@ -100,8 +96,8 @@ const runChild: RunChild = async (parent, name, task, placement) => {
   const answer = await withDeadline({ ms, reason, parent: task.signal }, (signal) =>
     runMember(child, { ...task, signal }),
   );
-  await child.journal.step(`${child.scope}answer`, async () => ({ text: answer.text }));
-  await child.journal.save();
+  await child.team.host.journal.step(`${child.scope}answer`, async () => ({ text: answer.text }));
+  await child.team.host.journal.save();
   if (child.workspace !== parent.workspace) parent.workspace.forget();
   return answer;
 };

@@ -1,8 +1,8 @@
-import { callTool } from "../../pipeline/runs/tool-calls.js";
 import { RunFailure } from "../failure.js";
 import { answerOf, type Call, callsOf } from "../loop.js";
 import type { AgentType } from "../member.js";
 import type { ToolCall } from "../messages.js";
+import { callTool } from "../tools/call-tool.js";
 import type { AgentTool } from "../tools/tool.js";
 import { toolsOf } from "./tools.js";
 
@@ -24,20 +24,20 @@ function inputFor(tool: AgentTool | undefined, text: string): string {
 }
 
 /** Tools in a row, with no model. Each one's output is the next one's input. */
-export const runner: AgentType = async (run, task, runChild) => {
-  const tools = toolsOf(run, { ...task, handedOverBy: undefined }, runChild);
+export const runner: AgentType = async (member, task, runChild) => {
+  const tools = toolsOf(member, { ...task, handedOverBy: undefined }, runChild);
   const calls: Call[] = [];
   let text = task.previous ?? task.message.text;
-  for (const [index, name] of run.revision.config.steps.entries()) {
-    const key = `${run.scope}step:${index + 1}`;
-    const call = await run.journal.step<ToolCall>(`${key}:call`, async () => {
+  for (const [index, name] of member.revision.config.steps.entries()) {
+    const key = `${member.scope}step:${index + 1}`;
+    const call = await member.team.host.journal.step<ToolCall>(`${key}:call`, async () => {
       const input = inputFor(
         (await tools()).find((tool) => tool.name === name),
         text,
       );
       return { type: "tool-call", id: key.replace(/\W/g, "_"), name, input };
     });
-    const outcome = await callTool(run, tools, key, call, task.signal);
+    const outcome = await callTool(member, tools, key, call, task.signal);
     if (outcome.status !== "ok")
       throw new RunFailure(`Step ${index + 1}, ${name}, did not succeed. ${outcome.output}`);
     calls.push(...callsOf(call, outcome));

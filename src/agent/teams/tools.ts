@@ -1,11 +1,9 @@
 import { z } from "zod";
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import { transferTool } from "../../platform/config/team-schema.js";
 import { isOffered } from "../../platform/config/tool-selection.js";
 import { onFirstUse } from "../../platform/node/on-first-use.js";
-import type { RunChild, Task } from "../member.js";
-import { toolsFor } from "../tools/index.js";
+import type { Member, RunChild, Task } from "../member.js";
 import { type AgentTool, builtIn } from "../tools/tool.js";
 
 const NO_INPUT = z.object({});
@@ -14,8 +12,8 @@ const REQUEST = z.object({
 });
 
 /** A child as it is now: defined inline, or else deployed. */
-export function findChild({ revision, services }: ActiveRun, name: string): AgentDefinition | undefined {
-  return revision.members.get(name) ?? services.catalog.agents.find((agent) => agent.name === name)?.current;
+export function findChild({ revision, team }: Member, name: string): AgentDefinition | undefined {
+  return revision.members.get(name) ?? team.kit.stores.deployed(name)?.current;
 }
 
 function transferTo(name: string, description: string): AgentTool {
@@ -24,18 +22,18 @@ function transferTo(name: string, description: string): AgentTool {
   return { name: transferTool(name), ...builtIn({ description, isSignal: true, input: NO_INPUT, call }) };
 }
 
-function agentTool(run: ActiveRun, name: string, runChild: RunChild): AgentTool {
+function agentTool(member: Member, name: string, runChild: RunChild): AgentTool {
   const tool = builtIn({
     description:
-      findChild(run, name)?.config.description ?? `Asks the agent ${name}, and returns its answer.`,
+      findChild(member, name)?.config.description ?? `Asks the agent ${name}, and returns its answer.`,
     isAgent: true,
     timeoutMs: Infinity,
     input: REQUEST,
     async call({ request }, { signal, key }) {
       const task: Task = { message: { role: "user", text: request }, isFinal: false, owed: [], signal };
-      const at = key.slice(run.scope.length).replace(":", "-");
-      const { text, calls, warnings } = await runChild(run, name, task, { at, as: "isolated" });
-      // The warnings of its calls travel with them.
+      const at = key.slice(member.scope.length).replace(":", "-");
+      const { text, calls, warnings } = await runChild(member, name, task, { at, as: "isolated" });
+      // A warning that belongs to one of the child's calls is passed on with that call, so it is left out here.
       const own = warnings.filter((warning) => !calls.some((call) => call.warning === warning));
       return { output: text || "(It gave no answer.)", calls, warning: own.join(" ") || undefined };
     },
@@ -44,24 +42,24 @@ function agentTool(run: ActiveRun, name: string, runChild: RunChild): AgentTool 
 }
 
 /** An agent's own tools, and those that its place in the team gives it. */
-export function toolsOf(run: ActiveRun, task: Task, runChild: RunChild): () => Promise<AgentTool[]> {
+export function toolsOf(member: Member, task: Task, runChild: RunChild): () => Promise<AgentTool[]> {
   return onFirstUse(async () => {
-    const { config, defaultTools } = run.revision;
+    const { config, defaultTools } = member.revision;
     const revision = task.isInLoop
-      ? { ...run.revision, defaultTools: [...defaultTools, "exit_loop"] }
-      : run.revision;
+      ? { ...member.revision, defaultTools: [...defaultTools, "exit_loop"] }
+      : member.revision;
     const about = (name: string): string =>
-      `Hands this conversation over to ${name}. ${findChild(run, name)?.config.description ?? ""}`.trim();
-    const team = [
+      `Hands this conversation over to ${name}. ${findChild(member, name)?.config.description ?? ""}`.trim();
+    const children = [
       ...config.subAgents.map((name) => transferTo(name, about(name))),
-      ...config.agentTools.map((name) => agentTool(run, name, runChild)),
+      ...config.agentTools.map((name) => agentTool(member, name, runChild)),
     ].filter(({ name }) => isOffered(name, config, true));
     const back = task.handedOverBy
       ? [transferTo(task.handedOverBy, "Hands the conversation back, when a message is not for you.")]
       : [];
     return [
-      ...(await toolsFor({ ...run, revision }, (warning) => run.warnings.add(warning))),
-      ...team,
+      ...(await member.team.kit.toolsFor(revision, member.team.host.progress.warn)),
+      ...children,
       ...back,
     ];
   });

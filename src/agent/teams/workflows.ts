@@ -1,8 +1,8 @@
-import { type ActiveRun, Parked } from "../../pipeline/runs/active-run.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import { missedOf } from "../expected-tools.js";
+import { Parked } from "../host.js";
 import { type Answer, answerOf } from "../loop.js";
-import type { AgentType, Task } from "../member.js";
+import type { AgentType, Member, Task } from "../member.js";
 
 const DEFAULT_ROUNDS = 5;
 const LOOP_EXITS = ["exit_loop", "escalate"];
@@ -47,29 +47,29 @@ function exits({ calls }: Answer): boolean {
   return calls.some(({ name, status, isSpent }) => LOOP_EXITS.includes(name) && status === "ok" && !isSpent);
 }
 
-export const sequential: AgentType = async (run, task, runChild) => {
-  const { subAgents } = run.revision.config;
+export const sequential: AgentType = async (member, task, runChild) => {
+  const { subAgents } = member.revision.config;
   const done: Done[] = [];
   for (const [index, name] of subAgents.entries()) {
     const own = index === subAgents.length - 1 ? { ...task, handedOverBy: undefined } : partOf(task);
-    const answer = await runChild(run, name, after(own, done), { at: String(index + 1) });
+    const answer = await runChild(member, name, after(own, done), { at: String(index + 1) });
     done.push({ ...answer, name });
     if (exits(answer)) break;
   }
   return combined(done.at(-1) as Done, done);
 };
 
-export const parallel: AgentType = async (run, task, runChild) => {
-  const { subAgents } = run.revision.config;
+export const parallel: AgentType = async (member, task, runChild) => {
+  const { subAgents } = member.revision.config;
   // Each goes as far as it can, so that none is cut off because another waits or fails.
   const settled = await Promise.allSettled(
-    subAgents.map((name, index) => runChild(run, name, partOf(task), { at: String(index + 1) })),
+    subAgents.map((name, index) => runChild(member, name, partOf(task), { at: String(index + 1) })),
   );
   const stops: unknown[] = settled.flatMap((each) => (each.status === "rejected" ? [each.reason] : []));
   if (stops.length > 0)
     throw (
       stops.find((stop) => !(stop instanceof Parked)) ??
-      stops.find((stop) => (stop as Parked).move === "awaitApproval") ??
+      stops.find((stop) => (stop as Parked).waitsFor === "approval") ??
       stops[0]
     );
   const answers = settled.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
@@ -79,14 +79,14 @@ export const parallel: AgentType = async (run, task, runChild) => {
   return combined(answerOf(sections.join("\n\n")), answers);
 };
 
-export const loop: AgentType = async (run, task, runChild) => {
-  const { subAgents, maxIterations = DEFAULT_ROUNDS } = run.revision.config;
+export const loop: AgentType = async (member, task, runChild) => {
+  const { subAgents, maxIterations = DEFAULT_ROUNDS } = member.revision.config;
   const brief = "You are one step of a loop. Call exit_loop once the work is good enough.";
   const done: Done[] = [];
   rounds: for (let round = 1; round <= maxIterations; round++) {
     for (const [index, name] of subAgents.entries()) {
       const own = after({ ...partOf(task), isInLoop: true, brief }, done.slice(-subAgents.length));
-      const answer = await runChild(run, name, own, { at: `${round}.${index + 1}` });
+      const answer = await runChild(member, name, own, { at: `${round}.${index + 1}` });
       done.push({ ...answer, name });
       if (exits(answer)) break rounds;
     }
@@ -98,7 +98,7 @@ export const loop: AgentType = async (run, task, runChild) => {
 };
 
 /** An answer that cannot be read counts as no, so that a moderator fails closed. */
-function verdictIn(run: ActiveRun, text: string, field: string): boolean {
+function verdictIn(member: Member, text: string, field: string): boolean {
   let value: unknown;
   try {
     value = valueAt(JSON.parse(text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1)), field);
@@ -106,20 +106,20 @@ function verdictIn(run: ActiveRun, text: string, field: string): boolean {
     value = undefined;
   }
   if (value === undefined)
-    run.warnings.add(
-      `The answer of ${run.revision.config.conditionAgent} had no JSON field "${field}", so it counted as false.`,
+    member.team.host.progress.warn(
+      `The answer of ${member.revision.config.conditionAgent} had no JSON field "${field}", so it counted as false.`,
     );
   return /^(true|yes|1)$/i.test(String(value));
 }
 
-export const conditional: AgentType = async (run, task, runChild) => {
-  const { conditionAgent = "", conditionField = "", ...config } = run.revision.config;
+export const conditional: AgentType = async (member, task, runChild) => {
+  const { conditionAgent = "", conditionField = "", ...config } = member.revision.config;
   const brief = `Answer with a JSON object whose field "${conditionField}" is true or false.`;
-  const judged = await runChild(run, conditionAgent, { ...partOf(task), brief }, { at: "if" });
-  const [name, response = ""] = verdictIn(run, judged.text, conditionField)
+  const judged = await runChild(member, conditionAgent, { ...partOf(task), brief }, { at: "if" });
+  const [name, response = ""] = verdictIn(member, judged.text, conditionField)
     ? [config.onTrueAgent, config.onTrueResponse]
     : [config.onFalseAgent, config.onFalseResponse];
   const own = { ...task, handedOverBy: undefined, owed: missedOf(task.owed, judged.calls) };
-  const answer = name ? await runChild(run, name, own, { at: "then" }) : answerOf(response);
+  const answer = name ? await runChild(member, name, own, { at: "then" }) : answerOf(response);
   return combined(answer, [judged, answer]);
 };

@@ -5,8 +5,9 @@ import { delimiter, dirname, resolve } from "node:path";
 import { z } from "zod";
 import { mapStrings, render, secretsIn } from "../../platform/config/templates.js";
 import type { CommandDefinition } from "../../platform/config/tool-schema.js";
+import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import { InputError } from "../../plugin/index.js";
-import { bundleOnDisk } from "./bundle-on-disk.js";
+import type { BundlesOnDisk } from "./bundle-on-disk.js";
 import { type CommandInput, checkedCommand } from "./command-policy.js";
 import { type AgentTool, type CallContext, inputOf } from "./tool.js";
 
@@ -72,12 +73,18 @@ function confined(program: string, args: string[], folder: string): [string, str
   ];
 }
 
+interface CommandNeeds {
+  bundles: BundlesOnDisk;
+  secrets: SecretReader;
+}
+
 async function run(
+  needs: CommandNeeds,
   definition: CommandDefinition,
   input: CommandInput,
-  { services, revision, signal, progress }: CallContext,
+  { revision, signal, progress }: CallContext,
 ): Promise<string> {
-  const folder = resolve(await bundleOnDisk(services, revision.files), definition.workingDirectory ?? ".");
+  const folder = resolve(await needs.bundles.folderOf(revision.files), definition.workingDirectory ?? ".");
   if (!existsSync(folder))
     throw new InputError(`The working directory ${definition.workingDirectory} does not exist.`);
   const [name, ...args] = checkedCommand(definition, input, folder);
@@ -86,7 +93,7 @@ async function run(
     throw new InputError(
       `There is no program ${name}. It is not run through a shell, so give its arguments in args.`,
     );
-  const secrets = services.secrets.require(secretsIn(definition.env));
+  const secrets = needs.secrets.require(secretsIn(definition.env));
   const env = mapStrings(definition.env, (text) => render(text, { secrets }));
 
   // In a group of its own, so that whatever it starts can be killed with it.
@@ -130,7 +137,7 @@ const args = z
 const fixedInput = z.object({ args });
 const openInput = z.object({ command: z.string().optional().describe("The program to run."), args });
 
-export function commandTool(name: string, definition: CommandDefinition): AgentTool {
+export function commandTool(needs: CommandNeeds, name: string, definition: CommandDefinition): AgentTool {
   const { command, allowedCommands } = definition;
   const usual = command
     ? `Runs \`${[command, ...definition.args].join(" ")}\` on the host.`
@@ -142,6 +149,8 @@ export function commandTool(name: string, definition: CommandDefinition): AgentT
     repeatable: false,
     reachesOut: true,
     timeoutMs: definition.maxExecutionTime,
-    call: async (input, context) => ({ output: await run(definition, input as CommandInput, context) }),
+    call: async (input, context) => ({
+      output: await run(needs, definition, input as CommandInput, context),
+    }),
   };
 }

@@ -1,21 +1,23 @@
 import { join } from "node:path";
 import { z } from "zod";
 import { defineTool, type Tool } from "../../api-types/own-code.js";
-import type { Services } from "../../platform/node/index.js";
+import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { InputError, messageOf } from "../../plugin/index.js";
-import { bundleOnDisk } from "./bundle-on-disk.js";
+import type { BundlesOnDisk } from "./bundle-on-disk.js";
 import { type BuiltIn, inputOf } from "./tool.js";
 
 const toolShape = z.object({ description: z.string(), input: z.instanceof(z.ZodType), run: z.function() });
+/** By the path of the copy on disk, like the cache of modules that Node itself keeps. */
 const loaded = new Map<string, Tool>();
 
 /** Loads a tool from an agent's folder into this process. It may import its neighbours, Node, zod and `defineTool`. */
 export async function loadToolFile(
-  services: Services,
+  bundles: BundlesOnDisk,
   files: Record<string, string>,
   path: string,
 ): Promise<Tool> {
-  const folder = await bundleOnDisk(services, files);
+  const folder = await bundles.folderOf(files);
   const file = join(folder, path);
   const known = loaded.get(file);
   if (known) return known;
@@ -34,24 +36,27 @@ export async function loadToolFile(
   return tool as Tool;
 }
 
-export function fromOwnTool(tool: Tool): BuiltIn {
+export function fromOwnTool(
+  { secrets, scrubber }: { secrets: SecretReader; scrubber: Scrubber },
+  tool: Tool,
+): BuiltIn {
   return {
     description: tool.description,
     ...inputOf(tool.input),
     repeatable: tool.repeatable ?? false,
     isLongRunning: tool.longRunning,
-    async call(input, { services, revision, cause, workspace, signal, callId, progress }) {
+    async call(input, { revision, cause, workspace, signal, callId, progress }) {
       const output = await tool.run(input, {
         signal,
         callId,
         progress,
         agent: revision.config.name,
         sender: cause.sender,
-        secret: (name) => services.secrets.get(name),
+        secret: (name) => secrets.get(name),
         readFile: (path) => workspace.read(path),
         writeFile: (path, content) =>
           workspace.change([
-            [path, Buffer.from(typeof content === "string" ? services.scrubber.scrub(content) : content)],
+            [path, Buffer.from(typeof content === "string" ? scrubber.scrub(content) : content)],
           ]),
       });
       return { output };

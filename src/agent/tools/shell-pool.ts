@@ -2,7 +2,6 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { availableParallelism, getPriority, setPriority } from "node:os";
 import { withDeadline } from "../../platform/net/deadline.js";
-import { perNode } from "../../platform/node/per-node.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { packagePath } from "../../plugin/package-files.js";
 import { ROOT } from "../workspace/index.js";
@@ -13,17 +12,39 @@ const MAX_WORKERS = Math.max(4, availableParallelism());
 const IDLE_MS = 60_000;
 const LOW_PRIORITY = 10;
 
-/** Processes and not threads: a thread that runs out of memory can take the whole gateway with it. */
-class ShellPool {
+/** The processes that run `bash`. They are not threads, since a thread that runs out of memory can end the gateway. */
+export class ShellPool {
   private readonly idle = new Map<ChildProcess, NodeJS.Timeout>();
   private readonly waiting: (() => void)[] = [];
   private busy = 0;
 
-  async run(prepare: () => Promise<ShellJob>, ms: number, parent: AbortSignal): Promise<ShellResult> {
+  constructor(private readonly timeLimitMs: number) {}
+
+  /** Runs a command on the workspace, and keeps what it changed there. */
+  async run(
+    { workspace, signal }: CallContext,
+    command: string,
+    env?: Record<string, string>,
+  ): Promise<ShellResult> {
+    const result = await this.inTurn(async () => {
+      const files = new Map(
+        [...(await workspace.readAll())].map(([path, bytes]) => [`${ROOT}/${path}`, bytes]),
+      );
+      return this.runOn(
+        { command, env, files, root: ROOT, maxBytes: workspace.maxBytes },
+        this.timeLimitMs,
+        signal,
+      );
+    });
+    await workspace.change(result.changes);
+    return result;
+  }
+
+  private async inTurn(work: () => Promise<ShellResult>): Promise<ShellResult> {
     while (this.busy >= MAX_WORKERS) await new Promise<void>((resolve) => this.waiting.push(resolve));
     this.busy++;
     try {
-      return await this.runOn(await prepare(), ms, parent);
+      return await work();
     } finally {
       this.busy--;
       this.waiting.shift()?.();
@@ -79,26 +100,4 @@ class ShellPool {
     this.idle.delete(worker);
     worker.kill("SIGKILL");
   }
-}
-
-const poolOf = perNode(
-  () => new ShellPool(),
-  (pool) => pool.close(),
-);
-
-/** Runs a command on the workspace, and keeps what it changed there. */
-export async function runShell(
-  { services, workspace, signal }: CallContext,
-  command: string,
-  env?: Record<string, string>,
-): Promise<ShellResult> {
-  const prepare = async (): Promise<ShellJob> => {
-    const files = new Map(
-      [...(await workspace.readAll())].map(([path, bytes]) => [`${ROOT}/${path}`, bytes]),
-    );
-    return { command, env, files, root: ROOT, maxBytes: workspace.maxBytes };
-  };
-  const result = await poolOf(services).run(prepare, services.settings.limits.shellTime, signal);
-  await workspace.change(result.changes);
-  return result;
 }

@@ -1,25 +1,19 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
-import type { Dispatch } from "../../pipeline/delivery/outbox.js";
-import type { Cause } from "../../pipeline/delivery/outputs.js";
-import type { StateOwners } from "../../pipeline/records/state.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Send, SendingTool } from "../../plugin/index.js";
 import { validate } from "../../plugin/index.js";
-import type { Call } from "../loop.js";
+import type { Cause, Channel } from "../cause.js";
+import type { Call, ToolOutcome } from "../loop.js";
+import type { StateChange, StateOwners } from "../state.js";
 import type { Workspace } from "../workspace/index.js";
 
-/** The run that a tool works for. */
-export interface ToolHost {
-  services: Services;
+/** What a tool knows of the agent that calls it. */
+export interface CallContext {
   revision: Revision;
   cause: Cause & { sender: string };
   workspace: Workspace;
   stateOwners: StateOwners;
-}
-
-export interface CallContext extends ToolHost {
   signal: AbortSignal;
   callId: string;
   /** The call's key in the journal. */
@@ -34,17 +28,18 @@ export interface ToolOutput {
   warning?: string;
   transferTo?: string;
   calls?: Call[];
-  /** They commit with the call's result. */
-  writes?: Write[];
+  /** They are stored together with the call's result. */
+  state?: StateChange[];
 }
 
-/** The model gets the outcome of these sends once the outbox has it. */
+/** What a tool wants sent. The host sends it, and the model gets the outcome as the tool's result. */
 export interface ToolSends {
-  dispatch: Dispatch;
-  isMessage: boolean;
+  channel: Channel;
+  sends: Send[];
+  kind: SendingTool["sends"];
 }
 
-/** A tool as the run engine sees it, whatever it came from. */
+/** A tool as an agent sees it, whatever it came from. */
 export interface AgentTool {
   name: string;
   description: string;
@@ -54,6 +49,8 @@ export interface AgentTool {
   /** Reactions and the like, which do not count as work. */
   isSignal?: boolean;
   isLongRunning?: boolean;
+  /** Set when a person must approve the call first. It is what they are asked. */
+  approvalPrompt?: string;
   /** It runs an agent, which may park the run. Only that agent's failure is told to the model. */
   isAgent?: boolean;
   /** It acts on the host or the network, so a replay needs its recorded result. */
@@ -63,6 +60,10 @@ export interface AgentTool {
   parse(input: unknown): unknown;
   /** A throw is told to the model. */
   call(input: unknown, context: CallContext): Promise<ToolOutput | ToolSends>;
+}
+
+export function failedCall(output: string, tool?: AgentTool): ToolOutcome {
+  return { output, status: "error", effect: tool?.isSignal ? "signal" : "work" };
 }
 
 const jsonSchemas = new WeakMap<z.ZodType, JSONSchema7>();

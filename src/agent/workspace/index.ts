@@ -1,10 +1,7 @@
 import { posix } from "node:path";
 import mime from "mime";
-import type { Sql } from "postgres";
-import { endRunFiles, layeredFiles, putWorkspaceFile } from "../../pipeline/records/workspace-files.js";
 import { formatBytes } from "../../platform/config/server-config.js";
-import { readBlob, readBlobs, storeBlob } from "../../platform/db/blobs.js";
-import type { Write } from "../../platform/db/index.js";
+import type { FileStore } from "../../platform/db/stored-file.js";
 import { type FileData, InputError } from "../../plugin/index.js";
 
 export const ROOT = "/workspace";
@@ -28,6 +25,21 @@ export interface Layers {
   runId: string;
 }
 
+/** A new content for one owner's file. A null hash deletes it. */
+export interface FileChange {
+  owner: string;
+  path: string;
+  hash: string | null;
+}
+
+export interface WorkspaceStore extends FileStore {
+  /** The files of the seed and then of each owner in turn. A later one overrides an earlier one of the same path. */
+  list(
+    seed: Layers["seed"],
+    owners: string[],
+  ): Promise<{ path: string; hash: string | null; size: number }[]>;
+}
+
 /** A path inside the workspace, without its root. */
 export function relativePath(path: string): string {
   const absolute = posix.resolve(ROOT, path.normalize("NFC"));
@@ -38,15 +50,15 @@ export function relativePath(path: string): string {
   return absolute.slice(ROOT.length + 1);
 }
 
-/** A conversation's files. They live in Postgres, and nothing is read until a tool asks. */
+/** A conversation's files. Nothing is read until a tool asks. */
 export class Workspace {
   private loaded?: Promise<Map<string, Entry>>;
-  private unsaved: Write[] = [];
+  private unsaved: FileChange[] = [];
   private changing = Promise.resolve();
 
   constructor(
-    private readonly sql: Sql,
-    private readonly layers: Layers,
+    private readonly store: WorkspaceStore,
+    readonly layers: Layers,
     readonly maxBytes: number,
   ) {}
 
@@ -58,7 +70,7 @@ export class Workspace {
 
   async find(path: string): Promise<Uint8Array | undefined> {
     const entry = (await this.entries()).get(relativePath(path));
-    return entry && readBlob(this.sql, entry.hash);
+    return entry && this.store.read(entry.hash);
   }
 
   async read(path: string): Promise<FileData> {
@@ -70,10 +82,7 @@ export class Workspace {
   /** The files whose path passes `wanted`, in one query. */
   async readAll(wanted: (path: string) => boolean = () => true): Promise<Map<string, Uint8Array>> {
     const entries = [...(await this.entries())].filter(([path]) => wanted(path));
-    const contents = await readBlobs(
-      this.sql,
-      entries.map(([, { hash }]) => hash),
-    );
+    const contents = await this.store.readAll(entries.map(([, { hash }]) => hash));
     return new Map(entries.map(([path, { hash }]) => [path, contents.get(hash) as Uint8Array]));
   }
 
@@ -92,38 +101,34 @@ export class Workspace {
 
   private async apply(changes: Iterable<[string, Uint8Array | null]>): Promise<void> {
     const next = new Map(await this.entries());
-    const planned = [...changes].map(([given, bytes]) => {
-      const path = relativePath(given);
-      const blob = bytes && { ...storeBlob(this.sql, bytes), size: bytes.length };
-      if (blob) next.set(path, { hash: blob.hash, size: blob.size });
-      else next.delete(path);
-      return { path, blob };
-    });
-    this.check(
-      next,
-      planned.filter(({ blob }) => blob).map(({ path }) => path),
-    );
-    for (const { blob } of planned) await blob?.write;
-    for (const { path, blob } of planned) {
-      const owner = path.startsWith(PERSIST) ? this.layers.runId : this.layers.conversationId;
-      this.unsaved.push(putWorkspaceFile(this.sql, { owner, path, hash: blob?.hash ?? null }));
+    const planned = [...changes].map(([given, bytes]) => ({ path: relativePath(given), bytes }));
+    const sizes = new Map([...next].map(([path, { size }]) => [path, size]));
+    for (const { path, bytes } of planned) {
+      if (bytes) sizes.set(path, bytes.length);
+      else sizes.delete(path);
     }
+    if (planned.some(({ bytes }) => bytes)) this.check(sizes);
+
+    const made: FileChange[] = [];
+    for (const { path, bytes } of planned) {
+      const entry = bytes && { hash: await this.store.put(bytes), size: bytes.length };
+      if (entry) next.set(path, entry);
+      else next.delete(path);
+      const owner = path.startsWith(PERSIST) ? this.layers.runId : this.layers.conversationId;
+      made.push({ owner, path, hash: entry?.hash ?? null });
+    }
+    this.unsaved.push(...made);
     this.loaded = Promise.resolve(next);
   }
 
   /** The changes since the last call. They are to commit with the journal step that made them. */
-  takeWrites(): Write[] {
+  takeChanges(): FileChange[] {
     return this.unsaved.splice(0);
   }
 
-  /** Ends a run's changes to persist/: file by file into the keeper's if `keep`, or else into nothing. */
-  endRun(keep: boolean): Write {
-    return endRunFiles(this.sql, this.layers, keep);
-  }
-
-  private check(files: Map<string, Entry>, written: string[]): void {
-    const total = [...files.values()].reduce((sum, { size }) => sum + size, 0);
-    if (written.length > 0 && (total > this.maxBytes || files.size > MAX_FILES)) {
+  private check(files: Map<string, number>): void {
+    const total = [...files.values()].reduce((sum, size) => sum + size, 0);
+    if (total > this.maxBytes || files.size > MAX_FILES) {
       throw new InputError(
         `The workspace would pass its limit of ${formatBytes(this.maxBytes)} or ${MAX_FILES} files, so nothing was changed.`,
       );
@@ -134,13 +139,12 @@ export class Workspace {
         folders.add(path.slice(0, end));
     }
     const clash = [...folders].find((folder) => files.has(folder));
-    if (clash !== undefined && written.length > 0)
-      throw new InputError(`${ROOT}/${clash} cannot be both a file and a folder.`);
+    if (clash !== undefined) throw new InputError(`${ROOT}/${clash} cannot be both a file and a folder.`);
   }
 
   private async load(): Promise<Map<string, Entry>> {
     const { seed, conversationId, keeper, runId } = this.layers;
-    const rows = await layeredFiles(this.sql, seed, [conversationId, keeper, runId]);
+    const rows = await this.store.list(seed, [conversationId, keeper, runId]);
     const files = new Map<string, Entry>();
     for (const { path, hash, size } of rows) {
       if (hash) files.set(path, { hash, size });

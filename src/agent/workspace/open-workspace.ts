@@ -1,7 +1,7 @@
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { CONFIG_FILE } from "../../platform/config/bundle.js";
 import { isInStore } from "../../platform/config/check-stores.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Kit } from "../kit.js";
 import { Workspace } from "./index.js";
 
 const seeds = new WeakMap<Revision["files"], Record<string, string>>();
@@ -22,7 +22,7 @@ function seedOf(revision: Revision): Record<string, string> {
 }
 
 export function openWorkspace(
-  { sql, settings }: Services,
+  { stores, limits }: Pick<Kit, "stores" | "limits">,
   revision: Revision,
   conversationId: string,
   runId: string,
@@ -30,21 +30,21 @@ export function openWorkspace(
   const { name, schedule, persist = schedule ? "agent" : "conversation" } = revision.config;
   const keeper = persist === "agent" ? `agent:${name}` : conversationId;
   return new Workspace(
-    sql,
+    stores.files,
     { seed: seedOf(revision), conversationId, keeper, runId },
-    settings.limits.workspaceBytes,
+    limits.workspaceBytes,
   );
 }
 
 /** A workspace that shares nothing, for an agent that is called in isolation. */
 export function openScratchWorkspace(
-  { sql, settings }: Services,
+  { stores, limits }: Pick<Kit, "stores" | "limits">,
   revision: Revision,
   owner: string,
 ): Workspace {
   return new Workspace(
-    sql,
+    stores.files,
     { seed: seedOf(revision), conversationId: owner, keeper: owner, runId: owner },
-    settings.limits.workspaceBytes,
+    limits.workspaceBytes,
   );
 }

@@ -1,4 +1,3 @@
-import { defaultModel, modelFault } from "../../agent/models/vendors.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { readBundle, readerOf } from "../../platform/config/bundle.js";
 import type { Environment } from "../../platform/config/environment.js";
@@ -45,8 +44,8 @@ export class DevSession {
     const { revision, triggerId, webhookUrl, warnings } = await this.client.deploy(files);
     this.current = { config, triggerId };
 
-    const model = config.model ?? defaultModel(services);
-    const fault = modelFault(model, services.secrets);
+    const model = config.model ?? services.models.defaultModel;
+    const fault = services.models.faultOf(model);
     print(
       `Agent ${config.name}, revision ${revision}, on ${fault ? `the demo model, since ${model} has no key` : model}.`,
     );

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import type { AlertReport } from "../../agent/alert-report.js";
 import type { AlertsConfig } from "../../platform/config/monitoring-schema.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
@@ -6,18 +6,6 @@ import type { Variables } from "../../plugin/index.js";
 import type { Alert } from "../records/alerts.js";
 import { findAlerts, MONITOR_KEY, putAlert } from "../records/alerts.js";
 
-export const alertReport = z.object({
-  key: z
-    .string()
-    .trim()
-    .regex(/^[^_].{0,199}$/)
-    .describe("Names the thing checked. Use the same key on every run."),
-  state: z.enum(["firing", "ok"]),
-  message: z.string().default("").describe("What people are told."),
-  severity: z.string().toLowerCase().optional().describe("Such as info, warning or critical."),
-});
-
-export type AlertReport = z.output<typeof alertReport>;
 function transition(
   known: Alert | undefined,
   report: AlertReport,

@@ -1,3 +1,4 @@
+import type { Channel } from "../../agent/cause.js";
 import { storeFile } from "../../platform/db/blobs.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
@@ -8,7 +9,6 @@ import type { DeferredConfig, RetryPolicy } from "../records/deliveries.js";
 import { insertDelivery, reopenDelivery, reviseDelivery } from "../records/deliveries.js";
 import { findDelivery } from "../records/delivery-reads.js";
 import { deliveryStates } from "../records/delivery-states.js";
-import type { Channel } from "../records/destination-lane.js";
 import { laneOf } from "../records/destination-lane.js";
 
 /** Notifications come from no plugin, and go out under this name. */

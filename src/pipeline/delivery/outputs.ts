@@ -1,25 +1,13 @@
+import type { Cause, Channel } from "../../agent/cause.js";
+import { channelFor } from "../../agent/cause.js";
 import type { AgentConfig, OutputConfig } from "../../platform/config/agent-schema.js";
 import { holds, render, renderDocument } from "../../platform/config/templates.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Services } from "../../platform/node/index.js";
-import { type FileData, messageOf, type ReplyTo, type Variables, validate } from "../../plugin/index.js";
-import type { Channel } from "../records/destination-lane.js";
+import { type FileData, messageOf, type Variables, validate } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";
 import type { Dispatch } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
-
-/** The event that a run answers. */
-export interface Cause extends Channel {
-  variables: Variables;
-  replyTo: ReplyTo | null;
-}
-
-/** The channel to use for a provider: the one named, or else the one that the event came in on. */
-export function channelFor(provider: string, cause: Cause, named?: string): Channel & { target?: unknown } {
-  const connection = named ?? (provider === cause.provider ? cause.connection : null) ?? null;
-  const isSame = provider === cause.provider && connection === (cause.connection ?? null);
-  return { provider, connection, target: isSame ? cause.replyTo?.target : undefined };
-}
 
 export function goesToCause(channel: Channel, destination: string, cause: Cause): boolean {
   return cause.replyTo !== null && laneOf(channel, destination) === laneOf(cause, cause.replyTo.destination);
@@ -34,13 +22,13 @@ export function replyOutput({ provider, replyTo }: Cause): OutputConfig | undefi
 
 /** What an output is planned for: as a rule, a run. */
 export interface Occasion {
-  services: Services;
   cause: Cause;
   workspace?: { read(path: string): Promise<FileData> };
 }
 
 async function planSends(
-  { services, cause, workspace }: Occasion,
+  services: Services,
+  { cause, workspace }: Occasion,
   output: OutputConfig,
   variables: Variables,
 ): Promise<Pick<Dispatch, "sends" | "config">> {
@@ -74,6 +62,7 @@ async function planSends(
 
 /** Never throws: an output that cannot be planned becomes a failed delivery, and the others still go. */
 export async function planOutput(
+  services: Services,
   occasion: Occasion,
   output: OutputConfig,
   extra: Variables,
@@ -85,7 +74,7 @@ export async function planOutput(
       provider,
       connection,
       source,
-      ...(await planSends(occasion, output, { ...occasion.cause.variables, ...extra })),
+      ...(await planSends(services, occasion, output, { ...occasion.cause.variables, ...extra })),
     };
   } catch (error) {
     const sends = [{ destination: "", text: String(extra.result), payload: undefined }];
@@ -94,30 +83,39 @@ export async function planOutput(
 }
 
 /** A word from the gateway itself to a person who is waiting in a chat. Empty where nobody is. */
-export async function planRemark(occasion: Occasion, text: string, source: string): Promise<Dispatch[]> {
+export async function planRemark(
+  services: Services,
+  occasion: Occasion,
+  text: string,
+  source: string,
+): Promise<Dispatch[]> {
   const reply = replyOutput(occasion.cause);
-  return reply ? [await planOutput(occasion, reply, { result: text }, source)] : [];
+  return reply ? [await planOutput(services, occasion, reply, { result: text }, source)] : [];
 }
 
 /** Sends a result through the agent's outputs, or as the reply if it has none. */
 export function planOutputs(
+  services: Services,
   occasion: Occasion,
   { outputs }: AgentConfig,
   variables: Variables & { result: string },
 ): Promise<Dispatch[]> {
-  if (!outputs?.length) return planRemark(occasion, variables.result, "reply");
+  if (!outputs?.length) return planRemark(services, occasion, variables.result, "reply");
   return Promise.all(
-    outputs.map((output, index) => planOutput(occasion, output, variables, `outputs[${index}]`)),
+    outputs.map((output, index) => planOutput(services, occasion, output, variables, `outputs[${index}]`)),
   );
 }
 
 /** Where a run's final text goes. It skips the triggering conversation if a tool has answered there. */
 export async function planAnswer(
+  services: Services,
   occasion: Occasion,
   config: AgentConfig,
   answer: { text: string; alreadyAnswered: boolean },
 ): Promise<Dispatch[]> {
-  const dispatches = answer.text ? await planOutputs(occasion, config, { result: answer.text }) : [];
+  const dispatches = answer.text
+    ? await planOutputs(services, occasion, config, { result: answer.text })
+    : [];
   if (!answer.alreadyAnswered) return dispatches;
   return dispatches.map((dispatch) => ({
     ...dispatch,

@@ -34,7 +34,7 @@ async function refuse(
   await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary });
   const noted = replyTo?.output ? await limits.firstNotice(limited) : null;
   for (const dispatch of noted
-    ? await planRemark({ services, cause: { ...origin, variables, replyTo } }, reason, "rateLimit")
+    ? await planRemark(services, { cause: { ...origin, variables, replyTo } }, reason, "rateLimit")
     : []) {
     await services.sql.batch([...(noted ?? []), ...(await enqueue(services, { agent }, dispatch)).writes]);
   }

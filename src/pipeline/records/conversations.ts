@@ -1,16 +1,11 @@
 import { json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
+import type { Channel } from "../../agent/cause.js";
+import type { ConversationSummary } from "../../agent/messages.js";
 import { now, swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Connection, Write } from "../../platform/db/index.js";
 import { toJson } from "../../platform/db/index.js";
-import type { Channel } from "./destination-lane.js";
-
-export interface ConversationSummary {
-  text: string;
-  /** The last run that it covers. */
-  throughSeq: number;
-}
 
 /** Events in one conversation share a memory, and their runs go one at a time. */
 export const conversations = swarmlord.table("conversations", {

@@ -1,6 +1,7 @@
 import { sql as ddl } from "drizzle-orm";
 import { index, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
+import type { Job } from "../../agent/host.js";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Write } from "../../platform/db/index.js";
@@ -21,13 +22,7 @@ export interface StoredRequest {
 export interface Directive {
   prompt?: string;
   /** One long-running tool call, on behalf of another conversation. */
-  job?: {
-    tool: string;
-    input: string;
-    conversationId: string;
-    /** The child whose tool it is. */
-    owner?: { agent: string; revision: number; member?: string };
-  };
+  job?: Job & { conversationId: string };
   /** Files that came with the prompt: stored already, or still to be fetched. */
   attachments?: (StoredFile | { name: string; url: string })[];
   /** Someone is waiting for the text as it is written. */

@@ -1,11 +1,11 @@
 // What the stages need to know about runs and the events that they answer.
 
 import type { Sql } from "postgres";
+import type { Channel } from "../../agent/cause.js";
 import type { EarlierRun } from "../../agent/messages.js";
 import type { Connection, Query, Write } from "../../platform/db/index.js";
 import { fromNow } from "../../platform/db/index.js";
 import type { ReplyTo, Variables } from "../../plugin/index.js";
-import type { Channel } from "./destination-lane.js";
 import type { Directive, StoredEvent } from "./events.js";
 import type { Run } from "./runs.js";
 

@@ -1,5 +1,6 @@
 import { primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
+import type { StateChange, StateOwners } from "../../agent/state.js";
 import { swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Connection, Write } from "../../platform/db/index.js";
@@ -10,13 +11,6 @@ export const state = swarmlord.table(
   { owner: text().notNull(), name: text().notNull(), value: text().notNull() },
   (table) => [primaryKey({ columns: [table.owner, table.name] })],
 );
-
-/** Whose values they are, by the prefix that a placeholder gives them. */
-export type StateOwners = Record<"" | "app:" | "user:" | "temp:", string>;
-
-export function appOwner(agent: string): string {
-  return `app:${agent}`;
-}
 
 export function userOwner(
   agent: string,
@@ -34,8 +28,7 @@ export async function readState(sql: Sql, owners: Partial<StateOwners>): Promise
   return Object.fromEntries(rows.map(({ owner, name, value }) => [`${prefixes.get(owner)}${name}`, value]));
 }
 
-/** An empty value deletes it. */
-export function writeState(sql: Sql, owner: string, name: string, value: string): Write {
+export function writeState(sql: Sql, { owner, name, value }: StateChange): Write {
   if (!value) return sql`delete from swarmlord.state where owner = ${owner} and name = ${name}`;
   return sql`
     insert into swarmlord.state (owner, name, value) values (${owner}, ${name}, ${value})

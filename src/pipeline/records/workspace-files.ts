@@ -1,5 +1,6 @@
 import { primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
+import type { FileChange } from "../../agent/workspace/index.js";
 import { swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Query, Write } from "../../platform/db/index.js";
 
@@ -10,12 +11,7 @@ export const workspaceFiles = swarmlord.table(
   (table) => [primaryKey({ columns: [table.owner, table.path] })],
 );
 
-/** A file as one layer has it. A null hash hides the file of the layers below. */
-interface LayeredFile {
-  path: string;
-  hash: string | null;
-  size: number;
-}
+type LayeredFile = Omit<FileChange, "owner"> & { size: number };
 
 /** The files of the seed and then of each owner in turn, so that a later row overrides an earlier one. */
 export function layeredFiles(sql: Sql, seed: Record<string, string>, owners: string[]): Query<LayeredFile> {
@@ -27,7 +23,7 @@ export function layeredFiles(sql: Sql, seed: Record<string, string>, owners: str
     ) files left join swarmlord.blobs on blobs.hash = files.hash order by layer, path`;
 }
 
-export function putWorkspaceFile(sql: Sql, { owner, path, hash }: typeof workspaceFiles.$inferSelect): Write {
+export function putWorkspaceFile(sql: Sql, { owner, path, hash }: FileChange): Write {
   return sql`
     insert into swarmlord.workspace_files (owner, path, hash) values (${owner}, ${path}, ${hash})
     on conflict (owner, path) do update set hash = excluded.hash`;

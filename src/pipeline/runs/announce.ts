@@ -1,4 +1,5 @@
 import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import type { RunMoment } from "../../plugin/index.js";
 import { notify } from "../delivery/notifications.js";
 import { enqueue } from "../delivery/outbox.js";
@@ -6,10 +7,11 @@ import type { ActiveRun } from "./active-run.js";
 
 /** The writes that tell the agent's notifications, and the sender's provider, that a run began or ended. */
 export async function announce(
+  services: Services,
   run: ActiveRun,
   moment: Pick<RunMoment, "status" | "result" | "error">,
 ): Promise<Write[]> {
-  const { services, agent, id: runId } = run;
+  const { agent, id: runId } = run;
   const { status, ...details } = services.scrubber.scrub(moment);
   const writes = await notify(
     services,

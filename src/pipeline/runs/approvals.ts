@@ -1,14 +1,22 @@
 import { randomInt } from "node:crypto";
-import { definitionOf } from "../../platform/config/tool-selection.js";
+import type { Sql } from "postgres";
+import { Parked } from "../../agent/host.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
 import { eventsWaitingBehind } from "../records/run-reads.js";
-import { type ActiveRun, Parked } from "./active-run.js";
+import type { ActiveRun } from "./active-run.js";
 import { tellCaller } from "./protocols.js";
+
+interface ApprovalQuestion {
+  tool: string;
+  input: unknown;
+  prompt: string;
+}
 
 interface Requested {
   id: string;
@@ -35,18 +43,27 @@ function fenced(input: unknown): string {
   return `\`\`\`\n${JSON.stringify(input, null, 2).replace(/[`\p{Cf}]/gu, escaped)}\n\`\`\``;
 }
 
-async function queue(run: ActiveRun, dispatches: Dispatch[]): Promise<{ ids: string[]; writes: Write[] }> {
+async function queue(
+  services: Services,
+  run: ActiveRun,
+  dispatches: Dispatch[],
+): Promise<{ ids: string[]; writes: Write[] }> {
   const queued = await Promise.all(
-    dispatches.map((dispatch) => enqueue(run.services, { runId: run.id, agent: run.agent }, dispatch)),
+    dispatches.map((dispatch) => enqueue(services, { runId: run.id, agent: run.agent }, dispatch)),
   );
   return { ids: queued.flatMap(({ ids }) => ids), writes: queued.flatMap(({ writes }) => writes) };
 }
 
-async function request(run: ActiveRun, key: string, tool: string, input: unknown): Promise<never> {
-  const { services, cause, revision } = run;
+async function request(
+  services: Services,
+  run: ActiveRun,
+  key: string,
+  { tool, input, prompt }: ApprovalQuestion,
+): Promise<never> {
+  const { cause, revision } = run;
   const { sql, settings } = services;
   const [id, code] = [newId("apr"), newCode()];
-  const prompt = definitionOf(tool, revision.config)?.approvalPrompt ?? `May I use ${tool}?`;
+
   const details = `\`${tool}\`\n${fenced(input)}`;
   const trigger = services.catalog.findPlugin(cause.provider)?.trigger;
   const hasApprovers = revision.config.approvers.length > 0;
@@ -58,10 +75,11 @@ async function request(run: ActiveRun, key: string, tool: string, input: unknown
     ? `Reply "approve ${code}" or "deny ${code}".`
     : "The operator has to approve it first.";
   const { ids, writes } = await queue(
+    services,
     run,
     buttons
       ? [{ provider: cause.provider, connection: cause.connection, source: "approval", sends: buttons }]
-      : await planRemark(run, `${prompt} ${how}\n${details}`, "approval"),
+      : await planRemark(services, run, `${prompt} ${how}\n${details}`, "approval"),
   );
 
   const last = buttons?.at(-1);
@@ -83,8 +101,8 @@ async function request(run: ActiveRun, key: string, tool: string, input: unknown
       settings.limits.approvalTime,
     ),
     ...writes,
-    ...(await tellCaller(run, { status: "input_required", approval: { id, tool, input, prompt } })),
-    // At once, to tell those who are already waiting and to set the timer.
+    ...(await tellCaller(services, run, { status: "input_required", approval: { id, tool, input, prompt } })),
+    // The run is woken at once, so that it tells those who wait behind it and sets the timer for its expiry.
     wakeLane(sql, "conversation", run.conversationId),
   ]);
   services.activity.report({
@@ -93,42 +111,43 @@ async function request(run: ActiveRun, key: string, tool: string, input: unknown
     agent: run.agent,
     runId: run.id,
   });
-  throw new Parked("awaitApproval");
+  throw new Parked("approval");
 }
 
 /** Tells each sender whose message is stuck behind the approval, once. */
-async function tellThoseWaiting(run: ActiveRun, key: string): Promise<void> {
-  for (const cause of await eventsWaitingBehind(run.services.sql, run.conversationId, run.id)) {
+async function tellThoseWaiting(services: Services, run: ActiveRun, key: string): Promise<void> {
+  for (const cause of await eventsWaitingBehind(services.sql, run.conversationId, run.id)) {
     const told = `${key}:told:${cause.sender}`;
     if (run.journal.get(told)) continue;
     run.journal.record(
       told,
       true,
-      (await queue(run, await planRemark({ ...run, cause }, WAITING_NOTE, "approval"))).writes,
+      (await queue(services, run, await planRemark(services, { ...run, cause }, WAITING_NOTE, "approval")))
+        .writes,
     );
   }
 }
 
 /** Resolves with undefined once the call is approved, or with the words for the model. Until then it parks the run. */
 export async function awaitApproval(
+  services: Services,
   run: ActiveRun,
   key: string,
-  tool: string,
-  input: unknown,
+  question: ApprovalQuestion,
 ): Promise<string | undefined> {
-  const { journal, services } = run;
+  const { journal } = run;
   const { sql } = services;
-  const { id, message } = journal.get<Requested>(key) ?? (await request(run, key, tool, input));
+  const { id, message } = journal.get<Requested>(key) ?? (await request(services, run, key, question));
   const approval = await checkApproval(sql, id);
   if (approval?.status === "pending") {
-    await tellThoseWaiting(run, key);
+    await tellThoseWaiting(services, run, key);
     await journal.save([wakeLane(sql, "conversation", run.conversationId, approval.leftMs)]);
-    throw new Parked("awaitApproval");
+    throw new Parked("approval");
   }
 
   const status = approval?.status ?? "expired";
   if (message && !journal.get(`${key}:shown`)) {
-    const [dispatch] = await planRemark(run, `${message.text}\nThis is ${status}.`, "approval");
+    const [dispatch] = await planRemark(services, run, `${message.text}\nThis is ${status}.`, "approval");
     const [send] = dispatch?.sends ?? [];
     const canEdit = dispatch && send && services.catalog.plugin(run.cause.provider).transport.revise;
     journal.record(`${key}:shown`, true, canEdit ? revise(services, message.id, { ...dispatch, send }) : []);
@@ -140,7 +159,7 @@ export async function awaitApproval(
 }
 
 /** Ends the request for a call that will not be made. */
-export function dropApproval({ services, journal }: ActiveRun, key: string): Write[] {
+export function dropApproval(sql: Sql, { journal }: ActiveRun, key: string): Write[] {
   const requested = journal.get<Requested>(key);
-  return requested ? [expireApproval(services.sql, requested.id)] : [];
+  return requested ? [expireApproval(sql, requested.id)] : [];
 }

@@ -1,17 +1,14 @@
 import { RunFailure } from "../../agent/failure.js";
-import { callModel, type ModelRequest, type ModelTurn } from "../../agent/models/call-model.js";
-import { defaultModel } from "../../agent/models/vendors.js";
+import type { TurnRequest } from "../../agent/host.js";
+import type { ModelTurn } from "../../agent/models/call-model.js";
+import type { Services } from "../../platform/node/index.js";
 import { describeLimit, type RateLimits } from "../limits/index.js";
 import type { ActiveRun } from "./active-run.js";
 
-function tokenLimits({
-  services,
-  revision,
-  agent,
-  conversationId,
-  stateOwners,
-  cause,
-}: ActiveRun): RateLimits | undefined {
+function tokenLimits(
+  services: Services,
+  { revision, agent, conversationId, stateOwners, cause }: ActiveRun,
+): RateLimits | undefined {
   const rateLimit = cause.directive?.rateLimit ?? revision.config.rateLimit;
   return rateLimit?.enabled
     ? services.limiter.limitsFor(services.sql, rateLimit, {
@@ -24,19 +21,20 @@ function tokenLimits({
 
 /** Every model call of a run: checked against its token limits first, and counted afterwards. */
 export async function askModel(
+  services: Services,
   run: ActiveRun,
-  request: Omit<ModelRequest, "models" | "onRetry">,
+  { config, ...request }: TurnRequest,
 ): Promise<ModelTurn> {
-  const { services, journal, agent, id: runId } = run;
-  const { config } = run.revision;
-  const limits = tokenLimits(run);
+  const { journal, agent, id: runId } = run;
+
+  const limits = tokenLimits(services, run);
   const reached = await limits?.reached("token");
   if (reached) throw new RunFailure(describeLimit(reached));
 
   const began = Date.now();
-  const turn = await callModel(services, {
+  const turn = await services.models.call({
     ...request,
-    models: [config.model ?? defaultModel(services), ...config.fallbackModels],
+    models: services.models.namedBy(config),
     onRetry: (detail) => services.activity.report({ stage: "retrying", detail, agent, runId }),
   });
   const { model, inputTokens, outputTokens } = turn;

@@ -1,3 +1,4 @@
+import { appOwner } from "../../agent/state.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Services } from "../../platform/node/index.js";
@@ -6,18 +7,25 @@ import type { OpenRun, RunEvent } from "../records/run-reads.js";
 import { eventsAnsweredBy, latestTranscripts } from "../records/run-reads.js";
 import type { ClaimedRun } from "../records/runs.js";
 import { markClaimed, mergeRuns } from "../records/runs.js";
-import { appOwner, userOwner } from "../records/state.js";
+import { userOwner } from "../records/state.js";
 import { stepsOf } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
-import { Journal } from "./journal.js";
+import { RunJournal } from "./journal.js";
+
+/** The run whose turn it is in a conversation. */
+export interface ChosenRun {
+  next: OpenRun;
+  revision: Revision;
+  /** The runs behind it whose messages it answers too. */
+  merged: OpenRun[];
+  isLastInLane: boolean;
+}
 
 /** Marks a run as running, folds `merged` into it, and loads all that it needs, in one round trip. */
 export async function claimRun(
   services: Services,
   lease: Lease,
-  { id, agent, protocol }: OpenRun,
-  revision: Revision,
-  merged: OpenRun[],
+  { next: { id, agent, protocol }, revision, merged, isLastInLane }: ChosenRun,
 ): Promise<ClaimedRun & { run: ActiveRun }> {
   const { sql } = services;
   const merging =
@@ -40,10 +48,9 @@ export async function claimRun(
   const [[claimed], events, steps, earlier] = results.slice(merging.length) as RowsOf<typeof reading>;
   if (!claimed) throw new Error(`The run ${id} was deleted while it waited.`);
   const cause = events.at(-1) as RunEvent;
-  // A job works for the conversation that started it.
+  // A job has a conversation of its own, but uses the files and state of the one that started it.
   const home = cause.directive?.job?.conversationId ?? lease.key;
   const run: ActiveRun = {
-    services,
     id,
     agent,
     conversationId: lease.key,
@@ -51,16 +58,14 @@ export async function claimRun(
     events,
     cause,
     history: earlier.toReversed(),
-    messages: [],
-    journal: new Journal(services, lease, id, steps),
-    workspace: openWorkspace(services, revision, home, id),
+    transcript: [],
+    journal: new RunJournal(services, lease, id, steps),
+    workspace: openWorkspace(services.agents.kit, revision, home, id),
     stateOwners: { "": home, "app:": appOwner(agent), "user:": userOwner(agent, cause), "temp:": id },
     warnings: new Set(),
     holdsSends: claimed.holdsSends,
     protocol,
-    scope: "",
-    path: [],
-    team: { root: revision, turns: 0 },
+    isLastInLane,
   };
   return { run, ...claimed };
 }

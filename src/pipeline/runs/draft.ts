@@ -1,5 +1,8 @@
+import type { LiveAnswer } from "../../agent/host.js";
 import { NO_REPLY } from "../../agent/prompt/instructions.js";
+import type { Catalog } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { goesToCause, planOutput, replyOutput } from "../delivery/outputs.js";
 import type { ActiveRun } from "./active-run.js";
@@ -9,10 +12,10 @@ const UPDATE_EVERY_MS = 1200;
 const FIRST_UPDATE_MS = 300;
 
 /** An answer is streamed when its text is certain to be the reply. */
-export function streamsAnswer({ services, revision, cause }: ActiveRun): boolean {
+export function streamsAnswer(catalog: Catalog, { revision, cause }: ActiveRun): boolean {
   const { trigger, outputs } = revision.config;
   const reply = replyOutput(cause);
-  if (!reply || !trigger?.stream || !services.catalog.plugin(cause.provider).transport.revise) return false;
+  if (!reply || !trigger?.stream || !catalog.plugin(cause.provider).transport.revise) return false;
   return (
     !outputs?.length ||
     outputs.some(
@@ -29,13 +32,13 @@ function openDraft({ journal }: ActiveRun): { key: string; id?: string } {
   }
 }
 
-async function show(run: ActiveRun, written: string): Promise<void> {
-  const { services, journal, cause } = run;
+async function show(services: Services, run: ActiveRun, written: string): Promise<void> {
+  const { journal, cause } = run;
   const lastLine = written.slice(written.lastIndexOf("\n") + 1).trim();
   const text = NO_REPLY.startsWith(lastLine) ? written.slice(0, written.lastIndexOf("\n") + 1) : written;
   const reply = replyOutput(cause);
   const planned =
-    reply && (await planOutput(run, reply, { result: services.scrubber.scrub(text) }, "stream"));
+    reply && (await planOutput(services, run, reply, { result: services.scrubber.scrub(text) }, "stream"));
   const [send] = planned && !planned.fault ? planned.sends : [];
   if (!planned || !send) return;
 
@@ -51,14 +54,14 @@ async function show(run: ActiveRun, written: string): Promise<void> {
 }
 
 /** Shows a model's text as it is written, in one outbox row that is revised. `end` waits for the last write. */
-export function streamDraft(run: ActiveRun): { update(text: string): void; end(): Promise<void> } {
+export function streamDraft(services: Services, run: ActiveRun): LiveAnswer {
   let latest = "";
   let timer: NodeJS.Timeout | undefined;
   let writing: Promise<void> | undefined;
   let isOver = false;
   const write = (): void => {
     timer = undefined;
-    writing = (writing ?? Promise.resolve()).then(() => show(run, latest));
+    writing = (writing ?? Promise.resolve()).then(() => show(services, run, latest));
     writing.catch(() => {}); // `end` throws it
   };
   return {
@@ -75,13 +78,17 @@ export function streamDraft(run: ActiveRun): { update(text: string): void; end()
 }
 
 /** Takes the draft down, when its text turned out to be a remark on the way and not the answer. */
-export function withdrawDraft(run: ActiveRun): void {
+export function withdrawDraft(services: Services, run: ActiveRun): void {
   const { key, id } = openDraft(run);
-  if (id) run.journal.record(`${key}:closed`, true, revise(run.services, id, undefined));
+  if (id) run.journal.record(`${key}:closed`, true, revise(services, id, undefined));
 }
 
 /** Lets the draft become the first message to the conversation, or removes it if there is none. */
-export function finishDraft(run: ActiveRun, dispatches: Dispatch[]): { writes: Write[]; rest: Dispatch[] } {
+export function finishDraft(
+  services: Services,
+  run: ActiveRun,
+  dispatches: Dispatch[],
+): { writes: Write[]; rest: Dispatch[] } {
   const { id } = openDraft(run);
   if (!id) return { writes: [], rest: dispatches };
   const heir = dispatches.find((dispatch) => {
@@ -90,7 +97,7 @@ export function finishDraft(run: ActiveRun, dispatches: Dispatch[]): { writes: W
   });
   const [send, ...others] = heir?.sends ?? [];
   return {
-    writes: revise(run.services, id, heir && send && { ...heir, send }),
+    writes: revise(services, id, heir && send && { ...heir, send }),
     rest: dispatches.map((dispatch) => (dispatch === heir ? { ...dispatch, sends: others } : dispatch)),
   };
 }

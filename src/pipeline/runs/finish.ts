@@ -1,9 +1,11 @@
+import type { AlertReport } from "../../agent/alert-report.js";
+import { alertReport } from "../../agent/alert-report.js";
 import type { RunFailure } from "../../agent/failure.js";
 import type { Answer } from "../../agent/loop.js";
 import { assistantSays, closeOpenCalls } from "../../agent/messages.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
-import { type AlertReport, alertReport, applyReports } from "../alerts/index.js";
+import { applyReports } from "../alerts/index.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
@@ -12,7 +14,8 @@ import { expireApprovalsOf } from "../records/approvals.js";
 import type { OpenRun } from "../records/run-reads.js";
 import type { Ending } from "../records/runs.js";
 import { endRun } from "../records/runs.js";
-import { type ActiveRun, TOUCHED_FILES } from "./active-run.js";
+import { endRunFiles } from "../records/workspace-files.js";
+import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
@@ -41,13 +44,13 @@ export async function endUnstarted(
 ): Promise<Write[]> {
   return [
     markEnded(services, id, { status, error }),
-    ...(await tellCaller({ services, id, protocol }, { status, error })),
+    ...(await tellCaller(services, { id, protocol }, { status, error })),
   ];
 }
 
-async function queueAll(run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]> {
-  const { services, agent, id: runId } = run;
-  const { writes, rest } = finishDraft(run, dispatches);
+async function queueAll(services: Services, run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]> {
+  const { agent, id: runId } = run;
+  const { writes, rest } = finishDraft(services, run, dispatches);
   for (const dispatch of rest) {
     const { ids, writes: queued } = await enqueue(services, { runId, agent, isUnderLease: true }, dispatch);
     writes.push(
@@ -61,23 +64,33 @@ async function queueAll(run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]
 }
 
 /** The ending and its sends commit together: a run is never over with its answer unqueued, nor the reverse. */
-async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequences>): Promise<void> {
-  const { services, agent, id: runId } = run;
+async function finish(
+  services: Services,
+  run: ActiveRun,
+  given: Ending,
+  plan: () => Promise<Consequences>,
+): Promise<void> {
+  const { agent, id: runId } = run;
   const ending = { ...given, warnings: [...new Set([...run.warnings, ...(given.warnings ?? [])])] };
   const { status, result, error } = ending;
   const job = run.cause.directive?.job;
   const { dispatches, writes } = job
-    ? { dispatches: [], writes: [reportJob(run, job, result ?? error ?? "")] }
+    ? { dispatches: [], writes: [reportJob(services, run, job, result ?? error ?? "")] }
     : await plan();
   if (!job)
     writes.push(
-      ...(await queueAll(run, dispatches)),
-      ...(await announce(run, status === "completed" ? { status, result } : { status: "failed", error })),
+      ...(await queueAll(services, run, dispatches)),
+      ...(await announce(
+        services,
+        run,
+        status === "completed" ? { status, result } : { status: "failed", error },
+      )),
     );
-  // A caller may ask to be told just now, which fails the commit. The last turn should not be paid for twice.
+  // The commit below fails if a caller subscribes at this very moment. Saving first keeps the model's last turn.
   if (run.protocol) await run.journal.save();
-  writes.push(...(await tellCaller(run, { status, result, error })));
-  if (run.journal.get(TOUCHED_FILES)) writes.push(run.workspace.endRun(status === "completed"));
+  writes.push(...(await tellCaller(services, run, { status, result, error })));
+  if (run.journal.hasTouchedFiles)
+    writes.push(endRunFiles(services.sql, run.workspace.layers, status === "completed"));
   if (status !== "completed") writes.push(expireApprovalsOf(services.sql, runId));
   await run.journal.save([markEnded(services, runId, ending), ...writes], { isLast: run.isLastInLane });
 
@@ -98,22 +111,25 @@ async function finish(run: ActiveRun, given: Ending, plan: () => Promise<Consequ
   });
 }
 
-async function planAlerts(run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
+async function planAlerts(services: Services, run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
   const { config } = run.revision;
   if (!config.alerts) return { dispatches: [], writes: [] };
-  // The commit can lose a race with another run, and the last turn should not be paid for twice.
+  // The ending's commit fails if another run has changed the same alert. Saving first keeps the model's last turn.
   await run.journal.save();
-  const { writes, news } = await applyReports(run.services, run.agent, config.alerts, reports);
+  const { writes, news } = await applyReports(services, run.agent, config.alerts, reports);
   return {
     writes,
-    dispatches: (await Promise.all(news.map((variables) => planOutputs(run, config, variables)))).flat(),
+    dispatches: (
+      await Promise.all(news.map((variables) => planOutputs(services, run, config, variables)))
+    ).flat(),
   };
 }
 
-export function completeRun(run: ActiveRun, answer: Answer): Promise<void> {
+export function completeRun(services: Services, run: ActiveRun, answer: Answer): Promise<void> {
   return finish(
+    services,
     run,
-    { status: "completed", result: answer.text, warnings: answer.warnings, transcript: run.messages },
+    { status: "completed", result: answer.text, warnings: answer.warnings, transcript: run.transcript },
     async () => {
       // A deployed child may report although this agent has no alerts, and the answer must then still go.
       const reported = (run.revision.config.alerts ? answer.calls : []).filter(
@@ -122,7 +138,7 @@ export function completeRun(run: ActiveRun, answer: Answer): Promise<void> {
       const reports = reported.flatMap(
         ({ input }) => alertReport.safeParse(JSON.parse(input || "{}")).data ?? [],
       );
-      const { dispatches, writes } = await planAlerts(run, [
+      const { dispatches, writes } = await planAlerts(services, run, [
         ...reports,
         { key: MONITOR_KEY, state: "ok", message: `${run.agent} is running again.` },
       ]);
@@ -131,26 +147,29 @@ export function completeRun(run: ActiveRun, answer: Answer): Promise<void> {
         dispatches:
           reports.length > 0
             ? dispatches
-            : [...dispatches, ...(await planAnswer(run, run.revision.config, answer))],
+            : [...dispatches, ...(await planAnswer(services, run, run.revision.config, answer))],
       };
     },
   );
 }
 
 /** A failed run fires no ordinary output. A person who is waiting is told, and enough failures are an alert. */
-export function failRun(run: ActiveRun, { status, message }: RunFailure): Promise<void> {
+export function failRun(services: Services, run: ActiveRun, { status, message }: RunFailure): Promise<void> {
   const transcript =
-    run.messages.length > 0 ? [...closeOpenCalls(run.messages), assistantSays(FAILED_NOTE)] : undefined;
-  return finish(run, { status, error: message, transcript }, async () => {
+    run.transcript.length > 0 ? [...closeOpenCalls(run.transcript), assistantSays(FAILED_NOTE)] : undefined;
+  return finish(services, run, { status, error: message, transcript }, async () => {
     if (status === "cancelled") return { dispatches: [], writes: [] };
     const { errorReply } = run.revision.config;
     const warning = `The monitor ${run.agent} is itself failing, so its silence means nothing. ${message}`;
-    const { dispatches, writes } = await planAlerts(run, [
+    const { dispatches, writes } = await planAlerts(services, run, [
       { key: MONITOR_KEY, state: "firing", severity: "critical", message: warning },
     ]);
     return {
       writes,
-      dispatches: [...dispatches, ...(errorReply ? await planRemark(run, errorReply, "errorReply") : [])],
+      dispatches: [
+        ...dispatches,
+        ...(errorReply ? await planRemark(services, run, errorReply, "errorReply") : []),
+      ],
     };
   });
 }

@@ -2,6 +2,7 @@ import type { UserMessage } from "../../agent/messages.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
+import type { Services } from "../../platform/node/index.js";
 import type { Attachment } from "../../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../../plugin/index.js";
 import type { RunEvent } from "../records/run-reads.js";
@@ -14,13 +15,14 @@ export interface RunInput {
 }
 
 async function enrich(
+  services: Services,
   run: ActiveRun,
   plugin: Plugin,
   event: RunEvent,
   signal: AbortSignal,
 ): Promise<Enrichment> {
   const isFirst = run.history.length === 0 && event === run.events[0];
-  const context = { ...run.services.providerContext(event.connection, { signal }), isFirst };
+  const context = { ...services.providerContext(event.connection, { signal }), isFirst };
   try {
     return (
       (await plugin.trigger.enrich?.(
@@ -29,7 +31,7 @@ async function enrich(
       )) ?? {}
     );
   } catch (error) {
-    run.services.activity.report({
+    services.activity.report({
       stage: "warning",
       detail: `A look-up failed: ${messageOf(error)}`,
       agent: run.agent,
@@ -46,15 +48,15 @@ function cutToLimit(text: string, limit: number): string {
 }
 
 /** The run's events as one message to the model. */
-export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<RunInput> {
-  const { services, revision } = run;
+export async function buildInput(services: Services, run: ActiveRun, signal: AbortSignal): Promise<RunInput> {
+  const { revision } = run;
   const sections: (string | undefined)[] = [];
   const files: UserMessage["files"] = [];
   let variables: Variables | undefined;
 
   const show = async (attachments: Attachment[] = []): Promise<void> => {
     for (const attachment of attachments) {
-      const { text, file } = await showAttachment(run, attachment);
+      const { text, file } = await showAttachment(services.agents.kit, run.workspace, attachment);
       sections.push(text);
       if (file) files.push(file);
     }
@@ -75,7 +77,7 @@ export async function buildInput(run: ActiveRun, signal: AbortSignal): Promise<R
       continue;
     }
     const plugin = services.catalog.plugin(event.provider);
-    const found = await enrich(run, plugin, event, signal);
+    const found = await enrich(services, run, plugin, event, signal);
     const template =
       revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
     variables = found.variables;

@@ -1,6 +1,7 @@
+import type { Job } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
-import type { ToolCall } from "../../agent/messages.js";
 import type { Write } from "../../platform/db/index.js";
+import type { Services } from "../../platform/node/index.js";
 import type { Directive } from "../records/events.js";
 import { prepareEvent } from "../records/intake.js";
 import type { ActiveRun } from "./active-run.js";
@@ -9,6 +10,7 @@ import type { ActiveRun } from "./active-run.js";
 // Its result comes back as an event.
 
 function follow(
+  services: Services,
   run: ActiveRun,
   name: string,
   directive: Directive,
@@ -27,15 +29,12 @@ function follow(
     conversationId,
     holdsSends: run.holdsSends,
   };
-  return prepareEvent(run.services, origin, run.agent, event);
+  return prepareEvent(services, origin, run.agent, event);
 }
 
-export function startJob(run: ActiveRun, { name, input }: ToolCall): ToolOutcome & { writes: Write[] } {
-  const { config, number } = run.revision;
-  const owner =
-    run.path.length > 0 ? { agent: config.name, revision: number, member: config.inline?.name } : undefined;
-  const { runId, write } = follow(run, "job", {
-    job: { tool: name, input, conversationId: run.conversationId, owner },
+export function startJob(services: Services, run: ActiveRun, job: Job): ToolOutcome & { writes: Write[] } {
+  const { runId, write } = follow(services, run, "job", {
+    job: { ...job, conversationId: run.conversationId },
   });
   return {
     status: "ok",
@@ -47,11 +46,13 @@ export function startJob(run: ActiveRun, { name, input }: ToolCall): ToolOutcome
 
 /** Hands a job's ending to the conversation that started it. */
 export function reportJob(
+  services: Services,
   run: ActiveRun,
   { tool, conversationId }: NonNullable<Directive["job"]>,
   ending: string,
 ): Write {
   return follow(
+    services,
     run,
     "job.ended",
     { prompt: `The job ${run.id}, which you started with ${tool}, has ended:\n\n${ending}` },

@@ -1,14 +1,19 @@
+import type { Changes, Journal } from "../../agent/host.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Services } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { countProgress } from "../records/runs.js";
+import { writeState } from "../records/state.js";
 import type { Step } from "../records/steps.js";
 import { insertStep, insertStepOnce } from "../records/steps.js";
+import { putWorkspaceFile } from "../records/workspace-files.js";
 
 const NOTE_CHARACTERS = 2000;
+/** The step that says that the run has changed files, so that a run which has not spares a statement at its end. */
+const TOUCHED_FILES = "workspace";
 
-/** A run's finished steps. A run resumes by starting over and finding them here. */
-export class Journal {
+/** A run's finished steps, in Postgres. Everything that it writes commits under the conversation's lease. */
+export class RunJournal {
   private readonly values: Map<string, unknown>;
   private unsaved: Write[] = [];
   private tokens = { input: 0, output: 0 };
@@ -36,9 +41,23 @@ export class Journal {
     return value;
   }
 
-  /** The recorded value, or else the result of `work`, recorded. */
-  async step<T>(key: string, work: () => Promise<T>): Promise<T> {
-    return this.get<T>(key) ?? this.record(key, await work());
+  /** Like `record`, for a step that changed state or files. A crash keeps both the step and its changes, or neither. */
+  recordWith<T>(key: string, value: T, changes: Changes, alongWith: Write[] = []): T {
+    return this.record(key, value, [...this.writesFor(changes), ...alongWith]);
+  }
+
+  get hasTouchedFiles(): boolean {
+    return this.values.has(TOUCHED_FILES);
+  }
+
+  /** The journal as an agent sees it, with plain changes in place of statements. */
+  forAgent(): Journal {
+    return {
+      get: (key) => this.get(key),
+      record: (key, value, changes = {}) => this.recordWith(key, value, changes),
+      step: async (key, work) => this.get(key) ?? this.record(key, await work()),
+      save: (changes = {}) => this.save(this.writesFor(changes)),
+    };
   }
 
   countTokens(input: number, output: number, alongWith: Write[]): void {
@@ -73,8 +92,17 @@ export class Journal {
     this.unsaved = [];
     this.tokens = { input: 0, output: 0 };
     this.lastSavedAt = now;
-    // In turn: agents that work in parallel save each other's steps, and none may go on before its own are in.
+    // Saves go one after another. Parallel agents share this journal, so one's steps may be in another's save.
     this.saving = this.saving.then(async () => void (await this.lease.commit(batch, options)));
     await this.saving;
+  }
+
+  private writesFor({ state = [], files = [] }: Changes): Write[] {
+    const { sql } = this.services;
+    if (files.length > 0 && !this.hasTouchedFiles) this.record(TOUCHED_FILES, true);
+    return [
+      ...files.map((change) => putWorkspaceFile(sql, change)),
+      ...state.map((change) => writeState(sql, change)),
+    ];
   }
 }

@@ -1,42 +1,49 @@
+import type { Sql } from "postgres";
+import { Parked } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
-import type { AgentTool, ToolSends } from "../../agent/tools/tool.js";
+import type { ToolSends } from "../../agent/tools/tool.js";
+import type { Services } from "../../platform/node/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
 import { deliveryOutcomes } from "../records/delivery-reads.js";
-import { type ActiveRun, Parked } from "./active-run.js";
+import type { ActiveRun } from "./active-run.js";
 
 export interface QueuedSends {
   ids: string[];
   effect: ToolOutcome["effect"];
 }
 
+/** A reaction is not worth holding a run for as long as a message is. */
+const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
 const ANSWERED_NOTE = "The person has this. If you finish now, your final message is not sent to them.";
 
 /** Puts a tool's sends in the outbox, and parks the run until they have ended. */
 export async function queueSends(
+  services: Services,
   run: ActiveRun,
   key: string,
-  tool: AgentTool,
-  { dispatch, isMessage }: ToolSends,
+  tool: string,
+  { channel, sends, kind }: ToolSends,
 ): Promise<never> {
   const answers =
-    isMessage && dispatch.sends.some(({ destination }) => goesToCause(dispatch, destination, run.cause));
+    kind === "message" && sends.some(({ destination }) => goesToCause(channel, destination, run.cause));
+  const dispatch = { ...channel, source: tool, sends, retry: kind === "signal" ? SIGNAL_RETRY : undefined };
   const { ids, writes } = await enqueue(
-    run.services,
+    services,
     { runId: run.id, agent: run.agent, awaitedBy: run.conversationId, isUnderLease: true },
     dispatch,
   );
   run.journal.record<QueuedSends>(
     key,
-    { ids, effect: answers ? "answer" : tool.isSignal ? "signal" : "work" },
+    { ids, effect: answers ? "answer" : kind === "signal" ? "signal" : "work" },
     writes,
   );
-  throw new Parked("awaitSends");
+  throw new Parked("sends");
 }
 
-export async function outcomeOfSends(run: ActiveRun, { ids, effect }: QueuedSends): Promise<ToolOutcome> {
-  const sent = await deliveryOutcomes(run.services.sql, ids);
-  if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("awaitSends");
+export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Promise<ToolOutcome> {
+  const sent = await deliveryOutcomes(sql, ids);
+  if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("sends");
 
   const failed = sent.findIndex(({ status }) => status === "failed" || status === "undelivered");
   if (failed !== -1) {

@@ -4,7 +4,7 @@ import type { Fragment, Sql } from "postgres";
 import type { FileData } from "../../plugin/index.js";
 import { bytes, now, swarmlord } from "./columns.js";
 import type { Connection, Write } from "./index.js";
-import type { StoredFile } from "./stored-file.js";
+import type { FileStore, StoredFile } from "./stored-file.js";
 
 /** The content of bundled files, attachments and uploads, by SHA-256. */
 export const blobs = swarmlord.table("blobs", {
@@ -13,16 +13,17 @@ export const blobs = swarmlord.table("blobs", {
   storedAt: now(),
 });
 
-export function storeBlob(sql: Sql, content: Uint8Array): { hash: string; write: Write } {
+/** Stores the content at once, and gives its hash. If no row ever refers to it, retention deletes it. */
+export async function putBlob(sql: Sql, content: Uint8Array): Promise<string> {
   const hash = createHash("sha256").update(content).digest("hex");
-  const write = sql`
+  await sql`
     insert into swarmlord.blobs (hash, content) values (${hash}, ${content})
     on conflict (hash) do update set stored_at = now()`;
-  return { hash, write };
+  return hash;
 }
 
 /** The contents of these blobs by hash, in one query. */
-export async function readBlobs(sql: Sql, hashes: string[]): Promise<Map<string, Uint8Array>> {
+async function readBlobs(sql: Sql, hashes: string[]): Promise<Map<string, Uint8Array>> {
   const rows = await sql<{ hash: string; content: Uint8Array }[]>`
     select hash, content from swarmlord.blobs where hash = any(${hashes}::text[])`;
   return new Map(rows.map(({ hash, content }) => [hash, content]));
@@ -36,15 +37,20 @@ export async function readBlob(sql: Sql, hash: string): Promise<Uint8Array> {
   return row.content;
 }
 
-/** The content is stored at once, before the row that refers to it. If that row never commits, retention deletes it. */
 export async function storeFile(sql: Sql, { name, mediaType, bytes }: FileData): Promise<StoredFile> {
-  const { hash, write } = storeBlob(sql, bytes);
-  await write;
-  return { name, mediaType, size: bytes.length, hash };
+  return { name, mediaType, size: bytes.length, hash: await putBlob(sql, bytes) };
 }
 
 export async function readFile(sql: Sql, { name, mediaType, hash }: StoredFile): Promise<FileData> {
   return { name, mediaType, bytes: await readBlob(sql, hash) };
+}
+
+export function blobStore(sql: Sql): FileStore {
+  return {
+    read: (hash) => readBlob(sql, hash),
+    readAll: (hashes) => readBlobs(sql, hashes),
+    put: (bytes) => putBlob(sql, bytes),
+  };
 }
 
 /** `which` is a condition on `hash` and `stored_at`. */

@@ -5,3 +5,11 @@ export interface StoredFile {
   size: number;
   hash: string;
 }
+
+/** Contents, by their SHA-256. */
+export interface FileStore {
+  read(hash: string): Promise<Uint8Array>;
+  readAll(hashes: string[]): Promise<Map<string, Uint8Array>>;
+  /** Stores the bytes, and gives their hash. */
+  put(bytes: Uint8Array): Promise<string>;
+}

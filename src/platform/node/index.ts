@@ -1,11 +1,16 @@
-import type { LanguageModelV3 } from "@ai-sdk/provider";
+// What one running node holds, and the ways in which it reports on itself. Every node is the same, and nothing that it
+// holds is lost for good when it dies: what matters is in Postgres.
+
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { Sql } from "postgres";
-import type { Instructions } from "../../api-types/own-code.js";
+import type { Agents } from "../../agent/index.js";
+import type { Models } from "../../agent/models/index.js";
+import type { Toolbox } from "../../agent/tools/index.js";
 import type { TransportFor } from "../../pipeline/delivery/transports.js";
 import type { Limiter } from "../../pipeline/limits/index.js";
 import type { Accept } from "../../pipeline/records/intake.js";
 import type { RunsInHand } from "../../pipeline/runs/cancel.js";
+import type { TellProtocol } from "../../pipeline/runs/protocols.js";
 import type { RoarKeys } from "../../protocols/roar/identity.js";
 import type { Callers } from "../access/index.js";
 import type { SignedLinks } from "../access/signed-links.js";
@@ -23,26 +28,16 @@ import type { Vault } from "../secrets/vault.js";
 import type { Activity } from "./activity.js";
 import type { LiveText } from "./live-text.js";
 
-/** What a replayed fixture says of the world outside. It stands in for whatever no simulator can. */
-export interface Recordings {
-  /** The result of the next call to this tool, if it was recorded. */
-  takeResult(tool: string): { result: unknown; isError: boolean } | undefined;
-  toolNames(): string[];
-  download(url: string): string;
-  /** Notes an attempt to reach something that was not recorded. */
-  refuse(what: string): void;
-}
-
-/** What every stage of the pipeline is given. */
+/** Made once, where the node is wired. A module never takes all of it, but names its part with `Uses`. */
 export interface Services {
+  /** The pipeline's connections. */
   sql: Sql;
+  /** Connections for the admin API and for search, so that slow queries never delay an ack. */
   adminSql: Sql;
   orm: PostgresJsDatabase;
   settings: Settings;
   /** The base that providers call, without a trailing slash. */
   publicUrl: string;
-  /** Where callers reach gRPC, once it is served. */
-  grpcAddress?: string;
   secrets: Secrets;
   vault: Vault;
   scrubber: Scrubber;
@@ -52,24 +47,31 @@ export interface Services {
   callers: Callers;
   links: SignedLinks;
   liveText: LiveText;
+  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
+  now(): Date;
+
+  // These reach the outside world, so they are made after it has been chosen.
   web: Web;
   providerContext: ProviderContextFor;
   search: Search;
   embedderFor: EmbedderFor;
   readSource: ReadSource;
+  //TEMP
   accept: Accept;
   limiter: Limiter;
   inHand: RunsInHand;
+  models: Models;
+  toolbox: Toolbox;
+  agents: Agents;
   transportFor: TransportFor;
+  tellProtocol: TellProtocol;
   roarKeys: RoarKeys;
-  /** Instruction functions, by agent. Those of a child defined inline are under "agent/child". */
-  instructions: Record<string, Instructions | undefined>;
-  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
-  now(): Date;
-  /** Registers something to undo when the node stops. */
-  onStop(undo: () => Promise<void>): void;
-  /** Answers in place of a model that has no key. Only `dev` and tests have one. */
-  standInModel?: LanguageModelV3;
-  /** Only a replay has these. */
-  recordings?: Recordings;
+  grpcAddress?: string;
+  //END
 }
+
+/** The services that a module uses, by name. */
+export type Uses<Name extends keyof Services> = Pick<Services, Name>;
+
+/** Registers something to undo when the gateway stops. The last one registered is undone first. */
+export type OnStop = (undo: () => Promise<void>) => void;

@@ -9,11 +9,10 @@ import {
 } from "@a2a-js/sdk";
 import type { Client } from "@a2a-js/sdk/client";
 import { RunFailure } from "../../agent/failure.js";
-import type { Task } from "../../agent/member.js";
+import type { Member, Task } from "../../agent/member.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
-import { readState, writeState } from "../../pipeline/records/state.js";
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
-import { readBlob } from "../../platform/db/blobs.js";
+import type { Services } from "../../platform/node/index.js";
+import type { LiveText } from "../../platform/node/live-text.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { discover } from "./discover.js";
 import { filesIn, textIn } from "./parts.js";
@@ -83,7 +82,7 @@ class Progress {
 }
 
 async function requestFor(
-  run: ActiveRun,
+  member: Member,
   { message }: Task,
   call: RemoteCall,
   thread: Thread,
@@ -91,7 +90,7 @@ async function requestFor(
   const files = (message.files ?? []).map(async ({ name, mediaType, hash }) => ({
     filename: name,
     mediaType,
-    raw: Buffer.from(await readBlob(run.services.sql, hash)).toString("base64"),
+    raw: Buffer.from(await member.team.kit.stores.files.read(hash)).toString("base64"),
   }));
   const parts = [{ text: message.text }, ...(await Promise.all(files))];
   return SendMessageRequest.fromJSON({
@@ -135,16 +134,18 @@ async function* eventsOf(
 
 /** The task's id is journaled as soon as it is known, so that a crash picks the task up and does not start another. */
 async function follow(
-  run: ActiveRun,
+  liveText: LiveText,
+  member: Member,
   task: Task,
   call: RemoteCall,
   request: SendMessageRequest,
 ): Promise<Progress> {
-  const { journal, services } = run;
-  const key = `${run.scope}remote:task`;
+  const { host, cause, runId } = member.team;
+  const { journal } = host;
+  const key = `${member.scope}remote:task`;
   const blamePeer = (error: unknown): never => {
     call.signal.throwIfAborted();
-    throw peerFailure(run, causeOf(error));
+    throw peerFailure(member, causeOf(error));
   };
   const client = await discover(call.url ?? "", call.fetch).catch(blamePeer);
   const progress = Object.assign(new Progress(), { taskId: journal.get<string>(key) });
@@ -155,7 +156,7 @@ async function follow(
     client.cancelTask({ tenant: "", id: progress.taskId, metadata: undefined }, { signal }).catch(() => {});
   });
 
-  const live = task.isFinal && run.cause.directive?.isWatched ? services.liveText.publish(run.id) : undefined;
+  const live = task.isFinal && cause.isWatched ? liveText.publish(runId) : undefined;
   const events = eventsOf(client, request, progress, call.signal);
   for (
     let next = await events.next().catch(blamePeer);
@@ -170,34 +171,41 @@ async function follow(
   return progress;
 }
 
-export function ask(run: ActiveRun, task: Task): Promise<string> {
-  const { services, journal, stateOwners } = run;
-  return callRemote(run, task.signal, async (call) => {
+export function ask(services: Services, member: Member, task: Task): Promise<string> {
+  const { team, stateOwners, workspace } = member;
+  const { journal } = team.host;
+  return callRemote(services, member, task.signal, async (call) => {
     const stateName = `remote/${call.sessionKey}`;
     const thread: Thread = JSON.parse(
-      (await readState(services.sql, { "": stateOwners[""] }))[stateName] ?? "{}",
+      (await team.kit.stores.state({ "": stateOwners[""] }))[stateName] ?? "{}",
     );
-    const progress = await follow(run, task, call, await requestFor(run, task, call, thread));
+    const progress = await follow(
+      services.liveText,
+      member,
+      task,
+      call,
+      await requestFor(member, task, call, thread),
+    );
 
     const { contextId, taskId, remark, written } = progress;
     const state = progress.status?.state ?? TaskState.UNRECOGNIZED;
     const isAsking = state === TaskState.TASK_STATE_INPUT_REQUIRED;
     const remembered: Thread = { contextId, taskId: isAsking ? taskId : undefined };
-    const key = `${run.scope}remote:thread`;
+    const key = `${member.scope}remote:thread`;
     if (!journal.get(key))
-      journal.record(key, remembered, [
-        writeState(services.sql, stateOwners[""], stateName, JSON.stringify(remembered)),
-      ]);
+      journal.record(key, remembered, {
+        state: [{ owner: stateOwners[""], name: stateName, value: JSON.stringify(remembered) }],
+      });
     if (isAsking) return remark;
     if (state !== TaskState.TASK_STATE_COMPLETED)
-      throw peerFailure(run, `Its task ended as ${TaskState[state]}. ${remark}`);
+      throw peerFailure(member, `Its task ended as ${TaskState[state]}. ${remark}`);
 
     const lines = [written || remark];
     for (const file of filesIn(progress.parts))
       lines.push(
         "url" in file
           ? `${file.name}: ${file.url}`
-          : (await showAttachment(run, { name: file.name, download: async () => file })).text,
+          : (await showAttachment(team.kit, workspace, { name: file.name, download: async () => file })).text,
       );
     return lines.join("\n\n");
   });

@@ -1,8 +1,8 @@
-import type { Task } from "../../agent/member.js";
-import { readState, writeState } from "../../pipeline/records/state.js";
-import type { ActiveRun } from "../../pipeline/runs/active-run.js";
+import type { Changes } from "../../agent/host.js";
+import type { Member, Task } from "../../agent/member.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { valueAt } from "../../platform/net/parse-json.js";
+import type { Services } from "../../platform/node/index.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { readDecision } from "../tasks.js";
 import {
@@ -23,11 +23,7 @@ interface Peer {
   publicKey?: string;
 }
 
-async function findPeer(
-  { services }: ActiveRun,
-  { url, peer, fetch }: RemoteCall,
-  own: Identity,
-): Promise<Peer> {
+async function findPeer(services: Services, { url, peer, fetch }: RemoteCall, own: Identity): Promise<Peer> {
   const { did, hub = "", capability = "", publicKey, secret } = peer ?? {};
   if (url && did && (publicKey || secret)) return { did, base: baseOf(url), publicKey };
   if (url) {
@@ -76,7 +72,7 @@ function checkReply(
 }
 
 async function send(
-  run: ActiveRun,
+  services: Services,
   call: RemoteCall,
   own: Identity,
   peer: Peer,
@@ -92,12 +88,12 @@ async function send(
     headers: { "content-type": "application/json" },
     body,
   });
-  const { chatBodyBytes, jsonDepth } = run.services.settings.limits;
+  const { chatBodyBytes, jsonDepth } = services.settings.limits;
   const text = (await readBody(response, chatBodyBytes, "Its reply")).toString();
   // It had this message before a crash. A gateway like this one says which task that was.
   const [, task_id] = (response.status === 409 && /"task_id":\s*"(\w+)"/.exec(text)) || [];
   if (task_id)
-    return send(run, call, own, peer, {
+    return send(services, call, own, peer, {
       id: messageIdFor(crypto.randomUUID()),
       intent: "update",
       payload: { task_id, wait: true },
@@ -110,21 +106,27 @@ async function send(
 }
 
 /** Delegates the task. If the peer asks something back, that is the answer, and the next message responds to it. */
-export function ask(run: ActiveRun, { message, signal }: Task): Promise<string> {
-  const { services, journal, scope, stateOwners } = run;
-  return callRemote(run, signal, async (call) => {
+export function ask(services: Services, member: Member, { message, signal }: Task): Promise<string> {
+  const { team, scope, stateOwners } = member;
+  const { journal } = team.host;
+  return callRemote(services, member, signal, async (call) => {
     const blamePeer = (error: unknown): never => {
       call.signal.throwIfAborted();
-      throw peerFailure(run, causeOf(error));
+      throw peerFailure(member, causeOf(error));
     };
-    const own = await identityFor(services, run.revision.config);
+    const own = await identityFor(services, member.revision.config);
     // Journaled, so that a crash does not lead to another peer with the same capability.
-    const found = await journal.step(`${scope}remote:peer`, () => findPeer(run, call, own).catch(blamePeer));
+    const found = await journal.step(`${scope}remote:peer`, () =>
+      findPeer(services, call, own).catch(blamePeer),
+    );
     const peer = call.url ? { ...found, base: baseOf(call.url) } : found;
     await journal.save();
 
     const stateName = `remote/${call.sessionKey}`;
-    const asked = (await readState(services.sql, { "": stateOwners[""] }))[stateName];
+    const asked = (await team.kit.stores.state({ "": stateOwners[""] }))[stateName];
+    const awaiting = (id: string): Changes => ({
+      state: [{ owner: stateOwners[""], name: stateName, value: id }],
+    });
     const context = { session_id: call.sessionKey, delegation_depth: call.depth, in_reply_to: asked };
     const approved = readDecision(message.text.trim().split("\n").at(-1));
     const content = asked
@@ -134,17 +136,16 @@ export function ask(run: ActiveRun, { message, signal }: Task): Promise<string> 
       intent,
       id = "",
       payload,
-    } = await send(run, call, own, peer, { id: messageIdFor(call.messageKey), context, ...content }).catch(
-      async (error: unknown) => {
-        if (asked && !call.signal.aborted)
-          await journal.save([writeState(services.sql, stateOwners[""], stateName, "")]);
-        return blamePeer(error);
-      },
-    );
-    journal.record(`${scope}remote:reply`, { intent, id }, [
-      writeState(services.sql, stateOwners[""], stateName, intent === "ask" ? id : ""),
-    ]);
-    if (payload.error) throw peerFailure(run, String(payload.error));
+    } = await send(services, call, own, peer, {
+      id: messageIdFor(call.messageKey),
+      context,
+      ...content,
+    }).catch(async (error: unknown) => {
+      if (asked && !call.signal.aborted) await journal.save(awaiting(""));
+      return blamePeer(error);
+    });
+    journal.record(`${scope}remote:reply`, { intent, id }, awaiting(intent === "ask" ? id : ""));
+    if (payload.error) throw peerFailure(member, String(payload.error));
     const answer = intent === "ask" ? payload.question : payload.result;
     return typeof answer === "string" ? answer : JSON.stringify(answer ?? payload);
   });

@@ -1,4 +1,3 @@
-import { defaultModel, modelFault } from "../../agent/models/vendors.js";
 import type { AgentView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { endpoints } from "../../platform/catalog/endpoints.js";
@@ -16,11 +15,7 @@ export function modelsOf(services: Services, agent: AgentDefinition): string[] {
   const configs = [agent, ...agent.members.values()]
     .map(({ config }) => config)
     .filter(({ type }) => type === "llm");
-  return [
-    ...new Set(
-      configs.flatMap(({ model = defaultModel(services), fallbackModels }) => [model, ...fallbackModels]),
-    ),
-  ];
+  return [...new Set(configs.flatMap((config) => services.models.namedBy(config)))];
 }
 
 function warningsFor(services: Services, { current, fault }: DeployedAgent): string[] {
@@ -33,7 +28,7 @@ function warningsFor(services: Services, { current, fault }: DeployedAgent): str
       ({ name, description }) =>
         `The secret ${name} (${description}) is not set: run \`swarmlord secret put ${name}\`.`,
     );
-  const models = services.standInModel ? [] : modelsOf(services, current);
+  const models = services.models.hasStandIn ? [] : modelsOf(services, current);
   const isHidden = config.roar?.enabled && visibilityOf(config) === "private";
   return [
     ...missing,
@@ -42,7 +37,7 @@ function warningsFor(services: Services, { current, fault }: DeployedAgent): str
       : []),
     ...(inspectTrigger(services, config)?.warnings ?? []),
     ...[...models, ...(config.embedder ? [config.embedder] : [])].flatMap(
-      (model) => modelFault(model, services.secrets) ?? [],
+      (model) => services.models.faultOf(model) ?? [],
     ),
   ];
 }
@@ -66,7 +61,7 @@ export async function agentViews(services: Services, agents: readonly DeployedAg
       visibility: current ? visibilityOf(current.config) : "private",
       provider: current?.config.trigger?.provider ?? null,
       addresses: addressesOf(services, current?.config.trigger),
-      model: current ? (current.config.model ?? defaultModel(services)) : null,
+      model: current ? (current.config.model ?? services.models.defaultModel) : null,
       schedule: schedule
         ? {
             cron: schedule.cron,

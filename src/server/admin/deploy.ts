@@ -9,7 +9,7 @@ import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { type BundleFiles, isBundlePath, readerOf } from "../../platform/config/bundle.js";
 import { checkTree } from "../../platform/config/check-team.js";
 import { nextTick } from "../../platform/config/ticks.js";
-import { storeBlob } from "../../platform/db/blobs.js";
+import { putBlob } from "../../platform/db/blobs.js";
 import type { Services } from "../../platform/node/index.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
 import { requestIndexing } from "../../platform/search/stores.js";
@@ -128,7 +128,7 @@ async function activate(
 export async function deploy(
   services: Services,
   files: BundleFiles,
-  loadTool: (hashes: Record<string, string>, path: string) => Promise<unknown>,
+
   note?: string,
 ): Promise<string> {
   checkFiles(services, files);
@@ -140,12 +140,12 @@ export async function deploy(
       `approvers needs a trigger whose senders cannot be forged. ${inspection.warnings.join(" ") || "Give it a secret."}`,
     );
   }
-  const blobs = Object.entries(files).map(([path, bytes]) => ({ path, ...storeBlob(services.sql, bytes) }));
-  for (const { write } of blobs) await write;
-  const hashes = Object.fromEntries(blobs.map(({ path, hash }) => [path, hash]));
+  const stored: [path: string, hash: string][] = [];
+  for (const [path, bytes] of Object.entries(files)) stored.push([path, await putBlob(services.sql, bytes)]);
+  const hashes = Object.fromEntries(stored);
 
   for (const { toolFiles } of [agent, ...agent.members.values()])
-    for (const path of Object.values(toolFiles)) await loadTool(hashes, path);
+    for (const path of Object.values(toolFiles)) await services.toolbox.loadToolFile(hashes, path);
 
   await change(services, async (tx) => {
     const revision = await addRevision(tx, config.name, hashes, note);

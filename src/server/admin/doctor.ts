@@ -1,5 +1,3 @@
-import { callModel } from "../../agent/models/call-model.js";
-import { modelFault } from "../../agent/models/vendors.js";
 import type { AgentView, FindingView } from "../../api-types/index.js";
 import type { DeployedAgent } from "../../platform/catalog/index.js";
 import type { Services } from "../../platform/node/index.js";
@@ -11,23 +9,25 @@ const RECENT_MS = 24 * 3_600_000;
 const MODEL_DEADLINE_MS = 30_000;
 
 async function checkModel(services: Services, model: string): Promise<Finding[]> {
-  if (modelFault(model, services.secrets)) return []; // the agent's warnings have it
+  if (services.models.faultOf(model)) return []; // the agent's warnings have it
   const messages = [{ role: "user" as const, text: "Reply with the word OK." }];
   const signal = AbortSignal.timeout(MODEL_DEADLINE_MS);
-  return callModel(services, {
-    models: [model],
-    system: "",
-    history: [],
-    messages,
-    tools: [],
-    signal,
-    onRetry() {},
-  }).then(
-    () => [],
-    (error: unknown) => [
-      { problem: messageOf(error), fix: `Check the key, the credit and the id of ${model}.` },
-    ],
-  );
+  return services.models
+    .call({
+      models: [model],
+      system: "",
+      history: [],
+      messages,
+      tools: [],
+      signal,
+      onRetry() {},
+    })
+    .then(
+      () => [],
+      (error: unknown) => [
+        { problem: messageOf(error), fix: `Check the key, the credit and the id of ${model}.` },
+      ],
+    );
 }
 
 async function checkProvider(services: Services, agent: DeployedAgent, plugin: Plugin): Promise<Finding[]> {

@@ -13,9 +13,8 @@ import { deleteExpiredTickets } from "../../platform/access/tickets.js";
 import { deleteBlobs } from "../../platform/db/blobs.js";
 import type { Write } from "../../platform/db/index.js";
 import { fromNow } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { OnStop, Services } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
-import type { OnStop } from "../wiring.js";
 
 const BATCH = 1000;
 /** Providers retry for days, and a key that is forgotten sooner would let a retry be answered again. */

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
-import { loadToolFile } from "../../agent/tools/functions.js";
 import type { Deployment } from "../../api-types/index.js";
 import { findRevision, revisionFiles } from "../../platform/catalog/revisions.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
@@ -61,7 +60,7 @@ export async function deployFiles(
   note?: string,
 ): Promise<Deployment> {
   const earlier = services.catalog.agents;
-  const name = await deploy(services, files, (hashes, path) => loadToolFile(services, hashes, path), note);
+  const name = await deploy(services, files, note);
   const before = note ? undefined : earlier.find((agent) => agent.name === name)?.current;
   const { revision, triggerId, webhookUrl, warnings } = await agentView(services, name);
   return {

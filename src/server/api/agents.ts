@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { appOwner, readState, writeState } from "../../pipeline/records/state.js";
+import { appOwner } from "../../agent/state.js";
+import { readState, writeState } from "../../pipeline/records/state.js";
 import { latestRevisions, revisionFiles } from "../../platform/catalog/revisions.js";
 import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
 import type { Services } from "../../platform/node/index.js";
@@ -73,12 +74,11 @@ export function agentRoutes(services: Services): Route[] {
       "PUT /agents/:name/state/:key",
       { summary: "Set one of them", body: z.object({ value: z.string() }) },
       async ({ params, body }) => {
-        await writeState(
-          sql,
-          appOwner(catalog.agent(params.name).name),
-          params.key.replace(/^app:/, ""),
-          services.scrubber.scrub(body.value),
-        );
+        await writeState(sql, {
+          owner: appOwner(catalog.agent(params.name).name),
+          name: params.key.replace(/^app:/, ""),
+          value: services.scrubber.scrub(body.value),
+        });
       },
     ),
   ];

@@ -113,7 +113,7 @@ export function runRoutes(services: Services): Route[] {
       return inBase64(
         revision
           ? await openWorkspace(
-              services,
+              services.agents.kit,
               await catalog.revision(agent, revision),
               conversationId,
               id,

@@ -1,7 +1,6 @@
 import { z } from "zod";
-import { alertReport } from "../../../pipeline/alerts/index.js";
-import { writeState } from "../../../pipeline/records/state.js";
 import { InputError } from "../../../plugin/index.js";
+import { alertReport } from "../../alert-report.js";
 import { ROOT } from "../../workspace/index.js";
 import { builtIn } from "../tool.js";
 
@@ -56,7 +55,7 @@ const set_state = builtIn({
       .describe('"name" for this conversation, "user:name" for this person, "temp:name" for this run.'),
     value: z.union([z.string().max(10_000), z.number(), z.boolean()]),
   }),
-  async call({ key, value }, { services, stateOwners }) {
+  async call({ key, value }, { stateOwners }) {
     const prefix = key.slice(0, key.indexOf(":") + 1);
     if (prefix !== "" && prefix !== "user:" && prefix !== "temp:")
       throw new InputError(
@@ -64,7 +63,7 @@ const set_state = builtIn({
       );
     return {
       output: "Remembered.",
-      writes: [writeState(services.sql, stateOwners[prefix], key.slice(prefix.length), String(value))],
+      state: [{ owner: stateOwners[prefix], name: key.slice(prefix.length), value: String(value) }],
     };
   },
 });

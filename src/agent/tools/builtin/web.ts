@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { type GuardedRequest, guardedFetch, readBody } from "../../../platform/net/guarded-fetch.js";
 import { networkError } from "../../../platform/net/network-error.js";
+import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
 import { InputError } from "../../../plugin/index.js";
+import type { BuiltIn } from "../tool.js";
 import { builtIn, type CallContext } from "../tool.js";
 
 const BYTES_LIMIT = 2 * 1024 * 1024;
@@ -10,15 +12,12 @@ const url = z.string().describe("A full, public http or https URL.");
 const UNREAD_ELEMENTS = ["img", "nav", "script", "style", "noscript", "svg"];
 
 async function request(
-  { services, signal }: CallContext,
+  allowedHosts: string[],
+  { signal }: CallContext,
   address: string,
   init: GuardedRequest,
 ): Promise<{ response: Response; text: string }> {
-  const response = await guardedFetch(
-    address,
-    { ...init, signal },
-    services.settings.allowedPrivateHosts,
-  ).catch((error: unknown) => {
+  const response = await guardedFetch(address, { ...init, signal }, allowedHosts).catch((error: unknown) => {
     throw networkError(error);
   });
   const type = response.headers.get("content-type") ?? "text/plain";
@@ -35,40 +34,44 @@ async function request(
   };
 }
 
-const web_fetch = builtIn({
-  description: "Fetches a web page as readable text.",
-  input: z.object({ url }),
-  timeoutMs,
-  reachesOut: true,
-  async call(input, context) {
-    const { response, text } = await request(context, input.url, {
-      headers: { "user-agent": "swarmlord-gateway" },
-    });
-    if (!response.ok) throw new Error(`The server answered HTTP ${response.status}. ${text.slice(0, 500)}`);
-    if (!response.headers.get("content-type")?.includes("html"))
-      return { output: text || `HTTP ${response.status}, with an empty body.` };
-    const { convert } = await import("html-to-text");
-    const selectors = UNREAD_ELEMENTS.map((selector) => ({ selector, format: "skip" }));
-    return { output: convert(text, { wordwrap: false, limits: { maxDepth: 100 }, selectors }) };
-  },
-});
+export const webFetch = (allowedHosts: string[]): BuiltIn =>
+  builtIn({
+    description: "Fetches a web page as readable text.",
+    input: z.object({ url }),
+    timeoutMs,
+    reachesOut: true,
+    async call(input, context) {
+      const { response, text } = await request(allowedHosts, context, input.url, {
+        headers: { "user-agent": "swarmlord-gateway" },
+      });
+      if (!response.ok) throw new Error(`The server answered HTTP ${response.status}. ${text.slice(0, 500)}`);
+      if (!response.headers.get("content-type")?.includes("html"))
+        return { output: text || `HTTP ${response.status}, with an empty body.` };
+      const { convert } = await import("html-to-text");
+      const selectors = UNREAD_ELEMENTS.map((selector) => ({ selector, format: "skip" }));
+      return { output: convert(text, { wordwrap: false, limits: { maxDepth: 100 }, selectors }) };
+    },
+  });
 
-const web_request = builtIn({
-  description: "Makes an HTTP request, and returns the status, the headers and the body.",
-  input: z.object({
-    url,
-    method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),
-    headers: z.record(z.string(), z.string()).optional(),
-    body: z.string().optional(),
-  }),
-  repeatable: false,
-  timeoutMs,
-  reachesOut: true,
-  async call({ url: address, ...init }, context) {
-    const { response, text } = await request(context, address, init);
-    return { output: { status: response.status, headers: Object.fromEntries(response.headers), body: text } };
-  },
-});
+export const webRequest = (allowedHosts: string[]): BuiltIn =>
+  builtIn({
+    description: "Makes an HTTP request, and returns the status, the headers and the body.",
+    input: z.object({
+      url,
+      method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),
+      headers: z.record(z.string(), z.string()).optional(),
+      body: z.string().optional(),
+    }),
+    repeatable: false,
+    timeoutMs,
+    reachesOut: true,
+    async call({ url: address, ...init }, context) {
+      const { response, text } = await request(allowedHosts, context, address, init);
+      return {
+        output: { status: response.status, headers: Object.fromEntries(response.headers), body: text },
+      };
+    },
+  });
 
 const hits = z
   .array(
@@ -106,27 +109,26 @@ function searchRequest(query: string, secret: (name: string) => string | undefin
   );
 }
 
-const web_search = builtIn({
-  description: "Searches the web.",
-  input: z.object({ query: z.string().min(1), limit: z.int().min(1).max(10).default(5) }),
-  timeoutMs,
-  reachesOut: true,
-  async call({ query, limit }, { services, signal }) {
-    const response = await fetch(
-      searchRequest(query, (name) => services.secrets.get(name)),
-      { signal },
-    );
-    if (!response.ok) throw new Error(`The search engine answered HTTP ${response.status}.`);
-    const { web, results } = searchAnswer.parse(await response.json());
-    const found = (web?.results ?? results).slice(0, limit);
-    return {
-      output: found.map(({ title, url, description, content }) => ({
-        title,
-        url,
-        snippet: description ?? content,
-      })),
-    };
-  },
-});
-
-export const webTools = { web_fetch, web_request, web_search };
+export const webSearch = (secrets: SecretReader): BuiltIn =>
+  builtIn({
+    description: "Searches the web.",
+    input: z.object({ query: z.string().min(1), limit: z.int().min(1).max(10).default(5) }),
+    timeoutMs,
+    reachesOut: true,
+    async call({ query, limit }, { signal }) {
+      const response = await fetch(
+        searchRequest(query, (name) => secrets.get(name)),
+        { signal },
+      );
+      if (!response.ok) throw new Error(`The search engine answered HTTP ${response.status}.`);
+      const { web, results } = searchAnswer.parse(await response.json());
+      const found = (web?.results ?? results).slice(0, limit);
+      return {
+        output: found.map(({ title, url, description, content }) => ({
+          title,
+          url,
+          snippet: description ?? content,
+        })),
+      };
+    },
+  });

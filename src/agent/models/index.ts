@@ -1,0 +1,80 @@
+// Reaches the model vendors. An agent names a model by its id, and this finds the vendor and its key, asks for one
+// turn at a time, and retries what may pass. The loop is not the AI SDK's, so that each turn can be journaled.
+
+import type { LanguageModelV3 } from "@ai-sdk/provider";
+import { LRUCache } from "lru-cache";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import type { Settings } from "../../platform/config/settings.js";
+import type { FileStore } from "../../platform/db/stored-file.js";
+import type { Embedder } from "../../platform/search/embedder.js";
+import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import { RunFailure } from "../failure.js";
+import type { ModelRequest, ModelTurn } from "./call-model.js";
+import { callModel } from "./call-model.js";
+import { embed } from "./embed.js";
+import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
+
+interface ModelSetup {
+  secrets: SecretReader;
+  settings: Pick<Settings, "model" | "timing">;
+  files: FileStore;
+  /** Answers in place of a model that has no key. Only `dev` has one. */
+  standIn?: LanguageModelV3;
+}
+
+export class Models {
+  /** Making a model builds its schemas, which costs more than a call does. */
+  private readonly loaded = new LRUCache<string, LanguageModelV3>({ max: 100 });
+
+  constructor(private readonly setup: ModelSetup) {}
+
+  get hasStandIn(): boolean {
+    return this.setup.standIn !== undefined;
+  }
+
+  /** The model of agents that name none. */
+  get defaultModel(): string {
+    return this.setup.settings.model ?? modelByKey(this.setup.secrets);
+  }
+
+  /** The models that an agent's turn is tried on, in order. */
+  namedBy({ model, fallbackModels }: Pick<AgentConfig, "model" | "fallbackModels">): string[] {
+    return [model ?? this.defaultModel, ...fallbackModels];
+  }
+
+  /** Why a model cannot be called, if it cannot. */
+  faultOf(model: string): string | undefined {
+    return modelFault(model, this.setup.secrets);
+  }
+
+  call(request: ModelRequest): Promise<ModelTurn> {
+    const { settings, files } = this.setup;
+    return callModel({ load: (name) => this.load(name), timing: settings.timing, files }, request);
+  }
+
+  embedder(name: string): Embedder {
+    const { secrets, settings } = this.setup;
+    return {
+      name,
+      async embed(texts, signal) {
+        const found = route(name, secrets);
+        if (!found) throw new RunFailure(modelFault(name, secrets) ?? "");
+        const model = (await found.vendor.load(accessTo(found.vendor, secrets))).embeddingModel(found.id);
+        return embed(model, texts, settings.timing.firstRetry, signal);
+      },
+    };
+  }
+
+  private async load(model: string): Promise<LanguageModelV3> {
+    const { secrets, standIn } = this.setup;
+    const found = route(model, secrets);
+    if (!found && standIn) return standIn;
+    if (!found) throw new RunFailure(this.faultOf(model) ?? "");
+    const { vendor, id } = found;
+    const access = accessTo(vendor, secrets);
+    const key = JSON.stringify([vendor.baseUrl, id, access]);
+    const ready = this.loaded.get(key) ?? (await vendor.load(access)).languageModel(id);
+    this.loaded.set(key, ready);
+    return ready;
+  }
+}

@@ -1,0 +1,49 @@
+import { nameOf } from "../../platform/config/members.js";
+import { converse } from "../converse.js";
+import { missedOf } from "../expected-tools.js";
+import type { Answer } from "../loop.js";
+import type { AgentType } from "../member.js";
+import { findChild } from "./tools.js";
+
+/** An agent with a model. If it has handed the conversation over, the child answers until it hands it back. */
+export const converseOrHandOver: AgentType = async (member, task, runChild) => {
+  const { team, scope, stateOwners } = member;
+  const { config } = member.revision;
+  if (config.subAgents.length === 0) return converse(member, task, runChild);
+
+  const { journal } = team.host;
+  const name = nameOf(config);
+  const stored = { owner: stateOwners[""], name: ["handover", ...member.path].join("/") };
+  const first = await journal.step(
+    `${scope}speaker`,
+    async () => (await team.kit.stores.state({ "": stored.owner }))[stored.name] ?? name,
+  );
+  let speaker = config.subAgents.includes(first) ? first : name;
+  const earlier: Pick<Answer, "calls" | "warnings"> = { calls: [], warnings: [] };
+  for (let round = 1; ; round++) {
+    const turn = { ...task, owed: missedOf(task.owed, earlier.calls) };
+    const answer =
+      speaker === name
+        ? await converse(
+            { ...member, scope: round === 1 ? scope : `${scope}${name}@${round}/` },
+            turn,
+            runChild,
+          )
+        : await runChild(
+            member,
+            speaker,
+            { ...turn, handedOverBy: name },
+            { at: String(round), as: "handover" },
+          );
+    earlier.calls.push(...answer.calls);
+    earlier.warnings.push(...answer.warnings);
+    const next = answer.transferTo;
+    if (!next || (next !== name && !config.subAgents.includes(next))) return { ...answer, ...earlier };
+
+    speaker = next;
+    // Only a model can hand it back, so any other type keeps the conversation for this message only.
+    const staysWith = next !== name && findChild(member, next)?.config.type === "llm" ? next : "";
+    const key = `${scope}handover:${round}`;
+    if (!journal.get(key)) journal.record(key, next, { state: [{ ...stored, value: staysWith }] });
+  }
+};

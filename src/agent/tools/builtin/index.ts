@@ -1,0 +1,39 @@
+// The tools that come with the gateway. A new one is a `builtIn` in this folder, an entry below, and its name in
+// platform/config/tool-selection.ts, which decides who is offered it.
+
+import type { BuiltInName } from "../../../platform/config/tool-selection.js";
+import type { Search } from "../../../platform/search/search-function.js";
+import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
+import type { ShellPool } from "../shell-pool.js";
+import type { BuiltIn } from "../tool.js";
+import { controlTools } from "./control.js";
+import { fileTools } from "./files.js";
+import { search } from "./search.js";
+import { bash, grep } from "./shell.js";
+import { webFetch, webRequest, webSearch } from "./web.js";
+
+interface BuiltInNeeds {
+  shell: ShellPool;
+  search: Search;
+  secrets: SecretReader;
+  allowedPrivateHosts: string[];
+}
+
+export function builtInTools({
+  shell,
+  search: searchStores,
+  secrets,
+  allowedPrivateHosts,
+}: BuiltInNeeds): Record<BuiltInName, BuiltIn> {
+  return {
+    ...fileTools,
+    ...controlTools,
+    bash: bash(shell),
+    grep: grep(shell),
+    grep_search: grep(shell),
+    web_fetch: webFetch(allowedPrivateHosts),
+    web_request: webRequest(allowedPrivateHosts),
+    web_search: webSearch(secrets),
+    search: search(searchStores),
+  };
+}

@@ -1,0 +1,136 @@
+import { definitionOf, permissionFor } from "../../platform/config/tool-selection.js";
+import { withDeadline } from "../../platform/net/deadline.js";
+import { parseJson } from "../../platform/net/parse-json.js";
+import { formatDuration } from "../../plugin/duration.js";
+import { messageOf } from "../../plugin/index.js";
+import { RunFailure } from "../failure.js";
+import type { Job, ReadyCall } from "../host.js";
+import type { ToolOutcome } from "../loop.js";
+import type { Member } from "../member.js";
+import type { ToolCall } from "../messages.js";
+import { ROOT } from "../workspace/index.js";
+import type { AgentTool, CallContext, ToolOutput, ToolSends } from "./tool.js";
+import { failedCall } from "./tool.js";
+
+const DEFAULT_TIMEOUT_MS = 5 * 60_000;
+const RESULT_CHARACTERS = 30_000;
+
+/** A tool's result as the model reads it. */
+export function asText(output: unknown): string {
+  if (typeof output === "string") return output;
+  try {
+    return (
+      JSON.stringify(output ?? null, (_, value: unknown) =>
+        typeof value === "bigint" ? String(value) : value,
+      ) ?? "null"
+    );
+  } catch (error) {
+    return `The tool ran, but its result is not JSON: ${messageOf(error)}`;
+  }
+}
+
+async function make(tool: AgentTool, input: unknown, context: CallContext): ReturnType<ReadyCall["make"]> {
+  // A long-running tool is there to take long, so only its run's limit holds.
+  const ms = tool.timeoutMs ?? (tool.isLongRunning ? Infinity : DEFAULT_TIMEOUT_MS);
+  const reason = (): Error => new Error(`The call was stopped after ${formatDuration(ms)}.`);
+  let returned: ToolOutput | ToolSends;
+  try {
+    returned = await withDeadline({ ms, reason, parent: context.signal }, (signal) =>
+      tool.call(input, { ...context, signal }),
+    );
+  } catch (error) {
+    // A child agent may have parked the run, or lost its host. That is not for the model to hear of.
+    if (tool.isAgent && !(error instanceof RunFailure)) throw error;
+    return failedCall(messageOf(error), tool);
+  }
+  if ("sends" in returned)
+    return returned.sends.length > 0 ? returned : failedCall("There was nothing to send.", tool);
+  return {
+    ...returned,
+    output: asText(returned.output),
+    status: "ok",
+    effect: tool.isSignal ? "signal" : "work",
+  };
+}
+
+function approvalPromptFor({ team, revision: { config } }: Member, tool: string): string | undefined {
+  if (team.isJob || permissionFor(tool, config) !== "ask") return undefined;
+  return definitionOf(tool, config)?.approvalPrompt ?? `May I use ${tool}?`;
+}
+
+/** A runner's next step needs the result, so it makes even a long-running call at once. */
+function jobFor(
+  { team, revision: { config, number }, path }: Member,
+  tool: AgentTool,
+  input: string,
+): Job | undefined {
+  if (!tool.isLongRunning || team.isJob || config.type === "runner") return undefined;
+  const owner =
+    path.length > 0 ? { agent: config.name, revision: number, member: config.inline?.name } : undefined;
+  return { tool: tool.name, input, owner };
+}
+
+function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall): ReadyCall | ToolOutcome {
+  const { team, revision, workspace, stateOwners } = member;
+  const found = tools.find(({ name }) => name === call.name);
+  if (!found)
+    return failedCall(
+      `You have no tool named ${call.name}. Yours are: ${tools.map(({ name }) => name).join(", ") || "none"}.`,
+    );
+  const tool = team.kit.adaptTool({ ...found, approvalPrompt: approvalPromptFor(member, found.name) });
+  let given: unknown;
+  let input: unknown;
+  try {
+    given = parseJson(call.input.trim() || "{}", team.kit.limits.jsonDepth);
+    input = tool.parse(given);
+  } catch (error) {
+    return failedCall(
+      `${messageOf(error).replace("The body", "The input")} Correct it and call ${tool.name} again.`,
+      tool,
+    );
+  }
+  const context = {
+    revision,
+    workspace,
+    stateOwners,
+    key,
+    cause: team.cause,
+    callId: `${team.runId}:${key}`,
+  };
+  return {
+    tool,
+    input: given,
+    job: jobFor(member, tool, call.input),
+    make: (signal, progress) => make(tool, input, { ...context, signal, progress }),
+  };
+}
+
+/** A huge result would crowd out the conversation, so the model gets its start and the workspace the whole. */
+async function shorten({ team, revision, workspace }: Member, key: string, given: string): Promise<string> {
+  // A runner has no model to crowd, and its next step needs all of it.
+  if (given.length <= RESULT_CHARACTERS || revision.config.type === "runner") return given;
+  const output = team.kit.scrubber.scrub(given);
+  const path = `${ROOT}/tool-results/${team.runId}-${key.replace(/\W/g, "-")}.txt`;
+  const where = await workspace
+    .change([[path, Buffer.from(output)]])
+    .then(() => `All of it is in ${path}.`, messageOf);
+  return `${output.slice(0, RESULT_CHARACTERS)}\n[Cut from ${output.length} characters. ${where}]`;
+}
+
+/** Has the host make a model's call. Whatever goes wrong with it is told to the model. */
+export function callTool(
+  member: Member,
+  loadTools: () => Promise<AgentTool[]>,
+  key: string,
+  call: ToolCall,
+  signal: AbortSignal,
+): Promise<ToolOutcome> {
+  return member.team.host.callTool({
+    key,
+    call,
+    signal,
+    prepare: async () => prepare(member, await loadTools(), key, call),
+    shorten: (output) => shorten(member, key, output),
+    takeFiles: () => member.workspace.takeChanges(),
+  });
+}

@@ -1,0 +1,141 @@
+import type { Client } from "@modelcontextprotocol/sdk/client/index.js";
+import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
+import type { CallToolResult, Tool as McpTool } from "@modelcontextprotocol/sdk/types.js";
+import { LRUCache } from "lru-cache";
+import type { Revision } from "../../platform/config/agent-definition.js";
+import { mapStrings, render, secretsIn } from "../../platform/config/templates.js";
+import type { McpDefinition } from "../../platform/config/tool-schema.js";
+import { withDeadline } from "../../platform/net/deadline.js";
+import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import type { BundlesOnDisk } from "./bundle-on-disk.js";
+import type { CallContext } from "./tool.js";
+
+/** The MCP servers that agents name. Both calls connect on first use, and again after the server went away. */
+export interface McpServers {
+  listTools(revision: Revision, server: string, definition: McpDefinition): Promise<McpTool[]>;
+  callTool(
+    definition: McpDefinition,
+    name: string,
+    input: unknown,
+    context: CallContext,
+  ): Promise<CallToolResult>;
+  close(): Promise<void>;
+}
+
+interface Connection {
+  client: Client;
+  tools: McpTool[];
+}
+
+const CONNECT_DEADLINE = { ms: 30_000, reason: () => new Error("its server did not answer within 30 s.") };
+
+/** A dead server is left alone for this long, so that it does not slow every run. */
+const FAILURE_TTL_MS = 2000;
+
+const IDLE_TTL_MS = 3_600_000;
+
+const CONNECTION_CLOSED = -32_000;
+
+const close = (connection: Promise<Connection>): Promise<void> =>
+  connection.then(({ client }) => client.close()).catch(() => {});
+
+async function transportFor(
+  folder: () => Promise<string>,
+  { command, args, env, url = "", headers, transport }: McpDefinition,
+): Promise<Transport> {
+  if (command) {
+    const { StdioClientTransport } = await import("@modelcontextprotocol/sdk/client/stdio.js");
+    // Its stderr is dropped, because it would bypass the scrubber.
+    return new StdioClientTransport({
+      command,
+      args,
+      env,
+      cwd: await folder(),
+      stderr: "ignore",
+    });
+  }
+  const options = { requestInit: { headers } };
+  if (transport === "sse" || (!transport && new URL(url).pathname.endsWith("/sse"))) {
+    return new (await import("@modelcontextprotocol/sdk/client/sse.js")).SSEClientTransport(
+      new URL(url),
+      options,
+    );
+  }
+  return new (
+    await import("@modelcontextprotocol/sdk/client/streamableHttp.js")
+  ).StreamableHTTPClientTransport(new URL(url), options);
+}
+
+async function open(
+  folder: () => Promise<string>,
+  definition: McpDefinition,
+  onLost: () => void,
+): Promise<Connection> {
+  const { Client } = await import("@modelcontextprotocol/sdk/client/index.js");
+  const client = new Client({ name: "swarmlord-gateway", version: "1" });
+  try {
+    return await withDeadline(CONNECT_DEADLINE, async () => {
+      await client.connect(await transportFor(folder, definition));
+      const tools: McpTool[] = [];
+      let cursor: string | undefined;
+      do {
+        const page = await client.listTools({ cursor });
+        tools.push(...page.tools);
+        cursor = page.nextCursor;
+      } while (cursor);
+      client.onclose = onLost;
+      // Over HTTP a dead server shows only as an error, so it is asked whether it is still there.
+      client.onerror = () => {
+        client.onerror = undefined;
+        client.ping({ timeout: 5000 }).catch(onLost);
+      };
+      return { client, tools };
+    });
+  } catch (error) {
+    await client.close().catch(() => {});
+    throw error;
+  }
+}
+
+export function connectMcpServers(secretReader: SecretReader, bundles: BundlesOnDisk): McpServers {
+  const connections = new LRUCache<string, Promise<Connection>>({
+    max: 200,
+    ttl: IDLE_TTL_MS,
+    ttlAutopurge: true,
+    dispose: (connection) => void close(connection),
+  });
+
+  const connect = (
+    revision: Revision,
+    given: McpDefinition,
+  ): { connection: Promise<Connection>; drop(): void } => {
+    const secrets = secretReader.require(secretsIn(given));
+    const definition = mapStrings(given, (text) => render(text, { secrets }));
+    const key = JSON.stringify([definition, revision.config.name, definition.command && revision.number]);
+    const drop = (): void => void (connections.peek(key) === connection && connections.delete(key));
+    const connection: Promise<Connection> =
+      connections.get(key) ?? open(() => bundles.folderOf(revision.files), definition, drop);
+    if (!connections.has(key)) connection.catch(() => setTimeout(drop, FAILURE_TTL_MS).unref());
+    connections.set(key, connection);
+    return { connection, drop };
+  };
+
+  return {
+    listTools: async (revision, _server, definition) =>
+      (await connect(revision, definition).connection).tools,
+    async callTool(definition, name, input, { revision, signal, progress }) {
+      const { connection, drop } = connect(revision, definition);
+      const onprogress = (update: { message?: string; progress: number }): void =>
+        progress(update.message ?? String(update.progress));
+      const options = { signal, onprogress, timeout: 2 * definition.timeout };
+      const result = await (await connection).client
+        .callTool({ name, arguments: input as Record<string, unknown> }, undefined, options)
+        .catch((error: { name?: string; code?: number }) => {
+          if (!signal.aborted && (error.name !== "McpError" || error.code === CONNECTION_CLOSED)) drop();
+          throw error;
+        });
+      return result as CallToolResult;
+    },
+    close: async () => void (await Promise.all([...connections.values()].map(close))),
+  };
+}

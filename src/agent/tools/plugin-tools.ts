@@ -1,0 +1,26 @@
+import type { ProviderContextFor } from "../../platform/net/index.js";
+import type { Plugin, PluginTool } from "../../plugin/index.js";
+import { channelFor } from "../cause.js";
+import type { AgentTool } from "./tool.js";
+import { inputOf } from "./tool.js";
+
+/** A channel's tool, such as `slack_reply`. One that sends only returns its sends, and never calls the provider to make them. */
+export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, tool: PluginTool): AgentTool {
+  return {
+    name: tool.name,
+    description: tool.description,
+    ...inputOf(tool.input),
+    // Reading and planning change nothing. The sends commit with the journal.
+    repeatable: true,
+    isSignal: "sends" in tool && tool.sends === "signal",
+    async call(input, { revision, cause, workspace, signal }) {
+      const { trigger, allowTo } = revision.config;
+      const connection = plugin.name === trigger?.provider ? trigger.connection : undefined;
+      const { target, ...channel } = channelFor(plugin.name, cause, connection);
+      const readFile = workspace.read.bind(workspace);
+      const context = { ...providerContext(channel.connection, { signal }), target, allowTo, readFile };
+      if ("read" in tool) return { output: await tool.read(input, context) };
+      return { channel, sends: await tool.plan(input, context), kind: tool.sends };
+    },
+  };
+}

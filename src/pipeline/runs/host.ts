@@ -1,0 +1,43 @@
+import type { Host, LiveAnswer } from "../../agent/host.js";
+import type { Services } from "../../platform/node/index.js";
+import { setSummary, summaryOf } from "../records/conversations.js";
+import type { ActiveRun } from "./active-run.js";
+import { askModel } from "./ask-model.js";
+import { streamDraft, streamsAnswer, withdrawDraft } from "./draft.js";
+import { callToolOnce } from "./tool-calls.js";
+
+/** Whoever is shown the text as it is written: the person in a chat that streams, and callers that watch. */
+function startAnswer(services: Services, run: ActiveRun): LiveAnswer | undefined {
+  const audience = [
+    ...(streamsAnswer(services.catalog, run) ? [streamDraft(services, run)] : []),
+    ...(run.cause.directive?.isWatched ? [services.liveText.publish(run.id)] : []),
+  ];
+  if (audience.length === 0) return undefined;
+  return {
+    update(text) {
+      for (const { update } of audience) update(text);
+    },
+    end: async () => void (await Promise.all(audience.map(({ end }) => end()))),
+  };
+}
+
+/** What the pipeline hands an agent for one run. */
+export function hostFor(services: Services, run: ActiveRun): Host {
+  const { sql } = services;
+  const { journal, conversationId } = run;
+  return {
+    journal: journal.forAgent(),
+    askModel: (request) => askModel(services, run, request),
+    callTool: (request) => callToolOnce(services, run, request),
+    progress: {
+      startAnswer: () => startAnswer(services, run),
+      withdrawAnswer: () => withdrawDraft(services, run),
+      warn: (warning) => void run.warnings.add(warning),
+    },
+    conversation: {
+      earlierRuns: run.history,
+      summary: () => summaryOf(sql, conversationId),
+      saveSummary: (summary) => journal.save([setSummary(sql, conversationId, summary)]),
+    },
+  };
+}

@@ -1,0 +1,131 @@
+// Takes one run as far as it will go. It claims the run, hands the agent a host that journals each step, and commits
+// the ending together with the sends. A run that has to wait is put down, and holds no worker until it is woken.
+
+import { RunFailure } from "../../agent/failure.js";
+import { Parked } from "../../agent/host.js";
+import type { Assignment } from "../../agent/index.js";
+import type { Answer } from "../../agent/loop.js";
+import type { UserMessage } from "../../agent/messages.js";
+import { withDeadline } from "../../platform/net/deadline.js";
+import type { Services } from "../../platform/node/index.js";
+import type { Lease } from "../../platform/queue/lease.js";
+import { formatDuration } from "../../plugin/duration.js";
+import { InputError } from "../../plugin/index.js";
+import { putRunDown } from "../records/runs.js";
+import type { ActiveRun } from "./active-run.js";
+import { announce } from "./announce.js";
+import { cancellation } from "./cancel.js";
+import type { ChosenRun } from "./claim.js";
+import { claimRun } from "./claim.js";
+import { completeRun, failRun } from "./finish.js";
+import { hostFor } from "./host.js";
+import { showWorking } from "./indicator.js";
+import type { RunInput } from "./input.js";
+import { buildInput } from "./input.js";
+import { tellCaller } from "./protocols.js";
+
+const MAX_CRASHES = 5;
+const PARKING_MOVES = { sends: "awaitSends", approval: "awaitApproval" } as const;
+
+/** Announces the start and builds the prompt, unless an earlier attempt at this run has. */
+async function begin(services: Services, run: ActiveRun, signal: AbortSignal): Promise<UserMessage> {
+  const { journal, workspace } = run;
+  if (!journal.get("started")) {
+    const writes = [
+      ...(await announce(services, run, { status: "started" })),
+      ...(await tellCaller(services, run, { status: "running" })),
+    ];
+    if (writes.length > 0) journal.record("started", true, writes);
+    await journal.save();
+  }
+  const input =
+    journal.get<RunInput>("input") ??
+    journal.recordWith("input", await buildInput(services, run, signal), { files: workspace.takeChanges() });
+  run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
+  return input.message;
+}
+
+function assignmentOf({ id, cause, revision, workspace, stateOwners, transcript }: ActiveRun): Assignment {
+  const { provider, connection, sender, variables, replyTo, directive } = cause;
+  return {
+    runId: id,
+    cause: {
+      provider,
+      connection,
+      sender,
+      variables,
+      replyTo,
+      isWatched: directive?.isWatched,
+      depth: directive?.depth,
+    },
+    revision,
+    workspace,
+    stateOwners,
+    transcript,
+  };
+}
+
+async function runAgent(services: Services, run: ActiveRun, signal: AbortSignal): Promise<Answer> {
+  const host = hostFor(services, run);
+  const job = run.cause.directive?.job;
+  if (job) return services.agents.doJob(host, assignmentOf(run), job, signal);
+  const message = await begin(services, run, signal);
+  return services.agents.answer(host, assignmentOf(run), message, signal);
+}
+
+/** Anything unexpected is thrown on, and the run is then taken up again from its journal. */
+async function execute(
+  services: Services,
+  run: ActiveRun,
+  workedMs: number,
+  parent: AbortSignal,
+): Promise<boolean> {
+  const { sql, settings } = services;
+  const limit = run.revision.config.timeout ?? settings.limits.runTime;
+  const reason = (): Error =>
+    new RunFailure(`The run timed out after ${formatDuration(limit)} of work.`, "timed_out");
+  let answer: Answer;
+  try {
+    answer = await withDeadline({ ms: limit - workedMs, reason, parent }, (signal) =>
+      runAgent(services, run, signal),
+    );
+  } catch (error) {
+    const isHandover = error === parent.reason && !(error instanceof RunFailure);
+    if (error instanceof Parked || isHandover) {
+      const move = error instanceof Parked ? PARKING_MOVES[error.waitsFor] : "handOver";
+      await run.journal.save([putRunDown(sql, run.id, move)]);
+      return false;
+    }
+    if (!(error instanceof RunFailure || error instanceof InputError)) throw error;
+    await failRun(services, run, error instanceof RunFailure ? error : new RunFailure(error.message));
+    return true;
+  }
+  await completeRun(services, run, answer);
+  return true;
+}
+
+/** Says whether the run has ended. */
+export function workOnRun(services: Services, lease: Lease, chosen: ChosenRun): Promise<boolean> {
+  const { next, revision } = chosen;
+  return services.inHand.holdRun(next.id, lease.signal, async (signal) => {
+    const { run, crashes, cancelRequested } = await claimRun(services, lease, chosen);
+    if (cancelRequested || crashes >= MAX_CRASHES) {
+      const givenUp = new RunFailure(
+        `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
+      );
+      await failRun(services, run, cancelRequested ? cancellation() : givenUp);
+      return true;
+    }
+    if (next.status === "queued" || next.status === "running") {
+      const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${next.revision === null ? "" : " (resumed)"}`;
+      services.activity.report({
+        stage: "running",
+        detail,
+        agent: run.agent,
+        runId: run.id,
+        eventId: run.cause.id,
+      });
+    }
+    return execute(services, run, next.workedMs, signal).finally(showWorking(services, run));
+  });
+}

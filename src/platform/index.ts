@@ -1,0 +1,100 @@
+// What the pipeline and the agents stand on: the database, the queue, secrets, the catalog of agents and the network.
+// Nothing here knows what an event, a run or a delivery is. This file opens those parts for a node.
+
+import type { Tool } from "../api-types/own-code.js";
+import type { Plugin } from "../plugin/index.js";
+import { Callers } from "./access/index.js";
+import { SignedLinks } from "./access/signed-links.js";
+import { Catalog } from "./catalog/index.js";
+import type { Environment } from "./config/environment.js";
+import type { Settings } from "./config/settings.js";
+import { startEmbeddedPostgres } from "./db/embedded/index.js";
+import { newId } from "./db/ids.js";
+import { openDatabase } from "./db/index.js";
+import { migrateDatabase } from "./db/migrate.js";
+import type { Happening } from "./node/activity.js";
+import { Activity } from "./node/activity.js";
+import type { OnStop, Services } from "./node/index.js";
+import { LiveText } from "./node/live-text.js";
+import { Lanes } from "./queue/index.js";
+import { Secrets } from "./secrets/index.js";
+import { Scrubber } from "./secrets/scrubber.js";
+import { Vault } from "./secrets/vault.js";
+
+export interface PlatformOptions {
+  env: Environment;
+  settings: Settings;
+  plugins: readonly Plugin[];
+  tools: readonly Tool[];
+  now?(): Date;
+  onActivity?(happening: Happening): void;
+}
+
+type Platform = Omit<
+  Services,
+  | "web"
+  | "providerContext"
+  | "search"
+  | "embedderFor"
+  | "readSource" /*TEMP*/
+  | "accept"
+  | "limiter"
+  | "inHand"
+  | "models"
+  | "toolbox"
+  | "agents"
+  | "transportFor"
+  | "tellProtocol"
+  | "roarKeys" /*END*/
+>;
+
+async function startDatabaseServer({ databaseUrl, home }: Settings, onStop: OnStop): Promise<string> {
+  if (databaseUrl) return databaseUrl;
+  const embedded = await startEmbeddedPostgres(home);
+  onStop(embedded.stop);
+  return embedded.url;
+}
+
+/** `secretNames` are read at once, so that the scrubber knows them even if they come from the environment. */
+export async function openPlatform(
+  { env, settings, plugins, tools, onActivity, now = () => new Date() }: PlatformOptions,
+  { ownUrl, secretNames }: { ownUrl: string; secretNames: string[] },
+  onStop: OnStop,
+): Promise<{ platform: Platform; databaseUrl: string }> {
+  const databaseUrl = await startDatabaseServer(settings, onStop);
+  const { sql, adminSql, orm, close } = await openDatabase(databaseUrl);
+  onStop(close);
+  await migrateDatabase(databaseUrl);
+
+  const scrubber = new Scrubber();
+  scrubber.learn("SWARMLORD_TOKEN", settings.token);
+  scrubber.learn("SWARMLORD_SECRET_KEY", settings.secretKey);
+  scrubber.learn("DATABASE_URL", databaseUrl);
+  const activity = new Activity(scrubber);
+  if (onActivity) activity.watch(onActivity);
+
+  const secrets = await Secrets.open(sql, settings.secretKey, env, scrubber);
+  for (const name of secretNames) secrets.get(name);
+  const catalog = new Catalog(sql, secrets, plugins, tools);
+  await catalog.follow(activity.reportError);
+
+  const publicUrl = settings.publicUrl ?? ownUrl;
+  const platform = {
+    sql,
+    adminSql,
+    orm,
+    settings,
+    publicUrl,
+    secrets,
+    scrubber,
+    catalog,
+    activity,
+    now,
+    vault: new Vault(sql, settings.secretKey),
+    lanes: new Lanes(sql, newId("node"), activity.reportError),
+    callers: new Callers(orm, settings),
+    links: new SignedLinks(settings.secretKey, publicUrl),
+    liveText: new LiveText(sql, scrubber),
+  };
+  return { platform, databaseUrl };
+}
