@@ -1,4 +1,4 @@
-import type { Fixture } from "../fixtures/index.js";
+import type { Fixture } from "./fixture.js";
 
 // What the admin API returns. Clients import these types and nothing else from the server.
 

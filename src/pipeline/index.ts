@@ -1,15 +1,21 @@
-import type { OnStop, Services } from "../platform/node/index.js";
+import type { NeedsOf, OnStop } from "../platform/node/index.js";
 import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";
 import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { anyStoreExists } from "../platform/search/stores.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
+import type * as Indexing from "./indexing/index.js";
 import { workOnSchedule } from "./schedules/index.js";
+
+type Needs = NeedsOf<typeof conversationWorker> &
+  NeedsOf<typeof workOnDestination> &
+  NeedsOf<typeof workOnSchedule> &
+  NeedsOf<typeof Indexing.workOnStore>;
 
 /** Returns the way to drain them. */
 export async function startWorkers(
-  services: Services,
+  services: Needs,
   databaseUrl: string,
   onStop: OnStop,
 ): Promise<(graceOver: Promise<void>) => Promise<void>> {

@@ -14,8 +14,9 @@ import { openDatabase } from "./db/index.js";
 import { migrateDatabase } from "./db/migrate.js";
 import type { Happening } from "./node/activity.js";
 import { Activity } from "./node/activity.js";
-import type { OnStop, Services } from "./node/index.js";
+import type { OnStop } from "./node/index.js";
 import { LiveText } from "./node/live-text.js";
+import type { Services } from "./node/services.js";
 import { Lanes } from "./queue/index.js";
 import { Secrets } from "./secrets/index.js";
 import { Scrubber } from "./secrets/scrubber.js";
@@ -30,23 +31,7 @@ export interface PlatformOptions {
   onActivity?(happening: Happening): void;
 }
 
-type Platform = Omit<
-  Services,
-  | "web"
-  | "providerContext"
-  | "search"
-  | "embedderFor"
-  | "readSource" /*TEMP*/
-  | "accept"
-  | "limiter"
-  | "inHand"
-  | "models"
-  | "toolbox"
-  | "agents"
-  | "transportFor"
-  | "tellProtocol"
-  | "roarKeys" /*END*/
->;
+type Platform = Omit<Services, "web" | "providerContext" | "search" | "embedderFor" | "readSource">;
 
 async function startDatabaseServer({ databaseUrl, home }: Settings, onStop: OnStop): Promise<string> {
   if (databaseUrl) return databaseUrl;

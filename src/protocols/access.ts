@@ -1,7 +1,9 @@
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
+import type { Catalog } from "../platform/catalog/index.js";
 import type { Revision } from "../platform/config/agent-definition.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
-import type { Services } from "../platform/node/index.js";
+import type { Settings } from "../platform/config/settings.js";
+import type { Uses } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
 
 export function visibilityOf({
@@ -12,12 +14,12 @@ export function visibilityOf({
   return visibility ?? (trigger || schedule ? "private" : "internal");
 }
 
-export function takesAnonymous({ settings }: Services, config: AgentConfig): boolean {
+export function takesAnonymous(settings: Settings, config: AgentConfig): boolean {
   return visibilityOf(config) === "public" && !settings.auth && !config.security?.require.length;
 }
 
 /** Every agent that is not private. */
-export function servedAgents({ catalog }: Services): Revision[] {
+export function servedAgents(catalog: Catalog): Revision[] {
   return catalog.agents.flatMap(({ current }) =>
     current && visibilityOf(current.config) !== "private" ? current : [],
   );
@@ -38,7 +40,7 @@ export function noSuchAgent(): InputError {
 
 /** The agent of that name among `agents`. With no name: the gateway's default, or else the first that the caller sees. */
 export function chooseAgent(
-  services: Services,
+  services: Uses<"settings">,
   agents: Revision[],
   caller: Caller,
   name = services.settings.defaultAgent,
@@ -61,8 +63,8 @@ export function requireSight(caller: Caller, config: AgentConfig): void {
   if (!maySee(caller, config)) throw refusal(caller);
 }
 
-export function requireCall(services: Services, caller: Caller, config: AgentConfig): void {
-  if (!(caller === ANONYMOUS ? takesAnonymous(services, config) : isWithinKey(caller, config)))
+export function requireCall(services: Uses<"settings">, caller: Caller, config: AgentConfig): void {
+  if (!(caller === ANONYMOUS ? takesAnonymous(services.settings, config) : isWithinKey(caller, config)))
     throw refusal(caller);
 }
 

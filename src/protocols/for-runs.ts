@@ -1,10 +1,19 @@
 // What a run needs of the protocols: telling the agent that called it, and calling another.
-import { RunFailure } from "../agent/failure.js";
-import type { AskRemote } from "../agent/member.js";
-import type { TellProtocol } from "../pipeline/runs/protocols.js";
-import type { Services } from "../platform/node/index.js";
 
-type Protocol = typeof import("./a2a/index.js") | typeof import("./roar/index.js");
+import { RunFailure } from "../agent/failure.js";
+import type { AskRemote, Member, Task } from "../agent/member.js";
+import type { Moment, TellProtocol } from "../pipeline/runs/protocols.js";
+import type { Write } from "../platform/db/index.js";
+import type { Uses } from "../platform/node/index.js";
+import type { RoarKeys } from "./roar/identity.js";
+
+type TellNeeds = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes">;
+type AskNeeds = Uses<"settings" | "secrets" | "vault" | "liveText"> & { roarKeys: RoarKeys };
+
+interface Protocol {
+  tell(services: TellNeeds, runId: string, moment: Moment): Promise<Write[]>;
+  ask(services: AskNeeds, member: Member, task: Task): Promise<string>;
+}
 
 async function loadProtocol(name: string): Promise<Protocol> {
   if (name === "a2a") return import("./a2a/index.js");
@@ -12,11 +21,11 @@ async function loadProtocol(name: string): Promise<Protocol> {
   throw new RunFailure(`This gateway does not speak ${name}.`);
 }
 
-export function protocolTeller(services: Services): TellProtocol {
+export function protocolTeller(services: TellNeeds): TellProtocol {
   return async (protocol, runId, moment) => (await loadProtocol(protocol)).tell(services, runId, moment);
 }
 
-export function remoteAsker(services: Services): AskRemote {
+export function remoteAsker(services: AskNeeds): AskRemote {
   return async (member, task) =>
     (await loadProtocol(member.revision.config.protocol ?? "a2a")).ask(services, member, task);
 }

@@ -1,16 +1,21 @@
 import type { IncomingMessage, Server } from "node:http";
 import type { Duplex } from "node:stream";
 import { Hono } from "hono";
-import type { Services } from "../platform/node/index.js";
+import type { NeedsOf, Uses } from "../platform/node/index.js";
 import { onFirstUse } from "../platform/node/on-first-use.js";
 import { InputError } from "../plugin/index.js";
+import type * as A2a from "./a2a/server.js";
+import type * as Roar from "./roar/server.js";
 import type { SocketProtocol } from "./sockets.js";
 
-function speaksRoar({ catalog, settings }: Services): boolean {
+/** Named by their types only, so that neither protocol is loaded for it. */
+type Needs = NeedsOf<typeof A2a.createRoutes> & NeedsOf<typeof Roar.createRoutes>;
+
+function speaksRoar({ catalog, settings }: Uses<"settings" | "catalog">): boolean {
   return settings.roar.directory || catalog.agents.some(({ current }) => current?.config.roar?.enabled);
 }
 
-export function protocolRoutes(services: Services): Hono {
+function protocolRoutes(services: Needs): Hono {
   const a2aRoutes = onFirstUse(async () => (await import("./a2a/server.js")).createRoutes(services));
   const roarRoutes = onFirstUse(async () => (await import("./roar/server.js")).createRoutes(services));
   const app = new Hono();
@@ -23,7 +28,7 @@ export function protocolRoutes(services: Services): Hono {
   });
 }
 
-async function socketAt(services: Services, url = ""): Promise<SocketProtocol | undefined> {
+async function socketAt(services: Needs, url = ""): Promise<SocketProtocol | undefined> {
   const [path = ""] = url.split("?");
   const [, agent] = /^(?:\/v1)?\/agents\/([\w-]+)\/stream$/.exec(path) ?? [];
   if (agent) return (await import("./a2a/server.js")).socketFor(services, agent);
@@ -32,7 +37,7 @@ async function socketAt(services: Services, url = ""): Promise<SocketProtocol | 
     : undefined;
 }
 
-function serveSockets(services: Services, server: Server): () => void {
+function serveSockets(services: Needs, server: Server): () => void {
   const open = new Set<Duplex>();
   server.on("upgrade", async (request, socket, head) => {
     // Some HTTP clients offer to upgrade to HTTP/2 on every request, and expect a plain answer.
@@ -63,7 +68,7 @@ function replayWithoutUpgrade(
   server.emit("connection", socket);
 }
 
-function keepRoarInTouch(services: Services): () => void {
+function keepRoarInTouch(services: Needs): () => void {
   let busy = Promise.resolve();
   let isQueued = false;
   const queue = (): void => {
@@ -83,7 +88,7 @@ function keepRoarInTouch(services: Services): () => void {
   };
 }
 
-async function startGrpc(services: Services, port: number): Promise<() => void> {
+async function startGrpc(services: Needs, port: number): Promise<{ address: string; stop(): void }> {
   const grpc = await import("./a2a/grpc.js").catch((error: NodeJS.ErrnoException) => {
     if (error.code !== "ERR_MODULE_NOT_FOUND") throw error;
     throw new InputError(
@@ -93,9 +98,16 @@ async function startGrpc(services: Services, port: number): Promise<() => void> 
   return grpc.serveGrpc(services, port);
 }
 
-/** Starts what does not go through the HTTP routes. Returns the ways to stop it. */
-export async function startProtocols(services: Services, server: Server): Promise<(() => void)[]> {
-  const { grpcPort } = services.settings;
-  const grpc = grpcPort === undefined ? [] : [await startGrpc(services, grpcPort)];
-  return [...grpc, serveSockets(services, server), keepRoarInTouch(services)];
+/** Starts gRPC, WebSockets and ROAR's background work. Returns the HTTP routes, and the way to stop the rest. */
+export async function startProtocols(given: Needs, server: Server): Promise<{ routes: Hono; stop(): void }> {
+  const { grpcPort } = given.settings;
+  const grpc = grpcPort === undefined ? undefined : await startGrpc(given, grpcPort);
+  const services = { ...given, grpcAddress: grpc?.address };
+  const stops = [grpc?.stop, serveSockets(services, server), keepRoarInTouch(services)];
+  return {
+    routes: protocolRoutes(services),
+    stop() {
+      for (const stop of stops) stop?.();
+    },
+  };
 }

@@ -5,7 +5,7 @@ import type { TeamConfig } from "../platform/config/team-schema.js";
 import { digest } from "../platform/db/ids.js";
 import { withDeadline } from "../platform/net/deadline.js";
 import { guardedFetch } from "../platform/net/guarded-fetch.js";
-import type { Services } from "../platform/node/index.js";
+import type { Uses } from "../platform/node/index.js";
 import { withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { formatDuration } from "../plugin/duration.js";
 import { messageOf } from "../plugin/index.js";
@@ -30,7 +30,7 @@ export function peerFailure({ revision }: Member, reason: string): RunFailure {
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;
 
 export function callRemote(
-  services: Services,
+  services: Uses<"settings" | "secrets">,
   member: Member,
   parent: AbortSignal,
   work: (call: RemoteCall) => Promise<string>,

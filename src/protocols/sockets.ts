@@ -4,8 +4,10 @@ import { WebSocketServer } from "ws";
 import { credentialIn } from "../platform/access/index.js";
 import { parseJson, valueAt } from "../platform/net/parse-json.js";
 import { asInputError } from "../platform/node/faults.js";
-import type { Services } from "../platform/node/index.js";
+import type { Uses } from "../platform/node/index.js";
 import type { InputError } from "../plugin/index.js";
+
+type Needs = Uses<"settings" | "scrubber" | "activity" | "callers">;
 
 export interface Frame {
   text: string;
@@ -27,7 +29,7 @@ const IDLE_MS = 5 * 60_000;
 
 /** Serves one WebSocket. Frames are answered in turn, and none is read meanwhile. */
 export function serveSocket(
-  services: Services,
+  services: Needs,
   [request, socket, head]: [IncomingMessage, Duplex, Buffer],
   protocol: SocketProtocol,
 ): void {

@@ -2,13 +2,13 @@ import { randomBytes } from "node:crypto";
 import { requireAccepted } from "../pipeline/ingress/accept.js";
 import { decideApproval } from "../pipeline/records/approvals.js";
 import type { Directive } from "../pipeline/records/events.js";
-import type { Stored } from "../pipeline/records/intake.js";
+import type { Accept, Stored } from "../pipeline/records/intake.js";
 import type { RunState } from "../pipeline/records/run-progress.js";
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { MAX_DEPTH } from "../platform/config/check-team.js";
 import { newId } from "../platform/db/ids.js";
-import type { Services } from "../platform/node/index.js";
+import type { Uses } from "../platform/node/index.js";
 import { InputError, type Variables } from "../plugin/index.js";
 import { mayApprove } from "./access.js";
 
@@ -32,7 +32,10 @@ export interface NewTask {
   isWatched: boolean;
 }
 
-export async function startTask(services: Services, task: NewTask): Promise<Stored> {
+export async function startTask(
+  services: Uses<"liveText"> & { accept: Accept },
+  task: NewTask,
+): Promise<Stored> {
   const {
     protocol,
     agent,
@@ -73,7 +76,7 @@ export function readDecision(answer: unknown): boolean | undefined {
 }
 
 export async function answerApproval(
-  services: Services,
+  services: Uses<"sql">,
   caller: Caller,
   config: AgentConfig,
   approvalId: string,

@@ -2,28 +2,19 @@ import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { withDeadline } from "../platform/net/deadline.js";
 import { asInputError, headersFor, RateLimited } from "../platform/node/faults.js";
-import type { Services } from "../platform/node/index.js";
+import type { Uses } from "../platform/node/index.js";
 import { tooManyRequests } from "../plugin/index.js";
-import { packageVersion } from "../plugin/package-files.js";
-import { protocolRoutes } from "../protocols/index.js";
-import { accessRoutes } from "./api/access.js";
-import { agentRoutes } from "./api/agents.js";
-import { configRoutes } from "./api/config.js";
-import { eventRoutes } from "./api/events.js";
-import { openApiDocument } from "./api/openapi.js";
-import { oversightRoutes } from "./api/oversight.js";
-import { providerRoutes } from "./api/providers.js";
-import { mount, type Route, route } from "./api/route.js";
-import { runRoutes } from "./api/runs.js";
-import { storeRoutes } from "./api/stores.js";
+import { adminRoutes } from "./api/index.js";
+import { mount } from "./api/route.js";
 import { requireAdmin, sessionRoutes } from "./auth.js";
 import { dashboardRoutes } from "./dashboard-files.js";
 import { publicRoutes } from "./public-routes.js";
+import type { NodeServices } from "./wiring.js";
 
 const HEALTH_DEADLINE = { ms: 2000, reason: () => new Error("The database did not answer.") };
 
 /** Whether the database answers, and how a client is to authenticate. */
-async function health({ sql, settings: { auth, studio } }: Services): Promise<Response> {
+async function health({ sql, settings: { auth, studio } }: Uses<"sql" | "settings">): Promise<Response> {
   const isUp = await withDeadline(HEALTH_DEADLINE, () => sql`select 1`).then(
     () => true,
     () => false,
@@ -47,37 +38,16 @@ async function health({ sql, settings: { auth, studio } }: Services): Promise<Re
   });
 }
 
-function adminRoutes(services: Services): Route[] {
-  const groups = [
-    agentRoutes,
-    configRoutes,
-    eventRoutes,
-    runRoutes,
-    oversightRoutes,
-    providerRoutes,
-    storeRoutes,
-    accessRoutes,
-  ];
-  const routes = groups.flatMap((group) => group(services));
-  routes.push(
-    route("GET /openapi.json", { summary: "This document" }, () =>
-      openApiDocument(routes, services.publicUrl, packageVersion()),
-    ),
-  );
-  return routes;
-}
-
-export function createApp(services: Services, metrics: () => Promise<Response>): Hono {
+export function createApp(
+  services: NodeServices,
+  protocolRoutes: Hono,
+  metrics: () => Promise<Response>,
+): Hono {
   const app = new Hono();
   const { allowedOrigins: origins, allowCredentials: credentials } = services.settings.cors ?? {};
   if (origins) app.use(cors({ origin: origins.includes("*") ? "*" : origins, credentials }));
   app.get("/health", () => health(services));
-  for (const routes of [
-    publicRoutes(services),
-    protocolRoutes(services),
-    sessionRoutes(services),
-    dashboardRoutes(),
-  ])
+  for (const routes of [publicRoutes(services), protocolRoutes, sessionRoutes(services), dashboardRoutes()])
     app.route("/", routes);
   app.get("/metrics", requireAdmin(services), metrics);
   app.use("/api/*", requireAdmin(services));

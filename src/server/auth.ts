@@ -3,37 +3,47 @@ import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { ANONYMOUS, type Caller, credentialIn, OPERATOR } from "../platform/access/index.js";
 import { Tickets } from "../platform/access/tickets.js";
+import type { Settings } from "../platform/config/settings.js";
 import { digest } from "../platform/db/ids.js";
-import type { Services } from "../platform/node/index.js";
+import type { Uses } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
+
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "callers">;
 
 const SESSION_MS = 7 * 86_400_000;
 const LINK_MS = 15 * 60_000;
 const STUDIO_PATHS = ["/api/config", "/api/schema"];
 
 /** Cookies know no ports, so each gateway on a host needs a name of its own. */
-function cookieName({ settings }: Services): string {
+function cookieName(settings: Settings): string {
   return `swarmlord_${digest("cookie", settings.secretKey).slice(0, 6)}`;
 }
 
 /** The admin token is part of the kind, so that changing it ends every session. The key keeps it from being guessed. */
-function ticketsFor({ adminSql, settings }: Services, kind: "session" | "link"): Tickets<true> {
+function ticketsFor(
+  { adminSql, settings }: Uses<"adminSql" | "settings">,
+  kind: "session" | "link",
+): Tickets<true> {
   return new Tickets(adminSql, `${kind} ${settings.token} ${settings.secretKey}`);
 }
 
-async function issue(services: Services, kind: "session" | "link", lifeMs: number): Promise<string> {
+async function issue(
+  services: Uses<"adminSql" | "settings">,
+  kind: "session" | "link",
+  lifeMs: number,
+): Promise<string> {
   const ticket = randomBytes(24).toString("base64url");
   await ticketsFor(services, kind).issue(ticket, true, lifeMs);
   return ticket;
 }
 
 /** A path that signs a browser in, once. */
-export async function signInPath(services: Services): Promise<string> {
+export async function signInPath(services: Uses<"adminSql" | "settings">): Promise<string> {
   return `/sign-in?ticket=${await issue(services, "link", LINK_MS)}`;
 }
 
 /** SameSite lets another port or subdomain through, so the origin is checked as well. */
-function requireOwnOrigin({ publicUrl }: Services, c: Context): void {
+function requireOwnOrigin(publicUrl: string, c: Context): void {
   const origin = c.req.header("origin") ?? "";
   const isOwn =
     origin === new URL(publicUrl).origin ||
@@ -45,12 +55,12 @@ function requireOwnOrigin({ publicUrl }: Services, c: Context): void {
     );
 }
 
-async function callerOf(services: Services, c: Context): Promise<Caller> {
+async function callerOf(services: Needs, c: Context): Promise<Caller> {
   const token = credentialIn(c.req.raw.headers);
-  const session = getCookie(c, cookieName(services));
+  const session = getCookie(c, cookieName(services.settings));
   if (token !== undefined || !session) return services.callers.identify(token);
   if (!(await ticketsFor(services, "session").find(session))) return ANONYMOUS;
-  if (!["GET", "HEAD"].includes(c.req.method)) requireOwnOrigin(services, c);
+  if (!["GET", "HEAD"].includes(c.req.method)) requireOwnOrigin(services.publicUrl, c);
   return OPERATOR;
 }
 
@@ -64,7 +74,7 @@ function refusal(caller: Caller): InputError {
 }
 
 /** Coming from loopback proves nothing, since every tunnel does. */
-export function requireAdmin(services: Services): MiddlewareHandler {
+export function requireAdmin(services: Needs): MiddlewareHandler {
   const { enabled, allowedRoles } = services.settings.studio;
   return async (c, next) => {
     const caller = await callerOf(services, c);
@@ -80,8 +90,8 @@ export function requireAdmin(services: Services): MiddlewareHandler {
   };
 }
 
-export function sessionRoutes(services: Services): Hono {
-  const name = cookieName(services);
+export function sessionRoutes(services: Needs): Hono {
+  const name = cookieName(services.settings);
   const begin = async (c: Context): Promise<void> => {
     const secure =
       c.req.header("x-forwarded-proto") === "https" ||
@@ -107,7 +117,7 @@ export function sessionRoutes(services: Services): Hono {
       return c.body(null, 204);
     })
     .delete("/session", async (c) => {
-      requireOwnOrigin(services, c);
+      requireOwnOrigin(services.publicUrl, c);
       await ticketsFor(services, "session").redeem(deleteCookie(c, name) ?? "");
       return c.body(null, 204);
     });

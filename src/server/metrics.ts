@@ -1,5 +1,5 @@
 import type { Happening } from "../platform/node/activity.js";
-import type { Services } from "../platform/node/index.js";
+import type { Uses } from "../platform/node/index.js";
 import { queueSizes } from "./admin/overview.js";
 
 type Labels = Record<string, string>;
@@ -28,7 +28,10 @@ function* increments({
 }
 
 /** Counters are this node's. Gauges are read from the database, so they are the same on every node. */
-export async function startMetrics({ activity, adminSql }: Services): Promise<() => Promise<Response>> {
+export async function startMetrics({
+  activity,
+  adminSql,
+}: Uses<"adminSql" | "activity">): Promise<() => Promise<Response>> {
   const { Counter, Gauge, Registry } = await import("prom-client");
   const registry = new Registry();
   const registers = [registry];

@@ -2,19 +2,19 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
 import { startWorkers } from "../pipeline/index.js";
 import { startWatchers } from "../pipeline/ingress/watchers.js";
-import type { OnStop, Services } from "../platform/node/index.js";
+import type { OnStop } from "../platform/node/index.js";
 import { startProtocols } from "../protocols/index.js";
 import { startRetention } from "./admin/retention.js";
 import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
 import { startTracing } from "./tracing.js";
-import type { Wiring } from "./wiring.js";
+import type { NodeServices, Wiring } from "./wiring.js";
 import { wireNode } from "./wiring.js";
 
 export interface RunningNode {
   url: string;
-  services: Services;
+  services: NodeServices;
   /** Drains and stops. Work that does not finish in time is handed to the next node, and nothing is lost. */
   stop(): Promise<void>;
 }
@@ -48,9 +48,10 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
       await startTracing(services.activity, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
     startRetention(services, onStop);
-    stopsFirst.push(...(await startProtocols(services, listener.server)));
+    const protocols = await startProtocols(services, listener.server);
+    stopsFirst.push(protocols.stop);
     drain = await startWorkers(services, databaseUrl, onStop);
-    app = createApp(services, metrics);
+    app = createApp(services, protocols.routes, metrics);
     stopsFirst.push(startWatchers(services));
     let stopped: Promise<void> | undefined;
     return { url: listener.url, services, stop: () => (stopped ??= shutDown()) };

@@ -3,13 +3,15 @@ import { receiveReport } from "../pipeline/ingress/delivery-reports.js";
 import { endpointAtPath } from "../pipeline/ingress/endpoint.js";
 import { receive } from "../pipeline/ingress/index.js";
 import { readBlob } from "../platform/db/blobs.js";
-import type { Services } from "../platform/node/index.js";
+import type { NeedsOf, Uses } from "../platform/node/index.js";
+
+type Needs = Uses<"sql" | "lanes" | "links"> & NeedsOf<typeof receive>;
 
 /** What providers call. Each route is protected by a signature or by a URL that cannot be guessed. */
-export function publicRoutes(services: Services): Hono {
+export function publicRoutes(services: Needs): Hono {
   return new Hono()
     .all("/webhook/:id", (c) => receive(services, c.req.param("id"), c.req.raw))
-    .all("/webhooks/*", (c) => receive(services, endpointAtPath(services, c.req.path), c.req.raw))
+    .all("/webhooks/*", (c) => receive(services, endpointAtPath(services.catalog, c.req.path), c.req.raw))
     .post("/reports/:token", async (c) => {
       await receiveReport(services, c.req.param("token"), c.req.raw);
       return c.body(null, 204);

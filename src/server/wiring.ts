@@ -8,18 +8,22 @@ import { MODEL_KEYS } from "../agent/models/vendors.js";
 import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
 import { Toolbox } from "../agent/tools/index.js";
 import { connectMcpServers } from "../agent/tools/mcp-servers.js";
+import type { TransportFor } from "../pipeline/delivery/transports.js";
 import { pluginTransports } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";
 import { Limiter } from "../pipeline/limits/index.js";
+import type { Accept } from "../pipeline/records/intake.js";
 import { agentStores } from "../pipeline/runs/agent-stores.js";
 import { RunsInHand } from "../pipeline/runs/cancel.js";
+import type { TellProtocol } from "../pipeline/runs/protocols.js";
 import { blobStore } from "../platform/db/blobs.js";
 import { outsideSources } from "../platform/documents/outside-sources.js";
 import type { PlatformOptions } from "../platform/index.js";
 import { openPlatform } from "../platform/index.js";
 import { providerContexts } from "../platform/net/index.js";
 import { guardedWeb } from "../platform/net/web.js";
-import type { OnStop, Services } from "../platform/node/index.js";
+import type { OnStop } from "../platform/node/index.js";
+import type { Services } from "../platform/node/services.js";
 import { createSearch } from "../platform/search/index.js";
 import { protocolTeller, remoteAsker } from "../protocols/for-runs.js";
 import type { RoarKeys } from "../protocols/roar/identity.js";
@@ -32,11 +36,24 @@ export interface Wiring extends PlatformOptions {
   swapOutside?(live: Outside): Outside;
 }
 
+/** All that a node holds: the platform's services, and the objects of the layers above. Only the wiring sees it whole. */
+export interface NodeServices extends Services {
+  models: Models;
+  toolbox: Toolbox;
+  agents: Agents;
+  accept: Accept;
+  limiter: Limiter;
+  inHand: RunsInHand;
+  transportFor: TransportFor;
+  tellProtocol: TellProtocol;
+  roarKeys: RoarKeys;
+}
+
 export async function wireNode(
   wiring: Wiring,
   ownUrl: string,
   onStop: OnStop,
-): Promise<{ services: Services; databaseUrl: string }> {
+): Promise<{ services: NodeServices; databaseUrl: string }> {
   const { plugins, tools: ownTools, instructions, settings } = wiring;
   const secretNames = [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))];
   const { platform, databaseUrl } = await openPlatform(wiring, { ownUrl, secretNames }, onStop);
@@ -54,7 +71,7 @@ export async function wireNode(
     readSource: outsideSources(secrets, settings),
     mcpServers: connectMcpServers(secrets, bundles),
     adaptTool: (tool) => tool,
-    askRemote: remoteAsker({ ...platform, roarKeys } /*CAST*/ as Services),
+    askRemote: remoteAsker({ ...platform, roarKeys }),
   };
   onStop(live.mcpServers.close);
   const { web, transportFor, embedderFor, readSource, mcpServers, adaptTool, askRemote } =
@@ -76,7 +93,7 @@ export async function wireNode(
   });
   onStop(async () => toolbox.close());
   const kit: Kit = {
-    stores: agentStores(shared /*CAST*/ as Services),
+    stores: agentStores(shared),
     plugins,
     instructions,
     limits: settings.limits,
@@ -91,11 +108,11 @@ export async function wireNode(
     models,
     toolbox,
     agents: new Agents(kit, askRemote),
-    accept: createAccept({ ...shared, limiter } /*CAST*/ as Services),
+    accept: createAccept({ ...shared, limiter }),
     limiter,
     inHand: new RunsInHand(),
     transportFor,
-    tellProtocol: protocolTeller(shared /*CAST*/ as Services),
+    tellProtocol: protocolTeller(shared),
     roarKeys,
   };
   return { services, databaseUrl };

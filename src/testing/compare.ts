@@ -1,5 +1,5 @@
 import { diffLines } from "diff";
-import type { Expectation } from "../fixtures/index.js";
+import type { Expectation } from "../api-types/fixture.js";
 
 function diff(title: string, expected: string, actual: string): string {
   const lines = diffLines(`${expected}\n`, `${actual}\n`).flatMap(({ value, added, removed }) =>

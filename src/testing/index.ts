@@ -1,5 +1,5 @@
+export type { Fixture } from "../api-types/fixture.js";
 export { readFixture } from "../fixtures/files.js";
-export type { Fixture } from "../fixtures/index.js";
 export { Replayer, type ReplayOptions, type ReplayResult } from "./replay.js";
 export type { ModelCall, ModelReply, ScriptedModel, ScriptedTurn } from "./scripted-model.js";
 export type { Fault, Simulation } from "./simulation.js";

@@ -1,6 +1,7 @@
 import { builtInPlugins } from "../../plugins/index.js";
 import { MODEL_KEYS } from "../agent/models/vendors.js";
-import { type Expectation, type Fixture, type FixtureRequest, toRequest } from "../fixtures/index.js";
+import type { Expectation, Fixture, FixtureRequest } from "../api-types/fixture.js";
+import { toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { type BundleFiles, readBundle, readerOf } from "../platform/config/bundle.js";

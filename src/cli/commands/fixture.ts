@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import type { Fixture } from "../../api-types/fixture.js";
 import { writeFixture } from "../../fixtures/files.js";
-import type { Fixture } from "../../fixtures/index.js";
 import type { BundleFiles } from "../../platform/config/bundle.js";
 import { messageOf } from "../../plugin/index.js";
 import { Replayer } from "../../testing/replay.js";

@@ -1,7 +1,7 @@
 import type { AlertReport } from "../../agent/alert-report.js";
 import type { AlertsConfig } from "../../platform/config/monitoring-schema.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Variables } from "../../plugin/index.js";
 import type { Alert } from "../records/alerts.js";
 import { findAlerts, MONITOR_KEY, putAlert } from "../records/alerts.js";
@@ -43,7 +43,7 @@ function transition(
 
 /** The writes that apply a run's reports, and the variables of each message that they call for. */
 export async function applyReports(
-  services: Services,
+  services: Uses<"sql" | "scrubber" | "now">,
   agent: string,
   config: AlertsConfig,
   reports: AlertReport[],

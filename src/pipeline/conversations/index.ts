@@ -1,6 +1,7 @@
 import { RunFailure } from "../../agent/failure.js";
+import type { Catalog } from "../../platform/catalog/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { LaneOptions } from "../../platform/queue/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
@@ -11,6 +12,8 @@ import { openRuns } from "../records/run-reads.js";
 import { cancellation } from "../runs/cancel.js";
 import { endUnstarted } from "../runs/finish.js";
 import { workOnRun } from "../runs/index.js";
+
+type Needs = Uses<"sql"> & NeedsOf<typeof workOnRun>;
 
 /** Someone who never pauses still gets an answer after this many debounce periods. */
 const LONGEST_DEBOUNCE = 10;
@@ -39,7 +42,7 @@ function debounceLeft(debounce: number, queue: OpenRun[]): number {
 }
 
 /** The revision that a run is on, or else the reason why it cannot run. */
-async function revisionOf({ catalog }: Services, run: OpenRun): Promise<Revision | RunFailure> {
+async function revisionOf(catalog: Catalog, run: OpenRun): Promise<Revision | RunFailure> {
   const number = run.revision ?? run.deployedRevision;
   if (number === null) return new RunFailure("The agent was removed before this run started.", "cancelled");
   return catalog.revision(run.agent, number).catch((error: unknown) => {
@@ -49,7 +52,7 @@ async function revisionOf({ catalog }: Services, run: OpenRun): Promise<Revision
 }
 
 /** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
-async function workOnConversation(services: Services, suspects: Slots, lease: Lease): Promise<boolean> {
+async function workOnConversation(services: Needs, suspects: Slots, lease: Lease): Promise<boolean> {
   const queue = await lease.read(openRuns(services.sql, lease.key));
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
@@ -60,7 +63,7 @@ async function workOnConversation(services: Services, suspects: Slots, lease: Le
   const isNew = next?.revision === null;
   if (!next || (isNew && next.paused)) return false;
 
-  const revision = await revisionOf(services, next);
+  const revision = await revisionOf(services.catalog, next);
   if (revision instanceof RunFailure) {
     await lease.commit(await endUnstarted(services, next, revision));
     return true;
@@ -80,7 +83,7 @@ async function workOnConversation(services: Services, suspects: Slots, lease: Le
   return hasEnded && behind.length > 0;
 }
 
-export function conversationWorker(services: Services): LaneOptions["work"] {
+export function conversationWorker(services: Needs): LaneOptions["work"] {
   const suspects = new Slots(1);
   return (lease) => workOnConversation(services, suspects, lease);
 }

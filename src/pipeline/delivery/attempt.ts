@@ -2,7 +2,7 @@ import { readFile } from "../../platform/db/blobs.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { tooLate } from "../../platform/net/lean-fetch.js";
 import { networkError } from "../../platform/net/network-error.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import {
@@ -16,7 +16,12 @@ import type { Delivery } from "../records/deliveries.js";
 import { markSending } from "../records/deliveries.js";
 import { knownReceiptIds } from "../records/delivery-reads.js";
 import { resolveConfig } from "./output-config.js";
+import type { TransportFor } from "./transports.js";
 import { HeldBack } from "./transports.js";
+
+type Needs = Uses<"sql" | "settings" | "secrets" | "vault" | "links" | "providerContext"> & {
+  transportFor: TransportFor;
+};
 
 /** What one attempt, or one question to the provider, came to. */
 export type Outcome = FinalOutcome | OpenOutcome;
@@ -43,7 +48,7 @@ export const HELD: Outcome = { next: "held", note: "This is a test, so it was no
 type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
 
 async function callProvider<T>(
-  services: Services,
+  services: Needs,
   delivery: Delivery,
   notAfter: number,
   call: Call<T>,
@@ -80,7 +85,7 @@ function outcomeOf(error: unknown, ifUncertain: "pending" | "sending"): Outcome 
 
 /** Edits or removes a streamed message. Either can be repeated, so no question is ever needed. */
 export async function revise(
-  services: Services,
+  services: Needs,
   lease: Lease,
   delivery: Delivery,
   receipt: Receipt,
@@ -102,7 +107,7 @@ export async function revise(
 }
 
 /** Sends once. The row says `sending` before the request leaves, so a crash leaves a question and never a resend. */
-export async function attempt(services: Services, lease: Lease, delivery: Delivery): Promise<Outcome> {
+export async function attempt(services: Needs, lease: Lease, delivery: Delivery): Promise<Outcome> {
   const { sendDeadline } = services.settings.timing;
   let staged: unknown;
   try {
@@ -130,7 +135,7 @@ export async function attempt(services: Services, lease: Lease, delivery: Delive
 }
 
 /** Asks the provider what became of an attempt whose response was lost. */
-export async function reconcile(services: Services, delivery: Delivery): Promise<Outcome> {
+export async function reconcile(services: Needs, delivery: Delivery): Promise<Outcome> {
   if (delivery.reportedId)
     return {
       next: "sent",

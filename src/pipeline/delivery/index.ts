@@ -1,5 +1,6 @@
+import type { Settings } from "../../platform/config/settings.js";
 import { backoff } from "../../platform/net/deadline.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
@@ -11,9 +12,11 @@ import type { FinalOutcome, OpenOutcome } from "./attempt.js";
 import { attempt, HELD, type Outcome, reconcile, revise, WITHDRAWN } from "./attempt.js";
 import { notifyOfFailure } from "./notifications.js";
 
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes"> & NeedsOf<typeof revise>;
+
 const LONGEST_BACKOFF_MS = 5 * 60_000;
 async function postpone(
-  { sql, settings, activity }: Services,
+  { sql, settings, activity }: Uses<"sql" | "settings" | "activity">,
   lease: Lease,
   delivery: Delivery,
   outcome: OpenOutcome,
@@ -32,7 +35,7 @@ async function postpone(
 }
 
 async function settle(
-  services: Services,
+  services: Needs,
   lease: Lease,
   delivery: Delivery,
   outcome: FinalOutcome,
@@ -57,7 +60,7 @@ async function settle(
   else if (isFault) activity.report({ stage: "undelivered", detail: outcome.note, ...ids });
 }
 
-function giveUp({ settings }: Services, delivery: OpenDelivery, outcome: OpenOutcome): FinalOutcome {
+function giveUp(settings: Settings, delivery: OpenDelivery, outcome: OpenOutcome): FinalOutcome {
   const effort = delivery.expired
     ? formatDuration(settings.timing.retryFor)
     : `${delivery.retry?.maxAttempts} attempts`;
@@ -67,7 +70,7 @@ function giveUp({ settings }: Services, delivery: OpenDelivery, outcome: OpenOut
   };
 }
 
-async function nextStep(services: Services, lease: Lease, delivery: OpenDelivery): Promise<Outcome> {
+async function nextStep(services: Needs, lease: Lease, delivery: OpenDelivery): Promise<Outcome> {
   if (delivery.receipt) return revise(services, lease, delivery, delivery.receipt);
   if (delivery.status === "sending") return reconcile(services, delivery);
   if (delivery.unwanted) return WITHDRAWN;
@@ -77,7 +80,7 @@ async function nextStep(services: Services, lease: Lease, delivery: OpenDelivery
 }
 
 /** Moves the oldest open delivery of a destination one step on. Says whether more can be done at once. */
-export async function workOnDestination(services: Services, lease: Lease): Promise<boolean> {
+export async function workOnDestination(services: Needs, lease: Lease): Promise<boolean> {
   const { sql, scrubber } = services;
   const [delivery, following] = await lease.read(nextDeliveries(sql, lease.key));
   if (!delivery) return false;
@@ -98,7 +101,7 @@ export async function workOnDestination(services: Services, lease: Lease): Promi
     return true;
   }
   const more = following !== undefined || delivery.version > 0;
-  await settle(services, lease, delivery, isOpen ? giveUp(services, delivery, outcome) : outcome, {
+  await settle(services, lease, delivery, isOpen ? giveUp(services.settings, delivery, outcome) : outcome, {
     isLast: !more,
     ms: Date.now() - began,
   });

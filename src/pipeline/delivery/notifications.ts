@@ -2,10 +2,12 @@ import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import type { NotificationConfig, NotificationEvent } from "../../platform/config/notification-schema.js";
 import { renderDocument } from "../../platform/config/templates.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { httpSend, messageOf } from "../../plugin/index.js";
 import { type Dispatch, enqueue, NOTIFICATION, type Sender } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
+
+type Needs = Uses<"sql" | "settings" | "secrets" | "scrubber" | "catalog" | "lanes">;
 
 export interface Notice {
   type: NotificationEvent;
@@ -15,7 +17,7 @@ export interface Notice {
 }
 
 function plan(
-  services: Services,
+  services: Uses<"secrets">,
   { id, url, headers, secret, payload, retry }: NotificationConfig,
   fields: Record<string, unknown>,
 ): Dispatch {
@@ -43,7 +45,7 @@ function plan(
 
 /** The writes that queue the agent's notifications of something. They commit with the thing itself. */
 export async function notify(
-  services: Services,
+  services: Needs,
   config: AgentConfig | undefined,
   { runId, agent }: Sender,
   { type, ...details }: Notice,
@@ -68,7 +70,7 @@ export async function notify(
 
 /** A notification that fails is not itself notified, or two could feed each other. */
 export async function notifyOfFailure(
-  services: Services,
+  services: Needs,
   delivery: Sender & { id?: string; provider: string },
   error: string,
 ): Promise<Write[]> {

@@ -2,7 +2,7 @@ import type { Channel } from "../../agent/cause.js";
 import { storeFile } from "../../platform/db/blobs.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { InputError, type Send } from "../../plugin/index.js";
 import type { DeferredConfig, RetryPolicy } from "../records/deliveries.js";
@@ -10,6 +10,8 @@ import { insertDelivery, reopenDelivery, reviseDelivery } from "../records/deliv
 import { findDelivery } from "../records/delivery-reads.js";
 import { deliveryStates } from "../records/delivery-states.js";
 import { laneOf } from "../records/destination-lane.js";
+
+type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
 
 /** Notifications come from no plugin, and go out under this name. */
 export const NOTIFICATION = "notification";
@@ -36,7 +38,7 @@ export interface Sender {
 
 /** The writes that put sends in the outbox. They are to be committed with the step that caused them. */
 export async function enqueue(
-  services: Services,
+  services: Needs,
   sender: Sender,
   dispatch: Dispatch,
 ): Promise<{ ids: string[]; writes: Write[] }> {
@@ -82,7 +84,7 @@ export async function enqueue(
 
 /** The writes that give a streamed message new content, or withdraw it. Its row opens again to carry that out. */
 export function revise(
-  { sql, scrubber }: Services,
+  { sql, scrubber }: Uses<"sql" | "scrubber">,
   id: string,
   next: (Dispatch & { send: Send }) | undefined,
 ): Write[] {
@@ -96,7 +98,7 @@ export function revise(
 }
 
 /** Sends a failed or unknown delivery again, with the later parts that it held back. No model is called. */
-export async function retryDelivery({ sql, settings }: Services, id: string): Promise<void> {
+export async function retryDelivery({ sql, settings }: Uses<"sql" | "settings">, id: string): Promise<void> {
   const delivery = await findDelivery(sql, id);
   if (!delivery)
     throw new InputError(`There is no delivery ${id}. \`swarmlord deliveries\` lists them.`, 404);

@@ -3,11 +3,13 @@ import { channelFor } from "../../agent/cause.js";
 import type { AgentConfig, OutputConfig } from "../../platform/config/agent-schema.js";
 import { holds, render, renderDocument } from "../../platform/config/templates.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { type FileData, messageOf, type Variables, validate } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";
 import type { Dispatch } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
+
+type Needs = Uses<"settings" | "secrets" | "catalog" | "providerContext">;
 
 export function goesToCause(channel: Channel, destination: string, cause: Cause): boolean {
   return cause.replyTo !== null && laneOf(channel, destination) === laneOf(cause, cause.replyTo.destination);
@@ -27,7 +29,7 @@ export interface Occasion {
 }
 
 async function planSends(
-  services: Services,
+  services: Needs,
   { cause, workspace }: Occasion,
   output: OutputConfig,
   variables: Variables,
@@ -62,7 +64,7 @@ async function planSends(
 
 /** Never throws: an output that cannot be planned becomes a failed delivery, and the others still go. */
 export async function planOutput(
-  services: Services,
+  services: Needs,
   occasion: Occasion,
   output: OutputConfig,
   extra: Variables,
@@ -84,7 +86,7 @@ export async function planOutput(
 
 /** A word from the gateway itself to a person who is waiting in a chat. Empty where nobody is. */
 export async function planRemark(
-  services: Services,
+  services: Needs,
   occasion: Occasion,
   text: string,
   source: string,
@@ -95,7 +97,7 @@ export async function planRemark(
 
 /** Sends a result through the agent's outputs, or as the reply if it has none. */
 export function planOutputs(
-  services: Services,
+  services: Needs,
   occasion: Occasion,
   { outputs }: AgentConfig,
   variables: Variables & { result: string },
@@ -108,7 +110,7 @@ export function planOutputs(
 
 /** Where a run's final text goes. It skips the triggering conversation if a tool has answered there. */
 export async function planAnswer(
-  services: Services,
+  services: Needs,
   occasion: Occasion,
   config: AgentConfig,
   answer: { text: string; alreadyAnswered: boolean },

@@ -5,13 +5,15 @@ import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { directoryDocuments } from "../../platform/documents/directory-source.js";
 import type { SourceDocument } from "../../platform/documents/source.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { type IndexedDocument, indexedHashes, replaceDocuments } from "../../platform/search/chunks.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { Skipped } from "../../platform/search/stores.js";
 import { countSeen } from "../../platform/search/stores.js";
 import { messageOf } from "../../plugin/index.js";
+
+type Needs = Uses<"adminSql" | "scrubber" | "embedderFor" | "readSource">;
 
 const CHUNKS_PER_COMMIT = 200;
 const DELETES_PER_COMMIT = 200;
@@ -29,7 +31,7 @@ export class IndexPass {
   private pending: IndexedDocument[] = [];
 
   constructor(
-    private readonly services: Services,
+    private readonly services: Needs,
     private readonly lease: Lease,
     private readonly store: StoreConfig,
     private readonly revision: Revision,

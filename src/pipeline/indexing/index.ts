@@ -1,7 +1,7 @@
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { nextTick } from "../../platform/config/ticks.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { isLeaseLost, type Lease } from "../../platform/queue/lease.js";
 import { deleteContents, deleteUnusedTerms } from "../../platform/search/chunks.js";
@@ -11,12 +11,16 @@ import { beginPass, deleteStore, endPass, storeToIndex } from "../../platform/se
 import { messageOf } from "../../plugin/index.js";
 import { IndexPass } from "./index-pass.js";
 
+type Needs = Uses<
+  "sql" | "adminSql" | "scrubber" | "catalog" | "activity" | "now" | "embedderFor" | "readSource"
+>;
+
 const MAX_CRASHES = 3;
 const RETRY_MS = 5 * 60_000;
 const SKIPS_KEPT = 1000;
 
 async function index(
-  services: Services,
+  services: Needs,
   lease: Lease,
   store: StoreConfig,
   revision: Revision,
@@ -33,7 +37,7 @@ async function index(
 }
 
 /** A store is a lane like any other, so one node at a time indexes it, and another goes on after a crash. */
-export async function workOnStore(services: Services, lease: Lease): Promise<boolean> {
+export async function workOnStore(services: Needs, lease: Lease): Promise<boolean> {
   const { sql, adminSql, catalog, scrubber, activity } = services;
   const id = lease.key;
   const row = await storeToIndex(sql, id);

@@ -1,10 +1,11 @@
 import type { Sql } from "postgres";
 import { newId } from "../../platform/db/ids.js";
 import { RateLimited } from "../../platform/node/faults.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
+import type { Limiter } from "../limits/index.js";
 import { describeLimit, type RateLimits } from "../limits/index.js";
 import { conversationId } from "../records/conversations.js";
 import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
@@ -21,8 +22,11 @@ import { lockBuckets } from "../records/rate-marks.js";
 import { userOwner } from "../records/state.js";
 import { Backlog } from "./backlog.js";
 
+type Needs = Uses<"sql" | "settings" | "catalog"> & { limiter: Limiter } & NeedsOf<typeof storeEvent> &
+  NeedsOf<typeof planRemark>;
+
 async function refuse(
-  services: Services,
+  services: Needs,
   origin: Origin,
   agent: string,
   event: NewEvent,
@@ -42,7 +46,7 @@ async function refuse(
 }
 
 async function acceptWithinLimits(
-  services: Services,
+  services: Needs,
   origin: Origin,
   agent: string,
   event: NewEvent,
@@ -75,7 +79,7 @@ async function acceptWithinLimits(
   return accepted;
 }
 
-export function createAccept(services: Services): Accept {
+export function createAccept(services: Needs): Accept {
   const backlog = new Backlog(services.sql, services.settings.limits.backlog);
   return async (origin, agent, event) => {
     await backlog.takeRoom();

@@ -1,5 +1,5 @@
 import { inspectTrigger } from "../../platform/catalog/triggers.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
 import { approvalWithCode, decideApproval } from "../records/approvals.js";
 import type { Origin } from "../records/intake.js";
@@ -17,7 +17,7 @@ export function typedDecision({ summary, replyTo }: InboundEvent): Decision | un
  * its receipt, or undefined if no approval has that code.
  */
 export async function applyDecision(
-  services: Services,
+  services: Uses<"sql" | "catalog" | "providerContext">,
   plugin: Plugin,
   origin: Origin,
   { code, approve }: Decision,

@@ -1,4 +1,4 @@
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { recordReport } from "../records/deliveries.js";
@@ -6,8 +6,11 @@ import { findDelivery } from "../records/delivery-reads.js";
 import { storeIgnored } from "../records/intake.js";
 import { readRequest } from "./index.js";
 
+type Needs = Uses<"sql" | "publicUrl" | "scrubber" | "catalog" | "activity" | "links" | "providerContext"> &
+  NeedsOf<typeof notifyOfFailure>;
+
 /** A provider tells what became of a message after it took it. Reports come in any order, so a failure sticks. */
-export async function receiveReport(services: Services, token: string, raw: Request): Promise<void> {
+export async function receiveReport(services: Needs, token: string, raw: Request): Promise<void> {
   const { sql, scrubber } = services;
   const [id = ""] = services.links.open("report", token);
   const delivery = await findDelivery(sql, id);

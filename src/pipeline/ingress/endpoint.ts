@@ -1,9 +1,10 @@
+import type { Catalog } from "../../platform/catalog/index.js";
 import { pathOf } from "../../platform/catalog/triggers.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { render } from "../../platform/config/templates.js";
 import type { CallLimits } from "../../platform/net/index.js";
 import { parseJson } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
@@ -13,6 +14,8 @@ import { laneOf } from "../records/destination-lane.js";
 import { isMuted } from "../records/mutes.js";
 import { countRecentRuns } from "../records/run-reads.js";
 
+type Needs = Uses<"sql" | "settings" | "web" | "providerContext">;
+
 /** A URL, with the plugin and the agents behind it. */
 export interface Endpoint {
   id: string;
@@ -21,7 +24,7 @@ export interface Endpoint {
   listeners: Listener<TriggerConfig>[];
 }
 
-export function webhookUrlOf({ publicUrl }: Services, endpointId: string): string {
+export function webhookUrlOf(publicUrl: string, endpointId: string): string {
   return `${publicUrl}/webhook/${endpointId}`;
 }
 
@@ -29,7 +32,7 @@ function nobodyHere(): InputError {
   return new InputError("No enabled agent is deployed at this URL. `swarmlord agents` lists the URLs.", 404);
 }
 
-export function endpointAtPath({ catalog }: Services, path: string): string {
+export function endpointAtPath(catalog: Catalog, path: string): string {
   const wanted = path.replace(/\/+$/, "");
   const id = catalog.agents.find(
     ({ current }) => current && pathOf(catalog, current.config) === wanted,
@@ -38,7 +41,7 @@ export function endpointAtPath({ catalog }: Services, path: string): string {
   return id;
 }
 
-export function findEndpoint({ catalog }: Services, id: string): Endpoint {
+export function findEndpoint(catalog: Catalog, id: string): Endpoint {
   const agents = catalog.behind(id);
   const channel = agents[0]?.trigger ?? catalog.connectionAt(id);
   if (!channel) throw nobodyHere();
@@ -62,7 +65,7 @@ export function withCredentials(
 }
 
 /** Throws a 503 if the endpoint lacks a secret. */
-export function withSecrets(services: Services, endpoint: Endpoint): Endpoint {
+export function withSecrets(services: Uses<"secrets">, endpoint: Endpoint): Endpoint {
   const { secrets } = services;
   const { plugin, connection, listeners } = endpoint;
   const required = pluginSecrets(plugin, connection).filter(
@@ -78,7 +81,7 @@ export function withSecrets(services: Services, endpoint: Endpoint): Endpoint {
   };
 }
 
-export function triggerContext(services: Services, endpoint: Endpoint, limits: CallLimits): TriggerContext {
+export function triggerContext(services: Needs, endpoint: Endpoint, limits: CallLimits): TriggerContext {
   const { plugin, connection, listeners } = endpoint;
   const { sql } = services;
   const origin = { provider: plugin.name, connection };

@@ -1,7 +1,7 @@
 import { addNote, countRejection } from "../../platform/catalog/endpoints.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import {
   type Acknowledgement,
   type Admission,
@@ -14,17 +14,25 @@ import {
   type TriggerContext,
 } from "../../plugin/index.js";
 import type { StoredRequest } from "../records/events.js";
-import type { Accepted } from "../records/intake.js";
+import type { Accept, Accepted } from "../records/intake.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
 
+type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity"> & {
+  accept: Accept;
+} & NeedsOf<typeof triggerContext>;
+
 /** A sender has hung up by then, so it is better told to try again. */
 const ACK_DEADLINE_MS = 10_000;
 
-export async function readRequest(services: Services, plugin: Plugin, raw: Request): Promise<InboundRequest> {
+export async function readRequest(
+  services: Uses<"settings" | "publicUrl">,
+  plugin: Plugin,
+  raw: Request,
+): Promise<InboundRequest> {
   const limit = services.settings.limits[`${plugin.trigger.bodySize}BodyBytes`];
   const pathAndQuery = raw.url.slice(raw.url.indexOf("/", "https://".length));
   return {
@@ -59,7 +67,7 @@ function filtered(endpoint: Endpoint, parsed: Parsed): Parsed {
 
 /** An answer to a request for approval is carried out here, and starts no run. */
 async function decided(
-  services: Services,
+  services: Uses<"sql" | "catalog" | "providerContext">,
   { plugin }: Endpoint,
   origin: Origin,
   parsed: Parsed,
@@ -70,7 +78,7 @@ async function decided(
   return ignore ? { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack } : parsed;
 }
 
-function admissionOf(services: Services, agent: string, accepted: Accepted): Admission {
+function admissionOf(services: Uses<"sql">, agent: string, accepted: Accepted): Admission {
   if ("limited" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
   const { runId } = accepted;
   const wait = async (ms: number): Promise<RunMoment | undefined> => {
@@ -88,7 +96,7 @@ type Acknowledge = () => Promise<Acknowledgement>;
 
 /** Parses a verified request and stores its receipt. */
 export async function admit(
-  services: Services,
+  services: Needs,
   endpoint: Endpoint,
   request: InboundRequest,
   context: TriggerContext,
@@ -130,7 +138,7 @@ export async function admit(
 
 /** Runs a step that comes before verification, and counts its refusals. */
 async function counted<T>(
-  { sql, activity }: Services,
+  { sql, activity }: Uses<"sql" | "activity">,
   endpoint: Endpoint,
   step: () => Promise<T>,
 ): Promise<T> {
@@ -146,8 +154,8 @@ async function counted<T>(
 }
 
 /** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
-export async function receive(services: Services, endpointId: string, raw: Request): Promise<Response> {
-  const found = findEndpoint(services, endpointId);
+export async function receive(services: Needs, endpointId: string, raw: Request): Promise<Response> {
+  const found = findEndpoint(services.catalog, endpointId);
   const endpoint = await counted(services, found, async () => withSecrets(services, found));
   const request = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));
   const tooSlow = (): Error => new Error("A request could not be stored in time.");

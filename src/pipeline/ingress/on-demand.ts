@@ -1,6 +1,6 @@
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import type { Accepted } from "../records/intake.js";
+import type { Accept, Accepted } from "../records/intake.js";
 import { eventWithRun } from "../records/run-reads.js";
 
 const ON_DEMAND = "api";
@@ -16,7 +16,11 @@ export interface RunRequest {
 }
 
 /** A run that the operator asks for. It enters the pipeline where a provider's event does. */
-export function startRun(services: Services, agent: string, request: RunRequest): Promise<Accepted> {
+export function startRun(
+  services: Uses<"catalog"> & { accept: Accept },
+  agent: string,
+  request: RunRequest,
+): Promise<Accepted> {
   const { text, conversation, idempotencyKey, isPlay } = request;
   return services.accept(
     { provider: ON_DEMAND, scope: `${ON_DEMAND}/${agent}` },
@@ -35,7 +39,10 @@ export function startRun(services: Services, agent: string, request: RunRequest)
 }
 
 /** A new event like an earlier one, in the same conversation. It gets an answer of its own. */
-export async function runAgain(services: Services, eventId: string): Promise<Accepted> {
+export async function runAgain(
+  services: Uses<"sql"> & { accept: Accept },
+  eventId: string,
+): Promise<Accepted> {
   const event = await eventWithRun(services.sql, eventId);
   if (!event) throw new InputError(`${eventId} started no run, so there is nothing to run again.`, 409);
   const { provider, connection, request, agent, name, conversationId, holdsSends } = event;

@@ -1,6 +1,7 @@
 import { newId } from "../../platform/db/ids.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
+import type { Accept } from "../records/intake.js";
 import { storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
 import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
@@ -8,12 +9,17 @@ import { reasonToIgnore } from "./filters.js";
 import { storable } from "./index.js";
 import { startRun } from "./on-demand.js";
 
+type Needs = Uses<"publicUrl" | "catalog" | "liveText"> & { accept: Accept } & NeedsOf<
+    typeof triggerContext
+  > &
+  NeedsOf<typeof storeEvent>;
+
 /**
  * Gives an agent a request from the operator, as if its provider had sent it. It has a conversation apart from real ones,
  * and is never a duplicate. Unless it is `live`, its sends are recorded and not made.
  */
 export async function rehearse(
-  services: Services,
+  services: Needs,
   agent: string,
   { headers, body }: UnsignedRequest,
   { live = false, conversation }: { live?: boolean; conversation?: string },
@@ -21,7 +27,7 @@ export async function rehearse(
   const { endpointId } = services.catalog.agent(agent);
   if (!endpointId)
     throw new InputError(`${agent} has no trigger. Use \`swarmlord run\` or \`swarmlord trigger\`.`, 409);
-  const endpoint = findEndpoint(services, endpointId);
+  const endpoint = findEndpoint(services.catalog, endpointId);
   const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
   if (!listener) throw new InputError(`The trigger of ${agent} is not enabled.`, 409);
 
@@ -33,7 +39,7 @@ export async function rehearse(
   };
   const request = {
     method: "POST",
-    url: webhookUrlOf(services, endpointId),
+    url: webhookUrlOf(services.publicUrl, endpointId),
     headers,
     body: Buffer.from(body),
   };
@@ -63,7 +69,7 @@ export async function rehearse(
 
 /** A message from the playground: by way of the agent's own trigger if it can be simulated, or else on demand. */
 export async function play(
-  services: Services,
+  services: Needs,
   agent: string,
   { text, conversation }: { text: string; conversation: string },
 ): ReturnType<typeof rehearse> {

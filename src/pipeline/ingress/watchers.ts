@@ -2,16 +2,18 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { readNotes } from "../../platform/catalog/endpoints.js";
 import { digest } from "../../platform/db/ids.js";
 import { backoff } from "../../platform/net/deadline.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import { messageOf, type WatchContext } from "../../plugin/index.js";
 import { type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { admit } from "./index.js";
 
+type Needs = Uses<"sql" | "settings" | "secrets" | "catalog" | "activity"> & NeedsOf<typeof admit>;
+
 const LONGEST_PAUSE_MS = 60_000;
 
-function watchContext(services: Services, endpoint: Endpoint, signal: AbortSignal): WatchContext {
-  const webhookUrl = webhookUrlOf(services, endpoint.id);
+function watchContext(services: Needs, endpoint: Endpoint, signal: AbortSignal): WatchContext {
+  const webhookUrl = webhookUrlOf(services.publicUrl, endpoint.id);
   return {
     ...triggerContext(services, endpoint, { signal }),
     signal,
@@ -21,13 +23,13 @@ function watchContext(services: Services, endpoint: Endpoint, signal: AbortSigna
     async admit({ headers, body }) {
       const request = { method: "POST", url: webhookUrl, headers, body: Buffer.from(body) };
       // Found again, because the agents behind it may have changed since the watch began.
-      const current = findEndpoint(services, endpoint.id);
+      const current = findEndpoint(services.catalog, endpoint.id);
       return (await admit(services, current, request, triggerContext(services, current, { signal })))();
     },
   };
 }
 
-async function keepWatching(services: Services, endpoint: Endpoint, signal: AbortSignal): Promise<void> {
+async function keepWatching(services: Needs, endpoint: Endpoint, signal: AbortSignal): Promise<void> {
   for (let failures = 1; !signal.aborted; failures++) {
     const began = Date.now();
     try {
@@ -47,7 +49,7 @@ async function keepWatching(services: Services, endpoint: Endpoint, signal: Abor
 }
 
 /** Runs each plugin's `watch` for as long as its endpoint and secrets stay the same. Returns the way to stop. */
-export function startWatchers(services: Services): () => void {
+export function startWatchers(services: Needs): () => void {
   const running = new Map<string, AbortController>();
   const keepOnly = (wanted: Map<string, Endpoint>): void => {
     for (const [key, controller] of running) {
@@ -71,7 +73,7 @@ export function startWatchers(services: Services): () => void {
   const refresh = (): void => {
     const endpoints = services.catalog.agents.flatMap(({ endpointId, current }) => {
       try {
-        return endpointId && current ? findEndpoint(services, endpointId) : [];
+        return endpointId && current ? findEndpoint(services.catalog, endpointId) : [];
       } catch {
         return []; // it is switched off or broken, which `swarmlord agents` shows
       }

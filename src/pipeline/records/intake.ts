@@ -1,6 +1,6 @@
 import { digest, newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import type { Ignored, InboundEvent, LimitReached } from "../../plugin/index.js";
 import { conversationId, touchConversation } from "./conversations.js";
@@ -10,6 +10,8 @@ import type { Directive, StoredRequest } from "./events.js";
 import { DUPLICATE, insertEvent, insertIgnoredEvent } from "./events.js";
 import { setMuted } from "./mutes.js";
 import { insertRun } from "./runs.js";
+
+type Needs = Uses<"sql" | "scrubber" | "activity" | "lanes">;
 
 /** Where an event came in. */
 export interface Origin {
@@ -50,7 +52,7 @@ export function dedupeKeysOf({ scope }: Origin, { dedupeKeys }: InboundEvent): s
 
 /** The one way in: the receipt, the keys, the run and its job commit together, in one statement. */
 export function prepareEvent(
-  services: Services,
+  services: Uses<"sql" | "scrubber" | "lanes">,
   origin: Origin,
   agent: string,
   given: NewEvent,
@@ -98,7 +100,7 @@ export function prepareEvent(
 
 /** Within a transaction, `afterCommit` is given what must wait for its end. */
 export async function storeEvent(
-  services: Services,
+  services: Needs,
   origin: Origin,
   agent: string,
   event: NewEvent,
@@ -121,7 +123,7 @@ export async function storeEvent(
 }
 
 export async function storeIgnored(
-  { sql, scrubber, activity }: Services,
+  { sql, scrubber, activity }: Uses<"sql" | "scrubber" | "activity">,
   origin: Origin,
   given: Ignored,
 ): Promise<void> {

@@ -1,13 +1,15 @@
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { RunMoment } from "../../plugin/index.js";
 import { notify } from "../delivery/notifications.js";
 import { enqueue } from "../delivery/outbox.js";
 import type { ActiveRun } from "./active-run.js";
 
+type Needs = Uses<"sql" | "settings" | "secrets" | "scrubber" | "catalog" | "lanes">;
+
 /** The writes that tell the agent's notifications, and the sender's provider, that a run began or ended. */
 export async function announce(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   moment: Pick<RunMoment, "status" | "result" | "error">,
 ): Promise<Write[]> {

@@ -3,14 +3,20 @@ import type { Sql } from "postgres";
 import { Parked } from "../../agent/host.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
 import { eventsWaitingBehind } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
+import type { TellProtocol } from "./protocols.js";
 import { tellCaller } from "./protocols.js";
+
+type Needs = Uses<"sql" | "settings" | "catalog" | "activity"> & { tellProtocol: TellProtocol } & NeedsOf<
+    typeof enqueue
+  > &
+  NeedsOf<typeof planRemark>;
 
 interface ApprovalQuestion {
   tool: string;
@@ -44,7 +50,7 @@ function fenced(input: unknown): string {
 }
 
 async function queue(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   dispatches: Dispatch[],
 ): Promise<{ ids: string[]; writes: Write[] }> {
@@ -55,7 +61,7 @@ async function queue(
 }
 
 async function request(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   key: string,
   { tool, input, prompt }: ApprovalQuestion,
@@ -115,7 +121,7 @@ async function request(
 }
 
 /** Tells each sender whose message is stuck behind the approval, once. */
-async function tellThoseWaiting(services: Services, run: ActiveRun, key: string): Promise<void> {
+async function tellThoseWaiting(services: Needs, run: ActiveRun, key: string): Promise<void> {
   for (const cause of await eventsWaitingBehind(services.sql, run.conversationId, run.id)) {
     const told = `${key}:told:${cause.sender}`;
     if (run.journal.get(told)) continue;
@@ -130,7 +136,7 @@ async function tellThoseWaiting(services: Services, run: ActiveRun, key: string)
 
 /** Resolves with undefined once the call is approved, or with the words for the model. Until then it parks the run. */
 export async function awaitApproval(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   key: string,
   question: ApprovalQuestion,

@@ -1,12 +1,16 @@
 import { RunFailure } from "../../agent/failure.js";
 import type { TurnRequest } from "../../agent/host.js";
 import type { ModelTurn } from "../../agent/models/call-model.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Models } from "../../agent/models/index.js";
+import type { Uses } from "../../platform/node/index.js";
+import type { Limiter } from "../limits/index.js";
 import { describeLimit, type RateLimits } from "../limits/index.js";
 import type { ActiveRun } from "./active-run.js";
 
+type Needs = Uses<"sql" | "activity"> & { limiter: Limiter; models: Models };
+
 function tokenLimits(
-  services: Services,
+  services: Uses<"sql"> & { limiter: Limiter },
   { revision, agent, conversationId, stateOwners, cause }: ActiveRun,
 ): RateLimits | undefined {
   const rateLimit = cause.directive?.rateLimit ?? revision.config.rateLimit;
@@ -21,7 +25,7 @@ function tokenLimits(
 
 /** Every model call of a run: checked against its token limits first, and counted afterwards. */
 export async function askModel(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   { config, ...request }: TurnRequest,
 ): Promise<ModelTurn> {

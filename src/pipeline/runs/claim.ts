@@ -1,7 +1,8 @@
+import type { Agents } from "../../agent/index.js";
 import { appOwner } from "../../agent/state.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Lease, RowsOf } from "../../platform/queue/lease.js";
 import type { OpenRun, RunEvent } from "../records/run-reads.js";
 import { eventsAnsweredBy, latestTranscripts } from "../records/run-reads.js";
@@ -11,6 +12,8 @@ import { userOwner } from "../records/state.js";
 import { stepsOf } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
 import { RunJournal } from "./journal.js";
+
+type Needs = Uses<"sql" | "scrubber"> & { agents: Agents };
 
 /** The run whose turn it is in a conversation. */
 export interface ChosenRun {
@@ -23,7 +26,7 @@ export interface ChosenRun {
 
 /** Marks a run as running, folds `merged` into it, and loads all that it needs, in one round trip. */
 export async function claimRun(
-  services: Services,
+  services: Needs,
   lease: Lease,
   { next: { id, agent, protocol }, revision, merged, isLastInLane }: ChosenRun,
 ): Promise<ClaimedRun & { run: ActiveRun }> {

@@ -2,10 +2,12 @@ import type { LiveAnswer } from "../../agent/host.js";
 import { NO_REPLY } from "../../agent/prompt/instructions.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { goesToCause, planOutput, replyOutput } from "../delivery/outputs.js";
 import type { ActiveRun } from "./active-run.js";
+
+type Needs = Uses<"scrubber"> & NeedsOf<typeof planOutput> & NeedsOf<typeof enqueue>;
 
 /** Providers limit edits, and an answer that is over sooner is better posted whole. */
 const UPDATE_EVERY_MS = 1200;
@@ -32,7 +34,7 @@ function openDraft({ journal }: ActiveRun): { key: string; id?: string } {
   }
 }
 
-async function show(services: Services, run: ActiveRun, written: string): Promise<void> {
+async function show(services: Needs, run: ActiveRun, written: string): Promise<void> {
   const { journal, cause } = run;
   const lastLine = written.slice(written.lastIndexOf("\n") + 1).trim();
   const text = NO_REPLY.startsWith(lastLine) ? written.slice(0, written.lastIndexOf("\n") + 1) : written;
@@ -54,7 +56,7 @@ async function show(services: Services, run: ActiveRun, written: string): Promis
 }
 
 /** Shows a model's text as it is written, in one outbox row that is revised. `end` waits for the last write. */
-export function streamDraft(services: Services, run: ActiveRun): LiveAnswer {
+export function streamDraft(services: Needs, run: ActiveRun): LiveAnswer {
   let latest = "";
   let timer: NodeJS.Timeout | undefined;
   let writing: Promise<void> | undefined;
@@ -78,14 +80,14 @@ export function streamDraft(services: Services, run: ActiveRun): LiveAnswer {
 }
 
 /** Takes the draft down, when its text turned out to be a remark on the way and not the answer. */
-export function withdrawDraft(services: Services, run: ActiveRun): void {
+export function withdrawDraft(services: Uses<"sql" | "scrubber">, run: ActiveRun): void {
   const { key, id } = openDraft(run);
   if (id) run.journal.record(`${key}:closed`, true, revise(services, id, undefined));
 }
 
 /** Lets the draft become the first message to the conversation, or removes it if there is none. */
 export function finishDraft(
-  services: Services,
+  services: Uses<"sql" | "scrubber">,
   run: ActiveRun,
   dispatches: Dispatch[],
 ): { writes: Write[]; rest: Dispatch[] } {

@@ -4,7 +4,7 @@ import type { RunFailure } from "../../agent/failure.js";
 import type { Answer } from "../../agent/loop.js";
 import { assistantSays, closeOpenCalls } from "../../agent/messages.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { applyReports } from "../alerts/index.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
@@ -19,7 +19,12 @@ import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
+import type { TellProtocol } from "./protocols.js";
 import { tellCaller } from "./protocols.js";
+
+type Needs = Uses<"sql" | "activity" | "now" | "providerContext"> & { tellProtocol: TellProtocol } & NeedsOf<
+    typeof notifyOfFailure
+  >;
 
 interface Consequences {
   dispatches: Dispatch[];
@@ -28,7 +33,7 @@ interface Consequences {
 
 const FAILED_NOTE = "(I could not finish that, because of a fault in the system.)";
 
-function markEnded({ sql, scrubber }: Services, runId: string, ending: Ending): Write {
+function markEnded({ sql, scrubber }: Uses<"sql" | "scrubber">, runId: string, ending: Ending): Write {
   return endRun(sql, runId, {
     ...ending,
     error: scrubber.scrub(ending.error),
@@ -38,7 +43,7 @@ function markEnded({ sql, scrubber }: Services, runId: string, ending: Ending): 
 
 /** Ends a run that never started. */
 export async function endUnstarted(
-  services: Services,
+  services: Needs,
   { id, protocol }: OpenRun,
   { status, message: error }: RunFailure,
 ): Promise<Write[]> {
@@ -48,7 +53,7 @@ export async function endUnstarted(
   ];
 }
 
-async function queueAll(services: Services, run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]> {
+async function queueAll(services: Needs, run: ActiveRun, dispatches: Dispatch[]): Promise<Write[]> {
   const { agent, id: runId } = run;
   const { writes, rest } = finishDraft(services, run, dispatches);
   for (const dispatch of rest) {
@@ -65,7 +70,7 @@ async function queueAll(services: Services, run: ActiveRun, dispatches: Dispatch
 
 /** The ending and its sends commit together: a run is never over with its answer unqueued, nor the reverse. */
 async function finish(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   given: Ending,
   plan: () => Promise<Consequences>,
@@ -111,7 +116,7 @@ async function finish(
   });
 }
 
-async function planAlerts(services: Services, run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
+async function planAlerts(services: Needs, run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
   const { config } = run.revision;
   if (!config.alerts) return { dispatches: [], writes: [] };
   // The ending's commit fails if another run has changed the same alert. Saving first keeps the model's last turn.
@@ -125,7 +130,7 @@ async function planAlerts(services: Services, run: ActiveRun, reports: AlertRepo
   };
 }
 
-export function completeRun(services: Services, run: ActiveRun, answer: Answer): Promise<void> {
+export function completeRun(services: Needs, run: ActiveRun, answer: Answer): Promise<void> {
   return finish(
     services,
     run,
@@ -154,7 +159,7 @@ export function completeRun(services: Services, run: ActiveRun, answer: Answer):
 }
 
 /** A failed run fires no ordinary output. A person who is waiting is told, and enough failures are an alert. */
-export function failRun(services: Services, run: ActiveRun, { status, message }: RunFailure): Promise<void> {
+export function failRun(services: Needs, run: ActiveRun, { status, message }: RunFailure): Promise<void> {
   const transcript =
     run.transcript.length > 0 ? [...closeOpenCalls(run.transcript), assistantSays(FAILED_NOTE)] : undefined;
   return finish(services, run, { status, error: message, transcript }, async () => {

@@ -1,4 +1,4 @@
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { RunState } from "../records/run-progress.js";
 import { stateOf } from "../records/run-progress.js";
 
@@ -6,7 +6,7 @@ const LONGEST_POLL_MS = 250;
 
 /** Yields a run's state and its text so far, at first and after each change, until it is over or `signal` fires. */
 export async function* followRun(
-  services: Services,
+  services: Uses<"sql" | "liveText">,
   runId: string,
   signal: AbortSignal,
 ): AsyncGenerator<RunState & { text: string }> {
@@ -40,7 +40,7 @@ export async function* followRun(
 
 /** Waits until a run is over or needs an approval. */
 export async function restingState(
-  services: Services,
+  services: Uses<"sql" | "liveText">,
   runId: string,
   signal: AbortSignal,
 ): Promise<RunState> {

@@ -1,13 +1,15 @@
 import type { Host, LiveAnswer } from "../../agent/host.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setSummary, summaryOf } from "../records/conversations.js";
 import type { ActiveRun } from "./active-run.js";
 import { askModel } from "./ask-model.js";
 import { streamDraft, streamsAnswer, withdrawDraft } from "./draft.js";
 import { callToolOnce } from "./tool-calls.js";
 
+type Needs = Uses<"sql" | "catalog" | "liveText"> & NeedsOf<typeof callToolOnce> & NeedsOf<typeof askModel>;
+
 /** Whoever is shown the text as it is written: the person in a chat that streams, and callers that watch. */
-function startAnswer(services: Services, run: ActiveRun): LiveAnswer | undefined {
+function startAnswer(services: Needs, run: ActiveRun): LiveAnswer | undefined {
   const audience = [
     ...(streamsAnswer(services.catalog, run) ? [streamDraft(services, run)] : []),
     ...(run.cause.directive?.isWatched ? [services.liveText.publish(run.id)] : []),
@@ -22,7 +24,7 @@ function startAnswer(services: Services, run: ActiveRun): LiveAnswer | undefined
 }
 
 /** What the pipeline hands an agent for one run. */
-export function hostFor(services: Services, run: ActiveRun): Host {
+export function hostFor(services: Needs, run: ActiveRun): Host {
   const { sql } = services;
   const { journal, conversationId } = run;
   return {

@@ -3,17 +3,18 @@
 
 import { RunFailure } from "../../agent/failure.js";
 import { Parked } from "../../agent/host.js";
-import type { Assignment } from "../../agent/index.js";
+import type { Agents, Assignment } from "../../agent/index.js";
 import type { Answer } from "../../agent/loop.js";
 import type { UserMessage } from "../../agent/messages.js";
 import { withDeadline } from "../../platform/net/deadline.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
 import { putRunDown } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
+import type { RunsInHand } from "./cancel.js";
 import { cancellation } from "./cancel.js";
 import type { ChosenRun } from "./claim.js";
 import { claimRun } from "./claim.js";
@@ -24,11 +25,15 @@ import type { RunInput } from "./input.js";
 import { buildInput } from "./input.js";
 import { tellCaller } from "./protocols.js";
 
+type Needs = Uses<"sql" | "settings" | "activity" | "now"> & { inHand: RunsInHand; agents: Agents } & NeedsOf<
+    typeof hostFor
+  >;
+
 const MAX_CRASHES = 5;
 const PARKING_MOVES = { sends: "awaitSends", approval: "awaitApproval" } as const;
 
 /** Announces the start and builds the prompt, unless an earlier attempt at this run has. */
-async function begin(services: Services, run: ActiveRun, signal: AbortSignal): Promise<UserMessage> {
+async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Promise<UserMessage> {
   const { journal, workspace } = run;
   if (!journal.get("started")) {
     const writes = [
@@ -65,7 +70,7 @@ function assignmentOf({ id, cause, revision, workspace, stateOwners, transcript 
   };
 }
 
-async function runAgent(services: Services, run: ActiveRun, signal: AbortSignal): Promise<Answer> {
+async function runAgent(services: Needs, run: ActiveRun, signal: AbortSignal): Promise<Answer> {
   const host = hostFor(services, run);
   const job = run.cause.directive?.job;
   if (job) return services.agents.doJob(host, assignmentOf(run), job, signal);
@@ -75,7 +80,7 @@ async function runAgent(services: Services, run: ActiveRun, signal: AbortSignal)
 
 /** Anything unexpected is thrown on, and the run is then taken up again from its journal. */
 async function execute(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   workedMs: number,
   parent: AbortSignal,
@@ -105,7 +110,7 @@ async function execute(
 }
 
 /** Says whether the run has ended. */
-export function workOnRun(services: Services, lease: Lease, chosen: ChosenRun): Promise<boolean> {
+export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Promise<boolean> {
   const { next, revision } = chosen;
   return services.inHand.holdRun(next.id, lease.signal, async (signal) => {
     const { run, crashes, cancelRequested } = await claimRun(services, lease, chosen);

@@ -1,4 +1,4 @@
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 /** An answer that comes sooner needs no sign that it is coming. */
@@ -6,7 +6,10 @@ const SHOW_AFTER_MS = 300;
 const RENEW_EVERY_MS = 90_000;
 
 /** Shows the person that the agent is at work, as best it can. Returns the way to clear it. */
-export function showWorking(services: Services, { cause, holdsSends }: ActiveRun): () => void {
+export function showWorking(
+  services: Uses<"settings" | "catalog" | "providerContext">,
+  { cause, holdsSends }: ActiveRun,
+): () => void {
   const trigger = services.catalog.findPlugin(cause.provider)?.trigger;
   const target = cause.replyTo?.target;
   if (!trigger?.indicate || !target || holdsSends) return () => {};

@@ -1,12 +1,15 @@
+import type { Agents } from "../../agent/index.js";
 import type { UserMessage } from "../../agent/messages.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Attachment } from "../../plugin/index.js";
 import { type Enrichment, messageOf, type Plugin, type Variables } from "../../plugin/index.js";
 import type { RunEvent } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
+
+type Needs = Uses<"sql" | "settings" | "catalog" | "activity" | "providerContext"> & { agents: Agents };
 
 export interface RunInput {
   message: UserMessage;
@@ -15,7 +18,7 @@ export interface RunInput {
 }
 
 async function enrich(
-  services: Services,
+  services: Uses<"activity" | "providerContext">,
   run: ActiveRun,
   plugin: Plugin,
   event: RunEvent,
@@ -48,7 +51,7 @@ function cutToLimit(text: string, limit: number): string {
 }
 
 /** The run's events as one message to the model. */
-export async function buildInput(services: Services, run: ActiveRun, signal: AbortSignal): Promise<RunInput> {
+export async function buildInput(services: Needs, run: ActiveRun, signal: AbortSignal): Promise<RunInput> {
   const { revision } = run;
   const sections: (string | undefined)[] = [];
   const files: UserMessage["files"] = [];

@@ -1,7 +1,7 @@
 import type { Job } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Directive } from "../records/events.js";
 import { prepareEvent } from "../records/intake.js";
 import type { ActiveRun } from "./active-run.js";
@@ -10,7 +10,7 @@ import type { ActiveRun } from "./active-run.js";
 // Its result comes back as an event.
 
 function follow(
-  services: Services,
+  services: Uses<"sql" | "scrubber" | "lanes">,
   run: ActiveRun,
   name: string,
   directive: Directive,
@@ -32,7 +32,11 @@ function follow(
   return prepareEvent(services, origin, run.agent, event);
 }
 
-export function startJob(services: Services, run: ActiveRun, job: Job): ToolOutcome & { writes: Write[] } {
+export function startJob(
+  services: Uses<"sql" | "scrubber" | "lanes">,
+  run: ActiveRun,
+  job: Job,
+): ToolOutcome & { writes: Write[] } {
   const { runId, write } = follow(services, run, "job", {
     job: { ...job, conversationId: run.conversationId },
   });
@@ -46,7 +50,7 @@ export function startJob(services: Services, run: ActiveRun, job: Job): ToolOutc
 
 /** Hands a job's ending to the conversation that started it. */
 export function reportJob(
-  services: Services,
+  services: Uses<"sql" | "scrubber" | "lanes">,
   run: ActiveRun,
   { tool, conversationId }: NonNullable<Directive["job"]>,
   ending: string,

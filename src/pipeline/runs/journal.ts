@@ -1,6 +1,6 @@
 import type { Changes, Journal } from "../../agent/host.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { countProgress } from "../records/runs.js";
 import { writeState } from "../records/state.js";
@@ -21,7 +21,7 @@ export class RunJournal {
   private lastSavedAt = performance.now();
 
   constructor(
-    private readonly services: Services,
+    private readonly services: Uses<"sql" | "scrubber">,
     private readonly lease: Lease,
     private readonly runId: string,
     steps: Step[],

@@ -1,5 +1,5 @@
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 export type Moment =
@@ -12,7 +12,7 @@ export type Moment =
 export type TellProtocol = (protocol: string, runId: string, moment: Moment) => Promise<Write[]>;
 
 export async function tellCaller(
-  services: Services,
+  services: Uses<"scrubber"> & { tellProtocol: TellProtocol },
   { id, protocol }: Pick<ActiveRun, "id" | "protocol">,
   moment: Moment,
 ): Promise<Write[]> {

@@ -4,7 +4,7 @@ import type { Changes, ReadyCall, ToolRequest } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import { failedCall } from "../../agent/tools/tool.js";
 import type { Write } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { ActiveRun } from "./active-run.js";
 import { awaitApproval, dropApproval } from "./approvals.js";
 import type { RunsInHand } from "./cancel.js";
@@ -13,6 +13,8 @@ import { startJob } from "./jobs.js";
 import { tellCaller } from "./protocols.js";
 import type { QueuedSends } from "./tool-sends.js";
 import { outcomeOfSends, queueSends } from "./tool-sends.js";
+
+type Needs = Uses<"sql" | "activity"> & { inHand: RunsInHand } & NeedsOf<typeof awaitApproval>;
 
 /** `writes` must commit together with the outcome. */
 type Performed = ToolOutcome & Pick<Changes, "state"> & { writes?: Write[] };
@@ -44,7 +46,7 @@ async function makeWatched(
   }
 }
 
-async function perform(services: Services, run: ActiveRun, request: ToolRequest): Promise<Performed> {
+async function perform(services: Needs, run: ActiveRun, request: ToolRequest): Promise<Performed> {
   const { journal } = run;
   const { key, signal } = request;
   const queued = journal.get<QueuedSends>(`${key}:sends`);
@@ -83,7 +85,7 @@ async function perform(services: Services, run: ActiveRun, request: ToolRequest)
 
 /** Makes a tool call at most once, however often the run is resumed. */
 export async function callToolOnce(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   request: ToolRequest,
 ): Promise<ToolOutcome> {

@@ -2,11 +2,13 @@ import type { Sql } from "postgres";
 import { Parked } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { ToolSends } from "../../agent/tools/tool.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
 import { deliveryOutcomes } from "../records/delivery-reads.js";
 import type { ActiveRun } from "./active-run.js";
+
+type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
 
 export interface QueuedSends {
   ids: string[];
@@ -19,7 +21,7 @@ const ANSWERED_NOTE = "The person has this. If you finish now, your final messag
 
 /** Puts a tool's sends in the outbox, and parks the run until they have ended. */
 export async function queueSends(
-  services: Services,
+  services: Needs,
   run: ActiveRun,
   key: string,
   tool: string,

@@ -1,13 +1,16 @@
+import type { Sql } from "postgres";
 import { advanceTick, dueTickOf } from "../../platform/catalog/agents.js";
 import type { ScheduleConfig } from "../../platform/config/monitoring-schema.js";
 import { latestTick, nextTick } from "../../platform/config/ticks.js";
 import { newId } from "../../platform/db/ids.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import type { Accepted } from "../records/intake.js";
+import type { Accept, Accepted } from "../records/intake.js";
 import { type Origin, storeIgnored } from "../records/intake.js";
 import { openRunFrom } from "../records/run-reads.js";
+
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "now"> & { accept: Accept };
 
 export const SCHEDULE = "schedule";
 /** Under `catchUp: "none"`, a tick that is later than this was missed, and not just slow. */
@@ -19,7 +22,7 @@ function originOf(agent: string): Origin {
 
 /** Enters a tick where every event enters. Without a `tick`, it is the operator's, and now. */
 export function fireSchedule(
-  services: Services,
+  services: Uses<"now"> & { accept: Accept },
   agent: string,
   { prompt }: ScheduleConfig,
   tick?: Date,
@@ -38,7 +41,7 @@ export function fireSchedule(
 }
 
 async function reasonToSkip(
-  { sql }: Services,
+  sql: Sql,
   agent: string,
   { catchUp, overlap }: ScheduleConfig,
   lateMs: number,
@@ -51,7 +54,7 @@ async function reasonToSkip(
 }
 
 /** An agent's schedule is a lane like any other, so one node at a time looks at it. */
-export async function workOnSchedule(services: Services, lease: Lease): Promise<boolean> {
+export async function workOnSchedule(services: Needs, lease: Lease): Promise<boolean> {
   const { sql, catalog } = services;
   const agent = lease.key;
   const row = await dueTickOf(sql, agent);
@@ -65,7 +68,7 @@ export async function workOnSchedule(services: Services, lease: Lease): Promise<
 
   // A crash before the commit below repeats this, and the tick's key makes the repeat a duplicate.
   const tick = latestTick(schedule, row.dueAt, now);
-  const ignore = await reasonToSkip(services, agent, schedule, now.getTime() - tick.getTime());
+  const ignore = await reasonToSkip(services.sql, agent, schedule, now.getTime() - tick.getTime());
   if (ignore)
     await storeIgnored(services, originOf(agent), {
       ignore,

@@ -5,7 +5,7 @@ import { runMigrations } from "graphile-worker";
 import postgres, { type Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";
 import { packagePath } from "../../plugin/package-files.js";
-import { queueOptions } from "../queue/jobs.js";
+import { queueOptions } from "./queue-options.js";
 
 const MIGRATIONS = {
   migrationsFolder: packagePath("src/platform/db/migrations"),

@@ -1,9 +1,12 @@
 import type { LimitReached } from "../../plugin/index.js";
 import { InputError } from "../../plugin/index.js";
-import type { Services } from "./index.js";
+import type { Uses } from "./index.js";
 
 /** What a caller is told of an error. Anything unexpected is almost always the database, and 503 asks for another try. */
-export function asInputError({ scrubber, activity }: Services, error: unknown): InputError {
+export function asInputError(
+  { scrubber, activity }: Uses<"scrubber" | "activity">,
+  error: unknown,
+): InputError {
   if (error instanceof InputError) return Object.assign(error, { message: scrubber.scrub(error.message) });
   activity.reportError(error);
   return new InputError("The gateway cannot take this right now. Try again; its log has the cause.", 503);

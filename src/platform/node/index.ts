@@ -1,77 +1,13 @@
 // What one running node holds, and the ways in which it reports on itself. Every node is the same, and nothing that it
 // holds is lost for good when it dies: what matters is in Postgres.
 
-import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
-import type { Sql } from "postgres";
-import type { Agents } from "../../agent/index.js";
-import type { Models } from "../../agent/models/index.js";
-import type { Toolbox } from "../../agent/tools/index.js";
-import type { TransportFor } from "../../pipeline/delivery/transports.js";
-import type { Limiter } from "../../pipeline/limits/index.js";
-import type { Accept } from "../../pipeline/records/intake.js";
-import type { RunsInHand } from "../../pipeline/runs/cancel.js";
-import type { TellProtocol } from "../../pipeline/runs/protocols.js";
-import type { RoarKeys } from "../../protocols/roar/identity.js";
-import type { Callers } from "../access/index.js";
-import type { SignedLinks } from "../access/signed-links.js";
-import type { Catalog } from "../catalog/index.js";
-import type { Settings } from "../config/settings.js";
-import type { ReadSource } from "../documents/outside-sources.js";
-import type { ProviderContextFor } from "../net/index.js";
-import type { Web } from "../net/web.js";
-import type { Lanes } from "../queue/index.js";
-import type { EmbedderFor } from "../search/embedder.js";
-import type { Search } from "../search/search-function.js";
-import type { Secrets } from "../secrets/index.js";
-import type { Scrubber } from "../secrets/scrubber.js";
-import type { Vault } from "../secrets/vault.js";
-import type { Activity } from "./activity.js";
-import type { LiveText } from "./live-text.js";
-
-/** Made once, where the node is wired. A module never takes all of it, but names its part with `Uses`. */
-export interface Services {
-  /** The pipeline's connections. */
-  sql: Sql;
-  /** Connections for the admin API and for search, so that slow queries never delay an ack. */
-  adminSql: Sql;
-  orm: PostgresJsDatabase;
-  settings: Settings;
-  /** The base that providers call, without a trailing slash. */
-  publicUrl: string;
-  secrets: Secrets;
-  vault: Vault;
-  scrubber: Scrubber;
-  catalog: Catalog;
-  activity: Activity;
-  lanes: Lanes;
-  callers: Callers;
-  links: SignedLinks;
-  liveText: LiveText;
-  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
-  now(): Date;
-
-  // These reach the outside world, so they are made after it has been chosen.
-  web: Web;
-  providerContext: ProviderContextFor;
-  search: Search;
-  embedderFor: EmbedderFor;
-  readSource: ReadSource;
-  //TEMP
-  accept: Accept;
-  limiter: Limiter;
-  inHand: RunsInHand;
-  models: Models;
-  toolbox: Toolbox;
-  agents: Agents;
-  transportFor: TransportFor;
-  tellProtocol: TellProtocol;
-  roarKeys: RoarKeys;
-  grpcAddress?: string;
-  //END
-}
+import type { Services } from "./services.js";
 
 /** The services that a module uses, by name. */
 export type Uses<Name extends keyof Services> = Pick<Services, Name>;
+
+/** The services that a function takes, for a module that passes its own on to that function. */
+export type NeedsOf<Callee extends (services: never, ...rest: never[]) => unknown> = Parameters<Callee>[0];
 
 /** Registers something to undo when the gateway stops. The last one registered is undone first. */
 export type OnStop = (undo: () => Promise<void>) => void;

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Row, Sql } from "postgres";
 import { GroupCommit } from "../db/group-commit.js";
 import type { Write } from "../db/index.js";
-import { consumeJobs, type JobConsumer, type LaneKind, queueOptions, wakeLane, wakeLanes } from "./jobs.js";
+import { queueOptions } from "../db/queue-options.js";
+import { consumeJobs, type JobConsumer, type LaneKind, wakeLane, wakeLanes } from "./jobs.js";
 import { isLeaseLost, Lease } from "./lease.js";
 import { Slots } from "./slots.js";
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Logger, type Runner, type RunnerOptions, run } from "graphile-worker";
+import { type Runner, type RunnerOptions, run } from "graphile-worker";
 import type { Sql } from "postgres";
 import type { Connection, Write } from "../db/index.js";
 import { fromNow } from "../db/index.js";
@@ -10,13 +10,6 @@ export type LaneKind = "conversation" | "destination" | "schedule" | "store";
 const FETCH_SIZE = 32;
 /** Crashes use up attempts, and a job must never run out of them. */
 const MAX_ATTEMPTS = 32_767;
-
-export function queueOptions(url: string, onError: (message: string) => void = () => {}): RunnerOptions {
-  const logger = new Logger(() => (level, message) => {
-    if (level === "error") onError(message);
-  });
-  return { connectionString: url, schema: "swarmlord_jobs", maxPoolSize: 3, noHandleSignals: true, logger };
-}
 
 /**
  * A job says only "look at this lane". What is to be done is in the lane's own rows, so a job that runs twice

@@ -1,6 +1,8 @@
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { takesAnonymous } from "../access.js";
+
+type Needs = Uses<"settings" | "publicUrl"> & { grpcAddress?: string };
 
 export const VERSIONS = ["1.0", "0.3"];
 
@@ -39,7 +41,7 @@ function securityOf({ config }: Revision, isLegacy: boolean): object {
 }
 
 /** An agent's card as JSON. A caller that does not announce 1.0 also gets the fields of 0.3. */
-export function cardOf(services: Services, agent: Revision, isLegacy: boolean): Record<string, unknown> {
+export function cardOf(services: Needs, agent: Revision, isLegacy: boolean): Record<string, unknown> {
   const { name, description = `The agent ${name}.` } = agent.config;
   const url = `${services.publicUrl}/agents/${name}`;
   const skills = agent.skills.length > 0 ? agent.skills : [{ name, description }];
@@ -68,7 +70,7 @@ export function cardOf(services: Services, agent: Revision, isLegacy: boolean): 
       description: skill.description || description,
       tags: [skill.name],
     })),
-    ...(!takesAnonymous(services, agent.config) && securityOf(agent, isLegacy)),
+    ...(!takesAnonymous(services.settings, agent.config) && securityOf(agent, isLegacy)),
     ...(isLegacy && { url, preferredTransport: "JSONRPC", protocolVersion: "0.3.0" }),
   };
 }

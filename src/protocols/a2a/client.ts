@@ -11,7 +11,7 @@ import type { Client } from "@a2a-js/sdk/client";
 import { RunFailure } from "../../agent/failure.js";
 import type { Member, Task } from "../../agent/member.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import type { LiveText } from "../../platform/node/live-text.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { discover } from "./discover.js";
@@ -171,7 +171,11 @@ async function follow(
   return progress;
 }
 
-export function ask(services: Services, member: Member, task: Task): Promise<string> {
+export function ask(
+  services: Uses<"settings" | "secrets" | "liveText">,
+  member: Member,
+  task: Task,
+): Promise<string> {
   const { team, stateOwners, workspace } = member;
   const { journal } = team.host;
   return callRemote(services, member, task.signal, async (call) => {

@@ -3,17 +3,19 @@ import { A2AService, grpcService, UserBuilder } from "@a2a-js/sdk/server/grpc";
 import grpc from "@grpc/grpc-js";
 import { credentialIn } from "../../platform/access/index.js";
 import { asInputError } from "../../platform/node/faults.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf } from "../../platform/node/index.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import { createHandler } from "./handler.js";
 import { openCall } from "./server.js";
 import { STATUS_NAMES } from "./wire.js";
 
+type Needs = NeedsOf<typeof openCall>;
+
 type GrpcCall = grpc.ServerWritableStream<{ tenant?: string }, unknown>;
 type Method = (call: GrpcCall, callback?: grpc.sendUnaryData<unknown>) => Promise<void>;
 
 /** The agent is the request's tenant, as its card says, or the `agent-name` in its metadata. */
-function method(services: Services, name: string): Method {
+function method(services: Needs, name: string): Method {
   return async (call, callback) => {
     const gone = new AbortController();
     call.on("cancelled", () => gone.abort());
@@ -45,14 +47,14 @@ function method(services: Services, name: string): Method {
   };
 }
 
-/** Serves the official gRPC service without TLS, like the HTTP port. Returns the way to stop. */
-export async function serveGrpc(services: Services, wantedPort: number): Promise<() => void> {
+/** Serves the official gRPC service without TLS, like the HTTP port. Returns where callers reach it, and the way to stop. */
+export async function serveGrpc(
+  services: Needs,
+  wantedPort: number,
+): Promise<{ address: string; stop(): void }> {
   const { host, limits } = services.settings;
   const server = new grpc.Server({ "grpc.max_receive_message_length": limits.chatBodyBytes });
-  server.addService(
-    A2AService,
-    Object.fromEntries(Object.keys(A2AService).map((name) => [name, method(services, name)])),
-  );
+
   const address = `${host.includes(":") ? `[${host}]` : host}:${wantedPort}`;
   const port = await promisify(server.bindAsync.bind(server))(
     address,
@@ -60,6 +62,8 @@ export async function serveGrpc(services: Services, wantedPort: number): Promise
   ).catch((error: unknown) => {
     throw new InputError(`Cannot serve gRPC on ${address} (${messageOf(error)}): check grpcPort.`);
   });
-  services.grpcAddress = `${new URL(services.publicUrl).hostname}:${port}`;
-  return () => server.forceShutdown();
+  const grpcAddress = `${new URL(services.publicUrl).hostname}:${port}`;
+  const methods = Object.keys(A2AService).map((name) => [name, method({ ...services, grpcAddress }, name)]);
+  server.addService(A2AService, Object.fromEntries(methods));
+  return { address: grpcAddress, stop: () => server.forceShutdown() };
 }

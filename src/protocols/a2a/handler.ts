@@ -31,7 +31,7 @@ import { storeFile } from "../../platform/db/blobs.js";
 import { digest } from "../../platform/db/ids.js";
 import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { answerApproval, readDecision, startTask } from "../tasks.js";
 import { cardOf } from "./card.js";
@@ -39,8 +39,13 @@ import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
 import { artifactUpdate, STATES, statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
+type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity"> &
+  NeedsOf<typeof startTask> &
+  NeedsOf<typeof subscribe> &
+  NeedsOf<typeof cardOf>;
+
 export interface Call {
-  services: Services;
+  services: Needs;
   agent: Revision;
   caller: Caller;
   version: string;
@@ -130,7 +135,7 @@ async function take(
 ): Promise<string> {
   const message = checked(given);
   const push = configuration?.taskPushNotificationConfig;
-  if (push) await checkPushUrl(call.services, push);
+  if (push) await checkPushUrl(call.services.settings, push);
   const id = await (message.taskId ? continueTask(call, message) : newTask(call, message, isWatched));
   // An id of its own keeps a repeated request from subscribing twice.
   if (push) await subscribe(call.services, id, { ...push, id: push.id || id }, call.version);
@@ -204,7 +209,7 @@ async function cancelTask(call: Call, id: string): Promise<Task> {
 }
 
 async function configsOf(call: Call, taskId: string): Promise<TaskPushNotificationConfig[]> {
-  return pushConfigsOf(call.services, (await ownTask(call, taskId)).id);
+  return pushConfigsOf(call.services.vault, (await ownTask(call, taskId)).id);
 }
 
 /**
@@ -245,7 +250,7 @@ export function createHandler(call: Call, onFault: (error: unknown) => void = ()
     cancelTask: unary(({ id }) => cancelTask(call, id)),
     createTaskPushNotificationConfig: unary(async (config) => {
       const { id } = await ownTask(call, config.taskId);
-      await checkPushUrl(services, config);
+      await checkPushUrl(services.settings, config);
       return subscribe(services, id, config, call.version);
     }),
     getTaskPushNotificationConfig: unary(async ({ taskId, id }) => {

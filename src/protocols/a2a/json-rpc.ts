@@ -7,7 +7,7 @@ import type { Context } from "hono";
 import { z } from "zod";
 import { begun, eventStream, mapStream } from "../../platform/net/event-stream.js";
 import { parseJson } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { messageOf } from "../../plugin/index.js";
 import { isJson, type Json, METHOD_ALIASES, officialParams } from "./aliases.js";
 import { VERSIONS } from "./card.js";
@@ -64,7 +64,7 @@ async function dispatch(
 
 /** `open` authenticates the caller for the agent, which at /rpc is named in the parameters. */
 export async function serveJsonRpc(
-  services: Services,
+  services: Uses<"settings" | "scrubber" | "activity">,
   c: Context,
   open: (named?: string) => Promise<Omit<Call, "version">>,
 ): Promise<Response> {
@@ -72,7 +72,7 @@ export async function serveJsonRpc(
   const refuse = (code: number, message: string): Response =>
     c.json({ jsonrpc: "2.0", id, error: { code, message } });
   try {
-    const text = await bodyText(services, c.req.raw);
+    const text = await bodyText(services.settings, c.req.raw);
     let body: unknown;
     try {
       body = parseJson(text, services.settings.limits.jsonDepth);

@@ -5,12 +5,16 @@ import { enqueue, NOTIFICATION } from "../../pipeline/delivery/outbox.js";
 import { lockRun } from "../../pipeline/records/runs.js";
 import { findTask } from "../../pipeline/records/tasks.js";
 import type { Moment } from "../../pipeline/runs/protocols.js";
+import type { Settings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { checkUrlAndName } from "../../platform/net/address-guard.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
+import type { Vault } from "../../platform/secrets/vault.js";
 import { httpSend, InputError } from "../../plugin/index.js";
 import { statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
+
+type Needs = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes">;
 
 /** Kept in the vault. `url` and `headers` are what the outbox reads at the moment of sending. */
 interface Subscription {
@@ -26,18 +30,11 @@ export function vaultName(taskId: string, id: string): string {
   return `push/${taskId}/${id}`;
 }
 
-export async function pushConfigsOf(
-  { vault }: Services,
-  taskId: string,
-): Promise<TaskPushNotificationConfig[]> {
+export async function pushConfigsOf(vault: Vault, taskId: string): Promise<TaskPushNotificationConfig[]> {
   return (await vault.ownedBy<Subscription>(taskId)).map(({ config }) => config);
 }
 
-async function push(
-  services: Services,
-  row: TaskRow,
-  { config, version, url }: Subscription,
-): Promise<Write[]> {
+async function push(services: Needs, row: TaskRow, { config, version, url }: Subscription): Promise<Write[]> {
   const task = toTask(row);
   const serializer =
     version === "0.3" ? new V03PushNotificationSerializer() : new V1PushNotificationSerializer();
@@ -57,13 +54,13 @@ async function push(
   return (await enqueue(services, { runId: row.id, agent: row.agent }, dispatch)).writes;
 }
 
-export function checkPushUrl({ settings }: Services, { url }: TaskPushNotificationConfig): Promise<void> {
+export function checkPushUrl(settings: Settings, { url }: TaskPushNotificationConfig): Promise<void> {
   return checkUrlAndName(url, settings.allowedPrivateHosts);
 }
 
 /** A task that has already come to rest is pushed at once, so that no subscriber misses its end. */
 export async function subscribe(
-  services: Services,
+  services: Needs,
   taskId: string,
   given: TaskPushNotificationConfig,
   version: string,
@@ -77,7 +74,7 @@ export async function subscribe(
     ? { authorization: `${authentication.scheme || "Bearer"} ${authentication.credentials}` }
     : { "x-a2a-notification-token": token };
   const subscription = { config, version, url, headers };
-  const others = (await pushConfigsOf(services, taskId)).filter(({ id }) => id !== config.id);
+  const others = (await pushConfigsOf(services.vault, taskId)).filter(({ id }) => id !== config.id);
   if (others.length >= MOST_PER_TASK)
     throw new InputError(`A task may have ${MOST_PER_TASK} push notification configs.`);
 
@@ -93,7 +90,7 @@ export async function subscribe(
   return config;
 }
 
-export async function tell(services: Services, runId: string, moment: Moment): Promise<Write[]> {
+export async function tell(services: Needs, runId: string, moment: Moment): Promise<Write[]> {
   if (moment.status === "tool") return [];
   const { sql, vault } = services;
   const subscriptions = await vault.ownedBy<Subscription>(runId);

@@ -50,7 +50,10 @@ export async function serveRest(c: Context, call: Call, path: string): Promise<R
   const line = `${c.req.method} ${path}`;
   const route = ROUTES.find(({ pattern }) => pattern.test(line));
   if (!route) throw new InputError("There is nothing at this path.", 404);
-  const body = parseJson((await bodyText(services, c.req.raw)) || "{}", services.settings.limits.jsonDepth);
+  const body = parseJson(
+    (await bodyText(services.settings, c.req.raw)) || "{}",
+    services.settings.limits.jsonDepth,
+  );
   const { includeArtifacts, ...query } = c.req.query();
   const params = isJson(body)
     ? {

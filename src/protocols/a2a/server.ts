@@ -3,7 +3,7 @@ import { etag } from "hono/etag";
 import { type Caller, credentialIn } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { parseJson } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { chooseAgent, maySee, requireCall, requireSight, servedAgents, visibilityOf } from "../access.js";
 import type { SocketProtocol } from "../sockets.js";
 import { cardOf, keyHeadersOf } from "./card.js";
@@ -12,22 +12,24 @@ import { serveJsonRpc } from "./json-rpc.js";
 import { callMethod, serveRest } from "./rest.js";
 import { faultOf, versionIn } from "./wire.js";
 
+type Needs = Uses<"catalog" | "callers"> & Call["services"] & NeedsOf<typeof serveJsonRpc>;
+
 /** Authenticates a call to an agent, on any transport. */
 export async function openCall(
-  services: Services,
+  services: Needs,
   token: string | undefined,
   name: string | undefined,
   signal: AbortSignal,
 ): Promise<Call> {
   const caller = await services.callers.identify(token);
-  const agent = chooseAgent(services, servedAgents(services), caller, name);
+  const agent = chooseAgent(services, servedAgents(services.catalog), caller, name);
   requireCall(services, caller, agent.config);
   return { services, caller, agent, signal, version: "1.0" };
 }
 
-export function createRoutes(services: Services): Hono {
+export function createRoutes(services: Needs): Hono {
   const tokenOf = (c: Context): string | undefined =>
-    credentialIn(c.req.raw.headers, servedAgents(services).flatMap(keyHeadersOf));
+    credentialIn(c.req.raw.headers, servedAgents(services.catalog).flatMap(keyHeadersOf));
   const callerOf = (c: Context): Promise<Caller> => services.callers.identify(tokenOf(c));
   const open = (c: Context, name = c.req.param("name")): Promise<Call> =>
     openCall(services, tokenOf(c), name, c.req.raw.signal);
@@ -36,7 +38,7 @@ export function createRoutes(services: Services): Hono {
 
   const card = async (c: Context): Promise<Response> => {
     const caller = await callerOf(c);
-    const agent = chooseAgent(services, servedAgents(services), caller, c.req.param("name"));
+    const agent = chooseAgent(services, servedAgents(services.catalog), caller, c.req.param("name"));
     requireSight(caller, agent.config);
     const audience = visibilityOf(agent.config) === "public" ? "public" : "private";
     return c.json(cardFor(c, agent), 200, {
@@ -46,7 +48,7 @@ export function createRoutes(services: Services): Hono {
   };
   const list = async (c: Context): Promise<Response> => {
     const caller = await callerOf(c);
-    const agents = servedAgents(services)
+    const agents = servedAgents(services.catalog)
       .filter(({ config }) => maySee(caller, config))
       .map((agent) => cardFor(c, agent));
     return c.json({ agents, total: agents.length });
@@ -69,7 +71,7 @@ export function createRoutes(services: Services): Hono {
 }
 
 /** Each frame is a request to `message:stream`, and is answered with that stream's events. */
-export function socketFor(services: Services, name: string): SocketProtocol {
+export function socketFor(services: Needs, name: string): SocketProtocol {
   const errorFrame = (error: unknown): unknown => faultOf(services, error).rest.body;
   return {
     errorFrame,

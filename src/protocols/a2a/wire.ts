@@ -7,9 +7,10 @@ import {
   toRestErrorBody,
   VersionNotSupportedError,
 } from "@a2a-js/sdk/errors";
+import type { Settings } from "../../platform/config/settings.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { asInputError, headersFor } from "../../platform/node/faults.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 
 // What JSON-RPC, REST and the WebSocket share.
@@ -35,7 +36,7 @@ export interface Fault {
   headers: Record<string, string>;
 }
 
-export function faultOf(services: Services, thrown: unknown): Fault {
+export function faultOf(services: Uses<"scrubber" | "activity">, thrown: unknown): Fault {
   const error = thrown instanceof A2AError ? thrown : asInputError(services, thrown);
   if (error instanceof InputError && error.status !== 400) {
     const { status, message } = error;
@@ -65,7 +66,7 @@ export function requireVersion(version: string, supported: string[]): void {
     throw new VersionNotSupportedError(`This interface speaks A2A ${supported.join(" and ")}.`);
 }
 
-export async function bodyText({ settings }: Services, request: Request): Promise<string> {
+export async function bodyText(settings: Settings, request: Request): Promise<string> {
   const text = (await readBody(request, settings.limits.chatBodyBytes, "The request")).toString();
   if (text && !/^application\/(a2a\+)?json\b/i.test(request.headers.get("content-type") ?? ""))
     throw new ContentTypeNotSupportedError("Send the request as application/json.");

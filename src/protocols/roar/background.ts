@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { validate } from "../../plugin/index.js";
 import { causeOf } from "../remote-call.js";
@@ -10,10 +10,12 @@ import { callHub } from "./hub-client.js";
 import { cardFor, identityFor, roarAgents } from "./identity.js";
 import { signText } from "./keys.js";
 
+type Needs = Uses<"adminSql" | "settings" | "secrets" | "catalog" | "activity"> & NeedsOf<typeof cardFor>;
+
 /** Only hex, so that a hub cannot have a message of its own choosing signed as a nonce. */
 const challenge = z.object({ challenge_id: z.string(), nonce: z.string().regex(/^[0-9a-f]{16,128}$/i) });
 
-async function register(services: Services, agent: Revision, hub: string): Promise<void> {
+async function register(services: Needs, agent: Revision, hub: string): Promise<void> {
   const { did, publicKey, privateKey } = await identityFor(services, agent.config);
   const body = { did, public_key: publicKey, card: await cardFor(services, agent) };
   const { challenge_id, nonce } = validate(
@@ -26,7 +28,7 @@ async function register(services: Services, agent: Revision, hub: string): Promi
   });
 }
 
-async function federate(services: Services, hub: string): Promise<void> {
+async function federate(services: Needs, hub: string): Promise<void> {
   const token = services.secrets.require([FEDERATION_SECRET])[FEDERATION_SECRET];
   const { hub_url, entries } = validate(
     federated,
@@ -38,7 +40,7 @@ async function federate(services: Services, hub: string): Promise<void> {
 }
 
 /** Registers agents with their hubs, and trades entries with other directories. Every node may, since both can be repeated. */
-export async function keepInTouch(services: Services): Promise<void> {
+export async function keepInTouch(services: Needs): Promise<void> {
   const warn = (what: string, agent?: string) => (error: unknown) =>
     services.activity.report({ stage: "warning", agent, detail: `${what} failed. ${causeOf(error)}` });
   const registrations = roarAgents(services).map(async (agent) => {

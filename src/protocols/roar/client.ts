@@ -2,7 +2,7 @@ import type { Changes } from "../../agent/host.js";
 import type { Member, Task } from "../../agent/member.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { valueAt } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { readDecision } from "../tasks.js";
 import {
@@ -14,8 +14,11 @@ import {
   writeEnvelope,
 } from "./envelope.js";
 import { baseOf, cardAtHub, cardIn, readJson, searchHub } from "./hub-client.js";
+import type { RoarKeys } from "./identity.js";
 import { type Identity, identityFor } from "./identity.js";
 import { messageIdFor } from "./intents.js";
+
+type Needs = Uses<"settings" | "secrets" | "vault"> & { roarKeys: RoarKeys };
 
 interface Peer {
   did: string;
@@ -23,12 +26,16 @@ interface Peer {
   publicKey?: string;
 }
 
-async function findPeer(services: Services, { url, peer, fetch }: RemoteCall, own: Identity): Promise<Peer> {
+async function findPeer(
+  services: Uses<"settings">,
+  { url, peer, fetch }: RemoteCall,
+  own: Identity,
+): Promise<Peer> {
   const { did, hub = "", capability = "", publicKey, secret } = peer ?? {};
   if (url && did && (publicKey || secret)) return { did, base: baseOf(url), publicKey };
   if (url) {
     const given = await readJson(
-      services,
+      services.settings,
       await fetch(`${baseOf(url)}/roar/card${did ? `?${new URLSearchParams({ did })}` : ""}`),
     ).catch((error: unknown) => {
       throw new Error(`Its card could not be read. Give credentials, or peer.did. ${causeOf(error)}`);
@@ -72,7 +79,7 @@ function checkReply(
 }
 
 async function send(
-  services: Services,
+  services: Uses<"settings">,
   call: RemoteCall,
   own: Identity,
   peer: Peer,
@@ -106,7 +113,7 @@ async function send(
 }
 
 /** Delegates the task. If the peer asks something back, that is the answer, and the next message responds to it. */
-export function ask(services: Services, member: Member, { message, signal }: Task): Promise<string> {
+export function ask(services: Needs, member: Member, { message, signal }: Task): Promise<string> {
   const { team, scope, stateOwners } = member;
   const { journal } = team.host;
   return callRemote(services, member, signal, async (call) => {

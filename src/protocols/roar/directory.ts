@@ -1,7 +1,8 @@
 import { json, text } from "drizzle-orm/pg-core";
+import type { Sql } from "postgres";
 import { now, swarmlord } from "../../platform/db/columns.js";
 import { toJson } from "../../platform/db/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { RoarError } from "./envelope.js";
 import { type AgentCard, cardIn } from "./hub-client.js";
 
@@ -30,7 +31,7 @@ type Row = typeof directory.$inferSelect;
 /** Anyone may register, and must not be able to fill the disk. */
 const MOST_ENTRIES = 10_000;
 
-function toEntry({ publicUrl }: Services, { card, registeredAt, lastSeen, hubUrl }: Row): Entry {
+function toEntry(publicUrl: string, { card, registeredAt, lastSeen, hubUrl }: Row): Entry {
   return {
     agent_card: card ?? {},
     registered_at: registeredAt.getTime() / 1000,
@@ -48,7 +49,7 @@ export interface Wanted {
 }
 
 export async function findEntries(
-  services: Services,
+  services: Uses<"adminSql" | "settings" | "publicUrl">,
   { did, capability, onlyLocal = false, limit = MOST_ENTRIES, offset = 0 }: Wanted,
 ): Promise<Entry[]> {
   if (!services.settings.roar.directory) return [];
@@ -57,16 +58,19 @@ export async function findEntries(
     where card is not null and did = coalesce(${did ?? null}, did) and (hub_url is null or ${!onlyLocal})
       and (${!capability} or exists (select from unnest(capabilities) as offered where strpos(lower(offered), lower(${capability ?? ""})) > 0))
     order by ${capability ?? ""} = any(capabilities) desc, last_seen desc, did limit ${limit} offset ${offset}`;
-  return rows.map((row) => toEntry(services, row));
+  return rows.map((row) => toEntry(services.publicUrl, row));
 }
 
-export async function registeredKey(services: Services, did: string): Promise<string | undefined> {
+export async function registeredKey(
+  services: Uses<"adminSql" | "settings" | "publicUrl">,
+  did: string,
+): Promise<string | undefined> {
   const [entry] = await findEntries(services, { did });
   return cardIn(entry)?.identity.public_key ?? undefined;
 }
 
 /** The key that a DID has ever been listed with, even if its entry has since been removed. */
-export async function reservedKey({ adminSql }: Services, did: string): Promise<string | undefined> {
+export async function reservedKey(adminSql: Sql, did: string): Promise<string | undefined> {
   const [row] = await adminSql<
     Pick<Row, "publicKey">[]
   >`select public_key from swarmlord.directory where did = ${did}`;
@@ -75,7 +79,7 @@ export async function reservedKey({ adminSql }: Services, did: string): Promise<
 
 /** False if the DID is known with another key, or if an import would replace what registered here. */
 export async function putEntry(
-  { adminSql }: Services,
+  adminSql: Sql,
   card: AgentCard,
   key: string,
   hubUrl: string | null,
@@ -94,13 +98,13 @@ export async function putEntry(
   return count === 1;
 }
 
-export async function removeEntry({ adminSql }: Services, did: string): Promise<void> {
+export async function removeEntry(adminSql: Sql, did: string): Promise<void> {
   await adminSql`update swarmlord.directory set card = null where did = ${did}`;
 }
 
 /** Takes another hub's entries. Those that it no longer lists are removed. */
 export async function importEntries(
-  services: Services,
+  services: Uses<"adminSql">,
   hubUrl: string,
   entries: unknown[],
 ): Promise<{ imported: number; total: number }> {
@@ -108,7 +112,7 @@ export async function importEntries(
   let imported = 0;
   for (const card of cards) {
     const key = card.identity.public_key;
-    if (key && (await putEntry(services, card, key, hubUrl))) imported++;
+    if (key && (await putEntry(services.adminSql, card, key, hubUrl))) imported++;
   }
   await services.adminSql`
     update swarmlord.directory set card = null where hub_url = ${hubUrl} and did <> all(${cards.map(({ identity }) => identity.did)}::text[])`;

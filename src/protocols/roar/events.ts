@@ -5,7 +5,7 @@ import type { Moment } from "../../pipeline/runs/protocols.js";
 import type { Caller } from "../../platform/access/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { StreamItem } from "../../platform/net/event-stream.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { type Json, nowSeconds } from "./envelope.js";
 
 interface StreamEvent {
@@ -39,7 +39,7 @@ function eventsFor(moment: Moment): [type: string, data: Json][] {
 }
 
 /** Events leave with the commit that they tell of, to every node. */
-export async function tell({ sql }: Services, runId: string, moment: Moment): Promise<Write[]> {
+export async function tell({ sql }: Uses<"sql">, runId: string, moment: Moment): Promise<Write[]> {
   const run = await findTask(sql, runId);
   const { to: source, session_id } = (run?.variables.event ?? {}) as { to?: string; session_id?: string };
   return eventsFor(moment).map(([type, data]) => {

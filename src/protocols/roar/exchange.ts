@@ -1,6 +1,7 @@
+import type { Accept } from "../../pipeline/records/intake.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { chooseAgent, noSuchAgent, requireCall } from "../access.js";
 import { type Envelope, identityOf, RoarError, writeEnvelope } from "./envelope.js";
@@ -8,12 +9,13 @@ import { identityFor, roarAgents } from "./identity.js";
 import { type Exchange, INTENTS, messageIdFor, type Reply } from "./intents.js";
 import { verifySender } from "./trust.js";
 
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "callers" | "liveText"> & {
+  accept: Accept;
+} & NeedsOf<typeof verifySender> &
+  NeedsOf<typeof identityFor>;
+
 /** By its DID, by the demo dialect's `did:roar:agent:<name>`, or by its name. */
-export async function addressee(
-  services: Services,
-  caller: Caller,
-  did: string | undefined,
-): Promise<Revision> {
+export async function addressee(services: Needs, caller: Caller, did: string | undefined): Promise<Revision> {
   const agents = roarAgents(services);
   if (!did) return chooseAgent(services, agents, caller);
   for (const agent of agents) {
@@ -30,7 +32,7 @@ export function isSigned({ auth }: Envelope): boolean {
 
 /** Authenticates a message, carries out its intent, and returns the reply with its signed text. */
 export async function exchange(
-  services: Services,
+  services: Needs,
   message: Envelope,
   token: string | undefined,
   options: Pick<Exchange, "signal" | "onText">,

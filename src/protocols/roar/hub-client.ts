@@ -1,7 +1,8 @@
 import { z } from "zod";
+import type { Settings } from "../../platform/config/settings.js";
 import { guardedFetch, readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { InputError, validate } from "../../plugin/index.js";
 
 const DEADLINE_MS = 10_000;
@@ -34,7 +35,7 @@ export function baseOf(url: string): string {
 }
 
 export async function readJson(
-  { settings }: Services,
+  settings: Settings,
   response: Response,
   limit = settings.limits.chatBodyBytes,
 ): Promise<unknown> {
@@ -49,7 +50,7 @@ export async function readJson(
 
 /** Calls a hub that the operator configured. */
 export async function callHub(
-  services: Services,
+  services: Uses<"settings">,
   hub: string,
   path: string,
   { body, token }: { body?: unknown; token?: string } = {},
@@ -65,11 +66,11 @@ export async function callHub(
     ...services.settings.allowedPrivateHosts,
     new URL(hub).host,
   ]);
-  return readJson(services, response, LARGEST_LISTING_BYTES);
+  return readJson(services.settings, response, LARGEST_LISTING_BYTES);
 }
 
 export async function cardAtHub(
-  services: Services,
+  services: Uses<"settings">,
   hub: string,
   did: string,
 ): Promise<AgentCard | undefined> {
@@ -80,7 +81,11 @@ export async function cardAtHub(
   return card?.identity.did === did ? card : undefined;
 }
 
-export async function searchHub(services: Services, hub: string, capability: string): Promise<AgentCard[]> {
+export async function searchHub(
+  services: Uses<"settings">,
+  hub: string,
+  capability: string,
+): Promise<AgentCard[]> {
   const found = await callHub(services, hub, `agents?${new URLSearchParams({ capability })}`);
   const entries = validate(z.array(z.unknown()), valueAt(found, "agents") ?? found, "The hub's list");
   return entries.flatMap((entry) => cardIn(entry) ?? []);

@@ -5,7 +5,7 @@ import { credentialIn } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { safeEqual, validate } from "../../plugin/index.js";
 import { parseExactly } from "./canonical.js";
 import {
@@ -21,6 +21,9 @@ import { type AgentCard, agentCard, LARGEST_LISTING_BYTES, publicKey } from "./h
 import { identityFor, roarAgents } from "./identity.js";
 import { verifyText } from "./keys.js";
 import { ownKeyOf, provesItself } from "./trust.js";
+
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "catalog"> &
+  NeedsOf<typeof identityFor>;
 
 export const FEDERATION_SECRET = "ROAR_FEDERATION_SECRET";
 
@@ -38,7 +41,7 @@ function keyConflict(): RoarError {
   return new RoarError("key_conflict", "This DID is known with another key.", 409);
 }
 
-export async function exportEntries(services: Services): Promise<object> {
+export async function exportEntries(services: Uses<"adminSql" | "settings" | "publicUrl">): Promise<object> {
   return {
     hub_url: services.publicUrl,
     exported_at: nowSeconds(),
@@ -47,7 +50,7 @@ export async function exportEntries(services: Services): Promise<object> {
 }
 
 async function checkRegistration(
-  services: Services,
+  services: Needs,
   { did, public_key: key, card }: z.output<typeof registration>,
 ): Promise<void> {
   if (card.identity.did !== did || (card.identity.public_key ?? key) !== key)
@@ -57,7 +60,7 @@ async function checkRegistration(
       400,
     );
   const ours = await Promise.all(roarAgents(services).map(({ config }) => identityFor(services, config)));
-  const known = await reservedKey(services, did);
+  const known = await reservedKey(services.adminSql, did);
   const expected = provesItself(did)
     ? await ownKeyOf(services, did)
     : (known ?? ours.find((identity) => identity.did === did)?.publicKey ?? key);
@@ -65,7 +68,7 @@ async function checkRegistration(
 }
 
 /** The directory's own routes: registration by challenge, removal and federation. */
-export function hubRoutes(services: Services): Hono {
+export function hubRoutes(services: Needs): Hono {
   const challenges = new Tickets<{ nonce: string; key: string; card: AgentCard }>(
     services.adminSql,
     "roar challenge",
@@ -105,7 +108,7 @@ export function hubRoutes(services: Services): Hono {
           "The challenge is unknown, used or expired, or its signature does not match.",
           401,
         );
-      if (!(await putEntry(services, challenge.card, challenge.key, null))) throw keyConflict();
+      if (!(await putEntry(services.adminSql, challenge.card, challenge.key, null))) throw keyConflict();
       return c.json({ registered: true });
     })
     .delete("/agents/:did", async (c) => {
@@ -129,7 +132,7 @@ export function hubRoutes(services: Services): Hono {
         ))
       )
         throw new RoarError("duplicate_message", "This nonce has been used.", 409);
-      await removeEntry(services, did);
+      await removeEntry(services.adminSql, did);
       return c.json({ status: "removed" });
     })
     .get("/federation/export", async (c) => {

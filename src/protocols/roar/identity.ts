@@ -6,11 +6,13 @@ import {
   randomBytes,
 } from "node:crypto";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { servedAgents } from "../access.js";
 import { canonical } from "./canonical.js";
 import type { Json } from "./envelope.js";
 import { signText } from "./keys.js";
+
+type Needs = Uses<"publicUrl" | "vault"> & { roarKeys: RoarKeys };
 
 export interface Identity {
   did: string;
@@ -25,12 +27,15 @@ export interface Identity {
 export type RoarKeys = Map<string, Omit<Identity, "wire">>;
 
 const BASIC_CAPABILITIES = ["execute", "delegate", "stream"];
-export function roarAgents(services: Services): Revision[] {
-  return servedAgents(services).filter(({ config }) => config.roar?.enabled);
+export function roarAgents(services: Uses<"catalog">): Revision[] {
+  return servedAgents(services.catalog).filter(({ config }) => config.roar?.enabled);
 }
 
 /** Made on first use by whichever node comes first, and kept through redeploys and removal. */
-async function keysOf(services: Services, agent: string): Promise<Omit<Identity, "wire">> {
+async function keysOf(
+  services: Uses<"vault"> & { roarKeys: RoarKeys },
+  agent: string,
+): Promise<Omit<Identity, "wire">> {
   const known = services.roarKeys.get(agent);
   if (known) return known;
   const name = `roar/${agent}`;
@@ -50,7 +55,10 @@ async function keysOf(services: Services, agent: string): Promise<Omit<Identity,
   return keys;
 }
 
-export async function identityFor(services: Services, { name, roar }: Revision["config"]): Promise<Identity> {
+export async function identityFor(
+  services: Uses<"vault"> & { roarKeys: RoarKeys },
+  { name, roar }: Revision["config"],
+): Promise<Identity> {
   const keys = await keysOf(services, name);
   const capabilities = [...new Set([...(roar?.capabilities ?? []), ...BASIC_CAPABILITIES])];
   return {
@@ -67,7 +75,7 @@ export async function identityFor(services: Services, { name, roar }: Revision["
 }
 
 export async function cardFor(
-  services: Services,
+  services: Needs,
   { config, skills }: Revision,
 ): Promise<Json & { identity: Identity["wire"] }> {
   const { did, privateKey, wire } = await identityFor(services, config);

@@ -8,7 +8,7 @@ import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import type { Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { maySee } from "../access.js";
 import { answerApproval, readDecision, startTask } from "../tasks.js";
@@ -16,9 +16,14 @@ import { findEntries } from "./directory.js";
 import { type Envelope, type Json, RoarError } from "./envelope.js";
 import { cardFor, roarAgents } from "./identity.js";
 
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity"> &
+  NeedsOf<typeof findEntries> &
+  NeedsOf<typeof cardFor> &
+  NeedsOf<typeof startTask>;
+
 /** A message whose sender has been authenticated for its agent. */
 export interface Exchange {
-  services: Services;
+  services: Needs;
   agent: Revision;
   did: string;
   message: Envelope;
@@ -180,7 +185,7 @@ async function respond(exchange: Exchange): Promise<Reply> {
     : { intent: "respond", payload: { status: "ok" } };
 }
 
-export async function cardsSeenBy(services: Services, caller: Caller, capability = ""): Promise<Json[]> {
+export async function cardsSeenBy(services: Needs, caller: Caller, capability = ""): Promise<Json[]> {
   const seen = roarAgents(services).filter(({ config }) => maySee(caller, config));
   const cards = await Promise.all(seen.map((agent) => cardFor(services, agent)));
   return cards.filter(({ identity }) =>

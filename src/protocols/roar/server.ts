@@ -4,7 +4,7 @@ import { ANONYMOUS, type Caller, credentialIn } from "../../platform/access/inde
 import { eventStream } from "../../platform/net/event-stream.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { asInputError, headersFor } from "../../platform/node/faults.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { onFirstUse } from "../../platform/node/on-first-use.js";
 import { type InputError, validate } from "../../plugin/index.js";
 import { maySee, noSuchAgent, requireSight } from "../access.js";
@@ -16,6 +16,9 @@ import { addressee, exchange, isSigned } from "./exchange.js";
 import { hubRoutes } from "./hub.js";
 import { cardFor } from "./identity.js";
 import { cardsSeenBy, INTENTS } from "./intents.js";
+
+type Needs = Uses<"sql" | "settings" | "publicUrl" | "scrubber" | "activity" | "callers"> &
+  NeedsOf<typeof exchange>;
 
 const CODES: Record<InputError["status"], string> = {
   400: "invalid_message",
@@ -41,7 +44,7 @@ function errorBody(error: InputError): Json {
   return { error: code, detail: error.message, message: error.message, ...details };
 }
 
-export function createRoutes(services: Services): Hono {
+export function createRoutes(services: Needs): Hono {
   const { limits, roar } = services.settings;
   const callerOf = (c: Context): Promise<Caller> =>
     services.callers.identify(credentialIn(c.req.raw.headers));
@@ -105,7 +108,7 @@ export function createRoutes(services: Services): Hono {
 }
 
 /** One envelope for each, or deltas for the demo dialect and for whoever asks with `context.stream`. */
-export function socketFor(services: Services): SocketProtocol {
+export function socketFor(services: Needs): SocketProtocol {
   return {
     errorFrame: (error) => ({ type: "error", ...errorBody(error) }),
     async take({ text, token, signal, send }) {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { guardedFetch } from "../../platform/net/guarded-fetch.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { takesAnonymous } from "../access.js";
 import { registeredKey } from "./directory.js";
@@ -9,6 +9,8 @@ import { type Envelope, RoarError, type Signer, verifyEnvelope } from "./envelop
 import { cardAtHub, readJson } from "./hub-client.js";
 import type { Identity } from "./identity.js";
 import { fromMultibase } from "./keys.js";
+
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets">;
 
 type Config = Revision["config"];
 
@@ -23,7 +25,7 @@ const didDocument = z.object({
   ),
 });
 
-async function keyOnTheWeb(services: Services, did: string): Promise<string | undefined> {
+async function keyOnTheWeb(services: Uses<"settings">, did: string): Promise<string | undefined> {
   const [host, ...path] = did.split(":").slice(2).map(decodeURIComponent);
   const url = `https://${host}/${path.length > 0 ? path.join("/") : ".well-known"}/did.json`;
   const response = await guardedFetch(
@@ -31,7 +33,7 @@ async function keyOnTheWeb(services: Services, did: string): Promise<string | un
     { signal: AbortSignal.timeout(5000) },
     services.settings.allowedPrivateHosts,
   );
-  return keyInDocument(did, await readJson(services, response));
+  return keyInDocument(did, await readJson(services.settings, response));
 }
 
 export function keyInDocument(did: string, given: unknown): string | undefined {
@@ -51,18 +53,18 @@ export function provesItself(did: string): boolean {
 }
 
 /** The key that a `did:key` or a `did:web` itself leads to. */
-export async function ownKeyOf(services: Services, did: string): Promise<string | undefined> {
+export async function ownKeyOf(services: Uses<"settings">, did: string): Promise<string | undefined> {
   return did.startsWith("did:key:")
     ? fromMultibase(did.slice("did:key:".length))
     : keyOnTheWeb(services, did).catch(() => undefined);
 }
 
 /** The key of a DID that may call this agent. It never comes from the message. */
-async function trustedKey(services: Services, config: Config, did: string): Promise<string | undefined> {
+async function trustedKey(services: Needs, config: Config, did: string): Promise<string | undefined> {
   const { peers = {}, trustDirectory, hub } = config.roar ?? {};
   const listed = Object.hasOwn(peers, did) ? peers[did] : undefined;
   if (typeof listed === "string") return listed;
-  const isWelcome = listed || takesAnonymous(services, config);
+  const isWelcome = listed || takesAnonymous(services.settings, config);
   if (isWelcome && provesItself(did)) return ownKeyOf(services, did);
   if (!isWelcome && !trustDirectory) return undefined;
   const local = await registeredKey(services, did);
@@ -75,7 +77,7 @@ async function trustedKey(services: Services, config: Config, did: string): Prom
 
 /** Verifies a signed message to an agent, and returns the way to sign the reply in kind. */
 export async function verifySender(
-  services: Services,
+  services: Needs,
   config: Config,
   identity: Identity,
   message: Envelope,

@@ -1,24 +1,29 @@
+import type { Models } from "../../agent/models/index.js";
 import type { AgentView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { endpoints } from "../../platform/catalog/endpoints.js";
-import type { DeployedAgent } from "../../platform/catalog/index.js";
+import type { Catalog, DeployedAgent } from "../../platform/catalog/index.js";
 import { inspectTrigger } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { nextTicks } from "../../platform/config/ticks.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
 import { visibilityOf } from "../../protocols/access.js";
 
+type Needs = Uses<"orm" | "publicUrl" | "secrets" | "catalog" | "now" | "providerContext"> & {
+  models: Models;
+};
+
 /** The models that an agent and its inline children call. */
-export function modelsOf(services: Services, agent: AgentDefinition): string[] {
+export function modelsOf(services: { models: Models }, agent: AgentDefinition): string[] {
   const configs = [agent, ...agent.members.values()]
     .map(({ config }) => config)
     .filter(({ type }) => type === "llm");
   return [...new Set(configs.flatMap((config) => services.models.namedBy(config)))];
 }
 
-function warningsFor(services: Services, { current, fault }: DeployedAgent): string[] {
+function warningsFor(services: Needs, { current, fault }: DeployedAgent): string[] {
   if (!current) return [fault];
   const { config } = current;
   const secret = (name: string): string | undefined => services.secrets.get(name);
@@ -42,11 +47,11 @@ function warningsFor(services: Services, { current, fault }: DeployedAgent): str
   ];
 }
 
-function addressesOf({ catalog }: Services, trigger: TriggerConfig | undefined): string[] {
+function addressesOf(catalog: Catalog, trigger: TriggerConfig | undefined): string[] {
   return (trigger && catalog.plugin(trigger.provider).trigger.claims?.of(trigger)) ?? [];
 }
 
-export async function agentViews(services: Services, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
+export async function agentViews(services: Needs, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
   const rows = await services.orm.select().from(endpoints);
   return agents.map((agent) => {
     const { name, revision, endpointId, current } = agent;
@@ -60,7 +65,7 @@ export async function agentViews(services: Services, agents: readonly DeployedAg
       type: current?.config.type ?? null,
       visibility: current ? visibilityOf(current.config) : "private",
       provider: current?.config.trigger?.provider ?? null,
-      addresses: addressesOf(services, current?.config.trigger),
+      addresses: addressesOf(services.catalog, current?.config.trigger),
       model: current ? (current.config.model ?? services.models.defaultModel) : null,
       schedule: schedule
         ? {
@@ -72,7 +77,7 @@ export async function agentViews(services: Services, agents: readonly DeployedAg
           }
         : null,
       triggerId: endpointId,
-      webhookUrl: endpointId && webhookUrlOf(services, endpointId),
+      webhookUrl: endpointId && webhookUrlOf(services.publicUrl, endpointId),
       warnings: warningsFor(services, agent),
       rejected: { count: endpoint?.rejectedCount ?? 0, latest: endpoint?.rejections ?? [] },
       updatedAt: agent.updatedAt.toISOString(),
@@ -80,6 +85,6 @@ export async function agentViews(services: Services, agents: readonly DeployedAg
   });
 }
 
-export async function agentView(services: Services, name: string): Promise<AgentView> {
+export async function agentView(services: Needs, name: string): Promise<AgentView> {
   return (await agentViews(services, [services.catalog.agent(name)]))[0] as AgentView;
 }

@@ -1,7 +1,9 @@
 import type { TransactionSql } from "postgres";
+import type { Toolbox } from "../../agent/tools/index.js";
 import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
 import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
 import { endpointFor } from "../../platform/catalog/endpoints.js";
+import type { Catalog } from "../../platform/catalog/index.js";
 import { addRevision } from "../../platform/catalog/revisions.js";
 import { inspectTrigger, pathOf } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
@@ -10,12 +12,17 @@ import { type BundleFiles, isBundlePath, readerOf } from "../../platform/config/
 import { checkTree } from "../../platform/config/check-team.js";
 import { nextTick } from "../../platform/config/ticks.js";
 import { putBlob } from "../../platform/db/blobs.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
 import { requestIndexing } from "../../platform/search/stores.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { InputError, type Plugin } from "../../plugin/index.js";
 
-function checkFiles({ scrubber }: Services, files: BundleFiles): void {
+type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog" | "now" | "providerContext"> & {
+  toolbox: Toolbox;
+};
+
+function checkFiles(scrubber: Scrubber, files: BundleFiles): void {
   for (const [path, bytes] of Object.entries(files)) {
     if (!isBundlePath(path))
       throw new InputError(`"${path}" cannot be in a bundle. Use a plain path inside the agent's folder.`);
@@ -29,7 +36,7 @@ function checkFiles({ scrubber }: Services, files: BundleFiles): void {
 }
 
 /** Two agents behind one URL may not both take the same address, or both take "the rest". */
-function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endpointId: string): void {
+function checkClaims(catalog: Catalog, { name, trigger }: AgentConfig, endpointId: string): void {
   const claims = trigger && catalog.plugin(trigger.provider).trigger.claims;
   if (!claims || !trigger.enabled) return;
   const mine = claims.of(trigger);
@@ -51,7 +58,7 @@ function checkClaims({ catalog }: Services, { name, trigger }: AgentConfig, endp
   }
 }
 
-function checkPath({ catalog }: Services, config: AgentConfig): void {
+function checkPath(catalog: Catalog, config: AgentConfig): void {
   const path = pathOf(catalog, config);
   const rival =
     path &&
@@ -67,7 +74,7 @@ function checkPath({ catalog }: Services, config: AgentConfig): void {
 
 /** A connection's URL, which a provider can be given before any agent is deployed. */
 export async function ensureEndpoint(
-  services: Services,
+  services: Uses<"sql" | "catalog">,
   plugin: Plugin,
   connection: string | undefined,
 ): Promise<string> {
@@ -77,7 +84,10 @@ export async function ensureEndpoint(
 }
 
 /** Changes take turns across all nodes, and each sees the one before it. */
-async function change(services: Services, work: (tx: TransactionSql) => Promise<void>): Promise<void> {
+async function change(
+  services: Uses<"adminSql" | "catalog">,
+  work: (tx: TransactionSql) => Promise<void>,
+): Promise<void> {
   // The lock is awaited on the admin connections, which leaves the pipeline's free for the holder's reads.
   await services.adminSql.begin(async (tx) => {
     await tx`select pg_advisory_xact_lock(hashtext('swarmlord:deploy'))`;
@@ -89,7 +99,7 @@ async function change(services: Services, work: (tx: TransactionSql) => Promise<
 
 /** Sets the next tick from now on, or clears it. */
 async function resetSchedule(
-  { now }: Services,
+  now: () => Date,
   tx: TransactionSql,
   { name, schedule }: AgentConfig,
 ): Promise<void> {
@@ -99,7 +109,7 @@ async function resetSchedule(
 }
 
 async function activate(
-  services: Services,
+  services: Uses<"catalog" | "now">,
   tx: TransactionSql,
   agent: AgentDefinition,
   revision: number,
@@ -113,25 +123,25 @@ async function activate(
   const endpointId = trigger
     ? await endpointFor(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
     : null;
-  checkPath(services, config);
-  if (endpointId) checkClaims(services, config, endpointId);
+  checkPath(services.catalog, config);
+  if (endpointId) checkClaims(services.catalog, config, endpointId);
   await putAgent(tx, config.name, revision, endpointId);
   await requestIndexing(tx, config.name, Object.keys(config.stores));
   const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
     [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
   const before = services.catalog.agents.find(({ name }) => name === config.name)?.current?.config;
   // The same timetable keeps its next tick, which may be one that is overdue.
-  if (timetable(before) !== timetable(config)) await resetSchedule(services, tx, config);
+  if (timetable(before) !== timetable(config)) await resetSchedule(services.now, tx, config);
 }
 
 /** Stores the bundle as a new revision and makes it current. The same files again change nothing. */
 export async function deploy(
-  services: Services,
+  services: Needs,
   files: BundleFiles,
 
   note?: string,
 ): Promise<string> {
-  checkFiles(services, files);
+  checkFiles(services.scrubber, files);
   const agent = await services.catalog.check(readerOf(files));
   const { config } = agent;
   const inspection = inspectTrigger(services, config);
@@ -154,7 +164,11 @@ export async function deploy(
   return config.name;
 }
 
-export function rollBack(services: Services, name: string, to?: number): Promise<void> {
+export function rollBack(
+  services: Uses<"adminSql" | "catalog" | "now">,
+  name: string,
+  to?: number,
+): Promise<void> {
   return change(services, async (tx) => {
     const number = to ?? services.catalog.agent(name).revision - 1;
     if (number < 1)
@@ -164,17 +178,21 @@ export function rollBack(services: Services, name: string, to?: number): Promise
 }
 
 /** A paused agent still stores and acknowledges events. They are answered when it resumes. */
-export function setPaused(services: Services, name: string, paused: boolean): Promise<void> {
+export function setPaused(
+  services: Uses<"adminSql" | "catalog" | "now">,
+  name: string,
+  paused: boolean,
+): Promise<void> {
   return change(services, async (tx) => {
     const agent = services.catalog.agent(name);
     await setAgentPaused(tx, name, paused);
-    if (agent.current && agent.paused !== paused) await resetSchedule(services, tx, agent.current.config);
+    if (agent.current && agent.paused !== paused) await resetSchedule(services.now, tx, agent.current.config);
     if (!paused) await wakeLanes(tx, lanesWithOpenRuns(tx, name));
   });
 }
 
 /** Runs in progress finish. Those that have not started end as cancelled. History and revisions stay. */
-export function remove(services: Services, name: string): Promise<void> {
+export function remove(services: Uses<"adminSql" | "catalog">, name: string): Promise<void> {
   return change(services, async (tx) => {
     services.catalog.agent(name);
     await deleteAgent(tx, name);

@@ -1,14 +1,17 @@
+import type { Models } from "../../agent/models/index.js";
 import type { AgentView, FindingView } from "../../api-types/index.js";
 import type { DeployedAgent } from "../../platform/catalog/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
 import { agentViews, modelsOf } from "./agent-views.js";
 import { setupContext, usersOf } from "./setup.js";
 
+type Needs = Uses<"sql" | "scrubber" | "catalog"> & NeedsOf<typeof agentViews>;
+
 const RECENT_MS = 24 * 3_600_000;
 const MODEL_DEADLINE_MS = 30_000;
 
-async function checkModel(services: Services, model: string): Promise<Finding[]> {
+async function checkModel(services: { models: Models }, model: string): Promise<Finding[]> {
   if (services.models.faultOf(model)) return []; // the agent's warnings have it
   const messages = [{ role: "user" as const, text: "Reply with the word OK." }];
   const signal = AbortSignal.timeout(MODEL_DEADLINE_MS);
@@ -30,12 +33,12 @@ async function checkModel(services: Services, model: string): Promise<Finding[]>
     );
 }
 
-async function checkProvider(services: Services, agent: DeployedAgent, plugin: Plugin): Promise<Finding[]> {
+async function checkProvider(services: Needs, agent: DeployedAgent, plugin: Plugin): Promise<Finding[]> {
   const config = agent.current?.config;
   const connection = [config?.trigger, ...(config?.outputs ?? [])].find(
     (user) => user?.provider === plugin.name,
   )?.connection;
-  const users = usersOf(services, plugin, connection).filter(({ name }) => name === agent.name);
+  const users = usersOf(services.catalog, plugin, connection).filter(({ name }) => name === agent.name);
   const context = setupContext(services, connection, users[0]?.trigger ? agent.endpointId : null, users);
   if (
     !plugin.setup ||
@@ -64,7 +67,7 @@ function checkRecords({ warnings, rejected }: AgentView): Finding[] {
 }
 
 /** Asks each agent's providers and models what is wrong. It sends no message, and each model is called once. */
-export async function diagnose(services: Services): Promise<FindingView[]> {
+export async function diagnose(services: Needs): Promise<FindingView[]> {
   const { agents, plugins } = services.catalog;
   const modelChecks = new Map<string, Promise<Finding[]>>();
   const once = (model: string): Promise<Finding[]> => {

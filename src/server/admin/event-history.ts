@@ -1,7 +1,7 @@
 import { and, desc, eq, getTableColumns, inArray, type SQL, sql } from "drizzle-orm";
 import type { EventDetail, EventQuery, EventView } from "../../api-types/index.js";
 import { events } from "../../pipeline/records/events.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { DEFAULT_LIMIT, getRun, matching, pick, shown } from "./run-history.js";
 
@@ -31,17 +31,24 @@ const columns = {
     from swarmlord.runs where runs.id = events.run_id and events.status = 'accepted')`,
 };
 
-function select(services: Services, condition: SQL | undefined, limit: number): Promise<EventView[]> {
+function select(
+  services: Uses<"orm" | "scrubber">,
+  condition: SQL | undefined,
+  limit: number,
+): Promise<EventView[]> {
   const rows = services.orm
     .select(columns)
     .from(events)
     .where(condition)
     .orderBy(desc(events.seq))
     .limit(limit);
-  return rows.then((found) => shown(services, found));
+  return rows.then((found) => shown(services.scrubber, found));
 }
 
-export async function listEvents(services: Services, query: EventQuery): Promise<EventView[]> {
+export async function listEvents(
+  services: Uses<"orm" | "scrubber">,
+  query: EventQuery,
+): Promise<EventView[]> {
   const { limit = DEFAULT_LIMIT } = query;
   const wanted = matching(events, query);
   const text = query.search?.trim().toLowerCase();
@@ -67,9 +74,9 @@ export async function listEvents(services: Services, query: EventQuery): Promise
   return [...recent, ...(await select(services, inArray(events.seq, older), limit - recent.length))];
 }
 
-export async function getEvent(services: Services, id: string): Promise<EventDetail> {
+export async function getEvent(services: Uses<"orm" | "scrubber">, id: string): Promise<EventDetail> {
   const [event] = shown(
-    services,
+    services.scrubber,
     await services.orm
       .select({ ...columns, request: events.request })
       .from(events)

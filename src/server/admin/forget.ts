@@ -8,7 +8,7 @@ import { deleteState, userOwner } from "../../pipeline/records/state.js";
 import { deleteSteps } from "../../pipeline/records/steps.js";
 import { deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
 import { deleteBlobs } from "../../platform/db/blobs.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
 import { InputError } from "../../plugin/index.js";
 
@@ -16,7 +16,10 @@ import { InputError } from "../../plugin/index.js";
 const HASH = '"hash":"([0-9a-f]{64})"';
 
 /** Erases a sender's events, the runs that answered them, and the files and memory of their conversations. */
-export async function forget({ adminSql, catalog }: Services, given: string): Promise<Erasure> {
+export async function forget(
+  { adminSql, catalog }: Uses<"adminSql" | "catalog">,
+  given: string,
+): Promise<Erasure> {
   const providers = catalog.plugins.map(({ name }) => name);
   const spellings = catalog.plugins.map(({ trigger }) => trigger.normalizeSender?.(given) ?? given);
   return adminSql.begin(async (sql) => {

@@ -1,15 +1,18 @@
+import type { Sql } from "postgres";
 import { textOf } from "../../agent/messages.js";
+import type { Fixture, FixtureRequest } from "../../api-types/fixture.js";
 import type { RecordedFixture, RunDetail } from "../../api-types/index.js";
-import type { Fixture, FixtureRequest } from "../../fixtures/index.js";
 import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js";
 import { withPseudonyms } from "../../fixtures/pseudonyms.js";
 import type { StoredEvent } from "../../pipeline/records/events.js";
 import { findEvent } from "../../pipeline/records/events.js";
 import { SCHEDULE } from "../../pipeline/schedules/index.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/tool-selection.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { formFields, InputError } from "../../plugin/index.js";
 import { getRun } from "./run-history.js";
+
+type Needs = Uses<"sql" | "orm" | "scrubber" | "catalog">;
 
 type RecordedEvent = StoredEvent & { mergedInto?: string | null };
 
@@ -67,7 +70,7 @@ function modelTurnsOf(run: RunDetail): NonNullable<Fixture["model"]> {
 }
 
 /** The event's conversation up to its answer, oldest first. An event that started no run stands alone. */
-async function eventsLeadingTo({ sql }: Services, event: RecordedEvent): Promise<RecordedEvent[]> {
+async function eventsLeadingTo(sql: Sql, event: RecordedEvent): Promise<RecordedEvent[]> {
   if (event.status === "ignored") return [event];
   const earlier = await sql<RecordedEvent[]>`
     with target as (select conversation_id, seq, coalesce(merged_into, id) as answered_by from swarmlord.runs where id = ${event.runId})
@@ -79,13 +82,13 @@ async function eventsLeadingTo({ sql }: Services, event: RecordedEvent): Promise
 }
 
 /** A stored event as a fixture, without credentials and with stand-ins for people. */
-export async function recordFixture(services: Services, eventId: string): Promise<RecordedFixture> {
+export async function recordFixture(services: Needs, eventId: string): Promise<RecordedFixture> {
   const event = await findEvent(services.sql, eventId);
   if (!event) throw new InputError(`There is no event ${eventId}. \`swarmlord events\` lists them.`, 404);
   if (!event.request && (event.status !== "accepted" || event.name.startsWith("job")))
     throw new InputError(`${eventId} came from no request, so there is nothing to replay.`, 409);
 
-  const story = await eventsLeadingTo(services, event);
+  const story = await eventsLeadingTo(services.sql, event);
   const answered = story.filter(({ status, mergedInto }) => status === "accepted" && !mergedInto);
   const runs = await Promise.all(answered.map(({ runId }) => getRun(services, runId ?? "")));
   if (runs.some(({ finishedAt }) => !finishedAt))

@@ -13,7 +13,7 @@ import { deleteExpiredTickets } from "../../platform/access/tickets.js";
 import { deleteBlobs } from "../../platform/db/blobs.js";
 import type { Write } from "../../platform/db/index.js";
 import { fromNow } from "../../platform/db/index.js";
-import type { OnStop, Services } from "../../platform/node/index.js";
+import type { OnStop, Uses } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
 
 const BATCH = 1000;
@@ -85,7 +85,10 @@ export async function deleteExpired(sql: Sql, retentionMs: number, signal: Abort
 const RETENTION_EVERY_MS = 3_600_000;
 
 /** Sweeps now, and then every hour. */
-export function startRetention({ adminSql, settings, activity }: Services, onStop: OnStop): void {
+export function startRetention(
+  { adminSql, settings, activity }: Uses<"adminSql" | "settings" | "activity">,
+  onStop: OnStop,
+): void {
   const stopped = new AbortController();
   const sweep = (): Promise<void> =>
     deleteExpired(adminSql, settings.retention, stopped.signal).catch(activity.reportError);

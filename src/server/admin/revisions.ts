@@ -1,20 +1,23 @@
 import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
+import type { Sql } from "postgres";
 import type { Deployment } from "../../api-types/index.js";
 import { findRevision, revisionFiles } from "../../platform/catalog/revisions.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { type BundleFiles, CONFIG_FILE, readerOf } from "../../platform/config/bundle.js";
 import { decodeText } from "../../platform/config/decode-text.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type Plugin } from "../../plugin/index.js";
 import { agentView } from "./agent-views.js";
 import { deploy } from "./deploy.js";
+
+type Needs = Uses<"catalog"> & NeedsOf<typeof deploy> & NeedsOf<typeof agentView>;
 
 const ASSIGNED = "Assigned to";
 
 /** An agent that is only a SKILL.md has no file, and gets the least one. */
 export async function configTextOf(
-  services: Services,
+  services: Uses<"adminSql" | "catalog">,
   agent: string,
   number = services.catalog.agent(agent).revision,
 ): Promise<string> {
@@ -23,7 +26,11 @@ export async function configTextOf(
 }
 
 /** The agent's current files with another swarmlord.jsonc, checked. The agent may be a new one. */
-export async function withConfig(services: Services, name: string, text: string): Promise<BundleFiles> {
+export async function withConfig(
+  services: Uses<"adminSql" | "catalog">,
+  name: string,
+  text: string,
+): Promise<BundleFiles> {
   const current = services.catalog.agents.find((agent) => agent.name === name);
   const files = {
     ...(current && (await revisionFiles(services.adminSql, name, current.revision))),
@@ -39,7 +46,7 @@ export async function withConfig(services: Services, name: string, text: string)
 
 /** Says so when a deploy from a folder undoes what was changed at the gateway. */
 async function undoWarnings(
-  { adminSql }: Services,
+  adminSql: Sql,
   before: Revision | undefined,
   after: Revision | undefined,
 ): Promise<string[]> {
@@ -54,11 +61,7 @@ async function undoWarnings(
 }
 
 /** `note` says what was changed, when it was changed here and not in the agent's folder. */
-export async function deployFiles(
-  services: Services,
-  files: BundleFiles,
-  note?: string,
-): Promise<Deployment> {
+export async function deployFiles(services: Needs, files: BundleFiles, note?: string): Promise<Deployment> {
   const earlier = services.catalog.agents;
   const name = await deploy(services, files, note);
   const before = note ? undefined : earlier.find((agent) => agent.name === name)?.current;
@@ -68,13 +71,16 @@ export async function deployFiles(
     revision,
     triggerId,
     webhookUrl,
-    warnings: [...(await undoWarnings(services, before, services.catalog.agent(name).current)), ...warnings],
+    warnings: [
+      ...(await undoWarnings(services.adminSql, before, services.catalog.agent(name).current)),
+      ...warnings,
+    ],
   };
 }
 
 /** Gives the agent this provider as its trigger, and adds the channel or number to those that it takes. */
 export async function assign(
-  services: Services,
+  services: Needs,
   name: string,
   plugin: Plugin,
   address?: string,

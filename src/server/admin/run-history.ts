@@ -6,7 +6,8 @@ import { deliveries } from "../../pipeline/records/deliveries.js";
 import type { events } from "../../pipeline/records/events.js";
 import { runs } from "../../pipeline/records/runs.js";
 import { steps } from "../../pipeline/records/steps.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { InputError } from "../../plugin/index.js";
 
 type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;
@@ -21,7 +22,7 @@ export function pick<T extends object, K extends keyof T>(source: T, ...keys: K[
 }
 
 /** Scrubbed again on the way out, for a secret that was stored after the row was. */
-export function shown<T>({ scrubber }: Services, rows: T[]): Serialized<T>[] {
+export function shown<T>(scrubber: Scrubber, rows: T[]): Serialized<T>[] {
   return scrubber.scrub(JSON.parse(JSON.stringify(rows)));
 }
 
@@ -100,40 +101,55 @@ export function matching(table: Listed, { agent, status, before }: ListQuery): S
 
 export const DEFAULT_LIMIT = 50;
 
-export async function listRuns(services: Services, query: ListQuery): Promise<RunView[]> {
+export async function listRuns(services: Uses<"orm" | "scrubber">, query: ListQuery): Promise<RunView[]> {
   const rows = services.orm.select(runColumns).from(runs).where(matching(runs, query));
-  return shown(services, await rows.orderBy(desc(runs.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+  return shown(services.scrubber, await rows.orderBy(desc(runs.seq)).limit(query.limit ?? DEFAULT_LIMIT));
 }
 
-export async function listDeliveries(services: Services, query: ListQuery): Promise<DeliveryView[]> {
+export async function listDeliveries(
+  services: Uses<"orm" | "scrubber">,
+  query: ListQuery,
+): Promise<DeliveryView[]> {
   const rows = services.orm.select(deliveryColumns).from(deliveries).where(matching(deliveries, query));
-  return shown(services, await rows.orderBy(desc(deliveries.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+  return shown(
+    services.scrubber,
+    await rows.orderBy(desc(deliveries.seq)).limit(query.limit ?? DEFAULT_LIMIT),
+  );
 }
 
-export async function listApprovals(services: Services, query: ListQuery): Promise<ApprovalView[]> {
+export async function listApprovals(
+  services: Uses<"orm" | "scrubber">,
+  query: ListQuery,
+): Promise<ApprovalView[]> {
   const rows = services.orm.select(approvalColumns).from(approvals).where(matching(approvals, query));
-  return shown(services, await rows.orderBy(desc(approvals.seq)).limit(query.limit ?? DEFAULT_LIMIT));
+  return shown(
+    services.scrubber,
+    await rows.orderBy(desc(approvals.seq)).limit(query.limit ?? DEFAULT_LIMIT),
+  );
 }
 
-export async function getApproval(services: Services, id: string): Promise<ApprovalView> {
+export async function getApproval(services: Uses<"orm" | "scrubber">, id: string): Promise<ApprovalView> {
   const [approval] = shown(
-    services,
+    services.scrubber,
     await services.orm.select(approvalColumns).from(approvals).where(eq(approvals.id, id)),
   );
   if (!approval) throw new InputError(`There is no approval ${id}. \`swarmlord approvals\` lists them.`, 404);
   return approval;
 }
 
-export async function getDelivery(services: Services, id: string): Promise<DeliveryView | undefined> {
+export async function getDelivery(
+  services: Uses<"orm" | "scrubber">,
+  id: string,
+): Promise<DeliveryView | undefined> {
   return shown(
-    services,
+    services.scrubber,
     await services.orm.select(deliveryColumns).from(deliveries).where(eq(deliveries.id, id)),
   )[0];
 }
 
-export async function getRun(services: Services, id: string): Promise<RunDetail> {
+export async function getRun(services: Uses<"orm" | "scrubber">, id: string): Promise<RunDetail> {
   const { orm } = services;
-  const [run] = shown(services, await orm.select(runColumns).from(runs).where(eq(runs.id, id)));
+  const [run] = shown(services.scrubber, await orm.select(runColumns).from(runs).where(eq(runs.id, id)));
   if (!run) throw new InputError(`There is no run ${id}. \`swarmlord logs\` lists them.`, 404);
   const journal = await orm
     .select({ key: steps.key, value: steps.value, at: steps.at })
@@ -152,8 +168,8 @@ export async function getRun(services: Services, id: string): Promise<RunDetail>
     .orderBy(asc(approvals.seq));
   return {
     ...run,
-    approvals: shown(services, asked),
-    steps: shown(services, journal),
-    deliveries: shown(services, sends),
+    approvals: shown(services.scrubber, asked),
+    steps: shown(services.scrubber, journal),
+    deliveries: shown(services.scrubber, sends),
   };
 }

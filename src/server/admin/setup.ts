@@ -1,11 +1,12 @@
 import type { ConnectRequest, ConnectResult, Guide, Question } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { addNote, readNotes } from "../../platform/catalog/endpoints.js";
+import type { Catalog } from "../../platform/catalog/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { cleanPasted } from "../../platform/config/pasted.js";
 import { mapStrings } from "../../platform/config/templates.js";
 import { offeredPluginTools } from "../../platform/config/tool-selection.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { isRequired, pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
 import {
   type ConnectContext,
@@ -15,6 +16,8 @@ import {
   type SetupContext,
 } from "../../plugin/index.js";
 import { ensureEndpoint } from "./deploy.js";
+
+type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "providerContext">;
 
 const SETUP_DEADLINE_MS = 30_000;
 
@@ -30,7 +33,7 @@ function connectionOf({ trigger, outputs }: AgentConfig, provider: string): stri
 
 /** The deployed agents that use a provider's connection, as its set-up sees them. */
 export function usersOf(
-  { catalog }: Services,
+  catalog: Catalog,
   plugin: Plugin,
   connection: string | undefined,
 ): SetupContext["agents"] {
@@ -46,7 +49,7 @@ export function usersOf(
 }
 
 export function setupContext(
-  services: Services,
+  services: Uses<"sql" | "publicUrl" | "providerContext">,
   connection: string | undefined,
   endpointId: string | null,
   agents: SetupContext["agents"],
@@ -54,7 +57,7 @@ export function setupContext(
   const signal = AbortSignal.timeout(SETUP_DEADLINE_MS);
   return {
     ...services.providerContext(connection, { signal }),
-    webhookUrl: endpointId ? webhookUrlOf(services, endpointId) : "",
+    webhookUrl: endpointId ? webhookUrlOf(services.publicUrl, endpointId) : "",
     agents,
     notes: () => readNotes(services.sql, endpointId ?? ""),
   };
@@ -80,7 +83,7 @@ function chooseAgent(
 }
 
 async function connectWith(
-  services: Services,
+  services: Needs,
   plugin: Plugin,
   request: ConnectRequest,
   introduction: string[],
@@ -93,7 +96,7 @@ async function connectWith(
   const config = inputs.agent ? catalog.agent(inputs.agent).current?.config : undefined;
   const connection =
     request.connection?.toLowerCase().replaceAll("-", "_") ?? (config && connectionOf(config, plugin.name));
-  const users = usersOf(services, plugin, connection);
+  const users = usersOf(services.catalog, plugin, connection);
   const agent = chooseAgent(plugin, users, inputs.agent);
   const endpointId = agent
     ? catalog.agent(agent).endpointId
@@ -140,7 +143,7 @@ async function connectWith(
 
 /** One round of a guided set-up. It ends connected, or with the next question for the user. */
 export async function connect(
-  services: Services,
+  services: Needs,
   provider: string,
   request: ConnectRequest,
 ): Promise<ConnectResult> {
@@ -154,9 +157,9 @@ export async function connect(
   }
 }
 
-export async function guide(services: Services, plugin: Plugin): Promise<Guide> {
+export async function guide(services: Needs, plugin: Plugin): Promise<Guide> {
   const endpointId = plugin.trigger.claims ? await ensureEndpoint(services, plugin, undefined) : null;
-  const context = setupContext(services, undefined, endpointId, usersOf(services, plugin, undefined));
+  const context = setupContext(services, undefined, endpointId, usersOf(services.catalog, plugin, undefined));
   const { handshake, introduction } = plugin.setup ?? {};
   return {
     introduction: introduction?.(context) ?? [],
@@ -165,7 +168,10 @@ export async function guide(services: Services, plugin: Plugin): Promise<Guide> 
   };
 }
 
-export async function addressesAt(services: Services, plugin: Plugin): Promise<string[]> {
+export async function addressesAt(
+  services: Uses<"sql" | "publicUrl" | "providerContext">,
+  plugin: Plugin,
+): Promise<string[]> {
   try {
     return (await plugin.setup?.addresses?.(setupContext(services, undefined, null, []))) ?? [];
   } catch (error) {

@@ -2,9 +2,11 @@ import { z } from "zod";
 import type { KeyView } from "../../api-types/index.js";
 import { type ApiKey, createKey, listKeys, revokeKey } from "../../platform/access/api-keys.js";
 import { rateLimitSchema } from "../../platform/config/monitoring-schema.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { signInPath } from "../auth.js";
 import { type Route, route } from "./route.js";
+
+type Needs = Uses<"adminSql" | "orm" | "settings" | "secrets" | "catalog">;
 
 const newKey = z
   .object({
@@ -35,7 +37,7 @@ function keyView({ id, name, agents, roles, rateLimit, createdAt, revokedAt }: A
 }
 
 /** Secrets, API keys and sign-in links. No route returns a stored value. */
-export function accessRoutes(services: Services): Route[] {
+export function accessRoutes(services: Needs): Route[] {
   const { secrets, catalog, orm } = services;
   return [
     route("GET /secrets", { summary: "List the names of the secrets" }, () => secrets.list()),

@@ -3,7 +3,7 @@ import { appOwner } from "../../agent/state.js";
 import { readState, writeState } from "../../pipeline/records/state.js";
 import { latestRevisions, revisionFiles } from "../../platform/catalog/revisions.js";
 import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
 import { agentView, agentViews } from "../admin/agent-views.js";
 import { remove, rollBack, setPaused } from "../admin/deploy.js";
@@ -11,10 +11,12 @@ import { deployFiles } from "../admin/revisions.js";
 import { inBase64 } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
+type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;
+
 /** Room for base64 and for the paths. */
 const MAX_DEPLOY_BYTES = Math.ceil(MAX_BUNDLE_BYTES * 1.4);
 
-export function agentRoutes(services: Services): Route[] {
+export function agentRoutes(services: Needs): Route[] {
   const { catalog, sql, adminSql } = services;
   const after = (name: string, change: Promise<void>): Promise<unknown> =>
     change.then(() => agentView(services, name));

@@ -2,17 +2,19 @@ import { isDeepStrictEqual } from "node:util";
 import { parse } from "jsonc-parser";
 import { z } from "zod";
 import { agentJsonSchema } from "../../platform/config/agent-schema.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { configTextOf, deployFiles, withConfig } from "../admin/revisions.js";
 import { type Route, route } from "./route.js";
+
+type Needs = Uses<"settings" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;
 
 const configText = z.object({ text: z.string() });
 const studioConfig = z.looseObject({
   agents: z.record(z.string(), z.record(z.string(), z.unknown())).default({}),
 });
 
-async function readConfigs(services: Services): Promise<Record<string, unknown>> {
+async function readConfigs(services: Uses<"adminSql" | "catalog">): Promise<Record<string, unknown>> {
   const entries = services.catalog.agents.map(async ({ name }) => [
     name,
     parse(await configTextOf(services, name)),
@@ -22,7 +24,7 @@ async function readConfigs(services: Services): Promise<Record<string, unknown>>
 
 /** All are checked before any is deployed. Agents that are left out, or unchanged, stay as they are. */
 async function writeConfigs(
-  services: Services,
+  services: Needs,
   { agents, version: _, ...others }: z.output<typeof studioConfig>,
 ): Promise<object> {
   const [other] = Object.keys(others);
@@ -44,7 +46,7 @@ async function writeConfigs(
   return { status: "saved", message: "Configuration saved.", deployed };
 }
 
-export function configRoutes(services: Services): Route[] {
+export function configRoutes(services: Needs): Route[] {
   const requireStudio = (): void => {
     if (!services.settings.studio.enabled)
       throw new InputError("Studio mode is off. Start the gateway with `swarmlord serve --studio`.", 403);

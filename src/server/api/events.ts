@@ -2,13 +2,15 @@ import { z } from "zod";
 import { runAgain } from "../../pipeline/ingress/on-demand.js";
 import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
 import { EVENT_STATUSES } from "../../pipeline/records/events.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { getEvent, listEvents } from "../admin/event-history.js";
 import { forget } from "../admin/forget.js";
 import { recordFixture } from "../admin/record-fixture.js";
 import { listQuery } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 import { started } from "./runs.js";
+
+type Needs = Uses<"adminSql" | "orm"> & NeedsOf<typeof rehearse>;
 
 const rehearsal = z.object({
   headers: z.record(z.string(), z.string()).default({}),
@@ -18,7 +20,7 @@ const rehearsal = z.object({
 const message = z.object({ text: z.string().min(1), conversation: z.string().min(1) });
 
 /** What arrived, and events that the operator makes up. */
-export function eventRoutes(services: Services): Route[] {
+export function eventRoutes(services: Needs): Route[] {
   return [
     route(
       "GET /events",

@@ -1,18 +1,21 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
+import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import { z } from "zod";
 import type { AlertView, ApprovalView, UsageView } from "../../api-types/index.js";
 import { alerts, muteAlert } from "../../pipeline/records/alerts.js";
 import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approvals.js";
 import { runs } from "../../pipeline/records/runs.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
 import { createOverview } from "../admin/overview.js";
 import { getApproval, listApprovals, listQuery } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
 
+type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now">;
+
 const FOR_EVER = new Date("9999-01-01");
 
-async function listAlerts({ orm, now }: Services, agent?: string): Promise<AlertView[]> {
+async function listAlerts({ orm, now }: Uses<"orm" | "now">, agent?: string): Promise<AlertView[]> {
   const isShown = or(ne(alerts.status, "ok"), gt(alerts.mutedUntil, now()));
   const rows = await orm
     .select()
@@ -32,7 +35,7 @@ async function listAlerts({ orm, now }: Services, agent?: string): Promise<Alert
 }
 
 function listUsage(
-  { orm }: Services,
+  orm: PostgresJsDatabase,
   { agent, days }: { agent?: string; days: number },
 ): Promise<UsageView[]> {
   const day = sql<string>`to_char(${runs.createdAt} at time zone 'UTC', 'YYYY-MM-DD')`;
@@ -56,7 +59,7 @@ const byAgent = z.object({ agent: z.string().optional() });
 const alertName = z.object({ agent: z.string(), key: z.string() });
 
 /** Approvals, alerts and spending: what an operator keeps an eye on. */
-export function oversightRoutes(services: Services): Route[] {
+export function oversightRoutes(services: Needs): Route[] {
   const overview = createOverview(services.adminSql);
   const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
     if (!(await muteAlert(services.adminSql, agent, key, mutedUntil)))
@@ -101,7 +104,7 @@ export function oversightRoutes(services: Services): Route[] {
     route(
       "GET /usage",
       { summary: "Runs and tokens by agent and day", query: byAgent.extend({ days: within(3650, 30) }) },
-      ({ query }) => listUsage(services, query),
+      ({ query }) => listUsage(services.orm, query),
     ),
     route(
       "GET /overview",

@@ -1,12 +1,15 @@
 import { z } from "zod";
 import type { ProviderView } from "../../api-types/index.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import type { Plugin } from "../../plugin/index.js";
 import { diagnose } from "../admin/doctor.js";
 import { assign } from "../admin/revisions.js";
 import { addressesAt, connect, guide } from "../admin/setup.js";
 import { type Route, route } from "./route.js";
+
+type Needs = Uses<"catalog"> & NeedsOf<typeof assign>;
 
 const strings = z.record(z.string(), z.string()).optional();
 const connectRequest = z.object({
@@ -18,7 +21,7 @@ const connectRequest = z.object({
   inputs: strings,
 });
 
-function providerView({ secrets }: Services, plugin: Plugin): ProviderView {
+function providerView(secrets: Secrets, plugin: Plugin): ProviderView {
   const specs = pluginSecrets(plugin);
   return {
     name: plugin.name,
@@ -41,11 +44,11 @@ function providerView({ secrets }: Services, plugin: Plugin): ProviderView {
 
 const assignment = z.object({ agent: z.string(), address: z.string().trim().min(1).optional() });
 
-export function providerRoutes(services: Services): Route[] {
+export function providerRoutes(services: Needs): Route[] {
   const { catalog } = services;
   return [
     route("GET /providers", { summary: "List the providers" }, () =>
-      catalog.plugins.map((plugin) => providerView(services, plugin)),
+      catalog.plugins.map((plugin) => providerView(services.secrets, plugin)),
     ),
     route("POST /providers/:name/guide", { summary: "What is needed to connect a provider" }, ({ params }) =>
       guide(services, catalog.plugin(params.name)),

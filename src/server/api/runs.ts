@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Agents } from "../../agent/index.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import { turnsOf } from "../../fixtures/observe.js";
 import { retryDelivery } from "../../pipeline/delivery/outbox.js";
@@ -13,10 +14,14 @@ import { followRun } from "../../pipeline/runs/follow.js";
 import { fireSchedule } from "../../pipeline/schedules/index.js";
 import { eventStream, mapStream } from "../../platform/net/event-stream.js";
 import { asInputError } from "../../platform/node/faults.js";
-import type { Services } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { getDelivery, getRun, inBase64, listDeliveries, listQuery, listRuns } from "../admin/run-history.js";
 import { type Route, route } from "./route.js";
+
+type Needs = Uses<"sql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText"> & {
+  agents: Agents;
+} & NeedsOf<typeof fireSchedule>;
 
 const runRequest = z.object({
   agent: z.string(),
@@ -35,7 +40,11 @@ const TASK_STATES = new Map(
   }),
 );
 
-async function cancelToolCall(services: Services, runId: string, callId: string): Promise<object> {
+async function cancelToolCall(
+  services: Uses<"sql" | "orm" | "scrubber">,
+  runId: string,
+  callId: string,
+): Promise<object> {
   const run = await getRun(services, runId);
   const call = turnsOf(run)
     .flatMap(({ calls }) => calls)
@@ -52,12 +61,12 @@ async function cancelToolCall(services: Services, runId: string, callId: string)
   return { cancelled: true, task_id: runId, call_id: callId };
 }
 
-export async function started(services: Services, accepted: Accepted): Promise<Response> {
+export async function started(services: Uses<"orm" | "scrubber">, accepted: Accepted): Promise<Response> {
   return Response.json(await getRun(services, requireAccepted(accepted).runId), { status: 202 });
 }
 
 /** Runs, and what they sent. */
-export function runRoutes(services: Services): Route[] {
+export function runRoutes(services: Needs): Route[] {
   const { catalog } = services;
   return [
     route("GET /runs", { summary: "List runs", query: listQuery(RUN_STATUSES) }, ({ query }) =>

@@ -1,10 +1,12 @@
 import { z } from "zod";
 import type { StoreView } from "../../api-types/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
-import type { Services } from "../../platform/node/index.js";
+import type { Uses } from "../../platform/node/index.js";
 import { requestIndexing, storeViews } from "../../platform/search/stores.js";
 import { InputError } from "../../plugin/index.js";
 import { type Route, route } from "./route.js";
+
+type Needs = Uses<"sql" | "adminSql" | "catalog" | "search">;
 
 const search = z.object({
   query: z.string().min(1),
@@ -12,7 +14,7 @@ const search = z.object({
   limit: z.int().min(0).optional(),
 });
 
-export function storeRoutes(services: Services): Route[] {
+export function storeRoutes(services: Needs): Route[] {
   const { catalog, sql, adminSql } = services;
   const configOf = (name: string): AgentConfig => {
     const { current, fault } = catalog.agent(name);

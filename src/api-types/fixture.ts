@@ -1,0 +1,40 @@
+/** A request as its provider would send it, or in its place a run on demand or a tick of the schedule. */
+export interface FixtureRequest {
+  method?: string;
+  query?: string;
+  headers?: Record<string, string>;
+  body?: unknown;
+  form?: Record<string, string | string[]>;
+  run?: string;
+  tick?: true;
+  withPrevious?: true;
+}
+
+/** What the model says in one turn. A call with a `result` gives that in place of running its tool. */
+type FixtureTurn =
+  | string
+  | {
+      text?: string;
+      calls?: { tool: string; input?: unknown; result?: unknown; isError?: boolean }[];
+      error?: string;
+    };
+
+/** What should come of a fixture. Whatever is left out is not checked. */
+export interface Expectation {
+  runs?: boolean;
+  ignored?: string;
+  status?: string;
+  prompt?: string | string[];
+  tools?: string[];
+  deliveries?: { provider?: string; to?: string; text?: string; contains?: string; status?: string }[];
+}
+
+/** Events with the model's turns and the expected outcome, to be replayed as a test. fixture.schema.json describes each key. */
+export interface Fixture {
+  $schema?: string;
+  description?: string;
+  requests: FixtureRequest[];
+  downloads?: Record<string, string>;
+  model?: FixtureTurn[];
+  expect: Expectation;
+}

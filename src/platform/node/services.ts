@@ -1,0 +1,47 @@
+import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
+import type { Sql } from "postgres";
+import type { Callers } from "../access/index.js";
+import type { SignedLinks } from "../access/signed-links.js";
+import type { Catalog } from "../catalog/index.js";
+import type { Settings } from "../config/settings.js";
+import type { ReadSource } from "../documents/outside-sources.js";
+import type { ProviderContextFor } from "../net/index.js";
+import type { Web } from "../net/web.js";
+import type { Lanes } from "../queue/index.js";
+import type { EmbedderFor } from "../search/embedder.js";
+import type { Search } from "../search/search-function.js";
+import type { Secrets } from "../secrets/index.js";
+import type { Scrubber } from "../secrets/scrubber.js";
+import type { Vault } from "../secrets/vault.js";
+import type { Activity } from "./activity.js";
+import type { LiveText } from "./live-text.js";
+
+/** Made once, where the node is wired. A module never takes all of it, but names its part with `Uses`. */
+export interface Services {
+  /** The pipeline's connections. */
+  sql: Sql;
+  /** Connections for the admin API and for search, so that slow queries never delay an ack. */
+  adminSql: Sql;
+  orm: PostgresJsDatabase;
+  settings: Settings;
+  /** The base that providers call, without a trailing slash. */
+  publicUrl: string;
+  secrets: Secrets;
+  vault: Vault;
+  scrubber: Scrubber;
+  catalog: Catalog;
+  activity: Activity;
+  lanes: Lanes;
+  callers: Callers;
+  links: SignedLinks;
+  liveText: LiveText;
+  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
+  now(): Date;
+
+  // These reach the outside world, so they are made after it has been chosen.
+  web: Web;
+  providerContext: ProviderContextFor;
+  search: Search;
+  embedderFor: EmbedderFor;
+  readSource: ReadSource;
+}
