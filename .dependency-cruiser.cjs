@@ -1,29 +1,116 @@
-// Each layer may import those after it, and none before it.
-const LAYERS = ["cli|dashboard|index", "testing", "sdk|server", "protocols", "plugin"];
+// Imports point one way. In each list, a folder may import those after it, and none before it or beside it.
+const ORDER = {
+  "src/": [
+    "cli|dashboard|index",
+    "testing",
+    "server",
+    "sdk|fixtures",
+    "protocols",
+    "pipeline",
+    "agent",
+    "platform",
+    "api-types",
+    "plugin",
+  ],
+  "src/server/": ["api", "admin"],
+  "src/pipeline/": [
+    "index",
+    "ingress|conversations",
+    "runs",
+    "delivery",
+    "schedules|alerts|incidents|limits|indexing",
+    "records",
+  ],
+  "src/platform/": [
+    "index",
+    "node",
+    "catalog",
+    "search",
+    "documents",
+    "access",
+    "net",
+    "secrets",
+    "queue",
+    "db",
+    "config",
+  ],
+};
 
-const inLayers = (layers) => `^src/(${layers.join("|")})[/.]`;
+const within = (parent, names) => `^${parent}(${names.join("|")})[/.]`;
+
+const directionRules = Object.entries(ORDER).flatMap(([parent, layers]) =>
+  layers.flatMap((layer, index) =>
+    layer.split("|").flatMap((name) => {
+      const closed = layers
+        .slice(0, index + 1)
+        .flatMap((earlier) => earlier.split("|"))
+        .filter((other) => other !== name);
+      return closed.length > 0
+        ? {
+            name: "imports-point-one-way",
+            from: { path: within(parent, [name]) },
+            to: { path: within(parent, closed) },
+          }
+        : [];
+    }),
+  ),
+);
+
+const rules = [
+  { name: "no-cycles", from: {}, to: { circular: true } },
+  ...directionRules,
+  {
+    // A new folder would otherwise escape the rules above.
+    name: "every-folder-has-its-place",
+    from: {},
+    to: {
+      path: "^src/([^/]+|(pipeline|platform)/[^/]+)/[^/]+$",
+      pathNot: Object.entries(ORDER)
+        .map(([parent, layers]) =>
+          within(
+            parent,
+            layers.filter((layer) => !["pipeline", "platform"].includes(layer)),
+          ),
+        )
+        .concat("^src/(pipeline|platform)/index"),
+    },
+  },
+  {
+    name: "ingress-meets-runs-through-records",
+    from: { path: "^src/pipeline/ingress/" },
+    to: { path: "^src/pipeline/runs/" },
+  },
+  {
+    // Not even by way of a type, so that whatever an agent is given can be made without a database.
+    name: "an-agent-knows-no-database",
+    from: { path: "^src/agent/" },
+    to: { path: "node_modules/(postgres|drizzle-orm|graphile-worker)/", reachable: true },
+  },
+  {
+    name: "only-the-wiring-takes-everything",
+    from: { pathNot: "^src/(server/(index|node|app|api/index)\\.ts|testing/|cli/)" },
+    to: { path: "^src/server/wiring" },
+  },
+  {
+    name: "a-module-names-the-services-that-it-uses",
+    from: { pathNot: "^src/(platform/(node/)?index|server/wiring)\\.ts" },
+    to: { path: "^src/platform/node/services" },
+  },
+  {
+    name: "a-plugin-imports-only-the-contract",
+    from: { path: "^plugins/([^/]+)/" },
+    to: { path: "^(src|plugins)/", pathNot: ["^src/plugin/index", "^plugins/$1/"] },
+  },
+  { name: "only-the-list-names-a-plugin", from: { path: "^src/" }, to: { path: "^plugins/[^/]+/" } },
+];
 
 module.exports = {
-  forbidden: [
-    { name: "no-cycles", severity: "error", from: {}, to: { circular: true } },
-    ...LAYERS.slice(1).map((layer, index) => ({
-      name: "imports-point-one-way",
-      severity: "error",
-      from: { path: inLayers([layer]) },
-      to: { path: inLayers(LAYERS.slice(0, index + 1)) },
-    })),
-    {
-      name: "a-plugin-imports-only-the-contract",
-      severity: "error",
-      from: { path: "^plugins/([^/]+)/" },
-      to: { path: "^(src|plugins)/", pathNot: ["^src/plugin/index", "^plugins/$1/"] },
-    },
-    {
-      name: "only-the-list-names-a-plugin",
-      severity: "error",
-      from: { path: "^src/" },
-      to: { path: "^plugins/[^/]+/" },
-    },
-  ],
-  options: { includeOnly: "^(src|plugins)/", exclude: "\\.test\\.ts$", tsPreCompilationDeps: true },
+  forbidden: rules.map((rule) => ({ ...rule, severity: "error" })),
+  options: {
+    includeOnly: "^(src|plugins)/|node_modules/(postgres|drizzle-orm|graphile-worker)/",
+    doNotFollow: "node_modules",
+    exclude: "\\.test\\.ts$",
+    tsPreCompilationDeps: true,
+    enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "require", "default"] },
+  },
 };
