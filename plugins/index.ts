@@ -1,3 +1,5 @@
+// The channels that come with the gateway, one in each folder. A new one is a folder here and a name in this list.
+
 import type { Plugin } from "../src/plugin/index.js";
 import { github } from "./github/index.js";
 import { linear } from "./linear/index.js";

@@ -1,3 +1,6 @@
+// GitHub's repositories, issues and pull requests. inbound.ts verifies and reads its webhooks, and outbound.ts
+// comments and holds the tools. Deliveries that the gateway missed are asked for again.
+
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { type GithubOptions, type GithubTarget, githubOptions, parse, verify } from "./inbound.js";
 import { type GithubPayload, outputs, tools, transport } from "./outbound.js";

@@ -1,3 +1,6 @@
+// Linear's issues, comments and agent sessions. inbound.ts verifies and reads its webhooks, and outbound.ts holds
+// the tools and outputs.
+
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { type LinearOptions, type LinearTarget, linearOptions, parse, verify } from "./inbound.js";
 import { announce, outputs, tools } from "./outbound.js";

@@ -1,3 +1,6 @@
+// iMessage through Sendblue. inbound.ts verifies and reads its webhooks, and outbound.ts sends messages and
+// reactions.
+
 import {
   bareNumber,
   bundledSkill,

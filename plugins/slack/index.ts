@@ -1,3 +1,6 @@
+// Slack, over its Events API or Socket Mode. It hears mentions, direct messages, threads and slash commands, and
+// answers in the thread. The other files verify, parse, send and simulate.
+
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { normalizeChannel } from "./directory.js";
 import { enrich } from "./enrich.js";

@@ -1,3 +1,6 @@
+// SMS, MMS and WhatsApp through Twilio. inbound.ts verifies and reads its webhooks, and outbound.ts sends. Each pair
+// of a line and a contact is one conversation.
+
 import {
   bareNumber,
   bundledSkill,

@@ -1,3 +1,6 @@
+// Plain webhooks, for any sender or receiver that has no plugin of its own. inbound.ts checks the common kinds of
+// signature, and output.ts posts an answer to a URL.
+
 import { bundledSkill, type HttpPost, httpTransport, type Plugin } from "../../src/plugin/index.js";
 import { announce, parse, verify, type WebhookTarget } from "./inbound.js";
 import { type WebhookOptions, webhookOptions } from "./options.js";

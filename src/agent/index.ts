@@ -3,8 +3,7 @@
 
 import type { Host, Job } from "./host.js";
 import type { Kit } from "./kit.js";
-import type { Answer } from "./loop.js";
-import { answerOf } from "./loop.js";
+import { type Answer, answerOf } from "./loop.js";
 import type { AskRemote, Member, RunCause } from "./member.js";
 import type { Message, UserMessage } from "./messages.js";
 import { runMember } from "./teams/index.js";

@@ -1,6 +1,7 @@
-import type { Fixture } from "./fixture.js";
+// The types that users of the package see. This file has what the admin API takes and returns, which the SDK, the
+// CLI and the dashboard share. A field that has been released stays, with its meaning.
 
-// What the admin API returns. Clients import these types and nothing else from the server.
+import type { Fixture } from "./fixture.js";
 
 export interface AgentView {
   name: string;

@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// The `swarmlord` command. program.ts declares every command and flag, and loads a command's file from commands/
+// only when it runs. Most commands are clients of the admin API.
 import { messageOf } from "../plugin/errors.js";
 import { printError } from "./output.js";
 import { program } from "./program.js";

@@ -1,3 +1,6 @@
+// The way of an event: ingress stores it, conversations picks its run, runs carries that out, and delivery sends the
+// answer. The stages hand work on through the rows in records/. This file starts the workers that take it up.
+
 import type { NeedsOf, OnStop } from "../platform/node/index.js";
 import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";

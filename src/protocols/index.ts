@@ -1,3 +1,6 @@
+// Lets other agents call this gateway's agents, over A2A and ROAR, and lets these call them. A task enters the
+// pipeline where every event does, and is an ordinary run. Each protocol is loaded when it is first used.
+
 import type { IncomingMessage, Server } from "node:http";
 import type { Duplex } from "node:stream";
 import { Hono } from "hono";

@@ -1,3 +1,6 @@
+// A typed client of the admin API. It uses only `fetch`, so it runs in Node and in a browser. The CLI and the
+// dashboard are built on it.
+
 import type { RunDetail, StoreView } from "../api-types/index.js";
 import type { Client } from "./client-interface.js";
 import { type ClientOptions, caller, path } from "./http.js";

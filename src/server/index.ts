@@ -1,3 +1,6 @@
+// Puts a gateway together and serves it. wiring.ts makes a node's parts, node.ts starts and stops them, and app.ts
+// holds the HTTP routes. This file is the way in for a program that embeds the gateway.
+
 import { builtInPlugins } from "../../plugins/index.js";
 import type { InstructionFunction, Instructions, Tool } from "../api-types/own-code.js";
 import { type Environment, loadEnvironment } from "../platform/config/environment.js";

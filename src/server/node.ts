@@ -9,8 +9,7 @@ import { createApp } from "./app.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
 import { startTracing } from "./tracing.js";
-import type { NodeServices, Wiring } from "./wiring.js";
-import { wireNode } from "./wiring.js";
+import { type NodeServices, type Wiring, wireNode } from "./wiring.js";
 
 export interface RunningNode {
   url: string;

@@ -1,3 +1,7 @@
+// Tests for agents and plugins, on the real pipeline and a real Postgres. Only providers and the model are
+// stand-ins. A replay runs a fixture on such a gateway, with the rest of the outside world answered from the
+// fixture.
+
 export type { Fixture } from "../api-types/fixture.js";
 export { readFixture } from "../fixtures/files.js";
 export { Replayer, type ReplayOptions, type ReplayResult } from "./replay.js";

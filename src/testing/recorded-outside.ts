@@ -4,8 +4,7 @@ import type { AgentTool } from "../agent/tools/tool.js";
 import { HeldBack } from "../pipeline/delivery/transports.js";
 import { nameOf } from "../platform/config/members.js";
 import { fileNameIn } from "../platform/net/web.js";
-import type { Transport } from "../plugin/index.js";
-import { httpTransport } from "../plugin/index.js";
+import { httpTransport, type Transport } from "../plugin/index.js";
 import type { Outside } from "../server/outside.js";
 
 /** What a fixture says of the world outside, while it is being replayed. */

@@ -12,8 +12,7 @@ import { InputError } from "../plugin/index.js";
 import type { GatewayOptions } from "../server/index.js";
 import { differences } from "./compare.js";
 import { fenceNetwork } from "./network-fence.js";
-import type { Recordings } from "./recorded-outside.js";
-import { recordedOutside } from "./recorded-outside.js";
+import { type Recordings, recordedOutside } from "./recorded-outside.js";
 import type { ModelReply } from "./scripted-model.js";
 import { TestGateway } from "./test-gateway.js";
 

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { EmbeddingModelV3 } from "@ai-sdk/provider";
-import { APICallError } from "@ai-sdk/provider";
+import { APICallError, type EmbeddingModelV3 } from "@ai-sdk/provider";
 import { backoff, withDeadline } from "../../platform/net/deadline.js";
 
 const VALUES_PER_CALL = 64;

@@ -9,8 +9,7 @@ import type { FileStore } from "../../platform/db/stored-file.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import { RunFailure } from "../failure.js";
-import type { ModelRequest, ModelTurn } from "./call-model.js";
-import { callModel } from "./call-model.js";
+import { callModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
 import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
 

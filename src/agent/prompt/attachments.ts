@@ -3,8 +3,7 @@ import { formatBytes } from "../../platform/config/server-config.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
 import type { Kit } from "../kit.js";
-import type { Workspace } from "../workspace/index.js";
-import { ROOT } from "../workspace/index.js";
+import { ROOT, type Workspace } from "../workspace/index.js";
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
 export interface ShownAttachment {

@@ -1,3 +1,7 @@
+// Builds what a model is shown: the system prompt, the part of the conversation that fits, passages from documents
+// and attached files. This file makes the system prompt, anew for each turn, so that a value stored a moment ago is
+// in it.
+
 import type { InstructionFunction } from "../../api-types/own-code.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";

@@ -1,7 +1,6 @@
 import { RunFailure } from "../failure.js";
 import type { Member } from "../member.js";
-import type { ConversationSummary, EarlierRun } from "../messages.js";
-import { type Message, textOf } from "../messages.js";
+import { type ConversationSummary, type EarlierRun, type Message, textOf } from "../messages.js";
 import { summaryRequest, tokensIn, windowOf } from "./history-window.js";
 
 function messagesOf(runs: EarlierRun[]): Message[] {

@@ -1,3 +1,6 @@
+// Lets agents hand work to each other, in sequence, in parallel, in a loop, as tools or on another server. A whole
+// team is one run with one journal. Each child's steps are kept under a key that starts with its place in the team.
+
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";

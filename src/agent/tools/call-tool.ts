@@ -9,8 +9,7 @@ import type { ToolOutcome } from "../loop.js";
 import type { Member } from "../member.js";
 import type { ToolCall } from "../messages.js";
 import { ROOT } from "../workspace/index.js";
-import type { AgentTool, CallContext, ToolOutput, ToolSends } from "./tool.js";
-import { failedCall } from "./tool.js";
+import { type AgentTool, type CallContext, failedCall, type ToolOutput, type ToolSends } from "./tool.js";
 
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;
 const RESULT_CHARACTERS = 30_000;

@@ -1,8 +1,7 @@
 import type { ProviderContextFor } from "../../platform/net/index.js";
 import type { Plugin, PluginTool } from "../../plugin/index.js";
 import { channelFor } from "../cause.js";
-import type { AgentTool } from "./tool.js";
-import { inputOf } from "./tool.js";
+import { type AgentTool, inputOf } from "./tool.js";
 
 /** A channel's tool, such as `slack_reply`. One that sends only returns its sends, and never calls the provider to make them. */
 export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, tool: PluginTool): AgentTool {

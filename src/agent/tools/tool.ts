@@ -1,8 +1,7 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { Send, SendingTool } from "../../plugin/index.js";
-import { validate } from "../../plugin/index.js";
+import { type Send, type SendingTool, validate } from "../../plugin/index.js";
 import type { Cause, Channel } from "../cause.js";
 import type { Call, ToolOutcome } from "../loop.js";
 import type { StateChange, StateOwners } from "../state.js";

@@ -1,3 +1,7 @@
+// The files that an agent reads and writes, under /workspace. They are layers: the agent's own folder, the
+// conversation's changes, and what is kept in persist/. A change is stored with the journal step that made it, so a
+// crash never leaves half of one.
+
 import { posix } from "node:path";
 import mime from "mime";
 import { formatBytes } from "../../platform/config/server-config.js";

@@ -1,10 +1,12 @@
+// Turns a monitor's reports into alerts. People are told when something starts to fail, now and then while it does,
+// and when it recovers, and not on every run. The changes commit with the ending of the run that reported them.
+
 import type { AlertReport } from "../../agent/alert-report.js";
 import type { AlertsConfig } from "../../platform/config/monitoring-schema.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Variables } from "../../plugin/index.js";
-import type { Alert } from "../records/alerts.js";
-import { findAlerts, MONITOR_KEY, putAlert } from "../records/alerts.js";
+import { type Alert, findAlerts, MONITOR_KEY, putAlert } from "../records/alerts.js";
 
 function transition(
   known: Alert | undefined,

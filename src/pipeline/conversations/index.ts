@@ -1,3 +1,7 @@
+// Decides whose turn it is in a conversation. The worker that holds the conversation's lease takes its oldest
+// unfinished run, after any debounce, and merges a burst into it if the agent asks for that. Only one run of a
+// conversation is ever under way.
+
 import { RunFailure } from "../../agent/failure.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
@@ -7,8 +11,7 @@ import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { Slots } from "../../platform/queue/slots.js";
 import { InputError } from "../../plugin/index.js";
-import type { OpenRun } from "../records/run-reads.js";
-import { openRuns } from "../records/run-reads.js";
+import { type OpenRun, openRuns } from "../records/run-reads.js";
 import { cancellation } from "../runs/cancel.js";
 import { endUnstarted } from "../runs/finish.js";
 import { workOnRun } from "../runs/index.js";

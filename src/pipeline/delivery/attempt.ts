@@ -12,12 +12,10 @@ import {
   type SendContext,
   type Transport,
 } from "../../plugin/index.js";
-import type { Delivery } from "../records/deliveries.js";
-import { markSending } from "../records/deliveries.js";
+import { type Delivery, markSending } from "../records/deliveries.js";
 import { knownReceiptIds } from "../records/delivery-reads.js";
 import { resolveConfig } from "./output-config.js";
-import type { TransportFor } from "./transports.js";
-import { HeldBack } from "./transports.js";
+import { HeldBack, type TransportFor } from "./transports.js";
 
 type Needs = Uses<"sql" | "settings" | "secrets" | "vault" | "links" | "providerContext"> & {
   transportFor: TransportFor;

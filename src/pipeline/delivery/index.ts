@@ -1,15 +1,25 @@
+// The one way out. Every message is a row in the outbox before it is a request, and each destination's rows go in
+// order. This file is the worker that sends the next one, and asks the provider first whenever an earlier attempt
+// may have arrived.
+
 import type { Settings } from "../../platform/config/settings.js";
 import { backoff } from "../../platform/net/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
-import type { Delivery } from "../records/deliveries.js";
-import { endDelivery, failLaterParts, postponeDelivery } from "../records/deliveries.js";
-import type { OpenDelivery } from "../records/delivery-reads.js";
-import { nextDeliveries } from "../records/delivery-reads.js";
-import type { FinalOutcome, OpenOutcome } from "./attempt.js";
-import { attempt, HELD, type Outcome, reconcile, revise, WITHDRAWN } from "./attempt.js";
+import { type Delivery, endDelivery, failLaterParts, postponeDelivery } from "../records/deliveries.js";
+import { nextDeliveries, type OpenDelivery } from "../records/delivery-reads.js";
+import {
+  attempt,
+  type FinalOutcome,
+  HELD,
+  type OpenOutcome,
+  type Outcome,
+  reconcile,
+  revise,
+  WITHDRAWN,
+} from "./attempt.js";
 import { notifyOfFailure } from "./notifications.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes"> & NeedsOf<typeof revise>;

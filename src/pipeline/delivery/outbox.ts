@@ -5,8 +5,13 @@ import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { InputError, type Send } from "../../plugin/index.js";
-import type { DeferredConfig, RetryPolicy } from "../records/deliveries.js";
-import { insertDelivery, reopenDelivery, reviseDelivery } from "../records/deliveries.js";
+import {
+  type DeferredConfig,
+  insertDelivery,
+  type RetryPolicy,
+  reopenDelivery,
+  reviseDelivery,
+} from "../records/deliveries.js";
 import { findDelivery } from "../records/delivery-reads.js";
 import { deliveryStates } from "../records/delivery-states.js";
 import { laneOf } from "../records/destination-lane.js";

@@ -1,5 +1,4 @@
-import type { Cause, Channel } from "../../agent/cause.js";
-import { channelFor } from "../../agent/cause.js";
+import { type Cause, type Channel, channelFor } from "../../agent/cause.js";
 import type { AgentConfig, OutputConfig } from "../../platform/config/agent-schema.js";
 import { holds, render, renderDocument } from "../../platform/config/templates.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";

@@ -1,6 +1,5 @@
 import type { Catalog } from "../../platform/catalog/index.js";
-import type { Transport } from "../../plugin/index.js";
-import { httpTransport } from "../../plugin/index.js";
+import { httpTransport, type Transport } from "../../plugin/index.js";
 import { NOTIFICATION } from "./outbox.js";
 
 /** The transport that carries a provider's deliveries. Throws if this node has no such plugin. */

@@ -9,8 +9,7 @@ import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { type IndexedDocument, indexedHashes, replaceDocuments } from "../../platform/search/chunks.js";
 import type { Embedder } from "../../platform/search/embedder.js";
-import type { Skipped } from "../../platform/search/stores.js";
-import { countSeen } from "../../platform/search/stores.js";
+import { countSeen, type Skipped } from "../../platform/search/stores.js";
 import { messageOf } from "../../plugin/index.js";
 
 type Needs = Uses<"adminSql" | "scrubber" | "embedderFor" | "readSource">;

@@ -1,3 +1,6 @@
+// Keeps an agent's document stores up to date with their sources. Each store is a lane, so one node at a time
+// indexes it. After a crash another node goes on, and reads only what has not been stored yet.
+
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { nextTick } from "../../platform/config/ticks.js";
@@ -6,8 +9,7 @@ import { wakeLane } from "../../platform/queue/jobs.js";
 import { isLeaseLost, type Lease } from "../../platform/queue/lease.js";
 import { deleteContents, deleteUnusedTerms } from "../../platform/search/chunks.js";
 import { indexVectors } from "../../platform/search/pgvector.js";
-import type { Skipped } from "../../platform/search/stores.js";
-import { beginPass, deleteStore, endPass, storeToIndex } from "../../platform/search/stores.js";
+import { beginPass, deleteStore, endPass, type Skipped, storeToIndex } from "../../platform/search/stores.js";
 import { messageOf } from "../../plugin/index.js";
 import { IndexPass } from "./index-pass.js";
 
@@ -36,7 +38,7 @@ async function index(
   }
 }
 
-/** A store is a lane like any other, so one node at a time indexes it, and another goes on after a crash. */
+/** Indexes the store if that is due, or deletes it if its agent no longer has it. */
 export async function workOnStore(services: Needs, lease: Lease): Promise<boolean> {
   const { sql, adminSql, catalog, scrubber, activity } = services;
   const id = lease.key;

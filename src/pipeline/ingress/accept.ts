@@ -5,12 +5,12 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
-import type { Limiter } from "../limits/index.js";
-import { describeLimit, type RateLimits } from "../limits/index.js";
+import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
 import { conversationId } from "../records/conversations.js";
 import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
-import type { Accept, Accepted } from "../records/intake.js";
 import {
+  type Accept,
+  type Accepted,
   dedupeKeysOf,
   type NewEvent,
   type Origin,

@@ -1,3 +1,6 @@
+// The one way in. A request is verified and parsed by its plugin, and its receipt is stored together with its run.
+// Only after that commit is the provider told that it has arrived.
+
 import { addNote, countRejection } from "../../platform/catalog/endpoints.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
@@ -14,8 +17,7 @@ import {
   type TriggerContext,
 } from "../../plugin/index.js";
 import type { StoredRequest } from "../records/events.js";
-import type { Accept, Accepted } from "../records/intake.js";
-import { type Origin, storeIgnored } from "../records/intake.js";
+import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";

@@ -1,8 +1,7 @@
 import { newId } from "../../platform/db/ids.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
-import type { Accept } from "../records/intake.js";
-import { storeEvent, storeIgnored } from "../records/intake.js";
+import { type Accept, storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
 import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";

@@ -1,3 +1,6 @@
+// Rate limits on messages and on tokens, for a conversation, a person or an agent. Ingress checks them before it
+// stores an event, and a run before each model turn. Each use is kept with its time, so the windows slide exactly.
+
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
@@ -5,8 +8,7 @@ import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { LimitReached } from "../../plugin/index.js";
-import type { MemoryMarks } from "./meters.js";
-import { type Meter, memoryMeter, sqlMeter } from "./meters.js";
+import { type MemoryMarks, type Meter, memoryMeter, sqlMeter } from "./meters.js";
 
 const DAY_MS = 86_400_000;
 const WINDOW_MS = { minute: 60_000, hour: 3_600_000, day: DAY_MS, week: 7 * DAY_MS, month: 30 * DAY_MS };

@@ -2,8 +2,7 @@ import { index, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
-import type { Connection, Write } from "../../platform/db/index.js";
-import { fromNow, toJson } from "../../platform/db/index.js";
+import { type Connection, fromNow, toJson, type Write } from "../../platform/db/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 
 export const APPROVAL_STATUSES = ["pending", "approved", "denied", "expired"] as const;

@@ -4,8 +4,7 @@ import type { Channel } from "../../agent/cause.js";
 import type { ConversationSummary } from "../../agent/messages.js";
 import { now, swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
-import type { Connection, Write } from "../../platform/db/index.js";
-import { toJson } from "../../platform/db/index.js";
+import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 
 /** Events in one conversation share a memory, and their runs go one at a time. */
 export const conversations = swarmlord.table("conversations", {

@@ -1,8 +1,7 @@
 // What the stages need to know about the outbox.
 
 import type { Sql } from "postgres";
-import type { Connection, Query, Write } from "../../platform/db/index.js";
-import { fromNow } from "../../platform/db/index.js";
+import { type Connection, fromNow, type Query, type Write } from "../../platform/db/index.js";
 import type { Delivery } from "./deliveries.js";
 
 /** An unfinished delivery, with what decides whether it may go now. */

@@ -1,5 +1,4 @@
-import type { Move } from "./state-machine.js";
-import { StateMachine } from "./state-machine.js";
+import { type Move, StateMachine } from "./state-machine.js";
 
 const OPEN = ["pending", "sending"] as const;
 export const DELIVERY_STATUSES = [

@@ -4,8 +4,7 @@ import type { Fragment, Sql } from "postgres";
 import type { Job } from "../../agent/host.js";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
-import type { Connection, Write } from "../../platform/db/index.js";
-import { toJson } from "../../platform/db/index.js";
+import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { ReplyTo, Variables } from "../../plugin/index.js";
 

@@ -6,8 +6,7 @@ import type { Ignored, InboundEvent, LimitReached } from "../../plugin/index.js"
 import { conversationId, touchConversation } from "./conversations.js";
 import { claimKeys } from "./dedupe-keys.js";
 import { laneOf } from "./destination-lane.js";
-import type { Directive, StoredRequest } from "./events.js";
-import { DUPLICATE, insertEvent, insertIgnoredEvent } from "./events.js";
+import { type Directive, DUPLICATE, insertEvent, insertIgnoredEvent, type StoredRequest } from "./events.js";
 import { setMuted } from "./mutes.js";
 import { insertRun } from "./runs.js";
 

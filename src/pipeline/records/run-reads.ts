@@ -3,8 +3,7 @@
 import type { Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
 import type { EarlierRun } from "../../agent/messages.js";
-import type { Connection, Query, Write } from "../../platform/db/index.js";
-import { fromNow } from "../../platform/db/index.js";
+import { type Connection, fromNow, type Query, type Write } from "../../platform/db/index.js";
 import type { ReplyTo, Variables } from "../../plugin/index.js";
 import type { Directive, StoredEvent } from "./events.js";
 import type { Run } from "./runs.js";

@@ -1,5 +1,4 @@
-import type { Move } from "./state-machine.js";
-import { StateMachine } from "./state-machine.js";
+import { type Move, StateMachine } from "./state-machine.js";
 
 const OPEN = ["queued", "running", "waiting", "input_required"] as const;
 export const RUN_STATUSES = [...OPEN, "completed", "failed", "timed_out", "cancelled", "merged"] as const;

@@ -5,8 +5,7 @@ import { boolean, index, integer, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Message } from "../../agent/messages.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
-import type { Connection, Query, Write } from "../../platform/db/index.js";
-import { toJson } from "../../platform/db/index.js";
+import { type Connection, type Query, toJson, type Write } from "../../platform/db/index.js";
 import { RUN_STATUSES, runStates } from "./run-states.js";
 
 export const runs = swarmlord.table(

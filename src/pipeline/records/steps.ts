@@ -1,8 +1,7 @@
 import { json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
-import type { Connection, Query, Write } from "../../platform/db/index.js";
-import { toJson } from "../../platform/db/index.js";
+import { type Connection, type Query, toJson, type Write } from "../../platform/db/index.js";
 
 /** The journal: each finished step of a run, under a key that a replay arrives at again. */
 export const steps = swarmlord.table(

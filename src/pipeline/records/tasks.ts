@@ -3,8 +3,7 @@
 import type { Fragment, Sql } from "postgres";
 import type { Connection, Query } from "../../platform/db/index.js";
 import type { Variables } from "../../plugin/index.js";
-import type { RunState } from "./run-progress.js";
-import { stateColumns } from "./run-progress.js";
+import { type RunState, stateColumns } from "./run-progress.js";
 
 export interface StoredTask extends RunState {
   id: string;

@@ -10,8 +10,7 @@ import { planRemark } from "../delivery/outputs.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
 import { eventsWaitingBehind } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
-import type { TellProtocol } from "./protocols.js";
-import { tellCaller } from "./protocols.js";
+import { type TellProtocol, tellCaller } from "./protocols.js";
 
 type Needs = Uses<"sql" | "settings" | "catalog" | "activity"> & { tellProtocol: TellProtocol } & NeedsOf<
     typeof enqueue

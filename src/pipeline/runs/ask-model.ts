@@ -3,8 +3,7 @@ import type { TurnRequest } from "../../agent/host.js";
 import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { Models } from "../../agent/models/index.js";
 import type { Uses } from "../../platform/node/index.js";
-import type { Limiter } from "../limits/index.js";
-import { describeLimit, type RateLimits } from "../limits/index.js";
+import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
 import type { ActiveRun } from "./active-run.js";
 
 type Needs = Uses<"sql" | "activity"> & { limiter: Limiter; models: Models };

@@ -1,5 +1,4 @@
-import type { AlertReport } from "../../agent/alert-report.js";
-import { alertReport } from "../../agent/alert-report.js";
+import { type AlertReport, alertReport } from "../../agent/alert-report.js";
 import type { RunFailure } from "../../agent/failure.js";
 import type { Answer } from "../../agent/loop.js";
 import { assistantSays, closeOpenCalls } from "../../agent/messages.js";
@@ -12,15 +11,13 @@ import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
 import { MONITOR_KEY } from "../records/alerts.js";
 import { expireApprovalsOf } from "../records/approvals.js";
 import type { OpenRun } from "../records/run-reads.js";
-import type { Ending } from "../records/runs.js";
-import { endRun } from "../records/runs.js";
+import { type Ending, endRun } from "../records/runs.js";
 import { endRunFiles } from "../records/workspace-files.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
-import type { TellProtocol } from "./protocols.js";
-import { tellCaller } from "./protocols.js";
+import { type TellProtocol, tellCaller } from "./protocols.js";
 
 type Needs = Uses<"sql" | "activity" | "now" | "providerContext"> & { tellProtocol: TellProtocol } & NeedsOf<
     typeof notifyOfFailure

@@ -1,6 +1,5 @@
 import type { Uses } from "../../platform/node/index.js";
-import type { RunState } from "../records/run-progress.js";
-import { stateOf } from "../records/run-progress.js";
+import { type RunState, stateOf } from "../records/run-progress.js";
 
 const LONGEST_POLL_MS = 250;
 

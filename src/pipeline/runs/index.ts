@@ -14,15 +14,12 @@ import { InputError } from "../../plugin/index.js";
 import { putRunDown } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
-import type { RunsInHand } from "./cancel.js";
-import { cancellation } from "./cancel.js";
-import type { ChosenRun } from "./claim.js";
-import { claimRun } from "./claim.js";
+import { cancellation, type RunsInHand } from "./cancel.js";
+import { type ChosenRun, claimRun } from "./claim.js";
 import { completeRun, failRun } from "./finish.js";
 import { hostFor } from "./host.js";
 import { showWorking } from "./indicator.js";
-import type { RunInput } from "./input.js";
-import { buildInput } from "./input.js";
+import { buildInput, type RunInput } from "./input.js";
 import { tellCaller } from "./protocols.js";
 
 type Needs = Uses<"sql" | "settings" | "activity" | "now"> & { inHand: RunsInHand; agents: Agents } & NeedsOf<

@@ -4,8 +4,13 @@ import { showAttachment } from "../../agent/prompt/attachments.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
 import type { Uses } from "../../platform/node/index.js";
-import type { Attachment } from "../../plugin/index.js";
-import { type Enrichment, messageOf, type Plugin, type Variables } from "../../plugin/index.js";
+import {
+  type Attachment,
+  type Enrichment,
+  messageOf,
+  type Plugin,
+  type Variables,
+} from "../../plugin/index.js";
 import type { RunEvent } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
 

@@ -4,8 +4,7 @@ import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { countProgress } from "../records/runs.js";
 import { writeState } from "../records/state.js";
-import type { Step } from "../records/steps.js";
-import { insertStep, insertStepOnce } from "../records/steps.js";
+import { insertStep, insertStepOnce, type Step } from "../records/steps.js";
 import { putWorkspaceFile } from "../records/workspace-files.js";
 
 const NOTE_CHARACTERS = 2000;

@@ -7,12 +7,10 @@ import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { ActiveRun } from "./active-run.js";
 import { awaitApproval, dropApproval } from "./approvals.js";
-import type { RunsInHand } from "./cancel.js";
-import { callCancellation } from "./cancel.js";
+import { callCancellation, type RunsInHand } from "./cancel.js";
 import { startJob } from "./jobs.js";
 import { tellCaller } from "./protocols.js";
-import type { QueuedSends } from "./tool-sends.js";
-import { outcomeOfSends, queueSends } from "./tool-sends.js";
+import { outcomeOfSends, type QueuedSends, queueSends } from "./tool-sends.js";
 
 type Needs = Uses<"sql" | "activity"> & { inHand: RunsInHand } & NeedsOf<typeof awaitApproval>;
 

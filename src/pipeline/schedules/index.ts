@@ -1,3 +1,6 @@
+// Fires agents on their cron schedules. The time of the next tick is a row, so it outlasts a restart. A tick enters
+// the pipeline where a provider's event does, with its time as the key that keeps it from running twice.
+
 import type { Sql } from "postgres";
 import { advanceTick, dueTickOf } from "../../platform/catalog/agents.js";
 import type { ScheduleConfig } from "../../platform/config/monitoring-schema.js";
@@ -6,8 +9,7 @@ import { newId } from "../../platform/db/ids.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import type { Accept, Accepted } from "../records/intake.js";
-import { type Origin, storeIgnored } from "../records/intake.js";
+import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
 import { openRunFrom } from "../records/run-reads.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "now"> & { accept: Accept };

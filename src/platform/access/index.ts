@@ -1,3 +1,6 @@
+// Says who may do what. This file tells who a caller is, and the others keep API keys, short-lived tickets such as
+// sessions, and signed links. Nothing is trusted for coming from loopback, since every tunnel does.
+
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { JWTVerifyGetKey } from "jose";
 import { InputError, safeEqual } from "../../plugin/index.js";

@@ -2,8 +2,7 @@ import { index, json, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { moment, swarmlord } from "../db/columns.js";
 import { digest } from "../db/ids.js";
-import type { Write } from "../db/index.js";
-import { fromNow, toJson } from "../db/index.js";
+import { fromNow, toJson, type Write } from "../db/index.js";
 
 /** Short-lived facts that all nodes must share: sign-in links, sessions, challenges and the ids of signed messages. */
 export const tickets = swarmlord.table(

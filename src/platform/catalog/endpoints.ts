@@ -5,8 +5,7 @@ import { bigint, json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import type { Plugin } from "../../plugin/index.js";
 import { swarmlord } from "../db/columns.js";
-import type { Connection, Write } from "../db/index.js";
-import { toJson } from "../db/index.js";
+import { type Connection, toJson, type Write } from "../db/index.js";
 
 export interface Rejection {
   at: string;

@@ -1,3 +1,6 @@
+// What is deployed: the agents, their revisions and their URLs. Each node keeps a compiled copy in memory, and
+// reloads it when any node announces a change.
+
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Tool } from "../../api-types/own-code.js";
@@ -10,10 +13,8 @@ import { didYouMean } from "../config/suggest.js";
 import { readBlob } from "../db/blobs.js";
 import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
-import type { AgentRow } from "./agents.js";
-import { listAgents } from "./agents.js";
-import type { SharedEndpoint } from "./endpoints.js";
-import { sharedEndpoints } from "./endpoints.js";
+import { type AgentRow, listAgents } from "./agents.js";
+import { type SharedEndpoint, sharedEndpoints } from "./endpoints.js";
 import { findRevision } from "./revisions.js";
 
 /** `fault` says why this node cannot load the agent, as when it lacks one of its plugins. */

@@ -2,11 +2,9 @@
 
 import { integer, json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
-import type { BundleFiles } from "../config/bundle.js";
-import { bundleHash } from "../config/bundle.js";
+import { type BundleFiles, bundleHash } from "../config/bundle.js";
 import { now, swarmlord } from "../db/columns.js";
-import type { Connection, Query } from "../db/index.js";
-import { toJson } from "../db/index.js";
+import { type Connection, type Query, toJson } from "../db/index.js";
 
 export const revisions = swarmlord.table(
   "revisions",

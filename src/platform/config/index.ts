@@ -1,3 +1,6 @@
+// Reads and checks what users write: an agent's folder, its templates and the server's settings. This file compiles
+// a folder into an agent that is ready to run. Each mistake is reported with its file, its line and its fix.
+
 import { posix } from "node:path";
 import { InputError, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Skill } from "./agent-definition.js";

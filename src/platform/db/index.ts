@@ -1,3 +1,7 @@
+// The connections to Postgres, the migrations, and the stored contents of files. Each table is defined beside the
+// code that owns it, and not here. A query is built first and sent later, so that several can commit in one round
+// trip.
+
 import { drizzle, type PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { ISql } from "postgres";
 import postgres, { type Fragment, type PendingQuery, type Row, type Sql } from "postgres";

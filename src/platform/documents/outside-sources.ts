@@ -1,7 +1,6 @@
 import type { StoreConfig } from "../config/search-schema.js";
 import type { Settings } from "../config/settings.js";
-import type { SecretReader } from "../secrets/needed-secrets.js";
-import { withSecretsFilled } from "../secrets/needed-secrets.js";
+import { type SecretReader, withSecretsFilled } from "../secrets/needed-secrets.js";
 import type { SourceDocument } from "./source.js";
 
 /** The documents of a store that lives outside the agent's folder: in a database, or behind an API. */

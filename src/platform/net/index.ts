@@ -1,6 +1,8 @@
+// Every request that leaves the gateway, with its deadline and its limits. A URL that an event or a model chose
+// passes the address guard, so that it cannot reach a private network. This file gives plugins their way out.
+
 import type { ProviderContext } from "../../plugin/index.js";
-import type { SecretReader } from "../secrets/needed-secrets.js";
-import { secretName } from "../secrets/needed-secrets.js";
+import { type SecretReader, secretName } from "../secrets/needed-secrets.js";
 import { guardedFetch } from "./guarded-fetch.js";
 import { leanFetch, tooLate } from "./lean-fetch.js";
 import { networkError } from "./network-error.js";

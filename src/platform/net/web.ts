@@ -1,6 +1,5 @@
 import { posix } from "node:path";
-import type { DownloadOptions, FileData } from "../../plugin/index.js";
-import { failureOfStatus, ProviderError } from "../../plugin/index.js";
+import { type DownloadOptions, type FileData, failureOfStatus, ProviderError } from "../../plugin/index.js";
 import type { Settings } from "../config/settings.js";
 import { checkUrlAndName } from "./address-guard.js";
 import { guardedFetch, readBody } from "./guarded-fetch.js";

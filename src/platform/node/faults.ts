@@ -1,5 +1,4 @@
-import type { LimitReached } from "../../plugin/index.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, type LimitReached } from "../../plugin/index.js";
 import type { Uses } from "./index.js";
 
 /** What a caller is told of an error. Anything unexpected is almost always the database, and 503 asks for another try. */

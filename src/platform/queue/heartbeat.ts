@@ -1,8 +1,7 @@
 import { text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { now, swarmlord } from "../db/columns.js";
-import type { Write } from "../db/index.js";
-import { fromNow } from "../db/index.js";
+import { fromNow, type Write } from "../db/index.js";
 import { unlockStaleJobs } from "./jobs.js";
 import { requeueLeases } from "./lease.js";
 import { repeat } from "./repeat.js";

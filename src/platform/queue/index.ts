@@ -1,3 +1,7 @@
+// Hands work to one worker at a time, on any node. A lane is a queue such as one conversation or one destination, a
+// job says only that a lane needs a look, and a lease is the right to work on it. When a node dies, its leases
+// become jobs again.
+
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Row, Sql } from "postgres";

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Runner, type RunnerOptions, run } from "graphile-worker";
 import type { Sql } from "postgres";
-import type { Connection, Write } from "../db/index.js";
-import { fromNow } from "../db/index.js";
+import { type Connection, fromNow, type Write } from "../db/index.js";
 
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
 export type LaneKind = "conversation" | "destination" | "schedule" | "store";

@@ -1,6 +1,5 @@
 import { boolean, primaryKey, text } from "drizzle-orm/pg-core";
-import type { Fragment } from "postgres";
-import { PostgresError, type Sql } from "postgres";
+import { type Fragment, PostgresError, type Sql } from "postgres";
 import { now, swarmlord } from "../db/columns.js";
 import type { Results } from "../db/group-commit.js";
 import type { Query, Write } from "../db/index.js";

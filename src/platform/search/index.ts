@@ -1,3 +1,6 @@
+// Stores passages in Postgres, and finds those that best answer a question. It ranks by words, and also by meaning
+// when the agent has an embedder. pipeline/indexing fills the stores.
+
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Passage, SearchResult } from "../../api-types/index.js";
@@ -11,8 +14,7 @@ import type { Ranked } from "./pgvector.js";
 import type { Search } from "./search-function.js";
 import { storeId, storeToSearch } from "./stores.js";
 import { rankByText } from "./text-rank.js";
-import type { VectorCopies } from "./vector-rank.js";
-import { rankByVector } from "./vector-rank.js";
+import { rankByVector, type VectorCopies } from "./vector-rank.js";
 
 interface Sources {
   sql: Sql;

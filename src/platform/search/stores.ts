@@ -2,8 +2,7 @@ import { bigint, integer, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { StoreView } from "../../api-types/index.js";
 import { moment, swarmlord } from "../db/columns.js";
-import type { Connection, Query, Write } from "../db/index.js";
-import { toJson } from "../db/index.js";
+import { type Connection, type Query, toJson, type Write } from "../db/index.js";
 import { wakeLanes } from "../queue/jobs.js";
 
 export interface Skipped {

@@ -1,3 +1,6 @@
+// Keeps credentials encrypted in the database, and out of everything else. Whatever secret is read here is taught to
+// the scrubber, which removes it from prompts, logs and stored text.
+
 import { text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";

@@ -14,8 +14,7 @@ import {
   writeEnvelope,
 } from "./envelope.js";
 import { baseOf, cardAtHub, cardIn, readJson, searchHub } from "./hub-client.js";
-import type { RoarKeys } from "./identity.js";
-import { type Identity, identityFor } from "./identity.js";
+import { type Identity, identityFor, type RoarKeys } from "./identity.js";
 import { messageIdFor } from "./intents.js";
 
 type Needs = Uses<"settings" | "secrets" | "vault"> & { roarKeys: RoarKeys };

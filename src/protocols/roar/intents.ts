@@ -1,8 +1,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { cancelRun } from "../../pipeline/records/cancellations.js";
 import { storeIgnored } from "../../pipeline/records/intake.js";
-import type { RunState } from "../../pipeline/records/run-progress.js";
-import { stateOf } from "../../pipeline/records/run-progress.js";
+import { type RunState, stateOf } from "../../pipeline/records/run-progress.js";
 import { findTask, pendingTaskApprovals } from "../../pipeline/records/tasks.js";
 import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import type { Caller } from "../../platform/access/index.js";

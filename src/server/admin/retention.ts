@@ -11,8 +11,7 @@ import { deleteSteps } from "../../pipeline/records/steps.js";
 import { deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
 import { deleteExpiredTickets } from "../../platform/access/tickets.js";
 import { deleteBlobs } from "../../platform/db/blobs.js";
-import type { Write } from "../../platform/db/index.js";
-import { fromNow } from "../../platform/db/index.js";
+import { fromNow, type Write } from "../../platform/db/index.js";
 import type { OnStop, Uses } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
 

@@ -1,5 +1,4 @@
 import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
-import { z } from "zod";
 import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
 import { approvals } from "../../pipeline/records/approvals.js";
 import { deliveries } from "../../pipeline/records/deliveries.js";
@@ -74,22 +73,6 @@ const approvalColumns = pick(
   "createdAt",
   "expiresAt",
 );
-
-const listShape = {
-  agent: z.string().optional(),
-  limit: z.coerce.number().int().min(1).max(1000).optional(),
-  before: z.string().optional(),
-};
-
-export function listQuery(
-  statuses: readonly string[],
-): z.ZodObject<typeof listShape & { status: z.ZodOptional<z.ZodType<string>> }> {
-  return z.object({ ...listShape, status: z.enum(statuses).optional() });
-}
-
-export function inBase64(files: Iterable<[string, Uint8Array]>): Record<string, string> {
-  return Object.fromEntries([...files].map(([path, bytes]) => [path, Buffer.from(bytes).toString("base64")]));
-}
 
 export function matching(table: Listed, { agent, status, before }: ListQuery): SQL | undefined {
   return and(

@@ -5,11 +5,8 @@ import { latestRevisions, revisionFiles } from "../../platform/catalog/revisions
 import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
-import { agentView, agentViews } from "../admin/agent-views.js";
-import { remove, rollBack, setPaused } from "../admin/deploy.js";
-import { deployFiles } from "../admin/revisions.js";
-import { inBase64 } from "../admin/run-history.js";
-import { type Route, route } from "./route.js";
+import { agentView, agentViews, deployFiles, remove, rollBack, setPaused } from "../admin/index.js";
+import { inBase64, type Route, route } from "./route.js";
 
 type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;
 

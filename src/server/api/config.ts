@@ -4,7 +4,7 @@ import { z } from "zod";
 import { agentJsonSchema } from "../../platform/config/agent-schema.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { configTextOf, deployFiles, withConfig } from "../admin/revisions.js";
+import { configTextOf, deployFiles, withConfig } from "../admin/index.js";
 import { type Route, route } from "./route.js";
 
 type Needs = Uses<"settings" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;

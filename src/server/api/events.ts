@@ -3,11 +3,8 @@ import { runAgain } from "../../pipeline/ingress/on-demand.js";
 import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
 import { EVENT_STATUSES } from "../../pipeline/records/events.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { getEvent, listEvents } from "../admin/event-history.js";
-import { forget } from "../admin/forget.js";
-import { recordFixture } from "../admin/record-fixture.js";
-import { listQuery } from "../admin/run-history.js";
-import { type Route, route } from "./route.js";
+import { forget, getEvent, listEvents, recordFixture } from "../admin/index.js";
+import { listQuery, type Route, route } from "./route.js";
 import { started } from "./runs.js";
 
 type Needs = Uses<"adminSql" | "orm"> & NeedsOf<typeof rehearse>;

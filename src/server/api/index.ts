@@ -10,8 +10,7 @@ import { eventRoutes } from "./events.js";
 import { openApiDocument } from "./openapi.js";
 import { oversightRoutes } from "./oversight.js";
 import { providerRoutes } from "./providers.js";
-import type { Route } from "./route.js";
-import { route } from "./route.js";
+import { type Route, route } from "./route.js";
 import { runRoutes } from "./runs.js";
 import { storeRoutes } from "./stores.js";
 

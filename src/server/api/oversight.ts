@@ -1,59 +1,15 @@
-import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
-import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import { z } from "zod";
-import type { AlertView, ApprovalView, UsageView } from "../../api-types/index.js";
-import { alerts, muteAlert } from "../../pipeline/records/alerts.js";
+import type { ApprovalView } from "../../api-types/index.js";
+import { muteAlert } from "../../pipeline/records/alerts.js";
 import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approvals.js";
-import { runs } from "../../pipeline/records/runs.js";
 import type { Uses } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
-import { createOverview } from "../admin/overview.js";
-import { getApproval, listApprovals, listQuery } from "../admin/run-history.js";
-import { type Route, route } from "./route.js";
+import { createOverview, getApproval, listAlerts, listApprovals, listUsage } from "../admin/index.js";
+import { listQuery, type Route, route } from "./route.js";
 
 type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now">;
 
 const FOR_EVER = new Date("9999-01-01");
-
-async function listAlerts({ orm, now }: Uses<"orm" | "now">, agent?: string): Promise<AlertView[]> {
-  const isShown = or(ne(alerts.status, "ok"), gt(alerts.mutedUntil, now()));
-  const rows = await orm
-    .select()
-    .from(alerts)
-    .where(and(isShown, agent ? eq(alerts.agent, agent) : undefined))
-    .orderBy(desc(alerts.since));
-  return rows.map(({ agent, key, status, severity, message, since, mutedUntil }) => ({
-    id: `${agent}/${key}`,
-    status,
-    agent,
-    key,
-    severity,
-    message,
-    since: since.toISOString(),
-    mutedUntil: mutedUntil && mutedUntil > now() ? mutedUntil.toISOString() : null,
-  }));
-}
-
-function listUsage(
-  orm: PostgresJsDatabase,
-  { agent, days }: { agent?: string; days: number },
-): Promise<UsageView[]> {
-  const day = sql<string>`to_char(${runs.createdAt} at time zone 'UTC', 'YYYY-MM-DD')`;
-  const total = (amount: unknown) => sql<number>`sum(${amount})::float8`;
-  const isRecent = sql`${runs.createdAt} >= date_trunc('day', now(), 'UTC') - ${days - 1}::int * interval '24 hours'`;
-  return orm
-    .select({
-      day,
-      agent: runs.agent,
-      runs: sql<number>`count(*)::int`,
-      inputTokens: total(runs.inputTokens),
-      outputTokens: total(runs.outputTokens),
-    })
-    .from(runs)
-    .where(and(isRecent, ne(runs.status, "merged"), agent ? eq(runs.agent, agent) : undefined))
-    .groupBy(day, runs.agent)
-    .orderBy(desc(day), runs.agent);
-}
 
 const byAgent = z.object({ agent: z.string().optional() });
 const alertName = z.object({ agent: z.string(), key: z.string() });

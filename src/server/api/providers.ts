@@ -4,9 +4,7 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import type { Plugin } from "../../plugin/index.js";
-import { diagnose } from "../admin/doctor.js";
-import { assign } from "../admin/revisions.js";
-import { addressesAt, connect, guide } from "../admin/setup.js";
+import { addressesAt, assign, connect, diagnose, guide } from "../admin/index.js";
 import { type Route, route } from "./route.js";
 
 type Needs = Uses<"catalog"> & NeedsOf<typeof assign>;

@@ -1,5 +1,5 @@
 import type { Context, Hono } from "hono";
-import type { z } from "zod";
+import { z } from "zod";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import { InputError, messageOf, validate } from "../../plugin/index.js";
@@ -71,4 +71,21 @@ export function route<Line extends string, Query = undefined, Body = undefined>(
 
 export function mount(app: Hono, routes: Route[]): void {
   for (const { method, path, serve } of routes) app.on(method, path, serve);
+}
+
+const listShape = {
+  agent: z.string().optional(),
+  limit: z.coerce.number().int().min(1).max(1000).optional(),
+  before: z.string().optional(),
+};
+
+/** The query of a route that lists things with these statuses. */
+export function listQuery(
+  statuses: readonly string[],
+): z.ZodObject<typeof listShape & { status: z.ZodOptional<z.ZodType<string>> }> {
+  return z.object({ ...listShape, status: z.enum(statuses).optional() });
+}
+
+export function inBase64(files: Iterable<[string, Uint8Array]>): Record<string, string> {
+  return Object.fromEntries([...files].map(([path, bytes]) => [path, Buffer.from(bytes).toString("base64")]));
 }

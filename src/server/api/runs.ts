@@ -16,8 +16,8 @@ import { eventStream, mapStream } from "../../platform/net/event-stream.js";
 import { asInputError } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { getDelivery, getRun, inBase64, listDeliveries, listQuery, listRuns } from "../admin/run-history.js";
-import { type Route, route } from "./route.js";
+import { getDelivery, getRun, listDeliveries, listRuns } from "../admin/index.js";
+import { inBase64, listQuery, type Route, route } from "./route.js";
 
 type Needs = Uses<"sql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText"> & {
   agents: Agents;

@@ -1,8 +1,7 @@
 import { z } from "zod";
 import { definitionOf } from "../../../platform/config/tool-selection.js";
 import type { Search } from "../../../platform/search/search-function.js";
-import type { BuiltIn } from "../tool.js";
-import { builtIn } from "../tool.js";
+import { type BuiltIn, builtIn } from "../tool.js";
 
 const DEFAULT_MAX_LIMIT = 50;
 

@@ -1,8 +1,7 @@
 import { z } from "zod";
 import { relativePath } from "../../workspace/index.js";
 import type { ShellPool } from "../shell-pool.js";
-import type { BuiltIn } from "../tool.js";
-import { builtIn } from "../tool.js";
+import { type BuiltIn, builtIn } from "../tool.js";
 
 export const bash = (shell: ShellPool): BuiltIn =>
   builtIn({

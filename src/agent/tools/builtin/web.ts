@@ -3,8 +3,7 @@ import { type GuardedRequest, guardedFetch, readBody } from "../../../platform/n
 import { networkError } from "../../../platform/net/network-error.js";
 import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
 import { InputError } from "../../../plugin/index.js";
-import type { BuiltIn } from "../tool.js";
-import { builtIn, type CallContext } from "../tool.js";
+import { type BuiltIn, builtIn, type CallContext } from "../tool.js";
 
 const BYTES_LIMIT = 2 * 1024 * 1024;
 const timeoutMs = 30_000;

@@ -1,3 +1,6 @@
+// Runs a private Postgres for a gateway that was given no DATABASE_URL. It uses the machine's own programs where
+// there are any, and keeps its data in the gateway's home folder.
+
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";

@@ -1,0 +1,13 @@
+// What an operator can have done: deploy, connect, look back, check, and erase. The routes in api/ call these. They
+// may read across tables, but write only through each table's owner. Backups and retention have callers of their own.
+export { agentView, agentViews } from "./agent-views.js";
+export { remove, rollBack, setPaused } from "./deploy.js";
+export { diagnose } from "./doctor.js";
+export { getEvent, listEvents } from "./event-history.js";
+export { forget } from "./forget.js";
+export { listAlerts, listUsage } from "./oversight.js";
+export { createOverview } from "./overview.js";
+export { recordFixture } from "./record-fixture.js";
+export { assign, configTextOf, deployFiles, withConfig } from "./revisions.js";
+export { getApproval, getDelivery, getRun, listApprovals, listDeliveries, listRuns } from "./run-history.js";
+export { addressesAt, connect, guide } from "./setup.js";
