@@ -81,16 +81,16 @@ function leaves(value, path = "") {
   return Object.entries(value).flatMap(([key, inner]) => leaves(inner, path ? `${path}.${key}` : key));
 }
 
-/** Base URLs and tools' keys are read where they are used, so they are found by their names in the built code. */
+/** Base URLs and tools' keys are read where they are used, so they are found by their names in the source. */
 function namesInCode() {
-  const files = readdirSync(packagePath("dist"), { recursive: true }).filter((path) =>
-    /^(src|plugins)\b.*\.js$/.test(path),
-  );
+  const files = ["src", "plugins"]
+    .flatMap((folder) =>
+      readdirSync(packagePath(folder), { recursive: true }).map((path) => packagePath(folder, path)),
+    )
+    .filter((path) => /(?<!\.test)\.ts$/.test(path));
   const read =
     /(?:"|env\.|, |^\s+)(?!API_KEY|BASE_URL)([A-Z][A-Z\d_]+_(?:URL|KEY|TOKEN|SECRET|ENDPOINT))(?:"|\b(?!\s*=))/gm;
-  return files.flatMap((path) =>
-    [...readFileSync(packagePath("dist", path), "utf8").matchAll(read)].map(([, name]) => name),
-  );
+  return files.flatMap((path) => [...readFileSync(path, "utf8").matchAll(read)].map(([, name]) => name));
 }
 
 export function* settingFacts() {
