@@ -1,8 +1,11 @@
 import { defineConfig } from "vitest/config";
 
+const LOOP = "tests/agent/loop.test.ts";
+const DASHBOARD = "tests/dashboard/*.test.ts";
+const onPostgres = { globalSetup: "tests/support/postgres.ts" };
+
 export default defineConfig({
   test: {
-    globalSetup: "tests/support/postgres.ts",
     setupFiles: "tests/support/offline.ts",
     // Only a guard against hangs: no test passes or fails on speed.
     testTimeout: 90_000,
@@ -13,11 +16,14 @@ export default defineConfig({
     isolate: false,
     projects: [
       {
-        extends: true,
-        test: { name: "gateway", include: ["{tests,plugins}/**/*.test.ts"], exclude: ["tests/dashboard/**"] },
+        name: "gateway",
+        include: ["{tests,plugins}/**/*.test.ts"],
+        exclude: [LOOP, DASHBOARD],
+        ...onPostgres,
       },
-      { extends: true, test: { name: "browser", include: ["tests/dashboard/*.test.ts"] } },
-      { extends: true, test: { name: "record", include: ["tests/releases/record.ts"] } },
-    ],
+      { name: "loop", include: [LOOP] },
+      { name: "browser", include: [DASHBOARD], ...onPostgres },
+      { name: "record", include: ["tests/releases/record.ts"], ...onPostgres },
+    ].map((test) => ({ extends: true, test })),
   },
 });
