@@ -1,12 +1,11 @@
 // Installs the package into an empty project and uses it there. With --git, it installs from this repository's HEAD.
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
+import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { pathToFileURL } from "node:url";
+import { whileRunning } from "./while-running.js";
 
 const PROGRAM = `
 import { createClient, createGateway, defineTool } from "swarmlord-gateway";
@@ -38,23 +37,6 @@ function run(command, args, cwd = project) {
   });
 }
 
-/** @type {(command: string, cwd: string, ready: RegExp, use?: (match: RegExpExecArray) => Promise<void>) => Promise<void>} */
-async function whileRunning(command, cwd, ready, use) {
-  console.log(`$ swarmlord ${command}`);
-  const child = spawn(cli, [command], { cwd, env, stdio: ["ignore", "pipe", "inherit"], timeout: 120_000 });
-  const exited = once(child, "exit");
-  try {
-    const found = new Promise((resolve) =>
-      createInterface(child.stdout).on("line", (line) => ready.test(line) && resolve(ready.exec(line))),
-    );
-    const match = await Promise.race([found, exited.then(() => assert.fail(`${command} ended early.`))]);
-    await use?.(match);
-  } finally {
-    child.kill();
-    await exited;
-  }
-}
-
 /** @type {() => string} */
 function packageToInstall() {
   if (process.argv.includes("--git")) return `git+${pathToFileURL(root)}`;
@@ -81,8 +63,8 @@ try {
     run(cli, ["test"], join(project, template));
   }
   const agent = join(project, "slack");
-  await whileRunning("dev", agent, /^delivered /);
-  await whileRunning("serve", project, /Listening on ([\w:/.]+)/, async ([, url]) => {
+  await whileRunning([cli, "dev"], { cwd: agent, env }, /^delivered /);
+  await whileRunning([cli, "serve"], { cwd: project, env }, /Listening on ([\w:/.]+)/, async ([, url]) => {
     const { agent: name } = JSON.parse(run(cli, ["deploy", "--json"], agent));
     assert.match(run(cli, ["test-integration", name, "--list-fixtures"]), /app_mention/);
     const [script] = /\/assets\/[\w-]+\.js/.exec(await (await fetch(url)).text());
