@@ -41,3 +41,13 @@ test("the server config in the docs is valid", () => {
   const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync("docs/deployment.md", "utf8"));
   expect(serverConfig.safeParse(JSON.parse(text)).error).toBeUndefined();
 });
+
+test("each file and folder that the architecture names exists", () => {
+  const named = [...readFileSync("docs/architecture.md", "utf8").matchAll(/`([\w-]+\/[\w./-]*)`/g)].map(
+    ([, path]) => path,
+  );
+  expect(named).toContain("agent/loop.ts");
+  expect(
+    named.filter((path) => ![".", "src", "src/server"].some((root) => existsSync(join(root, path)))),
+  ).toEqual([]);
+});

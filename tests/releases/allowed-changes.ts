@@ -2,7 +2,7 @@
  * The only ways in which an agent that is deployed on a release may behave otherwise after an upgrade. All other new
  * behaviour is opt-in.
  *
- * A commit that makes one of these changes gives it a `hide`, and lists it in the upgrade notes. `hide` is called on
+ * A commit that makes one of these changes gives it a `hide`, and lists it in docs/compatibility.md. `hide` is called on
  * each recorded fact and each of today's. It returns the fact without that one difference, or null to leave it out.
  */
 export const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): string | null }[]> = {
