@@ -16,7 +16,7 @@ type Needs = NeedsOf<typeof conversationWorker> &
   NeedsOf<typeof workOnSchedule> &
   NeedsOf<typeof Indexing.workOnStore>;
 
-/** Returns the way to drain them. */
+/** Starts this node's workers, and returns a function that drains them at shutdown. */
 export async function startWorkers(
   services: Needs,
   databaseUrl: string,

@@ -43,7 +43,7 @@ function transition(
   };
 }
 
-/** The writes that apply a run's reports, and the variables of each message that they call for. */
+/** Returns the writes that apply a run's reports and, as `news`, the template variables of each message to send. */
 export async function applyReports(
   services: Uses<"sql" | "scrubber" | "now">,
   agent: string,

@@ -18,15 +18,15 @@ import { workOnRun } from "../runs/index.js";
 
 type Needs = Uses<"sql"> & NeedsOf<typeof workOnRun>;
 
-/** Someone who never pauses still gets an answer after this many debounce periods. */
+/** Each new message restarts the debounce, so the wait is capped at this many periods for someone who never pauses. */
 const LONGEST_DEBOUNCE = 10;
 
 const SUSPECT_CRASHES = 2;
 const SUSPECT_TURN_MS = 5000;
 
 /**
- * A run that was in hand at several crashes may be their cause. Such runs start one at a time, so that the next crash
- * counts against the guilty one alone. Returns the way to end this one's turn.
+ * A run that was in progress during several crashes may be their cause. Such runs start one at a time, so that the next
+ * crash is counted only against the run that caused it. Returns a function that lets the next one start.
  */
 async function takeSuspectsTurn(slots: Slots): Promise<() => void> {
   await slots.take();
@@ -78,7 +78,7 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
     return false;
   }
 
-  // Each task of a protocol has a caller that waits for an answer of its own.
+  // A task that came over a protocol such as A2A merges no later runs, because each caller waits for its own answer.
   const merged = isNew && !next.protocol && (debounce || onBusy === "merge") ? behind : [];
   const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects) : undefined;
   const chosen = { next, revision, merged, isLastInLane: behind.length === 0 };

@@ -34,9 +34,12 @@ export type OpenOutcome =
   /** It may have arrived, so the provider must be asked first. */
   | { next: "sending"; note: string; retryAfterMs?: number };
 
-/** Uploading a file takes longer than the one request that a deadline is for. */
+/** Staging, such as uploading a file, is slower than one request, so its timeout is this many times `sendDeadline`. */
 const STAGING_DEADLINES = 12;
-/** A request that left just before its deadline needs a moment to show at the provider. */
+/**
+ * The provider is asked about a request only after this many times `sendDeadline`, because a request that left just
+ * before its deadline needs a moment to show there.
+ */
 const SETTLING_DEADLINES = 1.2;
 
 export const WITHDRAWN: Outcome = { next: "withdrawn", note: "It was not the answer, so it was taken back." };
@@ -81,7 +84,7 @@ function outcomeOf(error: unknown, ifUncertain: "pending" | "sending"): Outcome 
   return { next: failure === "uncertain" ? ifUncertain : "pending", note, retryAfterMs };
 }
 
-/** Edits or removes a streamed message. Either can be repeated, so no question is ever needed. */
+/** Edits or removes a streamed message. Both are idempotent, so after a lost response the request is simply retried. */
 export async function revise(
   services: Needs,
   lease: Lease,
@@ -104,7 +107,10 @@ export async function revise(
   }
 }
 
-/** Sends once. The row says `sending` before the request leaves, so a crash leaves a question and never a resend. */
+/**
+ * Makes one attempt to send. The row is marked `sending` before the request leaves, so after a crash the next worker
+ * asks the provider whether the message arrived, and does not resend it blind.
+ */
 export async function attempt(services: Needs, lease: Lease, delivery: Delivery): Promise<Outcome> {
   const { sendDeadline } = services.settings.timing;
   let staged: unknown;
@@ -119,7 +125,7 @@ export async function attempt(services: Needs, lease: Lease, delivery: Delivery)
     return error instanceof HeldBack ? HELD : outcomeOf(error, "pending");
   }
 
-  // Counted from before the commit, so that the request ends before any other node may ask about it.
+  // The deadline starts before the commit, so the request is over before any other node may ask the provider about it.
   const notAfter = Date.now() + sendDeadline;
   await lease.commit([markSending(services.sql, delivery.id, staged, SETTLING_DEADLINES * sendDeadline)]);
   try {

@@ -102,7 +102,7 @@ export async function workOnDestination(services: Needs, lease: Lease): Promise<
   const began = Date.now();
   const outcome = scrubber.scrub(await nextStep(services, lease, delivery));
   const isOpen = outcome.next === "pending" || outcome.next === "sending";
-  // The last uncertain attempt still gets its question, however late it is.
+  // An attempt with an uncertain outcome is checked with the provider, even if the retries or the time have run out.
   const awaitsQuestion = delivery.status === "pending" && outcome.next === "sending";
   const attempts = delivery.attempts + (delivery.status === "pending" ? 1 : 0);
   const isSpent = delivery.expired || attempts >= (delivery.retry?.maxAttempts ?? Infinity);

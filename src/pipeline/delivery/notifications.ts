@@ -43,7 +43,7 @@ function plan(
   }
 }
 
-/** The writes that queue the agent's notifications of something. They commit with the thing itself. */
+/** Returns the writes that queue the agent's notifications. Commit them together with the change that they report. */
 export async function notify(
   services: Needs,
   config: AgentConfig | undefined,
@@ -68,7 +68,9 @@ export async function notify(
   return queued.flatMap(({ writes }) => writes);
 }
 
-/** A notification that fails is not itself notified, or two could feed each other. */
+/**
+ * Queues `delivery.failed`, except when a notification itself failed: those failures could cause each other for ever.
+ */
 export async function notifyOfFailure(
   services: Needs,
   delivery: Sender & { id?: string; provider: string },

@@ -28,7 +28,7 @@ export interface Dispatch extends Channel {
   config?: DeferredConfig;
   /** Set when no send could be planned. It is recorded as a failed delivery, where the operator looks. */
   fault?: string;
-  /** Replaces the usual schedule. */
+  /** Replaces the default number of attempts and the backoff between them. */
   retry?: RetryPolicy;
 }
 

@@ -11,7 +11,7 @@ function renderAll<T>(templates: T, variables: Variables): T {
   );
 }
 
-/** Whether something other than the operator's own text and secrets comes before the end of a URL's host. */
+/** Whether an event could choose this URL's host: a variable other than a secret comes before the end of the host. */
 function isSteerable(template: string): boolean {
   const fixed = template
     .trim()

@@ -21,7 +21,7 @@ export function replyOutput({ provider, replyTo }: Cause): OutputConfig | undefi
     : undefined;
 }
 
-/** What an output is planned for: as a rule, a run. */
+/** What an output is planned from: the event that it answers and, when there is a run, that run's workspace. */
 export interface Occasion {
   cause: Cause;
   workspace?: { read(path: string): Promise<FileData> };
@@ -83,7 +83,7 @@ export async function planOutput(
   }
 }
 
-/** A word from the gateway itself to a person who is waiting in a chat. Empty where nobody is. */
+/** Plans a reply in the chat that the event came from, such as a notice from the gateway. Empty if there is no chat. */
 export async function planRemark(
   services: Needs,
   occasion: Occasion,

@@ -19,7 +19,9 @@ const DELETES_PER_COMMIT = 200;
 /** Raise it when chunking changes, and every store is indexed anew. */
 const FORMAT = "1";
 
-/** One pass over a store's source. What is stored stays stored, so a pass after a crash finds only the rest to do. */
+/**
+ * One pass over a store's source. It commits in batches, so a pass after a crash indexes only what is still missing.
+ */
 export class IndexPass {
   readonly skipped: Skipped[] = [];
   /** Why there are no vectors. The text is indexed all the same. */
@@ -53,7 +55,7 @@ export class IndexPass {
       if (stale.get(document.id) === hash || (await this.add(document, hash))) stale.delete(document.id);
     }
     await this.flush();
-    // Only after the source was read to its end, so that a fault in it deletes nothing.
+    // Missing documents are deleted only after the whole source was read, so that a failed read deletes nothing.
     const gone = [...stale.keys()];
     while (gone.length > 0)
       await this.commit(replaceDocuments(services.adminSql, target, gone.splice(0, DELETES_PER_COMMIT)));
@@ -98,7 +100,7 @@ export class IndexPass {
       signal.throwIfAborted();
       this.embedderFault = `The embedder failed, so some documents have text search only. ${messageOf(error)}`;
     }
-    // With no hash, the next pass takes them up again.
+    // These documents lack vectors. An empty hash makes the next pass treat them as changed and index them again.
     if (this.embedderFault) for (const document of documents) document.hash = "";
   }
 

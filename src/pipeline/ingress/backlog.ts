@@ -2,7 +2,7 @@ import type { Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";
 import { countOpenRuns } from "../records/run-reads.js";
 
-/** Counting is too slow for every event, so each node adds its own events to a count that it renews this often. */
+/** Counting rows for every event is too slow, so a node recounts this often and adds its own events in between. */
 const RECOUNT_MS = 1000;
 
 /** How many events are waiting for their answer, on all nodes. */

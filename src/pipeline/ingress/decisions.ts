@@ -28,7 +28,7 @@ export async function applyDecision(
 
   const config = services.catalog.agents.find(({ name }) => name === approval.agent)?.current?.config;
   const normalize = (name: string): string => plugin.trigger.normalizeSender?.(name) ?? name;
-  // Where a sender can be forged, the list means nothing.
+  // If the trigger does not authenticate its senders, anyone could pose as an approver, so nobody may decide here.
   const mayDecide =
     config &&
     !inspectTrigger(services, config)?.isOpen &&

@@ -9,7 +9,10 @@ import { readRequest } from "./index.js";
 type Needs = Uses<"sql" | "publicUrl" | "scrubber" | "catalog" | "activity" | "links" | "providerContext"> &
   NeedsOf<typeof notifyOfFailure>;
 
-/** A provider tells what became of a message after it took it. Reports come in any order, so a failure sticks. */
+/**
+ * Takes a provider's report on a message that it had accepted. Reports arrive in any order, so a reported failure is
+ * never overwritten by a later report.
+ */
 export async function receiveReport(services: Needs, token: string, raw: Request): Promise<void> {
   const { sql, scrubber } = services;
   const [id = ""] = services.links.open("report", token);

@@ -27,7 +27,7 @@ type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "ac
   accept: Accept;
 } & NeedsOf<typeof triggerContext>;
 
-/** A sender has hung up by then, so it is better told to try again. */
+/** A provider has hung up by this time, so a request that takes longer to store fails, and its sender can retry. */
 const ACK_DEADLINE_MS = 10_000;
 
 export async function readRequest(
@@ -138,7 +138,9 @@ export async function admit(
   return async () => (typeof ack === "function" ? ack(admission) : ack);
 }
 
-/** Runs a step that comes before verification, and counts its refusals. */
+/**
+ * Runs a step of reading or verifying a request. If the step refuses it, that counts as a rejection at the endpoint.
+ */
 async function counted<T>(
   { sql, activity }: Uses<"sql" | "activity">,
   endpoint: Endpoint,

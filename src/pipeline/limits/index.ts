@@ -64,7 +64,9 @@ export class RateLimits {
     );
   }
 
-  /** Null if this person has been told of this limit within its window. Otherwise, the writes that note it. */
+  /**
+   * A person is told of a limit once in each window. Returns null if they have been, or else the writes that record it.
+   */
   async firstNotice({ type, window }: LimitReached): Promise<Write[] | null> {
     const bucket = digest(this.subject.agent, this.subject.user, "told", type, window);
     const windowMs = WINDOW_MS[window as Limit["window"]];

@@ -12,7 +12,9 @@ export interface Reading {
 /** Where a rate limit's use is counted. */
 export interface Meter {
   read(bucket: string, windowMs: number, limit: number): Promise<Reading>;
-  /** Counts use. The writes, if any, are to commit with whatever was used. */
+  /**
+   * Counts use. Commit the returned writes, if any, in the same transaction as the event or the turn that is counted.
+   */
   mark(bucket: string, amount: number, keepMs: number): Write[];
 }
 

@@ -40,8 +40,8 @@ export function findAlerts(sql: Sql, agent: string, keys: string[]): Query<Alert
 }
 
 /**
- * Stores the version after the one that was read. If an overlapping run has stored it first, the version becomes null,
- * which fails the commit, and the run works its ending out again.
+ * Stores an alert with optimistic locking: `next.version` must be one more than the stored version. If another run got
+ * there first, the version is set to null, which fails the commit, and this run retries its ending.
  */
 export function putAlert(sql: Sql, next: Omit<Alert, "mutedUntil">): Write {
   return sql`
@@ -52,7 +52,7 @@ export function putAlert(sql: Sql, next: Omit<Alert, "mutedUntil">): Write {
       message = excluded.message, told_at = excluded.told_at`;
 }
 
-/** Null lets it send again. Says whether there is such an alert. */
+/** Mutes an alert until the given time, or unmutes it if that is null. Returns false if there is no such alert. */
 export async function muteAlert(sql: Sql, agent: string, key: string, until: Date | null): Promise<boolean> {
   return (
     (await sql`update swarmlord.alerts set muted_until = ${until} where agent = ${agent} and key = ${key}`)

@@ -1,4 +1,5 @@
-// A request to stop is a row, so that it outlasts a crash, and a notification, so that a run in hand hears at once.
+// A cancellation is stored in a row, so that it survives a crash. It is also sent as a Postgres notification, so that
+// the node that is working on the run stops it at once.
 import type { Sql } from "postgres";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import { InputError } from "../../plugin/index.js";

@@ -67,7 +67,10 @@ export function deleteEmptyConversations(sql: Connection, ids: Fragment): Write 
       and not exists (select from swarmlord.runs where conversation_id = conversations.id)`;
 }
 
-/** Gives the `id` of each. The time is checked twice, since an event may arrive while the rows are being chosen. */
+/**
+ * Deletes conversations that have no runs and no event since `cutoff`, and returns their ids. The outer query checks
+ * the time again, since an event may arrive while the subquery is choosing the rows.
+ */
 export function deleteIdleConversations(sql: Sql, cutoff: Fragment, limit: number): Write {
   return sql`
     delete from swarmlord.conversations where last_event_at < ${cutoff} and id in (

@@ -36,7 +36,7 @@ export const deliveries = swarmlord.table(
   {
     id: text().primaryKey(),
     seq: sequence(),
-    /** Null for a word to someone whose event did not run. */
+    /** Null when no run sent it, as with the notice to someone whose event a rate limit refused. */
     runId: text(),
     agent: text().notNull(),
     /** The parts of one long message share a group. */
@@ -59,7 +59,7 @@ export const deliveries = swarmlord.table(
     /** A streamed message that turned out not to be the answer, and is to be removed. */
     unwanted: boolean().notNull().default(false),
     retry: json().$type<RetryPolicy>(),
-    /** What the provider has said of it since, in its reports. */
+    /** The message's id and any failure, from the delivery reports that the provider sends after accepting it. */
     reportedId: text(),
     reportedFailure: text(),
     /** The conversation whose run waits for the outcome. */
@@ -110,7 +110,7 @@ function logWith({ log }: Delivery, note: string): string | null {
   return toJson([...log, { at: new Date().toISOString(), note }].slice(-LOG_ENTRIES_KEPT));
 }
 
-/** One with a `fault` has failed before it began. Any other is tried for `retryForMs`. */
+/** Queues a delivery, to be retried for up to `retryForMs`. One with a `fault` is stored as failed and never sent. */
 export function insertDelivery(sql: Connection, row: NewDelivery, retryForMs: number): Write {
   return sql`
     insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, connection, destination, lane,
@@ -210,7 +210,7 @@ export function reopenDelivery(sql: Sql, { id, lane, groupId }: Delivery, retryF
   );
 }
 
-/** Keeps what the provider says of a delivery. One that is still open is changed by it when it ends. */
+/** Stores a provider's report on a delivery. If the delivery is still open, `endDelivery` applies the report later. */
 export function recordReport(sql: Sql, id: string, report: { id: string; failure?: string }): Write {
   const move = report.failure ? "reportFailure" : "reportArrival";
   return sql`

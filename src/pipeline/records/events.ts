@@ -17,7 +17,7 @@ export interface StoredRequest {
   body: string;
 }
 
-/** What an event of the gateway's own asks for, in place of a rendered prompt. */
+/** Instructions from the gateway itself for a run, such as the prompt of a tick to use in place of a rendered one. */
 export interface Directive {
   prompt?: string;
   /** One long-running tool call, on behalf of another conversation. */
@@ -28,7 +28,7 @@ export interface Directive {
   isWatched?: boolean;
   /** How many agents, on any gateway, have passed this task on. */
   depth?: number;
-  /** The caller's own, in place of the agent's. */
+  /** The caller's own rate limit, which replaces the agent's. */
   rateLimit?: RateLimitConfig;
 }
 

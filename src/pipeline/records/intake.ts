@@ -44,7 +44,10 @@ export interface NewEvent extends InboundEvent {
   caller?: string;
 }
 
-/** Sorted, so that two copies never wait for each other's locks. */
+/**
+ * The event's de-duplication keys, hashed. They are sorted so that two copies lock them in one order and cannot
+ * deadlock.
+ */
 export function dedupeKeysOf({ scope }: Origin, { dedupeKeys }: InboundEvent): string[] {
   return [...new Set(dedupeKeys.map((key) => digest(scope, key)))].sort();
 }
@@ -97,7 +100,10 @@ export function prepareEvent(
   return { eventId, runId, write };
 }
 
-/** Within a transaction, `afterCommit` is given what must wait for its end. */
+/**
+ * Stores an event and starts its run. Inside a transaction, pass `afterCommit`: it receives the function that starts
+ * the run, which must be called only after the commit.
+ */
 export async function storeEvent(
   services: Needs,
   origin: Origin,

@@ -3,7 +3,7 @@ import type { Sql } from "postgres";
 import { moment, swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Write } from "../../platform/db/index.js";
 
-/** Each use that a rate limit counts, which makes its window slide exactly. */
+/** One row for each use that a rate limit counts. Keeping the time of each gives an exact sliding window. */
 export const rateMarks = swarmlord.table(
   "rate_marks",
   {

@@ -29,7 +29,7 @@ export interface RunEvent extends Channel {
   directive: Directive | null;
 }
 
-/** Also the most messages that one merged run takes. */
+/** The most unfinished runs that are read at once, and so also the most messages that can be merged into one run. */
 const RUNS_READ = 50;
 const RUNS_REMEMBERED = 1000;
 

@@ -18,7 +18,7 @@ const RUN_MOVES = {
   handOver: { from: ["running"], to: "queued" },
   complete: { from: ["running"], to: "completed" },
   timeOut: { from: ["running"], to: "timed_out" },
-  /** These two need no claim, since a run whose agent is gone or broken cannot start. */
+  /** `fail` and `cancel` also apply to an unclaimed run, since a run whose agent is gone or broken cannot start. */
   fail: { from: OPEN, to: "failed" },
   cancel: { from: OPEN, to: "cancelled" },
 } satisfies Record<string, Move<RunStatus>>;

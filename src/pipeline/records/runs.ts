@@ -67,7 +67,7 @@ export function insertRun(
 
 export type ClaimedRun = Pick<Run, "crashes" | "cancelRequested" | "holdsSends">;
 
-/** Finding the run still `running` counts as a crash. */
+/** Marks the run as running. If it already was, its last worker died, so its count of crashes goes up. */
 export function markClaimed(sql: Sql, id: string, revision: number): Query<ClaimedRun> {
   return sql<ClaimedRun[]>`
     update swarmlord.runs set crashes = crashes + (status = 'running')::int, status = ${runStates.statusAfter(sql, "claim")},
@@ -86,7 +86,9 @@ export function putRunDown(sql: Sql, id: string, move: "awaitSends" | "awaitAppr
   return sql`update swarmlord.runs set status = ${runStates.statusAfter(sql, move)} where id = ${id}`;
 }
 
-/** Adds to the run's totals. Progress also shows that the run is not what crashed its earlier workers. */
+/**
+ * Adds to the run's time and tokens. It also resets `crashes`, since a run that makes progress is not in a crash loop.
+ */
 export function countProgress(
   sql: Sql,
   id: string,

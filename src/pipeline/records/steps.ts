@@ -3,7 +3,7 @@ import type { Fragment, Sql } from "postgres";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, type Query, toJson, type Write } from "../../platform/db/index.js";
 
-/** The journal: each finished step of a run, under a key that a replay arrives at again. */
+/** The journal: each finished step of a run. Keys are deterministic, so a resumed run finds its steps under them. */
 export const steps = swarmlord.table(
   "steps",
   { runId: text().notNull(), key: text().notNull(), seq: sequence(), value: json().notNull(), at: now() },

@@ -4,7 +4,9 @@ import type { FileChange } from "../../agent/workspace/index.js";
 import { swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Query, Write } from "../../platform/db/index.js";
 
-/** A workspace's changes over its seed. A null hash is a deleted file. */
+/**
+ * The files that were written or deleted on top of the agent's bundled ones (the seed). A null hash is a deleted file.
+ */
 export const workspaceFiles = swarmlord.table(
   "workspace_files",
   { owner: text().notNull(), path: text().notNull(), hash: text() },
@@ -29,7 +31,10 @@ export function putWorkspaceFile(sql: Sql, { owner, path, hash }: FileChange): W
     on conflict (owner, path) do update set hash = excluded.hash`;
 }
 
-/** Ends a run's own changes to persist/. With `keep` they become the keeper's, file by file. */
+/**
+ * Removes a run's pending changes to persist/. With `keep`, they are first applied file by file to the `keeper`, which
+ * is the conversation or agent that owns persist/.
+ */
 export function endRunFiles(
   sql: Sql,
   { runId, keeper }: { runId: string; keeper: string },

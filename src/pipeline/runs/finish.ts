@@ -88,7 +88,8 @@ async function finish(
         status === "completed" ? { status, result } : { status: "failed", error },
       )),
     );
-  // The commit below fails if a caller subscribes at this very moment. Saving first keeps the model's last turn.
+  // The final commit fails if a caller subscribes to the task at this very moment. The journal is saved first, so that
+  // the retry does not lose the model's last turn.
   if (run.protocol) await run.journal.save();
   writes.push(...(await tellCaller(services, run, { status, result, error })));
   if (run.journal.hasTouchedFiles)
@@ -116,7 +117,8 @@ async function finish(
 async function planAlerts(services: Needs, run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
   const { config } = run.revision;
   if (!config.alerts) return { dispatches: [], writes: [] };
-  // The ending's commit fails if another run has changed the same alert. Saving first keeps the model's last turn.
+  // The final commit fails if another run has changed the same alert. The journal is saved first, so that the retry
+  // does not lose the model's last turn.
   await run.journal.save();
   const { writes, news } = await applyReports(services, run.agent, config.alerts, reports);
   return {
@@ -133,7 +135,8 @@ export function completeRun(services: Needs, run: ActiveRun, answer: Answer): Pr
     run,
     { status: "completed", result: answer.text, warnings: answer.warnings, transcript: run.transcript },
     async () => {
-      // A deployed child may report although this agent has no alerts, and the answer must then still go.
+      // A deployed child agent may call report_alert although this agent has no `alerts`. Such reports are ignored, so
+      // that they do not suppress the answer.
       const reported = (run.revision.config.alerts ? answer.calls : []).filter(
         ({ name, status }) => name === "report_alert" && status === "ok",
       );

@@ -75,7 +75,10 @@ async function runAgent(services: Needs, run: ActiveRun, signal: AbortSignal): P
   return services.agents.answer(host, assignmentOf(run), message, signal);
 }
 
-/** Anything unexpected is thrown on, and the run is then taken up again from its journal. */
+/**
+ * Runs the agent, and returns whether the run has ended. An unexpected error is rethrown, and the run is then retried
+ * from its journal.
+ */
 async function execute(
   services: Needs,
   run: ActiveRun,

@@ -5,7 +5,10 @@ import type { ActiveRun } from "./active-run.js";
 const SHOW_AFTER_MS = 300;
 const RENEW_EVERY_MS = 90_000;
 
-/** Shows the person that the agent is at work, as best it can. Returns the way to clear it. */
+/**
+ * Shows the provider's "working" indicator, and returns a function that clears it. If the provider refuses, the run
+ * carries on and the error is ignored.
+ */
 export function showWorking(
   services: Uses<"settings" | "catalog" | "providerContext">,
   { cause, holdsSends }: ActiveRun,

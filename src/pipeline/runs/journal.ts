@@ -8,7 +8,7 @@ import { insertStep, insertStepOnce, type Step } from "../records/steps.js";
 import { putWorkspaceFile } from "../records/workspace-files.js";
 
 const NOTE_CHARACTERS = 2000;
-/** The step that says that the run has changed files, so that a run which has not spares a statement at its end. */
+/** The key of the step that records that the run changed files. A run without it skips `endRunFiles` when it ends. */
 const TOUCHED_FILES = "workspace";
 
 /** A run's finished steps, in Postgres. Everything that it writes commits under the conversation's lease. */
@@ -64,7 +64,7 @@ export class RunJournal {
     this.tokens = { input: this.tokens.input + input, output: this.tokens.output + output };
   }
 
-  /** Writes a line for whoever is watching. No replay reads it. */
+  /** Stores a line of progress for whoever is watching the run. It plays no part in resuming the run. */
   note(key: string, text: string): Promise<void> {
     const { sql, scrubber } = this.services;
     return this.commit([

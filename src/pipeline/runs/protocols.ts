@@ -8,7 +8,10 @@ export type Moment =
   | { status: "input_required"; approval: { id: string; tool: string; input: unknown; prompt: string } }
   | { status: "completed" | "failed" | "timed_out" | "cancelled"; result?: string; error?: string };
 
-/** The writes that tell a task's caller of a moment, in the protocol that it came over. They commit with that moment. */
+/**
+ * Returns the writes that send a status update to a task's caller, in the protocol that the task came over. Commit them
+ * together with the change that they report.
+ */
 export type TellProtocol = (protocol: string, runId: string, moment: Moment) => Promise<Write[]>;
 
 export async function tellCaller(

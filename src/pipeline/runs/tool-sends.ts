@@ -15,7 +15,7 @@ export interface QueuedSends {
   effect: ToolOutcome["effect"];
 }
 
-/** A reaction is not worth holding a run for as long as a message is. */
+/** The run waits for its sends, so a minor one such as a reaction gets only one quick retry. */
 const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
 const ANSWERED_NOTE = "The person has this. If you finish now, your final message is not sent to them.";
 

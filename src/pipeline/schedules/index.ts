@@ -22,7 +22,9 @@ function originOf(agent: string): Origin {
   return { provider: SCHEDULE, scope: `${SCHEDULE}/${agent}` };
 }
 
-/** Enters a tick where every event enters. Without a `tick`, it is the operator's, and now. */
+/**
+ * Submits a tick as an ordinary event. Without `tick`, the operator fired the schedule by hand, and the time is now.
+ */
 export function fireSchedule(
   services: Uses<"now"> & { accept: Accept },
   agent: string,
