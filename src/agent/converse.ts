@@ -30,7 +30,7 @@ export const converse: AgentType = async (member, task, runChild) => {
   const passages = config.prompt.includeContext
     ? await host.journal.step(`${scope}context`, () => passagesFor(member, task.message.text, signal))
     : "";
-  // Only the model sees them, so that the conversation's memory does not fill with passages.
+  // The passages are added to the request only, and not to the transcript, so they do not fill the stored history.
   const withPassages = (message: Message, index: number): Message =>
     passages && index === 0 && message.role === "user"
       ? { ...message, text: `${passages}\n\n${message.text}` }

@@ -10,7 +10,7 @@ function hasEnded(calls: Ended[], name: string, status: Ended["status"]): boolea
   return calls.some((call) => call.name === name && call.status === status);
 }
 
-/** A call whose outcome is unknown is not missed, so it is never prompted for again. */
+/** The expected tools still to be called. A call with an unknown outcome counts as made, so no repeat is asked for. */
 export function missedOf(expected: string[], calls: Ended[]): string[] {
   return expected.filter((name) => !hasEnded(calls, name, "ok") && !hasEnded(calls, name, "unknown"));
 }

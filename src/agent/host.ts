@@ -35,7 +35,7 @@ export interface Journal {
   record<T>(key: string, value: T, changes?: Changes): T;
   /** The recorded value, or else the result of `work`, recorded. */
   step<T>(key: string, work: () => Promise<T>): Promise<T>;
-  /** Makes what was recorded, and these changes, last. Call it before anything slow or irreversible. */
+  /** Durably stores the recorded steps and these changes. Call it before anything slow or irreversible. */
   save(changes?: Changes): Promise<void>;
 }
 
@@ -101,7 +101,7 @@ export interface Conversation {
   saveSummary(summary: ConversationSummary): Promise<void>;
 }
 
-/** Thrown by a host to put the run down until what it waits for has happened. The agent must let it through. */
+/** Thrown by a host to suspend the run until its sends end or an approval is decided. The agent must not swallow it. */
 export class Parked extends Error {
   constructor(readonly waitsFor: "sends" | "approval") {
     super(`The run waits for ${waitsFor === "sends" ? "its sends" : "an approval"}.`);

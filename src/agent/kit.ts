@@ -31,6 +31,6 @@ export interface Kit {
   scrubber: Scrubber;
   /** The tools that an agent is offered. One that cannot be loaded is left out, with a warning. */
   toolsFor(revision: Revision, warn: (warning: string) => void): Promise<AgentTool[]>;
-  /** Has the last word on a tool that is about to be called. */
+  /** Can replace a tool just before it is called. A replay uses this to substitute recorded results. */
   adaptTool(tool: AgentTool): AgentTool;
 }

@@ -8,7 +8,10 @@ export interface ToolOutcome {
   output: string;
   /** `unknown` is a call that was cut off, or a send that the provider could not confirm. */
   status: "ok" | "error" | "unknown";
-  /** An `answer` is a message to the triggering conversation. A `signal` is neither answer nor work. */
+  /**
+   * An `answer` is a message to the triggering conversation. A `signal`, such as a reaction or `set_state`, is ignored
+   * when deciding whether the agent has already answered. Everything else is `work`.
+   */
   effect: "answer" | "work" | "signal";
   /** Ends the run with this final text, without another model turn. */
   finalText?: string;
@@ -28,7 +31,9 @@ export interface LoopSteps {
 
 export type Call = Pick<ToolOutcome, "status" | "effect" | "warning"> &
   Pick<ToolCall, "name" | "input"> & {
-    /** An exit that has ended what it was meant to end. */
+    /**
+     * Set on an `exit_loop` or `escalate` call that has had its effect, so that it does not end an outer workflow too.
+     */
     isSpent?: boolean;
   };
 
@@ -47,7 +52,7 @@ export function answerOf(text: string, calls: Call[] = []): Answer {
   return { text, calls, alreadyAnswered, warnings: calls.flatMap(({ warning }) => warning ?? []) };
 }
 
-/** A call and, before it, any that were made for it. */
+/** The calls that one tool call stands for: those of the child agent that it ran, if any, and then the call itself. */
 export function callsOf(
   { name, input }: ToolCall,
   { status, effect, warning, calls = [] }: ToolOutcome,

@@ -35,7 +35,7 @@ export interface Team {
 export interface Member {
   team: Team;
   revision: Revision;
-  /** Starts its keys in the journal. Empty for the agent that was triggered. */
+  /** The prefix of this agent's journal keys. Empty for the agent that was triggered. */
   scope: string;
   /** The names of the children that lead to it. */
   path: string[];
@@ -69,7 +69,7 @@ export interface Task {
 }
 
 export interface Placement {
-  /** Tells this use of the child from any other by the same parent, and is the same on every replay. */
+  /** Distinguishes this call of the child from the parent's other calls of it. It is the same when the run resumes. */
   at: string;
   /** `isolated` shares no history, files or state. `handover` goes on with the parent's own messages. */
   as?: "isolated" | "handover";

@@ -3,7 +3,7 @@ import type { StoredFile } from "../platform/db/stored-file.js";
 
 // These shapes are stored, so they are ours and do not follow the AI SDK from version to version.
 
-/** Opaque to us. Some models demand their own signatures back with a turn. */
+/** Provider data that the gateway stores without reading. Some models require their signatures back in later turns. */
 interface Signed {
   providerOptions?: SharedV3ProviderOptions;
 }

@@ -55,7 +55,7 @@ class ModelTimeout extends Error {}
 function isPassing(error: unknown): boolean {
   if (!APICallError.isInstance(error))
     return error instanceof ModelTimeout || error instanceof BrokenStream || error instanceof TypeError;
-  // A 200 that could not be read is a connection that broke on the way.
+  // An error with status 200 means that the connection broke while the body was being read, so it is retried too.
   return error.isRetryable || error.statusCode === 200;
 }
 
@@ -152,7 +152,7 @@ async function tryModel(calling: Calling, name: string, request: ModelRequest): 
   }
 }
 
-/** One model turn. Passing faults are retried, then each fallback is tried, and only then does the run fail. */
+/** One model turn. Transient errors are retried, then each fallback is tried, and only then does the run fail. */
 export async function callModel(calling: Calling, request: ModelRequest): Promise<ModelTurn> {
   const failures: string[] = [];
   for (const name of request.models) {

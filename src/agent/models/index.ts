@@ -1,5 +1,5 @@
-// Reaches the model vendors. An agent names a model by its id, and this finds the vendor and its key, asks for one
-// turn at a time, and retries what may pass. The loop is not the AI SDK's, so that each turn can be journaled.
+// Reaches the model vendors. An agent names a model by its id, and this finds the vendor and its key, asks for one turn
+// at a time, and retries transient errors. The loop is not the AI SDK's, so that each turn can be journaled.
 
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { LRUCache } from "lru-cache";

@@ -6,7 +6,7 @@ import type {
 import type { FileStore, StoredFile } from "../../platform/db/stored-file.js";
 import type { AssistantMessage, Message } from "../messages.js";
 
-/** Every file is sent again on every turn, so only the latest few are. */
+/** A file in the prompt is sent again with every turn, so only this many of the latest files are included. */
 const FILES_SHOWN = 5;
 
 function inputObject(input: string): unknown {
@@ -67,7 +67,7 @@ export async function toModelPrompt(
       prompt.push({ role: "tool", content });
     }
   }
-  // Anthropic caches up to a mark. OpenAI and Google cache by themselves.
+  // Anthropic caches the prompt only up to a `cacheControl` marker. OpenAI and Google need no marker.
   for (const message of [prompt[0], prompt.at(-1)])
     if (message) message.providerOptions = { anthropic: { cacheControl: { type: "ephemeral" } } };
   return prompt;

@@ -105,10 +105,13 @@ export function modelFault(model: string, secrets: SecretReader): string | undef
   return `The model ${model} needs ${needs}${alternative}: run \`swarmlord secret put ${needs}\`, or set it in .env.`;
 }
 
-/** Asking a model twice does no harm, so a redirect is followed by asking again. */
+/**
+ * `leanFetch` is told not to follow redirects here. A model request is safe to repeat, so after a redirect it is sent
+ * again with the global `fetch`, which follows them.
+ */
 const fetchModel: typeof fetch = async (url, init) => {
   const response = await leanFetch(String(url), { ...init, redirect: "manual" }).catch((cause: unknown) => {
-    // The form in which the SDK knows a network fault.
+    // The AI SDK recognises a network failure only as this TypeError, which the global `fetch` throws.
     throw new TypeError("fetch failed", { cause });
   });
   if (!response.headers.has("location") || response.ok) return response;

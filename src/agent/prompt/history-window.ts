@@ -1,7 +1,7 @@
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { type Message, textOf, toolCallsOf } from "../messages.js";
 
-/** Under `none`, history beyond this is left out before a model has to refuse it. */
+/** With the context strategy `none`, history is still cut to this many tokens, so that the model does not refuse it. */
 const MOST_TOKENS = 150_000;
 const CHARACTERS_PER_TOKEN = 4;
 

@@ -11,7 +11,7 @@ import type { Member, Task } from "../member.js";
 import { gatewayInstructions, paragraphs } from "./instructions.js";
 import { storesNote } from "./passages.js";
 
-/** Fills placeholders once, so that a stored value is never read as one. */
+/** Fills placeholders in one pass, so that braces inside a stored value are never treated as another placeholder. */
 async function fill(
   member: Member,
   text: string | undefined,
@@ -30,7 +30,7 @@ async function fill(
     const value = values.get(written) ?? (isOptional ? "" : undefined);
     if (value !== undefined) return value;
     const complaint = `The instructions use ${written}, which has no value. Set it, or write ${written.replace("}", "?}")}.`;
-    // A bare word in braces may well be meant as it stands.
+    // A `{name}` without a prefix may be literal text and not a placeholder, so it is left in place with a warning.
     if (scope !== "conversation") throw new RunFailure(complaint);
     member.team.host.progress.warn(complaint);
     return written;

@@ -41,7 +41,7 @@ export const converseOrHandOver: AgentType = async (member, task, runChild) => {
     if (!next || (next !== name && !config.subAgents.includes(next))) return { ...answer, ...earlier };
 
     speaker = next;
-    // Only a model can hand it back, so any other type keeps the conversation for this message only.
+    // Only an `llm` child can hand the conversation back, so a child of any other type answers just this message.
     const staysWith = next !== name && findChild(member, next)?.config.type === "llm" ? next : "";
     const key = `${scope}handover:${round}`;
     if (!journal.get(key)) journal.record(key, next, { state: [{ ...stored, value: staysWith }] });

@@ -61,7 +61,7 @@ export const sequential: AgentType = async (member, task, runChild) => {
 
 export const parallel: AgentType = async (member, task, runChild) => {
   const { subAgents } = member.revision.config;
-  // Each goes as far as it can, so that none is cut off because another waits or fails.
+  // Every child runs until it ends or is parked, so that none is cut off because another waits or fails.
   const settled = await Promise.allSettled(
     subAgents.map((name, index) => runChild(member, name, partOf(task), { at: String(index + 1) })),
   );

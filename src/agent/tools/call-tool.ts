@@ -29,7 +29,7 @@ export function asText(output: unknown): string {
 }
 
 async function make(tool: AgentTool, input: unknown, context: CallContext): ReturnType<ReadyCall["make"]> {
-  // A long-running tool is there to take long, so only its run's limit holds.
+  // A long-running tool has no default timeout. Unless it sets its own, only the run's time limit applies.
   const ms = tool.timeoutMs ?? (tool.isLongRunning ? Infinity : DEFAULT_TIMEOUT_MS);
   const reason = (): Error => new Error(`The call was stopped after ${formatDuration(ms)}.`);
   let returned: ToolOutput | ToolSends;
@@ -38,7 +38,8 @@ async function make(tool: AgentTool, input: unknown, context: CallContext): Retu
       tool.call(input, { ...context, signal }),
     );
   } catch (error) {
-    // A child agent may have parked the run, or lost its host. That is not for the model to hear of.
+    // A child agent may throw `Parked` or an error from the host, such as a lost lease. Those must reach the pipeline,
+    // so only the child's own `RunFailure` becomes a result for the model.
     if (tool.isAgent && !(error instanceof RunFailure)) throw error;
     return failedCall(messageOf(error), tool);
   }
@@ -106,7 +107,7 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
 
 /** A huge result would crowd out the conversation, so the model gets its start and the workspace the whole. */
 async function shorten({ team, revision, workspace }: Member, key: string, given: string): Promise<string> {
-  // A runner has no model to crowd, and its next step needs all of it.
+  // A runner has no model whose context could overflow, and its next step needs the whole result.
   if (given.length <= RESULT_CHARACTERS || revision.config.type === "runner") return given;
   const output = team.kit.scrubber.scrub(given);
   const path = `${ROOT}/tool-results/${team.runId}-${key.replace(/\W/g, "-")}.txt`;

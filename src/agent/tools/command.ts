@@ -49,7 +49,9 @@ function findProgram(name: string, folder: string): string | undefined {
 
 let bubblewrap: { path?: string } | undefined;
 
-/** Installed is not enough: containers often forbid the namespaces that it needs. */
+/**
+ * The path of bubblewrap, if it works here. It is tried once, since containers often forbid the namespaces it needs.
+ */
 export function workingBubblewrap(): string | undefined {
   if (!bubblewrap) {
     const path = findProgram("bwrap", "/");

@@ -29,7 +29,7 @@ interface Connection {
 
 const CONNECT_DEADLINE = { ms: 30_000, reason: () => new Error("its server did not answer within 30 s.") };
 
-/** A dead server is left alone for this long, so that it does not slow every run. */
+/** A failed connection is cached for this long, so that a dead server does not slow every run with a new attempt. */
 const FAILURE_TTL_MS = 2000;
 
 const IDLE_TTL_MS = 3_600_000;
@@ -84,7 +84,7 @@ async function open(
         cursor = page.nextCursor;
       } while (cursor);
       client.onclose = onLost;
-      // Over HTTP a dead server shows only as an error, so it is asked whether it is still there.
+      // Over HTTP a dead server causes an error and no close event, so after an error a ping checks the connection.
       client.onerror = () => {
         client.onerror = undefined;
         client.ping({ timeout: 5000 }).catch(onLost);

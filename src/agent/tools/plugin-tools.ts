@@ -9,7 +9,7 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
     name: tool.name,
     description: tool.description,
     ...inputOf(tool.input),
-    // Reading and planning change nothing. The sends commit with the journal.
+    // Safe to repeat after a crash: reading and planning have no side effects, and the sends commit with the journal.
     repeatable: true,
     isSignal: "sends" in tool && tool.sends === "signal",
     async call(input, { revision, cause, workspace, signal }) {

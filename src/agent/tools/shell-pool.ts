@@ -90,7 +90,7 @@ export class ShellPool {
       serialization: "advanced",
       stdio: ["ignore", "ignore", "ignore", "ipc"],
     }).on("error", () => {});
-    // So that a busy shell never delays an ack.
+    // The shell runs at low priority, so that a busy command does not delay the acknowledgement of webhooks.
     if (worker.pid) setPriority(worker.pid, Math.max(LOW_PRIORITY, getPriority()));
     return worker;
   }

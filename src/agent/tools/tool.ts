@@ -84,7 +84,10 @@ export function inputOf(schema: z.ZodType): Pick<AgentTool, "inputSchema" | "par
 
 export type BuiltIn = Omit<AgentTool, "name">;
 
-/** Repeatable unless it says otherwise: what it changes in the workspace commits only with its result. */
+/**
+ * Defines a built-in tool. It is `repeatable` after a crash by default, because its changes to the workspace are
+ * committed only together with its result.
+ */
 export function builtIn<Input>({
   input,
   ...rest

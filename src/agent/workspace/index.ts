@@ -98,7 +98,7 @@ export class Workspace {
     return changed;
   }
 
-  /** Reads the files anew when next asked, after another view of them has made changes. */
+  /** Drops the cached list of files. Call it after another `Workspace`, such as a child agent's, has changed them. */
   forget(): void {
     this.loaded = undefined;
   }

@@ -4,7 +4,7 @@ import { alertReport } from "../../alert-report.js";
 import { ROOT } from "../../workspace/index.js";
 import { builtIn } from "../tool.js";
 
-// Tools that steer the run itself. None of them is work.
+// Tools that steer the run itself. All are signals, so calling one after a reply does not cause a second answer.
 
 const stay_silent = builtIn({
   description: "Ends your turn without sending a final message. Call it when no reply is needed.",
