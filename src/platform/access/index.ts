@@ -1,5 +1,5 @@
-// Says who may do what. This file tells who a caller is, and the others keep API keys, short-lived tickets such as
-// sessions, and signed links. Nothing is trusted for coming from loopback, since every tunnel does.
+// Says who may do what. This file identifies callers, and the others keep API keys, short-lived tickets such as
+// sessions, and signed links. A loopback address earns no trust, since requests through a tunnel come from there too.
 
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { JWTVerifyGetKey } from "jose";

@@ -33,7 +33,7 @@ export class Tickets<T> {
     return row?.value;
   }
 
-  /** Gives the value to one caller only. */
+  /** Returns the value and deletes the ticket in one statement, so that it can be used only once. */
   async redeem(key: string): Promise<T | undefined> {
     const [row] = await this.sql<{ value: T }[]>`
       delete from swarmlord.tickets where key = ${this.stored(key)} and expires_at > now() returning value`;

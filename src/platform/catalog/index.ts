@@ -127,7 +127,7 @@ export class Catalog {
     const read = async (path: string): Promise<Uint8Array | undefined> =>
       Object.hasOwn(files, path) ? readBlob(this.sql, files[path] as string) : undefined;
     const definition = await this.check({ paths: Object.keys(files), read });
-    // Reading a secret teaches it to the scrubber, which must know it before any event can quote it.
+    // Reading a secret registers it with the scrubber. That must happen before an event that contains it is stored.
     for (const { name } of secretsUsedBy(definition.config, this.plugins)) this.secrets.get(name);
     return { ...definition, number, files };
   }

@@ -10,7 +10,7 @@ interface Member {
 }
 
 const LARGEST_GROUP = 256;
-/** A group that takes longer may be waiting for a lock, so the next one does not wait for it. */
+/** A commit that takes longer than this may be waiting for a lock, so the next group is sent without waiting for it. */
 const PATIENCE_MS = 100;
 
 /** A statement can be sent only once, so a second try needs a copy. */
@@ -19,7 +19,9 @@ function copyOf(sql: Sql, write: Write): Write {
   return sql(strings, ...args);
 }
 
-/** Whatever is ready at the same moment shares one round trip and one flush to disk. */
+/**
+ * Batches the writes that are ready at the same moment into one transaction, with one round trip and one disk flush.
+ */
 export class GroupCommit {
   private readonly waiting: Member[] = [];
   private isSending = false;
@@ -51,7 +53,8 @@ export class GroupCommit {
       const results = [...(await this.sql.batch(group.flatMap(({ writes }) => writes)))];
       for (const { writes, resolve } of group) resolve(results.splice(0, writes.length));
     } catch (error) {
-      // One member's fault undid the others, so each goes again alone. A lost response may have committed.
+      // An SQL error rolled back the whole group, so each member is retried alone. After any other error, such as a
+      // lost response, the group may have committed, so nothing is retried.
       const isUndone = error instanceof postgres.PostgresError && error.severity === "ERROR";
       for (const member of group) {
         if (!isUndone || group.length === 1) member.reject(error);

@@ -16,7 +16,7 @@ function itemsOf(body: unknown, { itemsField }: ApiStore): unknown[] {
     : Array.isArray(body)
       ? body
       : Object.values(body ?? {}).find(Array.isArray);
-  // Taken for an empty list, it would delete every document.
+  // Treating a missing list as an empty one would delete every document in the store, so it is an error.
   if (!Array.isArray(items)) throw new Error("The API's answer holds no list. Name it in itemsField.");
   return items;
 }

@@ -5,7 +5,7 @@ import { readBlob } from "../db/blobs.js";
 import { Extractor } from "./extractor.js";
 import { LARGEST_DOCUMENT_BYTES, type SourceDocument, TOO_LARGE } from "./source.js";
 
-/** The files come from the deployed bundle, so every node has them, and a link was never followed. */
+/** The files come from the deployed bundle, so every node has them and no symbolic link is followed. */
 export async function* directoryDocuments(
   sql: Sql,
   store: StoreConfig,

@@ -30,7 +30,10 @@ export function checkUrl(text: string, allowedHosts: string[]): { url: URL; isEx
   return { url, isExcepted };
 }
 
-/** The socket connects to the very address that was checked, so a name cannot change in between. */
+/**
+ * A DNS lookup that refuses private addresses. The socket connects to the very address that was checked, which prevents
+ * DNS rebinding.
+ */
 export function publicLookup(resolve: typeof lookup = lookup): LookupFunction {
   return (hostname, options, callback) => {
     resolve(hostname, { ...options, all: true }, (error, addresses) => {
@@ -43,7 +46,10 @@ export function publicLookup(resolve: typeof lookup = lookup): LookupFunction {
   };
 }
 
-/** Checks a URL that will be called later, so that its giver hears now. A name that does not resolve yet passes. */
+/**
+ * Checks a URL that will be called later, so that whoever supplied it gets the error now. A host name that does not
+ * resolve yet is accepted.
+ */
 export async function checkUrlAndName(text: string, allowedHosts: string[]): Promise<void> {
   const { url, isExcepted } = checkUrl(text, allowedHosts);
   if (isExcepted || ipaddr.isValid(url.hostname.replace(/^\[|\]$/g, ""))) return;

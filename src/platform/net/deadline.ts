@@ -12,7 +12,10 @@ export function withDeadline<T>(deadline: Deadline, work: (signal: AbortSignal) 
   return withLazyDeadline(deadline, ({ signal }) => work(signal));
 }
 
-/** The same for work that seldom needs the signal. Node makes one when it is first read, at some cost. */
+/**
+ * Like `withDeadline`, for work that seldom needs the signal. Node creates an `AbortSignal` only when `signal` is first
+ * read, so work that never reads it saves that cost.
+ */
 export async function withLazyDeadline<T>(
   { ms, reason, parent }: Deadline,
   work: (limits: { readonly signal: AbortSignal }) => Promise<T>,

@@ -59,7 +59,8 @@ export async function readBody(
     new InputError(`${what} is larger than the limit of ${formatBytes(limit)}.`, 413);
   const declared = message.headers.get("content-length");
   if (Number(declared) > limit && beyond === "refuse") throw tooLarge();
-  // The server reads no more of a request than it declared. A response may be compressed.
+  // Node reads no more of a request than its Content-Length, so that one can be read whole. A response may be
+  // compressed and grow beyond its declared length, so its bytes are counted.
   if (declared && "method" in message) return Buffer.from(await message.arrayBuffer());
 
   const chunks: Uint8Array[] = [];

@@ -1,4 +1,4 @@
-// Every request that leaves the gateway, with its deadline and its limits. A URL that an event or a model chose
+// Helpers for requests that leave the gateway, with their deadlines and limits. A URL that an event or a model chose
 // passes the address guard, so that it cannot reach a private network. This file gives plugins their way out.
 
 import type { ProviderContext } from "../../plugin/index.js";

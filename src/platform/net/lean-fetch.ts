@@ -36,7 +36,10 @@ async function encoded(
   return { body: new Uint8Array(await carrier.arrayBuffer()), implied: Object.fromEntries(carrier.headers) };
 }
 
-/** Nothing is written after `notAfter`. Unlike a timer, that holds for a process that was frozen and has just woken. */
+/**
+ * Sends one request, unless `notAfter` has passed. The clock is checked just before writing, because a timer could fire
+ * too late in a process that was frozen and has just woken.
+ */
 async function sendOnce(url: string | URL, init: RequestInit, notAfter: number): Promise<Response> {
   const { method = "GET", signal } = init;
   const { body, implied } = await encoded(init.body);
@@ -63,7 +66,9 @@ async function sendOnce(url: string | URL, init: RequestInit, notAfter: number):
   return responseOf(incoming);
 }
 
-/** Where a write should be sent again as it is. It carries credentials, so it stays within its origin. */
+/**
+ * The target of a 307 or 308 redirect. The request carries credentials, so a target on another origin is not followed.
+ */
 function movedTo(response: Response, url: string | URL): URL | undefined {
   const location = [307, 308].includes(response.status) && response.headers.get("location");
   const target = location ? new URL(location, url) : undefined;
@@ -71,8 +76,8 @@ function movedTo(response: Response, url: string | URL): URL | undefined {
 }
 
 /**
- * `fetch` on `node:http`, which takes a third of the processor time, and can hold a request back after `notAfter`, a
- * time on the `Date.now()` clock. Only a read, which is harmless when late, is ever left to the global `fetch`.
+ * A `fetch` built on `node:http`. It uses a third of the CPU time of the global one, and sends nothing after
+ * `notAfter`, a `Date.now()` time. Only GET and HEAD, which are harmless when late, may go to the global `fetch`.
  */
 export async function leanFetch(
   url: string | URL,

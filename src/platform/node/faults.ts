@@ -16,7 +16,7 @@ export function headersFor(error: InputError): Record<string, string> {
   return error.status === 401 ? { "www-authenticate": "Bearer" } : {};
 }
 
-/** For a caller that waits for its answer, and so can be told at once. */
+/** A 429 for a caller that waits for its answer, and so can be told at once that it has hit a rate limit. */
 export class RateLimited extends InputError {
   constructor(
     message: string,

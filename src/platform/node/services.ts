@@ -38,7 +38,7 @@ export interface Services {
   /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
   now(): Date;
 
-  // These reach the outside world, so they are made after it has been chosen.
+  // These reach the outside world, so the wiring makes them later, once a replay has had the chance to swap that out.
   web: Web;
   providerContext: ProviderContextFor;
   search: Search;

@@ -18,10 +18,16 @@ export interface HeartbeatOptions {
   onError(error: unknown): void;
 }
 
-/** After an outage every node looks dead, so the others get this many beats to show that they are not. */
+/**
+ * After a database outage every node's heartbeat is stale. A node therefore waits this many beats before it takes over
+ * work, so that the others have time to show that they are alive.
+ */
 const BEATS_OF_PATIENCE = 2;
 
-/** Shows that this node is alive, and moves the work of nodes that are not. Returns the way to leave. */
+/**
+ * Starts this node's heartbeat, which also requeues the lanes of dead nodes. Returns a function that stops the
+ * heartbeat and requeues this node's own lanes.
+ */
 export async function startHeartbeat(options: HeartbeatOptions): Promise<() => Promise<void>> {
   const { sql, nodeId, intervalMs, timeoutMs, onError } = options;
   const beat = (): Write =>
@@ -33,7 +39,7 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
       sql`delete from swarmlord.nodes where heartbeat_at < ${fromNow(sql, -timeoutMs)}`,
       requeueOrphanedLanes(),
     ]);
-    // A lease of ours that we know nothing of was taken by a commit whose response was lost.
+    // If the response to a commit was lost, this node may hold a lease that it does not know of. Requeue those too.
     await requeueLeases(
       sql,
       sql`node_id = ${nodeId} and taken_at < ${fromNow(sql, -timeoutMs)} and token <> all(${options.tokens()}::text[])`,

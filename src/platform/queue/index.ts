@@ -15,14 +15,14 @@ import { Slots } from "./slots.js";
 export interface LaneOptions {
   kind: LaneKind;
   concurrency: number;
-  /** A quiet agent then needs no free slot, so that requests which hang cannot hold it up. */
+  /** Lets a quiet agent (see `QUIET_SHARE`) exceed `concurrency`, so that others' hanging requests cannot block it. */
   isCheap?: boolean;
   /** Does the next thing in the lane and says whether more is ready. After a throw it is called again. */
   work(lease: Lease): Promise<boolean>;
 }
 
 const PAUSE_AFTER_ERROR_MS = 1000;
-/** An agent with less than this share of the slots is quiet, and goes ahead of a flood. */
+/** An agent that uses less than this share of the slots is "quiet": its new work skips the queue of a busy node. */
 const QUIET_SHARE = 0.05;
 
 /** Works on the lanes of one kind, up to a number of them at once. */
@@ -80,7 +80,9 @@ class LaneWorkers {
     await Promise.all(this.active.values());
   }
 
-  /** The job ends once the lease is taken. From then on, the lease is what a crash leaves to be found. */
+  /**
+   * Handles a job, which ends as soon as the lease is taken. After a crash, the leftover lease gets the lane requeued.
+   */
   private async take(key: string): Promise<void> {
     await this.slots.take();
     const lease = this.node.newLease(this.options.kind, key);
@@ -113,7 +115,7 @@ class LaneWorkers {
     while (!this.stopping) {
       try {
         const more = await this.options.work(lease);
-        // Work that was interrupted is not done, whatever it says, and needs its job.
+        // Interrupted work is unfinished whatever it returned, so the lease is kept for `handOver` to requeue the lane.
         if (!more && !lease.signal.aborted && (await lease.release())) return;
       } catch (error) {
         if (isLeaseLost(error)) return this.node.onError(error);

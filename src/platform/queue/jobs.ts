@@ -7,7 +7,7 @@ import { type Connection, fromNow, type Write } from "../db/index.js";
 export type LaneKind = "conversation" | "destination" | "schedule" | "store";
 
 const FETCH_SIZE = 32;
-/** Crashes use up attempts, and a job must never run out of them. */
+/** Each crash uses up one of a job's attempts, and a job must never run out, so this is the most that can be stored. */
 const MAX_ATTEMPTS = 32_767;
 
 /**
@@ -31,8 +31,8 @@ export function wakeLanes(sql: Connection, lanes: Write): Write {
 }
 
 /**
- * A job is only held until its lease is taken, so an old lock means a dead node or a lost response. The job loses its
- * key too: its old holder may yet delete the row, which by then must not stand for a later wake.
+ * A job is locked only until its lease is taken, so an old lock means a dead node or a lost response. The job's key is
+ * cleared too: its old holder may still delete the row, and must not delete a later wake-up that reused the key.
  */
 export function unlockStaleJobs(sql: Sql, olderThanMs: number): Write {
   return sql`
@@ -62,7 +62,7 @@ export async function consumeJobs(
   let runner: Runner | undefined = await start();
   let stopping = false;
   const stop = async (): Promise<void> => runner?.stop().catch(() => {});
-  // graphile-worker gives up during a long database outage. The gateway does not.
+  // graphile-worker stops for good during a long database outage, so this loop restarts it.
   const supervised = (async () => {
     while (!stopping) {
       await runner?.promise.catch(() => {});

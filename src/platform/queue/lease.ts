@@ -5,7 +5,7 @@ import type { Results } from "../db/group-commit.js";
 import type { Query, Write } from "../db/index.js";
 import { type LaneKind, wakeLanes } from "./jobs.js";
 
-/** One row for each conversation or destination that a node is working on right now. */
+/** One row for each lane that a node is working on right now. */
 export const leases = swarmlord.table(
   "leases",
   {
@@ -44,7 +44,9 @@ export function requeueLeases(sql: Sql, isOrphan: Fragment): Write {
   );
 }
 
-/** The right to work on one lane. Every write goes through `commit`, which the token fences. */
+/**
+ * The right to work on one lane. Each commit checks the lease's token, so a node that has lost the lease cannot write.
+ */
 export class Lease {
   private isReleased = false;
   private readonly handover = new AbortController();
@@ -67,7 +69,7 @@ export class Lease {
     this.handover.abort(new Error("The node is stopping."));
   }
 
-  /** Takes the lease, or else nudges its holder. Safe to repeat when the response was lost. */
+  /** Takes the lease, or else marks it `nudged` so that its holder looks again. Safe to retry after a lost response. */
   async acquire(nodeId: string): Promise<boolean> {
     const [row] = await this.read(
       this.sql`select swarmlord.claim_lease(${this.kind}, ${this.key}, ${nodeId}, ${this.token}) as token`,
@@ -97,7 +99,7 @@ export class Lease {
     await sql.batch([this.fence(), ...writes]);
   }
 
-  /** One query without the fence, in the node's next group. */
+  /** Runs one query in the node's next group commit, without checking that the lease is still held. */
   async read<T extends object>(query: Query<T>): Promise<T[]> {
     const [rows] = await this.batch([query]);
     return rows as unknown as T[];

@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
-/** Does `work` now, and again after each pause. It must catch its own faults. Stopping waits for the turn in hand. */
+/**
+ * Runs `work` now and again after each pause; `work` must catch its own errors. Returns a function that stops the loop
+ * and waits for a call that is in progress.
+ */
 export function repeat(pauseMs: number, work: () => Promise<unknown>): () => Promise<void> {
   const stopped = new AbortController();
   const repeating = (async () => {

@@ -1,4 +1,4 @@
-/** A number of places to work in, and the queue for them. */
+/** A semaphore that limits how much work runs at once. Urgent waiters get a slot before ordinary ones. */
 export class Slots {
   private inUse = 0;
   private readonly urgent: (() => void)[] = [];
@@ -10,7 +10,7 @@ export class Slots {
     return this.inUse < this.size;
   }
 
-  /** With `mayExceed` there is no waiting, and the size is passed for a while. */
+  /** Waits for a free slot. With `mayExceed` it takes one at once, even if that goes over the limit for a while. */
   async take({ isUrgent = false, mayExceed = false } = {}): Promise<void> {
     if (this.hasRoom || mayExceed) this.inUse++;
     else await new Promise<void>((resolve) => (isUrgent ? this.urgent : this.ordinary).push(resolve));

@@ -3,7 +3,7 @@ import { APPLICATION_NAME, fromNow, type Write } from "../db/index.js";
 import { repeat } from "./repeat.js";
 
 interface Options {
-  /** Not the pipeline's pool, which fills with statements that wait for the very locks to be freed. */
+  /** Must not be the pipeline's pool, which may be full of statements that wait for a stalled writer's locks. */
   sql: Sql;
   intervalMs: number;
   timeoutMs: number;

@@ -51,7 +51,7 @@ export interface IndexedDocument {
   chunks: (Chunk & { embedding?: number[] })[];
 }
 
-/** What Postgres would refuse in a JSON text. */
+/** Replaces what Postgres would refuse in a JSON string: lone surrogates and NUL characters. */
 function storable(text: string): string {
   return text.toWellFormed().replaceAll("\0", " ");
 }

@@ -97,7 +97,7 @@ async function searchStores(
     if (row?.error) notes.push(`The store ${name} may be out of date, since its last indexing failed.`);
     if (!row) return [];
     const store = { ...row, language: config.stores[name]?.language ?? "english" };
-    // Twice as many, since some will be copies.
+    // Twice the limit is fetched, since passages with the same text are dropped later.
     const byText = await attempt(`Searching ${name}`, () => rankByText(sql, store, query, 2 * limit));
     const [vector] = await embedding;
     const byVector =

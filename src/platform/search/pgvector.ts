@@ -52,6 +52,7 @@ export async function nearestByPgvector(
     ] as never[])) as unknown as Ranked[];
   };
   const indexed = await nearest(distance);
-  // The index holds every store, and gives 40 neighbours. If too few were this store's, its own are scanned.
+  // The index covers all stores and returns 40 neighbours. If too few belong to this store, all its vectors are
+  // scanned.
   return indexed.length >= limit ? indexed : nearest("score desc");
 }

@@ -76,7 +76,8 @@ export async function rankByText(
     )
     .reduce((all, next) => sql`${all} union all ${next}`);
 
-  // Left alone, the planner reads a whole store for a common word. `|| ''` above keeps it from the other index.
+  // Sequential scans are switched off, or the planner would read a whole store for a common word. The `store || ''`
+  // above stops it from choosing the index on `store` over the one on `terms`.
   const [, ranked] = await sql.batch([
     sql`select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true), set_config('statement_timeout', '30s', true)`,
     sql`

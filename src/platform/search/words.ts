@@ -17,7 +17,10 @@ export function plainWords(text: string): string[] {
   });
 }
 
-/** Postgres's stop words leave these in. They are rare in documents, so they would count for much, and say nothing. */
+/**
+ * Filler words that Postgres's stop list lacks. They are rare in documents, so BM25 would weight them highly although
+ * they say nothing, and they are dropped from queries.
+ */
 const FILLER = new Set(
   `want wants need needs way ways something anything everything someone anyone else please know tell make makes making
   get gets go goes come comes take takes taking put let thing things possible actually really just also could would

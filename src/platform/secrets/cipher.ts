@@ -29,7 +29,7 @@ export function unseal(key: Buffer, name: string, sealed: Uint8Array): string {
   ]).toString();
 }
 
-/** Stored, so that a wrong key is known at once. It tells nothing of the key. */
+/** A fingerprint of the secret key, stored so that a wrong key is detected at once. It reveals nothing of the key. */
 export function keyCheckOf(secretKey: string): string {
   return deriveKey(secretKey, "key check").toString("hex");
 }

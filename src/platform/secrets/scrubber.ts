@@ -2,7 +2,9 @@ import { mapStrings } from "../config/templates.js";
 
 /** Anything shorter would also match ordinary words. */
 const SHORTEST_CREDENTIAL = 8;
-/** Secrets with such names are addresses that events and deliveries must keep. */
+/**
+ * Secrets with such names are identifiers, not credentials. Events and deliveries need them, so they are not scrubbed.
+ */
 const IDENTIFIER_NAME = /(^|_)(ID|SID|NUMBER|PHONE|CHANNEL|EMAIL|NAME|API_URL|BASE_URL)$/i;
 const PHONE_NUMBER = /^\+[\d ()-]{7,20}$/;
 
@@ -35,7 +37,7 @@ export class Scrubber {
   /** Scrubs a string, or every string in a JSON value. */
   scrub<T>(value: T): T {
     const { pattern } = this;
-    // Nearly everything holds none, and one look at its JSON is far cheaper than a copy.
+    // Most values contain no secret, and searching their JSON once is far cheaper than copying them string by string.
     if (!pattern || (JSON.stringify(value) ?? "").search(pattern) === -1) return value;
     return mapStrings(value, (text) =>
       text.replace(pattern, (found) => `[secret ${this.nameBySpelling.get(found)}]`),
