@@ -14,12 +14,15 @@ const SESSION_MS = 7 * 86_400_000;
 const LINK_MS = 15 * 60_000;
 const STUDIO_PATHS = ["/api/config", "/api/schema"];
 
-/** Cookies know no ports, so each gateway on a host needs a name of its own. */
+/** Browsers share cookies between the ports of a host, so each gateway on that host needs its own cookie name. */
 function cookieName(settings: Settings): string {
   return `swarmlord_${digest("cookie", settings.secretKey).slice(0, 6)}`;
 }
 
-/** The admin token is part of the kind, so that changing it ends every session. The key keeps it from being guessed. */
+/**
+ * The admin token is hashed into each ticket's key, so changing the token ends every session. The secret key is hashed
+ * in too, so that the token cannot be guessed from a stored hash.
+ */
 function ticketsFor(
   { adminSql, settings }: Uses<"adminSql" | "settings">,
   kind: "session" | "link",
@@ -42,7 +45,9 @@ export async function signInPath(services: Uses<"adminSql" | "settings">): Promi
   return `/sign-in?ticket=${await issue(services, "link", LINK_MS)}`;
 }
 
-/** SameSite lets another port or subdomain through, so the origin is checked as well. */
+/**
+ * Guards against CSRF. SameSite cookies are still sent from another port or subdomain, so Origin is checked as well.
+ */
 function requireOwnOrigin(publicUrl: string, c: Context): void {
   const origin = c.req.header("origin") ?? "";
   const isOwn =
@@ -73,7 +78,7 @@ function refusal(caller: Caller): InputError {
     : new InputError("These credentials may call agents, and not the admin API.", 403);
 }
 
-/** Coming from loopback proves nothing, since every tunnel does. */
+/** Requires admin credentials even from a loopback address, since requests through a tunnel come from there too. */
 export function requireAdmin(services: Needs): MiddlewareHandler {
   const { enabled, allowedRoles } = services.settings.studio;
   return async (c, next) => {

@@ -18,7 +18,10 @@ async function serveFile(c: Context, path: string, cacheControl: string): Promis
   });
 }
 
-/** The built dashboard. It holds no data, so it needs no credentials. An asset's name holds its hash. */
+/**
+ * Serves the built dashboard, which holds no data and so needs no credentials. An asset's name contains its hash, so it
+ * can be cached for ever.
+ */
 export function dashboardRoutes(): Hono {
   return new Hono()
     .get("/", (c) => serveFile(c, "index.html", "no-cache"))

@@ -7,8 +7,8 @@ import type { Web } from "../platform/net/web.js";
 import type { EmbedderFor } from "../platform/search/embedder.js";
 
 /**
- * Each way in which a node reaches beyond Postgres, its models and its providers' own APIs. A replay has stand-ins for
- * those three, and replaces this, once, when the node is wired. Nothing else can tell that it is being replayed.
+ * Each way in which a node reaches the outside world, apart from Postgres, models and providers' APIs, for which a
+ * replay has separate stand-ins. A replay replaces this object when the node is wired, so no other code can tell.
  */
 export interface Outside {
   web: Web;

@@ -104,7 +104,7 @@ function isEnd(line: Buffer): boolean {
   return line.length === END_OF_TABLE.length && line.toString() === END_OF_TABLE;
 }
 
-/** A gateway that was only started has left nothing worth keeping. */
+/** Drops the schemas of a gateway that was started but never used. Throws if the database holds real data. */
 async function clear(sql: Sql): Promise<void> {
   if ((await formatOf(sql)) === 0) return;
   const used = await sql`
@@ -130,7 +130,7 @@ async function load(sql: Sql, file: string, { tables }: BackupHeader): Promise<v
     await sql`select table_name as "table", column_name as "column" from information_schema.columns where table_schema = 'swarmlord' and is_identity = 'YES'`;
   for (const { table, column } of counters)
     await sql`select setval(pg_get_serial_sequence(${`swarmlord.${table}`}, ${column}), max(${sql(column)})) from swarmlord.${sql(table)}`;
-  // Jobs are not backed up. They only say where to look, and these rows say the same.
+  // Jobs are not backed up. A job only points at a lane that has work, so they are recreated from the restored rows.
   await wakeLanes(
     sql,
     sql`

@@ -35,7 +35,7 @@ function checkFiles(scrubber: Scrubber, files: BundleFiles): void {
   }
 }
 
-/** Two agents behind one URL may not both take the same address, or both take "the rest". */
+/** Agents that share a URL may not claim the same channel or number, and only one may claim none and take the rest. */
 function checkClaims(catalog: Catalog, { name, trigger }: AgentConfig, endpointId: string): void {
   const claims = trigger && catalog.plugin(trigger.provider).trigger.claims;
   if (!claims || !trigger.enabled) return;
@@ -83,7 +83,9 @@ export async function ensureEndpoint(
   return id;
 }
 
-/** Changes take turns across all nodes, and each sees the one before it. */
+/**
+ * Runs a change to the deployed agents under a lock that all nodes share, so that each change sees the one before it.
+ */
 async function change(
   services: Uses<"adminSql" | "catalog">,
   work: (tx: TransactionSql) => Promise<void>,
@@ -130,7 +132,7 @@ async function activate(
   const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
     [schedule?.cron, schedule?.timezone, schedule?.enabled].join();
   const before = services.catalog.agents.find(({ name }) => name === config.name)?.current?.config;
-  // The same timetable keeps its next tick, which may be one that is overdue.
+  // An unchanged schedule keeps its next tick, so that a deploy does not skip a tick that is overdue.
   if (timetable(before) !== timetable(config)) await resetSchedule(services.now, tx, config);
 }
 

@@ -74,7 +74,8 @@ export async function forget(
     );
     await clearSummaries(sql, conversationIds);
     await deleteEmptyConversations(sql, conversationIds);
-    // A new blob that nothing refers to may belong to a run that is about to commit, so only an old one goes.
+    // A blob goes if this erasure removed its last reference, or if it is unreferenced and over an hour old. A newer
+    // one may belong to a run that is about to commit.
     await deleteBlobs(
       sql,
       sql`hash not in (${named}) and (hash in (select hash from named_before) or stored_at < now() - interval '1 hour')`,

@@ -1,5 +1,5 @@
-// What an operator can have done: deploy, connect, look back, check, and erase. The routes in api/ call these. They
-// may read across tables, but write only through each table's owner. Backups and retention have callers of their own.
+// The operator's actions: deploy, connect, read the history, diagnose and erase. The routes in api/ call these. They
+// may read across tables, but write only through each table's owner. Backups and retention are called from elsewhere.
 export { agentView, agentViews } from "./agent-views.js";
 export { remove, rollBack, setPaused } from "./deploy.js";
 export { diagnose } from "./doctor.js";

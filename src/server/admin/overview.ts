@@ -9,7 +9,9 @@ interface Counted {
 }
 
 const BUCKETS = 24;
-/** An answer is kept for this many times as long as it took, so that open dashboards cannot keep the database busy. */
+/**
+ * A result is cached for this many times its query's duration, so that open dashboards cannot keep the database busy.
+ */
 const REST_FACTOR = 20;
 
 async function measure(sql: Sql, hours: number): Promise<Overview> {

@@ -16,7 +16,10 @@ import type { OnStop, Uses } from "../../platform/node/index.js";
 import { deleteVaulted } from "../../platform/secrets/vault.js";
 
 const BATCH = 1000;
-/** Providers retry for days, and a key that is forgotten sooner would let a retry be answered again. */
+/**
+ * De-duplication keys are kept at least this long. Providers retry for days, and a retry whose key was already deleted
+ * would be answered a second time.
+ */
 const SHORTEST_KEY_LIFE_MS = 7 * 86_400_000;
 
 /** Each deletes one batch of what is older than `cutoff`. Nothing that is unfinished is touched. */
@@ -56,8 +59,8 @@ function sweeps(sql: Sql, cutoff: Fragment, keyCutoff: Fragment): (() => Write)[
     () => deleteExpiredTickets(sql, BATCH),
     () => deleteWorkspaceFiles(sql, isSpentScratch("workspace_files")),
     () => deleteState(sql, isSpentScratch("state")),
-    // Runs and deliveries refer to files from inside JSON, where no index can see. So a blob is kept for as long as
-    // any run or delivery of its age is.
+    // Runs and deliveries refer to blobs from inside JSON, which no index covers. So a blob is deleted only when it is
+    // more than a day older than the oldest remaining run and delivery.
     () =>
       deleteBlobs(
         sql,

@@ -15,7 +15,7 @@ type Needs = Uses<"catalog"> & NeedsOf<typeof deploy> & NeedsOf<typeof agentView
 
 const ASSIGNED = "Assigned to";
 
-/** An agent that is only a SKILL.md has no file, and gets the least one. */
+/** The text of the agent's swarmlord.jsonc. An agent that has only a SKILL.md gets a minimal config with its name. */
 export async function configTextOf(
   services: Uses<"adminSql" | "catalog">,
   agent: string,
