@@ -42,10 +42,13 @@ async function socketAt(services: Needs, url = ""): Promise<SocketProtocol | und
 
 function serveSockets(services: Needs, server: Server): () => void {
   const open = new Set<Duplex>();
+  // Some HTTP clients offer to upgrade to HTTP/2 on every request, and expect a plain answer. Later versions of Node
+  // ask this callback. Node 20 does not, so there the request is put back on its socket without the offer.
+  const wantsSocket = ({ headers }: IncomingMessage): boolean =>
+    headers.upgrade?.toLowerCase() === "websocket";
+  Object.assign(server, { shouldUpgradeCallback: wantsSocket });
   server.on("upgrade", async (request, socket, head) => {
-    // Some HTTP clients offer to upgrade to HTTP/2 on every request, and expect a plain answer.
-    if (request.headers.upgrade?.toLowerCase() !== "websocket")
-      return replayWithoutUpgrade(server, request, socket, head);
+    if (!wantsSocket(request)) return replayWithoutUpgrade(server, request, socket, head);
     open.add(socket.on("error", () => {}).on("close", () => open.delete(socket)));
     const protocol = await socketAt(services, request.url);
     if (protocol) (await import("./sockets.js")).serveSocket(services, [request, socket, head], protocol);
