@@ -7,7 +7,8 @@ import { fact } from "../records.js";
 const { TypeFlags, SymbolFlags, SignatureKind } = ts;
 
 /** Whether the user makes a value of a type, or is given one. The first may accept more, and the second give more. */
-type Side = "made" | "given";
+const SIDES = ["made", "given"] as const;
+type Side = (typeof SIDES)[number];
 const opposite = (side: Side) => (side === "made" ? "given" : "made");
 
 const isOurs = (symbol) =>
@@ -21,14 +22,21 @@ class Describer {
   readonly facts = new Set<string>();
   /** The exported types, which are described once and otherwise referred to by name. */
   readonly names = new Map<ts.Symbol, string>();
-  /** A named type is on the side on which it is first met. */
-  readonly sides = new Map<ts.Symbol, Side>();
+  /** A named type can be met on both sides: a plugin makes a `Send`, and its transport is given one. */
+  readonly met: [ts.Symbol, Side][] = [];
   private readonly inProgress = new Set<ts.Type>();
 
-  constructor(private readonly checker: ts.TypeChecker) {}
+  constructor(
+    private readonly checker: ts.TypeChecker,
+    private readonly released: string[] = [],
+  ) {}
 
   add(subject: string, what: string) {
     this.facts.add(fact(subject, what));
+  }
+
+  meet(symbol: ts.Symbol, side: Side) {
+    if (!this.met.some((each) => each[0] === symbol && each[1] === side)) this.met.push([symbol, side]);
   }
 
   /** With `isOwn`, the type is the export that is being described, and so is opened in place of being named. */
@@ -55,9 +63,10 @@ class Describer {
       return "boolean";
     const named =
       [type.aliasSymbol, type.symbol].find((symbol) => this.names.has(symbol)) ??
-      [...this.names.keys()].find((symbol) => checker.getDeclaredTypeOfSymbol(symbol) === type);
+      [...this.names.keys()].find((symbol) => checker.getDeclaredTypeOfSymbol(symbol) === type) ??
+      this.releasedBaseOf(subject, type);
     const isNamed = named && !(isOwn && siblings.length === 1);
-    if (isNamed && !this.sides.has(named)) this.sides.set(named, side);
+    if (isNamed) this.meet(named, side);
     if (!isNamed && !(type.flags & (TypeFlags.Object | TypeFlags.Intersection)))
       return checker.typeToString(type);
 
@@ -81,6 +90,12 @@ class Describer {
       this.inProgress.delete(type);
     }
     return type.getCallSignatures().length > 0 ? "function" : `object${tag}`;
+  }
+
+  /** Where a release gave a named type, a later one may give a new interface that extends it. */
+  private releasedBaseOf(subject: string, type: ts.Type) {
+    const bases = type.getBaseTypes()?.map(({ symbol }) => symbol);
+    return bases?.find((base) => this.released.includes(fact(subject, `is only ${this.names.get(base)}`)));
   }
 
   /** Tells the objects of a union apart, by a member with one fixed word or else by the members that they require. */
@@ -119,7 +134,7 @@ class Describer {
   }
 }
 
-/** Given a release's facts, it names only the types that the release did, and sees each from the same side. */
+/** Given a release's facts, it names only the types that the release did, and sees each from the same sides. */
 export function exportFacts(released?: string[]) {
   const { exports, bin } = JSON.parse(readFileSync(packagePath("package.json"), "utf8"));
   const entries = Object.entries(exports)
@@ -136,7 +151,7 @@ export function exportFacts(released?: string[]) {
     options,
   );
   const checker = program.getTypeChecker();
-  const describer = new Describer(checker);
+  const describer = new Describer(checker, released);
   for (const entry of Object.keys(exports)) describer.add("package", `has the entry ${entry}`);
   for (const name of Object.keys(bin)) describer.add("package", `has the program ${name}`);
 
@@ -149,9 +164,10 @@ export function exportFacts(released?: string[]) {
       const isValue = symbol.flags & SymbolFlags.Value && !checker.getTypeOnlyAliasDeclaration(given);
       describer.add(`entry ${entry}`, `exports the ${isValue ? "value" : "type"} ${given.name}`);
       if (isValue) values.push([given.name, symbol]);
-      const side = ["made", "given"].find((each) => released?.includes(fact(given.name, `is ${each}`)));
-      if (symbol.flags & SymbolFlags.Type && (side || !released)) describer.names.set(symbol, given.name);
-      if (side) describer.sides.set(symbol, side);
+      const sides = SIDES.filter((side) => released?.includes(fact(given.name, `is ${side}`)));
+      if (symbol.flags & SymbolFlags.Type && (sides.length > 0 || !released))
+        describer.names.set(symbol, given.name);
+      for (const side of sides) describer.meet(symbol, side);
     }
   }
   for (const [name, symbol] of values) {
@@ -159,12 +175,16 @@ export function exportFacts(released?: string[]) {
     describer.type(subject, checker.getTypeOfSymbol(symbol), "given", true);
   }
   // Describing one type meets others. Those that nothing leads to are the user's to read.
-  for (const left = new Set(describer.names.keys()); left.size > 0; ) {
-    const symbol = [...describer.sides.keys()].find((met) => left.has(met)) ?? [...left][0];
-    left.delete(symbol);
-    const side = describer.sides.get(symbol) ?? "given";
-    describer.add(describer.names.get(symbol), `is ${side}`);
-    describer.type(describer.names.get(symbol), checker.getDeclaredTypeOfSymbol(symbol), side, true);
+  const { met, names } = describer;
+  for (let index = 0; ; index++) {
+    const unmet = [...names.keys()].find((symbol) => !met.some(([each]) => each === symbol));
+    if (index === met.length && !unmet) break;
+    if (index === met.length) describer.meet(unmet, "given");
+    const [symbol, side] = met[index];
+    const name = names.get(symbol);
+    if (released && !released.includes(fact(name, `is ${side}`))) continue;
+    describer.add(name, `is ${side}`);
+    describer.type(name, checker.getDeclaredTypeOfSymbol(symbol), side, true);
   }
   return [...describer.facts];
 }
