@@ -4,7 +4,7 @@ import { findFixtures } from "../../src/fixtures/files.js";
 import { Replayer, readFixture } from "../../src/testing/index.js";
 import { ALLOWED_CHANGES } from "./allowed-changes.js";
 import { describeBehaviour } from "./behaviour.js";
-import { RELEASES, readFacts, releasePath, subjectOf } from "./records.js";
+import { RELEASES, readFacts, releasePath } from "./records.js";
 
 describe.each(RELEASES)("release %s", (release) => {
   test("its agents behave as they did, but for the changes that are allowed", {
@@ -14,10 +14,7 @@ describe.each(RELEASES)("release %s", (release) => {
     const comparable = (facts) =>
       hiders.reduce((left, hide) => left.flatMap((line) => hide(line) ?? []), facts);
     const released = readFacts(release, "behaviour.txt");
-    // A scenario that was written after the release has nothing to be compared with.
-    const recorded = new Set(released.map(subjectOf));
-    const today = (await describeBehaviour(release)).filter((line) => recorded.has(subjectOf(line)));
-    expect(comparable(today)).toEqual(comparable(released));
+    expect(comparable(await describeBehaviour(release, released))).toEqual(comparable(released));
   });
 
   test("the fixtures that it saved and shipped pass unedited", { timeout: 240_000 }, async () => {

@@ -6,7 +6,7 @@ import { findFixtures } from "../../src/fixtures/files.js";
 import { defineTool } from "../../src/index.js";
 import { Replayer, readFixture } from "../../src/testing/index.js";
 import { calling, postTo, start } from "../support/gateway.js";
-import { fact, releasePath } from "./records.js";
+import { fact, releasePath, subjectOf } from "./records.js";
 
 /** What differs from one run of a test to the next. */
 const VARYING = [
@@ -147,19 +147,22 @@ const LIVE_SCENARIOS = {
   },
 };
 
-async function* liveFacts() {
+async function* liveFacts(isWanted) {
   const gateway = await start({ tools: [report] });
   const acks = watchAcks(gateway);
   for (const [name, play] of Object.entries(LIVE_SCENARIOS)) {
+    if (!isWanted(`live/${name}`)) continue;
     await play(gateway);
     yield* await observe(gateway, acks, "live", name);
     await gateway.reset();
   }
 }
 
-export async function describeBehaviour(release: string) {
+/** Given a release's facts, it leaves out the scenarios that were written later: they have nothing to be compared with. */
+export async function describeBehaviour(release: string, released?: string[]) {
+  const isWanted = (scenario) => released?.some((line) => subjectOf(line) === scenario) ?? true;
   const facts = [];
-  for (const source of [replayedFacts(release), liveFacts()])
+  for (const source of [replayedFacts(release), liveFacts(isWanted)])
     for await (const line of source) if (/^[^|]*\//.test(line) || !facts.includes(line)) facts.push(line);
   return facts;
 }

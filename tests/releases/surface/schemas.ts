@@ -19,9 +19,9 @@ const BOUNDS = {
   maxItems: "items at most",
 };
 
-/** An alternative is named by its fixed words, such as its provider, so that their order does not matter. */
-function tagOf({ properties = {} }) {
-  const words = Object.values(properties).flatMap((schema) => schema.const ?? []);
+/** An alternative is named by the fixed words that it requires, such as its provider, so that order does not matter. */
+function tagOf({ properties = {}, required = [] }) {
+  const words = required.flatMap((key) => properties[key]?.const ?? []);
   return words.length > 0 ? `{${words.join(" ")}}` : "";
 }
 
