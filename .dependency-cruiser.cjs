@@ -56,25 +56,17 @@ const directionRules = Object.entries(ORDER).flatMap(([parent, layers]) =>
   ),
 );
 
+// A new folder or file that is in no list would escape the rules above. Only the server keeps loose files.
+const placeRules = Object.entries(ORDER).map(([parent, layers]) => ({
+  name: "everything-has-its-place",
+  from: {},
+  to: { path: parent === "src/server/" ? `^${parent}[^/]+/` : `^${parent}`, pathNot: within(parent, layers) },
+}));
+
 const rules = [
   { name: "no-cycles", from: {}, to: { circular: true } },
   ...directionRules,
-  {
-    // A new folder would otherwise escape the rules above.
-    name: "every-folder-has-its-place",
-    from: {},
-    to: {
-      path: "^src/([^/]+|(pipeline|platform)/[^/]+)/[^/]+$",
-      pathNot: Object.entries(ORDER)
-        .map(([parent, layers]) =>
-          within(
-            parent,
-            layers.filter((layer) => !["pipeline", "platform"].includes(layer)),
-          ),
-        )
-        .concat("^src/(pipeline|platform)/index"),
-    },
-  },
+  ...placeRules,
   {
     name: "ingress-meets-runs-through-records",
     from: { path: "^src/pipeline/ingress/" },
