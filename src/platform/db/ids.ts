@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from "node:crypto";
+import { hash, randomUUID } from "node:crypto";
 
 /** Ids start with the time, so that new rows land together in their index. */
 export function newId(prefix: string): string {
@@ -7,5 +7,5 @@ export function newId(prefix: string): string {
 
 /** A short, fixed-size key for values that may be long or hold any character. */
 export function digest(...parts: (string | null | undefined)[]): string {
-  return createHash("sha256").update(JSON.stringify(parts)).digest("base64url").slice(0, 27);
+  return hash("sha256", JSON.stringify(parts), "base64url").slice(0, 27);
 }

@@ -37,8 +37,9 @@ export class Scrubber {
   /** Scrubs a string, or every string in a JSON value. */
   scrub<T>(value: T): T {
     const { pattern } = this;
+    if (!pattern) return value;
     // Most values contain no secret, and searching their JSON once is far cheaper than copying them string by string.
-    if (!pattern || (JSON.stringify(value) ?? "").search(pattern) === -1) return value;
+    if (typeof value !== "string" && (JSON.stringify(value) ?? "").search(pattern) === -1) return value;
     return mapStrings(value, (text) =>
       text.replace(pattern, (found) => `[secret ${this.nameBySpelling.get(found)}]`),
     );
