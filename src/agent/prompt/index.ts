@@ -5,6 +5,7 @@
 import type { InstructionFunction } from "../../api-types/own-code.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
+import { onFirstUse } from "../../platform/node/on-first-use.js";
 import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import type { Member, Task } from "../member.js";
@@ -50,8 +51,7 @@ export async function systemPrompt(member: Member, { brief, isFinal }: Task): Pr
   const { team, revision } = member;
   const { kit, cause } = team;
   const { config } = revision;
-  let stored: Promise<Record<string, string>> | undefined;
-  const state = (): Promise<Record<string, string>> => (stored ??= kit.stores.state(member.stateOwners));
+  const state = onFirstUse(() => kit.stores.state(member.stateOwners));
   const part = async (text: string | undefined, compute?: InstructionFunction): Promise<string> => {
     if (!compute) return fill(member, text, state);
     const context = {

@@ -3,9 +3,8 @@ import { once } from "node:events";
 import { existsSync, realpathSync } from "node:fs";
 import { delimiter, dirname, resolve } from "node:path";
 import { z } from "zod";
-import { mapStrings, render, secretsIn } from "../../platform/config/templates.js";
 import type { CommandDefinition } from "../../platform/config/tool-schema.js";
-import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import { type SecretReader, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError } from "../../plugin/index.js";
 import type { BundlesOnDisk } from "./bundle-on-disk.js";
 import { type CommandInput, checkedCommand } from "./command-policy.js";
@@ -95,8 +94,7 @@ async function run(
     throw new InputError(
       `There is no program ${name}. It is not run through a shell, so give its arguments in args.`,
     );
-  const secrets = needs.secrets.require(secretsIn(definition.env));
-  const env = mapStrings(definition.env, (text) => render(text, { secrets }));
+  const env = withSecretsFilled(needs.secrets, definition.env);
 
   // In a group of its own, so that whatever it starts can be killed with it.
   const child = spawn(...confined(program, args, folder), {

@@ -3,10 +3,9 @@ import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
 import type { CallToolResult, Tool as McpTool } from "@modelcontextprotocol/sdk/types.js";
 import { LRUCache } from "lru-cache";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import { mapStrings, render, secretsIn } from "../../platform/config/templates.js";
 import type { McpDefinition } from "../../platform/config/tool-schema.js";
 import { withDeadline } from "../../platform/net/deadline.js";
-import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import { type SecretReader, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import type { BundlesOnDisk } from "./bundle-on-disk.js";
 import type { CallContext } from "./tool.js";
 
@@ -97,7 +96,7 @@ async function open(
   }
 }
 
-export function connectMcpServers(secretReader: SecretReader, bundles: BundlesOnDisk): McpServers {
+export function connectMcpServers(secrets: SecretReader, bundles: BundlesOnDisk): McpServers {
   const connections = new LRUCache<string, Promise<Connection>>({
     max: 200,
     ttl: IDLE_TTL_MS,
@@ -109,8 +108,7 @@ export function connectMcpServers(secretReader: SecretReader, bundles: BundlesOn
     revision: Revision,
     given: McpDefinition,
   ): { connection: Promise<Connection>; drop(): void } => {
-    const secrets = secretReader.require(secretsIn(given));
-    const definition = mapStrings(given, (text) => render(text, { secrets }));
+    const definition = withSecretsFilled(secrets, given);
     const key = JSON.stringify([definition, revision.config.name, definition.command && revision.number]);
     const drop = (): void => void (connections.peek(key) === connection && connections.delete(key));
     const connection: Promise<Connection> =
