@@ -8,6 +8,7 @@ import { compileAgent } from "../platform/config/index.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import type { EmbeddedPostgres } from "../platform/db/embedded/index.js";
 import { wakeLanes } from "../platform/queue/jobs.js";
+import { anyLaneIsAwake } from "../platform/queue/lease.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
 import { type Client, createClient } from "../sdk/index.js";
 import { type Gateway, type GatewayOptions, wiringOf } from "../server/index.js";
@@ -172,9 +173,11 @@ export class TestGateway {
   /** Resolves when every delivery and indexing has ended, and every run has ended or waits for an approval. */
   async settle(): Promise<void> {
     for (const deadline = Date.now() + SETTLE_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
+      // A run that waits for an approval is still woken, to set its expiry and to tell those who wait behind it.
       const [open] = await this.sql`
         select 1 from swarmlord.runs where finished_at is null
-          and conversation_id not in (select conversation_id from swarmlord.approvals where status = 'pending')
+          and (conversation_id not in (select conversation_id from swarmlord.approvals where status = 'pending')
+            or ${anyLaneIsAwake(this.sql, "conversation")})
         union all select 1 from swarmlord.stores where requested > finished
         union all select 1 from swarmlord.deliveries where finished_at is null limit 1`;
       if (!open) return;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Runner, type RunnerOptions, run } from "graphile-worker";
-import type { Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
 import { type Connection, fromNow, type Write } from "../db/index.js";
 
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
@@ -28,6 +28,13 @@ export function wakeLanes(sql: Connection, lanes: Write): Write {
   return sql`
     with lanes as (${lanes})
     select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
+}
+
+/** Leaves out a job that a later one has replaced, which graphile-worker marks by using up its attempts. */
+export function dueJobs(sql: Sql, kind: LaneKind): Fragment {
+  return sql`
+    select from swarmlord_jobs.jobs
+    where task_identifier = ${kind} and run_at <= now() and (attempts < max_attempts or locked_at is not null)`;
 }
 
 /**

@@ -3,7 +3,7 @@ import { type Fragment, PostgresError, type Sql } from "postgres";
 import { now, swarmlord } from "../db/columns.js";
 import type { Results } from "../db/group-commit.js";
 import type { Query, Write } from "../db/index.js";
-import { type LaneKind, wakeLanes } from "./jobs.js";
+import { dueJobs, type LaneKind, wakeLanes } from "./jobs.js";
 
 /** One row for each lane that a node is working on right now. */
 export const leases = swarmlord.table(
@@ -42,6 +42,14 @@ export function requeueLeases(sql: Sql, isOrphan: Fragment): Write {
         where ${isOrphan} for update skip locked)
       returning kind, key`,
   );
+}
+
+/**
+ * Whether a lane of this kind is being worked on, or is about to be. A job is deleted only after its lease is taken, so
+ * a lane on its way from one to the other is not missed.
+ */
+export function anyLaneIsAwake(sql: Sql, kind: LaneKind): Fragment {
+  return sql`exists (select from swarmlord.leases where kind = ${kind} union all ${dueJobs(sql, kind)})`;
 }
 
 /**

@@ -58,7 +58,7 @@ test("by SMS a code decides, and later messages wait with their sender told once
   await take(simulator.sms({ Body: "ship" }));
   const [, code] = simulator.sent[0].text.match(/"approve (\w+)".*"\*\*v2\*\*"/s);
   for (const Body of [`approve ${code}`, "hello?", "anyone?"]) await take(simulator.sms({ Body }));
-  await until(() => simulator.sent.length === 2);
+  expect(simulator.sent).toHaveLength(2);
 
   await take(simulator.sms({ Body: `Deny ${code.toLowerCase()}`, From: "+15555550999" }));
   expect(texts(simulator.sent).slice(1)).toEqual([

@@ -1,0 +1,18 @@
+import { expect, test } from "vitest";
+import { calling, lastRun, slackBot, texts } from "../support/gateway.js";
+
+test("say resolves only once a run that waits for an approval has been put down again", async () => {
+  const { gateway, model } = await slackBot({ permission: { write: "ask" } });
+  model.script(calling("write", { path: "a", content: "b" }));
+  await gateway.say("go", "thread");
+  const { id, status } = await lastRun(gateway);
+  expect(status).toBe("input_required");
+
+  // Each later message wakes the waiting run, which tells its sender once.
+  const told = [];
+  for (const text of ["hello?", "anyone?", "still there?"]) {
+    told.push(texts(await gateway.say(text, "thread")));
+    expect((await gateway.client.runs.get(id)).status).toBe("input_required");
+  }
+  expect(told).toEqual([[expect.stringContaining("waiting for an approval")], [], []]);
+});
