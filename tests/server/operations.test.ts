@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { GroupCommit } from "../../src/platform/db/group-commit.js";
 import { deleteExpired } from "../../src/server/admin/retention.js";
-import { bearer, database, heldTurn, serving, slackBot, start, texts } from "../support/gateway.js";
+import { bearer, database, heldTurn, serving, slackBot, start, texts, until } from "../support/gateway.js";
 
 test("metrics count events, runs, deliveries and tokens, and show the queue's age", async () => {
   const { gateway, hear } = await slackBot();
@@ -10,9 +10,12 @@ test("metrics count events, runs, deliveries and tokens, and show the queue's ag
   await gateway.client.agents.pause("bot");
   await gateway.send("waits");
   expect((await fetch(`${gateway.url}/metrics`)).status).toBe(401);
-  const metrics = await (
-    await fetch(`${gateway.url}/metrics`, { headers: bearer(gateway.env.SWARMLORD_TOKEN) })
-  ).text();
+  // A counter rises just after the commit that `settle` sees, so the page is read until both endings are on it.
+  const metrics = await until(async () => {
+    const page = await fetch(`${gateway.url}/metrics`, { headers: bearer(gateway.env.SWARMLORD_TOKEN) });
+    const text = await page.text();
+    return text.includes("swarmlord_runs_total{") && text.includes("swarmlord_deliveries_total{") && text;
+  });
   for (const line of [
     'swarmlord_events_total{agent="bot",status="accepted"} 2',
     'swarmlord_events_total{agent="bot",status="ignored"} 1',
