@@ -94,11 +94,13 @@ test("a node that was frozen until its work moved sends nothing when it wakes", 
 
 test("a run that kills its node every time ends as failed, and frees its conversation", async () => {
   const { gateway, model, slack, nodes } = await servedBot({ nodeTimeout: "600ms" });
-  const poison = () =>
-    nodes
-      .at(-1)
-      .stop("SIGKILL")
-      .then(() => "too late");
+  const poison = async () => {
+    const node = nodes.at(-1);
+    // A node takes up work before it prints its address, which `restart` waits for.
+    await node.address();
+    await node.stop("SIGKILL");
+    return "too late";
+  };
   await gateway.client.agents.pause("bot");
   await gateway.send("A", "thread");
   await gateway.send("B", "thread");
