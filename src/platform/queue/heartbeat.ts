@@ -36,7 +36,8 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
     requeueLeases(sql, sql`node_id not in (select id from swarmlord.nodes)`);
   const recover = async (): Promise<void> => {
     await sql.batch([
-      sql`delete from swarmlord.nodes where heartbeat_at < ${fromNow(sql, -timeoutMs)}`,
+      // After a stall this node's own beat may be old too, but it knows that it is alive.
+      sql`delete from swarmlord.nodes where heartbeat_at < ${fromNow(sql, -timeoutMs)} and id <> ${nodeId}`,
       requeueOrphanedLanes(),
     ]);
     // If the response to a commit was lost, this node may hold a lease that it does not know of. Requeue those too.
