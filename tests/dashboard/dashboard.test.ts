@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { calling, heldTurn, slackBot, start, texts, until } from "../support/gateway.js";
+import { lastingPort } from "../support/ports.js";
 
 let browser: Awaited<ReturnType<typeof launchBrowser>>;
 beforeAll(async () => {
@@ -184,7 +185,7 @@ test("the editor checks as you type, and a revision is compared and rolled back"
 });
 
 test("secrets and keys are written, and a lost connection shows and mends itself", async () => {
-  const gateway = await start();
+  const gateway = await start({ env: { PORT: `${await lastingPort()}` } });
   const { page, go, press, fill, see } = await signedIn(gateway);
   await go("Secrets");
   await fill("Name", "MY_TOKEN");
@@ -193,7 +194,6 @@ test("secrets and keys are written, and a lost connection shows and mends itself
   await see("Delete");
   expect(await page.content()).not.toContain("a-value-never-shown");
 
-  gateway.env.PORT = new URL(gateway.url).port;
   await gateway.shutDown();
   await see("The gateway cannot be reached");
   await gateway.restart();

@@ -1,18 +1,13 @@
 import { createEmulator } from "emulate";
 import { onTestFinished } from "vitest";
 import { listen } from "../../src/server/listen.js";
+import { lastingPort } from "./ports.js";
 
 /** One of emulate's services on loopback, behind a proxy that can lose a response. */
 export async function startEmulator(service, seed = {}, adapt = (body: string) => body) {
-  const probe = await listen("127.0.0.1", 0, () => new Response());
-  await probe.close();
-  const directUrl = probe.url;
-  const emulator = await createEmulator({
-    service,
-    seed,
-    port: Number(new URL(directUrl).port),
-    baseUrl: directUrl,
-  });
+  const port = await lastingPort();
+  const directUrl = `http://127.0.0.1:${port}`;
+  const emulator = await createEmulator({ service, seed, port, baseUrl: directUrl });
 
   let losing: RegExp | undefined;
   const proxy = await listen("127.0.0.1", 0, async (request, { incoming }) => {

@@ -11,6 +11,7 @@ import { agentSchema } from "../../../src/platform/config/agent-schema.js";
 import { permissionFor } from "../../../src/platform/config/tool-selection.js";
 import { listen } from "../../../src/server/listen.js";
 import { calling, heldTurn, lastRun, slackBot, texts, toolUser, until } from "../../support/gateway.js";
+import { lastingPort } from "../../support/ports.js";
 import { folder, spawnNode } from "../../support/processes.js";
 
 const configOf = (config) => agentSchema(builtInPlugins).parse({ name: "bot", ...config });
@@ -131,16 +132,17 @@ describe("MCP, against server-everything", () => {
     ["sse", "sse", "/sse"],
     ["streamable-http", "streamableHttp", "/mcp"],
   ])("over %s, and again after the server restarts", async (transport, mode, path) => {
-    const probe = await listen("127.0.0.1", 0, () => new Response());
-    await probe.close();
+    const port = await lastingPort();
     const serve = async () => {
-      const child = spawnNode([server, mode], { PORT: new URL(probe.url).port }, folder());
+      const child = spawnNode([server, mode], { PORT: `${port}` }, folder());
       await child.waitFor(/on port/);
       return child;
     };
     const first = await serve();
     const { use } = await toolUser({
-      tools: { demo: { type: "mcp", transport, url: probe.url + path, headers: { "x-team": "a" } } },
+      tools: {
+        demo: { type: "mcp", transport, url: `http://127.0.0.1:${port}${path}`, headers: { "x-team": "a" } },
+      },
     });
     expect(await use("demo_get-sum", { a: 40, b: 2 })).toContain("42");
     await first.stop("SIGKILL");
