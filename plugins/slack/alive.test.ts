@@ -37,8 +37,11 @@ test("Socket Mode acks a frame only once it is stored, and reconnects", async ()
   const mention = slack.message("hi");
 
   const sql = database(gateway);
-  await sql`alter table swarmlord.runs add constraint refuse check (false)`;
+  // A sequence is not rolled back, so it shows that the gateway tried to store the frame.
+  await sql`create sequence refusals`;
+  await sql`alter table swarmlord.runs add constraint refuse check (nextval('refusals') < 0)`;
   (await socket()).send(frame("refused", mention));
+  await until(async () => (await sql`select from refusals where is_called`).count === 1);
   (await socket()).send(frame("ignored", slack.envelope({ type: "reaction_added" })));
   await until(() => slack.acks.includes("ignored"));
   slack.close();
@@ -48,6 +51,7 @@ test("Socket Mode acks a frame only once it is stored, and reconnects", async ()
   await until(() => slack.acks.includes("retry"));
   await gateway.settle();
   expect(slack.acks).toEqual(["ignored", "retry"]);
+  expect((await gateway.client.events.list()).map(({ status }) => status)).toEqual(["accepted", "ignored"]);
   expect(texts(slack.sent)).toEqual(["ok"]);
 });
 

@@ -27,7 +27,10 @@ test.each([
 });
 
 test("a lost response is found in a DM and for an upload too", async () => {
-  const { hear, faults, slack, model } = await slackBot();
+  const { gateway, hear, faults, slack, model } = await slackBot();
+  // In a DM a slow run shows a reaction, which must not use up a fault that is meant for a message.
+  const isSend = slack.isSend.bind(slack);
+  slack.isSend = (request) => isSend(request) && !request.url.endsWith("reactions.add");
   faults.push("drop-response", "drop-response");
   model.script(
     calling("slack_upload_file", { filename: "a.txt", content: "x" }),
@@ -35,6 +38,8 @@ test("a lost response is found in a DM and for an upload too", async () => {
   );
   await hear({ channel: "D0PERSON", text: "hi" });
   expect(texts(slack.sent)).toEqual(["[file a.txt]", "ok"]);
+  const logs = (await gateway.client.deliveries.list()).map(({ log }) => JSON.stringify(log));
+  expect(logs).toEqual(Array(2).fill(expect.stringContaining("response was lost")));
 });
 
 test("while Slack cannot be asked, nothing is resent", async () => {
