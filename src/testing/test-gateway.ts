@@ -170,7 +170,10 @@ export class TestGateway {
     return sent.slice(before);
   }
 
-  /** Resolves when every delivery and indexing has ended, and every run has ended or waits for an approval. */
+  /**
+   * Resolves when every delivery and indexing has ended, and every run has ended or waits for an approval, with those
+   * behind it told so. Throws after a minute.
+   */
   async settle(): Promise<void> {
     for (const deadline = Date.now() + SETTLE_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
       // A run that waits for an approval is still woken, to set its expiry and to tell those who wait behind it.
@@ -182,7 +185,10 @@ export class TestGateway {
         union all select 1 from swarmlord.deliveries where finished_at is null limit 1`;
       if (!open) return;
     }
-    throw new Error("The gateway still has unfinished runs or deliveries after a minute.");
+    throw new Error(
+      "The gateway still has unfinished runs or deliveries after a minute. Check that it is running, that no agent " +
+        "is paused, and that no scripted turn is still held.",
+    );
   }
 
   /** Moves the clock of schedules, alerts and rate limits, which then stands still. Resolves once due ticks are stored. */

@@ -30,7 +30,10 @@ export function wakeLanes(sql: Connection, lanes: Write): Write {
     select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
 }
 
-/** Leaves out a job that a later one has replaced, which graphile-worker marks by using up its attempts. */
+/**
+ * The jobs of this kind whose time has come. graphile-worker uses up the attempts of a job that was replaced, so such a
+ * job counts only while a worker still has it locked.
+ */
 export function dueJobs(sql: Sql, kind: LaneKind): Fragment {
   return sql`
     select from swarmlord_jobs.jobs
