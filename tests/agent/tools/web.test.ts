@@ -1,23 +1,16 @@
-import { describe, expect, onTestFinished, test } from "vitest";
-import { listen } from "../../../src/server/listen.js";
-import { toolUser } from "../../support/gateway.js";
+import { describe, expect, test } from "vitest";
+import { serving, toolUser } from "../../support/gateway.js";
 
 describe("web tools", () => {
-  async function site(handler) {
-    const server = await listen("127.0.0.1", 0, handler);
-    onTestFinished(() => server.close());
-    return server.url;
-  }
-
   test("they read pages, cap their size, and pass the address guard", async () => {
     const page = "<html><script>evil()</script><body><h1>Hi</h1><p>Some <b>text</b></p></body></html>";
-    const open = await site(async (request) => {
+    const open = await serving(async (request) => {
       if (request.method === "POST") return new Response(`got ${await request.text()}`, { status: 201 });
       return new Response(request.url.endsWith("big") ? "x".repeat(5e6) : page, {
         headers: { "content-type": request.url.endsWith("big") ? "text/plain" : "text/html" },
       });
     });
-    const closed = await site(() => new Response("inner"));
+    const closed = await serving(() => new Response("inner"));
     const tools = { web_fetch: true, web_request: { requireApproval: false } };
     const { use } = await toolUser(
       { tools },
@@ -35,7 +28,7 @@ describe("web tools", () => {
   });
 
   test("web_search uses whichever engine is set up", async () => {
-    const url = await site(({ url, headers }) => {
+    const url = await serving(({ url, headers }) => {
       const hit = {
         title: new URL(url).pathname + (headers.has("authorization") ? " with key" : ""),
         url: "u",
