@@ -177,10 +177,12 @@ export class TestGateway {
   async settle(): Promise<void> {
     for (const deadline = Date.now() + SETTLE_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
       // A run that waits for an approval is still woken, to set its expiry and to tell those who wait behind it.
+      // After `shutDown` nothing can take that wake-up, so it is not waited for.
+      const isWaking = this.gateway ? anyLaneIsAwake(this.sql, "conversation") : false;
       const [open] = await this.sql`
         select 1 from swarmlord.runs where finished_at is null
           and (conversation_id not in (select conversation_id from swarmlord.approvals where status = 'pending')
-            or ${anyLaneIsAwake(this.sql, "conversation")})
+            or ${isWaking})
         union all select 1 from swarmlord.stores where requested > finished
         union all select 1 from swarmlord.deliveries where finished_at is null limit 1`;
       if (!open) return;

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { calling, lastRun, slackBot, texts } from "../support/gateway.js";
+import { wakeLanes } from "../../src/platform/queue/jobs.js";
+import { calling, database, lastRun, slackBot, texts } from "../support/gateway.js";
 
 test("say resolves only once a run that waits for an approval has been put down again", async () => {
   const { gateway, model } = await slackBot({ permission: { write: "ask" } });
@@ -15,4 +16,14 @@ test("say resolves only once a run that waits for an approval has been put down 
     expect((await gateway.client.runs.get(id)).status).toBe("input_required");
   }
   expect(told).toEqual([[expect.stringContaining("waiting for an approval")], [], []]);
+});
+
+test("after shutDown, settle does not wait for a wake-up that no node can take", async () => {
+  const { gateway, model } = await slackBot({ permission: { write: "ask" } });
+  model.script(calling("write", { path: "a", content: "b" }));
+  await gateway.say("go");
+  await gateway.shutDown();
+  const sql = database(gateway);
+  await wakeLanes(sql, sql`select 'conversation' as kind, conversation_id as key from swarmlord.approvals`);
+  await expect(gateway.settle()).resolves.toBeUndefined();
 });
