@@ -15,10 +15,13 @@ export function outsideCode(
     .join("");
 }
 
-/** Broadcasts are disarmed inside code too, since only the receiver knows where its parser sees code. */
+/**
+ * Keeps a text from pinging a whole channel. Broadcasts are disarmed inside code too, since only the receiver knows
+ * where its parser sees code. A broadcast's label is anyone's text, so it stays, unless it only repeats the name.
+ */
 export function disarmBroadcasts(text: string): string {
   return text
-    .replace(/<!(channel|here|everyone|group|subteam\^\w+)(?:\|[^<>]*)?>/gi, "@$1")
+    .replace(/<!(channel|here|everyone|group|subteam\^\w+)(?:\|@?\1)?>/gi, "@$1")
     .replace(/<!(?=channel|here|everyone|group|subteam)/gi, `<${ZERO_WIDTH_SPACE}!`)
     .replace(/(?<![\w./])@(?=(?:channel|here|everyone|group)\b)/gi, `@${ZERO_WIDTH_SPACE}`);
 }

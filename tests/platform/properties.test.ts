@@ -75,6 +75,11 @@ test("no text can ping a channel", () =>
     expect(toMrkdwn(text)).not.toContain("<!");
   }));
 
+test("disarming a broadcast deletes no word", () =>
+  holds(madeOf(["<!", "<!here|", "<!subteam^S1|", "channel", ">", "|", " ", "--force"], 12), (text) => {
+    expect(disarmBroadcasts(text).split("--force").length).toBe(text.split("--force").length);
+  }));
+
 test("text reads the same in UTF-8 and UTF-16, with either line ending", () =>
   holds(
     anyText.filter((text) => !/[\0\r]|^\ufeff/.test(text)),
