@@ -1,4 +1,4 @@
-import { primaryKey, text } from "drizzle-orm/pg-core";
+import { boolean, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { FileChange } from "../../agent/workspace/index.js";
 import { swarmlord } from "../../platform/db/columns.js";
@@ -9,7 +9,12 @@ import type { Connection, Query, Write } from "../../platform/db/index.js";
  */
 export const workspaceFiles = swarmlord.table(
   "workspace_files",
-  { owner: text().notNull(), path: text().notNull(), hash: text() },
+  {
+    owner: text().notNull(),
+    path: text().notNull(),
+    hash: text(),
+    isExecutable: boolean().notNull().default(false),
+  },
   (table) => [primaryKey({ columns: [table.owner, table.path] })],
 );
 

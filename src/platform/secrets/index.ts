@@ -1,7 +1,7 @@
 // Keeps credentials encrypted in the database, and out of everything else. Whatever secret is read here is taught to
 // the scrubber, which removes it from prompts, logs and stored text.
 
-import { text } from "drizzle-orm/pg-core";
+import { boolean, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";
 import type { Environment } from "../config/environment.js";
@@ -16,6 +16,8 @@ import type { Scrubber } from "./scrubber.js";
 export const secrets = swarmlord.table("secrets", {
   name: text().primaryKey(),
   sealed: bytes().notNull(),
+  /** A setting such as a channel's id. It is read like a secret, and is not scrubbed. */
+  isPlain: boolean().notNull().default(false),
   updatedAt: now(),
 });
 
