@@ -5,6 +5,7 @@ import {
   hmacSha256,
   type InboundRequest,
   isForm,
+  joinKey,
   type Listener,
   type Parsed,
   type ProviderContext,
@@ -48,7 +49,7 @@ export interface GithubTarget {
 }
 
 export function destinationOf({ repo, number }: GithubTarget): string {
-  return number ? `${repo}#${number}`.toLowerCase() : repo.toLowerCase();
+  return (number ? joinKey("#", repo, number) : joinKey("#", repo)).toLowerCase();
 }
 
 export function verify(request: InboundRequest, context: ProviderContext): Verdict {
@@ -160,7 +161,7 @@ export async function parse(
       // The delivery id is outside the signature, so a replay could change it, but not the body.
       dedupeKeys: [createHash("sha256").update(request.body).digest("hex"), ...(delivery ? [delivery] : [])],
       retryIfFailed: true,
-      conversation: repository && thread ? `${repository.id}:${thread}` : undefined,
+      conversation: repository && thread ? joinKey(":", repository.id, thread) : undefined,
       variables: { event: { ...(json as object), github_event: name } },
       replyTo: target && { destination: destinationOf(target), target },
     },

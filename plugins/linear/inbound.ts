@@ -2,6 +2,7 @@ import { z } from "zod";
 import {
   hmacSha256,
   type InboundRequest,
+  joinKey,
   type Listener,
   type Parsed,
   requireSecret,
@@ -34,11 +35,11 @@ export interface LinearTarget {
 }
 
 export function destinationOf({ sessionId, issueId }: LinearTarget): string {
-  return sessionId ? `session ${sessionId}` : `issue ${issueId}`;
+  return sessionId ? joinKey(" ", "session", sessionId) : joinKey(" ", "issue", String(issueId));
 }
 
 export function updatesOf(issueId: string): string {
-  return `issue ${issueId} (updates)`;
+  return joinKey(" ", "issue", issueId, "(updates)");
 }
 
 /** A retry may keep the first attempt's timestamp, and the last comes after seven hours. De-duplication stops replays. */
@@ -142,7 +143,13 @@ export async function parse(request: InboundRequest, context: Context): Promise<
   const target = targetOf(body);
   const destination = target.sessionId || target.issueId ? destinationOf(target) : undefined;
   // The delivery header is outside the signature.
-  const identity = [type, action, data?.id ?? activity?.id ?? session?.id, body.createdAt].join();
+  const identity = joinKey(
+    ",",
+    type,
+    action,
+    data?.id ?? activity?.id ?? session?.id ?? "",
+    body.createdAt ?? "",
+  );
   const delivery = request.headers["linear-delivery"];
   return {
     agent,

@@ -4,6 +4,7 @@ import {
   type EnrichContext,
   type Enrichment,
   type InboundRequest,
+  joinKey,
   normalizePhone,
   type Parsed,
   type PhoneOptions,
@@ -27,7 +28,7 @@ export interface SendblueTarget extends PhoneTarget {
 
 export function destinationOf(target: SendblueTarget): string {
   return target.group
-    ? `group ${target.group} from ${normalizePhone(target.line)}`
+    ? joinKey(" from ", `group ${target.group}`, normalizePhone(target.line))
     : phoneDestination(target);
 }
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import {
   formFields,
   type InboundRequest,
+  joinKey,
   type Parsed,
   type TriggerContext,
   validate,
@@ -41,7 +42,7 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
     event: {
       ...about,
       dedupeKeys: [form.trigger_id],
-      conversation: isDirect ? channel : `${channel}:${user}:commands`,
+      conversation: isDirect ? channel : joinKey(":", channel, user, "commands"),
       variables: {
         event: {
           type: about.name,

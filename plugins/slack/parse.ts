@@ -1,6 +1,7 @@
 import {
   type InboundRequest,
   isForm,
+  joinKey,
   type Listener,
   type Parsed,
   type TriggerContext,
@@ -103,7 +104,7 @@ async function parseMessage(
       sender,
       summary,
       // One message can arrive as both kinds of event, and many times, each with a new event_id.
-      dedupeKeys: [`${channel}:${ts}`],
+      dedupeKeys: [joinKey(":", channel, ts)],
       conversation: conversationOf(target),
       variables: { event: { team: body.team_id, ...event } },
       replyTo: { destination: destinationOf(target, target), target, output: "thread_reply" },

@@ -1,3 +1,5 @@
+import { joinKey } from "../../src/plugin/index.js";
+
 /** A channel, or a thread in it. */
 export interface Place {
   channel: string;
@@ -15,7 +17,7 @@ export interface SlackTarget extends Place {
 }
 
 export function conversationOf({ channel, thread }: Place): string {
-  return thread ? `${channel}:${thread}` : channel;
+  return thread ? joinKey(":", channel, thread) : joinKey(":", channel);
 }
 
 /** A person sees a DM and its threads as one place, so an answer in either is the answer. */

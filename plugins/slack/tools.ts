@@ -2,6 +2,7 @@ import { z } from "zod";
 import {
   type FileData,
   InputError,
+  joinKey,
   type PluginTool,
   type PluginToolContext,
   toolDefiner,
@@ -103,7 +104,7 @@ export const tools: PluginTool<unknown, SlackTarget, SlackPayload>[] = [
       const name = input.name.replace(/^:|:$/g, "");
       return [
         {
-          destination: `${channel}:${ts}:reactions`,
+          destination: joinKey(":", channel, ts, "reactions"),
           text: `:${name}:`,
           payload: { kind: "reaction", channel, ts, name },
         },

@@ -12,6 +12,7 @@ export {
   parseRetryAfter,
 } from "./errors.js";
 export { type HttpPost, httpSend, httpTransport, standardSignature } from "./http-post.js";
+export { joinKey } from "./join-key.js";
 export { tooManyRequests } from "./limit-reached.js";
 export { disarmBroadcasts, outsideCode, toMrkdwn, toPlainText, ZERO_WIDTH_SPACE } from "./markup.js";
 export { bundledSkill } from "./package-files.js";

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { InputError } from "./errors.js";
+import { joinKey } from "./join-key.js";
 import { toPlainText } from "./markup.js";
 import { splitText } from "./split-text.js";
 import type { Receipt, SendContext } from "./transport.js";
@@ -131,7 +132,7 @@ export interface PhoneTarget {
 }
 
 export function phoneDestination({ contact, line }: Pick<PhoneTarget, "contact" | "line">): string {
-  return `${normalizePhone(contact)} from ${normalizePhone(line)}`;
+  return joinKey(" from ", normalizePhone(contact), normalizePhone(line));
 }
 
 /** Whether a provider could call this URL. One that it cannot call may make it refuse the whole message. */

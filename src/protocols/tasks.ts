@@ -1,15 +1,18 @@
 import { randomBytes } from "node:crypto";
+import type { Sql } from "postgres";
 import { requireAccepted } from "../pipeline/ingress/accept.js";
 import { decideApproval } from "../pipeline/records/approvals.js";
+import { conversationId } from "../pipeline/records/conversations.js";
 import type { Directive } from "../pipeline/records/events.js";
 import type { Accept, Stored } from "../pipeline/records/intake.js";
 import type { RunState } from "../pipeline/records/run-progress.js";
+import { firstSenderIn } from "../pipeline/records/run-reads.js";
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { MAX_DEPTH } from "../platform/config/check-team.js";
 import { newId } from "../platform/db/ids.js";
 import type { Uses } from "../platform/node/index.js";
-import { InputError, type Variables } from "../plugin/index.js";
+import { InputError, joinKey, type Variables } from "../plugin/index.js";
 import { mayApprove } from "./access.js";
 
 // What A2A and ROAR share: a task is a run, and enters the pipeline where every event does.
@@ -32,8 +35,25 @@ export interface NewTask {
   isWatched: boolean;
 }
 
+/** The conversation that a sender means by one of its own names, such as an A2A `contextId`. */
+export async function conversationNamed(
+  sql: Sql,
+  { protocol, agent, sender }: Record<"protocol" | "agent" | "sender", string>,
+  name: string,
+): Promise<{ conversation: string; conversationId: string }> {
+  const withId = (key: string): { conversation: string; conversationId: string } => ({
+    conversation: key,
+    conversationId: conversationId(agent, { provider: protocol }, key),
+  });
+  const own = withId(joinKey(" ", sender, name));
+  // Release 0.1.0 joined the two even if they held spaces. Such a conversation stays with the sender who began it.
+  const older = withId([sender, name].join(" "));
+  if (older.conversation === own.conversation) return own;
+  return (await firstSenderIn(sql, older.conversationId)) === sender ? older : own;
+}
+
 export async function startTask(
-  services: Uses<"liveText"> & { accept: Accept },
+  services: Uses<"sql" | "liveText"> & { accept: Accept },
   task: NewTask,
 ): Promise<Stored> {
   const {
@@ -51,7 +71,10 @@ export async function startTask(
   if (depth > MAX_DEPTH)
     throw new InputError(`The task has been passed on more than the limit of ${MAX_DEPTH} times.`);
   if (isWatched) await services.liveText.listen();
+  const place =
+    conversation && (await conversationNamed(services.sql, { protocol, agent, sender }, conversation));
   const accepted = await services.accept(
+    // Neither a protocol's name nor an agent's can hold a slash, so no two senders have the same scope.
     { provider: protocol, scope: `${protocol}/${agent}/${sender}` },
     agent,
     {
@@ -62,7 +85,7 @@ export async function startTask(
       caller: caller.id,
       summary: text,
       dedupeKeys: [task.dedupeKey],
-      conversation: conversation && `${sender} ${conversation}`,
+      ...place,
       variables: { event: { ...task.event, text } },
       directive: { prompt: text, attachments, isWatched, depth, rateLimit: caller.rateLimit },
     },

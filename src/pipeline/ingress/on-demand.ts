@@ -1,5 +1,5 @@
 import type { Uses } from "../../platform/node/index.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, joinKey } from "../../plugin/index.js";
 import type { Accept, Accepted } from "../records/intake.js";
 import { eventWithRun } from "../records/run-reads.js";
 
@@ -23,7 +23,7 @@ export function startRun(
 ): Promise<Accepted> {
   const { text, conversation, idempotencyKey, isPlay } = request;
   return services.accept(
-    { provider: ON_DEMAND, scope: `${ON_DEMAND}/${agent}` },
+    { provider: ON_DEMAND, scope: joinKey("/", ON_DEMAND, agent) },
     services.catalog.agent(agent).name,
     {
       name: "run",

@@ -78,6 +78,13 @@ export async function eventWithRun(sql: Sql, eventId: string): Promise<EventWith
   return event;
 }
 
+export async function firstSenderIn(sql: Sql, conversationId: string): Promise<string | undefined> {
+  const [first] = await sql<{ sender: string }[]>`
+    select sender from swarmlord.runs join swarmlord.events on events.id = runs.event_id
+    where conversation_id = ${conversationId} order by runs.seq limit 1`;
+  return first?.sender;
+}
+
 /** Counts no further than `limit`, so that a long queue does not make it slow. */
 export async function countOpenRuns(sql: Sql, limit: number): Promise<number> {
   const [{ count }] = await sql<[{ count: number }]>`

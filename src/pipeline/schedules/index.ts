@@ -9,6 +9,7 @@ import { newId } from "../../platform/db/ids.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
+import { joinKey } from "../../plugin/index.js";
 import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
 import { openRunFrom } from "../records/run-reads.js";
 
@@ -19,7 +20,7 @@ export const SCHEDULE = "schedule";
 const MISSED_AFTER_MS = 15_000;
 
 function originOf(agent: string): Origin {
-  return { provider: SCHEDULE, scope: `${SCHEDULE}/${agent}` };
+  return { provider: SCHEDULE, scope: joinKey("/", SCHEDULE, agent) };
 }
 
 /**

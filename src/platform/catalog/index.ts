@@ -4,7 +4,7 @@
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Tool } from "../../api-types/own-code.js";
-import { InputError, type Plugin } from "../../plugin/index.js";
+import { InputError, joinKey, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Revision } from "../config/agent-definition.js";
 import type { TriggerConfig } from "../config/agent-schema.js";
 import type { BundleReader } from "../config/bundle.js";
@@ -114,7 +114,7 @@ export class Catalog {
   }
 
   async revision(agent: string, number: number): Promise<Revision> {
-    const key = `${agent}@${number}`;
+    const key = joinKey("@", agent, number);
     const revision = this.revisions.get(key) ?? (await this.compile(agent, number));
     this.revisions.set(key, revision);
     return revision;

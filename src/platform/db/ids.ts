@@ -5,7 +5,7 @@ export function newId(prefix: string): string {
   return `${prefix}_${Date.now().toString(36)}${randomUUID().slice(-12)}`;
 }
 
-/** A short, fixed-size key for values that may be long or hold any character. */
+/** A short, opaque key. As with `joinKey`, different parts never run together. */
 export function digest(...parts: (string | null | undefined)[]): string {
   return hash("sha256", JSON.stringify(parts), "base64url").slice(0, 27);
 }

@@ -1,5 +1,6 @@
 import type { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
+import { joinKey } from "../../plugin/index.js";
 import { hasPgvector, nearestByPgvector, type Ranked } from "./pgvector.js";
 import type { StoreState } from "./text-rank.js";
 
@@ -49,7 +50,7 @@ export async function rankByVector(
       `It has more than ${MOST_EXACT} chunks, so vector ranking needs pgvector. Install it, and run \`swarmlord index\`.`,
     );
 
-  const key = `${store.id} ${embedder}`;
+  const key = joinKey(" ", store.id, embedder);
   let copy = copies.get(key);
   if (copy?.version !== store.version) {
     copy = { version: store.version, vectors: loadVectors(sql, store.id, embedder) };

@@ -21,7 +21,6 @@ import {
 } from "@a2a-js/sdk/errors";
 import type { A2ARequestHandler } from "@a2a-js/sdk/server";
 import { cancelRun } from "../../pipeline/records/cancellations.js";
-import { conversationId } from "../../pipeline/records/conversations.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { findTask, pageOfTasks } from "../../pipeline/records/tasks.js";
 import { followRun, restingState } from "../../pipeline/runs/follow.js";
@@ -33,7 +32,7 @@ import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { answerApproval, readDecision, startTask } from "../tasks.js";
+import { answerApproval, conversationNamed, readDecision, startTask } from "../tasks.js";
 import { cardOf } from "./card.js";
 import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
@@ -177,8 +176,9 @@ async function listTasks(
   if (caller === ANONYMOUS && !contextId) return { tasks: [], nextPageToken: "", pageSize, totalSize: 0 };
 
   const { name } = agent.config;
+  const owner = { protocol: "a2a", agent: name, sender: caller.id };
   const conversation = contextId
-    ? conversationId(name, { provider: "a2a" }, `${caller.id} ${contextId}`)
+    ? (await conversationNamed(services.sql, owner, contextId)).conversationId
     : null;
   const statuses = Object.entries(STATES).flatMap(([own, state]) =>
     !status || state === taskStateToJSON(status) ? own : [],

@@ -6,7 +6,7 @@ import { Tickets } from "../../platform/access/tickets.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { safeEqual, validate } from "../../plugin/index.js";
+import { joinKey, safeEqual, validate } from "../../plugin/index.js";
 import { parseExactly } from "./canonical.js";
 import {
   findEntries,
@@ -126,7 +126,7 @@ export function hubRoutes(services: Needs): Hono {
         );
       if (
         !(await new Tickets(services.adminSql, "roar removal").issue(
-          `${did} ${nonce}`,
+          joinKey(" ", did, nonce),
           true,
           2000 * REMOVAL_SECONDS,
         ))

@@ -8,7 +8,7 @@ import type { Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, joinKey } from "../../plugin/index.js";
 import { maySee } from "../access.js";
 import { answerApproval, readDecision, startTask } from "../tasks.js";
 import { findEntries } from "./directory.js";
@@ -57,7 +57,11 @@ function replayed(details?: Json): RoarError {
 async function refuseReplay({ services, sender, message }: Exchange): Promise<void> {
   if (
     message.id &&
-    !(await new Tickets(services.sql, "roar message").issue(`${sender} ${message.id}`, true, REMEMBERED_MS))
+    !(await new Tickets(services.sql, "roar message").issue(
+      joinKey(" ", sender, message.id),
+      true,
+      REMEMBERED_MS,
+    ))
   )
     throw replayed();
 }
