@@ -129,9 +129,10 @@ export async function parse(request: InboundRequest, context: Context): Promise<
   const body = validate(payload, json, "The Linear event");
   const { type, action, data, agentSession: session, agentActivity: activity } = body;
   const { agent, options } = context.listeners[0] as Listener<LinearOptions>;
+  const sender = body.actor?.id ?? data?.userId ?? activity?.userId ?? session?.creatorId;
   const about = {
     name: `${type}.${action}`,
-    sender: body.actor?.id ?? data?.userId ?? activity?.userId ?? session?.creatorId ?? "unknown",
+    sender: sender ?? "unknown",
     summary: activity?.content?.body ?? data?.body ?? data?.title ?? session?.issue?.title ?? "",
   };
   const ignore =
@@ -155,6 +156,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     agent,
     event: {
       ...about,
+      isAnonymous: !sender,
       dedupeKeys: delivery ? [identity, delivery] : [identity],
       conversation: destination,
       variables: { event: json },

@@ -102,6 +102,7 @@ async function parseMessage(
     event: {
       name,
       sender,
+      isAnonymous: !event.user && !event.bot_id,
       summary,
       // One message can arrive as both kinds of event, and many times, each with a new event_id.
       dedupeKeys: [joinKey(":", channel, ts)],

@@ -8,6 +8,7 @@ import {
   type InboundRequest,
   InputError,
   isForm,
+  joinKey,
   type Listener,
   type Parsed,
   type RunMoment,
@@ -90,12 +91,19 @@ async function callbackOf(body: unknown, field: string, context: Context): Promi
   return { callbackUrl };
 }
 
+function isOpenToAll(options: WebhookOptions): boolean {
+  return options.public && options.secret === undefined;
+}
+
 function dedupeKeysOf(request: InboundRequest, options: WebhookOptions, body: unknown): string[] {
   const style = styleOf(options);
   const id =
     style === "stripe" ? valueAt(body, "id") : request.headers[SCHEMES[style].idHeader ?? "idempotency-key"];
   const keys = typeof id === "string" && id ? [id] : [];
-  return style === "github" ? [...keys, createHash("sha256").update(request.body).digest("hex")] : keys;
+  const content = (): string => createHash("sha256").update(request.body).digest("hex");
+  // A repeat is given the first request's answer, and two strangers may well choose the same id.
+  const own = isOpenToAll(options) ? keys.map((key) => joinKey(" ", key, content())) : keys;
+  return style === "github" ? [...own, content()] : own;
 }
 
 export async function parse(request: InboundRequest, context: Context): Promise<Parsed<WebhookTarget>> {
@@ -125,6 +133,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     valueAt(body, "event"),
   ];
   const key = filled(options.idempotencyKey);
+  const sender = filled(options.sender);
   return {
     agent,
     ack: (admission) => acknowledge(admission, agent, mode === "sync" ? timeout : 0),
@@ -132,7 +141,9 @@ export async function parse(request: InboundRequest, context: Context): Promise<
       name: names.find((name) => typeof name === "string") ?? "request",
       dedupeKeys: key ? [key] : dedupeKeysOf(request, options, body),
       conversation: filled(options.conversation),
-      sender: filled(options.sender) ?? agent,
+      sender: sender ?? agent,
+      // With no sender template, whoever holds the secret or the unguessable URL is one sender.
+      isAnonymous: sender === undefined && (options.sender !== undefined || isOpenToAll(options)),
       summary: request.body.subarray(0, 1000).toString(),
       variables,
       replyTo: target && { destination: "callback", target },

@@ -32,6 +32,10 @@ export interface InboundEvent<Target = unknown> {
   conversation?: string;
   /** Matched against `trigger.allowFrom`. */
   sender: string;
+  /** `sender` stands for anyone who gave no name, so what is kept for a person is kept for the conversation. */
+  isAnonymous?: boolean;
+  /** Another bot wrote it. A conversation in which only bots speak comes to rest. */
+  isFromBot?: boolean;
   /** One line for the operator's list of events. */
   summary: string;
   /** What templates see. By convention the payload is under `event`. */

@@ -26,7 +26,8 @@ export interface NewTask {
   name: string;
   text: string;
   conversation?: string;
-  dedupeKey: string;
+  /** Without one, a repeated message is a new task. */
+  dedupeKey: string | undefined;
   /** Joins `text` under `event` in the variables. */
   event: Variables;
   attachments?: Directive["attachments"];
@@ -82,9 +83,10 @@ export async function startTask(
       runId: newId("run") + randomBytes(8).toString("hex"),
       name,
       sender,
+      isAnonymous: caller === ANONYMOUS,
       caller: caller.id,
       summary: text,
-      dedupeKeys: [task.dedupeKey],
+      dedupeKeys: task.dedupeKey === undefined ? [] : [task.dedupeKey],
       ...place,
       variables: { event: { ...task.event, text } },
       directive: { prompt: text, attachments, isWatched, depth, rateLimit: caller.rateLimit },

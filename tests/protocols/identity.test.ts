@@ -1,7 +1,9 @@
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { expect, test } from "vitest";
 import { conversationId } from "../../src/pipeline/records/conversations.js";
-import { bearer, database, postJson, serving, start } from "../support/gateway.js";
+import { jsonRequest } from "../../src/plugin/index.js";
+import { deleteExpired } from "../../src/server/admin/retention.js";
+import { bearer, botOn, calling, database, postJson, serving, start } from "../support/gateway.js";
 
 async function withIssuer() {
   const { publicKey, privateKey } = await generateKeyPair("ES256");
@@ -39,4 +41,74 @@ test("a conversation that 0.1.0 stored under such a key stays with the caller wh
 
   expect(await say("ann", "lee bills", "what was said?")).not.toContain("4242");
   expect(await say("ann lee", "bills", "what was said?")).toContain("4242");
+});
+
+const NOTE_TAKER = { instruction: "Notes: {user:notes?}" };
+const remember = calling("set_state", { key: "user:notes", value: "allergic to nuts" });
+
+async function publicAgent(config = {}) {
+  const gateway = await start();
+  await gateway.deploy({ name: "bot", visibility: "public", ...config });
+  gateway.model.otherwise = "ok";
+  const send = (fields = {}) => {
+    const message = { messageId: "1", role: "ROLE_USER", parts: [{ text: "Hello" }], ...fields };
+    return postJson(`${gateway.url}/agents/bot/message:send`, { message });
+  };
+  return {
+    gateway,
+    model: gateway.model,
+    send,
+    say: async (fields?) => (await (await send(fields)).json()).task,
+  };
+}
+
+test.each(["1", "msg-1735000000000", "00000000-0000-0000-0000-000000000000"])(
+  "anonymous callers who both send the message %s get a context each",
+  async (messageId) => {
+    const { say } = await publicAgent();
+    const [first, second] = [await say({ messageId }), await say({ messageId })];
+    expect(second.contextId).not.toBe(first.contextId);
+    const again = { messageId, contextId: first.contextId };
+    expect((await say(again)).id).toBe((await say(again)).id);
+  },
+);
+
+test("what is kept for an anonymous caller is kept by context, and goes with it", async () => {
+  const { gateway, model, say } = await publicAgent(NOTE_TAKER);
+  model.script(remember);
+  const { contextId } = await say();
+  await say();
+  expect(model.calls.at(-1).system).not.toContain("nuts");
+  await say({ contextId });
+  expect(model.calls.at(-1).system).toContain("nuts");
+
+  const sql = database(gateway);
+  await deleteExpired(sql, 0, new AbortController().signal);
+  expect(await sql`select from swarmlord.state`).toHaveLength(0);
+});
+
+test("a new context is no way around a limit on each user", async () => {
+  const rateLimit = { scope: "user", limits: [{ type: "count", window: "hour", limit: 1 }] };
+  const { send } = await publicAgent({ rateLimit });
+  expect([(await send()).status, (await send()).status]).toEqual([200, 429]);
+});
+
+test.each([
+  [{ public: true }, false],
+  [{ sender: "{{body.missing}}" }, false],
+  [{}, true],
+])("callers of a webhook with %j share what is kept for a user: %s", async (trigger, isShared) => {
+  const { model, take } = await botOn("webhook", { trigger, ...NOTE_TAKER });
+  model.script(remember);
+  await take(jsonRequest({ text: "first" }));
+  await take(jsonRequest({ text: "second" }));
+  expect(model.calls.at(-1).system.includes("nuts")).toBe(isShared);
+});
+
+test("strangers who give a public webhook the same idempotency key get their own answers", async () => {
+  const { model, take } = await botOn("webhook", { trigger: { public: true } });
+  model.script("for Ann", "for Bo");
+  const ask = async (name) =>
+    (await (await take(jsonRequest({ name }, { "idempotency-key": "1" }))).json()).result;
+  expect([await ask("Ann"), await ask("Bo"), await ask("Ann")]).toEqual(["for Ann", "for Bo", "for Ann"]);
 });

@@ -55,6 +55,7 @@ export async function runAgain(
       holdsSends,
       dedupeKeys: [],
       sender: event.sender ?? "",
+      isAnonymous: event.isAnonymous,
       summary: event.summary ?? "",
       variables: event.variables ?? {},
       replyTo: event.replyTo ?? undefined,

@@ -23,6 +23,8 @@ export const approvals = swarmlord.table(
     tool: text().notNull(),
     input: json().notNull(),
     prompt: text().notNull(),
+    /** The deliveries that show the whole request in chat. Empty if it did not fit there, and null if 0.1.0 asked. */
+    shownBy: text().array(),
     status: text({ enum: APPROVAL_STATUSES }).notNull().default("pending"),
     decidedBy: text(),
     createdAt: now(),

@@ -1,12 +1,12 @@
 import { sql as ddl } from "drizzle-orm";
-import { index, json, text } from "drizzle-orm/pg-core";
+import { boolean, index, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Job } from "../../agent/host.js";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
-import type { ReplyTo, Variables } from "../../plugin/index.js";
+import type { InboundEvent, ReplyTo, Variables } from "../../plugin/index.js";
 
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 
@@ -45,6 +45,9 @@ export const events = swarmlord.table(
     status: text({ enum: EVENT_STATUSES }).notNull(),
     reason: text().notNull(),
     sender: text(),
+    /** `sender` stands for anyone who gave no name. */
+    isAnonymous: boolean().notNull().default(false),
+    isFromBot: boolean().notNull().default(false),
     summary: text(),
     request: json().$type<StoredRequest>(),
     variables: json().$type<Variables>(),
@@ -90,15 +93,21 @@ function shorten(text: string | undefined): string | undefined {
 /** `verdict` names a row whose `first_run_id` is the run of an earlier copy, or null if this is the first. */
 export function insertEvent(
   sql: Connection,
-  event: Receipt & { runId: string; variables: Variables; replyTo?: ReplyTo; directive?: Directive },
+  event: Receipt &
+    Pick<InboundEvent, "variables" | "replyTo" | "isAnonymous" | "isFromBot"> & {
+      runId: string;
+      directive?: Directive;
+    },
   verdict: Fragment,
 ): Write {
   return sql`
     insert into swarmlord.events
-      (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id, status, reason)
+      (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id,
+      is_anonymous, is_from_bot, status, reason)
     select ${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
       ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${toJson(event.request)}::json, ${toJson(event.variables)}::json,
       ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, coalesce(first_run_id, ${event.runId}),
+      ${event.isAnonymous ?? false}, ${event.isFromBot ?? false},
       case when first_run_id is null then 'accepted' else 'duplicate' end,
       case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
     from ${verdict}`;

@@ -78,6 +78,8 @@ export function prepareEvent(
     connection,
     name,
     sender,
+    isAnonymous: given.isAnonymous,
+    isFromBot: given.isFromBot,
     summary,
     request,
     variables,

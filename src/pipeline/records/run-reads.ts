@@ -24,6 +24,8 @@ export interface OpenRun
 export interface RunEvent extends Channel {
   id: string;
   sender: string;
+  isAnonymous: boolean;
+  isFromBot: boolean;
   variables: Variables;
   replyTo: ReplyTo | null;
   directive: Directive | null;
@@ -46,7 +48,7 @@ export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
 /** The run's own event, and then those of the runs that were merged into it. */
 export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
   return sql<RunEvent[]>`
-    select events.id, provider, connection, sender, variables, reply_to, directive
+    select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
     from swarmlord.runs join swarmlord.events on events.id = runs.event_id
     where runs.conversation_id = ${conversationId} and runs.seq >= (select seq from swarmlord.runs where id = ${runId})
       and ${runId} in (runs.id, runs.merged_into)
@@ -56,7 +58,7 @@ export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string
 /** People's messages that wait for this run to end. */
 export function eventsWaitingBehind(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
   return sql<RunEvent[]>`
-    select events.id, provider, connection, sender, variables, reply_to, directive
+    select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
     from swarmlord.runs join swarmlord.events on events.id = runs.event_id
     where conversation_id = ${conversationId} and finished_at is null and runs.id <> ${runId} and directive is null
     order by runs.seq`;

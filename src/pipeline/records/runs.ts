@@ -23,8 +23,6 @@ export const runs = swarmlord.table(
     cancelRequested: boolean().notNull().default(false),
     /** A test of a deployed agent: its sends are recorded and not made. */
     holdsSends: boolean().notNull().default(false),
-    /** Its event was written by another bot. */
-    isFromBot: boolean().notNull().default(false),
     /** For a task that came over a protocol between agents: which one, and who may see it. */
     protocol: text(),
     caller: text(),

@@ -4,6 +4,7 @@ import type { StateChange, StateOwners } from "../../agent/state.js";
 import { swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Connection, Write } from "../../platform/db/index.js";
+import { joinKey } from "../../plugin/index.js";
 
 /** The values of instructions' placeholders. The owner is an agent, a user, a conversation or a run. */
 export const state = swarmlord.table(
@@ -17,6 +18,16 @@ export function userOwner(
   { provider, connection, sender }: { provider: string; connection?: string | null; sender: string },
 ): string {
   return `user:${digest(agent, provider, connection ?? null, sender)}`;
+}
+
+/** Callers without a name cannot be told apart, so each of their conversations stands for one person. */
+export function anonymousOwner(conversationId: string): string {
+  return joinKey(":", "user", conversationId);
+}
+
+/** The condition that a value is kept for one of these conversations, or for its anonymous caller. */
+export function isKeptFor(sql: Connection, conversationIds: Fragment): Fragment {
+  return sql`owner in (select unnest(array[id, 'user:' || id]) from (${conversationIds}) conversations (id))`;
 }
 
 /** Every value of these owners, by prefixed name. */

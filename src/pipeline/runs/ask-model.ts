@@ -4,20 +4,22 @@ import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { Models } from "../../agent/models/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
+import { userOwner } from "../records/state.js";
 import type { ActiveRun } from "./active-run.js";
 
 type Needs = Uses<"sql" | "activity"> & { limiter: Limiter; models: Models };
 
 function tokenLimits(
   services: Uses<"sql"> & { limiter: Limiter },
-  { revision, agent, conversationId, stateOwners, cause }: ActiveRun,
+  { revision, agent, conversationId, cause }: ActiveRun,
 ): RateLimits | undefined {
   const rateLimit = cause.directive?.rateLimit ?? revision.config.rateLimit;
   return rateLimit?.enabled
     ? services.limiter.limitsFor(services.sql, rateLimit, {
         agent,
         session: conversationId,
-        user: stateOwners["user:"],
+        // Anonymous callers share one count, or a new conversation would be a way around the limit.
+        user: userOwner(agent, cause),
       })
     : undefined;
 }

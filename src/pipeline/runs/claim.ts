@@ -6,7 +6,7 @@ import type { Uses } from "../../platform/node/index.js";
 import type { Lease, RowsOf } from "../../platform/queue/lease.js";
 import { eventsAnsweredBy, latestTranscripts, type OpenRun, type RunEvent } from "../records/run-reads.js";
 import { type ClaimedRun, markClaimed, mergeRuns } from "../records/runs.js";
-import { userOwner } from "../records/state.js";
+import { anonymousOwner, userOwner } from "../records/state.js";
 import { stepsOf } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
 import { RunJournal } from "./journal.js";
@@ -51,6 +51,7 @@ export async function claimRun(
   const cause = events.at(-1) as RunEvent;
   // A job has a conversation of its own, but uses the files and state of the one that started it.
   const home = cause.directive?.job?.conversationId ?? lease.key;
+  const person = cause.isAnonymous ? anonymousOwner(home) : userOwner(agent, cause);
   const run: ActiveRun = {
     id,
     agent,
@@ -62,7 +63,7 @@ export async function claimRun(
     transcript: [],
     journal: new RunJournal(services, lease, id, steps),
     workspace: openWorkspace(services.agents.kit, revision, home, id),
-    stateOwners: { "": home, "app:": appOwner(agent), "user:": userOwner(agent, cause), "temp:": id },
+    stateOwners: { "": home, "app:": appOwner(agent), "user:": person, "temp:": id },
     warnings: new Set(),
     holdsSends: claimed.holdsSends,
     protocol,

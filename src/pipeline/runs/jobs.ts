@@ -16,12 +16,14 @@ function follow(
   directive: Directive,
   conversationId?: string,
 ): { runId: string; write: Write } {
-  const { provider, connection, sender, variables, replyTo } = run.cause;
+  const { provider, connection, sender, isAnonymous, isFromBot, variables, replyTo } = run.cause;
   const origin = { provider, connection: connection ?? undefined, scope: run.id };
   const event = {
     name,
     dedupeKeys: [],
     sender,
+    isAnonymous,
+    isFromBot,
     summary: `From ${run.id}`,
     variables,
     replyTo: replyTo ?? undefined,

@@ -31,6 +31,7 @@ import { digest } from "../../platform/db/ids.js";
 import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { looksRandom } from "../../platform/secrets/guessable.js";
 import { InputError } from "../../plugin/index.js";
 import { answerApproval, conversationNamed, readDecision, startTask } from "../tasks.js";
 import { cardOf } from "./card.js";
@@ -110,6 +111,9 @@ async function newTask(
       return file;
     }),
   );
+  // A repeat is given the first task, and with it the context. So an anonymous caller must show that it sent the first,
+  // by naming the context or by an id that nobody else would choose.
+  const mayBeRepeat = caller !== ANONYMOUS || message.contextId !== "" || looksRandom(messageId);
   const { runId } = await startTask(services, {
     protocol: "a2a",
     agent: agent.config.name,
@@ -120,7 +124,9 @@ async function newTask(
     isWatched,
     conversation: contextId,
     // Some clients number their messages from 1, so the id alone does not make a repeat.
-    dedupeKey: digest(messageId, message.contextId, text, JSON.stringify(attachments)),
+    dedupeKey: mayBeRepeat
+      ? digest(messageId, message.contextId, text, JSON.stringify(attachments))
+      : undefined,
     event: { contextId, messageId },
     depth: metadata?.delegationDepth,
   });

@@ -4,7 +4,7 @@ import { clearSummaries, deleteEmptyConversations } from "../../pipeline/records
 import { deleteDeliveries } from "../../pipeline/records/deliveries.js";
 import { deleteEvents } from "../../pipeline/records/events.js";
 import { deleteRuns } from "../../pipeline/records/runs.js";
-import { deleteState, userOwner } from "../../pipeline/records/state.js";
+import { deleteState, isKeptFor, userOwner } from "../../pipeline/records/state.js";
 import { deleteSteps } from "../../pipeline/records/steps.js";
 import { deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
 import { deleteBlobs } from "../../platform/db/blobs.js";
@@ -70,7 +70,7 @@ export async function forget(
     await deleteWorkspaceFiles(sql, isTheirs);
     await deleteState(
       sql,
-      sql`${isTheirs} or owner = any(${people.map((person) => userOwner(person.agent, person))}::text[])`,
+      sql`${isTheirs} or ${isKeptFor(sql, conversationIds)} or owner = any(${people.map((person) => userOwner(person.agent, person))}::text[])`,
     );
     await clearSummaries(sql, conversationIds);
     await deleteEmptyConversations(sql, conversationIds);

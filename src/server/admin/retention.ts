@@ -6,7 +6,7 @@ import { deleteDeliveries } from "../../pipeline/records/deliveries.js";
 import { deleteEvents } from "../../pipeline/records/events.js";
 import { deleteExpiredMarks } from "../../pipeline/records/rate-marks.js";
 import { deleteRuns } from "../../pipeline/records/runs.js";
-import { deleteState } from "../../pipeline/records/state.js";
+import { deleteState, isKeptFor } from "../../pipeline/records/state.js";
 import { deleteSteps } from "../../pipeline/records/steps.js";
 import { deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
 import { deleteExpiredTickets } from "../../platform/access/tickets.js";
@@ -52,7 +52,7 @@ function sweeps(sql: Sql, cutoff: Fragment, keyCutoff: Fragment): (() => Write)[
       ),
     () => sql`
       with old as (${deleteIdleConversations(sql, cutoff, BATCH)}),
-        files as (${deleteWorkspaceFiles(sql, isOfDeleted)}), state as (${deleteState(sql, isOfDeleted)})
+        files as (${deleteWorkspaceFiles(sql, isOfDeleted)}), state as (${deleteState(sql, isKeptFor(sql, deletedIds))})
       select from old`,
     () => deleteOldKeys(sql, keyCutoff, BATCH),
     () => deleteExpiredMarks(sql, BATCH),
