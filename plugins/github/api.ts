@@ -3,6 +3,7 @@ import type { Octokit } from "@octokit/rest";
 import { LRUCache } from "lru-cache";
 import {
   failureOfStatus,
+  joinKey,
   type ProviderContext,
   ProviderError,
   parseRetryAfter,
@@ -98,7 +99,9 @@ async function installationToken(
   repo: string,
   installation: number | undefined,
 ): Promise<string> {
-  const key = [apiUrl(context), context.secret("GITHUB_APP_ID"), installation ?? repo].join();
+  // The private key is a part, so that a token is not used after the key that it came from was replaced.
+  const app = ["GITHUB_APP_ID", "GITHUB_APP_PRIVATE_KEY"].map((name) => context.secret(name) ?? "");
+  const key = joinKey(" ", apiUrl(context), ...app, installation ?? repo);
   const cached = installationTokens.get(key);
   if (cached) return cached;
   const { apps } = await appClient(context);

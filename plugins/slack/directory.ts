@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { type ProviderContext, ProviderError } from "../../src/plugin/index.js";
+import { joinKey, type ProviderContext, ProviderError } from "../../src/plugin/index.js";
 import { apiUrl, type CallOptions, callSlack, pages } from "./api.js";
 
 /** Some look-ups come before the ack, which Slack wants within 3 s. */
@@ -14,7 +14,7 @@ function cached<T>(
   lookUp: () => Promise<T>,
   token?: unknown,
 ): Promise<T> {
-  const key = [apiUrl(context), token ?? context.secret("SLACK_BOT_TOKEN"), what].join("\n");
+  const key = joinKey("\n", apiUrl(context), String(token ?? context.secret("SLACK_BOT_TOKEN")), what);
   const known = cache.get(key);
   if (known) return known as Promise<T>;
   const answer = lookUp();

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
-import { ANONYMOUS, type Caller, credentialIn, OPERATOR } from "../platform/access/index.js";
+import { ANONYMOUS, type Caller, type Callers, credentialIn, OPERATOR } from "../platform/access/index.js";
 import { Tickets } from "../platform/access/tickets.js";
 import type { Settings } from "../platform/config/settings.js";
 import { digest } from "../platform/db/ids.js";
@@ -20,29 +20,37 @@ function cookieName(settings: Settings): string {
 }
 
 /**
- * The admin token is hashed into each ticket's key, so changing the token ends every session. The secret key is hashed
- * in too, so that the token cannot be guessed from a stored hash.
+ * A ticket holds the caller that it was made for, and ends with that caller's credential. The admin token is hashed into
+ * each ticket's key, so changing the token ends them all. The secret key is hashed in too, so that the token cannot be
+ * guessed from a stored hash.
  */
 function ticketsFor(
   { adminSql, settings }: Uses<"adminSql" | "settings">,
   kind: "session" | "link",
-): Tickets<true> {
-  return new Tickets(adminSql, `${kind} ${settings.token} ${settings.secretKey}`);
+): Tickets<Caller> {
+  return new Tickets(adminSql, digest(kind, settings.token, settings.secretKey));
 }
 
 async function issue(
   services: Uses<"adminSql" | "settings">,
   kind: "session" | "link",
+  caller: Caller,
   lifeMs: number,
 ): Promise<string> {
   const ticket = randomBytes(24).toString("base64url");
-  await ticketsFor(services, kind).issue(ticket, true, lifeMs);
+  await ticketsFor(services, kind).issue(ticket, caller, lifeMs);
   return ticket;
 }
 
-/** A path that signs a browser in, once. */
-export async function signInPath(services: Uses<"adminSql" | "settings">): Promise<string> {
-  return `/sign-in?ticket=${await issue(services, "link", LINK_MS)}`;
+/** A path that signs a browser in as this admin, once. */
+export async function signInPath(services: Uses<"adminSql" | "settings">, admin = OPERATOR): Promise<string> {
+  return `/sign-in?ticket=${await issue(services, "link", admin, LINK_MS)}`;
+}
+
+/** The holder of a ticket, if it is an admin still. */
+async function stillAdmin(callers: Callers, holder: Caller | undefined): Promise<Caller | undefined> {
+  const caller = holder && (await callers.current(holder));
+  return caller?.isAdmin ? caller : undefined;
 }
 
 /**
@@ -64,9 +72,10 @@ async function callerOf(services: Needs, c: Context): Promise<Caller> {
   const token = credentialIn(c.req.raw.headers);
   const session = getCookie(c, cookieName(services.settings));
   if (token !== undefined || !session) return services.callers.identify(token);
-  if (!(await ticketsFor(services, "session").find(session))) return ANONYMOUS;
+  const admin = await stillAdmin(services.callers, await ticketsFor(services, "session").find(session));
+  if (!admin) return ANONYMOUS;
   if (!["GET", "HEAD"].includes(c.req.method)) requireOwnOrigin(services.publicUrl, c);
-  return OPERATOR;
+  return admin;
 }
 
 function refusal(caller: Caller): InputError {
@@ -90,18 +99,24 @@ export function requireAdmin(services: Needs): MiddlewareHandler {
       !caller.agents &&
       caller.roles.some((role) => allowedRoles.includes(role));
     if (!caller.isAdmin && !isStudio) throw refusal(caller);
+    c.set("caller", caller);
     c.header("cache-control", "no-store");
     await next();
   };
 }
 
+/** Who made a request that has passed `requireAdmin`. */
+export function adminOf(c: Context): Caller {
+  return c.get("caller");
+}
+
 export function sessionRoutes(services: Needs): Hono {
   const name = cookieName(services.settings);
-  const begin = async (c: Context): Promise<void> => {
+  const begin = async (c: Context, admin: Caller): Promise<void> => {
     const secure =
       c.req.header("x-forwarded-proto") === "https" ||
       services.publicUrl.startsWith(`https://${c.req.header("host")}`);
-    setCookie(c, name, await issue(services, "session", SESSION_MS), {
+    setCookie(c, name, await issue(services, "session", admin, SESSION_MS), {
       httpOnly: true,
       sameSite: "Strict",
       secure,
@@ -110,15 +125,16 @@ export function sessionRoutes(services: Needs): Hono {
   };
   return new Hono()
     .get("/sign-in", async (c) => {
-      if (!(await ticketsFor(services, "link").redeem(c.req.query("ticket") ?? "")))
-        return c.redirect("/#/link-used");
-      await begin(c);
+      const holder = await ticketsFor(services, "link").redeem(c.req.query("ticket") ?? "");
+      const admin = await stillAdmin(services.callers, holder);
+      if (!admin) return c.redirect("/#/link-used");
+      await begin(c, admin);
       return c.redirect("/");
     })
     .post("/session", async (c) => {
-      if (!(await services.callers.identify(credentialIn(c.req.raw.headers))).isAdmin)
-        throw new InputError("That is not the admin token.", 401);
-      await begin(c);
+      const caller = await services.callers.identify(credentialIn(c.req.raw.headers));
+      if (!caller.isAdmin) throw new InputError("That is not the admin token.", 401);
+      await begin(c, caller);
       return c.body(null, 204);
     })
     .delete("/session", async (c) => {

@@ -1,24 +1,19 @@
-import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { expect, test } from "vitest";
 import { conversationId } from "../../src/pipeline/records/conversations.js";
 import { jsonRequest } from "../../src/plugin/index.js";
 import { deleteExpired } from "../../src/server/admin/retention.js";
-import { bearer, botOn, calling, database, postJson, serving, start } from "../support/gateway.js";
+import { bearer, botOn, calling, database, postJson, start } from "../support/gateway.js";
+import { issuer } from "../support/issuer.js";
 
 async function withIssuer() {
-  const { publicKey, privateKey } = await generateKeyPair("ES256");
-  const jwksUrl = await serving(async () => Response.json({ keys: [await exportJWK(publicKey)] }));
-  const auth = { jwksUrl, issuer: "https://issuer.example", audience: "gateway" };
+  const { auth, token } = await issuer();
   const gateway = await start({ config: { auth } });
   await gateway.deploy({ name: "bot" });
   gateway.model.otherwise = "ok";
   /** Resolves with all that the model was shown. */
   const say = async (sub, contextId, text) => {
-    const token = await new SignJWT({ sub, iss: auth.issuer, aud: auth.audience, exp: 4e9 })
-      .setProtectedHeader({ alg: "ES256" })
-      .sign(privateKey);
     const message = { messageId: crypto.randomUUID(), contextId, role: "ROLE_USER", parts: [{ text }] };
-    await postJson(`${gateway.url}/agents/bot/message:send`, { message }, bearer(token));
+    await postJson(`${gateway.url}/agents/bot/message:send`, { message }, bearer(await token({ sub })));
     return JSON.stringify(gateway.model.calls.at(-1));
   };
   return { gateway, say };

@@ -58,6 +58,10 @@ export async function findKey(orm: PostgresJsDatabase, key: string): Promise<Api
   )[0];
 }
 
+export async function isKeyLive(orm: PostgresJsDatabase, id: string): Promise<boolean> {
+  return (await orm.$count(apiKeys, and(eq(apiKeys.id, id), isLive))) > 0;
+}
+
 export async function revokeKey(orm: PostgresJsDatabase, nameOrId: string): Promise<void> {
   const named = or(eq(apiKeys.id, nameOrId), eq(apiKeys.name, nameOrId));
   const revoked = await orm

@@ -7,7 +7,7 @@ import { InputError, safeEqual } from "../../plugin/index.js";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import type { Settings } from "../config/settings.js";
 import { valueAt } from "../net/parse-json.js";
-import { findKey, KEY_PREFIX } from "./api-keys.js";
+import { findKey, isKeyLive, KEY_PREFIX } from "./api-keys.js";
 
 export interface Caller {
   /** `operator`, `anonymous`, `key:<name>`, `jwt:<subject>` or a DID. It is the sender of the caller's events. */
@@ -17,6 +17,10 @@ export interface Caller {
   /** Unset, it may call every agent that is not private. */
   agents?: string[];
   rateLimit?: RateLimitConfig;
+  /** The API key that it showed. A later key may have the same name, and so the same `id`. */
+  keyId?: string;
+  /** The JWT that it showed. `expiresAt` is in milliseconds. */
+  jwt?: { issuer: string; expiresAt: number };
 }
 
 export const OPERATOR: Caller = { id: "operator", roles: [], isAdmin: true };
@@ -44,12 +48,35 @@ export class Callers {
     return caller;
   }
 
+  /**
+   * The caller as it stands now, or undefined if its credential has been revoked or has expired. Whatever outlasts the
+   * request that made it, such as a cookie or a stream, asks this before each use.
+   */
+  async current(caller: Caller): Promise<Caller | undefined> {
+    const { keyId, jwt, roles } = caller;
+    const { auth } = this.settings;
+    if (keyId) return (await isKeyLive(this.orm, keyId)) ? caller : undefined;
+    if (!jwt) return caller;
+    if (jwt.issuer !== auth?.issuer || jwt.expiresAt <= Date.now()) return undefined;
+    return { ...caller, isAdmin: roles.some((role) => auth.adminRoles.includes(role)) };
+  }
+
+  /** Passes a stream on, and ends it with a 401 once the caller's credential has ended. */
+  async *whileValid<T>(caller: Caller, items: AsyncIterable<T>): AsyncGenerator<T> {
+    for await (const item of items) {
+      if (!(await this.current(caller)))
+        throw new InputError("These credentials have expired or were revoked. Ask again with new ones.", 401);
+      yield item;
+    }
+  }
+
   private async fromKey(token: string): Promise<Caller | undefined> {
     const key = await findKey(this.orm, token);
     if (!key) return undefined;
-    const { name, roles, agents, rateLimit } = key;
+    const { id: keyId, name, roles, agents, rateLimit } = key;
     return {
       id: `key:${name}`,
+      keyId,
       roles,
       isAdmin: roles.includes("admin"),
       agents: agents ?? undefined,
@@ -70,7 +97,13 @@ export class Callers {
         requiredClaims: ["exp", "sub"],
       });
       const roles = [payload[rolesClaim] ?? valueAt(payload, rolesClaim) ?? []].flat().map(String);
-      return { id: `jwt:${payload.sub}`, roles, isAdmin: roles.some((role) => adminRoles.includes(role)) };
+      const isAdmin = roles.some((role) => adminRoles.includes(role));
+      return {
+        id: `jwt:${payload.sub}`,
+        roles,
+        isAdmin,
+        jwt: { issuer, expiresAt: Number(payload.exp) * 1000 },
+      };
     } catch (error) {
       // If the issuer's keys could not be fetched, the token may well be good, so that is not a 401.
       const isTokens =

@@ -53,6 +53,10 @@ export class Vault {
   }
 }
 
+export async function countVaulted(sql: Connection, owner: string): Promise<number> {
+  return (await sql`select from swarmlord.vault where owner = ${owner}`).count;
+}
+
 export function deleteVaulted(sql: Connection, owners: Fragment): Write {
   return sql`delete from swarmlord.vault where owner in (${owners})`;
 }

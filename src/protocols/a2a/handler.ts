@@ -39,7 +39,7 @@ import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
 import { artifactUpdate, STATES, statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
-type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity"> &
+type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity" | "callers"> &
   NeedsOf<typeof startTask> &
   NeedsOf<typeof subscribe> &
   NeedsOf<typeof cardOf>;
@@ -143,16 +143,17 @@ async function take(
   if (push) await checkPushUrl(call.services.settings, push);
   const id = await (message.taskId ? continueTask(call, message) : newTask(call, message, isWatched));
   // An id of its own keeps a repeated request from subscribing twice.
-  if (push) await subscribe(call.services, id, { ...push, id: push.id || id }, call.version);
+  if (push) await subscribe(call.services, id, { ...push, id: push.id || id }, call);
   return id;
 }
 
 /** The task, and then each change to it until it is over or needs input. */
-async function* stream({ services, signal }: Call, first: TaskRow): AsyncGenerator<StreamResponse> {
+async function* stream({ services, caller, signal }: Call, first: TaskRow): AsyncGenerator<StreamResponse> {
   yield { payload: { $case: "task", value: toTask(first) } };
   let sent = first.result ?? "";
   let state = STATES[first.status];
-  for await (const { text, ...now } of followRun(services, first.id, signal)) {
+  const changes = services.callers.whileValid(caller, followRun(services, first.id, signal));
+  for await (const { text, ...now } of changes) {
     const row = { ...first, ...now };
     const isResting = row.isOver || row.approval !== null;
     if (!isResting && STATES[row.status] !== state) yield statusUpdate(row);
@@ -257,7 +258,7 @@ export function createHandler(call: Call, onFault: (error: unknown) => void = ()
     createTaskPushNotificationConfig: unary(async (config) => {
       const { id } = await ownTask(call, config.taskId);
       await checkPushUrl(services.settings, config);
-      return subscribe(services, id, config, call.version);
+      return subscribe(services, id, config, call);
     }),
     getTaskPushNotificationConfig: unary(async ({ taskId, id }) => {
       const configs = await configsOf(call, taskId);

@@ -5,16 +5,18 @@ import { enqueue, NOTIFICATION } from "../../pipeline/delivery/outbox.js";
 import { lockRun } from "../../pipeline/records/runs.js";
 import { findTask } from "../../pipeline/records/tasks.js";
 import type { Moment } from "../../pipeline/runs/protocols.js";
+import { isKeyLive } from "../../platform/access/api-keys.js";
+import type { Caller } from "../../platform/access/index.js";
 import type { Settings } from "../../platform/config/settings.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { checkUrlAndName } from "../../platform/net/address-guard.js";
 import type { Uses } from "../../platform/node/index.js";
-import type { Vault } from "../../platform/secrets/vault.js";
+import { countVaulted, type Vault } from "../../platform/secrets/vault.js";
 import { httpSend, InputError } from "../../plugin/index.js";
 import { statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
-type Needs = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes">;
+type Needs = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes" | "orm">;
 
 /** Kept in the vault. `url` and `headers` are what the outbox reads at the moment of sending. */
 interface Subscription {
@@ -22,6 +24,8 @@ interface Subscription {
   version: string;
   url: string;
   headers: Record<string, string>;
+  /** The API key that subscribed. A JWT is not noted, since a push is meant to outlast a short-lived token. */
+  keyId?: string;
 }
 
 const MOST_PER_TASK = 10;
@@ -34,7 +38,11 @@ export async function pushConfigsOf(vault: Vault, taskId: string): Promise<TaskP
   return (await vault.ownedBy<Subscription>(taskId)).map(({ config }) => config);
 }
 
-async function push(services: Needs, row: TaskRow, { config, version, url }: Subscription): Promise<Write[]> {
+async function push(
+  services: Needs,
+  row: TaskRow,
+  { config, version, url, keyId }: Subscription,
+): Promise<Write[]> {
   const task = toTask(row);
   const serializer =
     version === "0.3" ? new V03PushNotificationSerializer() : new V1PushNotificationSerializer();
@@ -42,6 +50,10 @@ async function push(services: Needs, row: TaskRow, { config, version, url }: Sub
   const dispatch = {
     provider: NOTIFICATION,
     source: "push",
+    fault:
+      keyId && !(await isKeyLive(services.orm, keyId))
+        ? "The key that subscribed has been revoked."
+        : undefined,
     sends: [httpSend(url, { body, contentType })],
     config: {
       rendered: {},
@@ -63,7 +75,7 @@ export async function subscribe(
   services: Needs,
   taskId: string,
   given: TaskPushNotificationConfig,
-  version: string,
+  { version, caller }: { version: string; caller: Caller },
 ): Promise<TaskPushNotificationConfig> {
   const { sql, vault } = services;
   const config = { ...given, tenant: "", taskId, id: given.id || newId("push") };
@@ -73,10 +85,7 @@ export async function subscribe(
   const headers: Subscription["headers"] = authentication?.credentials
     ? { authorization: `${authentication.scheme || "Bearer"} ${authentication.credentials}` }
     : { "x-a2a-notification-token": token };
-  const subscription = { config, version, url, headers };
-  const others = (await pushConfigsOf(services.vault, taskId)).filter(({ id }) => id !== config.id);
-  if (others.length >= MOST_PER_TASK)
-    throw new InputError(`A task may have ${MOST_PER_TASK} push notification configs.`);
+  const subscription = { config, version, url, headers, keyId: caller.keyId };
 
   await sql.begin(async (tx) => {
     // With the run's row locked, it cannot end between this look and the commit. `tell` checks the other order.
@@ -86,6 +95,9 @@ export async function subscribe(
       task && (task.isOver || task.approval) ? await push(services, taskRowOf(task), subscription) : [];
     for (const write of [vault.put(taskId, vaultName(taskId, config.id), subscription), ...writes])
       await tx`${write}`;
+    // Counted under the lock, so that simultaneous requests cannot pass the limit together.
+    if ((await countVaulted(tx, taskId)) > MOST_PER_TASK)
+      throw new InputError(`A task may have ${MOST_PER_TASK} push notification configs.`);
   });
   return config;
 }

@@ -15,7 +15,7 @@ import { findEntries } from "./directory.js";
 import { type Envelope, type Json, RoarError } from "./envelope.js";
 import { cardFor, roarAgents } from "./identity.js";
 
-type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity"> &
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "callers"> &
   NeedsOf<typeof findEntries> &
   NeedsOf<typeof cardFor> &
   NeedsOf<typeof startTask>;
@@ -85,9 +85,10 @@ function replyFor(task_id: string, { status, result, error, approval }: RunState
   };
 }
 
-async function awaitReply({ services, signal, onText }: Exchange, runId: string): Promise<Reply> {
+async function awaitReply({ services, caller, signal, onText }: Exchange, runId: string): Promise<Reply> {
   if (!onText) return replyFor(runId, await restingState(services, runId, signal));
-  for await (const { text, isOver, approval } of followRun(services, runId, signal)) {
+  const changes = services.callers.whileValid(caller, followRun(services, runId, signal));
+  for await (const { text, isOver, approval } of changes) {
     if (isOver || approval) break;
     await onText(text);
   }

@@ -94,7 +94,7 @@ export function createRoutes(services: Needs): Hono {
     const caller = await callerOf(c);
     if (caller === ANONYMOUS) throw new RoarError("unauthorized", "Send an API key as a Bearer token.", 401);
     const events = eventsOf(await heard(), caller, c.req.query(), c.req.raw.signal);
-    return eventStream(c, events, (error) => ({
+    return eventStream(c, services.callers.whileValid(caller, events), (error) => ({
       event: "error",
       data: errorBody(asInputError(services, error)),
     }));

@@ -3,7 +3,7 @@ import type { KeyView } from "../../api-types/index.js";
 import { type ApiKey, createKey, listKeys, revokeKey } from "../../platform/access/api-keys.js";
 import { rateLimitSchema } from "../../platform/config/monitoring-schema.js";
 import type { Uses } from "../../platform/node/index.js";
-import { signInPath } from "../auth.js";
+import { adminOf, signInPath } from "../auth.js";
 import { type Route, route } from "./route.js";
 
 type Needs = Uses<"adminSql" | "orm" | "settings" | "secrets" | "catalog">;
@@ -65,8 +65,8 @@ export function accessRoutes(services: Needs): Route[] {
     route("DELETE /keys/:name", { summary: "Revoke an API key, by its name or id" }, ({ params }) =>
       revokeKey(orm, params.name),
     ),
-    route("POST /sign-in-links", { summary: "Make a link that signs a browser in once" }, async () => ({
-      path: await signInPath(services),
+    route("POST /sign-in-links", { summary: "Make a link that signs a browser in once" }, async ({ c }) => ({
+      path: await signInPath(services, adminOf(c)),
     })),
   ];
 }

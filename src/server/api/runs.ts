@@ -17,9 +17,12 @@ import { asInputError } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { getDelivery, getRun, listDeliveries, listRuns } from "../admin/index.js";
+import { adminOf } from "../auth.js";
 import { inBase64, listQuery, type Route, route } from "./route.js";
 
-type Needs = Uses<"sql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText"> & {
+type Needs = Uses<
+  "sql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText" | "callers"
+> & {
   agents: Agents;
 } & NeedsOf<typeof fireSchedule>;
 
@@ -108,7 +111,7 @@ export function runRoutes(services: Needs): Route[] {
       { summary: "Follow a run's status and text, as server-sent events" },
       ({ params, c }) => {
         const states = mapStream(
-          followRun(services, params.id, c.req.raw.signal),
+          services.callers.whileValid(adminOf(c), followRun(services, params.id, c.req.raw.signal)),
           ({ status, text, isOver }) => ({ data: { status, text, isOver } }),
         );
         return eventStream(c, states, (error) => ({
