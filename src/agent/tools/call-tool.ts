@@ -1,4 +1,5 @@
-import { definitionOf, permissionFor } from "../../platform/config/tool-selection.js";
+import { permissionFor } from "../../platform/config/permissions.js";
+import { definitionNamed } from "../../platform/config/tool-identity.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import { formatDuration } from "../../plugin/duration.js";
@@ -53,9 +54,14 @@ async function make(tool: AgentTool, input: unknown, context: CallContext): Retu
   };
 }
 
-function approvalPromptFor({ team, revision: { config } }: Member, tool: string): string | undefined {
-  if (team.isJob || permissionFor(tool, config) !== "ask") return undefined;
-  return definitionOf(tool, config)?.approvalPrompt ?? `May I use ${tool}?`;
+function approvalPromptFor(
+  { team, revision: { config } }: Member,
+  { name, server }: AgentTool,
+): string | undefined {
+  if (team.isJob || permissionFor(name, config, server) !== "ask") return undefined;
+  const written =
+    definitionNamed(name, config)?.approvalPrompt ?? definitionNamed(server, config)?.approvalPrompt;
+  return written ?? `May I use ${name}?`;
 }
 
 /** A runner's next step needs the result, so it makes even a long-running call at once. */
@@ -77,7 +83,7 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
     return failedCall(
       `You have no tool named ${call.name}. Yours are: ${tools.map(({ name }) => name).join(", ") || "none"}.`,
     );
-  const tool = team.kit.adaptTool({ ...found, approvalPrompt: approvalPromptFor(member, found.name) });
+  const tool = team.kit.adaptTool({ ...found, approvalPrompt: approvalPromptFor(member, found) });
   let given: unknown;
   let input: unknown;
   try {

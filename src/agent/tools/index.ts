@@ -81,7 +81,7 @@ export class Toolbox {
       const tools = definition.enabled
         ? await mcpTools(this.needs.mcpServers, revision, name, definition)
         : [];
-      return tools.filter((tool) => isOffered(tool.name, config, true));
+      return tools.filter((tool) => isOffered(tool.name, config, true, name));
     }
     if (!isOffered(name, config, true)) return [];
     if (name === "search" && !definition?.type && storesOpenTo(config).length === 0) return [];

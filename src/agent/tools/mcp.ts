@@ -27,6 +27,7 @@ export async function mcpTools(
     .filter(({ name }) => definition.filter?.includes(name) ?? true)
     .map(({ name, description = "", inputSchema: { $schema: _, ...inputSchema }, annotations }) => ({
       name: `${server}_${name}`.replace(/[^\w-]/g, "_").slice(0, 64),
+      server,
       description,
       inputSchema: inputSchema as AgentTool["inputSchema"],
       repeatable: Boolean(annotations?.readOnlyHint || annotations?.idempotentHint),

@@ -1,7 +1,17 @@
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { agentsAbove } from "../../platform/config/permissions.js";
 import type { ProviderContextFor } from "../../platform/net/index.js";
 import type { Plugin, PluginTool } from "../../plugin/index.js";
 import { channelFor } from "../cause.js";
 import { type AgentTool, inputOf } from "./tool.js";
+
+/** The different `allowTo` lists that bind an agent: those of the agents that it works for, and then its own. */
+function boundsOf(config: AgentConfig): string[][] {
+  const lists = [config, ...agentsAbove(config)]
+    .map(({ allowTo }) => allowTo)
+    .filter((list) => !list.includes("*"));
+  return [...new Map(lists.reverse().map((list) => [JSON.stringify(list), list])).values()];
+}
 
 /** A channel's tool, such as `slack_reply`. One that sends only returns its sends, and never calls the provider to make them. */
 export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, tool: PluginTool): AgentTool {
@@ -13,13 +23,20 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
     repeatable: true,
     isSignal: "sends" in tool && tool.sends === "signal",
     async call(input, { revision, cause, workspace, signal }) {
-      const { trigger, allowTo } = revision.config;
+      const { trigger } = revision.config;
       const connection = plugin.name === trigger?.provider ? trigger.connection : undefined;
       const { target, ...channel } = channelFor(plugin.name, cause, connection);
       const readFile = workspace.read.bind(workspace);
-      const context = { ...providerContext(channel.connection, { signal }), target, allowTo, readFile };
-      if ("read" in tool) return { output: await tool.read(input, context) };
-      return { channel, sends: await tool.plan(input, context), kind: tool.sends };
+      const within = async (allowTo: string[]): ReturnType<AgentTool["call"]> => {
+        const context = { ...providerContext(channel.connection, { signal }), target, allowTo, readFile };
+        if ("read" in tool) return { output: await tool.read(input, context) };
+        return { channel, sends: await tool.plan(input, context), kind: tool.sends };
+      };
+      // Only the plugin knows which spellings mean one place, so it is asked under each list. Asking sends nothing.
+      const [outermost = ["*"], ...others] = boundsOf(revision.config);
+      const result = await within(outermost);
+      for (const allowTo of others) await within(allowTo);
+      return result;
     },
   };
 }

@@ -41,6 +41,8 @@ export interface ToolSends {
 /** A tool as an agent sees it, whatever it came from. */
 export interface AgentTool {
   name: string;
+  /** The MCP server that it comes from. Its name alone cannot say, since one server's name may begin another's. */
+  server?: string;
   description: string;
   inputSchema: JSONSchema7;
   /** Whether a call that a crash cut off may simply be made again. */

@@ -1,10 +1,12 @@
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentDefinition } from "./agent-definition.js";
+import { BUILT_IN_TOOLS, HANDLERS } from "./built-in-tools.js";
 import { matchesGlob } from "./globs.js";
 import type { Problem } from "./jsonc-file.js";
 import { unknownName } from "./suggest.js";
 import { childrenOf, teamToolNames } from "./team-schema.js";
-import { BUILT_IN_TOOLS, HANDLERS, isOffered, offeredPluginTools, serverOf } from "./tool-selection.js";
+import { serverOf } from "./tool-identity.js";
+import { isOffered, offeredPluginTools } from "./tool-selection.js";
 
 /** `ownTools` are those given to `createGateway`. An MCP server's tools are not known until it is running. */
 export function* checkTools(
@@ -63,7 +65,8 @@ export function* checkTools(
       offeredPluginTools(plugin, each).map((tool) => tool.name),
     );
     const isOn = [...fromPlugins, ...defaultTools, ...teamToolNames(each)].includes(name);
-    return isOffered(name, each, isOn || serverOf(name, each) !== undefined);
+    const server = isOn ? undefined : serverOf(name, each);
+    return isOffered(name, each, isOn || server !== undefined, server);
   };
   for (const key of ["expectedTools", "steps"] as const) {
     const callers = key === "steps" ? [agent] : team;

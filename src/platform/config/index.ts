@@ -5,6 +5,7 @@ import { posix } from "node:path";
 import { InputError, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Skill } from "./agent-definition.js";
 import { AGENT_KEYS, type AgentConfig, agentSchema, triggerKeys } from "./agent-schema.js";
+import { WORKSPACE_TOOLS } from "./built-in-tools.js";
 import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
 import { checkAgent } from "./check-agent.js";
 import { checkStores } from "./check-stores.js";
@@ -16,11 +17,10 @@ import { memberConfig } from "./members.js";
 import { placeholdersIn } from "./placeholders.js";
 import { storesOpenTo } from "./search-schema.js";
 import { parseSkillFile, type SkillFile } from "./skill-file.js";
-import { WORKSPACE_TOOLS } from "./tool-selection.js";
+import { TOOL_FILE } from "./tool-identity.js";
 
 const SECRET_USE = /\{\{-?\s*secrets\s*[.[]/;
 const NO_SECRETS = "secrets cannot be used in instructions, where the model would see them. Remove it.";
-const TOOL_FILE = /^tools\/([\w-]+)\.m?[jt]s$/;
 
 /** A key that exists one level up or down was misplaced, not misspelled. */
 function pointToRightLevel(problem: Problem, plugins: readonly Plugin[]): Problem {

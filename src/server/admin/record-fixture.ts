@@ -6,7 +6,7 @@ import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js"
 import { withPseudonyms } from "../../fixtures/pseudonyms.js";
 import { findEvent, type StoredEvent } from "../../pipeline/records/events.js";
 import { SCHEDULE } from "../../pipeline/schedules/index.js";
-import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/tool-selection.js";
+import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
 import type { Uses } from "../../platform/node/index.js";
 import { formFields, InputError } from "../../plugin/index.js";
 import { getRun } from "./run-history.js";

@@ -1,7 +1,7 @@
 // The tools that come with the gateway. A new one is a `builtIn` in this folder, an entry below, and its name in
-// platform/config/tool-selection.ts, which decides who is offered it.
+// platform/config/built-in-tools.ts, which says what switches it on.
 
-import type { BuiltInName } from "../../../platform/config/tool-selection.js";
+import type { BuiltInName } from "../../../platform/config/built-in-tools.js";
 import type { Search } from "../../../platform/search/search-function.js";
 import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
 import type { ShellPool } from "../shell-pool.js";

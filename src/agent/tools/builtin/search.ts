@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { definitionOf } from "../../../platform/config/tool-selection.js";
+import { definitionNamed } from "../../../platform/config/tool-identity.js";
 import type { Search } from "../../../platform/search/search-function.js";
 import { type BuiltIn, builtIn } from "../tool.js";
 
@@ -14,7 +14,7 @@ export const search = (searchStores: Search): BuiltIn =>
       limit: z.int().min(0).optional(),
     }),
     async call({ limit, ...request }, { revision: { config }, signal }) {
-      const definition = definitionOf("search", config);
+      const definition = definitionNamed("search", config);
       const most = (definition && "maxLimit" in definition && definition.maxLimit) || DEFAULT_MAX_LIMIT;
       return {
         output: await searchStores(
