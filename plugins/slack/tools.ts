@@ -53,11 +53,16 @@ async function placeFor(input: { channel?: string; thread_ts?: string }, context
   return placeOf(channel, input.thread_ts || ownThread, context.target);
 }
 
-function poster(name: string, description: string): PluginTool<unknown, SlackTarget, SlackPayload> {
+function poster(
+  name: string,
+  twin: string,
+  description: string,
+): PluginTool<unknown, SlackTarget, SlackPayload> {
   return tool({
     name,
     description,
     scope: "write",
+    alsoDoes: [twin],
     sends: "message",
     input: z.object({ text: z.string().min(1).describe("The message, in Markdown."), ...where }),
     plan: async (input, context) => postSends(input.text, await placeFor(input, context), context.target),
@@ -85,8 +90,8 @@ async function loadFile(
 }
 
 export const tools: PluginTool<unknown, SlackTarget, SlackPayload>[] = [
-  poster("slack_post_message", "Posts a message, by default in this conversation's thread."),
-  poster("slack_reply", "Replies in this conversation's thread."),
+  poster("slack_post_message", "slack_reply", "Posts a message, by default in this conversation's thread."),
+  poster("slack_reply", "slack_post_message", "Replies in this conversation's thread."),
   tool({
     name: "slack_add_reaction",
     description: "Adds an emoji reaction, by default to the message that you are answering.",
@@ -115,6 +120,7 @@ export const tools: PluginTool<unknown, SlackTarget, SlackPayload>[] = [
     name: "slack_upload_file",
     description: "Uploads one file, by default to this conversation's thread.",
     scope: "files",
+    alsoDoes: ["slack_upload_files"],
     sends: "message",
     input: fileSource.extend({ title: z.string().optional(), comment, ...where }),
     async plan(input, context) {
@@ -126,6 +132,7 @@ export const tools: PluginTool<unknown, SlackTarget, SlackPayload>[] = [
     name: "slack_upload_files",
     description: "Uploads several files as one message, by default to this conversation's thread.",
     scope: "files",
+    alsoDoes: ["slack_upload_file"],
     sends: "message",
     input: z.object({ files: z.array(fileSource).min(1).max(10), comment, ...where }),
     async plan(input, context) {

@@ -109,6 +109,7 @@ export const tools = [
     name: "twilio_send_mms",
     description: "Sends a picture or another file, with optional text.",
     scope: "files",
+    alsoDoes: ["twilio_send_sms"],
     sends: "message",
     input: z.object({
       body: z.string().default(""),

@@ -25,6 +25,7 @@ export const webhook: Plugin<WebhookOptions, WebhookTarget, HttpPost> = {
     defaultPrompt: ({ input }) => input ?? "A webhook arrived with this body:\n\n{{body}}",
     path: (options, agent) =>
       options.secret || options.public ? (options.path ?? `/webhooks/${agent}`) : undefined,
+    standsAlone: ({ conversation }) => conversation === undefined,
     inspect: ({ path, secret, public: isPublic }) => ({
       warnings: path && !secret && !isPublic ? [PATH_WARNING] : [],
       isOpen: !secret,

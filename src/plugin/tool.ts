@@ -12,6 +12,8 @@ interface PluginToolBase<Input> {
   description: string;
   /** The group that `integrations` switches it on by. */
   scope: string;
+  /** The plugin's other tools whose work this one can do. A deploy warns if they are guarded and this one is not. */
+  alsoDoes?: string[];
   input: z.ZodType<Input>;
 }
 

@@ -166,6 +166,8 @@ export interface Trigger<Options = unknown, Target = unknown> {
   templates?: Record<string, "event" | "credential">;
   /** A readable path under /webhooks/ at which the agent is served too. */
   path?(options: Options, agent: string): string | undefined;
+  /** Whether, with these options, no event has a `conversation`. */
+  standsAlone?(options: Options): boolean;
   /** What a deploy should warn of, each as "problem: fix". `isOpen` says that senders are not authenticated. */
   inspect?(options: Options, context: ProviderContext): { warnings: string[]; isOpen?: boolean };
   /**

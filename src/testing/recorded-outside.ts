@@ -64,6 +64,7 @@ export function recordedOutside(recordings: Recordings, live: Outside): Outside 
     mcpServers: {
       ...live.mcpServers,
       // No server is started, so its tools are known only from the calls that were recorded.
+      knowsAllTools: false,
       listTools: async (_revision, server) =>
         recordings
           .toolNames()

@@ -52,7 +52,7 @@ export class Toolbox {
     const { plugins, providerContext } = this.needs;
     const { config, defaultTools } = revision;
     const named = [...new Set([...defaultTools, ...Object.keys(config.tools)])].map((name) =>
-      this.toolsNamed(revision, name).catch((error: unknown) => {
+      this.toolsNamed(revision, name, warn).catch((error: unknown) => {
         warn(`The agent ran without ${name}: ${messageOf(error)}`);
         return [];
       }),
@@ -61,7 +61,15 @@ export class Toolbox {
       offeredPluginTools(plugin, config).map((tool) => fromPlugin(providerContext, plugin, tool)),
     );
     const all = [...fromPlugins, ...(await Promise.all(named)).flat()];
-    return [...new Map(all.map((tool) => [tool.name, tool])).values()];
+    const byName = new Map(all.map((tool) => [tool.name, tool]));
+    for (const tool of all) {
+      const kept = byName.get(tool.name);
+      if (kept !== tool && (tool.server || kept?.server))
+        warn(
+          `Two tools are named ${tool.name}, so one was left out. Rename the MCP server, or give it a filter.`,
+        );
+    }
+    return [...byName.values()];
   }
 
   /** Throws an `InputError` if the file is not a tool. */
@@ -73,14 +81,23 @@ export class Toolbox {
     this.shell.close();
   }
 
-  private async toolsNamed(revision: Revision, name: string): Promise<AgentTool[]> {
+  private async toolsNamed(
+    revision: Revision,
+    name: string,
+    warn: (warning: string) => void,
+  ): Promise<AgentTool[]> {
     const { config } = revision;
     const given = config.tools[name];
     const definition = typeof given === "object" ? given : undefined;
     if (definition?.type === "mcp") {
-      const tools = definition.enabled
-        ? await mcpTools(this.needs.mcpServers, revision, name, definition)
-        : [];
+      if (!definition.enabled) return [];
+      const { mcpServers, plugins, ownTools } = this.needs;
+      const otherTools = [
+        ...this.builtIns.keys(),
+        ...Object.keys(revision.toolFiles),
+        ...[...ownTools, ...plugins.flatMap(({ tools }) => tools)].flatMap((tool) => tool.name ?? []),
+      ];
+      const tools = await mcpTools(mcpServers, revision, name, definition, { otherTools, warn });
       return tools.filter((tool) => isOffered(tool.name, config, true, name));
     }
     if (!isOffered(name, config, true)) return [];

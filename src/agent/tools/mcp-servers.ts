@@ -11,6 +11,8 @@ import type { CallContext } from "./tool.js";
 
 /** The MCP servers that agents name. Both calls connect on first use, and again after the server went away. */
 export interface McpServers {
+  /** False if `listTools` may leave some out. */
+  knowsAllTools: boolean;
   listTools(revision: Revision, server: string, definition: McpDefinition): Promise<McpTool[]>;
   callTool(
     definition: McpDefinition,
@@ -119,6 +121,7 @@ export function connectMcpServers(secrets: SecretReader, bundles: BundlesOnDisk)
   };
 
   return {
+    knowsAllTools: true,
     listTools: async (revision, _server, definition) =>
       (await connect(revision, definition).connection).tools,
     async callTool(definition, name, input, { revision, signal, progress }) {

@@ -15,9 +15,10 @@ export async function validate(dir: string): Promise<void> {
       ? "scheduled"
       : "on demand";
   print(`${config.name} is valid (${kind}; files in the bundle: ${Object.keys(files).length}).`);
-  printWarnings(
-    checkTree(agent).map((name) => `${name} is not under "agents", so it must be deployed first.`),
-  );
+  printWarnings([
+    ...agent.warnings,
+    ...checkTree(agent).map((name) => `${name} is not under "agents", so it must be deployed first.`),
+  ]);
   const { schedule } = config;
   if (schedule)
     print(

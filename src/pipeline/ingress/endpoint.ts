@@ -1,6 +1,7 @@
 import type { Catalog } from "../../platform/catalog/index.js";
 import { pathOf } from "../../platform/catalog/triggers.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
+import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
 import { render } from "../../platform/config/templates.js";
 import type { CallLimits } from "../../platform/net/index.js";
 import { parseJson } from "../../platform/net/parse-json.js";
@@ -58,8 +59,9 @@ export function withCredentials(
   const filled = { ...options };
   for (const [key, kind] of Object.entries(plugin.trigger.templates ?? {})) {
     const template = options[key];
-    if (kind === "credential" && typeof template === "string")
-      filled[key] = withSecretsFilled(secrets, template);
+    if (kind !== "credential" || typeof template !== "string") continue;
+    refuseUnfilledSecret(template, `trigger.${key}`);
+    filled[key] = withSecretsFilled(secrets, template);
   }
   return filled;
 }

@@ -105,12 +105,17 @@ export class Catalog {
   }
 
   /** Compiles a bundle against this gateway's plugins and tools. */
-  check(bundle: BundleReader): Promise<AgentDefinition> {
-    return compileAgent(
-      bundle,
-      this.plugins,
-      this.ownTools.flatMap(({ name }) => name ?? []),
-    );
+  check(bundle: BundleReader, options?: { isDeployed: boolean }): Promise<AgentDefinition> {
+    return compileAgent(bundle, this.plugins, this.ownToolNames, options);
+  }
+
+  get ownToolNames(): string[] {
+    return this.ownTools.flatMap(({ name }) => name ?? []);
+  }
+
+  /** The agents that this node can load, by name. */
+  get definitions(): Map<string, Revision> {
+    return new Map(this.deployed.flatMap(({ name, current }) => (current ? [[name, current]] : [])));
   }
 
   async revision(agent: string, number: number): Promise<Revision> {
@@ -126,7 +131,7 @@ export class Catalog {
     const { files } = row;
     const read = async (path: string): Promise<Uint8Array | undefined> =>
       Object.hasOwn(files, path) ? readBlob(this.sql, files[path] as string) : undefined;
-    const definition = await this.check({ paths: Object.keys(files), read });
+    const definition = await this.check({ paths: Object.keys(files), read }, { isDeployed: true });
     // Reading a secret registers it with the scrubber. That must happen before an event that contains it is stored.
     for (const { name } of secretsUsedBy(definition.config, this.plugins)) this.secrets.get(name);
     return { ...definition, number, files };

@@ -20,6 +20,8 @@ export interface AgentDefinition {
   defaultTools: string[];
   /** The children that its swarmlord.jsonc defines inline. They all share this map. */
   members: Map<string, AgentDefinition>;
+  /** What is doubtful in its files, each with its file, its line and its fix. Empty for an inline child. */
+  warnings: string[];
 }
 
 /** An agent as it was deployed. */

@@ -3,12 +3,60 @@ import type { AgentDefinition } from "./agent-definition.js";
 import { BUILT_IN_TOOLS, HANDLERS } from "./built-in-tools.js";
 import { matchesGlob } from "./globs.js";
 import type { Problem } from "./jsonc-file.js";
-import { unknownName } from "./suggest.js";
+import { didYouMean, unknownName } from "./suggest.js";
 import { childrenOf, teamToolNames } from "./team-schema.js";
 import { serverOf } from "./tool-identity.js";
 import { isOffered, offeredPluginTools } from "./tool-selection.js";
 
-/** `ownTools` are those given to `createGateway`. An MCP server's tools are not known until it is running. */
+/** The tools that these agents could have. `ownTools` are those given to `createGateway`. */
+function toolsKnownTo(
+  team: AgentDefinition[],
+  plugins: readonly Plugin[],
+  ownTools: string[],
+): { defined: string[]; known: string[]; exists(glob: string): boolean } {
+  const defined = team
+    .flatMap((each) => Object.entries(each.config.tools))
+    .filter(([, given]) => typeof given === "object" && given.type)
+    .map(([name]) => name);
+  const known = [
+    ...BUILT_IN_TOOLS,
+    ...ownTools,
+    ...defined,
+    ...team.flatMap(({ config, toolFiles }) => [...Object.keys(toolFiles), ...teamToolNames(config)]),
+    ...plugins.flatMap(({ tools }) => tools.map(({ name }) => name)),
+  ];
+  // An MCP server's tools are not known until it is running, so any name that starts with its own may exist.
+  const exists = (glob: string): boolean =>
+    known.some((name) => matchesGlob(name, glob)) ||
+    team.some(({ config }) =>
+      (glob.startsWith("*") ? defined.map((name) => `${name}_`) : [glob]).some((name) =>
+        serverOf(name, config),
+      ),
+    );
+  return { defined, known, exists };
+}
+
+/** The permissions that match no tool of an agent, nor of any deployed agent below it. */
+export function idlePermissions(
+  agent: AgentDefinition,
+  deployed: Map<string, AgentDefinition>,
+  plugins: readonly Plugin[],
+  ownTools: string[],
+): string[] {
+  const team = new Set([agent, ...agent.members.values()]);
+  const globs = new Set([...team].flatMap(({ config }) => Object.keys(config.permission)));
+  // A set's iterator also visits what is added on the way.
+  for (const { config, members } of team)
+    for (const name of childrenOf(config)) team.add(members.get(name) ?? deployed.get(name) ?? agent);
+  const { known, exists } = toolsKnownTo([...team], plugins, ownTools);
+  return [...globs]
+    .filter((glob) => !exists(glob))
+    .map(
+      (glob) =>
+        `The permission "${glob}" matches no tool of this agent or of its children. ${didYouMean(glob, known)}`,
+    );
+}
+
 export function* checkTools(
   agent: AgentDefinition,
   plugins: readonly Plugin[],
@@ -23,25 +71,8 @@ export function* checkTools(
     ...(config.inline ? [{ ...agent, config: config.inline.holder }] : []),
   ];
   const hasOutsiders = team.some((each) => childrenOf(each.config).some((name) => !agent.members.has(name)));
-  const defined = team
-    .flatMap((each) => Object.entries(each.config.tools))
-    .filter(([, given]) => typeof given === "object" && given.type)
-    .map(([name]) => name);
+  const { defined, known, exists } = toolsKnownTo(team, plugins, ownTools);
   const handlers = [...HANDLERS, ...ownTools, ...Object.keys(toolFiles)];
-  const known = [
-    ...BUILT_IN_TOOLS,
-    ...handlers,
-    ...defined,
-    ...team.flatMap(({ config: each }) => teamToolNames(each)),
-    ...plugins.flatMap(({ tools }) => tools.map(({ name }) => name)),
-  ];
-  const exists = (glob: string): boolean =>
-    known.some((name) => matchesGlob(name, glob)) ||
-    team.some(({ config: each }) =>
-      (glob.startsWith("*") ? defined.map((name) => `${name}_`) : [glob]).some((name) =>
-        serverOf(name, each),
-      ),
-    );
 
   for (const [name, given] of entries) {
     if (!exists(name)) yield unknownName("tool", name, known, ["tools", name]);

@@ -8,6 +8,8 @@ import { AGENT_KEYS, type AgentConfig, agentSchema, triggerKeys } from "./agent-
 import { WORKSPACE_TOOLS } from "./built-in-tools.js";
 import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
 import { checkAgent } from "./check-agent.js";
+import { checkCredentials } from "./check-credentials.js";
+import { openTwins, unreachableLimits } from "./check-guards.js";
 import { checkStores } from "./check-stores.js";
 import { checkTree, checkType } from "./check-team.js";
 import { checkTools } from "./check-tools.js";
@@ -107,7 +109,7 @@ async function findToolFiles(config: AgentConfig, bundle: BundleReader): Promise
 }
 
 function defaultToolsOf(
-  { config, instruction, skills, toolFiles }: Omit<AgentDefinition, "defaultTools">,
+  { config, instruction, skills, toolFiles }: Omit<AgentDefinition, "defaultTools" | "warnings">,
   skill?: SkillFile,
 ): string[] {
   const written = [instruction, config.globalInstruction, ...Object.values(config.prompt)].join("\n");
@@ -132,6 +134,17 @@ function defaultToolsOf(
   ];
 }
 
+/** Children inherit the agent's open twins, which are told once. */
+function twinsInTeam(agent: AgentDefinition, plugins: readonly Plugin[]): Problem[] {
+  const all = [agent, ...agent.members.values()].flatMap((each) =>
+    [...openTwins(each, plugins)].map(({ path, message }) => ({
+      path: [...pathTo(each.config), ...path],
+      message,
+    })),
+  );
+  return all.filter(({ message }, at) => all.findIndex((other) => other.message === message) === at);
+}
+
 /** A SKILL.md alone is an agent too. */
 function configFromSkill(skill: SkillFile | undefined): Uint8Array {
   if (!skill) throw new InputError(`The bundle has no ${CONFIG_FILE}. Add one.`);
@@ -142,11 +155,15 @@ function configFromSkill(skill: SkillFile | undefined): Uint8Array {
   return Buffer.from(JSON.stringify({ name: name || "assistant" }));
 }
 
-/** Throws an `InputError` that names the file, the line and the fix of each mistake. */
+/**
+ * Throws an `InputError` that names the file, the line and the fix of each mistake. A bundle that `isDeployed` may
+ * have been accepted by an earlier release, so mistakes which that release let through are only warnings for it.
+ */
 export async function compileAgent(
   bundle: BundleReader,
   plugins: readonly Plugin[],
   ownTools: string[] = [],
+  { isDeployed = false } = {},
 ): Promise<AgentDefinition> {
   const skill = await readSkill(bundle, SKILL_FILE);
   const file = new JsoncFile(CONFIG_FILE, (await bundle.read(CONFIG_FILE)) ?? configFromSkill(skill));
@@ -157,7 +174,7 @@ export async function compileAgent(
   const define = async (own: AgentConfig): Promise<AgentDefinition> => {
     const instruction = await readInstruction(own, file, bundle, skill);
     const parts = { config: own, instruction, skills, members, toolFiles: await findToolFiles(own, bundle) };
-    return { ...parts, defaultTools: defaultToolsOf(parts, skill) };
+    return { ...parts, defaultTools: defaultToolsOf(parts, skill), warnings: [] };
   };
   const agent = await define(config);
   for (const entry of Object.entries(config.agents))
@@ -174,5 +191,15 @@ export async function compileAgent(
   const problems = own.length > 0 ? own : [...members.values()].flatMap(problemsOf);
   if (problems.length > 0) throw file.error(problems);
   checkTree(agent);
+
+  const { mistakes, doubts } = checkCredentials(config);
+  if (mistakes.length > 0 && !isDeployed) throw file.error(mistakes);
+  const doubtful = [
+    ...mistakes,
+    ...doubts,
+    ...unreachableLimits(config, plugins),
+    ...twinsInTeam(agent, plugins),
+  ];
+  agent.warnings.push(...(skill?.warnings ?? []), ...doubtful.map((problem) => file.describe(problem)));
   return agent;
 }

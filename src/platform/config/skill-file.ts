@@ -1,11 +1,13 @@
+import { distance } from "fastest-levenshtein";
 import { z } from "zod";
 import { InputError, messageOf, validate } from "../../plugin/index.js";
 
 const frontMatter = z.looseObject({
   name: z.string().optional(),
   description: z.string().optional(),
-  "allowed-tools": z.union([z.string(), z.array(z.string())]).optional(),
 });
+const toolList = z.union([z.string(), z.array(z.string())]).optional();
+const ALLOWED_TOOLS = "allowedtools";
 
 /** The names of Agent Skills, and the tools that do the same here. */
 const TOOLS_BY_HINT: Record<string, string[]> = {
@@ -26,6 +28,26 @@ export interface SkillFile {
   /** From `allowed-tools`. A pattern, as in `Bash(git:*)`, is only a hint and narrows nothing. */
   tools?: string[];
   body: string;
+  warnings: string[];
+}
+
+/** The letters of a key, so that `allowed_tools` and `allowedTools` are read as `allowed-tools` is. */
+function lettersOf(key: string): string {
+  return key.toLowerCase().replace(/[^a-z]/g, "");
+}
+
+/** Where the file seems to restrict the tools, and does not. */
+function* idleRestrictions(keys: string[], allowed: string, body: string): Generator<string> {
+  for (const key of keys) {
+    const letters = lettersOf(key.slice(0, 100));
+    if (letters !== ALLOWED_TOOLS && (letters.includes("tool") || distance(letters, ALLOWED_TOOLS) <= 3))
+      yield `"${key}" is not read, so it restricts nothing. List the tools that stay on under "allowed-tools".`;
+  }
+  const [, narrowed] = /(\w{1,40})\(/.exec(allowed) ?? [];
+  if (narrowed)
+    yield `the pattern after ${narrowed} is not enforced, so all of ${narrowed} is allowed. Remove the pattern or the tool.`;
+  if (!allowed && /^allowed[-_ ]?tools ?:/im.test(body))
+    yield '"allowed-tools" is outside the front matter, so it restricts nothing. Put it between two lines of --- at the top.';
 }
 
 export async function parseSkillFile(text: string, path: string): Promise<SkillFile> {
@@ -38,22 +60,18 @@ export async function parseSkillFile(text: string, path: string): Promise<SkillF
       `${path}: the front matter is not valid YAML (${messageOf(error).split("\n")[0]}). Put text with a colon in quotes.`,
     );
   }
-  const {
-    name,
-    description,
-    "allowed-tools": allowed,
-  } = validate(frontMatter, data || {}, `The front matter of ${path}`);
-  const hints =
-    allowed === undefined
-      ? undefined
-      : [allowed]
-          .flat()
-          .join(" ")
-          .replace(/\([^)]*\)/g, "")
-          .toLowerCase()
-          .split(/[\s,]+/);
-  const tools = hints?.flatMap((hint) =>
-    Object.hasOwn(TOOLS_BY_HINT, hint) ? (TOOLS_BY_HINT[hint] ?? []) : [],
+  const { name, description, ...others } = validate(frontMatter, data || {}, `The front matter of ${path}`);
+  const [, listed] = Object.entries(others).find(([key]) => lettersOf(key) === ALLOWED_TOOLS) ?? [];
+  const allowed = validate(toolList, listed, `The allowed-tools of ${path}`);
+  const written = [allowed ?? []].flat().join(" ");
+  const tools = written
+    .replace(/\([^()]*\)/g, "")
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .flatMap((hint) => (Object.hasOwn(TOOLS_BY_HINT, hint) ? (TOOLS_BY_HINT[hint] ?? []) : []));
+  const body = text.slice(whole.length).trim();
+  const warnings = [...idleRestrictions(Object.keys(others), written, body)].map(
+    (warning) => `${path}: ${warning}`,
   );
-  return { name, description, tools, body: text.slice(whole.length).trim() };
+  return { name, description, tools: allowed === undefined ? undefined : tools, body, warnings };
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
+import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
 import { guardedFetch } from "../../platform/net/guarded-fetch.js";
 import type { Uses } from "../../platform/node/index.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
@@ -94,6 +95,7 @@ export async function verifySender(
         `The agent has no signing secret${kid ? " with that kid" : ""}.`,
         401,
       );
+    refuseUnfilledSecret(template, "signing secret");
     const secret = withSecretsFilled(services.secrets, template);
     return { secret, encoding: verifyEnvelope(message, { secret }) };
   }

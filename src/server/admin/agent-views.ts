@@ -6,6 +6,7 @@ import type { Catalog, DeployedAgent } from "../../platform/catalog/index.js";
 import { inspectTrigger } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
+import { idlePermissions } from "../../platform/config/check-tools.js";
 import { nextTicks } from "../../platform/config/ticks.js";
 import type { Uses } from "../../platform/node/index.js";
 import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
@@ -35,8 +36,11 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
     );
   const models = services.models.hasStandIn ? [] : modelsOf(services, current);
   const isHidden = config.roar?.enabled && visibilityOf(config) === "private";
+  const { definitions, plugins, ownToolNames } = services.catalog;
   return [
     ...missing,
+    ...current.warnings,
+    ...idlePermissions(current, definitions, plugins, ownToolNames),
     ...(isHidden
       ? ['The agent is private, so nobody can reach it over ROAR: set "visibility" to "internal".']
       : []),

@@ -118,10 +118,7 @@ async function activate(
 ): Promise<void> {
   const { config } = agent;
   const { trigger } = config;
-  checkTree(
-    agent,
-    new Map(services.catalog.agents.flatMap(({ name, current }) => (current ? [[name, current]] : []))),
-  );
+  checkTree(agent, services.catalog.definitions);
   const endpointId = trigger
     ? await endpointFor(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
     : null;

@@ -31,6 +31,17 @@ describe("MCP, against server-everything", () => {
     expect(await use("demo_echo", { message: 1 })).toMatch(/invalid/i);
   });
 
+  test("a guard that names none of the server's tools is a warning on the run", async () => {
+    const demo = { type: "mcp", command: process.execPath, args: [server] };
+    const { ask } = await toolUser({
+      tools: { demo, demo_echo: false },
+      permission: { demo_get_env: "deny" },
+    });
+    expect((await ask()).warnings).toEqual([
+      expect.stringMatching(/"demo_get_env".*Did you mean "demo_get-env"/),
+    ]);
+  });
+
   test.each([
     ["sse", "sse", "/sse"],
     ["streamable-http", "streamableHttp", "/mcp"],
