@@ -158,6 +158,7 @@ export async function parse(
     note,
     event: {
       ...about,
+      isFromBot: sender?.type === "Bot",
       isAnonymous: !sender,
       // The delivery id is outside the signature, so a replay could change it, but not the body.
       dedupeKeys: [createHash("sha256").update(request.body).digest("hex"), ...(delivery ? [delivery] : [])],

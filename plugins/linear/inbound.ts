@@ -106,11 +106,16 @@ function targetOf({ type, data, agentSession }: Payload): LinearTarget {
   };
 }
 
+function isFromBot({ actor, data }: Payload): boolean {
+  return Boolean(data?.botActor) || (actor?.type !== undefined && actor.type.toLowerCase() !== "user");
+}
+
 async function authorFault(
-  { type, action, actor, data }: Payload,
+  body: Payload,
   options: LinearOptions,
   context: Context,
 ): Promise<string | undefined> {
+  const { type, action, actor, data } = body;
   const own = "The gateway itself did it.";
   const id = data?.id ?? "";
   if (isOurId(id) && (type === "Comment" || action === "create")) return own;
@@ -118,8 +123,7 @@ async function authorFault(
   if (type === "Issue" && action === "update" && (await context.sentWithin(updatesOf(id), ECHO_WINDOW_MS))) {
     if (actor?.id === (await viewer(context)).id) return own;
   }
-  const isBot = Boolean(data?.botActor) || (actor?.type !== undefined && actor.type.toLowerCase() !== "user");
-  return isBot && !options.allowBots
+  return isFromBot(body) && !options.allowBots
     ? "It comes from an app or an integration. Set trigger.allowBots to hear those."
     : undefined;
 }
@@ -156,6 +160,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     agent,
     event: {
       ...about,
+      isFromBot: isFromBot(body),
       isAnonymous: !sender,
       dedupeKeys: delivery ? [identity, delivery] : [identity],
       conversation: destination,

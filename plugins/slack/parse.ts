@@ -31,6 +31,10 @@ async function botUserOf(body: Envelope, context: Context): Promise<string | und
   return named ?? (await botIdentity(context).catch(() => undefined))?.user_id;
 }
 
+function isFromBot({ bot_id, subtype }: SlackMessage): boolean {
+  return Boolean(bot_id) || subtype === "bot_message";
+}
+
 async function authorFault(
   event: SlackMessage,
   body: Envelope,
@@ -45,7 +49,7 @@ async function authorFault(
   )
     return own;
   if (event.user && SYSTEM_USERS.includes(event.user)) return "It is a notice from Slack itself.";
-  if (!event.bot_id && event.subtype !== "bot_message") return undefined;
+  if (!isFromBot(event)) return undefined;
   if (!options.allowBots) return "It was written by a bot. Set trigger.allowBots to hear other bots.";
   // If Slack cannot say who we are, this throws and Slack sends the event again. A guess could start a loop.
   return (await botIdentity(context)).bot_id === event.bot_id ? own : undefined;
@@ -102,6 +106,7 @@ async function parseMessage(
     event: {
       name,
       sender,
+      isFromBot: isFromBot(event),
       isAnonymous: !event.user && !event.bot_id,
       summary,
       // One message can arrive as both kinds of event, and many times, each with a new event_id.

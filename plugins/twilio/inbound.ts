@@ -14,6 +14,7 @@ import {
   type PhoneTarget,
   type ProviderContext,
   phoneDestination,
+  replyCap,
   requireSecret,
   screenText,
   type TriggerContext,
@@ -94,7 +95,18 @@ export async function parse(
   }));
   const variables = { event: { ...form, from, to, body, media } };
   const replyTo = { destination: conversation, target, output: "sms" };
-  return { agent, ack, event: { ...about, dedupeKeys: [form.MessageSid], conversation, variables, replyTo } };
+  return {
+    agent,
+    ack,
+    event: {
+      ...about,
+      dedupeKeys: [form.MessageSid],
+      conversation,
+      variables,
+      replyTo,
+      cap: replyCap(options),
+    },
+  };
 }
 
 export async function enrich(

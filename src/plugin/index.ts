@@ -29,6 +29,7 @@ export {
   phoneClaims,
   phoneDestination,
   phoneOptions,
+  replyCap,
   screenText,
   toTextMessages,
 } from "./phones.js";

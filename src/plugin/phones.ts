@@ -4,7 +4,7 @@ import { joinKey } from "./join-key.js";
 import { toPlainText } from "./markup.js";
 import { splitText } from "./split-text.js";
 import type { Receipt, SendContext } from "./transport.js";
-import type { Listener, TriggerContext } from "./trigger.js";
+import type { InboundEvent, Listener, TriggerContext } from "./trigger.js";
 
 // What every channel that texts people has in common.
 
@@ -74,6 +74,12 @@ export function toTextMessages(markdown: string, limit: number, maxParts: number
 const STOP_WORD = /^(stop|stopall|unsubscribe|cancel|end|quit|revoke|optout)$/i;
 const START_WORD = /^(start|unstop|yes)$/i;
 
+/** The `cap` of a text message's event. */
+export function replyCap({ maxRepliesPerHour: most }: PhoneOptions): NonNullable<InboundEvent["cap"]> {
+  const reason = `The contact has had ${most} replies within the hour, the most that trigger.maxRepliesPerHour allows.`;
+  return { most, withinMs: HOUR_MS, reason };
+}
+
 /**
  * The carrier's rules, and the cap on replies. The provider itself confirms STOP and START, so we stay quiet.
  * `conversation` is also the destination of replies.
@@ -98,10 +104,8 @@ export async function screenText(
   if (isMuted && START_WORD.test(word))
     return { ignore: "The contact opted back in.", mute: { destination: conversation, muted: false } };
   if (isMuted) return { ignore: "The contact has opted out, and has not texted START since." };
-  if (recent < options.maxRepliesPerHour) return undefined;
-  return {
-    ignore: `The contact has had ${recent} replies within the hour, the most that trigger.maxRepliesPerHour allows.`,
-  };
+  // This spares a flood the lock that `cap` takes. Texts that arrive together pass it, and are stopped there.
+  return recent < options.maxRepliesPerHour ? undefined : { ignore: replyCap(options).reason };
 }
 
 /** Allows for the provider's clock, and for timestamps in whole seconds. */

@@ -36,6 +36,11 @@ export interface InboundEvent<Target = unknown> {
   isAnonymous?: boolean;
   /** Another bot wrote it. A conversation in which only bots speak comes to rest. */
   isFromBot?: boolean;
+  /**
+   * The event is ignored, for `reason`, if its conversation has had `most` runs in the last `withinMs`. Unlike a look
+   * at `acceptedWithin`, this is exact when events arrive together.
+   */
+  cap?: { most: number; withinMs: number; reason: string };
   /** One line for the operator's list of events. */
   summary: string;
   /** What templates see. By convention the payload is under `event`. */

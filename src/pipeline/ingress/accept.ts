@@ -2,7 +2,7 @@ import type { Sql } from "postgres";
 import { newId } from "../../platform/db/ids.js";
 import { RateLimited } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import type { LimitReached } from "../../plugin/index.js";
+import { InputError, type LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
@@ -14,6 +14,7 @@ import {
   dedupeKeysOf,
   type NewEvent,
   type Origin,
+  type Refused,
   type Stored,
   storeEvent,
   storeIgnored,
@@ -21,9 +22,22 @@ import {
 import { lockBuckets } from "../records/rate-marks.js";
 import { userOwner } from "../records/state.js";
 import { Backlog } from "./backlog.js";
+import { mayLoop, reasonToRest } from "./loops.js";
 
 type Needs = Uses<"sql" | "settings" | "catalog"> & { limiter: Limiter } & NeedsOf<typeof storeEvent> &
   NeedsOf<typeof planRemark>;
+
+async function ignore(
+  services: Needs,
+  origin: Origin,
+  agent: string,
+  event: NewEvent,
+  reason: string,
+): Promise<Refused> {
+  const { name, sender, summary } = event;
+  await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary });
+  return { reason };
+}
 
 async function refuse(
   services: Needs,
@@ -32,10 +46,9 @@ async function refuse(
   event: NewEvent,
   limits: RateLimits,
   limited: LimitReached,
-): Promise<Accepted> {
-  const reason = describeLimit(limited);
-  const { name, sender, summary, variables, replyTo = null } = event;
-  await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary });
+): Promise<Refused> {
+  const { reason } = await ignore(services, origin, agent, event, describeLimit(limited));
+  const { variables, replyTo = null } = event;
   const noted = replyTo?.output ? await limits.firstNotice(limited) : null;
   for (const dispatch of noted
     ? await planRemark(services, { cause: { ...origin, variables, replyTo } }, reason, "rateLimit")
@@ -52,27 +65,27 @@ async function acceptWithinLimits(
   event: NewEvent,
 ): Promise<Accepted> {
   const config = event.directive?.rateLimit ?? services.catalog.agent(agent).current?.config.rateLimit;
-  if (!config?.enabled) return storeEvent(services, origin, agent, event);
+  if (!config?.enabled && !mayLoop(event)) return storeEvent(services, origin, agent, event);
 
   const given = { ...event, conversation: event.conversation ?? newId("own") };
-  const subject = {
-    agent,
-    session: conversationId(agent, origin, given.conversation),
-    user: userOwner(agent, { ...origin, sender: event.sender }),
-  };
+  const session = given.conversationId ?? conversationId(agent, origin, given.conversation);
+  const subject = { agent, session, user: userOwner(agent, { ...origin, sender: event.sender }) };
   const starts: (() => void)[] = [];
   const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
     const inTransaction = { ...services, sql: tx as unknown as Sql };
-    const limits = services.limiter.limitsFor(inTransaction.sql, config, subject);
-    await lockBuckets(tx, limits.buckets);
-    // A copy of an event that was accepted is a duplicate, whatever the limit says now.
-    const limited = (await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))
-      ? undefined
-      : await limits.reached();
-    if (limited) return refuse(inTransaction, origin, agent, given, limits, limited);
+    const { sql, settings } = inTransaction;
+    const limits = config?.enabled ? services.limiter.limitsFor(sql, config, subject) : undefined;
+    await lockBuckets(tx, [...(mayLoop(event) ? [session] : []), ...(limits?.buckets ?? [])]);
+    // A copy of an event that was accepted is a duplicate, whatever the limits say now.
+    if (!(await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))) {
+      const resting = await reasonToRest(sql, session, event, settings.limits.botTurns);
+      if (resting) return ignore(inTransaction, origin, agent, given, resting);
+      const limited = await limits?.reached();
+      if (limits && limited) return refuse(inTransaction, origin, agent, given, limits, limited);
+    }
 
     const stored = await storeEvent(inTransaction, origin, agent, given, (start) => starts.push(start));
-    if (!stored.isDuplicate) await Promise.all(limits.count("count", 1));
+    if (limits && !stored.isDuplicate) await Promise.all(limits.count("count", 1));
     return stored;
   });
   for (const start of starts) start();
@@ -88,6 +101,7 @@ export function createAccept(services: Needs): Accept {
 }
 
 export function requireAccepted(accepted: Accepted): Stored {
-  if ("limited" in accepted) throw new RateLimited(accepted.reason, accepted.limited);
-  return accepted;
+  if (!("reason" in accepted)) return accepted;
+  const { reason, limited } = accepted;
+  throw limited ? new RateLimited(reason, limited) : new InputError(reason, 429);
 }

@@ -81,7 +81,7 @@ async function decided(
 }
 
 function admissionOf(services: Uses<"sql">, agent: string, accepted: Accepted): Admission {
-  if ("limited" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
+  if ("reason" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
   const { runId } = accepted;
   const wait = async (ms: number): Promise<RunMoment | undefined> => {
     const ended = await awaitRun(services.sql, runId, ms);

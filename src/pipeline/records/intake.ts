@@ -28,9 +28,15 @@ export interface Stored {
   isDuplicate: boolean;
 }
 
-export type Accepted = Stored | { limited: LimitReached; reason: string };
+export interface Refused {
+  reason: string;
+  /** Set when it was the agent's rate limit that refused it. */
+  limited?: LimitReached;
+}
 
-/** Stores an event, unless the agent's rate limit refuses it. Every way in comes through here. */
+export type Accepted = Stored | Refused;
+
+/** Stores an event, unless a limit refuses it. Every way in comes through here. */
 export type Accept = (origin: Origin, agent: string, event: NewEvent) => Promise<Accepted>;
 
 export interface NewEvent extends InboundEvent {

@@ -20,6 +20,10 @@ const limits = z.strictObject({
   backlog: count.default(100_000),
   shellTime: duration.prefault("30s"),
   approvalTime: duration.prefault("1h"),
+  answerCharacters: count.default(1_000_000),
+  answerParts: count.default(20),
+  sendsPerDestination: count.default(20),
+  botTurns: count.default(20),
 });
 
 const timing = z

@@ -1,0 +1,22 @@
+// Two machines that answer each other never stop by themselves. These checks bring such a conversation to rest.
+
+import type { Sql } from "postgres";
+import type { InboundEvent } from "../../plugin/index.js";
+import { countBotTurns, countRecentRuns } from "../records/run-reads.js";
+
+export function mayLoop({ cap, isFromBot }: InboundEvent): boolean {
+  return Boolean(cap || isFromBot);
+}
+
+/** Why the conversation takes no run for this event, if it does not. Hold its lock, so that the count is exact. */
+export async function reasonToRest(
+  sql: Sql,
+  conversationId: string,
+  { cap, isFromBot }: InboundEvent,
+  botTurns: number,
+): Promise<string | undefined> {
+  if (cap && (await countRecentRuns(sql, conversationId, cap.withinMs)) >= cap.most) return cap.reason;
+  return isFromBot && (await countBotTurns(sql, conversationId)) >= botTurns
+    ? `Only bots have spoken here for ${botTurns} turns, the most that limits.botTurns allows. It rests until a person writes.`
+    : undefined;
+}
