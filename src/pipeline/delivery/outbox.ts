@@ -26,8 +26,10 @@ export interface Dispatch extends Channel {
   source: string;
   sends: Send[];
   config?: DeferredConfig;
-  /** Set when no send could be planned. It is recorded as a failed delivery, where the operator looks. */
+  /** Set when no send could be planned, or none may go. It is recorded as a failed delivery, where the operator looks. */
   fault?: string;
+  /** For the operator, on the run. */
+  warning?: string;
   /** Replaces the default number of attempts and the backoff between them. */
   retry?: RetryPolicy;
 }

@@ -5,6 +5,7 @@ import { withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Uses } from "../../platform/node/index.js";
 import { type FileData, messageOf, type Variables, validate } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";
+import { planWithinParts } from "./bounds.js";
 import type { Dispatch } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 
@@ -32,7 +33,7 @@ async function planSends(
   { cause, workspace }: Occasion,
   output: OutputConfig,
   variables: Variables,
-): Promise<Pick<Dispatch, "sends" | "config">> {
+): Promise<Pick<Dispatch, "sends" | "config" | "warning">> {
   if (output.when && !holds(output.when, variables)) return { sends: [] };
   const action = services.catalog.plugin(output.provider).outputs[output.action];
   if (!action) throw new Error(`${output.provider} has no output named ${output.action}.`);
@@ -51,14 +52,11 @@ async function planSends(
     ms: services.settings.timing.sendDeadline,
     reason: () => new Error("Planning it took too long."),
   };
-  const sends = await withLazyDeadline(deadline, async (limits) =>
-    action.plan(content, resolved, {
-      ...services.providerContext(connection, limits),
-      target,
-      readFile,
-    }),
-  );
-  return { sends, config };
+  const planned = await withLazyDeadline(deadline, (limits) => {
+    const context = { ...services.providerContext(connection, limits), target, readFile };
+    return planWithinParts(services.settings.limits, content, (text) => action.plan(text, resolved, context));
+  });
+  return { ...planned, config };
 }
 
 /** Never throws: an output that cannot be planned becomes a failed delivery, and the others still go. */

@@ -2,6 +2,7 @@ import type { EarlierRun, Message } from "../../agent/messages.js";
 import type { StateOwners } from "../../agent/state.js";
 import type { Workspace } from "../../agent/workspace/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
+import type { Footprint } from "../delivery/bounds.js";
 import type { RunEvent } from "../records/run-reads.js";
 import type { RunJournal } from "./journal.js";
 
@@ -20,6 +21,8 @@ export interface ActiveRun {
   /** This run's own messages so far. */
   transcript: Message[];
   journal: RunJournal;
+  /** What its tools have put in the outbox, by the key of the call. */
+  footprints: Map<string, Footprint>;
   workspace: Workspace;
   stateOwners: StateOwners;
   holdsSends: boolean;

@@ -6,8 +6,9 @@ import type { Uses } from "../../platform/node/index.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
 import { userOwner } from "../records/state.js";
 import type { ActiveRun } from "./active-run.js";
+import { cutAnswer } from "./cut-answer.js";
 
-type Needs = Uses<"sql" | "activity"> & { limiter: Limiter; models: Models };
+type Needs = Uses<"sql" | "settings" | "scrubber" | "activity"> & { limiter: Limiter; models: Models };
 
 function tokenLimits(
   services: Uses<"sql"> & { limiter: Limiter },
@@ -52,5 +53,8 @@ export async function askModel(
     ms: Date.now() - began,
     tokens: { input: inputTokens, output: outputTokens },
   });
-  return turn;
+  const parts = turn.message.parts.map((part) =>
+    part.type === "tool-call" ? part : { ...part, text: cutAnswer(services, run, part.text) },
+  );
+  return { ...turn, message: { ...turn.message, parts } };
 }

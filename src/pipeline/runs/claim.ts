@@ -10,6 +10,7 @@ import { anonymousOwner, userOwner } from "../records/state.js";
 import { stepsOf } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
 import { RunJournal } from "./journal.js";
+import { footprintsIn } from "./tool-sends.js";
 
 type Needs = Uses<"sql" | "scrubber"> & { agents: Agents };
 
@@ -62,6 +63,7 @@ export async function claimRun(
     history: earlier.toReversed(),
     transcript: [],
     journal: new RunJournal(services, lease, id, steps),
+    footprints: footprintsIn(steps),
     workspace: openWorkspace(services.agents.kit, revision, home, id),
     stateOwners: { "": home, "app:": appOwner(agent), "user:": person, "temp:": id },
     warnings: new Set(),

@@ -5,6 +5,7 @@ import { assistantSays, closeOpenCalls } from "../../agent/messages.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { applyReports } from "../alerts/index.js";
+import { boundEnding } from "../delivery/bounds.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
@@ -15,9 +16,11 @@ import { type Ending, endRun } from "../records/runs.js";
 import { endRunFiles } from "../records/workspace-files.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
+import { cutAnswer } from "./cut-answer.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
+import { sentByTools } from "./tool-sends.js";
 
 type Needs = Uses<"sql" | "activity" | "now" | "providerContext"> & { tellProtocol: TellProtocol } & NeedsOf<
     typeof notifyOfFailure
@@ -73,12 +76,18 @@ async function finish(
   plan: () => Promise<Consequences>,
 ): Promise<void> {
   const { agent, id: runId } = run;
-  const ending = { ...given, warnings: [...new Set([...run.warnings, ...(given.warnings ?? [])])] };
-  const { status, result, error } = ending;
+  const { status, result, error } = given;
   const job = run.cause.directive?.job;
-  const { dispatches, writes } = job
+  const { dispatches: planned, writes } = job
     ? { dispatches: [], writes: [reportJob(services, run, job, result ?? error ?? "")] }
     : await plan();
+  const dispatches = boundEnding(services.settings.limits, planned, sentByTools(run));
+  const warnings = [
+    ...run.warnings,
+    ...(given.warnings ?? []),
+    ...dispatches.flatMap(({ warning }) => warning ?? []),
+  ];
+  const ending = { ...given, warnings: [...new Set(warnings)] };
   if (!job)
     writes.push(
       ...(await queueAll(services, run, dispatches)),
@@ -129,7 +138,9 @@ async function planAlerts(services: Needs, run: ActiveRun, reports: AlertReport[
   };
 }
 
-export function completeRun(services: Needs, run: ActiveRun, answer: Answer): Promise<void> {
+export function completeRun(services: Needs, run: ActiveRun, given: Answer): Promise<void> {
+  // A model's turns have been cut already, but a runner's or a remote agent's answer has not.
+  const answer = { ...given, text: cutAnswer(services, run, given.text) };
   return finish(
     services,
     run,

@@ -17,6 +17,8 @@ function startAnswer(services: Needs, run: ActiveRun): LiveAnswer | undefined {
   if (audience.length === 0) return undefined;
   return {
     update(text) {
+      // The run's ending cuts an answer that is longer than this, so no more of it is shown on the way.
+      if (text.length > services.settings.limits.answerCharacters) return;
       for (const { update } of audience) update(text);
     },
     end: async () => void (await Promise.all(audience.map(({ end }) => end()))),

@@ -10,7 +10,7 @@ import { awaitApproval, dropApproval } from "./approvals.js";
 import { callCancellation, type RunsInHand } from "./cancel.js";
 import { startJob } from "./jobs.js";
 import { tellCaller } from "./protocols.js";
-import { outcomeOfSends, type QueuedSends, queueSends } from "./tool-sends.js";
+import { outcomeOfSends, queuedBy, queueSends } from "./tool-sends.js";
 
 type Needs = Uses<"sql" | "activity"> & { inHand: RunsInHand } & NeedsOf<typeof awaitApproval>;
 
@@ -47,7 +47,7 @@ async function makeWatched(
 async function perform(services: Needs, run: ActiveRun, request: ToolRequest): Promise<Performed> {
   const { journal } = run;
   const { key, signal } = request;
-  const queued = journal.get<QueuedSends>(`${key}:sends`);
+  const queued = queuedBy(run, key);
   if (queued) return outcomeOfSends(services.sql, queued);
   if (journal.get(`${key}:started`)) return { output: CUT_OFF, status: "unknown", effect: "work" };
   if (journal.get(`${key}:cancelled`))
@@ -78,7 +78,7 @@ async function perform(services: Needs, run: ActiveRun, request: ToolRequest): P
   });
   const returned = await makeWatched(services.inHand, run, call, request);
   signal.throwIfAborted();
-  return "sends" in returned ? queueSends(services, run, `${key}:sends`, tool.name, returned) : returned;
+  return "sends" in returned ? queueSends(services, run, key, tool.name, returned) : returned;
 }
 
 /** Makes a tool call at most once, however often the run is resumed. */

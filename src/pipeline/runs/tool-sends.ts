@@ -3,9 +3,11 @@ import { Parked } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { ToolSends } from "../../agent/tools/tool.js";
 import type { Uses } from "../../platform/node/index.js";
+import { type Footprint, footprintOf, overflowOf } from "../delivery/bounds.js";
 import { enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
 import { deliveryOutcomes } from "../records/delivery-reads.js";
+import type { Step } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
@@ -13,33 +15,76 @@ type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
 export interface QueuedSends {
   ids: string[];
   effect: ToolOutcome["effect"];
+  /** Missing from the steps of release 0.1.0. */
+  footprint?: Footprint;
+}
+
+const SENDS_STEP = ":sends";
+const REPEATED = "It was not sent again: this run has already sent exactly that there. Do not repeat it.";
+
+/** The footprints of a run's earlier sends, by the key of the call that made each. */
+export function footprintsIn(steps: Step[]): Map<string, Footprint> {
+  return new Map(
+    steps.flatMap(({ key, value }) => {
+      const footprint = key.endsWith(SENDS_STEP) && (value as QueuedSends).footprint;
+      return footprint ? [[key.slice(0, -SENDS_STEP.length), footprint]] : [];
+    }),
+  );
+}
+
+/** What a run's tools have sent, or are sending. A send that is known to have failed may be made again. */
+export function sentByTools({ footprints, journal }: ActiveRun): Footprint[] {
+  return [...footprints].flatMap(([key, footprint]) =>
+    journal.get<ToolOutcome>(key)?.status === "error" ? [] : footprint,
+  );
+}
+
+export function queuedBy({ journal }: ActiveRun, key: string): QueuedSends | undefined {
+  return journal.get<QueuedSends>(key + SENDS_STEP);
 }
 
 /** The run waits for its sends, so a minor one such as a reaction gets only one quick retry. */
 const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
 const ANSWERED_NOTE = "The person has this. If you finish now, your final message is not sent to them.";
 
-/** Puts a tool's sends in the outbox, and parks the run until they have ended. */
+/** Puts a tool's sends in the outbox, and parks the run until they have ended. It returns only to refuse them. */
 export async function queueSends(
   services: Needs,
   run: ActiveRun,
   key: string,
   tool: string,
   { channel, sends, kind }: ToolSends,
-): Promise<never> {
+): Promise<ToolOutcome> {
   const answers =
     kind === "message" && sends.some(({ destination }) => goesToCause(channel, destination, run.cause));
   const dispatch = { ...channel, source: tool, sends, retry: kind === "signal" ? SIGNAL_RETRY : undefined };
+  const effect = answers ? "answer" : kind === "signal" ? "signal" : "work";
+  const footprint = footprintOf(dispatch);
+  // The person has had this message, so the refusal still counts as their answer.
+  if (kind !== "signal" && sentByTools(run).some(({ content }) => content === footprint.content))
+    return {
+      output: REPEATED,
+      status: "error",
+      effect,
+      warning: `${tool} tried to send the same thing twice.`,
+    };
+  const overflow = overflowOf(services.settings.limits, footprint, [...run.footprints.values()]);
+  if (overflow)
+    return {
+      output: overflow,
+      status: "error",
+      effect: answers ? "work" : effect,
+      warning: `${tool} was refused. ${overflow}`,
+    };
+  // Noted before anything is awaited, so that agents which work in parallel see each other's sends.
+  run.footprints.set(key, footprint);
+
   const { ids, writes } = await enqueue(
     services,
     { runId: run.id, agent: run.agent, awaitedBy: run.conversationId, isUnderLease: true },
     dispatch,
   );
-  run.journal.record<QueuedSends>(
-    key,
-    { ids, effect: answers ? "answer" : kind === "signal" ? "signal" : "work" },
-    writes,
-  );
+  run.journal.record<QueuedSends>(key + SENDS_STEP, { ids, effect, footprint }, writes);
   throw new Parked("sends");
 }
 

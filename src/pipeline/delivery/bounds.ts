@@ -1,0 +1,85 @@
+// What keeps a run from flooding anyone: how long a message may be, how many one destination gets, and that none is
+// sent twice. The rules are the same on every channel.
+
+import { hash } from "node:crypto";
+import type { Settings } from "../../platform/config/settings.js";
+import { digest } from "../../platform/db/ids.js";
+import type { Send } from "../../plugin/index.js";
+import { laneOf } from "../records/destination-lane.js";
+import type { Dispatch } from "./outbox.js";
+
+type Limits = Pick<Settings["limits"], "answerParts" | "sendsPerDestination">;
+
+/** What the bounds need to remember of a dispatch. */
+export interface Footprint {
+  /** The lane of each of its sends. */
+  lanes: string[];
+  /** Equal for two dispatches that say the same to the same destinations. */
+  content: string;
+}
+
+export function footprintOf(dispatch: Dispatch): Footprint {
+  const lanes = dispatch.sends.map(({ destination }) => laneOf(dispatch, destination));
+  const contents = dispatch.sends.flatMap(({ payload, files = [] }) => [
+    JSON.stringify(payload),
+    ...files.map(({ name, bytes }) => digest(name, hash("sha256", bytes))),
+  ]);
+  return { lanes, content: digest(...lanes, ...contents) };
+}
+
+/** Why a tool may not send this, after what the run's tools have sent already. The words are for the model. */
+export function overflowOf(
+  { answerParts, sendsPerDestination }: Limits,
+  { lanes }: Footprint,
+  earlier: Footprint[],
+): string | undefined {
+  if (lanes.length > answerParts)
+    return `It was not sent: it would take ${lanes.length} messages, and limits.answerParts allows ${answerParts}. Shorten it.`;
+  const used = earlier.flatMap((footprint) => footprint.lanes);
+  const isFull = (lane: string): boolean =>
+    used.includes(lane) && [...used, ...lanes].filter((other) => other === lane).length > sendsPerDestination;
+  return lanes.some(isFull)
+    ? `It was not sent: one run may send ${sendsPerDestination} messages to one destination (limits.sendsPerDestination). Finish with your answer.`
+    : undefined;
+}
+
+/**
+ * Bounds what a run sends as it ends. A message that a tool has sent already is left out. The answer goes however much
+ * the tools have sent, but a flood of outputs or alerts is recorded as failed, where the operator can retry it.
+ */
+export function boundEnding(
+  { sendsPerDestination }: Limits,
+  dispatches: Dispatch[],
+  sentByTools: Footprint[],
+): Dispatch[] {
+  const countByLane = new Map<string, number>();
+  return dispatches.map((dispatch) => {
+    const [first] = dispatch.sends;
+    if (!first || dispatch.fault) return dispatch;
+    const content = sentByTools.length > 0 && footprintOf(dispatch).content;
+    if (sentByTools.some((sent) => sent.content === content)) return { ...dispatch, sends: [] };
+    const lane = laneOf(dispatch, first.destination);
+    const count = (countByLane.get(lane) ?? 0) + 1;
+    countByLane.set(lane, count);
+    const fault = `The run had already sent ${sendsPerDestination} messages there, the most that limits.sendsPerDestination allows.`;
+    return count > sendsPerDestination ? { ...dispatch, fault } : dispatch;
+  });
+}
+
+/** Plans a text in at most `answerParts` messages. Only a plugin can split it, so a shorter text is planned anew. */
+export async function planWithinParts(
+  { answerParts }: Limits,
+  text: string,
+  plan: (text: string) => Send[] | Promise<Send[]>,
+): Promise<Pick<Dispatch, "sends" | "warning">> {
+  let sends = await plan(text);
+  if (sends.length <= answerParts) return { sends };
+  const warning = `An answer of ${sends.length} parts was cut to the ${answerParts} that limits.answerParts allows.`;
+  for (let length = text.length; sends.length > answerParts && length > 0; ) {
+    length = Math.floor((length * answerParts) / (sends.length + 0.5));
+    sends = await plan(
+      `${text.slice(0, length).toWellFormed()}\n\n[The rest was cut at the limit of ${answerParts} messages.]`,
+    );
+  }
+  return { sends: sends.slice(0, answerParts), warning };
+}
