@@ -58,7 +58,7 @@ export interface ToolRequest {
 
 export interface ReadyCall {
   tool: AgentTool;
-  /** As the model gave it, which is what an approver is shown. */
+  /** What an approver is shown. */
   input: unknown;
   /** Set when the call is not made now, but as a run of its own. */
   job?: Job;

@@ -10,6 +10,7 @@ import type { ToolOutcome } from "../loop.js";
 import type { Member } from "../member.js";
 import type { ToolCall } from "../messages.js";
 import { ROOT } from "../workspace/index.js";
+import { argumentsUsed } from "./arguments-used.js";
 import { type AgentTool, type CallContext, failedCall, type ToolOutput, type ToolSends } from "./tool.js";
 
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;
@@ -105,7 +106,7 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
   };
   return {
     tool,
-    input: given,
+    input: tool.approvalPrompt === undefined ? given : argumentsUsed(tool, given, input),
     job: jobFor(member, tool, call.input),
     make: (signal, progress) => make(tool, input, { ...context, signal, progress }),
   };

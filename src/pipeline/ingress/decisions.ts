@@ -34,6 +34,8 @@ export async function applyDecision(
     !inspectTrigger(services, config)?.isOpen &&
     config.approvers.map(normalize).includes(normalize(sender));
   if (!mayDecide) return `It answers the approval ${approval.id}, but ${sender} is not in approvers.`;
+  if (approve && !approval.wasShown)
+    return `It answers the approval ${approval.id}, whose arguments were not all shown there. See them with \`swarmlord approvals\`.`;
   const isDecided = await decideApproval(services.sql, approval.id, approve ? "approved" : "denied", sender);
   return isDecided
     ? `It ${approve ? "approves" : "denies"} ${approval.id}.`

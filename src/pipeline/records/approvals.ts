@@ -38,24 +38,34 @@ type Approval = typeof approvals.$inferSelect;
 
 export function insertApproval(
   sql: Sql,
-  row: Pick<Approval, "id" | "runId" | "agent" | "conversationId" | "code" | "tool" | "input" | "prompt"> &
+  row: Pick<
+    Approval,
+    "id" | "runId" | "agent" | "conversationId" | "code" | "tool" | "input" | "prompt" | "shownBy"
+  > &
     Channel,
   lifeMs: number,
 ): Write {
   return sql`
-    insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, code, tool, input, prompt, expires_at)
+    insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, code, tool, input, prompt, shown_by, expires_at)
     values (${row.id}, ${row.runId}, ${row.agent}, ${row.conversationId}, ${row.provider}, ${row.connection ?? null}, ${row.code},
-      ${row.tool}, ${toJson(row.input)}, ${row.prompt}, ${fromNow(sql, lifeMs)})`;
+      ${row.tool}, ${toJson(row.input)}, ${row.prompt}, ${row.shownBy}::text[], ${fromNow(sql, lifeMs)})`;
 }
+
+/** `wasShown` says that the chat got all of the request. */
+type AskedInChat = Pick<Approval, "id" | "agent"> & { wasShown: boolean };
 
 /** The latest approval that was asked for with this code on this channel. */
 export async function approvalWithCode(
   sql: Sql,
   { provider, connection }: Channel,
   code: string,
-): Promise<Pick<Approval, "id" | "agent"> | undefined> {
-  const [approval] = await sql<Pick<Approval, "id" | "agent">[]>`
-    select id, agent from swarmlord.approvals
+): Promise<AskedInChat | undefined> {
+  // The code may be in the first part, so a later one must at least be on its way.
+  const [approval] = await sql<AskedInChat[]>`
+    select id, agent, shown_by is distinct from '{}' and not exists (
+        select from swarmlord.deliveries where id = any(shown_by)
+          and (status in ('failed', 'undelivered') or (status = 'pending' and version = 0 and id <> shown_by[1]))) as was_shown
+    from swarmlord.approvals
     where code = ${code} and provider = ${provider} and connection is not distinct from ${connection ?? null}
     order by seq desc limit 1`;
   return approval;

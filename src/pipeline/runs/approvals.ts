@@ -10,18 +10,13 @@ import { planRemark } from "../delivery/outputs.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
 import { eventsWaitingBehind } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
+import { type ApprovalQuestion, planRequest } from "./approval-request.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
 
 type Needs = Uses<"sql" | "settings" | "catalog" | "activity"> & { tellProtocol: TellProtocol } & NeedsOf<
     typeof enqueue
   > &
   NeedsOf<typeof planRemark>;
-
-interface ApprovalQuestion {
-  tool: string;
-  input: unknown;
-  prompt: string;
-}
 
 interface Requested {
   id: string;
@@ -36,16 +31,6 @@ const WAITING_NOTE = "I am waiting for an approval of an earlier request. I will
 
 function newCode(): string {
   return Array.from({ length: CODE_LENGTH }, () => CODE_ALPHABET[randomInt(CODE_ALPHABET.length)]).join("");
-}
-
-/** Escaped, so that the arguments cannot end their fence or hide behind invisible characters. */
-function fenced(input: unknown): string {
-  const escaped = (char: string): string =>
-    char
-      .split("")
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
-      .join("");
-  return `\`\`\`\n${JSON.stringify(input, null, 2).replace(/[`\p{Cf}]/gu, escaped)}\n\`\`\``;
 }
 
 async function queue(
@@ -63,31 +48,17 @@ async function request(
   services: Needs,
   run: ActiveRun,
   key: string,
-  { tool, input, prompt }: ApprovalQuestion,
+  question: ApprovalQuestion,
 ): Promise<never> {
-  const { cause, revision } = run;
+  const { tool, input, prompt } = question;
+  const { cause } = run;
   const { sql, settings } = services;
   const [id, code] = [newId("apr"), newCode()];
 
-  const details = `\`${tool}\`\n${fenced(input)}`;
-  const trigger = services.catalog.findPlugin(cause.provider)?.trigger;
-  const hasApprovers = revision.config.approvers.length > 0;
-  const buttons =
-    hasApprovers && cause.replyTo
-      ? trigger?.askApproval?.(`${prompt}\n${details}`, code, cause.replyTo.target)
-      : undefined;
-  const how = hasApprovers
-    ? `Reply "approve ${code}" or "deny ${code}".`
-    : "The operator has to approve it first.";
-  const { ids, writes } = await queue(
-    services,
-    run,
-    buttons
-      ? [{ provider: cause.provider, connection: cause.connection, source: "approval", sends: buttons }]
-      : await planRemark(services, run, `${prompt} ${how}\n${details}`, "approval"),
-  );
+  const { dispatch, hasButtons, showsAll } = await planRequest(services, run, question, code);
+  const { ids, writes } = await queue(services, run, dispatch ? [dispatch] : []);
 
-  const last = buttons?.at(-1);
+  const last = hasButtons ? dispatch?.sends.at(-1) : undefined;
   run.journal.record<Requested>(key, { id, message: last && { id: ids.at(-1) ?? "", text: last.text } }, [
     insertApproval(
       sql,
@@ -102,6 +73,7 @@ async function request(
         tool,
         input,
         prompt,
+        shownBy: showsAll ? ids : [],
       },
       settings.limits.approvalTime,
     ),

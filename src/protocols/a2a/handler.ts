@@ -25,6 +25,7 @@ import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { findTask, pageOfTasks } from "../../pipeline/records/tasks.js";
 import { followRun, restingState } from "../../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
+import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { storeFile } from "../../platform/db/blobs.js";
 import { digest } from "../../platform/db/ids.js";
@@ -32,7 +33,7 @@ import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { looksRandom } from "../../platform/secrets/guessable.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, joinKey } from "../../plugin/index.js";
 import { answerApproval, conversationNamed, readDecision, startTask } from "../tasks.js";
 import { cardOf } from "./card.js";
 import { filesIn, textIn } from "./parts.js";
@@ -54,6 +55,7 @@ export interface Call {
 }
 
 const CANCEL_WAIT_MS = 5000;
+const ANSWER_REMEMBERED_MS = 7 * 86_400_000;
 
 /** Another caller's task looks like one that does not exist. */
 async function ownTask({ services, agent, caller }: Call, id: string): Promise<TaskRow> {
@@ -75,7 +77,7 @@ function checked(message: Message | undefined): Message {
   return message;
 }
 
-async function continueTask(call: Call, { taskId, contextId, parts }: Message): Promise<string> {
+async function continueTask(call: Call, { taskId, contextId, messageId, parts }: Message): Promise<string> {
   const { isOver, approval, event } = await ownTask(call, taskId);
   if (contextId && contextId !== event.contextId)
     throw new RequestMalformedError("The task belongs to another context.");
@@ -83,6 +85,20 @@ async function continueTask(call: Call, { taskId, contextId, parts }: Message): 
     throw new UnsupportedOperationError(
       `The task ${isOver ? "has ended" : "needs no input"}. To go on, send a message with only its contextId.`,
     );
+  // A task may ask several times. A message that is sent again must not answer a request that its sender has not seen.
+  const meant = new Tickets<string>(call.services.sql, "a2a answer");
+  const key = joinKey(" ", taskId, messageId);
+  await meant.issue(key, approval.id, ANSWER_REMEMBERED_MS);
+  if ((await meant.find(key)) !== approval.id) return taskId;
+  const named = parts.flatMap(
+    ({ content }) => (content?.$case === "data" && valueAt(content.value, "approvalId")) || [],
+  );
+  if (named.some((id) => id !== approval.id))
+    throw new InputError(
+      "That approval has ended, and the task waits for another. Get the task to see it.",
+      409,
+    );
+
   const answers = parts.map(({ content }) =>
     readDecision(content?.$case === "data" ? valueAt(content.value, "approved") : content?.value),
   );

@@ -173,10 +173,11 @@ async function respond(exchange: Exchange): Promise<Reply> {
   const { services, agent, caller, sender, message } = exchange;
   const { payload, context } = message;
   const pending = await pendingTaskApprovals(services.sql, "roar", agent.config.name);
-  const approval = pending.find(
-    ({ id, runId }) =>
-      id === payload.approval_id || runId === payload.task_id || messageIdFor(id) === context.in_reply_to,
-  );
+  // A task may ask several times, so an answer that names one request never passes to the task's next.
+  const approval = pending.find(({ id, runId }) => {
+    if (payload.approval_id) return id === payload.approval_id;
+    return context.in_reply_to ? messageIdFor(id) === context.in_reply_to : runId === payload.task_id;
+  });
   const approves = readDecision(payload.approved ?? payload.answer ?? payload.result);
   if (!approval && !("approved" in payload)) return acknowledge(exchange);
   await refuseReplay(exchange);
