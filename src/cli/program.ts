@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import { packageVersion } from "../plugin/package-files.js";
+import { printable } from "./output.js";
 
 /** A command's code is loaded only when it runs, which keeps `--help` instant. */
 function lazy<Name extends string>(
@@ -23,6 +24,7 @@ function listing(command: Command): Command {
 }
 
 export const program = new Command("swarmlord")
+  .configureOutput({ outputError: (text, write) => write(printable(text)) })
   .description("Puts an AI agent behind chat, webhooks and schedules, and answers each event once.")
   .version(packageVersion());
 

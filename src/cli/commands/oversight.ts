@@ -1,7 +1,7 @@
 import type { ListQuery } from "../../api-types/index.js";
 import { InputError } from "../../plugin/errors.js";
 import { connect } from "../local-gateway.js";
-import { formatTime, type JsonFlag, print, printList } from "../output.js";
+import { exactCall, formatTime, type JsonFlag, print, printList } from "../output.js";
 
 export async function approvals({ json, agent, status, limit, before }: JsonFlag & ListQuery): Promise<void> {
   printList(await connect().approvals.list({ agent, status, limit, before }), { json }, "No approvals.", {
@@ -10,7 +10,7 @@ export async function approvals({ json, agent, status, limit, before }: JsonFlag
     agent: (approval) => approval.agent,
     status: (approval) => approval.status,
     by: (approval) => approval.decidedBy,
-    call: (approval) => `${approval.tool} ${JSON.stringify(approval.input)}`,
+    call: exactCall,
   });
 }
 

@@ -3,7 +3,7 @@ import { dirname, join, posix } from "node:path";
 import type { RunDetail } from "../../api-types/index.js";
 import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
-import { type JsonFlag, print, printError, printJson, printWarnings } from "../output.js";
+import { exactCall, type JsonFlag, print, printError, printJson, printWarnings } from "../output.js";
 
 function printEnding(ended: RunDetail, { json }: JsonFlag): void {
   if (json) printJson(ended);
@@ -21,9 +21,7 @@ async function waitFor(client: Client, { id, agent }: RunDetail): Promise<RunDet
     for (const approval of await client.approvals.list({ agent, status: "pending" }).catch(() => [])) {
       if (approval.runId !== id || told.has(approval.id)) continue;
       told.add(approval.id);
-      printError(
-        `${approval.tool} ${JSON.stringify(approval.input)} waits for \`swarmlord approvals approve ${approval.id}\`.`,
-      );
+      printError(`${exactCall(approval)} waits for \`swarmlord approvals approve ${approval.id}\`.`);
     }
   }, 1000);
   return client.runs.wait(id).finally(() => clearInterval(watch));

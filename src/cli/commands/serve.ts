@@ -3,6 +3,7 @@ import pino from "pino";
 import { loadEnvironment } from "../../platform/config/environment.js";
 import { readServerConfig } from "../../platform/config/server-config.js";
 import type { Happening, Stage } from "../../platform/node/activity.js";
+import { escapeInvisible } from "../../plugin/invisible.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
@@ -43,6 +44,8 @@ export async function serve(flags: {
       level: wiring.settings.logLevel,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
+      // JSON leaves C1 controls and bidi overrides as they are, and a log is read in a terminal.
+      hooks: { streamWrite: escapeInvisible },
     },
     pino.destination({ sync: false }),
   );
