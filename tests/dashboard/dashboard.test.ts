@@ -155,11 +155,24 @@ test("activity says why an event was ignored, and a failed delivery is retried",
 
 test("a tool is approved", async () => {
   const { gateway, model, slack } = await slackBot({ permission: { write: "ask" } });
-  model.script(calling("write", { path: "plan.txt", content: "x" }), "Written.");
+  model.script(
+    calling("write", { path: "plan.txt", content: `a  b\u202e\u3164\ufe0f${" long".repeat(900)}` }),
+    "Written.",
+  );
   await gateway.say("write it");
-  const { go, press, see } = await signedIn(gateway);
+  const { page, go, follow, press, see } = await signedIn(gateway);
+  const shown = () =>
+    page
+      .locator("pre", { hasText: /^{\s+"path": "plan.txt"/ })
+      .evaluateAll((all) => all.map((pre) => [pre.textContent, pre.scrollHeight - pre.clientHeight]));
+  const whole = [expect.stringContaining('"a  b\\u202e\\u3164\\ufe0f long'), 0];
   await go("Approvals");
   await see("plan.txt");
+  expect(await shown()).toEqual([whole]);
+  await follow("Timeline");
+  await see("Tool write");
+  expect(await shown()).toEqual([whole, whole]);
+  await go("Approvals");
   await press("Approve");
   await see("Nothing is waiting");
   await gateway.settle();

@@ -1,15 +1,13 @@
 import type { ReactNode } from "react";
 import type { ApprovalView } from "../../api-types/index.js";
+import { escapeInvisible } from "../../plugin/invisible.js";
 import { api } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Time } from "./layout.js";
 
-/** Characters that cannot be seen are spelled out, so that nothing hides in what is approved. */
-function visible(input: unknown): string {
-  return JSON.stringify(input, null, 2).replace(
-    /\p{Cf}/gu,
-    (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`,
-  );
+/** A call's arguments in full. Characters that cannot be seen are spelled out, so that nothing hides in them. */
+export function Arguments({ json }: { json: string }): ReactNode {
+  return <pre className="whole">{escapeInvisible(json)}</pre>;
 }
 
 export function PendingApproval({
@@ -20,7 +18,7 @@ export function PendingApproval({
   return (
     <div className="stack tight">
       <p>{prompt}</p>
-      <pre>{visible(input)}</pre>
+      <Arguments json={JSON.stringify(input, null, 2)} />
       <div className="row">
         <ActionButton kind="primary" onClick={() => api.approvals.approve(id)}>
           Approve

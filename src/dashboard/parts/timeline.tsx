@@ -4,9 +4,10 @@ import { type ToolCall, textOf } from "../../agent/messages.js";
 import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { DeliveryView, EventDetail, RunDetail } from "../../api-types/index.js";
 import { promptOf, turnsOf } from "../../fixtures/observe.js";
+import { escapeInvisible } from "../../plugin/invisible.js";
 import { api } from "../api.js";
 import { formatMs, pretty } from "../format.js";
-import { PendingApproval } from "./approval.js";
+import { Arguments, PendingApproval } from "./approval.js";
 import { ActionButton, Notes } from "./controls.js";
 import { Badge, Fault } from "./layout.js";
 
@@ -42,14 +43,14 @@ function callEntry(run: RunDetail, key: string, { name, input }: ToolCall): Omit
     .map(({ value }) => String(value));
   const content = (
     <>
-      {input.trim() !== "{}" && block(input)}
+      {input.trim() !== "{}" && <Arguments json={pretty(input)} />}
       {folded("Progress", progress.join("\n"))}
       {outcome?.status === "ok" ? folded("Result", outcome.output) : <Fault>{outcome?.output}</Fault>}
     </>
   );
   return {
     key,
-    title: `Tool ${name}`,
+    title: `Tool ${escapeInvisible(name)}`,
     status: outcome?.status ?? (run.finishedAt ? "unknown" : "waiting"),
     content,
   };
