@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { messageOf } from "../../plugin/index.js";
 import { didYouMean } from "./suggest.js";
-import { conditionTemplate, type DocumentTemplate, mapStrings, variablesIn } from "./templates.js";
+import { variablesIn } from "./template-engine.js";
+import { conditionTemplate, type DocumentTemplate, mapStrings } from "./templates.js";
 
 export const SECRET_NAME = /^[A-Za-z_][A-Za-z0-9_]{0,127}$/;
 

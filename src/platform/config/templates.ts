@@ -1,58 +1,53 @@
-import { Liquid, type Template, toValue } from "liquidjs";
-import { LRUCache } from "lru-cache";
 import { disarmBroadcasts, InputError, messageOf, type Variables } from "../../plugin/index.js";
+import { evaluate, joined, type Place, printedBy, renderPieces, variablesIn } from "./template-engine.js";
+import { renderJsonText } from "./template-json.js";
+import { Budget } from "./template-limits.js";
 
-function print(value: unknown): string {
-  const plain: unknown = toValue(value);
-  if (plain === undefined || plain === null) return "";
-  return typeof plain === "object" ? JSON.stringify(plain) : String(plain);
-}
-
-function engine(outputEscape: (value: unknown) => string): Liquid {
-  const created = new Liquid({
-    strictFilters: true,
-    ownPropertyOnly: true,
-    outputEscape,
-    timezoneOffset: 0,
-    dateFormat: "%Y-%m-%dT%H:%M:%S%:z",
-    renderLimit: 1000,
-    memoryLimit: 100_000_000,
-    templates: {},
-  });
-  // These tags read other files. Without them, using one is a deploy error.
-  for (const tag of ["include", "render", "layout"]) delete created.tags[tag];
-  const json = (value: unknown, indent?: number): string =>
-    JSON.stringify(toValue(value) ?? null, null, indent);
-  created.registerFilter("json", { raw: true, handler: json });
-  return created;
-}
-
-const liquid = engine(print);
-/** For templates that are JSON text. A value cannot end the string that it is printed in. */
-const jsonLiquid = engine((value) => JSON.stringify(print(value)).slice(1, -1));
-
-const parsed = new LRUCache<string, Template[]>({ max: 2000, memoMethod: (source) => liquid.parse(source) });
-
-/** Headers are stored in lower case, and people write them in any. */
-function scopeOf(variables: Variables): Variables {
-  if (!variables.headers) return variables;
-  const lower = (key: string | symbol): string | symbol =>
-    typeof key === "string" ? key.toLowerCase() : key;
-  const headers = new Proxy(variables.headers as object, {
-    get: (target, key) => Reflect.get(target, lower(key)),
-    getOwnPropertyDescriptor: (target, key) => Reflect.getOwnPropertyDescriptor(target, lower(key)),
-  });
-  return { ...variables, headers };
-}
+const PLAIN_TEXT: Place = {
+  print: (expression, context) => [
+    { text: printedBy(expression, evaluate(expression, context)), kind: "value" },
+  ],
+};
 
 /** Fills a template. Values are never rendered again, so braces in a person's text stay text. */
 export function render(template: string, variables: Variables): string {
-  if (!template.includes("{")) return template;
-  try {
-    return String(liquid.renderSync(parsed.memo(template), scopeOf(variables)));
-  } catch (error) {
-    throw new InputError(`A template could not be rendered: ${messageOf(error)}`);
-  }
+  return renderText(template, variables);
+}
+
+function renderText(template: string, variables: Variables, budget?: Budget): string {
+  return template.includes("{") ? joined(renderPieces(template, variables, PLAIN_TEXT, budget)) : template;
+}
+
+const DISARMED_STRINGS = 100_000;
+
+/** An event may hold a million short strings. Few could be a broadcast, and only those cost much. */
+function disarmedCopy(value: object): object {
+  let count = 0;
+  return mapStrings(value, (text) => {
+    if (!/[<@].{4}/.test(text)) return text;
+    if (++count > DISARMED_STRINGS)
+      throw new Error(
+        `a value passed the limit of ${DISARMED_STRINGS} strings with < or @ in them. Print a part of it`,
+      );
+    return disarmBroadcasts(text);
+  });
+}
+
+const disarmedViews = new WeakMap<object, object>();
+
+/** Disarms each string as it is read, so that a template pays only for the part of an event that it uses. */
+function disarmed<T>(value: T): T {
+  if (typeof value === "string") return disarmBroadcasts(value) as T;
+  if (value === null || typeof value !== "object") return value;
+  const view =
+    disarmedViews.get(value) ??
+    new Proxy(value, {
+      // JSON.stringify is much faster on a copy than through a proxy.
+      get: (target, key) =>
+        key === "toJSON" ? () => disarmedCopy(target) : disarmed(Reflect.get(target, key)),
+    });
+  disarmedViews.set(value, view);
+  return view as T;
 }
 
 export type DocumentTemplate = string | Record<string, unknown>;
@@ -61,10 +56,14 @@ export type DocumentTemplate = string | Record<string, unknown>;
 export function renderDocument(template: DocumentTemplate, given: Variables): string | object {
   if (typeof template === "string" && !/^\s*\{\s*"/.test(template)) return render(template, given);
   // The receiver may be a chat, and only the template's own text may ping it.
-  const variables = mapStrings(given, disarmBroadcasts);
-  if (typeof template !== "string") return mapStrings(template, (leaf) => render(leaf, variables));
+  const variables = disarmed(given);
+  if (typeof template !== "string") {
+    const budget = new Budget();
+    return mapStrings(template, (leaf) => renderText(leaf, variables, budget));
+  }
+  const text = renderJsonText(template, variables);
   try {
-    return JSON.parse(jsonLiquid.parseAndRenderSync(template, scopeOf(variables)));
+    return JSON.parse(text);
   } catch (error) {
     throw new InputError(
       `A template did not render to JSON (${messageOf(error)}). Put values in quotes, or use the json filter.`,
@@ -83,23 +82,29 @@ export function holds(condition: string, variables: Variables): boolean {
   return !["", "false"].includes(render(conditionTemplate(condition), variables).trim());
 }
 
-/** The variables that a template reads, each as its path. Throws if the template is not valid Liquid. */
-export function variablesIn(template: string): unknown[][] {
-  return liquid.globalVariableSegmentsSync(parsed.memo(template), { partials: false });
-}
-
-/** Applies `change` to every string in a JSON value. */
+/** Applies `change` to every string in a JSON value. The walk reuses one array for the path, so copy it to keep it. */
 export function mapStrings<T>(
   value: T,
   change: (text: string, path: PropertyKey[]) => string,
-  path: PropertyKey[] = [],
+  start: PropertyKey[] = [],
 ): T {
-  if (typeof value === "string") return change(value, path) as T;
-  if (Array.isArray(value))
-    return value.map((item, index) => mapStrings(item, change, [...path, index])) as T;
-  if (value === null || typeof value !== "object" || value instanceof Uint8Array) return value;
-  const entries = Object.entries(value).map(([key, item]) => [key, mapStrings(item, change, [...path, key])]);
-  return Object.fromEntries(entries) as T;
+  const path = [...start];
+  const below = (item: unknown, key: PropertyKey): unknown => {
+    path.push(key);
+    const changed = walk(item);
+    path.pop();
+    return changed;
+  };
+  const walk = (item: unknown): unknown => {
+    if (typeof item === "string") return change(item, path);
+    if (item === null || typeof item !== "object" || item instanceof Uint8Array) return item;
+    if (Array.isArray(item)) return item.map(below);
+    // Spreading makes "__proto__" an ordinary key of the copy, which can then be assigned.
+    const copy: Record<string, unknown> = { ...item };
+    for (const key of Object.keys(copy)) copy[key] = below(copy[key], key);
+    return copy;
+  };
+  return walk(value) as T;
 }
 
 /** The paths of the variables that the templates in a JSON value read. */
