@@ -1,14 +1,18 @@
+import { renderUrl } from "../../platform/config/template-url.js";
 import { mapStrings, render, secretsIn, variablesInAll } from "../../platform/config/templates.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import type { Variables } from "../../plugin/index.js";
 import type { DeferredConfig } from "../records/deliveries.js";
 
-function renderAll<T>(templates: T, variables: Variables): T {
-  return mapStrings(
-    templates,
+/** A key of any plugin's config that holds a URL or a list of them, such as `url`, `media_url` or `imageUrls`. */
+const URL_KEY = /(^|_)ur[li]s?$|[a-z]U(r[li]|R[LI])s?$/;
 
-    (template) => render(template, variables),
-  );
+function renderAll<T>(templates: T, variables: Variables): T {
+  return mapStrings(templates, (template, path) => {
+    const isUrl =
+      path[0] !== "headers" && URL_KEY.test(path.findLast((key) => typeof key === "string") ?? "");
+    return (isUrl ? renderUrl : render)(template, variables);
+  });
 }
 
 /** Whether an event could choose this URL's host: a variable other than a secret comes before the end of the host. */
