@@ -1,4 +1,5 @@
 import { createHash, createHmac } from "node:crypto";
+import { unescape as percentDecoded } from "node:querystring";
 import { failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
 import type { Send, SendContext, Transport } from "./transport.js";
 
@@ -32,6 +33,15 @@ export function httpSend(url: string, payload: HttpPost, text = payload.body): S
   return { destination: `${new URL(url).host}#${fingerprint}`, text, payload };
 }
 
+/**
+ * A value may come from an event or a model, and a header holds one line of ASCII. Line breaks become spaces. If there
+ * is anything else that it cannot hold, the value is percent-encoded, so that the receiver can read it back.
+ */
+function headerValue(text: string): string {
+  const line = text.replace(/[\t\r\n]+/g, " ");
+  return /[^ -~]/.test(line) ? line.toWellFormed().replace(/[^ -$&-~]+/g, encodeURIComponent) : line;
+}
+
 function headersFor(post: HttpPost, { config, deliveryId }: SendContext): Record<string, string> {
   const timestamp = String(Math.floor(Date.now() / 1000));
   const headers = {
@@ -45,10 +55,7 @@ function headersFor(post: HttpPost, { config, deliveryId }: SendContext): Record
     ...post.headers,
   };
   const given = Object.entries(headers).filter(([, value]) => value);
-  // A value may come from an event or a model, and must stay one value.
-  return Object.fromEntries(
-    given.map(([name, value]) => [name.toLowerCase(), String(value).replace(/[^\x20-\x7e]+/g, " ")]),
-  );
+  return Object.fromEntries(given.map(([name, value]) => [name.toLowerCase(), headerValue(String(value))]));
 }
 
 /** A plain webhook cannot be asked what it got, so this is at-least-once, under a `webhook-id` that stays the same. */
@@ -57,7 +64,7 @@ export const httpTransport: Transport<HttpPost> = {
     const request = { method: "POST", body: post.body, headers: headersFor(post, context) };
     const url = new URL(post.url ?? String(context.config.url));
     if (url.username) {
-      request.headers.authorization ??= `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString("base64")}`;
+      request.headers.authorization ??= `Basic ${Buffer.from(percentDecoded(`${url.username}:${url.password}`)).toString("base64")}`;
       Object.assign(url, { username: "", password: "" });
     }
     const isOperators = !post.url && !context.steeredByEvent.includes("url");

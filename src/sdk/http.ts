@@ -23,7 +23,7 @@ export type Call = <T>(
 
 /** Builds a path, with each value escaped. */
 export function path(literals: TemplateStringsArray, ...values: string[]): string {
-  return String.raw(literals, ...values.map(encodeURIComponent));
+  return String.raw(literals, ...values.map((value) => encodeURIComponent(`${value}`.toWellFormed())));
 }
 
 export function caller({ url, token }: ClientOptions): Call {
@@ -33,6 +33,9 @@ export function caller({ url, token }: ClientOptions): Call {
     route: string,
     { query = {}, body }: { query?: object; body?: unknown } = {},
   ): Promise<T> => {
+    // A URL has no way to escape these two, and they would lead to another route.
+    if (/\/\.\.?(\/|$)/.test(route))
+      throw new ApiError('"." and ".." cannot be used as a name or an id.', 400);
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = given.length > 0 ? `?${new URLSearchParams(given)}` : "";
     const response = await fetch(`${base}/api${route}${search}`, {
