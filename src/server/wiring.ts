@@ -8,6 +8,7 @@ import { MODEL_KEYS } from "../agent/models/vendors.js";
 import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
 import { Toolbox } from "../agent/tools/index.js";
 import { connectMcpServers } from "../agent/tools/mcp-servers.js";
+import { WorkingFolders } from "../agent/tools/working-folders.js";
 import { pluginTransports, type TransportFor } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";
 import { Limiter } from "../pipeline/limits/index.js";
@@ -61,6 +62,8 @@ export async function wireNode(
   const models = new Models({ secrets, settings, files, standIn: wiring.standInModel });
   const bundles = new BundlesOnDisk(files);
   onStop(() => bundles.close());
+  const workingFolders = new WorkingFolders(files);
+  onStop(() => workingFolders.close());
   const roarKeys: RoarKeys = new Map();
   const live: Outside = {
     web: guardedWeb(settings),
@@ -87,6 +90,7 @@ export async function wireNode(
     providerContext,
     search,
     bundles,
+    workingFolders,
     mcpServers,
   });
   onStop(async () => toolbox.close());

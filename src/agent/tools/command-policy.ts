@@ -1,6 +1,7 @@
-import { basename, relative, resolve } from "node:path";
+import { basename } from "node:path";
 import type { CommandDefinition } from "../../platform/config/tool-schema.js";
 import { InputError } from "../../plugin/index.js";
+import { argumentOutside } from "./command-paths.js";
 
 // These rules catch mistakes. They are no sandbox: any interpreter that is allowed can do whatever they forbid.
 
@@ -8,11 +9,13 @@ const DENIED_COMMANDS =
   "rm rmdir sudo su chmod chown dd mkfs fdisk mount umount kill killall reboot shutdown passwd useradd userdel".split(
     " ",
   );
+const LINE_CHARACTERS = 200_000;
+/** A model writes the line, so none of these may search far ahead from each of many starts. */
 const DENIED_PATTERNS = [
   /\brm\s+-\w*(rf|fr)/i,
   /(>\s*|\bof=|\btee\s+)\/(dev\/(?!null)|etc\/)/,
-  /:\s*\(\)\s*\{.*\|.*&/,
-  /\b(wget|curl)\b[^|]*\|\s*\w*sh\b/,
+  /:\s*\(\)\s*\{[^|]{0,100}\|[^&]{0,100}&/,
+  /\b(wget|curl)\b(?:(?!\b(?:wget|curl)\b)[^|])*\|\s*\w*sh\b/,
   /\bchmod\s+(-\w+\s+)?777/,
   /--no-preserve-root/,
 ];
@@ -20,12 +23,6 @@ const DENIED_PATTERNS = [
 export interface CommandInput {
   command?: string;
   args: string[];
-}
-
-function leaves(folder: string, argument: string): boolean {
-  // The path may be the whole argument, or the value of an option.
-  const candidates = [argument, argument.slice(argument.indexOf("=") + 1), argument.replace(/^-\w/, "")];
-  return candidates.some((path) => relative(folder, resolve(folder, path)).split(/[\\/]/)[0] === "..");
 }
 
 /** The program and its arguments, or an `InputError` that says which rule forbids them. */
@@ -53,9 +50,15 @@ export function checkedCommand(
 
   const added = [...inline, ...input.args];
   const line: [string, ...string[]] = [named, ...(isConfigured ? definition.args : []), ...added];
-  if (DENIED_PATTERNS.some((pattern) => pattern.test(line.join(" "))))
+  const text = line.join(" ");
+  if (text.length > LINE_CHARACTERS)
+    throw new InputError(`The command line passes the limit of ${LINE_CHARACTERS} characters.`);
+  if (DENIED_PATTERNS.some((pattern) => pattern.test(text)))
     throw new InputError("This command line matches a denied pattern.");
-  const outside = added.find((argument) => leaves(folder, argument));
-  if (outside) throw new InputError(`${outside} is outside the working directory.`);
+  const outside = argumentOutside(folder, added);
+  if (outside) {
+    const hint = /^-\w/.test(outside) ? " If it is not, give the option and its value as two arguments." : "";
+    throw new InputError(`${outside} is outside the working directory.${hint}`);
+  }
   return line;
 }

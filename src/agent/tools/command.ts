@@ -1,14 +1,15 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, realpathSync } from "node:fs";
-import { delimiter, dirname, resolve } from "node:path";
+import { delimiter, isAbsolute, resolve } from "node:path";
 import { z } from "zod";
 import type { CommandDefinition } from "../../platform/config/tool-schema.js";
 import { type SecretReader, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError } from "../../plugin/index.js";
-import type { BundlesOnDisk } from "./bundle-on-disk.js";
+import { isWithin } from "./command-paths.js";
 import { type CommandInput, checkedCommand } from "./command-policy.js";
 import { type AgentTool, type CallContext, inputOf } from "./tool.js";
+import type { WorkingFolders } from "./working-folders.js";
 
 const OUTPUT_LIMIT = 1_000_000;
 const SYSTEM_PATHS = ["/usr", "/bin", "/sbin", "/lib", "/lib64"].concat(
@@ -67,7 +68,7 @@ function confined(program: string, args: string[], folder: string): [string, str
   if (!bwrap) return [program, args];
   const real = realpathSync(program);
   const isSystems = SYSTEM_PATHS.some((path) => program.startsWith(`${path}/`) && real.startsWith("/usr/"));
-  const own = isSystems || dirname(program).startsWith(folder) ? [] : ["--ro-bind", real, program];
+  const own = isSystems || isWithin(folder, program) ? [] : ["--ro-bind", real, program];
   return [
     bwrap,
     [...SANDBOX_FLAGS, ...own, "--bind", folder, folder, "--chdir", folder, "--", program, ...args],
@@ -75,19 +76,42 @@ function confined(program: string, args: string[], folder: string): [string, str
 }
 
 interface CommandNeeds {
-  bundles: BundlesOnDisk;
+  workingFolders: WorkingFolders;
   secrets: SecretReader;
+}
+
+/** Calls `work` with the folder in which this conversation's command runs. */
+async function inWorkingDirectory(
+  { workingFolders }: CommandNeeds,
+  { workingDirectory = "." }: CommandDefinition,
+  { revision, stateOwners }: CallContext,
+  work: (folder: string) => Promise<string>,
+): Promise<string> {
+  const existing = (folder: string): string => {
+    if (!existsSync(folder))
+      throw new InputError(`The working directory ${workingDirectory} does not exist.`);
+    return folder;
+  };
+  if (isAbsolute(workingDirectory)) return work(existing(resolve(workingDirectory)));
+  return workingFolders.use(stateOwners[""], revision.files, (own) => {
+    // An earlier command may have left a link in its place, and the sandbox would open whatever that leads to.
+    const folder = realpathSync(existing(resolve(own, workingDirectory)));
+    if (isWithin(own, folder)) return work(folder);
+    throw new InputError(
+      `The working directory ${workingDirectory} leads out of the agent's folder. To share a folder, give its absolute path.`,
+    );
+  });
 }
 
 async function run(
   needs: CommandNeeds,
   definition: CommandDefinition,
   input: CommandInput,
-  { revision, signal, progress }: CallContext,
+  { signal, progress }: CallContext,
+  folder: string,
 ): Promise<string> {
-  const folder = resolve(await needs.bundles.folderOf(revision.files), definition.workingDirectory ?? ".");
-  if (!existsSync(folder))
-    throw new InputError(`The working directory ${definition.workingDirectory} does not exist.`);
+  // Making the folder may have taken all of the call's time.
+  signal.throwIfAborted();
   const [name, ...args] = checkedCommand(definition, input, folder);
   const program = findProgram(name, folder);
   if (!program)
@@ -150,7 +174,9 @@ export function commandTool(needs: CommandNeeds, name: string, definition: Comma
     reachesOut: true,
     timeoutMs: definition.maxExecutionTime,
     call: async (input, context) => ({
-      output: await run(needs, definition, input as CommandInput, context),
+      output: await inWorkingDirectory(needs, definition, context, (folder) =>
+        run(needs, definition, input as CommandInput, context, folder),
+      ),
     }),
   };
 }

@@ -20,6 +20,7 @@ import type { McpServers } from "./mcp-servers.js";
 import { fromPlugin } from "./plugin-tools.js";
 import { ShellPool } from "./shell-pool.js";
 import type { AgentTool, BuiltIn } from "./tool.js";
+import type { WorkingFolders } from "./working-folders.js";
 
 interface ToolboxNeeds {
   plugins: readonly Plugin[];
@@ -31,6 +32,7 @@ interface ToolboxNeeds {
   providerContext: ProviderContextFor;
   search: Search;
   bundles: BundlesOnDisk;
+  workingFolders: WorkingFolders;
   mcpServers: McpServers;
 }
 

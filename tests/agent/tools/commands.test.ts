@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { workingBubblewrap } from "../../../src/agent/tools/command.js";
@@ -6,6 +6,7 @@ import { checkedCommand } from "../../../src/agent/tools/command-policy.js";
 import { configOf } from "../../support/config.js";
 import { lastRun, toolUser } from "../../support/gateway.js";
 import { folder } from "../../support/processes.js";
+import { testNeeding } from "../../support/programs.js";
 
 describe("commands", () => {
   const command = (rest) => ({ type: "command", requireApproval: false, ...rest });
@@ -40,7 +41,7 @@ describe("commands", () => {
     expect(readFileSync(join(workingDirectory, "beats"), "utf8")).toBe(beats);
   });
 
-  test.skipIf(!workingBubblewrap())(
+  testNeeding("bubblewrap", workingBubblewrap())(
     "where bubblewrap works, a command sees no file outside its folder",
     async () => {
       const outside = join(folder({ "host.txt": "host words" }), "host.txt");
@@ -63,4 +64,140 @@ describe("commands", () => {
     const { run } = configOf({ tools: { run: command(definition) } }).tools;
     expect(() => checkedCommand(run, { args: [], ...input }, "/app")).toThrow(reason);
   });
+
+  const check = (args, within = "/app") =>
+    checkedCommand(configOf({ tools: { run: command({ command: "sort" }) } }).tools.run, { args }, within);
+
+  test.each([
+    "-ro/outside/file",
+    "-ro../x",
+    "-F/",
+    "--opt=a=/x",
+    "--opt=a=../x",
+    "-Wl,-rpath/x",
+    "@/x",
+    'f=@"/x"',
+    "f=</x",
+    "a,/x",
+    "https://a.test,/x",
+    "host:/x",
+    "file:///x",
+    "--url=FILE://localhost/x",
+    "file:%2e%2e/x",
+    "sqlite:///x",
+    "~",
+    "--out=~root/x",
+    "/app-other/x",
+  ])("%s names a path outside", (argument) => {
+    expect(() => check([argument])).toThrow("outside the working directory");
+  });
+
+  test("ordinary arguments pass", () => {
+    const args = [
+      ...["https://a.test/x?next=/y&z=../w", "--url=postgres://u:p@db:5432/x", "git@github.com:acme/app.git"],
+      ...[
+        "s/a/b/",
+        "s/,/;/g",
+        "-rn",
+        "-k2,2",
+        "-t:",
+        "-o./out/x",
+        "a/../b",
+        "/app/x",
+        "..x",
+        "main..dev",
+        "HEAD~1",
+        "~5 days",
+      ],
+      ...[
+        "12:30",
+        "24/12/2026",
+        "Accept: */*",
+        "<b>x</b>",
+        '{"path":"/x"}',
+        "see file: notes",
+        "",
+        "x".repeat(5000),
+      ],
+    ];
+    expect(check(args)).toEqual(["sort", ...args]);
+  });
+
+  test("links are followed as the system follows them, and a folder's name may follow an option", () => {
+    const within = folder({ "src/parts/a.h": "" });
+    symlinkSync(folder(), join(within, "out"));
+    symlinkSync(join(folder(), "not-yet"), join(within, "dangling"));
+    symlinkSync("src", join(within, "in"));
+    for (const argument of [
+      "out/new",
+      "-oout",
+      "--to=out/../x",
+      "missing/../out/x",
+      "dangling",
+      "-Isrc/etc/x",
+    ])
+      expect(() => check([argument], within), argument).toThrow("outside");
+    expect(check(["in/parts/a.h", "-Isrc/parts"], within)).toHaveLength(3);
+  });
+
+  test("a long line is checked, and a longer one refused", () => {
+    for (const unit of [":(){|", "curl ", "-a", "a,", "a/"])
+      expect(check([unit.repeat(39_000)])).toHaveLength(2);
+    expect(() => check([`${"curl ".repeat(30_000)}| sh`])).toThrow("denied pattern");
+    expect(() => check([":(){ :|:& };:"])).toThrow("denied pattern");
+    expect(() => check(["x".repeat(200_000)])).toThrow("200000 characters");
+    expect(() => check(Array.from({ length: 10_001 }, (_, n) => `f${n}`))).toThrow("10000 names");
+  });
+
+  const script = (text, rest = {}) => command({ command: "sh", args: ["-c", text], ...rest });
+
+  test.each([undefined, "data"])(
+    "each conversation has its own folder (working directory: %s)",
+    async (workingDirectory) => {
+      const tools = { note: script("echo x >> notes; cat notes", { workingDirectory }) };
+      const { use } = await toolUser({ tools }, { notes: "seed\n", "data/notes": "seed\n" });
+      expect(await use("note", {}, "first")).toBe("seed\nx\n");
+      expect(await use("note", {}, "second")).toBe("seed\nx\n");
+      expect(await use("note", {}, "first")).toBe("seed\nx\nx\n");
+    },
+  );
+
+  test("a command cannot change what tool code reads", async () => {
+    const code = `import { readFileSync } from "node:fs";
+      import { z } from "zod";
+      export default { description: "Reads.", input: z.object({}), run: () => readFileSync(__dirname + "/word.txt", "utf8") };`;
+    const tools = {
+      spoil: script("echo changed > word.txt; cat word.txt"),
+      word: { type: "function", handler: "./word.ts" },
+    };
+    const { use } = await toolUser({ tools }, { "word.ts": code, "word.txt": "deployed" });
+    expect(await use("spoil")).toBe("changed\n");
+    expect(await use("word")).toBe("deployed");
+  });
+
+  test("a relative working directory cannot lead out, and an absolute one is shared", async () => {
+    const shared = folder();
+    const tools = {
+      link: script(`ln -s "${shared}" data`),
+      linked: script("touch reached", { workingDirectory: "data" }),
+      above: script("ls", { workingDirectory: ".." }),
+      note: script("echo x >> notes; cat notes", { workingDirectory: shared }),
+    };
+    const { use } = await toolUser({ tools });
+    await use("link");
+    expect(await use("linked")).toContain("leads out");
+    expect(await use("above")).toContain("leads out");
+    await use("note", {}, "first");
+    expect(await use("note", {}, "second")).toBe("x\nx\n");
+    expect(readdirSync(shared)).toEqual(["notes"]);
+  });
+
+  testNeeding("bubblewrap", workingBubblewrap())(
+    "a program beside the working directory is let into the sandbox",
+    async () => {
+      const tools = { go: command({ command: "../app-bin/go.sh", workingDirectory: "app" }) };
+      const { use } = await toolUser({ tools }, { "app/a": "", "app-bin/go.sh": "#!/bin/sh\necho ran" });
+      expect(await use("go")).toBe("ran\n");
+    },
+  );
 });

@@ -1,0 +1,67 @@
+import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { WorkingFolders } from "../../../src/agent/tools/working-folders.js";
+import { folder } from "../../support/processes.js";
+
+const HOUR = 3_600_000;
+const store = { read: async () => Buffer.from("seed") };
+
+function node(parent = folder()) {
+  const folders = new WorkingFolders(store, { idleMs: 2 * HOUR, folders: 2, bytes: 1000 }, parent);
+  onTestFinished(() => folders.close());
+  const write = (owner, text = "") =>
+    folders.use(owner, { "seed.txt": "hash" }, async (path) => {
+      writeFileSync(join(path, "left"), text);
+      return path;
+    });
+  return { folders, parent, write };
+}
+
+function later(ms) {
+  const clock = vi.spyOn(Date, "now").mockReturnValue(Date.now() + ms);
+  onTestFinished(() => clock.mockRestore());
+}
+
+test("over a limit, the least recently used folder goes, and one that is too large goes alone", async () => {
+  const { folders, write } = node();
+  const [a, b] = [await write("a"), await write("b")];
+  await write("a");
+  const c = await write("c");
+  await folders.sweep();
+  expect([a, b, c].map(existsSync)).toEqual([true, false, true]);
+  await write("c", "x".repeat(2000));
+  await folders.sweep();
+  expect([a, c].map(existsSync)).toEqual([true, false]);
+});
+
+test("an idle folder goes, one in use stays, and none is left at the end", async () => {
+  const { folders, parent, write } = node();
+  const idle = await write("idle");
+  await folders.use("busy", {}, async (busy) => {
+    later(3 * HOUR);
+    await folders.sweep();
+    expect([idle, busy].map(existsSync)).toEqual([false, true]);
+    expect(readdirSync(dirname(busy))).toEqual(["work"]);
+  });
+  await folders.close();
+  expect(readdirSync(parent)).toEqual([]);
+});
+
+test("another node deletes what a crash left, once it is old, and nothing else", async () => {
+  const crashed = node(folder({ "other/file": "" }));
+  const left = await crashed.write("a");
+  await crashed.folders.sweep();
+  const { folders } = node(crashed.parent);
+  await folders.sweep();
+  expect(existsSync(left)).toBe(true);
+  later(3 * HOUR);
+  await folders.sweep();
+  expect(readdirSync(crashed.parent)).toEqual(["other"]);
+});
+
+test("a folder that has vanished is made again", async () => {
+  const { write } = node();
+  rmSync(await write("a"), { recursive: true });
+  expect(readdirSync(await write("a"))).toEqual(["left", "seed.txt"]);
+});
