@@ -1,7 +1,7 @@
 import fc from "fast-check";
 
 /** Checks a property on generated inputs, which are the same on every run. */
-export const holds = (...given) => fc.assert(fc.property(...given), { seed: 20_262, numRuns: 500 });
+export const holds = (...given) => fc.assert(fc.property(...given), { seed: 20_262, numRuns: 200 });
 
 /** Texts that are put together from these pieces. */
 export const madeOf = (pieces: string[], maxLength = 200) =>

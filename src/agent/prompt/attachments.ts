@@ -28,11 +28,7 @@ function quote({ name, mediaType, bytes }: FileData): string {
 }
 
 /** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
-async function keep(
-  { scrubber }: Pick<Kit, "scrubber" | "stores">,
-  workspace: Workspace,
-  { name, mediaType, bytes }: FileData,
-): Promise<string> {
+async function keep(workspace: Workspace, { name, bytes }: FileData): Promise<string> {
   const safeName =
     name
       .replace(/[^\p{L}\p{N}._-]+/gu, "_")
@@ -41,9 +37,7 @@ async function keep(
   const taken = await workspace.entries();
   let path = `attachments/${safeName}`;
   for (let copy = 2; taken.has(path); copy++) path = `attachments/${copy}-${safeName}`;
-  const text = READABLE.test(mediaType) ? Buffer.from(bytes).toString() : "";
-  const content = scrubber.find(text) ? Buffer.from(scrubber.scrub(text)) : bytes;
-  return workspace.change([[path, content]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
+  return workspace.change([[path, bytes]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
 }
 
 /** If the file cannot be fetched, the model is told so, and the run goes on. */
@@ -52,10 +46,17 @@ export async function showAttachment(
   workspace: Workspace,
   attachment: Attachment,
 ): Promise<ShownAttachment> {
-  const file = await attachment.download().catch(messageOf);
-  if (typeof file === "string")
-    return { text: `Attached file ${attachment.name} could not be read: ${file}` };
-  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(kit, workspace, file)}${quote(file)}`;
+  const given = await attachment.download().catch(messageOf);
+  if (typeof given === "string")
+    return { text: `Attached file ${attachment.name} could not be read: ${given}` };
+  // Scrubbed on the way in, since a tool could print the file in pieces or in an encoding that nothing recognises.
+  const isPicture = given.mediaType.startsWith("image/") && VIEWABLE.test(given.mediaType);
+  const file = {
+    ...given,
+    name: kit.scrubber.scrubNames(given.name),
+    bytes: isPicture ? given.bytes : kit.scrubber.scrubFile(given.bytes),
+  };
+  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(workspace, file)}${quote(file)}`;
   const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
   if (!isViewable) return { text };
   const { name, mediaType, bytes } = file;

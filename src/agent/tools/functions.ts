@@ -56,7 +56,12 @@ export function fromOwnTool(
         readFile: (path) => workspace.read(path),
         writeFile: (path, content) =>
           workspace.change([
-            [path, Buffer.from(typeof content === "string" ? scrubber.scrub(content) : content)],
+            [
+              path,
+              typeof content === "string"
+                ? Buffer.from(scrubber.scrub(content))
+                : scrubber.scrubFile(Buffer.from(content)),
+            ],
           ]),
       });
       return { output };

@@ -8,3 +8,16 @@ const EXAMINED = 200;
 export function looksRandom(value: string): boolean {
   return value.length >= 20 && (value.slice(0, EXAMINED).match(CHANGE_OF_KIND)?.length ?? 0) >= 3;
 }
+
+const WORD = "(?:[A-Z]?[a-z]{1,14}|[A-Z]{1,14})";
+const FEW_WORDS = new RegExp(
+  `^(?:${WORD}(?:[-_./ ]${WORD})?(?:[-_ ]\\d{1,4})?|[a-z]{1,14}[A-Z][a-z]{1,14})$`,
+);
+const SLACK_ID = /^[CDGTUW]0[A-Z0-9]{7,10}$/;
+
+/** Whether a value could turn up in ordinary messages, as "production", "us-east-1" or a channel's id could. */
+export function looksOrdinary(value: string): boolean {
+  return (
+    value.length <= EXAMINED && ((FEW_WORDS.test(value) && /[aeiouy]/i.test(value)) || SLACK_ID.test(value))
+  );
+}

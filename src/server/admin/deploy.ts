@@ -26,7 +26,7 @@ function checkFiles(scrubber: Scrubber, files: BundleFiles): void {
   for (const [path, bytes] of Object.entries(files)) {
     if (!isBundlePath(path))
       throw new InputError(`"${path}" cannot be in a bundle. Use a plain path inside the agent's folder.`);
-    const secret = scrubber.find(Buffer.from(bytes).toString());
+    const secret = scrubber.findInFile(bytes);
     if (secret) {
       throw new InputError(
         `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed.`,
