@@ -5,6 +5,7 @@ import {
   outsideCode,
   type PluginToolContext,
   type Send,
+  scrubbed,
   splitMarkdown,
   type Transport,
   toolDefiner,
@@ -188,7 +189,8 @@ export const tools = [
           : typeof body === "string"
             ? body
             : JSON.stringify(body);
-      return diff.length > DIFF_LIMIT ? `${diff.slice(0, DIFF_LIMIT)}\n[The diff was cut here.]` : diff;
+      if (diff.length <= DIFF_LIMIT) return diff;
+      return `${scrubbed(context, diff.slice(0, DIFF_LIMIT), { isCut: true })}\n[The diff was cut here.]`;
     },
   }),
 ];

@@ -5,6 +5,7 @@ import {
   type FileData,
   messageOf,
   requireSecret,
+  scrubbed,
   type Variables,
 } from "../../src/plugin/index.js";
 import { apiUrl, callSlack, isSlacks } from "./api.js";
@@ -48,7 +49,7 @@ async function threadSoFar(context: EnrichContext, target?: SlackTarget): Promis
     const earlier = await readMessages(context, target, THREAD_MESSAGES, target.ts);
     const lines = earlier.map(({ from, text }) => `${from}: ${text}`).join("\n");
     return lines
-      ? `Earlier in this thread:\n<thread>\n${lines.slice(-THREAD_CHARACTERS)}\n</thread>`
+      ? `Earlier in this thread:\n<thread>\n${scrubbed(context, lines).slice(-THREAD_CHARACTERS)}\n</thread>`
       : undefined;
   } catch (error) {
     return `The earlier messages of this thread could not be read: ${messageOf(error)}`;

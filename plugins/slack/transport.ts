@@ -9,6 +9,7 @@ import {
   ProviderError,
   type Receipt,
   type SendContext,
+  scrubbed,
   splitText,
   type Transport,
   toMrkdwn,
@@ -71,7 +72,7 @@ async function respond(url: string, text: string, context: Context): Promise<Rec
   const answer = await response.text();
   if (response.ok) return {};
   throw new ProviderError(
-    `Slack answered the command's response with HTTP ${response.status} (${answer.slice(0, 100)}).`,
+    `Slack answered the command's response with HTTP ${response.status} (${scrubbed(context, answer).slice(0, 100)}).`,
     failureOfStatus(response.status),
   );
 }

@@ -13,6 +13,7 @@ import {
   type Parsed,
   type RunMoment,
   type Send,
+  scrubbed,
   type TriggerContext,
   tooManyRequests,
   type Verdict,
@@ -138,13 +139,16 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     agent,
     ack: (admission) => acknowledge(admission, agent, mode === "sync" ? timeout : 0),
     event: {
-      name: names.find((name) => typeof name === "string") ?? "request",
+      // The gateway takes an event's name and sender for ids, and does not scrub them. Here a caller writes both.
+      name: scrubbed(context, names.find((name) => typeof name === "string") ?? "request"),
       dedupeKeys: key ? [key] : dedupeKeysOf(request, options, body),
       conversation: filled(options.conversation),
-      sender: sender ?? agent,
+      sender: sender === undefined ? agent : scrubbed(context, sender),
       // With no sender template, whoever holds the secret or the unguessable URL is one sender.
       isAnonymous: sender === undefined && (options.sender !== undefined || isOpenToAll(options)),
-      summary: request.body.subarray(0, 1000).toString(),
+      summary: scrubbed(context, request.body.subarray(0, 1000).toString(), {
+        isCut: request.body.length > 1000,
+      }),
       variables,
       replyTo: target && { destination: "callback", target },
     },

@@ -11,7 +11,7 @@ import type { FileChange } from "./workspace/index.js";
 
 export interface Host {
   journal: Journal;
-  /** One model turn, within the run's limits on tokens. Throws a `RunFailure` if no model gives one. */
+  /** One model turn, without secrets and within the run's limits. Throws a `RunFailure` if no model gives one. */
   askModel(request: TurnRequest): Promise<ModelTurn>;
   /**
    * Makes a tool call at most once, however often the run is resumed, and sends whatever the tool wants sent. The

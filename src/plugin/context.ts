@@ -28,6 +28,16 @@ export interface ProviderContext {
   ): Promise<Response>;
   /** Fetches a URL that came from an event or a model, through the address guard and the size limit. */
   download(url: string, options?: DownloadOptions): Promise<FileData>;
+  /** The gateway always gives this. Call it through `scrubbed`, so that a context built in a test can do without. */
+  scrub?(text: string, options: { isCut: boolean }): string;
+}
+
+/**
+ * A text without secrets. The gateway scrubs what a plugin returns, but cannot recognise half a secret, so call this
+ * before cutting a text. `isCut` says that the text may itself end early, as the first chunk of a response does.
+ */
+export function scrubbed(context: ProviderContext, text: string, { isCut = false } = {}): string {
+  return context.scrub?.(text, { isCut }) ?? text;
 }
 
 export function requireSecret(context: ProviderContext, name: string): string {

@@ -1,5 +1,6 @@
 import { createHash, createHmac } from "node:crypto";
 import { unescape as percentDecoded } from "node:querystring";
+import { scrubbed } from "./context.js";
 import { failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
 import type { Send, SendContext, Transport } from "./transport.js";
 
@@ -75,9 +76,8 @@ export const httpTransport: Transport<HttpPost> = {
     const start = response.ok ? undefined : await reader?.read();
     await reader?.cancel();
     if (response.ok) return {};
-    const reason = `The receiver answered HTTP ${response.status}. ${Buffer.from(start?.value ?? [])
-      .toString()
-      .slice(0, 200)}`.trim();
+    const words = scrubbed(context, Buffer.from(start?.value ?? []).toString(), { isCut: true });
+    const reason = `The receiver answered HTTP ${response.status}. ${words.slice(0, 200)}`.trim();
     const failure = failureOfStatus(response.status) === "refused" ? "refused" : "unavailable";
     throw new ProviderError(reason, failure, parseRetryAfter(response.headers.get("retry-after")));
   },

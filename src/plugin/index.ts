@@ -1,7 +1,13 @@
 // The contract that a channel is written against, with the helpers that channels share. It is all that a plugin may
 // import. A new member must be optional, so that plugins which exist keep working.
 
-export { type DownloadOptions, type FileData, type ProviderContext, requireSecret } from "./context.js";
+export {
+  type DownloadOptions,
+  type FileData,
+  type ProviderContext,
+  requireSecret,
+  scrubbed,
+} from "./context.js";
 export { duration } from "./duration.js";
 export {
   type Failure,

@@ -28,7 +28,7 @@ export interface NewTask {
   conversation?: string;
   /** Without one, a repeated message is a new task. */
   dedupeKey: string | undefined;
-  /** Joins `text` under `event` in the variables. */
+  /** The ids by which its caller knows it. They join `text` under `event` in the variables. */
   event: Variables;
   attachments?: Directive["attachments"];
   /** As the caller gave it. */
@@ -89,6 +89,7 @@ export async function startTask(
       dedupeKeys: task.dedupeKey === undefined ? [] : [task.dedupeKey],
       ...place,
       variables: { event: { ...task.event, text } },
+      addresses: Object.values(task.event).map(String),
       directive: { prompt: text, attachments, isWatched, depth, rateLimit: caller.rateLimit },
     },
   );

@@ -59,7 +59,7 @@ export async function wireNode(
   const { sql, adminSql, secrets, scrubber, catalog, now } = platform;
 
   const files = blobStore(sql);
-  const models = new Models({ secrets, settings, files, standIn: wiring.standInModel });
+  const models = new Models({ secrets, scrubber, settings, files, standIn: wiring.standInModel });
   const bundles = new BundlesOnDisk(files);
   onStop(() => bundles.close());
   const workingFolders = new WorkingFolders(files);
@@ -78,7 +78,7 @@ export async function wireNode(
   const { web, transportFor, embedderFor, readSource, mcpServers, adaptTool, askRemote } =
     wiring.swapOutside?.(live) ?? live;
 
-  const providerContext = providerContexts(secrets, settings.allowedPrivateHosts, web);
+  const providerContext = providerContexts(platform, settings.allowedPrivateHosts, web);
   const search = createSearch({ sql: adminSql, scrubber, embedderFor });
   const shared = { ...platform, web, providerContext, search, embedderFor, readSource };
   const toolbox = new Toolbox({

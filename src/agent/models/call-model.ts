@@ -9,6 +9,7 @@ import {
 import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
 import { backoff, withDeadline } from "../../platform/net/deadline.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { messageOf, parseRetryAfter } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
@@ -43,6 +44,7 @@ interface Calling {
   load(name: string): Promise<LanguageModelV3>;
   timing: Settings["timing"];
   files: FileStore;
+  scrubber: Scrubber;
 }
 
 const ATTEMPTS_PER_MODEL = 4;
@@ -74,9 +76,9 @@ function mayBeAboutFiles(error: unknown): boolean {
   return APICallError.isInstance(error) && [400, 404, 413, 415, 422].includes(error.statusCode ?? 0);
 }
 
-function describe(error: unknown): string {
+function describe({ scrubber }: Calling, error: unknown): string {
   const status = APICallError.isInstance(error) && error.statusCode ? `HTTP ${error.statusCode}: ` : "";
-  return status + messageOf(error).slice(0, 500);
+  return status + scrubber.cut(messageOf(error), 500);
 }
 
 function toTurn(
@@ -130,7 +132,7 @@ async function tryModel(calling: Calling, name: string, request: ModelRequest): 
       return toTurn(model, name, result);
     } catch (error) {
       signal.throwIfAborted();
-      const failure = `The model ${name} failed (${describe(error)}).`;
+      const failure = `The model ${name} failed (${describe(calling, error)}).`;
       if (history.length > 0 && isTooLong(error)) {
         history = latestWithin(history, tokensIn(history) / 2);
         attempt--;

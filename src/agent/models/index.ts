@@ -8,6 +8,7 @@ import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
@@ -17,6 +18,7 @@ interface ModelSetup {
   secrets: SecretReader;
   settings: Pick<Settings, "model" | "timing">;
   files: FileStore;
+  scrubber: Scrubber;
   /** Answers in place of a model that has no key. Only `dev` has one. */
   standIn?: LanguageModelV3;
 }
@@ -47,8 +49,8 @@ export class Models {
   }
 
   call(request: ModelRequest): Promise<ModelTurn> {
-    const { settings, files } = this.setup;
-    return callModel({ load: (name) => this.load(name), timing: settings.timing, files }, request);
+    const { settings, files, scrubber } = this.setup;
+    return callModel({ load: (name) => this.load(name), timing: settings.timing, files, scrubber }, request);
   }
 
   embedder(name: string): Embedder {

@@ -69,16 +69,14 @@ export async function systemPrompt(member: Member, { brief, isFinal }: Task): Pr
 
   const own = kit.instructions[config.inline ? `${config.name}/${config.inline.name}` : config.name];
   const isDelivered = isFinal && Boolean(config.outputs?.length || cause.replyTo?.output);
-  return kit.scrubber.scrub(
-    paragraphs([
-      await part(config.globalInstruction, own?.globalInstruction),
-      await part(config.prompt.role && `Your role: ${config.prompt.role}`),
-      await part(config.prompt.systemPrompt ?? revision.instruction, own?.instruction),
-      await part(config.prompt.guidance),
-      gatewayInstructions(revision, kit.plugins, isDelivered),
-      storesNote(config),
-      await alertsNote(member),
-      brief,
-    ]),
-  );
+  return paragraphs([
+    await part(config.globalInstruction, own?.globalInstruction),
+    await part(config.prompt.role && `Your role: ${config.prompt.role}`),
+    await part(config.prompt.systemPrompt ?? revision.instruction, own?.instruction),
+    await part(config.prompt.guidance),
+    gatewayInstructions(revision, kit.plugins, isDelivered),
+    storesNote(config),
+    await alertsNote(member),
+    brief,
+  ]);
 }

@@ -102,6 +102,7 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
     stateOwners,
     key,
     cause: team.cause,
+    scrubber: team.kit.scrubber,
     callId: `${team.runId}:${key}`,
   };
   return {

@@ -107,7 +107,7 @@ async function run(
   needs: CommandNeeds,
   definition: CommandDefinition,
   input: CommandInput,
-  { signal, progress }: CallContext,
+  { signal, progress, scrubber }: CallContext,
   folder: string,
 ): Promise<string> {
   // Making the folder may have taken all of the call's time.
@@ -149,6 +149,8 @@ async function run(
     });
   }
   const [code, killedBy] = await once(child, "close");
+  if (output.length >= OUTPUT_LIMIT)
+    output = `${scrubber.scrubStart(output)}\n[The output reached its limit, so the rest was dropped.]`;
   if (code !== 0)
     throw new Error(`${output}\n[${killedBy ? `Killed by ${killedBy}` : `Exit code ${code}`}]`.trim());
   return output || "(no output)";

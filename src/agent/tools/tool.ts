@@ -1,6 +1,7 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { type Send, type SendingTool, validate } from "../../plugin/index.js";
 import type { Cause, Channel } from "../cause.js";
 import type { Call, ToolOutcome } from "../loop.js";
@@ -13,6 +14,8 @@ export interface CallContext {
   cause: Cause & { sender: string };
   workspace: Workspace;
   stateOwners: StateOwners;
+  /** A result is scrubbed later, but half a secret cannot be recognised. So a tool that cuts a text does it with this. */
+  scrubber: Scrubber;
   signal: AbortSignal;
   callId: string;
   /** The call's key in the journal. */

@@ -56,7 +56,7 @@ export async function applyReports(
   const writes: Write[] = [];
   const news: (Variables & { result: string })[] = [];
   for (const key of [...latest.keys()].sort()) {
-    const report = services.scrubber.scrub(latest.get(key) as AlertReport);
+    const report = services.scrubber.scrub(latest.get(key) as AlertReport, { key: true, severity: true });
     const known = stored.find((alert) => alert.key === key);
     if (report.state === "ok" && !known?.streak) continue;
     const { next, tells } = transition(known, report, config, services.now());

@@ -100,7 +100,7 @@ export async function workOnDestination(services: Needs, lease: Lease): Promise<
   }
 
   const began = Date.now();
-  const outcome = scrubber.scrub(await nextStep(services, lease, delivery));
+  const outcome = scrubber.scrub(await nextStep(services, lease, delivery), { next: true, receipt: true });
   const isOpen = outcome.next === "pending" || outcome.next === "sending";
   // An attempt with an uncertain outcome is checked with the provider, even if the retries or the time have run out.
   const awaitsQuestion = delivery.status === "pending" && outcome.next === "sending";

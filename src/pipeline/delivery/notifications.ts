@@ -54,14 +54,14 @@ export async function notify(
     config?.notifications.filter(({ enabled, events }) => enabled && events.includes(type)) ?? [];
   if (wanted.length === 0) return [];
   const status = type.split(".")[1];
-  const fields = services.scrubber.scrub({
+  const fields = {
     type,
     agent_name: agent,
     task_id: runId,
     status,
-    ...details,
+    ...services.scrubber.scrub(details, { delivery_id: true }),
     timestamp: new Date().toISOString(),
-  });
+  };
   const queued = await Promise.all(
     wanted.map((notification) => enqueue(services, { runId, agent }, plan(services, notification, fields))),
   );

@@ -1,9 +1,11 @@
 import type { Channel } from "../../agent/cause.js";
+import { secretsIn } from "../../platform/config/templates.js";
 import { storeFile } from "../../platform/db/blobs.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
+import { markFor, type Scrubber } from "../../platform/secrets/scrubber.js";
 import { InputError, type Send } from "../../plugin/index.js";
 import {
   type DeferredConfig,
@@ -43,6 +45,14 @@ export interface Sender {
   isUnderLease?: boolean;
 }
 
+/** An address is shown as it is, unless the output took it from a secret. The lane and the payload have the real one. */
+function shownAddress(scrubber: Scrubber, destination: string, config: DeferredConfig | undefined): string {
+  const hidden = scrubber.scrub(destination);
+  const isSecret =
+    hidden !== destination && secretsIn(config?.templates).some((name) => hidden.includes(markFor(name)));
+  return isSecret ? hidden : destination;
+}
+
 /** The writes that put sends in the outbox. They are to be committed with the step that caused them. */
 export async function enqueue(
   services: Needs,
@@ -73,7 +83,7 @@ export async function enqueue(
       config,
       retry,
       awaitedBy,
-      destination: scrubber.scrub(send.destination),
+      destination: shownAddress(scrubber, send.destination, config),
       text: scrubber.scrub(send.text),
       payload: send.payload,
       fault: scrubber.scrub(fault),

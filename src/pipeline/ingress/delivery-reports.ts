@@ -24,6 +24,7 @@ export async function receiveReport(services: Needs, token: string, raw: Request
   const request = await readRequest(services, plugin, raw);
   const report = scrubber.scrub(
     await plugin.transport.readReport(request, services.providerContext(delivery.connection, {})),
+    { id: true, state: true },
   );
   const isNews = report.failure && !delivery.reportedFailure;
   await sql.batch([

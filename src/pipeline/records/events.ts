@@ -82,7 +82,7 @@ interface Receipt {
   request?: StoredRequest;
 }
 
-const SUMMARY_LENGTH = 200;
+export const SUMMARY_LENGTH = 200;
 const ACCEPTED = "It was stored and queued for the agent.";
 export const DUPLICATE = "Another copy of it had already been accepted.";
 

@@ -6,9 +6,17 @@ import type { Ignored, InboundEvent, LimitReached } from "../../plugin/index.js"
 import { conversationId, touchConversation } from "./conversations.js";
 import { claimKeys } from "./dedupe-keys.js";
 import { laneOf } from "./destination-lane.js";
-import { type Directive, DUPLICATE, insertEvent, insertIgnoredEvent, type StoredRequest } from "./events.js";
+import {
+  type Directive,
+  DUPLICATE,
+  insertEvent,
+  insertIgnoredEvent,
+  type StoredRequest,
+  SUMMARY_LENGTH,
+} from "./events.js";
 import { setMuted } from "./mutes.js";
 import { insertRun } from "./runs.js";
+import { addressesOf, DIRECTIVE, REQUEST } from "./structure.js";
 
 type Needs = Uses<"sql" | "scrubber" | "activity" | "lanes">;
 
@@ -46,6 +54,8 @@ export interface NewEvent extends InboundEvent {
   /** For an event whose variables name its run. */
   runId?: string;
   holdsSends?: boolean;
+  /** Values in its variables that say where its answer goes, beside those of `replyTo`. They are not scrubbed. */
+  addresses?: string[];
   /** For a task that came over a protocol between agents: who may see it. */
   caller?: string;
 }
@@ -67,13 +77,16 @@ export function prepareEvent(
   { startHere = false } = {},
 ): { eventId: string; runId: string; write: Write } {
   const { sql, scrubber } = services;
-  const { name, sender, summary, variables, replyTo, directive } = scrubber.scrub(given);
+  const { name, sender, replyTo, addresses = [] } = given;
+  const summary = scrubber.cut(given.summary, SUMMARY_LENGTH);
+  const variables = scrubber.scrubAround(given.variables, [agent, ...addresses, ...addressesOf(given)]);
+  const directive = scrubber.scrub(given.directive, DIRECTIVE);
   const [eventId, runId] = [newId("evt"), given.runId ?? newId("run")];
   const conversationKey = given.conversation ?? eventId;
   const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
   const keys = dedupeKeysOf(origin, given);
   const { provider, connection } = origin;
-  const request = scrubber.scrub(origin.request);
+  const request = scrubber.scrub(origin.request, REQUEST);
   const { holdsSends = false, caller = null, retryIfFailed = false } = given;
   const run = { id: runId, agent, eventId, holdsSends, caller, protocol: caller ? provider : null };
   const event = {
@@ -140,11 +153,12 @@ export async function storeIgnored(
   origin: Origin,
   given: Ignored,
 ): Promise<void> {
-  const { ignore: reason, name, agent, sender, summary } = scrubber.scrub(given);
+  const { name, agent, sender, mute } = given;
+  const reason = scrubber.scrub(given.ignore);
+  const summary = given.summary && scrubber.cut(given.summary, SUMMARY_LENGTH);
   const eventId = newId("evt");
   const { provider, connection } = origin;
-  const request = scrubber.scrub(origin.request);
-  const { mute } = given;
+  const request = scrubber.scrub(origin.request, REQUEST);
   await sql.batch([
     insertIgnoredEvent(
       sql,

@@ -14,7 +14,7 @@ export async function announce(
   moment: Pick<RunMoment, "status" | "result" | "error">,
 ): Promise<Write[]> {
   const { agent, id: runId } = run;
-  const { status, ...details } = services.scrubber.scrub(moment);
+  const { status, ...details } = services.scrubber.scrub(moment, { status: true });
   const writes = await notify(
     services,
     run.revision.config,

@@ -3,8 +3,10 @@ import type { TurnRequest } from "../../agent/host.js";
 import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { Models } from "../../agent/models/index.js";
 import type { Uses } from "../../platform/node/index.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
 import { userOwner } from "../records/state.js";
+import { MESSAGE } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 import { cutAnswer } from "./cut-answer.js";
 
@@ -25,6 +27,24 @@ function tokenLimits(
     : undefined;
 }
 
+/**
+ * The last door before a model. A tool's description comes from outside, and an earlier run may hold a value that has
+ * become a secret since.
+ */
+function scrubbed(scrubber: Scrubber, request: Omit<TurnRequest, "config">): Omit<TurnRequest, "config"> {
+  return {
+    ...request,
+    system: scrubber.scrub(request.system),
+    history: scrubber.scrub(request.history, MESSAGE),
+    messages: scrubber.scrub(request.messages, MESSAGE),
+    tools: request.tools.map((tool) => ({
+      ...tool,
+      description: scrubber.scrub(tool.description),
+      inputSchema: scrubber.scrubNames(tool.inputSchema),
+    })),
+  };
+}
+
 /** Every model call of a run: checked against its token limits first, and counted afterwards. */
 export async function askModel(
   services: Needs,
@@ -39,7 +59,7 @@ export async function askModel(
 
   const began = Date.now();
   const turn = await services.models.call({
-    ...request,
+    ...scrubbed(services.scrubber, request),
     models: services.models.namedBy(config),
     onRetry: (detail) => services.activity.report({ stage: "retrying", detail, agent, runId }),
   });

@@ -13,5 +13,5 @@ export function cutAnswer(
     `An answer of ${text.length} characters was cut to the ${limit} that limits.answerCharacters allows.`,
   );
   const mark = `\n\n[The rest was cut at the limit of ${limit} characters.]`;
-  return scrubber.scrub(text.slice(0, Math.max(0, limit - mark.length))) + mark;
+  return scrubber.cut(text, Math.max(0, limit - mark.length)) + mark;
 }

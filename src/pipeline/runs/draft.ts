@@ -40,7 +40,8 @@ async function show(services: Needs, run: ActiveRun, written: string): Promise<v
   const text = NO_REPLY.startsWith(lastLine) ? written.slice(0, written.lastIndexOf("\n") + 1) : written;
   const reply = replyOutput(cause);
   const planned =
-    reply && (await planOutput(services, run, reply, { result: services.scrubber.scrub(text) }, "stream"));
+    reply &&
+    (await planOutput(services, run, reply, { result: services.scrubber.scrubStart(text) }, "stream"));
   const [send] = planned && !planned.fault ? planned.sends : [];
   if (!planned || !send) return;
 

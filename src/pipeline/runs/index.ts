@@ -20,6 +20,7 @@ import { completeRun, failRun } from "./finish.js";
 import { hostFor } from "./host.js";
 import { showWorking } from "./indicator.js";
 import { buildInput, type RunInput } from "./input.js";
+import { INPUT_STEP } from "./journal.js";
 import { tellCaller } from "./protocols.js";
 
 type Needs = Uses<"sql" | "settings" | "activity" | "now"> & { inHand: RunsInHand; agents: Agents } & NeedsOf<
@@ -41,8 +42,10 @@ async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Prom
     await journal.save();
   }
   const input =
-    journal.get<RunInput>("input") ??
-    journal.recordWith("input", await buildInput(services, run, signal), { files: workspace.takeChanges() });
+    journal.get<RunInput>(INPUT_STEP) ??
+    journal.recordWith(INPUT_STEP, await buildInput(services, run, signal), {
+      files: workspace.takeChanges(),
+    });
   run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
   return input.message;
 }

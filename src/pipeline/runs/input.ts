@@ -12,9 +12,12 @@ import {
   type Variables,
 } from "../../plugin/index.js";
 import type { RunEvent } from "../records/run-reads.js";
+import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 
-type Needs = Uses<"sql" | "settings" | "catalog" | "activity" | "providerContext"> & { agents: Agents };
+type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "providerContext"> & {
+  agents: Agents;
+};
 
 export interface RunInput {
   message: UserMessage;
@@ -49,10 +52,11 @@ async function enrich(
   }
 }
 
-function cutToLimit(text: string, limit: number): string {
+function cutToLimit({ settings, scrubber }: Needs, text: string): string {
+  const limit = settings.limits.promptCharacters;
   return text.length <= limit
     ? text
-    : `${text.slice(0, limit)}\n[The prompt was cut at the limit of ${limit} characters.]`;
+    : `${scrubber.cut(text, limit)}\n[The prompt was cut at the limit of ${limit} characters.]`;
 }
 
 /** The run's events as one message to the model. */
@@ -88,7 +92,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
     const found = await enrich(services, run, plugin, event, signal);
     const template =
       revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
-    variables = found.variables;
+    variables = services.scrubber.scrubAround(found.variables, addressesOf(event));
     sections.push(found.background, render(template, variables ?? event.variables));
     await show(found.attachments);
   }
@@ -96,7 +100,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   signal.throwIfAborted();
   const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
   return {
-    message: { role: "user", text: cutToLimit(text, services.settings.limits.promptCharacters), files },
+    message: { role: "user", text: cutToLimit(services, text), files },
     variables,
   };
 }

@@ -2,11 +2,16 @@ import type { Changes, Journal } from "../../agent/host.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
+import type { Structure } from "../../platform/secrets/scrubber.js";
 import { countProgress } from "../records/runs.js";
 import { writeState } from "../records/state.js";
 import { insertStep, insertStepOnce, type Step } from "../records/steps.js";
+import { MESSAGE, structureOfStep } from "../records/structure.js";
 import { putWorkspaceFile } from "../records/workspace-files.js";
 
+export const INPUT_STEP = "input";
+/** `buildInput` has scrubbed the variables itself, around the addresses in them. */
+const INPUT: Structure = { value: { message: MESSAGE, variables: true } };
 const NOTE_CHARACTERS = 2000;
 /** The key of the step that records that the run changed files. A run without it skips `endRunFiles` when it ends. */
 const TOUCHED_FILES = "workspace";
@@ -34,7 +39,10 @@ export class RunJournal {
 
   /** Adds a step, with the writes that must commit with it, to the next save. Returns it scrubbed. */
   record<T>(key: string, given: T, alongWith: Write[] = []): T {
-    const value = this.services.scrubber.scrub(given);
+    const { value } = this.services.scrubber.scrub(
+      { value: given },
+      key === INPUT_STEP ? INPUT : structureOfStep(key),
+    );
     this.values.set(key, value);
     this.unsaved.push(insertStep(this.services.sql, this.runId, key, value), ...alongWith);
     return value;
@@ -67,9 +75,7 @@ export class RunJournal {
   /** Stores a line of progress for whoever is watching the run. It plays no part in resuming the run. */
   note(key: string, text: string): Promise<void> {
     const { sql, scrubber } = this.services;
-    return this.commit([
-      insertStepOnce(sql, this.runId, key, scrubber.scrub(text).slice(0, NOTE_CHARACTERS)),
-    ]);
+    return this.commit([insertStepOnce(sql, this.runId, key, scrubber.cut(text, NOTE_CHARACTERS))]);
   }
 
   /** Commits writes under the lease without counting them as progress. */

@@ -1,5 +1,6 @@
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
+import { ownFields } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 
 export type Moment =
@@ -19,5 +20,7 @@ export async function tellCaller(
   { id, protocol }: Pick<ActiveRun, "id" | "protocol">,
   moment: Moment,
 ): Promise<Write[]> {
-  return protocol ? services.tellProtocol(protocol, id, services.scrubber.scrub(moment)) : [];
+  if (!protocol) return [];
+  const structure = { ...ownFields("status", "tool"), approval: ownFields("id", "tool") };
+  return services.tellProtocol(protocol, id, services.scrubber.scrub(moment, structure));
 }

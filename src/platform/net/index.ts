@@ -3,6 +3,7 @@
 
 import type { ProviderContext } from "../../plugin/index.js";
 import { type SecretReader, secretName } from "../secrets/needed-secrets.js";
+import type { Scrubber } from "../secrets/scrubber.js";
 import { guardedFetch } from "./guarded-fetch.js";
 import { leanFetch, tooLate } from "./lean-fetch.js";
 import { networkError } from "./network-error.js";
@@ -21,7 +22,7 @@ export type ProviderContextFor = (
 ) => ProviderContext;
 
 export function providerContexts(
-  secrets: SecretReader,
+  { secrets, scrubber }: { secrets: SecretReader; scrubber: Scrubber },
   allowedPrivateHosts: string[],
   web: Web,
 ): ProviderContextFor {
@@ -36,6 +37,7 @@ export function providerContexts(
     };
     return {
       secret,
+      scrub: (text, { isCut }) => (isCut ? scrubber.scrubStart(text) : scrubber.scrub(text)),
       setting: (name) => secret(name) ?? secrets.get(name),
       download: (url, options = {}) => web.download(url, options, limits.signal),
       fetch: (url, init) =>

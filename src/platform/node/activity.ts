@@ -44,7 +44,8 @@ export class Activity {
 
   report(happening: Happening): void {
     if (this.watchers.size === 0) return;
-    const shown = { ...happening, detail: this.scrubber.scrub(happening.detail) };
+    const { detail, text } = happening;
+    const shown = { ...happening, ...this.scrubber.scrub({ detail, text }) };
     for (const watcher of this.watchers) watcher(shown);
   }
 

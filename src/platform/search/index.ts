@@ -114,7 +114,10 @@ async function searchStores(
     found.flatMap(([byText = []]) => byText),
     found.flatMap(([, byVector = []]) => byVector),
   );
-  return scrubber.scrub({ results: (await passagesOf(sql, ranked)).slice(0, limit), notes });
+  return scrubber.scrub(
+    { results: (await passagesOf(sql, ranked)).slice(0, limit), notes },
+    { results: { store: true } },
+  );
 }
 
 /** The one search, for the tool, for automatic context and for the operator. */

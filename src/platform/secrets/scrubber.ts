@@ -24,12 +24,17 @@ const HARMLESS_START = 3;
 /** How far past a cut a credential that began before it can reach. */
 const LONGEST_REACH = 65_536;
 
+/** What stands in a text in place of a secret. */
+export function markFor(name: string): string {
+  return `[secret ${name}]`;
+}
+
 function marked(text: string, places: Found<Known>[]): string {
   const pieces: string[] = [];
   let [done, name] = [0, ""];
   for (const { start, end, spelling } of places) {
     const continues = start < done || (start === done && spelling.name === name);
-    if (!continues) pieces.push(text.slice(done, start), `[secret ${spelling.name}]`);
+    if (!continues) pieces.push(text.slice(done, start), markFor(spelling.name));
     [done, name] = [Math.max(done, end), spelling.name];
   }
   return places.length === 0 ? text : pieces.join("") + text.slice(done);

@@ -1,4 +1,5 @@
 import type { Accept } from "../../pipeline/records/intake.js";
+import { ownFields } from "../../pipeline/records/structure.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -77,6 +78,10 @@ export async function exchange(
       sender,
       ...options,
     }),
+    {
+      ...ownFields("id", "intent"),
+      payload: ownFields("status", "task_id", "approval_id", "tool", "agents"),
+    },
   );
   const to = identityOf({
     ...message.from,

@@ -86,5 +86,5 @@ export async function diagnose(services: Needs): Promise<FindingView[]> {
       ...finding,
     }));
   });
-  return services.scrubber.scrub((await Promise.all(perAgent)).flat());
+  return services.scrubber.scrub((await Promise.all(perAgent)).flat(), { agent: true });
 }

@@ -5,9 +5,11 @@ import type { RecordedFixture, RunDetail } from "../../api-types/index.js";
 import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js";
 import { withPseudonyms } from "../../fixtures/pseudonyms.js";
 import { findEvent, type StoredEvent } from "../../pipeline/records/events.js";
+import { REQUEST } from "../../pipeline/records/structure.js";
 import { SCHEDULE } from "../../pipeline/schedules/index.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
 import type { Uses } from "../../platform/node/index.js";
+import type { Structure } from "../../platform/secrets/scrubber.js";
 import { formFields, InputError } from "../../plugin/index.js";
 import { getRun } from "./run-history.js";
 
@@ -20,6 +22,13 @@ const EVENTS_RECORDED = 50;
 const RUN_AGAIN: string[] = [...WORKSPACE_TOOLS, ...CONTROL_TOOLS, "text_editor", "apply_patch"];
 const UNSAVED_HEADER =
   /^(?!content-type$|x-|linear-|idempotency-)|^x-(forwarded|real-ip|amzn|envoy|request-id)|timestamp/;
+
+const FIXTURE: Structure = {
+  description: true,
+  requests: REQUEST,
+  model: { calls: { tool: true } },
+  expect: { status: true, tools: true, deliveries: { provider: true } },
+};
 
 function parsedOr(text: string): unknown {
   try {
@@ -125,6 +134,6 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
     revision: revision ?? null,
     provider: event.provider,
     name: event.name,
-    fixture: withPseudonyms(services.scrubber.scrub(fixture), people),
+    fixture: withPseudonyms(services.scrubber.scrub(fixture, FIXTURE), people),
   };
 }

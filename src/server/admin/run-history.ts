@@ -5,8 +5,9 @@ import { deliveries } from "../../pipeline/records/deliveries.js";
 import type { events } from "../../pipeline/records/events.js";
 import { runs } from "../../pipeline/records/runs.js";
 import { steps } from "../../pipeline/records/steps.js";
+import { ownFields, REQUEST, structureOfStep } from "../../pipeline/records/structure.js";
 import type { Uses } from "../../platform/node/index.js";
-import type { Scrubber } from "../../platform/secrets/scrubber.js";
+import type { Scrubber, Structure } from "../../platform/secrets/scrubber.js";
 import { InputError } from "../../plugin/index.js";
 
 type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;
@@ -20,9 +21,17 @@ export function pick<T extends object, K extends keyof T>(source: T, ...keys: K[
   return Object.fromEntries(keys.map((key) => [key, source[key]])) as Pick<T, K>;
 }
 
+const ROW: Structure = {
+  ...ownFields("id", "eventId", "runId", "conversationId", "mergedInto", "status", "outcome"),
+  ...ownFields("agent", "provider", "name", "source", "tool", "sender", "destination", "decidedBy"),
+  ...ownFields("receivedAt", "createdAt", "startedAt", "finishedAt", "expiresAt"),
+  request: REQUEST,
+  log: ownFields("at"),
+};
+
 /** Scrubbed again on the way out, for a secret that was stored after the row was. */
-export function shown<T>(scrubber: Scrubber, rows: T[]): Serialized<T>[] {
-  return scrubber.scrub(JSON.parse(JSON.stringify(rows)));
+export function shown<T>(scrubber: Scrubber, rows: T[], structure = ROW): Serialized<T>[] {
+  return scrubber.scrub(JSON.parse(JSON.stringify(rows)), structure);
 }
 
 const runColumns = pick(
@@ -152,7 +161,7 @@ export async function getRun(services: Uses<"orm" | "scrubber">, id: string): Pr
   return {
     ...run,
     approvals: shown(services.scrubber, asked),
-    steps: shown(services.scrubber, journal),
+    steps: journal.flatMap((step) => shown(services.scrubber, [step], structureOfStep(step.key))),
     deliveries: shown(services.scrubber, sends),
   };
 }

@@ -1,0 +1,153 @@
+// Text is scrubbed, and before it is cut. Addresses and the gateway's own structure never are.
+
+import { expect, test } from "vitest";
+import { z } from "zod";
+import { defineTool } from "../../../src/index.js";
+import { jsonRequest } from "../../../src/plugin/index.js";
+import {
+  botOn,
+  calling,
+  dump,
+  lastRun,
+  postJson,
+  postTo,
+  serving,
+  slackBot,
+  start,
+  texts,
+  toolUser,
+  until,
+} from "../../support/gateway.js";
+
+const TOKEN = "Zq8x1Lm4Vb7Nc2Rt5Yw9Kd3Hs6";
+
+test.each([undefined, [{ provider: "slack", action: "message", config: { channel: "{{event.channel}}" } }]])(
+  "an event from a channel whose id is a secret's value is answered there, with the outputs %j",
+  async (outputs) => {
+    const { gateway, model } = await slackBot({ outputs });
+    await gateway.client.secrets.put("HOME_PLACE", "C0GENERAL");
+    expect(await gateway.say("is C0GENERAL here?")).toMatchObject([{ text: "ok" }]);
+    expect(model.calls[0].prompt).toContain("is [secret HOME_PLACE] here?");
+    expect((await gateway.client.deliveries.list())[0].destination).toContain("C0GENERAL");
+  },
+);
+
+test("an event from a repository whose name is a secret's value is answered there", async () => {
+  const { gateway, take, simulator } = await botOn("github", {
+    outputs: [{ provider: "github", action: "comment" }],
+  });
+  const request = simulator.message("hello");
+  await gateway.client.secrets.put("HOME_PLACE", JSON.parse(request.body).repository.full_name);
+  await take(request);
+  expect(texts(simulator.sent)).toEqual(["ok"]);
+});
+
+test("secrets that equal a role, a status, a tool or an agent break no run and no view", async () => {
+  const agents = { specialist: { instruction: "SPECIALIST" } };
+  const { gateway, model } = await slackBot({
+    subAgents: ["specialist"],
+    agents,
+    expectedTools: ["slack_reply"],
+  });
+  const words = [
+    "assistant",
+    "tool-call",
+    "completed",
+    "accepted",
+    "slack_reply",
+    "specialist",
+    "thread_reply",
+  ];
+  for (const [index, word] of words.entries()) await gateway.client.secrets.put(`WORD_${index}`, word);
+
+  for (const turns of [[calling("transfer_to_specialist")], []]) {
+    model.script(...turns, calling("slack_reply", { text: "hi" }), "unsent");
+    expect(texts(await gateway.say("hello", "thread"))).toEqual(["hi"]);
+    expect(model.calls.at(-1).system).toContain("SPECIALIST");
+    expect(await lastRun(gateway)).toMatchObject({ status: "completed", warnings: [] });
+  }
+  const [{ id, status, outcome }] = await gateway.client.events.list();
+  expect([status, outcome]).toEqual(["accepted", "completed"]);
+  expect((await gateway.client.events.fixture(id)).fixture.expect.tools).toContain("slack_reply");
+});
+
+test("what a sender calls a role, an id or a type is text, and so are its keys", async () => {
+  const { gateway, model, take } = await botOn("webhook", { trigger: { sender: "{{body.id}}" } });
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  await take(jsonRequest({ role: TOKEN, id: TOKEN, type: TOKEN, replyTo: { target: TOKEN }, [TOKEN]: 1 }));
+  expect(model.calls[0].prompt).toContain('"[secret API_TOKEN]":1');
+  expect(await dump(gateway)).not.toContain(TOKEN);
+});
+
+test("a tool's description and schema, and an earlier run, are scrubbed on their way to the model", async () => {
+  const input = z.object({ table: z.string().describe(`In ${TOKEN}`) });
+  const query = defineTool({ name: "query", description: `Connects to ${TOKEN}.`, input, run: () => "" });
+  const { gateway, model, ask } = await toolUser({ tools: { query: true } }, {}, { tools: [query] });
+  await ask(`the token is ${TOKEN}`);
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  // The scripted model keeps only the names of its tools, so the request is read on the way.
+  let bodies = "";
+  const relay = await serving(async (request) => {
+    bodies = await request.text();
+    return postJson(`${model.environment.OPENAI_COMPATIBLE_BASE_URL}/chat/completions`, bodies);
+  });
+  await gateway.client.secrets.put("OPENAI_COMPATIBLE_BASE_URL", relay);
+  await ask("and now?");
+  expect(bodies.match(/\[secret API_TOKEN\]/g)).toHaveLength(3);
+  expect(bodies).not.toContain(TOKEN);
+});
+
+/** Texts in which the token lies across the place where something cuts. */
+const across = (cut: number) => `${"x".repeat(cut - TOKEN.length / 2)}${TOKEN} and more`;
+
+test("a receiver's error, a model's error, a prompt and a file are scrubbed before they are cut", async () => {
+  const gateway = await start({ config: { limits: { promptCharacters: 60_000 } } });
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, outputs: [postTo(gateway)] });
+  const { model } = gateway;
+  gateway.provider("webhook").faults.push({ status: 400, body: across(199) });
+  model.script("ok", { status: 400, error: across(500) }, "ok");
+  await gateway.say(across(200));
+  await gateway.say("again");
+  const slack = gateway.provider().simulator;
+  const files = [slack.host("notes.txt", "text/plain", Buffer.from(`\ufeff${across(50_000)}`, "utf16le"))];
+  await gateway.post(
+    slack.envelope(slack.write({ channel: "D0PERSON", channel_type: "im", subtype: "file_share", files })),
+  );
+  await gateway.settle();
+
+  const stored = (await dump(gateway)).replaceAll("\0", "");
+  expect(stored).toMatch(/HTTP 400\. \\"x+\[secret/);
+  expect(stored).toMatch(/HTTP 400: x+\[secret/);
+  expect(model.calls[2].prompt).toMatch(/x\[secret.*\n\[cut after/);
+  expect(stored).not.toContain(TOKEN.slice(0, 6));
+});
+
+test("a 404 page that repeats the path of a secret URL does not give it away", async () => {
+  const gateway = await start();
+  const { simulator, faults } = gateway.provider("webhook");
+  await gateway.client.secrets.put("HOOK", `${simulator.url}/services/T1/B2/s3cr3t`);
+  await gateway.deploy({
+    name: "bot",
+    outputs: [postTo(gateway, "", { config: { url: "{{secrets.HOOK}}" } })],
+  });
+  gateway.model.otherwise = "ok";
+  faults.push({ status: 404, body: "Cannot POST /services/T1/B2/s3cr3t" });
+  await gateway.client.runs.start("bot", "go");
+  await gateway.settle();
+  expect((await gateway.client.deliveries.list())[0].error).toContain("Cannot POST [secret HOOK]");
+});
+
+test("an answer that is being written never shows the start of a secret", async () => {
+  const { gateway, model, slack } = await slackBot({ trigger: { provider: "slack", stream: true } });
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  let shown = "";
+  async function* pieces() {
+    yield `It is ${TOKEN.slice(0, 20)}`;
+    shown = await until(() => slack.sent[0]?.text);
+    yield TOKEN.slice(20);
+  }
+  model.script({ pieces: pieces() });
+  expect(texts(await gateway.say("which?"))).toEqual(["It is [secret API_TOKEN]"]);
+  expect(shown.trim()).toBe("It is");
+});
