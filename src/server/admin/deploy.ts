@@ -15,23 +15,46 @@ import { putBlob } from "../../platform/db/blobs.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
 import { requestIndexing } from "../../platform/search/stores.js";
-import type { Scrubber } from "../../platform/secrets/scrubber.js";
+import { secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Plugin } from "../../plugin/index.js";
 
-type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog" | "now" | "providerContext"> & {
+type Needs = Uses<"sql" | "adminSql" | "secrets" | "scrubber" | "catalog" | "now" | "providerContext"> & {
   toolbox: Toolbox;
 };
 
-function checkFiles(scrubber: Scrubber, files: BundleFiles): void {
+function checkPaths(files: BundleFiles): void {
+  const path = Object.keys(files).find((each) => !isBundlePath(each));
+  if (path !== undefined)
+    throw new InputError(`"${path}" cannot be in a bundle. Use a plain path inside the agent's folder.`);
+}
+
+const SECRET_CALL = /\bsecret\(\s{0,20}["'`](\w{1,128})["'`]/g;
+
+/** A model can read the bundle's files, so none may hold a secret. */
+function checkForSecrets(
+  { secrets, scrubber, catalog }: Uses<"secrets" | "scrubber" | "catalog">,
+  agent: AgentDefinition,
+  files: BundleFiles,
+): void {
+  // A secret in the environment is unknown to the scrubber until it is read, and this agent may be the first to name it.
+  const code = [agent, ...agent.members.values()].flatMap(({ toolFiles }) => Object.values(toolFiles));
+  const inCode = code.flatMap((path) => [
+    ...Buffer.from(files[path] ?? [])
+      .toString()
+      .matchAll(SECRET_CALL),
+  ]);
+  for (const [, name = ""] of inCode) secrets.get(name);
+  for (const { name } of secretsUsedBy(agent.config, catalog.plugins)) secrets.get(name);
+
   for (const [path, bytes] of Object.entries(files)) {
-    if (!isBundlePath(path))
-      throw new InputError(`"${path}" cannot be in a bundle. Use a plain path inside the agent's folder.`);
     const secret = scrubber.findInFile(bytes);
-    if (secret) {
-      throw new InputError(
-        `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed.`,
-      );
-    }
+    if (secret === undefined) continue;
+    const ifOrdinary = secrets.garblingOf(secret)
+      ? ` If it is no credential, run \`swarmlord secret put ${secret} --plain\`.`
+      : "";
+    throw new InputError(
+      `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed.${ifOrdinary}`,
+    );
   }
 }
 
@@ -140,8 +163,9 @@ export async function deploy(
 
   note?: string,
 ): Promise<string> {
-  checkFiles(services.scrubber, files);
+  checkPaths(files);
   const agent = await services.catalog.check(readerOf(files));
+  checkForSecrets(services, agent, files);
   const { config } = agent;
   const inspection = inspectTrigger(services, config);
   if (config.approvers.length > 0 && inspection?.isOpen) {
