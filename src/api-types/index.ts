@@ -36,6 +36,10 @@ export interface Deployment {
 export interface SecretView {
   name: string;
   updatedAt: string;
+  /** It is a plain setting, which is not scrubbed. */
+  isPlain?: boolean;
+  /** Set if scrubbing it would garble ordinary text, or if it is too short to scrub. */
+  warning?: string;
 }
 
 export interface EventView {

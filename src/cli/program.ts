@@ -98,6 +98,7 @@ const secret = program.command("secret").description("store and list secrets");
 secret
   .command("put <name>")
   .description("store a value from a hidden prompt or standard input")
+  .option("--plain", "store a setting that is no credential, and is not scrubbed")
   .action(lazy(secretCommands, "put"));
 secret
   .command("list")

@@ -72,7 +72,8 @@ export interface Client {
   };
   secrets: {
     list(): Promise<SecretView[]>;
-    put(name: string, value: string): Promise<void>;
+    /** A `plain` value is a setting and no credential, so it is not scrubbed. `list` has any warning about it. */
+    put(name: string, value: string, options?: { plain?: boolean }): Promise<void>;
     delete(name: string): Promise<void>;
   };
   runs: {

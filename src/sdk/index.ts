@@ -62,7 +62,7 @@ export function createClient(options: ClientOptions): Client {
     },
     secrets: {
       list: () => call("GET", "/secrets"),
-      put: (name, value) => call("PUT", path`/secrets/${name}`, { body: { value } }),
+      put: (name, value, options) => call("PUT", path`/secrets/${name}`, { body: { value, ...options } }),
       delete: (name) => call("DELETE", path`/secrets/${name}`),
     },
     runs: {

@@ -1,10 +1,18 @@
 import { connect } from "../local-gateway.js";
-import { formatTime, type JsonFlag, print, printList } from "../output.js";
-import { readSecret } from "../read-secret.js";
+import { formatTime, type JsonFlag, print, printList, printWarnings } from "../output.js";
+import { ask, readSecret } from "../read-secret.js";
 
-export async function put(name: string): Promise<void> {
-  await connect().secrets.put(name, await readSecret(name));
-  print(`Stored ${name}.`);
+export async function put(name: string, { plain }: { plain?: boolean }): Promise<void> {
+  const { secrets } = connect();
+  const value = await readSecret(name);
+  await secrets.put(name, value, { plain });
+  print(`Stored ${name}${plain ? " as a plain setting" : ""}.`);
+  const warning = (await secrets.list()).find((secret) => secret.name === name)?.warning;
+  if (!warning) return;
+  printWarnings([warning]);
+  if (!process.stdin.isTTY || !/^y/i.test(await ask("Store it as a plain setting now? [y/N] "))) return;
+  await secrets.put(name, value, { plain: true });
+  print(`Stored ${name} as a plain setting.`);
 }
 
 export async function list(flags: JsonFlag): Promise<void> {
@@ -15,6 +23,7 @@ export async function list(flags: JsonFlag): Promise<void> {
     {
       name: (secret) => secret.name,
       updated: (secret) => formatTime(secret.updatedAt),
+      kind: (secret) => (secret.isPlain ? "plain" : "secret"),
     },
   );
 }

@@ -1,19 +1,22 @@
 import { type ReactNode, useState } from "react";
 import { api, useAction, useAgents, useData } from "../api.js";
-import { ActionButton, Field, Form } from "../parts/controls.js";
+import { ActionButton, Field, Form, Notes } from "../parts/controls.js";
 import { Card, Empty, Fault, Loaded, Page, Table, Time } from "../parts/layout.js";
 
 export function Secrets(): ReactNode {
   const [name, setName] = useState("");
   const [value, setValue] = useState("");
+  const [kind, setKind] = useState("secret");
+  const stored = useData(["secrets"], api.secrets.list);
   const { data: agents = [] } = useAgents();
   const needed = new Set(
     agents
       .flatMap(({ warnings }) => warnings)
-      .flatMap((warning) => /secret put (\w+)/.exec(warning)?.[1] ?? []),
+      .flatMap((warning) => /secret put (\w+)`/.exec(warning)?.[1] ?? []),
   );
   const action = useAction(async () => {
-    await api.secrets.put(name.trim(), value);
+    await api.secrets.put(name.trim(), value, { plain: kind === "plain" });
+    setKind("secret");
     setName("");
     setValue("");
   });
@@ -42,11 +45,21 @@ export function Secrets(): ReactNode {
             value={value}
             onChange={setValue}
           />
+          <Field
+            label="Kind"
+            choices={[
+              ["secret", "Credential"],
+              ["plain", "Plain setting, not scrubbed"],
+            ]}
+            value={kind}
+            onChange={setKind}
+          />
         </Form>
         <Fault>{action.error}</Fault>
+        <Notes notes={stored.data?.flatMap(({ warning }) => warning ?? [])} />
       </Card>
       <Card>
-        <Loaded from={useData(["secrets"], api.secrets.list)}>
+        <Loaded from={stored}>
           {(secrets) => (
             <Table
               rows={secrets}
@@ -54,6 +67,7 @@ export function Secrets(): ReactNode {
               empty={empty}
               columns={{
                 Name: (secret) => <code>{secret.name}</code>,
+                Kind: ({ isPlain }) => (isPlain ? "Plain setting" : "Credential"),
                 Changed: ({ updatedAt }) => <Time at={updatedAt} />,
                 "": (secret) => (
                   <div className="row end">

@@ -21,7 +21,7 @@ const CREDENTIAL_KEY = /^(secret|key|token|auth_token|authorization|x-api-key)$/
 const ADDRESS_KEY = /^(url|hub|headers|env)$/;
 
 /** What to write in place of a variable in another program's syntax, if the template holds one. */
-export function foreignVariableFault(template: string): string | undefined {
+function foreignVariableFault(template: string): string | undefined {
   const [, ...names] = FOREIGN_VARIABLE.exec(template.trim()) ?? [];
   const name = names.find(Boolean);
   return (

@@ -3,15 +3,18 @@
 
 import { boolean, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
+import type { SecretView } from "../../api-types/index.js";
 import { InputError } from "../../plugin/index.js";
 import type { Environment } from "../config/environment.js";
 import { cleanPasted } from "../config/pasted.js";
 import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
 import { bytes, now, swarmlord } from "../db/columns.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
+import { credentialsIn, isIdentifier, SHORTEST_CREDENTIAL } from "./credentials.js";
+import { looksOrdinary } from "./guessable.js";
 import { adoptKey } from "./key-check.js";
 import type { SecretReader } from "./needed-secrets.js";
-import type { Scrubber } from "./scrubber.js";
+import { markFor, type Scrubber } from "./scrubber.js";
 
 export const secrets = swarmlord.table("secrets", {
   name: text().primaryKey(),
@@ -21,16 +24,17 @@ export const secrets = swarmlord.table("secrets", {
   updatedAt: now(),
 });
 
-export interface StoredSecret {
-  name: string;
-  updatedAt: string;
-}
-
 const MAX_SECRET_LENGTH = 65_536;
+
+interface Stored {
+  value: string;
+  isPlain: boolean;
+  updatedAt: Date;
+}
 
 /** Secrets, encrypted in the database and held in memory for reading. */
 export class Secrets implements SecretReader {
-  private stored = new Map<string, { value: string; updatedAt: Date }>();
+  private stored = new Map<string, Stored>();
 
   private constructor(
     private readonly sql: Sql,
@@ -45,21 +49,26 @@ export class Secrets implements SecretReader {
   }
 
   async reload(): Promise<void> {
-    const rows = await this.sql<{ name: string; sealed: Uint8Array; updatedAt: Date }[]>`
-      select name, sealed, updated_at from swarmlord.secrets order by name`;
+    const rows = await this.sql<
+      (typeof secrets.$inferSelect)[]
+    >`select * from swarmlord.secrets order by name`;
+    const before = this.stored;
     this.stored = new Map(
-      rows.map(({ name, sealed, updatedAt }) => [name, { value: unseal(this.key, name, sealed), updatedAt }]),
+      rows.map(({ name, sealed, ...rest }) => [name, { value: unseal(this.key, name, sealed), ...rest }]),
     );
-    for (const [name, { value }] of this.stored) this.scrubber.learn(name, value);
+    // A credential that was replaced may still be valid, so it stays scrubbed. An ordinary word need not.
+    for (const [name, { value }] of before) if (looksOrdinary(value)) this.scrubber.forget(name, value);
+    for (const [name, { value, isPlain }] of this.stored) if (isPlain) this.scrubber.forget(name, value);
+    for (const [name, { value, isPlain }] of this.stored) if (!isPlain) this.scrubber.learn(name, value);
   }
 
-  /** A stored secret, or else the environment's. Whatever is read here is scrubbed from then on. */
+  /** A stored secret, or else the environment's. Whatever is read here is scrubbed from then on, unless it is plain. */
   get(name: string): string | undefined {
     if (isReservedName(name)) return undefined;
+    const stored = this.stored.get(name);
     const value =
-      this.stored.get(name)?.value ??
-      (Object.hasOwn(this.env, name) ? cleanPasted(this.env[name] ?? "") : undefined);
-    if (value) this.scrubber.learn(name, value);
+      stored?.value ?? (Object.hasOwn(this.env, name) ? cleanPasted(this.env[name] ?? "") : undefined);
+    if (value && !stored?.isPlain) this.scrubber.learn(name, value);
     return value || undefined;
   }
 
@@ -74,11 +83,33 @@ export class Secrets implements SecretReader {
     return Object.fromEntries(entries);
   }
 
-  list(): StoredSecret[] {
-    return [...this.stored].map(([name, { updatedAt }]) => ({ name, updatedAt: updatedAt.toISOString() }));
+  list(): SecretView[] {
+    return [...this.stored].map(([name, { isPlain, updatedAt }]) => ({
+      name,
+      updatedAt: updatedAt.toISOString(),
+      isPlain,
+      warning: this.garblingOf(name) ?? this.exposureOf(name),
+    }));
   }
 
-  async put(name: string, typed: string): Promise<void> {
+  /** A warning if scrubbing this secret would garble ordinary text. */
+  garblingOf(name: string): string | undefined {
+    if (!this.scrubbedTextsOf(name).some(looksOrdinary)) return undefined;
+    return `${name} reads like ordinary text, and is replaced by ${markFor(name)} wherever it turns up, even inside a word. If it is no credential, run \`swarmlord secret put ${name} --plain\`.`;
+  }
+
+  private exposureOf(name: string): string | undefined {
+    const { value = "", isPlain } = this.stored.get(name) ?? {};
+    if (isPlain || isIdentifier(name, value) || value.length >= SHORTEST_CREDENTIAL) return undefined;
+    return `${name} has fewer than ${SHORTEST_CREDENTIAL} characters, so it is not scrubbed from prompts or logs. Use a longer one, or store it with --plain.`;
+  }
+
+  private scrubbedTextsOf(name: string): string[] {
+    const value = this.stored.get(name)?.isPlain ? undefined : this.get(name);
+    return value ? credentialsIn(name, value).map(({ text }) => text) : [];
+  }
+
+  async put(name: string, typed: string, { isPlain = false } = {}): Promise<void> {
     const value = cleanPasted(typed);
     if (!SECRET_NAME.test(name))
       throw new InputError("Name a secret with letters, digits and _, as in API_TOKEN.");
@@ -88,8 +119,8 @@ export class Secrets implements SecretReader {
     if (value.length > MAX_SECRET_LENGTH)
       throw new InputError(`The value for ${name} passes the limit of 64 KB.`);
     await this.sql`
-      insert into swarmlord.secrets (name, sealed) values (${name}, ${seal(this.key, name, value)})
-      on conflict (name) do update set sealed = excluded.sealed, updated_at = now()`;
+      insert into swarmlord.secrets (name, sealed, is_plain) values (${name}, ${seal(this.key, name, value)}, ${isPlain})
+      on conflict (name) do update set sealed = excluded.sealed, is_plain = excluded.is_plain, updated_at = now()`;
   }
 
   async delete(name: string): Promise<void> {

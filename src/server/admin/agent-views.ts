@@ -28,7 +28,8 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
   if (!current) return [fault];
   const { config } = current;
   const secret = (name: string): string | undefined => services.secrets.get(name);
-  const missing = secretsUsedBy(config, services.catalog.plugins)
+  const used = secretsUsedBy(config, services.catalog.plugins);
+  const missing = used
     .filter((spec) => isRequired(spec, secret) && !secret(spec.name))
     .map(
       ({ name, description }) =>
@@ -39,6 +40,7 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
   const { definitions, plugins, ownToolNames } = services.catalog;
   return [
     ...missing,
+    ...used.flatMap(({ name }) => services.secrets.garblingOf(name) ?? []),
     ...current.warnings,
     ...idlePermissions(current, definitions, plugins, ownToolNames),
     ...(isHidden

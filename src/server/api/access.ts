@@ -43,9 +43,9 @@ export function accessRoutes(services: Needs): Route[] {
     route("GET /secrets", { summary: "List the names of the secrets" }, () => secrets.list()),
     route(
       "PUT /secrets/:name",
-      { summary: "Store a secret", body: z.object({ value: z.string() }) },
+      { summary: "Store a secret", body: z.object({ value: z.string(), plain: z.boolean().optional() }) },
       async ({ params, body }) => {
-        await secrets.put(params.name, body.value);
+        await secrets.put(params.name, body.value, { isPlain: body.plain });
         await catalog.changed();
       },
     ),

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { defineTool } from "../../../src/index.js";
-import { calling, dump, lastRun, slackBot } from "../../support/gateway.js";
+import { calling, dump, lastRun, slackBot, start } from "../../support/gateway.js";
+import { cliFor } from "../../support/processes.js";
 
 const SECRET = 'hunter2/"very"+secret';
 
@@ -65,4 +66,59 @@ test("bad names, empty values and bundles that hold a secret are refused", async
   await expect(secrets.put("EMPTY", " ")).rejects.toThrow("is empty");
   const leaky = gateway.deploy({ name: "leaky" }, { "SOUL.md": `Use ${slack.environment.SLACK_BOT_TOKEN}` });
   await expect(leaky).rejects.toThrow("SOUL.md holds the value of the secret SLACK_BOT_TOKEN");
+});
+
+const MARKED = "\ufeffKey: a1b2c3d4e5f6";
+
+test.each([
+  ["a UTF-16 file", Buffer.from(MARKED, "utf16le")],
+  ["a big-endian UTF-16 file", Buffer.from(MARKED, "utf16le").swap16()],
+  ["base64", Buffer.from(`Basic ${btoa("me:a1b2c3d4e5f6")}`)],
+])("a bundle is refused if it holds, in %s, a secret that it is the first to name", async (_, notes) => {
+  const gateway = await start({ env: { SHOP_TOKEN: "a1b2c3d4e5f6" } });
+  const tools = { shop: { type: "command", command: "true", env: { TOKEN: "{{secrets.SHOP_TOKEN}}" } } };
+  await expect(gateway.deploy({ name: "bot", tools }, { "notes.txt": notes })).rejects.toThrow(
+    "notes.txt holds the value of the secret SHOP_TOKEN",
+  );
+});
+
+test("a secret that is an ordinary word is warned of, and stops garbling once it is plain or deleted", async () => {
+  const { gateway, model } = await slackBot();
+  const cli = cliFor(gateway);
+  const read = async () => {
+    await gateway.say("a reproduction");
+    return model.calls.at(-1).prompt.split(" a ").at(-1);
+  };
+  expect((await cli(["secret", "put", "STAGE"], { input: "production" })).stderr).toContain(
+    "secret put STAGE --plain",
+  );
+  expect(await read()).toBe("re[secret STAGE]");
+  await cli(["secret", "delete", "STAGE"]);
+  expect(await read()).toBe("reproduction");
+
+  await gateway.client.secrets.put("STAGE", "production");
+  expect((await cli(["secret", "put", "STAGE", "--plain"], { input: "production" })).stderr).toBe("");
+  const tools = {
+    run: { type: "command", command: "env", env: { STAGE: "{{secrets.STAGE}}" }, requireApproval: false },
+  };
+  const { warnings } = await gateway.deploy({
+    name: "bot",
+    trigger: { provider: "slack" },
+    tools,
+    instruction: "For production.",
+  });
+  model.script(calling("run"));
+  expect([await read(), warnings]).toEqual(["reproduction", []]);
+  expect(model.calls.at(-1).last).toContain("STAGE=production");
+});
+
+test("a credential stays scrubbed after it is replaced, and one too short to scrub is warned of", async () => {
+  const { gateway, model } = await slackBot();
+  const { secrets } = gateway.client;
+  await secrets.put("PIN", "a1b2c3d4e5f6");
+  expect((await secrets.list())[0].warning).toBeUndefined();
+  await secrets.put("PIN", "1234");
+  await gateway.say("it was a1b2c3d4e5f6");
+  expect(model.calls[0].prompt).toContain("it was [secret PIN]");
+  expect((await secrets.list())[0].warning).toContain("not scrubbed");
 });
