@@ -11,3 +11,6 @@ export interface StateChange {
 export function appOwner(agent: string): string {
   return `app:${agent}`;
 }
+
+/** The conversation's value that names the child which has been handed it. */
+export const HANDOVER = "handover";

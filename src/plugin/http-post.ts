@@ -2,6 +2,7 @@ import { createHash, createHmac } from "node:crypto";
 import { unescape as percentDecoded } from "node:querystring";
 import { scrubbed } from "./context.js";
 import { failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
+import { joinKey } from "./join-key.js";
 import type { Send, SendContext, Transport } from "./transport.js";
 
 export interface HttpPost {
@@ -31,7 +32,7 @@ export function httpSend(url: string, payload: HttpPost, text = payload.body): S
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
     throw new InputError("The url is not a full http or https URL.");
   const fingerprint = createHash("sha256").update(url).digest("hex").slice(0, 8);
-  return { destination: `${new URL(url).host}#${fingerprint}`, text, payload };
+  return { destination: joinKey("#", new URL(url).host, fingerprint), text, payload };
 }
 
 /**

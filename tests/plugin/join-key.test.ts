@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { joinKey } from "../../src/plugin/index.js";
@@ -31,3 +32,12 @@ test("ordinary parts are simply joined, so stored keys stay the same", () =>
   holds(separator, fc.array(fc.stringMatching(/^[\w.+%\\-]+$/), { minLength: 1 }), (at, parts) => {
     expect(joinKey(at, ...parts)).toBe(parts.join(at));
   }));
+
+test("no conversation, de-duplication key or destination is joined by hand", () => {
+  const byHand = /\b(conversation|dedupeKeys?|destination)(:| =)[^`\n,]*`[^`]*\$\{[^`]*\$\{/;
+  const sources = ["src", "plugins"]
+    .flatMap((folder) => readdirSync(folder, { recursive: true }).map((path) => `${folder}/${path}`))
+    .filter((path) => path.endsWith(".ts") && !/\.test\.|simulat/.test(path));
+  expect(sources.length).toBeGreaterThan(100);
+  expect(sources.filter((path) => byHand.test(readFileSync(path, "utf8")))).toEqual([]);
+});

@@ -1,8 +1,10 @@
 import { nameOf } from "../../platform/config/members.js";
+import { joinKey } from "../../plugin/index.js";
 import { converse } from "../converse.js";
 import { missedOf } from "../expected-tools.js";
 import type { Answer } from "../loop.js";
 import type { AgentType } from "../member.js";
+import { HANDOVER } from "../state.js";
 import { findChild } from "./tools.js";
 
 /** An agent with a model. If it has handed the conversation over, the child answers until it hands it back. */
@@ -13,7 +15,7 @@ export const converseOrHandOver: AgentType = async (member, task, runChild) => {
 
   const { journal } = team.host;
   const name = nameOf(config);
-  const stored = { owner: stateOwners[""], name: ["handover", ...member.path].join("/") };
+  const stored = { owner: stateOwners[""], name: joinKey("/", HANDOVER, ...member.path) };
   const first = await journal.step(
     `${scope}speaker`,
     async () => (await team.kit.stores.state({ "": stored.owner }))[stored.name] ?? name,

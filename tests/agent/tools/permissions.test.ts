@@ -141,3 +141,15 @@ test.each([
   await gateway.say("go");
   expect(model.calls[2].last).toContain(told);
 });
+
+test("a stored value is no way around a denied transfer", async () => {
+  const { model, use, ask } = await toolUser({
+    instruction: "TOP {topic?}",
+    subAgents: ["vault"],
+    agents: { vault: { instruction: "VAULT" } },
+    permission: { transfer_to_vault: "deny" },
+  });
+  expect(await use("set_state", { key: "handover", value: "vault" })).toContain("Choose another key");
+  await ask();
+  expect(model.calls.at(-1).system).toMatch(/^TOP/);
+});

@@ -1,6 +1,8 @@
 import { z } from "zod";
+import { agentsAbove } from "../../../platform/config/permissions.js";
 import { InputError } from "../../../plugin/index.js";
 import { alertReport } from "../../alert-report.js";
+import { HANDOVER } from "../../state.js";
 import { ROOT } from "../../workspace/index.js";
 import { builtIn } from "../tool.js";
 
@@ -55,12 +57,15 @@ const set_state = builtIn({
       .describe('"name" for this conversation, "user:name" for this person, "temp:name" for this run.'),
     value: z.union([z.string().max(10_000), z.number(), z.boolean()]),
   }),
-  async call({ key, value }, { stateOwners }) {
+  async call({ key, value }, { stateOwners, revision: { config } }) {
     const prefix = key.slice(0, key.indexOf(":") + 1);
     if (prefix !== "" && prefix !== "user:" && prefix !== "temp:")
       throw new InputError(
         "You can set conversation, user: and temp: values. Only the operator sets app: values.",
       );
+    // Or a model could pass the conversation to a child that it may not transfer to.
+    if (key === HANDOVER && [config, ...agentsAbove(config)].some(({ subAgents }) => subAgents.length > 0))
+      throw new InputError(`The gateway keeps a value of its own under "${HANDOVER}". Choose another key.`);
     return {
       output: "Remembered.",
       state: [{ owner: stateOwners[prefix], name: key.slice(prefix.length), value: String(value) }],
