@@ -24,7 +24,11 @@ export function checkUrl(text: string, allowedHosts: string[]): { url: URL; isEx
   if (!url || !["http:", "https:"].includes(url.protocol))
     throw new InputError("Give a full http or https URL.");
   const host = url.hostname.replace(/^\[|\]$/g, "");
-  const isExcepted = [host, url.hostname, url.host].some((spelling) => allowedHosts.includes(spelling));
+  // A URL leaves out its scheme's own port.
+  const port = url.port || (url.protocol === "https:" ? "443" : "80");
+  const isExcepted = [host, url.hostname, `${url.hostname}:${port}`].some((spelling) =>
+    allowedHosts.includes(spelling),
+  );
   const isPrivate = ipaddr.isValid(host) ? !isPublicAddress(host) : /(^|\.)localhost\.?$/.test(host);
   if (isPrivate && !isExcepted) throw privateAddressError(host);
   return { url, isExcepted };
