@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
 import {
+  formFields,
   hmacSha256,
   type InboundRequest,
   isForm,
@@ -122,7 +123,7 @@ export async function parse(
 ): Promise<Parsed<GithubTarget>> {
   const raw = request.body.toString();
   const json = context.parseJson(
-    isForm(request) && !raw.startsWith("{") ? (new URLSearchParams(raw).get("payload") ?? "") : raw,
+    isForm(request) && !raw.startsWith("{") ? String(formFields(raw).payload ?? "") : raw,
   );
   const body = validate(payload, json, "The GitHub event");
   const kind = validate(z.string().min(1), request.headers["x-github-event"], "The X-GitHub-Event header");

@@ -1,6 +1,7 @@
 // The verifier alone: Bolt's index would load Express and cost 400 ms at every start.
 import { verifySlackRequest } from "@slack/bolt/dist/receivers/verify-request.js";
 import {
+  formFields,
   type InboundRequest,
   isForm,
   type ProviderContext,
@@ -12,7 +13,7 @@ const WINDOW_SECONDS = 300;
 
 export function verify(request: InboundRequest, context: ProviderContext): Verdict {
   const body = request.body.toString();
-  if (isForm(request) && new URLSearchParams(body).has("ssl_check")) return "probe";
+  if (isForm(request) && "ssl_check" in formFields(body)) return "probe";
 
   const signature = request.headers["x-slack-signature"];
   const timestamp = Number(request.headers["x-slack-request-timestamp"]);

@@ -1,4 +1,5 @@
 import { createHmac } from "node:crypto";
+import { InputError } from "./errors.js";
 
 export interface InboundRequest {
   method: string;
@@ -22,10 +23,37 @@ export function isForm({ headers }: InboundRequest): boolean {
   return headers["content-type"]?.toLowerCase().startsWith("application/x-www-form-urlencoded") ?? false;
 }
 
-/** A form's fields. One that is repeated is a list. */
+const MOST_FORM_FIELDS = 10_000;
+const [PLUS, PERCENT, SPACE] = [0x2b, 0x25, 0x20];
+/** By byte: the value of a hexadecimal digit, or NaN. */
+const HEX_DIGITS = Array.from({ length: 256 }, (_, byte) => Number.parseInt(String.fromCharCode(byte), 16));
+
+/** What `URLSearchParams` does to a name or a value. That takes seconds for a large one, and this takes one pass. */
+function formDecoded(encoded: string): string {
+  const bytes = Buffer.from(encoded);
+  const digitAt = (at: number): number => HEX_DIGITS[bytes[at] ?? 0] as number;
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    const escaped = byte === PERCENT ? 16 * digitAt(at + 1) + digitAt(at + 2) : -1;
+    if (escaped >= 0) at += 2;
+    bytes[length++] = escaped >= 0 ? escaped : byte === PLUS ? SPACE : byte;
+  }
+  return bytes.toString("utf8", 0, length);
+}
+
+/** A form's fields. One that is repeated is a list. Throws an `InputError` if there are too many. */
 export function formFields(encoded: string): Record<string, string | string[]> {
+  const fields = encoded.replace(/^\?/, "").split("&", MOST_FORM_FIELDS + 1);
+  if (fields.length > MOST_FORM_FIELDS)
+    throw new InputError(
+      `The form has more than the limit of ${MOST_FORM_FIELDS} fields. Send it as JSON.`,
+      413,
+    );
   const values = new Map<string, string[]>();
-  for (const [name, value] of new URLSearchParams(encoded)) {
+  for (const field of fields.filter(Boolean)) {
+    const equals = field.includes("=") ? field.indexOf("=") : field.length;
+    const [name, value] = [formDecoded(field.slice(0, equals)), formDecoded(field.slice(equals + 1))];
     if (!values.get(name)?.push(value)) values.set(name, [value]);
   }
   return Object.fromEntries(

@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import { WebSocketServer } from "ws";
 import { credentialIn } from "../platform/access/index.js";
-import { parseJson, valueAt } from "../platform/net/parse-json.js";
+import { MOST_MESSAGE_VALUES, parseJson, valueAt } from "../platform/net/parse-json.js";
 import { asInputError } from "../platform/node/faults.js";
 import type { Uses } from "../platform/node/index.js";
 import type { InputError } from "../plugin/index.js";
@@ -46,7 +46,7 @@ export function serveSocket(
           ws.send(typeof frame === "string" ? frame : JSON.stringify(frame), () => resolve()),
         );
       const take = async (text: string): Promise<void> => {
-        const frame = parseJson(text, jsonDepth);
+        const frame = parseJson(text, jsonDepth, MOST_MESSAGE_VALUES);
         if (valueAt(frame, "type") !== "auth")
           return protocol.take({ text, token, send, signal: closed.signal });
         token = String(valueAt(frame, "token"));

@@ -4,6 +4,7 @@ import type {
   LanguageModelV3Prompt,
 } from "@ai-sdk/provider";
 import type { FileStore, StoredFile } from "../../platform/db/stored-file.js";
+import { parseJson } from "../../platform/net/parse-json.js";
 import type { AssistantMessage, Message } from "../messages.js";
 
 /** A file in the prompt is sent again with every turn, so only this many of the latest files are included. */
@@ -11,7 +12,7 @@ const FILES_SHOWN = 5;
 
 function inputObject(input: string): unknown {
   try {
-    const value: unknown = JSON.parse(input);
+    const value = parseJson(input);
     return value !== null && typeof value === "object" && !Array.isArray(value) ? value : {};
   } catch {
     return {};

@@ -63,13 +63,15 @@ export async function readBody(
   // compressed and grow beyond its declared length, so its bytes are counted.
   if (declared && "method" in message) return Buffer.from(await message.arrayBuffer());
 
-  const chunks: Uint8Array[] = [];
+  // One buffer that grows, since a list of chunks of a byte each would take a hundred times the body's size.
+  let body = Buffer.alloc(0);
   let size = 0;
   for await (const chunk of message.body ?? []) {
-    size += chunk.length;
-    chunks.push(chunk);
-    if (size > limit && beyond === "refuse") throw tooLarge();
-    if (size > limit) break;
+    if (size + chunk.length > limit && beyond === "refuse") throw tooLarge();
+    if (size + chunk.length > body.length)
+      body = Buffer.concat([body], Math.min(2 * (size + chunk.length), limit));
+    size += Buffer.from(chunk).copy(body, size);
+    if (size === limit && beyond === "cut") break;
   }
-  return Buffer.concat(chunks).subarray(0, limit);
+  return body.subarray(0, size);
 }

@@ -1,21 +1,17 @@
 import { InputError } from "../../plugin/index.js";
+import { checkJsonSize } from "./json-size.js";
 
-function exceedsDepth(value: unknown, levelsLeft: number): boolean {
-  if (value === null || typeof value !== "object") return false;
-  return levelsLeft === 0 || Object.values(value).some((item) => exceedsDepth(item, levelsLeft - 1));
-}
+/** A2A and ROAR take messages from strangers, and walk each one several times. */
+export const MOST_MESSAGE_VALUES = 50_000;
 
-/** Everything downstream walks JSON by recursion, so the nesting is limited here. */
-export function parseJson(text: string, maxDepth: number): unknown {
-  let value: unknown;
+/** The way to parse JSON from outside. Everything downstream walks it by recursion, so its size is limited here. */
+export function parseJson(text: string, maxDepth?: number, mostValues?: number): unknown {
+  checkJsonSize(text, maxDepth, mostValues);
   try {
-    value = JSON.parse(text.replace(/^\ufeff/, ""));
+    return JSON.parse(text.replace(/^\ufeff/, ""));
   } catch {
     throw new InputError("The body is not valid JSON.");
   }
-  if (exceedsDepth(value, maxDepth))
-    throw new InputError(`The JSON is nested deeper than the limit of ${maxDepth} levels.`);
-  return value;
 }
 
 /** The value at a dotted path. */

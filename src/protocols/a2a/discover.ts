@@ -7,6 +7,7 @@ import {
   RestTransportFactory,
 } from "@a2a-js/sdk/client";
 import { readBody } from "../../platform/net/guarded-fetch.js";
+import { MOST_MESSAGE_VALUES, parseJson } from "../../platform/net/parse-json.js";
 import { camelCased, isJson, type Json } from "./aliases.js";
 
 const CARD_PATH = "/.well-known/agent-card.json";
@@ -41,5 +42,7 @@ export async function discover(url: string, fetchImpl: typeof fetch): Promise<Cl
     transports: [new JsonRpcTransportFactory(options), new RestTransportFactory(options)],
     cardResolver: new DefaultAgentCardResolver(options),
   });
-  return factory.createFromAgentCard(AgentCard.fromJSON(officialCard(JSON.parse(text))));
+  return factory.createFromAgentCard(
+    AgentCard.fromJSON(officialCard(parseJson(text, undefined, MOST_MESSAGE_VALUES) as Json)),
+  );
 }

@@ -3,7 +3,7 @@ import { fromJsonRpcErrorResponse } from "@a2a-js/sdk/errors";
 import { JsonRpcTransportHandler, ServerCallContext } from "@a2a-js/sdk/server";
 import type { Context } from "hono";
 import { begun, eventStream, mapStream } from "../../platform/net/event-stream.js";
-import { parseJson } from "../../platform/net/parse-json.js";
+import { MOST_MESSAGE_VALUES, parseJson } from "../../platform/net/parse-json.js";
 import { InputError } from "../../plugin/index.js";
 import { isJson, type Json, officialParams } from "./aliases.js";
 import { type Call, createHandler } from "./handler.js";
@@ -53,6 +53,7 @@ export async function serveRest(c: Context, call: Call, path: string): Promise<R
   const body = parseJson(
     (await bodyText(services.settings, c.req.raw)) || "{}",
     services.settings.limits.jsonDepth,
+    MOST_MESSAGE_VALUES,
   );
   const { includeArtifacts, ...query } = c.req.query();
   const params = isJson(body)

@@ -1,6 +1,6 @@
 import { createHmac, type KeyObject, randomBytes } from "node:crypto";
 import { z } from "zod";
-import { parseJson, valueAt } from "../../platform/net/parse-json.js";
+import { MOST_MESSAGE_VALUES, parseJson, valueAt } from "../../platform/net/parse-json.js";
 import { InputError, messageOf, safeEqual, validate } from "../../plugin/index.js";
 import { canonical, ENCODINGS, type Encoding, parseExactly } from "./canonical.js";
 import { signText, verifyText } from "./keys.js";
@@ -55,7 +55,7 @@ const envelope = z.object({
 export type Envelope = z.output<typeof envelope> & { /** As it arrived. */ text: string };
 
 export function readEnvelope(text: string, maxDepth: number): Envelope {
-  return { ...validate(envelope, parseJson(text, maxDepth), "The message"), text };
+  return { ...validate(envelope, parseJson(text, maxDepth, MOST_MESSAGE_VALUES), "The message"), text };
 }
 
 export type Signer = { encoding: Encoding } & (

@@ -1,0 +1,56 @@
+import { InputError } from "../../plugin/index.js";
+
+// What parsing JSON costs depends on what it holds, far more than on its length. So that is counted first.
+
+/** For JSON that `limits.jsonDepth` does not govern. Recursion is still safe at this depth. */
+const DEEPEST = 500;
+/** A GitHub push of 25 MB has up to a million values, most of them paths. */
+const MOST_VALUES = 2_000_000;
+/** An object or a list costs ten times what a number does, and a key that is new costs fifty times. */
+const MOST_CONTAINERS = 500_000;
+const MOST_KEY_NAMES = 100_000;
+
+const [QUOTE, BACKSLASH, COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] =
+  Buffer.from('"\\,:[]{}');
+
+/** Where the string that opens at `start` closes. */
+function closingQuote(text: string, start: number): number {
+  const first = text.indexOf('"', start + 1);
+  if (first === -1) return text.length;
+  if (text.charCodeAt(first - 1) !== BACKSLASH) return first;
+  let at = start + 1;
+  while (at < text.length && text.charCodeAt(at) !== QUOTE) at += text.charCodeAt(at) === BACKSLASH ? 2 : 1;
+  return at;
+}
+
+function tooMany(limit: number, what: string): InputError {
+  return new InputError(
+    `The JSON holds more than the limit of ${limit} ${what}. Send it in smaller parts.`,
+    413,
+  );
+}
+
+/** Throws if parsing this text would build too much. It takes one pass, and leaves the syntax to the parser. */
+export function checkJsonSize(text: string, maxDepth = DEEPEST, mostValues = MOST_VALUES): void {
+  const keyNames = new Set<string>();
+  let [depth, values, containers] = [0, 1, 0];
+  let [stringStart, stringEnd] = [0, 0];
+  for (let at = 0; at < text.length; at++) {
+    const char = text.charCodeAt(at);
+    if (char === QUOTE) {
+      stringStart = at;
+      stringEnd = at = closingQuote(text, at);
+    } else if (char === COMMA) {
+      if (++values > mostValues) throw tooMany(mostValues, "values");
+    } else if (char === COLON && stringEnd > stringStart) {
+      if (keyNames.add(text.slice(stringStart, stringEnd)).size > MOST_KEY_NAMES)
+        throw tooMany(MOST_KEY_NAMES, "different keys");
+      stringStart = stringEnd;
+    } else if (char === OPEN_LIST || char === OPEN_OBJECT) {
+      if (++depth > maxDepth)
+        throw new InputError(`The JSON is nested deeper than the limit of ${maxDepth} levels.`);
+      if (++containers > Math.min(MOST_CONTAINERS, mostValues))
+        throw tooMany(containers - 1, "objects and lists");
+    } else if (char === CLOSE_LIST || char === CLOSE_OBJECT) depth--;
+  }
+}
