@@ -6,5 +6,6 @@ export function marked(body: string, deliveryId: string): string {
 
 /** The delivery that wrote this text. A quotation of our text does not end with the mark. */
 export function markOf(body: string | null | undefined): string | undefined {
-  return /^<!-- swarmlord:(\w+) -->$/.exec(body?.trimEnd().split("\n").at(-1) ?? "")?.[1];
+  const text = body?.trimEnd() ?? "";
+  return /^<!-- swarmlord:(\w+) -->$/.exec(text.slice(text.lastIndexOf("\n") + 1))?.[1];
 }

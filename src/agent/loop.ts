@@ -60,9 +60,12 @@ export function callsOf(
   return [...calls.map((inner) => ({ ...inner, isSpent: true })), { name, input, status, effect, warning }];
 }
 
+/** A line that is the marker alone, perhaps in bold or as code. It is anchored, so that it takes one pass. */
+const SILENT_LINE = new RegExp(`^[\\s*\`]*${NO_REPLY}[\\s*\`.]*$`);
+
 function spokenText(text: string): string {
-  const lastLine = text.trimEnd().split("\n").at(-1) ?? "";
-  return lastLine.replace(/^[\s*`]+|[\s*`.]+$/g, "") === NO_REPLY ? "" : text.trim();
+  const trimmed = text.trim();
+  return SILENT_LINE.test(trimmed.slice(trimmed.lastIndexOf("\n") + 1)) ? "" : trimmed;
 }
 
 /** A turn that was cut short with nothing said is a failure, and must not pass for chosen silence. */
@@ -104,7 +107,7 @@ export async function runLoop(
         output: outcome.output,
         isError: outcome.status === "error",
       });
-      calls.push(...callsOf(call, outcome));
+      for (const made of callsOf(call, outcome)) calls.push(made);
       transferTo ??= outcome.transferTo;
       text = outcome.finalText ?? text;
     }

@@ -1,4 +1,5 @@
-const FENCE = /^ {0,3}(`{3,}|~{3,})(.*)$/;
+/** The lookaheads keep a long marker from being tried at every length. */
+const FENCE = /^ {0,3}(`{3,}(?!`)|~{3,}(?!~))(.*)$/;
 const LONGEST_FENCE_LINE = 40;
 const graphemes = new Intl.Segmenter();
 
@@ -17,6 +18,7 @@ function cutPoint(text: string, limit: number): number {
 
 /** Splits text into parts of at most `limit` UTF-16 units. Joined again, they are the text. */
 export function splitText(text: string, limit: number): string[] {
+  if (text && !(limit >= 1)) throw new RangeError(`Text cannot be split into parts of ${limit} characters.`);
   const parts: string[] = [];
   let rest = text;
   while (rest.length > limit) {

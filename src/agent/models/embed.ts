@@ -8,7 +8,7 @@ const DEADLINE = { ms: 60_000, reason: () => new Error("The embedder did not ans
 
 /** Of length 1, so that a dot product is the cosine. */
 function normalized(vector: number[]): number[] {
-  const length = Math.hypot(...vector) || 1;
+  const length = Math.sqrt(vector.reduce((sum, value) => sum + value * value, 0)) || 1;
   return vector.map((value) => Math.fround(value / length));
 }
 
@@ -35,10 +35,11 @@ export async function embed(
   };
   const vectors: number[][] = [];
   for (let start = 0; start < texts.length; start += VALUES_PER_CALL)
-    vectors.push(
-      ...(await call(texts.slice(start, start + VALUES_PER_CALL).map((text) => text.toWellFormed()))),
-    );
+    for (const vector of await call(
+      texts.slice(start, start + VALUES_PER_CALL).map((text) => text.toWellFormed()),
+    ))
+      vectors.push(normalized(vector));
   if (vectors.length !== texts.length)
     throw new Error("The embedder did not return one vector for each text.");
-  return vectors.map(normalized);
+  return vectors;
 }

@@ -29,7 +29,7 @@ export async function streamTurn(
     if ((type !== "text" && type !== "reasoning") || !("id" in part)) continue;
 
     const block: Written = written.get(`${type}:${part.id}`) ?? { type, text: "" };
-    if (!content.includes(block)) content.push(block);
+    if (!written.has(`${type}:${part.id}`)) content.push(block);
     written.set(`${type}:${part.id}`, block);
     if ("providerMetadata" in part && part.providerMetadata) block.providerMetadata = part.providerMetadata;
     if ("delta" in part) block.text += part.delta;

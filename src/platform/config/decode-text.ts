@@ -2,6 +2,36 @@ import { InputError } from "../../plugin/index.js";
 
 // Node 20 decodes Windows-1252 as Latin-1, which differs in just these 32 places.
 const WINDOWS_1252_HIGH = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+const [CR, LF] = [13, 10];
+
+// The loops below work on code units, since a `replace` with millions of matches takes seconds and fills the heap.
+
+function textOf(units: Uint16Array): string {
+  return Buffer.from(units.buffer, 0, units.byteLength).toString("utf16le");
+}
+
+function fromWindows1252(bytes: Uint8Array): string {
+  const units = new Uint16Array(bytes);
+  for (let at = 0; at < units.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte >= 0x80 && byte <= 0x9f) units[at] = WINDOWS_1252_HIGH.charCodeAt(byte - 0x80);
+  }
+  return textOf(units);
+}
+
+/** Turns CRLF, and CR alone, into LF. */
+export function withUnixLines(text: string): string {
+  if (!text.includes("\r")) return text;
+  const units = new Uint16Array(text.length);
+  Buffer.from(units.buffer).write(text, "utf16le");
+  let length = 0;
+  for (let at = 0; at < units.length; at++) {
+    const unit = units[at] as number;
+    if (unit === CR && units[at + 1] === LF) continue;
+    units[length++] = unit === CR ? LF : unit;
+  }
+  return textOf(units.subarray(0, length));
+}
 
 function utf16Order(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined {
   const [first, second] = bytes;
@@ -16,9 +46,7 @@ function decode(bytes: Uint8Array): string {
   try {
     return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
   } catch {
-    return Buffer.from(bytes)
-      .toString("latin1")
-      .replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252_HIGH.charAt(char.charCodeAt(0) - 0x80));
+    return fromWindows1252(bytes);
   }
 }
 
@@ -26,5 +54,5 @@ function decode(bytes: Uint8Array): string {
 export function decodeText(bytes: Uint8Array, name: string): string {
   const text = decode(bytes);
   if (text.includes("\0")) throw new InputError(`${name} is not a text file. Save it as UTF-8.`);
-  return text.replace(/\r\n?/g, "\n");
+  return withUnixLines(text);
 }

@@ -23,7 +23,9 @@ export class LiveText {
   publish(runId: string): { update(text: string): void; end(): Promise<void> } {
     let [latest, published] = ["", ""];
     let sending = Promise.resolve();
+    let isBehind = false;
     const catchUp = async (): Promise<void> => {
+      isBehind = false;
       const text = this.scrubber.scrub(latest);
       const from = text.startsWith(published) ? published.length : 0;
       published = text;
@@ -33,7 +35,9 @@ export class LiveText {
     return {
       update(text) {
         latest = text;
-        sending = sending.then(catchUp).catch(() => {});
+        // Catching up reads the whole text, so one is queued however many pieces arrive meanwhile.
+        if (!isBehind) sending = sending.then(catchUp).catch(() => {});
+        isBehind = true;
       },
       end: () => sending,
     };

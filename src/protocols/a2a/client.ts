@@ -54,10 +54,9 @@ class Progress {
       this.status = payload.value.status;
     } else if (payload.value.artifact) {
       const { artifactId, parts } = payload.value.artifact;
-      this.artifacts.set(artifactId, [
-        ...((payload.value.append && this.artifacts.get(artifactId)) || []),
-        ...parts,
-      ]);
+      const all = (payload.value.append && this.artifacts.get(artifactId)) || [];
+      for (const part of parts) all.push(part);
+      this.artifacts.set(artifactId, all);
     }
   }
 

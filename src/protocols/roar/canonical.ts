@@ -28,7 +28,8 @@ function floatText(value: number): string {
 function numberText(written: string, encoding: Encoding): string {
   const value = Number(written);
   if (encoding === "typescript") return Number.isInteger(value) ? `${value}.0` : String(value);
-  return /^-?\d+$/.test(written) ? String(BigInt(written)) : floatText(value);
+  if (written === "-0") return "0";
+  return /^-?\d+$/.test(written) ? written : floatText(value);
 }
 
 function stringText(text: string, encoding: Encoding): string {
