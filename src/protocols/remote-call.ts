@@ -3,6 +3,7 @@ import type { Member } from "../agent/member.js";
 import { nameOf } from "../platform/config/members.js";
 import type { TeamConfig } from "../platform/config/team-schema.js";
 import { digest } from "../platform/db/ids.js";
+import { bounded } from "../platform/net/bounded-response.js";
 import { withDeadline } from "../platform/net/deadline.js";
 import { guardedFetch } from "../platform/net/guarded-fetch.js";
 import type { Uses } from "../platform/node/index.js";
@@ -46,7 +47,7 @@ export function callRemote(
     address && URL.canParse(address) ? new URL(address).host : [],
   );
   const allowed = [...services.settings.allowedPrivateHosts, ...configured];
-  const authenticated: typeof fetch = (address, init) => {
+  const authenticated: typeof fetch = async (address, init) => {
     const headers = new Headers(init?.headers);
     if (credentials?.type === "bearer") headers.set("authorization", `Bearer ${credentials.token}`);
     else if (credentials) headers.set(credentials.header, credentials.key);
@@ -55,7 +56,12 @@ export function callRemote(
       body: init?.body as string | undefined,
       headers: Object.fromEntries(headers),
     };
-    return guardedFetch(String(address), { ...request, signal: init?.signal ?? parent }, allowed);
+    const response = await guardedFetch(
+      String(address),
+      { ...request, signal: init?.signal ?? parent },
+      allowed,
+    );
+    return bounded(response, { bytes: services.settings.limits.largeBodyBytes, what: "Its answer" });
   };
   const ms = config.timeout ?? DEFAULT_TIMEOUT_MS;
   const reason = (): Error =>

@@ -1,6 +1,6 @@
 import type { ProviderV3 } from "@ai-sdk/provider";
 import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
-import { leanFetch } from "../../platform/net/lean-fetch.js";
+import { followingFetch, leanFetch } from "../../platform/net/lean-fetch.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 
 interface Access {
@@ -116,7 +116,7 @@ const fetchModel: typeof fetch = async (url, init) => {
   });
   if (!response.headers.has("location") || response.ok) return response;
   await response.body?.cancel();
-  return fetch(url, init);
+  return followingFetch(url, init);
 };
 
 export function accessTo({ key, baseUrl }: Vendor, secrets: SecretReader): Access {

@@ -4,6 +4,7 @@ import type { CallToolResult, Tool as McpTool } from "@modelcontextprotocol/sdk/
 import { LRUCache } from "lru-cache";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { McpDefinition } from "../../platform/config/tool-schema.js";
+import { bounded } from "../../platform/net/bounded-response.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { type SecretReader, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import type { BundlesOnDisk } from "./bundle-on-disk.js";
@@ -26,6 +27,8 @@ export interface McpServers {
 interface Connection {
   client: Client;
   tools: McpTool[];
+  /** Fires when the server sends too much, which ends the connection. Its reason is what callers are told. */
+  overflow: AbortSignal;
 }
 
 const CONNECT_DEADLINE = { ms: 30_000, reason: () => new Error("its server did not answer within 30 s.") };
@@ -37,12 +40,17 @@ const IDLE_TTL_MS = 3_600_000;
 
 const CONNECTION_CLOSED = -32_000;
 
+/** The same as the client's own limit on a message over stdio. */
+const LARGEST_MESSAGE_BYTES = 10 * 1024 * 1024;
+const MOST_TOOLS = 5000;
+
 const close = (connection: Promise<Connection>): Promise<void> =>
   connection.then(({ client }) => client.close()).catch(() => {});
 
 async function transportFor(
   folder: () => Promise<string>,
   { command, args, env, url = "", headers, transport }: McpDefinition,
+  onRefusal: (error: unknown) => void,
 ): Promise<Transport> {
   if (command) {
     const { StdioClientTransport } = await import("@modelcontextprotocol/sdk/client/stdio.js");
@@ -55,7 +63,11 @@ async function transportFor(
       stderr: "ignore",
     });
   }
-  const options = { requestInit: { headers } };
+  const bounds = { bytes: LARGEST_MESSAGE_BYTES, what: "The server's message", isEndless: true, onRefusal };
+  const options = {
+    requestInit: { headers },
+    fetch: async (address: string | URL, init?: RequestInit) => bounded(await fetch(address, init), bounds),
+  };
   if (transport === "sse" || (!transport && new URL(url).pathname.endsWith("/sse"))) {
     return new (await import("@modelcontextprotocol/sdk/client/sse.js")).SSEClientTransport(
       new URL(url),
@@ -74,13 +86,16 @@ async function open(
 ): Promise<Connection> {
   const { Client } = await import("@modelcontextprotocol/sdk/client/index.js");
   const client = new Client({ name: "swarmlord-gateway", version: "1" });
+  const overflow = new AbortController();
   try {
-    return await withDeadline(CONNECT_DEADLINE, async () => {
-      await client.connect(await transportFor(folder, definition));
+    return await withDeadline({ ...CONNECT_DEADLINE, parent: overflow.signal }, async () => {
+      await client.connect(await transportFor(folder, definition, (error) => overflow.abort(error)));
       const tools: McpTool[] = [];
       let cursor: string | undefined;
       do {
         const page = await client.listTools({ cursor });
+        if (tools.length + page.tools.length > MOST_TOOLS)
+          throw new Error(`its server lists more than the limit of ${MOST_TOOLS} tools.`);
         tools.push(...page.tools);
         cursor = page.nextCursor;
       } while (cursor);
@@ -90,7 +105,8 @@ async function open(
         client.onerror = undefined;
         client.ping({ timeout: 5000 }).catch(onLost);
       };
-      return { client, tools };
+      overflow.signal.addEventListener("abort", onLost);
+      return { client, tools, overflow: overflow.signal };
     });
   } catch (error) {
     await client.close().catch(() => {});
@@ -129,9 +145,11 @@ export function connectMcpServers(secrets: SecretReader, bundles: BundlesOnDisk)
       const onprogress = (update: { message?: string; progress: number }): void =>
         progress(update.message ?? String(update.progress));
       const options = { signal, onprogress, timeout: 2 * definition.timeout };
-      const result = await (await connection).client
+      const { client, overflow } = await connection;
+      const result = await client
         .callTool({ name, arguments: input as Record<string, unknown> }, undefined, options)
         .catch((error: { name?: string; code?: number }) => {
+          overflow.throwIfAborted();
           if (!signal.aborted && (error.name !== "McpError" || error.code === CONNECTION_CLOSED)) drop();
           throw error;
         });

@@ -2,8 +2,28 @@ import http, { type IncomingMessage } from "node:http";
 import https from "node:https";
 import { Readable } from "node:stream";
 import { ProviderError } from "../../plugin/index.js";
+import { formatBytes } from "../config/server-config.js";
+import { bounded } from "./bounded-response.js";
+import { parseJson } from "./parse-json.js";
 
 const MAX_REDIRECTS = 3;
+const LARGEST_RESPONSE_BYTES = 100 * 1024 * 1024;
+
+/** The global `fetch`, which follows redirects, with the limit that `leanFetch` has on a response. */
+export async function followingFetch(url: string | URL | Request, init?: RequestInit): Promise<Response> {
+  return bounded(await fetch(url, init), { bytes: LARGEST_RESPONSE_BYTES, what: "The response" });
+}
+
+function failWhenTooLarge(incoming: IncomingMessage): void {
+  let size = 0;
+  // Paused first, so that counting does not start the reading.
+  incoming.pause().on("data", (chunk: Buffer) => {
+    size += chunk.length;
+    if (size <= LARGEST_RESPONSE_BYTES) return;
+    const limit = formatBytes(LARGEST_RESPONSE_BYTES);
+    incoming.destroy(new ProviderError(`The response is larger than the limit of ${limit}.`, "uncertain"));
+  });
+}
 
 /** A response that makes a web stream only if someone asks for one. */
 function responseOf(incoming: IncomingMessage): Response {
@@ -12,6 +32,7 @@ function responseOf(incoming: IncomingMessage): Response {
   for (let at = 0; at < rawHeaders.length; at += 2)
     response.headers.append(rawHeaders[at] as string, rawHeaders[at + 1] as string);
 
+  failWhenTooLarge(incoming);
   const bytes = async (): Promise<Buffer> => {
     const chunks: Buffer[] = [];
     for await (const chunk of incoming) chunks.push(chunk);
@@ -22,7 +43,7 @@ function responseOf(incoming: IncomingMessage): Response {
   return Object.defineProperties(response, {
     body: { get: () => (stream ??= Readable.toWeb(incoming)) },
     text: { value: text },
-    json: { value: async () => JSON.parse(await text()) },
+    json: { value: async () => parseJson(await text()) },
     arrayBuffer: { value: async () => new Uint8Array(await bytes()).buffer },
   });
 }
@@ -85,7 +106,7 @@ export async function leanFetch(
   notAfter = Infinity,
 ): Promise<Response> {
   if (init.redirect === "manual") return sendOnce(url, init, notAfter);
-  if (["GET", "HEAD"].includes(init.method ?? "GET")) return fetch(url, init);
+  if (["GET", "HEAD"].includes(init.method ?? "GET")) return followingFetch(url, init);
   for (let target = url, hops = 0; ; hops++) {
     const response = await sendOnce(target, init, notAfter);
     const next = init.redirect !== "error" && hops < MAX_REDIRECTS && movedTo(response, target);
