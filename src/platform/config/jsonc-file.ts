@@ -2,9 +2,9 @@ import {
   findNodeAtLocation,
   getNodeValue,
   type Node,
-  type ParseError,
   parseTree,
   printParseErrorCode,
+  visit,
 } from "jsonc-parser";
 import { z } from "zod";
 import { InputError } from "../../plugin/index.js";
@@ -15,6 +15,17 @@ export interface Problem {
   path: PropertyKey[];
   message: string;
 }
+
+interface SizeLimits {
+  megabytes: number;
+  values: number;
+}
+
+const CONFIG_SIZE: SizeLimits = { megabytes: 2, values: 20_000 };
+/** The parser and the schemas recurse. This leaves room for a fixture that holds a body of the deepest kind. */
+const DEEPEST = 200;
+const PROBLEMS_SHOWN = 50;
+const SYNTAX = { allowTrailingComma: true };
 
 const SYNTAX_HINTS: Record<string, string> = {
   CommaExpected: "a comma is missing before this",
@@ -42,7 +53,11 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
     const valid = Object.keys(issue.inst.shape);
     const camelCase = (key: string): string => key.replace(/_(.)/g, (_, next: string) => next.toUpperCase());
     return issue.keys
-      .map((key) => `unknown key. ${didYouMean(camelCase(key), valid) || "Remove it."}`)
+      .map((key, index) =>
+        index >= PROBLEMS_SHOWN
+          ? "unknown key."
+          : `unknown key. ${didYouMean(camelCase(key), valid) || "Remove it."}`,
+      )
       .join("\n");
   }
   if (issue.code === "invalid_type" && issue.input === undefined)
@@ -77,19 +92,16 @@ export class JsoncFile {
   constructor(
     readonly name: string,
     bytes: Uint8Array,
+    { megabytes, values }: SizeLimits = CONFIG_SIZE,
   ) {
-    this.text = decodeText(bytes, name);
-    const errors: ParseError[] = [];
-    const root = parseTree(this.text, errors, { allowTrailingComma: true });
-    const [error] = errors;
-    if (error || !root) {
-      const code = error ? printParseErrorCode(error.error) : "ValueExpected";
+    if (bytes.length > megabytes * 1024 * 1024)
       throw new InputError(
-        `${this.locate(error?.offset ?? 0)}: ${SYNTAX_HINTS[code] ?? `invalid JSON (${code})`}.`,
+        `${name} is larger than the limit of ${megabytes} MB. Move long texts to files of their own.`,
       );
-    }
-    this.root = root;
-    this.refuseRepeatedKeys(root);
+    this.text = decodeText(bytes, name);
+    this.check(values);
+    this.root = parseTree(this.text, [], SYNTAX) as Node;
+    this.refuseRepeatedKeys(this.root);
   }
 
   /** `reword` may improve a problem's message with what only the caller knows. */
@@ -100,7 +112,10 @@ export class JsoncFile {
   }
 
   error(problems: Problem[]): InputError {
-    return new InputError(problems.map((problem) => this.describe(problem)).join("\n"));
+    const lines = problems.slice(0, PROBLEMS_SHOWN).map((problem) => this.describe(problem));
+    if (problems.length > PROBLEMS_SHOWN)
+      lines.push(`There are ${problems.length - PROBLEMS_SHOWN} more problems.`);
+    return new InputError(lines.join("\n"));
   }
 
   describe({ path, message }: Problem): string {
@@ -114,7 +129,46 @@ export class JsoncFile {
   }
 
   private locate(offset: number): string {
-    return `${this.name}:${this.text.slice(0, offset).split("\n").length}`;
+    let line = 1;
+    for (let at = 0; at < offset; at++) if (this.text[at] === "\n") line++;
+    return `${this.name}:${line}`;
+  }
+
+  /** Reads the text once without building anything, and throws at its first mistake or limit. */
+  private check(mostValues: number): void {
+    let [depth, values] = [0, 0];
+    const count = (offset: number): void => {
+      if (++values > mostValues)
+        throw new InputError(
+          `${this.locate(offset)}: the file passes the limit of ${mostValues} values. Move data to files of its own.`,
+        );
+    };
+    const open = (offset: number): void => {
+      count(offset);
+      if (++depth > DEEPEST)
+        throw new InputError(
+          `${this.locate(offset)}: this is nested deeper than the limit of ${DEEPEST} levels.`,
+        );
+    };
+    const close = (): void => void depth--;
+    visit(
+      this.text,
+      {
+        onObjectBegin: open,
+        onArrayBegin: open,
+        onObjectEnd: close,
+        onArrayEnd: close,
+        onLiteralValue: (_, offset) => count(offset),
+        onError: (code, offset) => {
+          throw this.syntaxError(printParseErrorCode(code), offset);
+        },
+      },
+      SYNTAX,
+    );
+  }
+
+  private syntaxError(code: string, offset: number): InputError {
+    return new InputError(`${this.locate(offset)}: ${SYNTAX_HINTS[code] ?? `invalid JSON (${code})`}.`);
   }
 
   private refuseRepeatedKeys(node: Node): void {

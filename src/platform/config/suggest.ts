@@ -1,8 +1,11 @@
 import { closest } from "fastest-levenshtein";
 
+/** Comparing takes time for each character, and no valid name is longer. */
+const LONGEST_NAME = 200;
+
 /** `Did you mean "x"?` with the nearest valid name, or nothing when there is none to offer. */
 export function didYouMean(given: string, valid: readonly string[]): string {
-  return valid.length > 0 ? `Did you mean "${closest(given, valid)}"?` : "";
+  return valid.length > 0 ? `Did you mean "${closest(given.slice(0, LONGEST_NAME), valid)}"?` : "";
 }
 
 export function unknownName(
