@@ -28,6 +28,7 @@ const ORDER = {
     "search",
     "documents",
     "access",
+    "processes",
     "net",
     "secrets",
     "queue",

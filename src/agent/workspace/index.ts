@@ -4,18 +4,18 @@
 
 import { posix } from "node:path";
 import mime from "mime";
-import { formatBytes } from "../../platform/config/server-config.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
 import { type FileData, InputError } from "../../plugin/index.js";
+import { checkRoom, type Edit } from "./room.js";
 
 export const ROOT = "/workspace";
 const PERSIST = "persist/";
-const MAX_FILES = 10_000;
 const MAX_PATH_LENGTH = 500;
 
 export interface Entry {
   hash: string;
   size: number;
+  isExecutable: boolean;
 }
 
 /** Whose rows a workspace is made of. Each layer hides the one before it. */
@@ -34,14 +34,12 @@ export interface FileChange {
   owner: string;
   path: string;
   hash: string | null;
+  isExecutable: boolean;
 }
 
 export interface WorkspaceStore extends FileStore {
   /** The files of the seed and then of each owner in turn. A later one overrides an earlier one of the same path. */
-  list(
-    seed: Layers["seed"],
-    owners: string[],
-  ): Promise<{ path: string; hash: string | null; size: number }[]>;
+  list(seed: Layers["seed"], owners: string[]): Promise<(Omit<FileChange, "owner"> & { size: number })[]>;
 }
 
 /** A path inside the workspace, without its root. */
@@ -91,7 +89,7 @@ export class Workspace {
   }
 
   /** Writes files, and deletes those given as null: all of them, or none if a limit would be passed. */
-  change(changes: Iterable<[string, Uint8Array | null]>): Promise<void> {
+  change(changes: Iterable<Edit>): Promise<void> {
     // One at a time, since agents that work in parallel share a workspace.
     const changed = this.changing.then(() => this.apply(changes));
     this.changing = changed.catch(() => {});
@@ -103,9 +101,13 @@ export class Workspace {
     this.loaded = undefined;
   }
 
-  private async apply(changes: Iterable<[string, Uint8Array | null]>): Promise<void> {
+  private async apply(changes: Iterable<Edit>): Promise<void> {
     const next = new Map(await this.entries());
-    const planned = [...changes].map(([given, bytes]) => ({ path: relativePath(given), bytes }));
+    const planned = [...changes].map(([given, bytes, isExecutable]) => ({
+      path: relativePath(given),
+      bytes,
+      isExecutable,
+    }));
     const sizes = new Map([...next].map(([path, { size }]) => [path, size]));
     for (const { path, bytes } of planned) {
       if (bytes) sizes.set(path, bytes.length);
@@ -114,12 +116,12 @@ export class Workspace {
     if (planned.some(({ bytes }) => bytes)) this.check(sizes);
 
     const made: FileChange[] = [];
-    for (const { path, bytes } of planned) {
-      const entry = bytes && { hash: await this.store.put(bytes), size: bytes.length };
+    for (const { path, bytes, isExecutable = next.get(path)?.isExecutable ?? false } of planned) {
+      const entry = bytes && { hash: await this.store.put(bytes), size: bytes.length, isExecutable };
       if (entry) next.set(path, entry);
       else next.delete(path);
       const owner = path.startsWith(PERSIST) ? this.layers.runId : this.layers.conversationId;
-      made.push({ owner, path, hash: entry?.hash ?? null });
+      made.push({ owner, path, hash: entry?.hash ?? null, isExecutable });
     }
     this.unsaved.push(...made);
     this.loaded = Promise.resolve(next);
@@ -131,18 +133,12 @@ export class Workspace {
   }
 
   private check(files: Map<string, number>): void {
-    const total = [...files.values()].reduce((sum, size) => sum + size, 0);
-    if (total > this.maxBytes || files.size > MAX_FILES) {
-      throw new InputError(
-        `The workspace would pass its limit of ${formatBytes(this.maxBytes)} or ${MAX_FILES} files, so nothing was changed.`,
-      );
-    }
-    const folders = new Set(["", PERSIST.slice(0, -1)]);
-    for (const path of files.keys()) {
-      for (let end = path.indexOf("/"); end !== -1; end = path.indexOf("/", end + 1))
-        folders.add(path.slice(0, end));
-    }
-    const clash = [...folders].find((folder) => files.has(folder));
+    checkRoom([...files.values()], this.maxBytes);
+    // Sorted with a slash at its end, a file that is also a folder stands just before what that folder holds.
+    const sorted = [...files.keys()].map((path) => `${path}/`).sort();
+    const clash =
+      ["", PERSIST.slice(0, -1)].find((folder) => files.has(folder)) ??
+      sorted.find((path, index) => sorted[index + 1]?.startsWith(path))?.slice(0, -1);
     if (clash !== undefined) throw new InputError(`${ROOT}/${clash} cannot be both a file and a folder.`);
   }
 
@@ -150,8 +146,8 @@ export class Workspace {
     const { seed, conversationId, keeper, runId } = this.layers;
     const rows = await this.store.list(seed, [conversationId, keeper, runId]);
     const files = new Map<string, Entry>();
-    for (const { path, hash, size } of rows) {
-      if (hash) files.set(path, { hash, size });
+    for (const { path, hash, size, isExecutable } of rows) {
+      if (hash) files.set(path, { hash, size, isExecutable });
       else files.delete(path);
     }
     return files;

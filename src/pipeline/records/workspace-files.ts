@@ -23,17 +23,17 @@ type LayeredFile = Omit<FileChange, "owner"> & { size: number };
 /** The files of the seed and then of each owner in turn, so that a later row overrides an earlier one. */
 export function layeredFiles(sql: Sql, seed: Record<string, string>, owners: string[]): Query<LayeredFile> {
   return sql<LayeredFile[]>`
-    select path, files.hash, length(content) as size from (
-      select *, 0 as layer from unnest(${Object.keys(seed)}::text[], ${Object.values(seed)}::text[]) as seed (path, hash)
+    select path, files.hash, is_executable, length(content) as size from (
+      select *, false as is_executable, 0 as layer from unnest(${Object.keys(seed)}::text[], ${Object.values(seed)}::text[]) as seed (path, hash)
       union all
-      select path, hash, array_position(${owners}::text[], owner) from swarmlord.workspace_files where owner = any(${owners}::text[])
+      select path, hash, is_executable, array_position(${owners}::text[], owner) from swarmlord.workspace_files where owner = any(${owners}::text[])
     ) files left join swarmlord.blobs on blobs.hash = files.hash order by layer, path`;
 }
 
-export function putWorkspaceFile(sql: Sql, { owner, path, hash }: FileChange): Write {
+export function putWorkspaceFile(sql: Sql, { owner, path, hash, isExecutable }: FileChange): Write {
   return sql`
-    insert into swarmlord.workspace_files (owner, path, hash) values (${owner}, ${path}, ${hash})
-    on conflict (owner, path) do update set hash = excluded.hash`;
+    insert into swarmlord.workspace_files (owner, path, hash, is_executable) values (${owner}, ${path}, ${hash}, ${isExecutable})
+    on conflict (owner, path) do update set hash = excluded.hash, is_executable = excluded.is_executable`;
 }
 
 /**
@@ -46,9 +46,10 @@ export function endRunFiles(
   keep: boolean,
 ): Write {
   return sql`
-    with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash)
-    insert into swarmlord.workspace_files (owner, path, hash) select ${keeper}, path, hash from changed where ${keep} order by path
-    on conflict (owner, path) do update set hash = excluded.hash`;
+    with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash, is_executable)
+    insert into swarmlord.workspace_files (owner, path, hash, is_executable)
+    select ${keeper}, path, hash, is_executable from changed where ${keep} order by path
+    on conflict (owner, path) do update set hash = excluded.hash, is_executable = excluded.is_executable`;
 }
 
 /** `whose` is a condition on `owner`. */
