@@ -1,8 +1,10 @@
 import type { Context, Hono } from "hono";
 import { z } from "zod";
+import type { yamlAsJson } from "../../platform/config/yaml-as-json.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson } from "../../platform/net/parse-json.js";
-import { InputError, messageOf, validate } from "../../plugin/index.js";
+import { callApart } from "../../platform/processes/index.js";
+import { validate } from "../../plugin/index.js";
 
 const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;
 const MAX_DEPTH = 100;
@@ -35,12 +37,14 @@ async function readDocument(
 ): Promise<unknown> {
   const text = (await readBody(c.req.raw, bodyLimit, "The request")).toString() || "{}";
   if (!takesYaml || !c.req.header("content-type")?.includes("yaml")) return parseJson(text, MAX_DEPTH);
-  const { parse } = await import("yaml");
-  try {
-    return parseJson(JSON.stringify(parse(text)), MAX_DEPTH);
-  } catch (error) {
-    throw new InputError(`The body is not valid YAML: ${messageOf(error)}`);
-  }
+  const json = await callApart<typeof yamlAsJson>(
+    { module: "platform/config/yaml-as-json", name: "yamlAsJson" },
+    [text],
+    {
+      explain: (why) => `Reading the YAML ${why}. Send it as JSON.`,
+    },
+  );
+  return parseJson(json, MAX_DEPTH);
 }
 
 /** What `handle` returns is sent as JSON. Nothing is a 204, and a `Response` goes as it is. */

@@ -1,18 +1,27 @@
 import { z } from "zod";
-import { decodeText } from "../../../platform/config/decode-text.js";
+import { callApart } from "../../../platform/processes/index.js";
 import { InputError } from "../../../plugin/index.js";
 import { relativePath, type Workspace } from "../../workspace/index.js";
+import { checkRoom } from "../../workspace/room.js";
 import { builtIn, type ToolOutput } from "../tool.js";
+import { type insertLine, type replaceText, type TextFile, viewLines } from "./file-text.js";
+import type { editsOf, sourcesOf } from "./patches.js";
 
-const CHARACTERS_PER_READ = 25_000;
+/** Reading takes linear time, so a file of this size is not worth a trip to another process. */
+const SMALL_FILE_BYTES = 1024 * 1024;
+const FILE_TEXT = "agent/tools/builtin/file-text";
+const PATCHES = "agent/tools/builtin/patches";
+const limits = {
+  explain: (why: string) => `The call ${why}, and changed nothing. Use bash for a file this large.`,
+};
 const path = z.string().min(1).describe("In /workspace.");
 
-async function textAt(workspace: Workspace, at: string): Promise<string> {
-  return decodeText((await workspace.read(at)).bytes, at);
+async function fileAt(workspace: Workspace, at: string): Promise<TextFile> {
+  return { path: at, bytes: (await workspace.read(at)).bytes };
 }
 
-async function save(workspace: Workspace, at: string, text: string): Promise<ToolOutput> {
-  await workspace.change([[at, Buffer.from(text)]]);
+async function save(workspace: Workspace, at: string, content: string | Uint8Array): Promise<ToolOutput> {
+  await workspace.change([[at, typeof content === "string" ? Buffer.from(content) : content]]);
   return { output: `Saved ${at}.` };
 }
 
@@ -31,12 +40,14 @@ async function view(
         inside.map(([name, { size }]) => `${name} (${size} bytes)`).join("\n") || "The folder is empty.",
     };
   }
-  const lines = (await textAt(workspace, at)).split("\n");
-  const text = lines.slice(firstLine - 1, firstLine - 1 + lineCount).join("\n");
-  if (text.length <= CHARACTERS_PER_READ) return { output: text || "(empty)" };
-  const shown = text.slice(0, CHARACTERS_PER_READ);
+  const file = await fileAt(workspace, at);
+  if (file.bytes.length <= SMALL_FILE_BYTES) return { output: viewLines(file, firstLine, lineCount) };
   return {
-    output: `${shown}\n[Cut in line ${firstLine + shown.split("\n").length - 1} of ${lines.length}. Read on with offset, or use grep.]`,
+    output: await callApart<typeof viewLines>(
+      { module: FILE_TEXT, name: "viewLines" },
+      [file, firstLine, lineCount],
+      limits,
+    ),
   };
 }
 
@@ -47,12 +58,12 @@ async function replace(
   after: string,
   everywhere = false,
 ): Promise<ToolOutput> {
-  const pieces = (await textAt(workspace, at)).split(before);
-  if (pieces.length === 1)
-    throw new InputError(`That text is not in ${at}. Read the file and copy it exactly.`);
-  if (pieces.length > 2 && !everywhere)
-    throw new InputError(`That text is in ${at} ${pieces.length - 1} times. Give more of what surrounds it.`);
-  return save(workspace, at, pieces.join(after));
+  const bytes = await callApart<typeof replaceText>(
+    { module: FILE_TEXT, name: "replaceText" },
+    [await fileAt(workspace, at), { before, after, everywhere }, workspace.maxBytes],
+    limits,
+  );
+  return save(workspace, at, bytes);
 }
 
 const read = builtIn({
@@ -106,11 +117,12 @@ const text_editor = builtIn({
       throw new InputError(
         "create needs file_text, str_replace needs old_str, and insert needs insert_line.",
       );
-    return save(
-      workspace,
-      at,
-      (await textAt(workspace, at)).split("\n").toSpliced(insert_line, 0, new_str).join("\n"),
+    const bytes = await callApart<typeof insertLine>(
+      { module: FILE_TEXT, name: "insertLine" },
+      [await fileAt(workspace, at), insert_line, new_str],
+      limits,
     );
+    return save(workspace, at, bytes);
   },
 });
 
@@ -118,22 +130,26 @@ const apply_patch = builtIn({
   description: "Applies a unified diff to files in /workspace: all of it, or none.",
   input: z.object({ patch: z.string().min(1) }),
   async call({ patch }, { workspace }) {
-    const { applyPatch, parsePatch } = await import("diff");
-    const named = (name?: string): string | undefined =>
-      !name || name === "/dev/null" ? undefined : name.replace(/^[ab]\//, "");
-    const changes = new Map<string, Uint8Array | null>();
-    for (const file of parsePatch(patch)) {
-      const [from, to] = [named(file.oldFileName), named(file.newFileName)];
-      if (!from && !to)
-        throw new InputError("This is no unified diff. Start each file with --- and +++ lines.");
-      const text = applyPatch(from ? await textAt(workspace, from) : "", file);
-      if (text === false)
-        throw new InputError(`The patch does not fit ${from}, so nothing was changed. Read the file again.`);
-      if (from) changes.set(from, null);
-      if (to) changes.set(to, Buffer.from(text));
+    const sources = new Map<string, Uint8Array>();
+    let size = 0;
+    for (const name of await callApart<typeof sourcesOf>(
+      { module: PATCHES, name: "sourcesOf" },
+      [patch],
+      limits,
+    )) {
+      const { bytes } = await workspace.read(name);
+      // One file has any number of spellings, and each would be read.
+      size += bytes.length;
+      checkRoom([size], workspace.maxBytes);
+      sources.set(name, bytes);
     }
-    await workspace.change(changes);
-    return { output: `Changed ${[...changes.keys()].join(", ")}.` };
+    const edits = await callApart<typeof editsOf>(
+      { module: PATCHES, name: "editsOf" },
+      [patch, sources, workspace.maxBytes],
+      limits,
+    );
+    await workspace.change(edits);
+    return { output: `Changed ${edits.map(([name]) => name).join(", ")}.` };
   },
 });
 

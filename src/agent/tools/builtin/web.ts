@@ -1,14 +1,17 @@
 import { z } from "zod";
 import { type GuardedRequest, guardedFetch, readBody } from "../../../platform/net/guarded-fetch.js";
 import { networkError } from "../../../platform/net/network-error.js";
+import { parseJson } from "../../../platform/net/parse-json.js";
+import { callApart } from "../../../platform/processes/index.js";
 import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
-import { InputError } from "../../../plugin/index.js";
+import { InputError, validate } from "../../../plugin/index.js";
 import { type BuiltIn, builtIn, type CallContext } from "../tool.js";
+import type { pageText } from "./page-text.js";
 
 const BYTES_LIMIT = 2 * 1024 * 1024;
+const MOST_SEARCH_VALUES = 50_000;
 const timeoutMs = 30_000;
 const url = z.string().describe("A full, public http or https URL.");
-const UNREAD_ELEMENTS = ["img", "nav", "script", "style", "noscript", "svg"];
 
 async function request(
   allowedHosts: string[],
@@ -46,9 +49,15 @@ export const webFetch = (allowedHosts: string[]): BuiltIn =>
       if (!response.ok) throw new Error(`The server answered HTTP ${response.status}. ${text.slice(0, 500)}`);
       if (!response.headers.get("content-type")?.includes("html"))
         return { output: text || `HTTP ${response.status}, with an empty body.` };
-      const { convert } = await import("html-to-text");
-      const selectors = UNREAD_ELEMENTS.map((selector) => ({ selector, format: "skip" }));
-      return { output: convert(text, { wordwrap: false, limits: { maxDepth: 100 }, selectors }) };
+      const output = await callApart<typeof pageText>(
+        { module: "agent/tools/builtin/page-text", name: "pageText" },
+        [text],
+        {
+          signal: context.signal,
+          explain: (why) => `Turning the page into text ${why}. Try another page.`,
+        },
+      );
+      return { output };
     },
   });
 
@@ -120,7 +129,12 @@ export const webSearch = (secrets: SecretReader): BuiltIn =>
         { signal },
       );
       if (!response.ok) throw new Error(`The search engine answered HTTP ${response.status}.`);
-      const { web, results } = searchAnswer.parse(await response.json());
+      const answer = await readBody(response, BYTES_LIMIT, "The search engine's answer");
+      const { web, results } = validate(
+        searchAnswer,
+        parseJson(answer.toString(), undefined, MOST_SEARCH_VALUES),
+        "The search engine's answer",
+      );
       const found = (web?.results ?? results).slice(0, limit);
       return {
         output: found.map(({ title, url, description, content }) => ({
