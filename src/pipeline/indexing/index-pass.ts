@@ -58,7 +58,9 @@ export class IndexPass {
     // Missing documents are deleted only after the whole source was read, so that a failed read deletes nothing.
     const gone = [...stale.keys()];
     while (gone.length > 0)
-      await this.commit(replaceDocuments(services.adminSql, target, gone.splice(0, DELETES_PER_COMMIT)));
+      await this.commit(
+        await replaceDocuments(services.adminSql, target, gone.splice(0, DELETES_PER_COMMIT)),
+      );
   }
 
   private documents(): AsyncIterable<SourceDocument> {
@@ -110,7 +112,7 @@ export class IndexPass {
     if (this.embedder && documents.length > 0) await this.addVectors(documents, this.embedder);
     await this.commit([
       ...(documents.length > 0
-        ? replaceDocuments(
+        ? await replaceDocuments(
             adminSql,
             this.target,
             documents.map(({ id }) => id),

@@ -3,6 +3,7 @@ import type { Settings } from "../config/settings.js";
 import { withDeadline } from "../net/deadline.js";
 import { guardedFetch, readBody } from "../net/guarded-fetch.js";
 import { parseJson, valueAt } from "../net/parse-json.js";
+import { giveWay } from "../processes/give-way.js";
 import { fromRecord, type SourceDocument } from "./source.js";
 
 type ApiStore = StoreConfig & { source: "api" };
@@ -35,7 +36,7 @@ function nextPage(
   link: string | null,
 ): URL | undefined {
   if (store.pageParam) return withParam(url, store.pageParam, page + 1);
-  const next = valueAt(body, store.nextField) ?? /<([^>]+)>;\s*rel="?next/.exec(link ?? "")?.[1];
+  const next = valueAt(body, store.nextField) ?? /<([^<>]+)>;\s*rel="?next/.exec(link ?? "")?.[1];
   if (!next) return undefined;
   return store.cursorParam ? withParam(url, store.cursorParam, next) : new URL(String(next), url);
 }
@@ -64,12 +65,16 @@ export async function* apiDocuments(
       if (!response.ok) throw new Error(`The API answered HTTP ${response.status} for page ${page}.`);
       return { body: parseJson(text, settings.limits.jsonDepth), link: response.headers.get("link") };
     });
-    const fresh = itemsOf(body, store)
-      .map((item) => fromRecord(item, store))
-      .filter(({ id }) => !seen.has(id));
-    for (const { id } of fresh) seen.add(id);
-    yield* fresh;
+    const fresh = new Set<string>();
+    for (const item of itemsOf(body, store)) {
+      await giveWay();
+      const document = fromRecord(item, store);
+      if (seen.has(document.id)) continue;
+      fresh.add(document.id);
+      yield document;
+    }
+    for (const id of fresh) seen.add(id);
     const next = nextPage(store, url, page, body, link);
-    url = (store.pageParam ? fresh.length > 0 : next?.href !== href) ? next : undefined;
+    url = (store.pageParam ? fresh.size > 0 : next?.href !== href) ? next : undefined;
   }
 }

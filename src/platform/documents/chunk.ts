@@ -7,11 +7,18 @@ export interface Chunk {
 }
 
 const CHUNK_CHARACTERS = 1500;
+const MOST_CHUNKS = 50_000;
 const HEADING = /^ {0,3}(#{1,6})[ \t]+(\S.*)$/;
 const UNDERLINE = /^(={3,}|-{3,})\s*$/;
 
 export function chunksOf(place: string, text: string): Chunk[] {
   return text.trim() ? splitText(text.trim(), CHUNK_CHARACTERS).map((part) => ({ place, text: part })) : [];
+}
+
+function addChunks(all: Chunk[], more: Chunk[]): void {
+  for (const chunk of more) all.push(chunk);
+  if (all.length > MOST_CHUNKS)
+    throw new Error(`It has more than the limit of ${MOST_CHUNKS} passages for one document. Split it.`);
 }
 
 function headingAt(
@@ -31,12 +38,12 @@ export function chunkMarkdown(markdown: string): { title?: string; chunks: Chunk
   const [frontMatter = ""] = /^---\n(?:[\w-]+:.*\n)(?:.*\n){0,50}?---\n/.exec(markdown) ?? [];
   let title = /^title:\s*["']?(.+?)["']?$/m.exec(frontMatter)?.[1];
   const lines = markdown.slice(frontMatter.length).split("\n");
-  const sections: Chunk[][] = [];
+  const chunks: Chunk[] = [];
   let headings: string[] = [];
   let body: string[] = [];
   let fence: Fence | undefined;
   const endSection = (): void => {
-    sections.push(chunksOf(headings.filter(Boolean).join(" > "), body.join("\n")));
+    addChunks(chunks, chunksOf(headings.filter(Boolean).join(" > "), body.join("\n")));
     body = [];
   };
   for (let index = 0; index < lines.length; index++) {
@@ -54,20 +61,20 @@ export function chunkMarkdown(markdown: string): { title?: string; chunks: Chunk
     index += heading.lines - 1;
   }
   endSection();
-  return { title, chunks: sections.flat() };
+  return { title, chunks };
 }
 
 /** For code, plain text and tables, where the place is a range of lines or rows. */
 export function chunkLines(lines: string[], unit: "lines" | "rows"): Chunk[] {
-  const groups: Chunk[][] = [];
+  const chunks: Chunk[] = [];
   let [start, size] = [0, 0];
   for (let end = 0; end <= lines.length; end++) {
     const length = (lines[end]?.length ?? Infinity) + 1;
     if (size + length > CHUNK_CHARACTERS && end > start) {
-      groups.push(chunksOf(`${unit} ${start + 1}-${end}`, lines.slice(start, end).join("\n")));
+      addChunks(chunks, chunksOf(`${unit} ${start + 1}-${end}`, lines.slice(start, end).join("\n")));
       [start, size] = [end, 0];
     }
     size += length;
   }
-  return groups.flat();
+  return chunks;
 }

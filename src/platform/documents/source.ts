@@ -1,5 +1,8 @@
+import { messageOf } from "../../plugin/index.js";
+import { withUnixLines } from "../config/decode-text.js";
 import { digest } from "../db/ids.js";
 import { valueAt } from "../net/parse-json.js";
+import { callApart } from "../processes/index.js";
 import { chunkMarkdown } from "./chunk.js";
 import type { Extracted } from "./index.js";
 
@@ -14,6 +17,10 @@ export interface SourceDocument {
 
 export const LARGEST_DOCUMENT_BYTES = 10 * 1024 * 1024;
 export const TOO_LARGE = "It is larger than the limit of 10 MB for one document. Split it.";
+/** Chunking takes linear time, so a text of this length is not worth a trip to another process. */
+const SHORT_TEXT = 50_000;
+/** A document's address is stored with each of its passages. */
+const LONGEST_URL = 8192;
 
 interface Fields {
   idField: string;
@@ -25,6 +32,21 @@ interface Fields {
 function printed(value: unknown): string {
   if (value instanceof Date) return value.toISOString();
   return typeof value === "object" && value !== null ? JSON.stringify(value) : String(value ?? "");
+}
+
+async function passagesOf(text: string, title: string | undefined): Promise<Extracted | string> {
+  if (text.length > LARGEST_DOCUMENT_BYTES) return TOO_LARGE;
+  const found =
+    text.length <= SHORT_TEXT
+      ? chunkMarkdown(text)
+      : await callApart<typeof chunkMarkdown>(
+          { module: "platform/documents/chunk", name: "chunkMarkdown" },
+          [text],
+          {
+            explain: (why) => `Reading it ${why}. Split it.`,
+          },
+        ).catch(messageOf);
+  return typeof found === "string" ? found : { ...found, ...(title && { title }) };
 }
 
 /** A row of a query, or an item of an API, as a document. */
@@ -40,16 +62,15 @@ export function fromRecord(
   const parts = fields.map(
     (field) => (fields.length > 1 ? `${field}: ` : "") + printed(valueAt(record, field)),
   );
-  const text = (isObject ? parts.join("\n\n").trim() || title || "" : printed(record)).replace(
-    /\r\n?/g,
-    "\n",
-  );
+  const text = withUnixLines(isObject ? parts.join("\n\n").trim() || title || "" : printed(record));
   const hash = digest(title, url, text);
   return {
     id: id && id.length <= 500 ? id : hash,
     hash,
     url: url || undefined,
     read: async () =>
-      text.length > LARGEST_DOCUMENT_BYTES ? TOO_LARGE : { ...chunkMarkdown(text), ...(title && { title }) },
+      url && url.length > LONGEST_URL
+        ? `Its URL is longer than the limit of ${LONGEST_URL} characters. Check urlField.`
+        : passagesOf(text, title),
   };
 }

@@ -1,8 +1,9 @@
 import { customType, index, integer, primaryKey, real, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { sequence, swarmlord } from "../db/columns.js";
-import { toJson, type Write } from "../db/index.js";
+import type { Write } from "../db/index.js";
 import type { Chunk } from "../documents/chunk.js";
+import { giveWay } from "../processes/give-way.js";
 import { countChunks } from "./stores.js";
 import { plainWords } from "./words.js";
 
@@ -56,21 +57,19 @@ function storable(text: string): string {
   return text.toWellFormed().replaceAll("\0", " ");
 }
 
-/**
- * Replaces the chunks of the documents in `ids` with those of `documents`, and keeps the store's statistics exact.
- * It is one commit, so a search sees each document whole, old or new.
- */
-export function replaceDocuments(
-  sql: Sql,
-  { id: store, language, embedder }: { id: string; language: string; embedder?: string },
-  ids: string[],
-  documents: IndexedDocument[] = [],
-): Write[] {
-  const rows = documents.flatMap(({ id, title, url, chunks }) =>
-    chunks.map(({ place, text, embedding }) => {
+const ROWS_PER_STATEMENT = 200;
+
+/** The chunks' rows as JSON lists. A large document takes seconds, so it gives way, and fills several lists. */
+async function rowLists(documents: IndexedDocument[]): Promise<string[]> {
+  const lists: string[] = [];
+  const rows: object[] = [];
+  for (const { id, title, url, chunks } of documents) {
+    for (const { place, text, embedding } of chunks) {
+      await giveWay();
+      if (rows.length === ROWS_PER_STATEMENT) lists.push(JSON.stringify(rows.splice(0)));
       // The headings go in twice, since a word there says more.
       const words = plainWords([title, place, place, text].join("\n"));
-      return {
+      rows.push({
         document: storable(id),
         title: storable(title),
         place: storable(place),
@@ -79,18 +78,30 @@ export function replaceDocuments(
         plain: words.join(" "),
         words: words.length,
         embedding,
-      };
-    }),
-  );
-  return [
-    sql`
+      });
+    }
+  }
+  return [...lists, JSON.stringify(rows)];
+}
+
+/**
+ * Replaces the chunks of the documents in `ids` with those of `documents`, and keeps the store's statistics exact.
+ * It is one commit, so a search sees each document whole, old or new.
+ */
+export async function replaceDocuments(
+  sql: Sql,
+  { id: store, language, embedder }: { id: string; language: string; embedder?: string },
+  ids: string[],
+  documents: IndexedDocument[] = [],
+): Promise<Write[]> {
+  const replaceChunks = (goneIds: string[], rows: string): Write => sql`
       with gone as (
-        delete from swarmlord.chunks where store = ${store} and document = any(${ids}::text[]) returning terms, words, -1 as sign
+        delete from swarmlord.chunks where store = ${store} and document = any(${goneIds}::text[]) returning terms, words, -1 as sign
       ), added as (
         insert into swarmlord.chunks (store, document, title, place, url, words, terms, text, embedder, embedding)
         select ${store}, document, title, place, url, words, to_tsvector(${language}::text::regconfig, plain), text,
           case when embedding is not null then ${embedder ?? null}::text end, embedding
-        from json_to_recordset(${toJson(rows)}::json)
+        from json_to_recordset(${rows}::json)
           as given (document text, title text, place text, url text, words int, plain text, text text, embedding real[])
         returning terms, words, 1 as sign
       ), changed as (
@@ -100,7 +111,9 @@ export function replaceDocuments(
         select ${store}, term, sum(sign) from changed, unnest(tsvector_to_array(terms)) as term group by term having sum(sign) <> 0
         on conflict (store, term) do update set chunks = terms.chunks + excluded.chunks
       )
-      ${countChunks(sql, store, sql`changed`)}`,
+      ${countChunks(sql, store, sql`changed`)}`;
+  return [
+    ...(await rowLists(documents)).map((rows, index) => replaceChunks(index === 0 ? ids : [], rows)),
     sql`delete from swarmlord.documents where store = ${store} and id = any(${ids}::text[])`,
     sql`
       insert into swarmlord.documents (store, id, hash)

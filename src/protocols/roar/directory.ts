@@ -4,7 +4,7 @@ import { now, swarmlord } from "../../platform/db/columns.js";
 import { toJson } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { RoarError } from "./envelope.js";
-import { type AgentCard, cardIn } from "./hub-client.js";
+import { type AgentCard, cardIn, cardsIn } from "./hub-client.js";
 
 /** The ROAR directory. */
 export const directory = swarmlord.table("directory", {
@@ -108,7 +108,7 @@ export async function importEntries(
   hubUrl: string,
   entries: unknown[],
 ): Promise<{ imported: number; total: number }> {
-  const cards = entries.flatMap((entry) => cardIn(entry) ?? []);
+  const cards = await cardsIn(entries);
   let imported = 0;
   for (const card of cards) {
     const key = card.identity.public_key;

@@ -3,9 +3,12 @@ import type { Settings } from "../../platform/config/settings.js";
 import { guardedFetch, readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
+import { giveWay } from "../../platform/processes/give-way.js";
 import { InputError, validate } from "../../plugin/index.js";
 
 const DEADLINE_MS = 10_000;
+/** A little more than a hub takes in a registration. */
+const LONGEST_CARD = 300_000;
 export const LARGEST_LISTING_BYTES = 25 * 1024 * 1024;
 
 export const publicKey = z
@@ -26,12 +29,24 @@ export type AgentCard = z.output<typeof agentCard>;
 
 /** Hubs give either cards, or entries that hold them. */
 export function cardIn(entry: unknown): AgentCard | undefined {
-  return agentCard.safeParse(valueAt(entry, "agent_card") ?? entry).data;
+  const card = valueAt(entry, "agent_card") ?? entry;
+  return JSON.stringify(card ?? null).length > LONGEST_CARD ? undefined : agentCard.safeParse(card).data;
+}
+
+/** The cards of a hub's listing, which may be long. */
+export async function cardsIn(entries: unknown[]): Promise<AgentCard[]> {
+  const cards: AgentCard[] = [];
+  for (const entry of entries) {
+    await giveWay();
+    const card = cardIn(entry);
+    if (card) cards.push(card);
+  }
+  return cards;
 }
 
 /** Some give their base, and some the whole URL of their messages. */
 export function baseOf(url: string): string {
-  return url.replace(/\/+$/, "").replace(/\/roar(\/message)?$/, "");
+  return url.replace(/(?<!\/)\/+$/, "").replace(/\/roar(\/message)?$/, "");
 }
 
 export async function readJson(
@@ -88,5 +103,5 @@ export async function searchHub(
 ): Promise<AgentCard[]> {
   const found = await callHub(services, hub, `agents?${new URLSearchParams({ capability })}`);
   const entries = validate(z.array(z.unknown()), valueAt(found, "agents") ?? found, "The hub's list");
-  return entries.flatMap((entry) => cardIn(entry) ?? []);
+  return cardsIn(entries);
 }
