@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import postgres from "postgres";
 import { median, report, timed } from "./figures.js";
+import { hostile } from "./hostile.js";
 import { searchMeasurements } from "./search.js";
 
 /**
@@ -178,4 +179,5 @@ export const measurements = {
     }),
 
   ...searchMeasurements,
+  hostile,
 };
