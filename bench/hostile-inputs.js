@@ -91,7 +91,7 @@ export const inputs = {
   "body: 2.4 MB of {},": signed("github", (scale) => `{"a":[${fill("{},", 2.4 * MB * scale)}0]}`),
   "body: 2.4 MB of 0,": signed("github", (scale) => `{"a":[${fill("0,", 2.4 * MB * scale)}0]}`),
   "body: 9,900 keys": signed("github", (scale) => `{${listOf(9900 * scale, (key) => `"k${key}":0`)}}`),
-  "body: 49,000 objects": signed(
+  "body: 24,500 objects": signed(
     "github",
     (scale) => `{"a":[${fill('{"b":[0,0]},', 12 * 24_500 * scale)}0]}`,
   ),
@@ -126,7 +126,7 @@ export const inputs = {
     command: "awk -F, '{ sum += $3 } END { print sum }' file",
   })),
   "A2A: 4,900 parts": fromStranger("/agents/bot", (scale) =>
-    a2aMessage(listOf(2450 * scale, () => ({ kind: "text", text: "a" }))),
+    a2aMessage(listOf(4900 * scale, () => ({ kind: "text", text: "a" }))),
   ),
   "ROAR: 4,900 numbers, badly signed": fromStranger("/roar/message", (scale) => ({
     id: "1",
@@ -137,6 +137,10 @@ export const inputs = {
   })),
   "deploy: 1,900 unknown keys": deploy((scale) => ({
     "swarmlord.jsonc": `{"name":"bot",${listOf(1900 * scale, (key) => `"key${key}":0`).join(",\n")}}`,
+  })),
+  "deploy: a file of 4.9 MB": deploy((scale) => ({
+    "swarmlord.jsonc": '{"name":"bot"}',
+    file: fill("a", 4.9 * MB * scale),
   })),
   "deploy: a document of 1 MB": deploy((scale) => ({
     "swarmlord.jsonc": JSON.stringify({

@@ -1,8 +1,8 @@
 import { InputError } from "../../plugin/index.js";
 import { checkJsonSize } from "./json-size.js";
 
-/** A2A and ROAR take messages from strangers, and walk each one several times. */
-export const MOST_MESSAGE_VALUES = 50_000;
+/** For messages between agents, which may come from strangers and are walked several times. */
+export const MOST_MESSAGE_VALUES = 100_000;
 
 /** The way to parse JSON from outside. Everything downstream walks it by recursion, so its size is limited here. */
 export function parseJson(text: string, maxDepth?: number, mostValues?: number): unknown {

@@ -1,6 +1,6 @@
 import { createHmac, type KeyObject, randomBytes } from "node:crypto";
 import { z } from "zod";
-import { MOST_MESSAGE_VALUES, parseJson, valueAt } from "../../platform/net/parse-json.js";
+import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import { InputError, messageOf, safeEqual, validate } from "../../plugin/index.js";
 import { canonical, ENCODINGS, type Encoding, parseExactly } from "./canonical.js";
 import { signText, verifyText } from "./keys.js";
@@ -19,6 +19,8 @@ export class RoarError extends InputError {
   }
 }
 
+/** Checking a signature parses a message twice more and writes it out twice, all before its sender is known. */
+const MOST_VALUES = 50_000;
 const OLDEST_SECONDS = 300;
 const NEWEST_SECONDS = 30;
 
@@ -55,7 +57,7 @@ const envelope = z.object({
 export type Envelope = z.output<typeof envelope> & { /** As it arrived. */ text: string };
 
 export function readEnvelope(text: string, maxDepth: number): Envelope {
-  return { ...validate(envelope, parseJson(text, maxDepth, MOST_MESSAGE_VALUES), "The message"), text };
+  return { ...validate(envelope, parseJson(text, maxDepth, MOST_VALUES), "The message"), text };
 }
 
 export type Signer = { encoding: Encoding } & (
