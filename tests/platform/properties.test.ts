@@ -8,7 +8,6 @@ import { JsoncFile } from "../../src/platform/config/jsonc-file.js";
 import { cleanPasted } from "../../src/platform/config/pasted.js";
 import { render } from "../../src/platform/config/templates.js";
 import { nextTick } from "../../src/platform/config/ticks.js";
-import { chunkLines, chunkMarkdown } from "../../src/platform/documents/chunk.js";
 import { plainWords } from "../../src/platform/search/words.js";
 import { Scrubber } from "../../src/platform/secrets/scrubber.js";
 import {
@@ -17,57 +16,11 @@ import {
   formFields,
   InputError,
   normalizePhone,
-  splitMarkdown,
-  splitText,
   toMrkdwn,
-  toTextMessages,
 } from "../../src/plugin/index.js";
+import { holds, madeOf } from "../support/properties.js";
 
-const holds = (...given) => fc.assert(fc.property(...given), { seed: 20_262, numRuns: 200 });
-const madeOf = (pieces: string[], maxLength = 200) =>
-  fc.array(fc.constantFrom(...pieces), { maxLength, size: "max" }).map((parts) => parts.join(""));
-const markdown = madeOf([
-  "word ",
-  "é",
-  "😀",
-  "👨‍👩‍👧",
-  ". ",
-  "\n",
-  "\n\n",
-  "\n```\n",
-  "\n# Title\n",
-  "**",
-  "`",
-  "<",
-  "&",
-  "x".repeat(90),
-]);
 const anyText = fc.string({ unit: "grapheme" });
-const withoutSpace = (text: string) => text.replace(/\s/g, "");
-
-test("split text fits its limit, breaks no character, and joins back", () =>
-  holds(markdown, fc.integer({ min: 2, max: 300 }), (text, limit) => {
-    const parts = splitText(text, limit);
-    expect(parts.join("")).toBe(text);
-    expect(parts.filter((part) => !part || part.length > limit || !part.isWellFormed())).toEqual([]);
-  }));
-
-test("split Markdown and text messages fit their limits, and Markdown loses no word", () =>
-  holds(markdown, fc.integer({ min: 120, max: 500 }), (text, limit) => {
-    const [parts, messages] = [splitMarkdown(text, limit), toTextMessages(text, limit, 3)];
-    expect([...parts, ...messages].filter((part) => part.length > limit)).toEqual([]);
-    expect(messages.length).toBeLessThanOrEqual(3);
-    expect(withoutSpace(parts.join("")).replaceAll("`", "")).toBe(withoutSpace(text).replaceAll("`", ""));
-  }));
-
-test("chunks are small, and hold all of a text that has no headings", () =>
-  holds(markdown, (text) => {
-    const plain = text.replaceAll("#", "");
-    for (const chunks of [chunkMarkdown(plain).chunks, chunkLines(plain.split("\n"), "lines")]) {
-      expect(withoutSpace(chunks.map((chunk) => chunk.text).join(""))).toBe(withoutSpace(plain));
-      expect(chunks.filter((chunk) => chunk.text.length > 1500)).toEqual([]);
-    }
-  }));
 
 test("no text can ping a channel", () =>
   holds(madeOf(["<", "!", "<!", "channel", "here", "@", ">", "|", " ", "`", "&lt;"], 12), (text) => {
@@ -155,8 +108,3 @@ test("a daily tick comes within 26 hours, in any zone", () =>
       expect(wait > 0 && wait <= 26 * 3_600_000).toBe(true);
     },
   ));
-
-test("a heading inside a code block is text, and inline code opens no block", () => {
-  const { chunks } = chunkMarkdown("# A\n```inline``` words\n## B\n```sh\n# comment\n```\n## C\nend");
-  expect(chunks.map(({ place }) => place)).toEqual(["A", "A > B", "A > C"]);
-});
