@@ -2,6 +2,7 @@ import { defineConfig } from "vitest/config";
 
 const LOOP = "tests/agent/loop.test.ts";
 const DASHBOARD = "tests/dashboard/*.test.ts";
+const FUZZ = "tests/fuzz/*.test.ts";
 const onPostgres = { globalSetup: "tests/support/postgres.ts" };
 
 export default defineConfig({
@@ -18,10 +19,11 @@ export default defineConfig({
       {
         name: "gateway",
         include: ["{tests,plugins}/**/*.test.ts"],
-        exclude: [LOOP, DASHBOARD],
+        exclude: [LOOP, DASHBOARD, FUZZ],
         ...onPostgres,
       },
       { name: "loop", include: [LOOP] },
+      { name: "fuzz", include: [FUZZ], testTimeout: 600_000 },
       { name: "browser", include: [DASHBOARD], ...onPostgres },
       { name: "record", include: ["tests/releases/record.ts"], ...onPostgres },
     ].map((test) => ({ extends: true, test })),
