@@ -35,6 +35,21 @@ test("public addresses, exceptions and other schemes", () => {
   expect(() => checkUrl("file:///etc/hosts", [])).toThrow("http or https");
 });
 
+test("a host that is allowed with port 443 or 80 is allowed on that port alone", () => {
+  for (const host of ["wiki.internal", "10.0.0.1", "[fd00::1]"]) {
+    const isAllowed = (url, port) => {
+      try {
+        return checkUrl(url, [`${host}:${port}`]).isExcepted;
+      } catch {
+        return false;
+      }
+    };
+    const urls = [`https://${host}/`, `https://${host}:443/`, `http://${host}/`, `https://${host}:8443/`];
+    expect(urls.map((url) => isAllowed(url, 443))).toEqual([true, true, false, false]);
+    expect(urls.map((url) => isAllowed(url, 80))).toEqual([false, false, true, false]);
+  }
+});
+
 test("a name is refused if any of its addresses is private", async () => {
   const resolveTo = (...list) =>
     new Promise((done) => {
