@@ -37,8 +37,8 @@ test.each(pages)("the links in %s lead somewhere", (page) => {
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });
 
-test("the server config in the docs is valid", () => {
-  const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync("docs/deployment.md", "utf8"));
+test.each(["docs/deployment.md", "docs/limits.md"])("the server config in %s is valid", (page) => {
+  const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync(page, "utf8"));
   expect(serverConfig.safeParse(JSON.parse(text)).error).toBeUndefined();
 });
 
