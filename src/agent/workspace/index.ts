@@ -11,6 +11,7 @@ import { checkRoom, type Edit } from "./room.js";
 export const ROOT = "/workspace";
 const PERSIST = "persist/";
 const MAX_PATH_LENGTH = 500;
+const PATH_TOO_LONG = `That is not a valid path. It is longer than the limit of ${MAX_PATH_LENGTH} characters.`;
 
 export interface Entry {
   hash: string;
@@ -44,11 +45,13 @@ export interface WorkspaceStore extends FileStore {
 
 /** A path inside the workspace, without its root. */
 export function relativePath(path: string): string {
+  // Normalizing takes quadratic time on a long run of accents.
+  if (path.length > 10 * MAX_PATH_LENGTH) throw new InputError(PATH_TOO_LONG);
   const absolute = posix.resolve(ROOT, path.normalize("NFC"));
   if (absolute !== ROOT && !absolute.startsWith(`${ROOT}/`))
     throw new InputError(`${path} is outside ${ROOT}, and nothing else exists.`);
-  if (absolute.includes("\0") || absolute.length > MAX_PATH_LENGTH)
-    throw new InputError("That is not a valid path.");
+  if (absolute.includes("\0")) throw new InputError("That is not a valid path.");
+  if (absolute.length > MAX_PATH_LENGTH) throw new InputError(PATH_TOO_LONG);
   return absolute.slice(ROOT.length + 1);
 }
 

@@ -10,6 +10,7 @@ import { decodeText } from "./decode-text.js";
 export const CONFIG_FILE = "swarmlord.jsonc";
 export const SKILL_FILE = "SKILL.md";
 export const MAX_BUNDLE_BYTES = 50 * 1024 * 1024;
+const LONGEST_PATH = 4096;
 
 /** An agent's files, by path from its folder, with forward slashes. */
 export type BundleFiles = Record<string, Uint8Array>;
@@ -29,6 +30,8 @@ export function readerOf(files: BundleFiles): BundleReader {
 
 /** A path as someone wrote it in the config, in the bundle's spelling. */
 export function bundlePath(written: string): string {
+  // No disk has such a path, and normalizing takes quadratic time on a long run of accents.
+  if (written.length > LONGEST_PATH) return written;
   return posix.normalize(written.replaceAll("\\", "/").normalize("NFC"));
 }
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import {
+  type Artifact,
   type Part,
   Role,
   SendMessageRequest,
@@ -13,6 +14,7 @@ import type { Member, Task } from "../../agent/member.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { LiveText } from "../../platform/node/live-text.js";
+import { giveWay } from "../../platform/processes/give-way.js";
 import { callRemote, causeOf, peerFailure, type RemoteCall } from "../remote-call.js";
 import { discover } from "./discover.js";
 import { filesIn, textIn } from "./parts.js";
@@ -33,7 +35,7 @@ class Progress {
   taskId?: string;
   contextId?: string;
   status?: Pick<TaskStatus, "state" | "message">;
-  private artifacts = new Map<string, Part[]>();
+  private artifacts = new Map<string, { parts: Part[]; text: string }>();
 
   apply({ payload }: StreamResponse): void {
     if (!payload) return;
@@ -48,16 +50,20 @@ class Progress {
         ...status,
         message: status.message ?? (last?.role === Role.ROLE_AGENT ? last : undefined),
       };
-      this.artifacts = new Map(artifacts.map(({ artifactId, parts }) => [artifactId, parts]));
+      this.artifacts.clear();
+      for (const artifact of artifacts) this.add(artifact, false);
     } else if (payload.$case === "statusUpdate") {
       this.taskId = payload.value.taskId;
       this.status = payload.value.status;
-    } else if (payload.value.artifact) {
-      const { artifactId, parts } = payload.value.artifact;
-      const all = (payload.value.append && this.artifacts.get(artifactId)) || [];
-      for (const part of parts) all.push(part);
-      this.artifacts.set(artifactId, all);
-    }
+    } else if (payload.value.artifact) this.add(payload.value.artifact, payload.value.append);
+  }
+
+  /** An answer may come a word at a time, so what came before is not read again. */
+  private add({ artifactId, parts }: Artifact, append: boolean): void {
+    const artifact = (append && this.artifacts.get(artifactId)) || { parts: [], text: "" };
+    for (const part of parts) artifact.parts.push(part);
+    artifact.text += textIn(parts, "");
+    this.artifacts.set(artifactId, artifact);
   }
 
   get isBusy(): boolean {
@@ -66,7 +72,7 @@ class Progress {
 
   get written(): string {
     return [...this.artifacts.values()]
-      .map((parts) => textIn(parts, ""))
+      .map(({ text }) => text)
       .filter(Boolean)
       .join("\n\n");
   }
@@ -76,7 +82,10 @@ class Progress {
   }
 
   get parts(): Part[] {
-    return [...[...this.artifacts.values()].flat(), ...(this.status?.message?.parts ?? [])];
+    return [
+      ...[...this.artifacts.values()].flatMap(({ parts }) => parts),
+      ...(this.status?.message?.parts ?? []),
+    ];
   }
 }
 
@@ -162,6 +171,7 @@ async function follow(
     !next.done;
     next = await events.next().catch(blamePeer)
   ) {
+    await giveWay();
     progress.apply(next.value);
     live?.update(progress.written);
     if (progress.taskId && !journal.get(key)) journal.record(key, progress.taskId);

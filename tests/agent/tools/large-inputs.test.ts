@@ -43,6 +43,7 @@ test("an edit or a patch that would overfill the workspace is refused, and a lar
   expect(await use("apply_patch", { patch: Array.from({ length: 2000 }, copy).join("") })).toContain(
     "limit of 50 MB",
   );
+  expect(await use("read", { path: "\u0301\u0316".repeat(100_000) })).toContain("limit of 500 characters");
   expect(await use("read", { path: "big", offset: 2 })).toBe("last");
   expect(await use("read", { path: "big" })).toContain("[Cut in line 1 of 2.");
 });
