@@ -108,7 +108,8 @@ export class JsoncFile {
   parse<T>(schema: z.ZodType<T>, reword: (problem: Problem) => Problem = (problem) => problem): T {
     const result = schema.safeParse(structuredClone(getNodeValue(this.root)), { error: describeIssue });
     if (result.success) return result.data;
-    throw this.error(result.error.issues.flatMap(problemsOf).map(reword));
+    const problems = result.error.issues.flatMap(problemsOf);
+    throw this.error(problems.map((problem, index) => (index < PROBLEMS_SHOWN ? reword(problem) : problem)));
   }
 
   error(problems: Problem[]): InputError {
