@@ -125,8 +125,8 @@ export const inputs = {
     file: csv(scale),
     command: "awk -F, '{ sum += $3 } END { print sum }' file",
   })),
-  "A2A: 4,900 parts": fromStranger("/agents/bot", (scale) =>
-    a2aMessage(listOf(4900 * scale, () => ({ kind: "text", text: "a" }))),
+  "A2A: 3,500 parts": fromStranger("/agents/bot", (scale) =>
+    a2aMessage(listOf(3500 * scale, () => ({ kind: "text", text: "a" }))),
   ),
   "ROAR: 4,900 numbers, badly signed": fromStranger("/roar/message", (scale) => ({
     id: "1",
