@@ -3,6 +3,7 @@ import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
+import { LONGEST_TITLE } from "../../platform/documents/chunk.js";
 import { directoryDocuments } from "../../platform/documents/directory-source.js";
 import type { SourceDocument } from "../../platform/documents/source.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -72,17 +73,23 @@ export class IndexPass {
 
   /** Says whether the document has anything to index. */
   private async add({ id, url, read }: SourceDocument, hash: string): Promise<boolean> {
-    const found = this.services.scrubber.scrub(await read());
+    const { scrubber } = this.services;
+    const found = await read();
     if (typeof found === "string" || found.chunks.length === 0) {
       this.skipped.push({ document: id, reason: typeof found === "string" ? found : "It has no text." });
       return false;
     }
+    const texts = scrubber.scrubParts(found.chunks.map(({ text }) => text));
     this.pending.push({
       id,
       hash,
       url,
-      title: (found.title ?? posix.basename(id)).slice(0, 200),
-      chunks: found.chunks,
+      title: scrubber.cut(found.title ?? posix.basename(id), LONGEST_TITLE),
+      chunks: found.chunks.map(({ place }, at) => ({
+        // A place that is this long may end in a heading that was cut.
+        place: place.length < LONGEST_TITLE ? scrubber.scrub(place) : scrubber.scrubStart(place),
+        text: texts[at] ?? "",
+      })),
     });
     if (this.pending.reduce((sum, { chunks }) => sum + chunks.length, 0) >= CHUNKS_PER_COMMIT)
       await this.flush();

@@ -1,5 +1,7 @@
 import { type Fence, fenceAfter, splitText } from "../../plugin/split-text.js";
 
+export const LONGEST_TITLE = 200;
+
 export interface Chunk {
   /** Where in the document it is: its headings, page or lines. */
   place: string;
@@ -56,7 +58,7 @@ export function chunkMarkdown(markdown: string): { title?: string; chunks: Chunk
     }
     endSection();
     headings = headings.slice(0, heading.level - 1);
-    headings[heading.level - 1] = heading.text.slice(0, 200);
+    headings[heading.level - 1] = heading.text.slice(0, LONGEST_TITLE);
     if (heading.level === 1) title ??= heading.text;
     index += heading.lines - 1;
   }

@@ -26,7 +26,7 @@ export class LiveText {
     let isBehind = false;
     const catchUp = async (): Promise<void> => {
       isBehind = false;
-      const text = this.scrubber.scrub(latest);
+      const text = this.scrubber.scrubStart(latest);
       const from = text.startsWith(published) ? published.length : 0;
       published = text;
       for (let at = from; at < text.length; at += PIECE)

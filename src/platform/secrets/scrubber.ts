@@ -116,11 +116,14 @@ export class Scrubber {
   /** Scrubs a text that has been split, so that a credential which lies across two parts leaves both. */
   scrubParts(parts: string[]): string[] {
     const places = this.placesIn(parts.join(""));
-    let offset = 0;
+    let [offset, next] = [0, 0];
+    let inside: Found<Known>[] = [];
     return parts.map((part) => {
       const from = offset;
       offset += part.length;
-      const inside = places.filter(({ start, end }) => end > from && start < offset);
+      inside = inside.filter(({ end }) => end > from);
+      for (let place = places[next]; place && place.start < offset; place = places[++next])
+        inside.push(place);
       const own = inside.map((place) => ({
         ...place,
         start: Math.max(0, place.start - from),
@@ -132,11 +135,12 @@ export class Scrubber {
 
   /** A text file that holds a credential comes back without it, as UTF-8. Any other file is left as it is. */
   scrubFile(bytes: Uint8Array): Uint8Array {
-    if (!this.placeInFile(bytes, () => true)) return bytes;
+    // A PDF can read as text, and would break if its length changed.
+    const start = Buffer.from(bytes.subarray(0, 1024));
+    const isBinary = start.indexOf("%PDF") === 0 || start.includes("\0\0\0\0");
+    if (isBinary || !this.placeInFile(bytes, () => true)) return bytes;
     try {
-      const text = decodeText(bytes, "The file");
-      // A PDF can read as text, and would break if its length changed.
-      return text.startsWith("%PDF") ? bytes : Buffer.from(this.scrub(text));
+      return Buffer.from(this.scrub(decodeText(bytes, "The file")));
     } catch {
       return bytes;
     }

@@ -10,7 +10,8 @@ import { callHub } from "./hub-client.js";
 import { cardFor, identityFor, roarAgents } from "./identity.js";
 import { signText } from "./keys.js";
 
-type Needs = Uses<"adminSql" | "settings" | "secrets" | "catalog" | "activity"> & NeedsOf<typeof cardFor>;
+type Needs = Uses<"adminSql" | "settings" | "secrets" | "catalog" | "activity" | "scrubber"> &
+  NeedsOf<typeof cardFor>;
 
 /** Only hex, so that a hub cannot have a message of its own choosing signed as a nonce. */
 const challenge = z.object({ challenge_id: z.string(), nonce: z.string().regex(/^[0-9a-f]{16,128}$/i) });

@@ -17,7 +17,7 @@ import { baseOf, cardAtHub, cardIn, readJson, searchHub } from "./hub-client.js"
 import { type Identity, identityFor, type RoarKeys } from "./identity.js";
 import { messageIdFor } from "./intents.js";
 
-type Needs = Uses<"settings" | "secrets" | "vault"> & { roarKeys: RoarKeys };
+type Needs = Uses<"settings" | "secrets" | "vault" | "scrubber"> & { roarKeys: RoarKeys };
 
 interface Peer {
   did: string;
@@ -26,7 +26,7 @@ interface Peer {
 }
 
 async function findPeer(
-  services: Uses<"settings">,
+  services: Uses<"settings" | "scrubber">,
   { url, peer, fetch }: RemoteCall,
   own: Identity,
 ): Promise<Peer> {
@@ -34,7 +34,7 @@ async function findPeer(
   if (url && did && (publicKey || secret)) return { did, base: baseOf(url), publicKey };
   if (url) {
     const given = await readJson(
-      services.settings,
+      services,
       await fetch(`${baseOf(url)}/roar/card${did ? `?${new URLSearchParams({ did })}` : ""}`),
     ).catch((error: unknown) => {
       throw new Error(`Its card could not be read. Give credentials, or peer.did. ${causeOf(error)}`);
@@ -78,7 +78,7 @@ function checkReply(
 }
 
 async function send(
-  services: Uses<"settings">,
+  services: Uses<"settings" | "scrubber">,
   call: RemoteCall,
   own: Identity,
   peer: Peer,
@@ -105,7 +105,8 @@ async function send(
       payload: { task_id, wait: true },
       context: message.context,
     });
-  if (!response.ok) throw new Error(`It answered HTTP ${response.status}. ${text.slice(0, 300)}`);
+  if (!response.ok)
+    throw new Error(`It answered HTTP ${response.status}. ${services.scrubber.cut(text, 300)}`);
   const reply = readEnvelope(text, jsonDepth);
   checkReply(reply, call, peer, message.id);
   return reply;

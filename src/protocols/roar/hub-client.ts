@@ -1,5 +1,4 @@
 import { z } from "zod";
-import type { Settings } from "../../platform/config/settings.js";
 import { guardedFetch, readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -50,14 +49,14 @@ export function baseOf(url: string): string {
 }
 
 export async function readJson(
-  settings: Settings,
+  { settings, scrubber }: Uses<"settings" | "scrubber">,
   response: Response,
   limit = settings.limits.chatBodyBytes,
 ): Promise<unknown> {
   const text = (await readBody(response, limit, "The answer")).toString();
   if (!response.ok)
     throw new InputError(
-      `It answered HTTP ${response.status}. ${text.slice(0, 300)}`,
+      `It answered HTTP ${response.status}. ${scrubber.cut(text, 300)}`,
       response.status === 404 ? 404 : 400,
     );
   return parseJson(text, settings.limits.jsonDepth);
@@ -65,7 +64,7 @@ export async function readJson(
 
 /** Calls a hub that the operator configured. */
 export async function callHub(
-  services: Uses<"settings">,
+  services: Uses<"settings" | "scrubber">,
   hub: string,
   path: string,
   { body, token }: { body?: unknown; token?: string } = {},
@@ -81,11 +80,11 @@ export async function callHub(
     ...services.settings.allowedPrivateHosts,
     new URL(hub).host,
   ]);
-  return readJson(services.settings, response, LARGEST_LISTING_BYTES);
+  return readJson(services, response, LARGEST_LISTING_BYTES);
 }
 
 export async function cardAtHub(
-  services: Uses<"settings">,
+  services: Uses<"settings" | "scrubber">,
   hub: string,
   did: string,
 ): Promise<AgentCard | undefined> {
@@ -97,7 +96,7 @@ export async function cardAtHub(
 }
 
 export async function searchHub(
-  services: Uses<"settings">,
+  services: Uses<"settings" | "scrubber">,
   hub: string,
   capability: string,
 ): Promise<AgentCard[]> {

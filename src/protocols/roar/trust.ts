@@ -11,7 +11,7 @@ import { cardAtHub, readJson } from "./hub-client.js";
 import type { Identity } from "./identity.js";
 import { fromMultibase } from "./keys.js";
 
-type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets">;
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "scrubber">;
 
 type Config = Revision["config"];
 
@@ -26,7 +26,10 @@ const didDocument = z.object({
   ),
 });
 
-async function keyOnTheWeb(services: Uses<"settings">, did: string): Promise<string | undefined> {
+async function keyOnTheWeb(
+  services: Uses<"settings" | "scrubber">,
+  did: string,
+): Promise<string | undefined> {
   const [host, ...path] = did.split(":").slice(2).map(decodeURIComponent);
   const url = `https://${host}/${path.length > 0 ? path.join("/") : ".well-known"}/did.json`;
   const response = await guardedFetch(
@@ -34,7 +37,7 @@ async function keyOnTheWeb(services: Uses<"settings">, did: string): Promise<str
     { signal: AbortSignal.timeout(5000) },
     services.settings.allowedPrivateHosts,
   );
-  return keyInDocument(did, await readJson(services.settings, response));
+  return keyInDocument(did, await readJson(services, response));
 }
 
 export function keyInDocument(did: string, given: unknown): string | undefined {
@@ -54,7 +57,10 @@ export function provesItself(did: string): boolean {
 }
 
 /** The key that a `did:key` or a `did:web` itself leads to. */
-export async function ownKeyOf(services: Uses<"settings">, did: string): Promise<string | undefined> {
+export async function ownKeyOf(
+  services: Uses<"settings" | "scrubber">,
+  did: string,
+): Promise<string | undefined> {
   return did.startsWith("did:key:")
     ? fromMultibase(did.slice("did:key:".length))
     : keyOnTheWeb(services, did).catch(() => undefined);

@@ -151,3 +151,16 @@ test("an answer that is being written never shows the start of a secret", async 
   expect(texts(await gateway.say("which?"))).toEqual(["It is [secret API_TOKEN]"]);
   expect(shown.trim()).toBe("It is");
 });
+
+test("a page's error and a file that is read in part are scrubbed before they are cut", async () => {
+  const site = await serving(() => new Response(across(500), { status: 500 }));
+  const env = { SWARMLORD_ALLOW_PRIVATE_URLS: "127.0.0.1" };
+  const { gateway, use } = await toolUser(
+    { tools: { web_fetch: true } },
+    { "old.txt": across(25_000) },
+    { env },
+  );
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  expect((await use("web_fetch", { url: site })).slice(-20)).toMatch(/x\[secret/);
+  expect((await use("read", { path: "old.txt" })).slice(24_900)).toMatch(/x\[secret/);
+});

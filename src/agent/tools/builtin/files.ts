@@ -3,7 +3,7 @@ import { callApart } from "../../../platform/processes/index.js";
 import { InputError } from "../../../plugin/index.js";
 import { relativePath, type Workspace } from "../../workspace/index.js";
 import { checkRoom } from "../../workspace/room.js";
-import { builtIn, type ToolOutput } from "../tool.js";
+import { builtIn, type CallContext, type ToolOutput } from "../tool.js";
 import { type insertLine, type replaceText, type TextFile, viewLines } from "./file-text.js";
 import type { editsOf, sourcesOf } from "./patches.js";
 
@@ -26,7 +26,7 @@ async function save(workspace: Workspace, at: string, content: string | Uint8Arr
 }
 
 async function view(
-  workspace: Workspace,
+  { workspace, scrubber }: CallContext,
   at: string,
   firstLine = 1,
   lineCount = Infinity,
@@ -40,7 +40,8 @@ async function view(
         inside.map(([name, { size }]) => `${name} (${size} bytes)`).join("\n") || "The folder is empty.",
     };
   }
-  const file = await fileAt(workspace, at);
+  // A secret may have been stored since the file was, and the lines that are asked for could cut it in two.
+  const file = { path: at, bytes: scrubber.scrubFile((await workspace.read(at)).bytes) };
   if (file.bytes.length <= SMALL_FILE_BYTES) return { output: viewLines(file, firstLine, lineCount) };
   return {
     output: await callApart<typeof viewLines>(
@@ -73,7 +74,7 @@ const read = builtIn({
     offset: z.int().min(1).optional().describe("The first line."),
     limit: z.int().min(1).optional().describe("How many lines."),
   }),
-  call: (input, { workspace }) => view(workspace, input.path, input.offset, input.limit),
+  call: (input, context) => view(context, input.path, input.offset, input.limit),
 });
 
 const write = builtIn({
@@ -107,10 +108,11 @@ const text_editor = builtIn({
   }),
   async call(
     { command, path: at, file_text, old_str, new_str, insert_line, view_range: [first = 1, last = -1] = [] },
-    { workspace },
+    context,
   ) {
+    const { workspace } = context;
     if (command === "view")
-      return view(workspace, at, Math.max(first, 1), last < 0 ? Infinity : last - first + 1);
+      return view(context, at, Math.max(first, 1), last < 0 ? Infinity : last - first + 1);
     if (command === "create" && file_text !== undefined) return save(workspace, at, file_text);
     if (command === "str_replace" && old_str) return replace(workspace, at, old_str, new_str);
     if (command !== "insert" || insert_line === undefined)

@@ -15,7 +15,7 @@ const url = z.string().describe("A full, public http or https URL.");
 
 async function request(
   allowedHosts: string[],
-  { signal }: CallContext,
+  { signal, scrubber }: CallContext,
   address: string,
   init: GuardedRequest,
 ): Promise<{ response: Response; text: string }> {
@@ -29,10 +29,10 @@ async function request(
   }
   const bytes = await readBody(response, BYTES_LIMIT, "The response", "cut");
   const isLegacy = /charset="?(iso-8859-1|windows-1252)/i.test(type);
+  const text = bytes.toString(isLegacy ? "latin1" : "utf8");
   return {
     response,
-    text:
-      bytes.toString(isLegacy ? "latin1" : "utf8") + (bytes.length === BYTES_LIMIT ? "\n[Cut at 2 MB.]" : ""),
+    text: bytes.length === BYTES_LIMIT ? `${scrubber.scrubStart(text)}\n[Cut at 2 MB.]` : text,
   };
 }
 
@@ -46,7 +46,8 @@ export const webFetch = (allowedHosts: string[]): BuiltIn =>
       const { response, text } = await request(allowedHosts, context, input.url, {
         headers: { "user-agent": "swarmlord-gateway" },
       });
-      if (!response.ok) throw new Error(`The server answered HTTP ${response.status}. ${text.slice(0, 500)}`);
+      if (!response.ok)
+        throw new Error(`The server answered HTTP ${response.status}. ${context.scrubber.cut(text, 500)}`);
       if (!response.headers.get("content-type")?.includes("html"))
         return { output: text || `HTTP ${response.status}, with an empty body.` };
       const output = await callApart<typeof pageText>(
