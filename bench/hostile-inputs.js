@@ -100,6 +100,7 @@ export const inputs = {
   "answer: 100,000 spaces": answer("slack", (scale) => `a${fill(" ", 100_000 * scale)}b`),
   "answer: 100,000 backticks": answer("slack", (scale) => `a\n${fill("`", 100_000 * scale)}\u2028b`),
   "answer: 100 KB of markup by SMS": answer("twilio", (scale) => fill("*a [b](http://c `", 100_000 * scale)),
+  "answer: 5 MB of words": answer("slack", (scale) => fill("word ", 5 * MB * scale)),
   "web_fetch: 500 KB of <div>": toolCall("web_fetch", (scale, host) => ({
     url: host("text/html", fill("<div>", 500_000 * scale)),
   })),

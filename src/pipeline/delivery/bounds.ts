@@ -4,6 +4,7 @@
 import { hash } from "node:crypto";
 import type { Settings } from "../../platform/config/settings.js";
 import { digest } from "../../platform/db/ids.js";
+import { giveWay } from "../../platform/processes/give-way.js";
 import type { Send } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";
 import type { Dispatch } from "./outbox.js";
@@ -76,6 +77,7 @@ export async function planWithinParts(
   if (sends.length <= answerParts) return { sends };
   const warning = `An answer of ${sends.length} parts was cut to the ${answerParts} that limits.answerParts allows.`;
   for (let length = text.length; sends.length > answerParts && length > 0; ) {
+    await giveWay();
     length = Math.floor((length * answerParts) / (sends.length + 0.5));
     sends = await plan(
       `${text.slice(0, length).toWellFormed()}\n\n[The rest was cut at the limit of ${answerParts} messages.]`,

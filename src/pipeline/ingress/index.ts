@@ -5,6 +5,7 @@ import { addNote, countRejection } from "../../platform/catalog/endpoints.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { giveWay } from "../../platform/processes/give-way.js";
 import {
   type Acknowledgement,
   type Admission,
@@ -17,7 +18,7 @@ import {
   type TriggerContext,
 } from "../../plugin/index.js";
 import type { StoredRequest } from "../records/events.js";
-import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
+import { type Accept, type Accepted, LARGE_BODY, type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
@@ -104,24 +105,28 @@ export async function admit(
   context: TriggerContext,
 ): Promise<Acknowledge> {
   const { plugin, connection, id } = endpoint;
-  const origin: Origin = {
-    provider: plugin.name,
-    connection,
-    scope: id,
-    request: storable(endpoint, request),
-  };
+  const isLarge = request.body.length > LARGE_BODY;
+  // Verifying, parsing and storing a large body each take a while, so other requests get a turn in between.
+  const pause = isLarge ? giveWay : undefined;
+  const place: Origin = { provider: plugin.name, connection, scope: id };
   const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
   let parsed: Parsed;
   try {
-    parsed = filtered(
-      endpoint,
-      await decided(services, endpoint, origin, await plugin.trigger.parse(request, context)),
-    );
+    await pause?.();
+    const given = await plugin.trigger.parse(request, context);
+    await pause?.();
+    parsed = filtered(endpoint, await decided(services, endpoint, place, given));
   } catch (error) {
-    if (error instanceof InputError)
-      await storeIgnored(services, origin, { ignore: error.message, name: "malformed", agent: onlyAgent });
+    if (!(error instanceof InputError)) throw error;
+    const kept = isLarge ? undefined : storable(endpoint, request);
+    await storeIgnored(
+      services,
+      { ...place, request: kept },
+      { ignore: error.message, name: "malformed", agent: onlyAgent },
+    );
     throw error;
   }
+  const origin = { ...place, request: storable(endpoint, request) };
   const { ack = {}, note } = parsed;
   if (note) await addNote(services.sql, id, note);
   let admission: Admission;

@@ -79,7 +79,8 @@ interface Receipt {
   name: string;
   sender?: string;
   summary?: string;
-  request?: StoredRequest;
+  /** A `StoredRequest`, as JSON. */
+  request: string | null;
 }
 
 export const SUMMARY_LENGTH = 200;
@@ -94,7 +95,9 @@ function shorten(text: string | undefined): string | undefined {
 export function insertEvent(
   sql: Connection,
   event: Receipt &
-    Pick<InboundEvent, "variables" | "replyTo" | "isAnonymous" | "isFromBot"> & {
+    Pick<InboundEvent, "replyTo" | "isAnonymous" | "isFromBot"> & {
+      /** As JSON. */
+      variables: string | null;
       runId: string;
       directive?: Directive;
     },
@@ -105,7 +108,7 @@ export function insertEvent(
       (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id,
       is_anonymous, is_from_bot, status, reason)
     select ${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
-      ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${toJson(event.request)}::json, ${toJson(event.variables)}::json,
+      ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${event.request}::json, ${event.variables}::json,
       ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, coalesce(first_run_id, ${event.runId}),
       ${event.isAnonymous ?? false}, ${event.isFromBot ?? false},
       case when first_run_id is null then 'accepted' else 'duplicate' end,
@@ -117,7 +120,7 @@ export function insertIgnoredEvent(sql: Connection, event: Receipt, reason: stri
   return sql`
     insert into swarmlord.events (id, agent, provider, connection, name, sender, summary, request, status, reason)
     values (${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
-      ${event.sender ?? null}, ${shorten(event.summary) ?? null}, ${toJson(event.request)}, 'ignored', ${reason})`;
+      ${event.sender ?? null}, ${shorten(event.summary) ?? null}, ${event.request}, 'ignored', ${reason})`;
 }
 
 export async function findEvent(sql: Sql, id: string): Promise<StoredEvent | undefined> {

@@ -1,8 +1,10 @@
 import { digest, newId } from "../../platform/db/ids.js";
-import type { Write } from "../../platform/db/index.js";
+import { toJson, type Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
+import { giveWay } from "../../platform/processes/give-way.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
-import type { Ignored, InboundEvent, LimitReached } from "../../plugin/index.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
+import type { Ignored, InboundEvent, LimitReached, Variables } from "../../plugin/index.js";
 import { conversationId, touchConversation } from "./conversations.js";
 import { claimKeys } from "./dedupe-keys.js";
 import { laneOf } from "./destination-lane.js";
@@ -19,6 +21,9 @@ import { insertRun } from "./runs.js";
 import { addressesOf, DIRECTIVE, REQUEST } from "./structure.js";
 
 type Needs = Uses<"sql" | "scrubber" | "activity" | "lanes">;
+
+/** A body of more bytes than this is worked on in steps. */
+export const LARGE_BODY = 1024 * 1024;
 
 /** Where an event came in. */
 export interface Origin {
@@ -68,25 +73,53 @@ export function dedupeKeysOf({ scope }: Origin, { dedupeKeys }: InboundEvent): s
   return [...new Set(dedupeKeys.map((key) => digest(scope, key)))].sort();
 }
 
+/** The two parts of an event that can be large, scrubbed and as JSON. */
+type Content = Record<"request" | "variables", string | null>;
+
+function requestJson(scrubber: Scrubber, { request }: Origin): string | null {
+  return toJson(scrubber.scrub(request, REQUEST));
+}
+
+function scrubbedVariables(scrubber: Scrubber, agent: string, event: NewEvent): Variables {
+  return scrubber.scrubAround(event.variables, [agent, ...(event.addresses ?? []), ...addressesOf(event)]);
+}
+
+/** Each step takes tens of milliseconds for a large body, so other requests get a turn in between. */
+async function contentInSteps(
+  scrubber: Scrubber,
+  origin: Origin,
+  agent: string,
+  event: NewEvent,
+): Promise<Content> {
+  await giveWay();
+  const request = requestJson(scrubber, origin);
+  await giveWay();
+  const scrubbed = scrubbedVariables(scrubber, agent, event);
+  await giveWay();
+  return { request, variables: toJson(scrubbed) };
+}
+
 /** The one way in: the receipt, the keys, the run and its job commit together, in one statement. */
 export function prepareEvent(
   services: Uses<"sql" | "scrubber" | "lanes">,
   origin: Origin,
   agent: string,
   given: NewEvent,
-  { startHere = false } = {},
+  { startHere = false, content }: { startHere?: boolean; content?: Content } = {},
 ): { eventId: string; runId: string; write: Write } {
   const { sql, scrubber } = services;
-  const { name, sender, replyTo, addresses = [] } = given;
+  const { name, sender, replyTo } = given;
   const summary = scrubber.cut(given.summary, SUMMARY_LENGTH);
-  const variables = scrubber.scrubAround(given.variables, [agent, ...addresses, ...addressesOf(given)]);
+  const { request, variables } = content ?? {
+    request: requestJson(scrubber, origin),
+    variables: toJson(scrubbedVariables(scrubber, agent, given)),
+  };
   const directive = scrubber.scrub(given.directive, DIRECTIVE);
   const [eventId, runId] = [newId("evt"), given.runId ?? newId("run")];
   const conversationKey = given.conversation ?? eventId;
   const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
   const keys = dedupeKeysOf(origin, given);
   const { provider, connection } = origin;
-  const request = scrubber.scrub(origin.request, REQUEST);
   const { holdsSends = false, caller = null, retryIfFailed = false } = given;
   const run = { id: runId, agent, eventId, holdsSends, caller, protocol: caller ? provider : null };
   const event = {
@@ -132,7 +165,12 @@ export async function storeEvent(
   event: NewEvent,
   afterCommit?: (start: () => void) => void,
 ): Promise<Stored> {
-  const { eventId, runId, write } = prepareEvent(services, origin, agent, event, { startHere: true });
+  const isLarge = (origin.request?.body.length ?? 0) > LARGE_BODY;
+  const content = isLarge ? await contentInSteps(services.scrubber, origin, agent, event) : undefined;
+  const { eventId, runId, write } = prepareEvent(services, origin, agent, event, {
+    startHere: true,
+    content,
+  });
   const [rows = []] = afterCommit ? [await write] : await services.lanes.group.commit([write]);
   const [row] = rows;
   const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
@@ -158,7 +196,7 @@ export async function storeIgnored(
   const summary = given.summary && scrubber.cut(given.summary, SUMMARY_LENGTH);
   const eventId = newId("evt");
   const { provider, connection } = origin;
-  const request = scrubber.scrub(origin.request, REQUEST);
+  const request = requestJson(scrubber, origin);
   await sql.batch([
     insertIgnoredEvent(
       sql,

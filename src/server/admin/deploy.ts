@@ -13,6 +13,7 @@ import { checkTree } from "../../platform/config/check-team.js";
 import { nextTick } from "../../platform/config/ticks.js";
 import { putBlob } from "../../platform/db/blobs.js";
 import type { Uses } from "../../platform/node/index.js";
+import { giveWay } from "../../platform/processes/give-way.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
 import { requestIndexing } from "../../platform/search/stores.js";
 import { secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
@@ -31,11 +32,11 @@ function checkPaths(files: BundleFiles): void {
 const SECRET_CALL = /\bsecret\(\s{0,20}["'`](\w{1,128})["'`]/g;
 
 /** A model can read the bundle's files, so none may hold a secret. */
-function checkForSecrets(
+async function checkForSecrets(
   { secrets, scrubber, catalog }: Uses<"secrets" | "scrubber" | "catalog">,
   agent: AgentDefinition,
   files: BundleFiles,
-): void {
+): Promise<void> {
   // A secret in the environment is unknown to the scrubber until it is read, and this agent may be the first to name it.
   const code = [agent, ...agent.members.values()].flatMap(({ toolFiles }) => Object.values(toolFiles));
   const inCode = code.flatMap((path) => [
@@ -47,6 +48,7 @@ function checkForSecrets(
   for (const { name } of secretsUsedBy(agent.config, catalog.plugins)) secrets.get(name);
 
   for (const [path, bytes] of Object.entries(files)) {
+    await giveWay();
     const secret = scrubber.findInFile(bytes);
     if (secret === undefined) continue;
     const ifOrdinary = secrets.garblingOf(secret)
@@ -165,7 +167,8 @@ export async function deploy(
 ): Promise<string> {
   checkPaths(files);
   const agent = await services.catalog.check(readerOf(files));
-  checkForSecrets(services, agent, files);
+  await checkForSecrets(services, agent, files);
+  await giveWay();
   const { config } = agent;
   const inspection = inspectTrigger(services, config);
   if (config.approvers.length > 0 && inspection?.isOpen) {
