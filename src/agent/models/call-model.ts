@@ -11,7 +11,7 @@ import type { FileStore } from "../../platform/db/stored-file.js";
 import { backoff, withDeadline } from "../../platform/net/deadline.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { formatDuration } from "../../plugin/duration.js";
-import { messageOf, parseRetryAfter } from "../../plugin/index.js";
+import { InputError, messageOf, parseRetryAfter } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import type { AssistantMessage, Message } from "../messages.js";
 import { latestWithin, tokensIn } from "../prompt/history-window.js";
@@ -65,7 +65,7 @@ function isTooLong(error: unknown): boolean {
   if (!APICallError.isInstance(error) || ![400, 413].includes(error.statusCode ?? 0)) return false;
   return (
     error.statusCode === 413 ||
-    /context|too (long|large|many tokens)|token (count|limit)|maximum.*(tokens|length)/i.test(
+    /context|too (long|large|many tokens)|token (count|limit)|maximum.{0,200}(tokens|length)/i.test(
       `${error.message} ${error.responseBody}`,
     )
   );
@@ -78,7 +78,9 @@ function mayBeAboutFiles(error: unknown): boolean {
 
 function describe({ scrubber }: Calling, error: unknown): string {
   const status = APICallError.isInstance(error) && error.statusCode ? `HTTP ${error.statusCode}: ` : "";
-  return status + scrubber.cut(messageOf(error), 500);
+  // The SDK says only that it "failed to process" a response that passed one of the gateway's limits.
+  const cause = error instanceof Error && error.cause instanceof InputError ? error.cause : error;
+  return status + scrubber.cut(messageOf(cause), 500);
 }
 
 function toTurn(

@@ -1,3 +1,4 @@
+import { parseJson } from "../../platform/net/parse-json.js";
 import { RunFailure } from "../failure.js";
 import { answerOf, type Call, callsOf } from "../loop.js";
 import type { AgentType } from "../member.js";
@@ -14,7 +15,7 @@ function inputFor(tool: AgentTool | undefined, text: string): string {
   const wantsText = typeof schema === "object" && schema.type === "string";
   let value: unknown = text;
   try {
-    value = JSON.parse(text);
+    value = parseJson(text);
   } catch {
     // It is plain text.
   }

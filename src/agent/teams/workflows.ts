@@ -1,4 +1,4 @@
-import { valueAt } from "../../platform/net/parse-json.js";
+import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import { missedOf } from "../expected-tools.js";
 import { Parked } from "../host.js";
 import { type Answer, answerOf } from "../loop.js";
@@ -101,7 +101,7 @@ export const loop: AgentType = async (member, task, runChild) => {
 function verdictIn(member: Member, text: string, field: string): boolean {
   let value: unknown;
   try {
-    value = valueAt(JSON.parse(text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1)), field);
+    value = valueAt(parseJson(text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1)), field);
   } catch {
     value = undefined;
   }

@@ -34,7 +34,7 @@ function nobodyHere(): InputError {
 }
 
 export function endpointAtPath(catalog: Catalog, path: string): string {
-  const wanted = path.replace(/\/+$/, "");
+  const wanted = path.replace(/(?<!\/)\/+$/, "");
   const id = catalog.agents.find(
     ({ current }) => current && pathOf(catalog, current.config) === wanted,
   )?.endpointId;

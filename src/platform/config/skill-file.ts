@@ -7,6 +7,7 @@ const frontMatter = z.looseObject({
   description: z.string().optional(),
 });
 const toolList = z.union([z.string(), z.array(z.string())]).optional();
+const LONGEST_FRONT_MATTER = 32_768;
 const ALLOWED_TOOLS = "allowedtools";
 
 /** The names of Agent Skills, and the tools that do the same here. */
@@ -52,9 +53,13 @@ function* idleRestrictions(keys: string[], allowed: string, body: string): Gener
 
 export async function parseSkillFile(text: string, path: string): Promise<SkillFile> {
   const [whole = "", yaml] = /^\s*---[ \t]*\n([\s\S]*?)\n?---[ \t]*(?:\n|$)/.exec(text) ?? [];
+  if (whole.length > LONGEST_FRONT_MATTER)
+    throw new InputError(
+      `${path}: the front matter passes the limit of ${LONGEST_FRONT_MATTER} characters. Move its text into the body.`,
+    );
   let data: unknown;
   try {
-    data = yaml && (await import("yaml")).parse(yaml);
+    data = yaml && (await import("yaml")).parse(yaml, { logLevel: "error" });
   } catch (error) {
     throw new InputError(
       `${path}: the front matter is not valid YAML (${messageOf(error).split("\n")[0]}). Put text with a colon in quotes.`,

@@ -8,6 +8,7 @@ import { findEvent, type StoredEvent } from "../../pipeline/records/events.js";
 import { REQUEST } from "../../pipeline/records/structure.js";
 import { SCHEDULE } from "../../pipeline/schedules/index.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
+import { parseJson } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Structure } from "../../platform/secrets/scrubber.js";
 import { formFields, InputError } from "../../plugin/index.js";
@@ -32,7 +33,7 @@ const FIXTURE: Structure = {
 
 function parsedOr(text: string): unknown {
   try {
-    const value: unknown = JSON.parse(text);
+    const value: unknown = parseJson(text);
     return typeof value === "object" && value !== null ? value : text;
   } catch {
     return text;
