@@ -126,6 +126,7 @@ export async function admit(
     );
     throw error;
   }
+  await pause?.();
   const origin = { ...place, request: storable(endpoint, request) };
   const { ack = {}, note } = parsed;
   if (note) await addNote(services.sql, id, note);

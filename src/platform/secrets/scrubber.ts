@@ -30,6 +30,7 @@ export function markFor(name: string): string {
 }
 
 function marked(text: string, places: Found<Known>[]): string {
+  if (places.length === 0) return text;
   const pieces: string[] = [];
   let [done, name] = [0, ""];
   for (const { start, end, spelling } of places) {
@@ -37,7 +38,7 @@ function marked(text: string, places: Found<Known>[]): string {
     if (!continues) pieces.push(text.slice(done, start), markFor(spelling.name));
     [done, name] = [Math.max(done, end), spelling.name];
   }
-  return places.length === 0 ? text : pieces.join("") + text.slice(done);
+  return pieces.join("") + text.slice(done);
 }
 
 /** The ways to read a file as text. */
@@ -180,9 +181,9 @@ export class Scrubber {
     if (value === null || typeof value !== "object" || value instanceof Uint8Array) return value;
     if (Array.isArray(value)) {
       let copy: unknown[] | undefined;
-      for (const [index, item] of value.entries()) {
-        const changed = this.walk(item, structure, change);
-        if (Object.is(changed, item)) continue;
+      for (let index = 0; index < value.length; index++) {
+        const changed = this.walk(value[index], structure, change);
+        if (Object.is(changed, value[index])) continue;
         copy ??= [...value];
         copy[index] = changed;
       }

@@ -7,6 +7,9 @@ const PROBE_LENGTH = 4;
 /** Wherever an anchor stands, one of the probes that are this far apart lies inside it. */
 const STRIDE = ANCHOR_LENGTH - PROBE_LENGTH + 1;
 
+const SHORT_TEXT = 200;
+const NONE: never[] = [];
+
 export interface Found<T> {
   start: number;
   end: number;
@@ -26,10 +29,14 @@ export class SpellingIndex<T extends Spelling> {
   private readonly isProbed = new Uint8Array(2 ** 16);
   private readonly byProbe = new Map<number, { anchor: string; offset: number; spelling: T }[]>();
   private readonly unanchored: T[];
+  /** Matches a short text that holds any of them. */
+  private readonly anyUnanchored: RegExp;
   private readonly patterns = new Map<T, RegExp>();
 
   constructor(readonly spellings: T[]) {
     this.unanchored = spellings.filter(({ anchors }) => anchors.length === 0);
+    const short = this.unanchored.filter(({ plain }) => plain.length <= SHORT_TEXT);
+    this.anyUnanchored = new RegExp(short.map(({ pattern }) => pattern()).join("|") || "(?!)");
     for (const spelling of spellings) {
       for (const anchor of spelling.anchors) {
         for (let offset = 0; offset < STRIDE; offset++) {
@@ -44,8 +51,10 @@ export class SpellingIndex<T extends Spelling> {
 
   /** Every place where a spelling stands, in order. Places may overlap, and the longer comes first. */
   findAll(text: string): Found<T>[] {
+    const candidates = this.candidatesIn(text);
+    if (candidates === NONE) return NONE;
     const found: Found<T>[] = [];
-    for (const spelling of this.candidatesIn(text)) {
+    for (const spelling of candidates) {
       if (text.length < spelling.plain.length) continue;
       const pattern = this.patterns.get(spelling) ?? new RegExp(spelling.pattern(), "g");
       this.patterns.set(spelling, pattern);
@@ -56,16 +65,19 @@ export class SpellingIndex<T extends Spelling> {
   }
 
   private candidatesIn(text: string): Iterable<T> {
+    // A body may hold a million short strings, for which one test is quicker than several. A long text is the reverse.
+    const always = text.length > SHORT_TEXT || this.anyUnanchored.test(text) ? this.unanchored : NONE;
+    const { isProbed } = this;
     let candidates: Set<T> | undefined;
-    for (let at = 0; at + PROBE_LENGTH <= text.length; at += STRIDE) {
+    for (let at = 0, last = text.length - PROBE_LENGTH; at <= last; at += STRIDE) {
       const key = probe(text, at);
-      if (!this.isProbed[key]) continue;
-      for (const { anchor, offset, spelling } of this.byProbe.get(key) ?? []) {
-        if (!text.startsWith(anchor, at - offset)) continue;
-        candidates ??= new Set(this.unanchored);
+      if (!isProbed[key]) continue;
+      for (const { anchor, offset, spelling } of this.byProbe.get(key) ?? NONE) {
+        if (candidates?.has(spelling) || !text.startsWith(anchor, at - offset)) continue;
+        candidates ??= new Set(always);
         candidates.add(spelling);
       }
     }
-    return candidates ?? this.unanchored;
+    return candidates ?? always;
   }
 }

@@ -35,8 +35,8 @@ function hex(number: number, digits: number): string {
     .replace(/[a-f]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
 }
 
-function unitsOf(character: string): number[] {
-  return character.split("").map((unit) => unit.charCodeAt(0));
+function unitsOf(text: string): number[] {
+  return text.split("").map((unit) => unit.charCodeAt(0));
 }
 
 /** A character in percent-encoding and as an HTML entity, once or twice over. */
@@ -62,14 +62,26 @@ function afterBackslash(character: string): string[] {
   ];
 }
 
-/** With `followsBackslashes`, the pattern before it takes them all, so that a text can match in one way only. */
-function characterPattern(character: string, followsBackslashes = false): string {
-  if (/[A-Za-z0-9]/.test(character)) return character;
-  const literal = unitsOf(character)
+function literal(text: string): string {
+  return unitsOf(text)
     .map((unit) => `\\u${unit.toString(16).padStart(4, "0")}`)
     .join("");
-  const [some, any] = followsBackslashes ? ["", ""] : [String.raw`\\{1,4}`, String.raw`\\{0,7}`];
-  return `(?:${withoutBackslash(character).join("|")}|${some}(?:${afterBackslash(character).join("|")})|${any}${literal})`;
+}
+
+/**
+ * A character, `count` times over. A text must match in one way only, or a near miss would take exponential time. So a
+ * run is in one form throughout, and with `followsBackslashes` the pattern before it takes all of those.
+ */
+function characterPattern(character: string, count = 1, followsBackslashes = false): string {
+  if (/[A-Za-z0-9]/.test(character)) return character;
+  const formsAfter = (some: string, any: string): string[] => [
+    ...withoutBackslash(character),
+    `${some}(?:${afterBackslash(character).join("|")})`,
+    any + literal(character),
+  ];
+  const later = formsAfter(String.raw`\\{1,4}`, String.raw`\\{0,7}`);
+  const first = followsBackslashes ? formsAfter("", "") : later;
+  return `(?:${first.map((form, at) => (count > 1 ? `${form}(?:${later[at]}){${count - 1}}` : form)).join("|")})`;
 }
 
 /** Each level of escaping doubles a backslash. */
@@ -81,12 +93,12 @@ function backslashesPattern(count: number, isLast: boolean): string {
 }
 
 function textPattern(text: string): string {
-  const tokens = text.match(/\\+|./gsu) ?? [];
+  const tokens = text.match(/([^A-Za-z0-9])\1*|./gsu) ?? [];
   return tokens
     .map((token, at) =>
       token.startsWith("\\")
         ? backslashesPattern(token.length, at === tokens.length - 1)
-        : characterPattern(token, tokens[at - 1]?.startsWith("\\")),
+        : characterPattern([...token][0] ?? "", [...token].length, tokens[at - 1]?.startsWith("\\")),
     )
     .join("");
 }
@@ -137,7 +149,9 @@ export function spellingsOf(credential: string): Spelling[] {
     // From the middle, since the start of a token or a URL is often the same as that of many others.
     const anchors = plain.match(ANCHOR) ?? [];
     const middle = anchors.length >> 1;
-    return { plain, pattern: () => textPattern(plain), anchors: anchors.slice(middle, middle + 1) };
+    // Pages of symbols or of another script would take seconds to compile with all their escapes.
+    const pattern = anchors.length === 0 && credential.length > STRETCH ? literal : textPattern;
+    return { plain, pattern: () => pattern(plain), anchors: anchors.slice(middle, middle + 1) };
   });
   return [...texts, ...base64Spellings(bytes)];
 }

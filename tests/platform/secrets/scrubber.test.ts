@@ -152,3 +152,12 @@ test.each([
 ])("%s could be ordinary text: %s", (value, isOrdinary) => {
   expect(looksOrdinary(value)).toBe(isOrdinary);
 });
+
+test.each(['"', "'", "\\", '\\"a', "&amp;", "%25", " \n'"])(
+  "a near miss of a secret made of %j ends",
+  (piece) => {
+    const start = piece.repeat(60);
+    for (const text of [start.repeat(3), json(start).repeat(3)])
+      expect(knowing(`${start}z`).scrub(text)).toBe(text);
+  },
+);
