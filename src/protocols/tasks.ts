@@ -26,8 +26,7 @@ export interface NewTask {
   name: string;
   text: string;
   conversation?: string;
-  /** Without one, a repeated message is a new task. */
-  dedupeKey: string | undefined;
+  dedupeKey: string;
   /** The ids by which its caller knows it. They join `text` under `event` in the variables. */
   event: Variables;
   attachments?: Directive["attachments"];
@@ -86,7 +85,7 @@ export async function startTask(
       isAnonymous: caller === ANONYMOUS,
       caller: caller.id,
       summary: text,
-      dedupeKeys: task.dedupeKey === undefined ? [] : [task.dedupeKey],
+      dedupeKeys: [task.dedupeKey],
       ...place,
       variables: { event: { ...task.event, text } },
       addresses: Object.values(task.event).map(String),

@@ -57,16 +57,33 @@ async function publicAgent(config = {}) {
   };
 }
 
-test.each(["1", "msg-1735000000000", "00000000-0000-0000-0000-000000000000"])(
-  "anonymous callers who both send the message %s get a context each",
-  async (messageId) => {
-    const { say } = await publicAgent();
-    const [first, second] = [await say({ messageId }), await say({ messageId })];
-    expect(second.contextId).not.toBe(first.contextId);
-    const again = { messageId, contextId: first.contextId };
-    expect((await say(again)).id).toBe((await say(again)).id);
-  },
-);
+test.each([
+  "1",
+  "msg-1735000000000",
+  "myFirstTestMessageId",
+  "123e4567-e89b-12d3-a456-426614174000",
+  "550e8400-e29b-41d4-a716-446655440000",
+])("anonymous callers who both send the message %s get a context each", async (messageId) => {
+  const { say } = await publicAgent();
+  const [first, second] = [await say({ messageId }), await say({ messageId })];
+  expect(second.contextId).not.toBe(first.contextId);
+  const again = { messageId, contextId: first.contextId };
+  expect((await say(again)).id).toBe((await say(again)).id);
+});
+
+test("an anonymous message with a random id is a retry only soon after, and until its context goes on", async () => {
+  const { gateway, say } = await publicAgent();
+  const copied = { messageId: "9b1deb4d-3b7d-4bad-9bdd-2b0d7b3dcb6d" };
+  const first = await say(copied);
+  expect((await say(copied)).id).toBe(first.id);
+
+  await database(gateway)`update swarmlord.tickets set expires_at = now() - interval '1 second'`;
+  const { contextId } = await say(copied);
+  expect(contextId).not.toBe(first.contextId);
+
+  await say({ contextId, parts: [{ text: "my card ends in 4242" }] });
+  expect([first.contextId, contextId]).not.toContain((await say(copied)).contextId);
+});
 
 test("what is kept for an anonymous caller is kept by context, and goes with it", async () => {
   const { gateway, model, say } = await publicAgent(NOTE_TAKER);

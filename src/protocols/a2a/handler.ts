@@ -32,9 +32,9 @@ import { digest } from "../../platform/db/ids.js";
 import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { looksRandom } from "../../platform/secrets/guessable.js";
 import { InputError, joinKey } from "../../plugin/index.js";
 import { answerApproval, conversationNamed, readDecision, startTask } from "../tasks.js";
+import { anonymousContext } from "./anonymous-context.js";
 import { cardOf } from "./card.js";
 import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
@@ -118,7 +118,6 @@ async function newTask(
   isWatched: boolean,
 ): Promise<string> {
   const { messageId, parts, metadata } = message;
-  const contextId = message.contextId || randomUUID();
   const text = textIn(parts);
   const attachments = await Promise.all(
     filesIn(parts).map((file) => {
@@ -127,9 +126,12 @@ async function newTask(
       return file;
     }),
   );
-  // A repeat is given the first task, and with it the context. So an anonymous caller must show that it sent the first,
-  // by naming the context or by an id that nobody else would choose.
-  const mayBeRepeat = caller !== ANONYMOUS || message.contextId !== "" || looksRandom(messageId);
+  // Some clients number their messages from 1, so the id alone does not make a repeat.
+  const content = digest(messageId, message.contextId, text, JSON.stringify(attachments));
+  const isStranger = caller === ANONYMOUS && !message.contextId;
+  const contextId = isStranger
+    ? await anonymousContext(services.sql, agent.config.name, messageId, content)
+    : message.contextId || randomUUID();
   const { runId } = await startTask(services, {
     protocol: "a2a",
     agent: agent.config.name,
@@ -139,10 +141,7 @@ async function newTask(
     attachments,
     isWatched,
     conversation: contextId,
-    // Some clients number their messages from 1, so the id alone does not make a repeat.
-    dedupeKey: mayBeRepeat
-      ? digest(messageId, message.contextId, text, JSON.stringify(attachments))
-      : undefined,
+    dedupeKey: isStranger ? contextId : content,
     event: { contextId, messageId },
     depth: metadata?.delegationDepth,
   });
