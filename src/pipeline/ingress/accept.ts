@@ -6,6 +6,7 @@ import { InputError, type LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
+import { mayLoop, reasonToRest } from "../limits/loops.js";
 import { conversationId } from "../records/conversations.js";
 import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
 import {
@@ -22,7 +23,6 @@ import {
 import { lockBuckets } from "../records/rate-marks.js";
 import { userOwner } from "../records/state.js";
 import { Backlog } from "./backlog.js";
-import { mayLoop, reasonToRest } from "./loops.js";
 
 type Needs = Uses<"sql" | "settings" | "catalog"> & { limiter: Limiter } & NeedsOf<typeof storeEvent> &
   NeedsOf<typeof planRemark>;

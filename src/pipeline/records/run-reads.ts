@@ -101,14 +101,14 @@ export async function countRecentRuns(sql: Sql, conversationId: string, withinMs
   return count;
 }
 
-/** How many bots' messages since a person last wrote have been answered, or still may be. Silence feeds no loop. */
+/** How many bots' messages since a person last wrote have been answered. Silence feeds no loop. */
 export async function countBotTurns(sql: Sql, conversationId: string): Promise<number> {
   const here = sql`from swarmlord.runs join swarmlord.events on events.id = runs.event_id where conversation_id = ${conversationId}`;
   const [{ count }] = await sql<[{ count: number }]>`
     select count(*)::int ${here}
       and runs.seq > coalesce((select runs.seq ${here} and not is_from_bot order by runs.seq desc limit 1), 0)
-      and (finished_at is null or exists (
-        select from swarmlord.deliveries where run_id = runs.id and deliveries.provider = events.provider))`;
+      and exists (
+        select from swarmlord.deliveries where run_id = runs.id and deliveries.provider = events.provider)`;
   return count;
 }
 

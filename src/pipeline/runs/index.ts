@@ -4,13 +4,14 @@
 import { RunFailure } from "../../agent/failure.js";
 import { Parked } from "../../agent/host.js";
 import type { Agents, Assignment } from "../../agent/index.js";
-import type { Answer } from "../../agent/loop.js";
+import { type Answer, answerOf } from "../../agent/loop.js";
 import type { UserMessage } from "../../agent/messages.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
+import { reasonToIgnoreBots } from "../limits/loops.js";
 import { putRunDown } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
@@ -122,6 +123,14 @@ export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Pro
         `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
       );
       await failRun(services, run, cancelRequested ? cancellation() : givenUp);
+      return true;
+    }
+    const resting =
+      next.status === "queued" &&
+      run.events.every(({ isFromBot }) => isFromBot) &&
+      (await reasonToIgnoreBots(services.sql, run.conversationId, services.settings.limits.botTurns));
+    if (resting) {
+      await completeRun(services, run, { ...answerOf(""), warnings: [resting] });
       return true;
     }
     if (next.status === "queued" || next.status === "running") {

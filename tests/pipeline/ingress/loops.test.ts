@@ -26,11 +26,18 @@ async function threadWithBot() {
     { config: { limits: { botTurns: 3 } } },
   );
   const { ts: thread_ts } = await bot.hear({ type: "app_mention", text: "hello" });
+  const fromBot = { thread_ts, user: "U0OTHER", bot_id: "B0OTHER", text: "and you?" };
   const botSpeaks = async (times) => {
-    for (let turn = 0; turn < times; turn++)
-      await bot.hear({ thread_ts, user: "U0OTHER", bot_id: "B0OTHER", text: "and you?" });
+    for (let turn = 0; turn < times; turn++) await bot.hear(fromBot);
   };
-  return { ...bot, botSpeaks, personSpeaks: () => bot.hear({ thread_ts, text: "go on" }) };
+  const botBursts = async (times) => {
+    await bot.gateway.client.agents.pause("bot");
+    for (let turn = 0; turn < times; turn++)
+      await bot.gateway.post(bot.slack.envelope(bot.slack.write(fromBot)));
+    await bot.gateway.client.agents.resume("bot");
+    await bot.gateway.settle();
+  };
+  return { ...bot, botSpeaks, botBursts, personSpeaks: () => bot.hear({ thread_ts, text: "go on" }) };
 }
 
 test("a thread in which only bots speak rests until a person writes", async () => {
@@ -50,3 +57,18 @@ test("a bot that gets no answers is heard for as long as it speaks", async () =>
   await botSpeaks(5);
   expect(model.calls).toHaveLength(1 + 5);
 });
+
+test.each([
+  ["NO_REPLY", 6, 0],
+  ["ok", 3, 3],
+])(
+  "when a bot's six messages wait together and the model says %s, it reads %i",
+  async (says, read, answered) => {
+    const { gateway, model, slack, botBursts } = await threadWithBot();
+    model.otherwise = says;
+    await botBursts(6);
+    expect([model.calls.length, slack.sent.length]).toEqual([1 + read, 1 + answered]);
+    const runs = await gateway.client.runs.list();
+    expect(runs.filter(({ warnings }) => warnings.join().includes("limits.botTurns"))).toHaveLength(6 - read);
+  },
+);

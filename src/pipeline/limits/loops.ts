@@ -16,7 +16,16 @@ export async function reasonToRest(
   botTurns: number,
 ): Promise<string | undefined> {
   if (cap && (await countRecentRuns(sql, conversationId, cap.withinMs)) >= cap.most) return cap.reason;
-  return isFromBot && (await countBotTurns(sql, conversationId)) >= botTurns
+  return isFromBot ? reasonToIgnoreBots(sql, conversationId, botTurns) : undefined;
+}
+
+/** Only answered messages count, so this is asked again when a bot's message has waited behind others. */
+export async function reasonToIgnoreBots(
+  sql: Sql,
+  conversationId: string,
+  botTurns: number,
+): Promise<string | undefined> {
+  return (await countBotTurns(sql, conversationId)) >= botTurns
     ? `Only bots have spoken here for ${botTurns} turns, the most that limits.botTurns allows. It rests until a person writes.`
     : undefined;
 }
