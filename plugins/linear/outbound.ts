@@ -147,6 +147,7 @@ export const tools = [
     description: "Changes an issue. Fields that you leave out stay as they are.",
     scope: "write",
     sends: "action",
+    overwrites: true,
     input: z.object({
       title: z.string().optional(),
       description,

@@ -30,6 +30,8 @@ export interface SendingTool<Input = unknown, Target = unknown, Payload = unknow
    * A `signal`, such as a reaction, is neither.
    */
   sends: "message" | "action" | "signal";
+  /** Each call replaces what the one before it set, so going back to an earlier value is no repeat. */
+  overwrites?: boolean;
   plan(input: Input, context: PluginToolContext<Target>): Send<Payload>[] | Promise<Send<Payload>[]>;
 }
 

@@ -30,7 +30,12 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
       const within = async (allowTo: string[]): ReturnType<AgentTool["call"]> => {
         const context = { ...providerContext(channel.connection, { signal }), target, allowTo, readFile };
         if ("read" in tool) return { output: await tool.read(input, context) };
-        return { channel, sends: await tool.plan(input, context), kind: tool.sends };
+        return {
+          channel,
+          sends: await tool.plan(input, context),
+          kind: tool.sends,
+          overwrites: tool.overwrites,
+        };
       };
       // Only the plugin knows which spellings mean one place, so it is asked under each list. Asking sends nothing.
       const [outermost = ["*"], ...others] = boundsOf(revision.config);

@@ -39,6 +39,7 @@ export interface ToolSends {
   channel: Channel;
   sends: Send[];
   kind: SendingTool["sends"];
+  overwrites?: boolean;
 }
 
 /** A tool as an agent sees it, whatever it came from. */

@@ -8,6 +8,7 @@ import { giveWay } from "../../platform/processes/give-way.js";
 import type { Send } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";
 import type { Dispatch } from "./outbox.js";
+import { isAddressKey } from "./output-config.js";
 
 type Limits = Pick<Settings["limits"], "answerParts" | "sendsPerDestination">;
 
@@ -44,21 +45,33 @@ export function overflowOf(
     : undefined;
 }
 
+/** What else sets an output apart, such as the credentials that choose one of a receiver's accounts. */
+function settingsOf({ config }: Dispatch): string {
+  const entries = Object.entries({ ...config?.rendered, ...config?.templates });
+  return JSON.stringify(entries.filter(([key]) => !isAddressKey(key)));
+}
+
 /**
- * Bounds what a run sends as it ends. A message that a tool has sent already is left out. The answer goes however much
- * the tools have sent, but a flood of outputs or alerts is recorded as failed, where the operator can retry it.
+ * Bounds what a run sends as it ends. A message that a tool or another output sends is left out. The answer goes however
+ * much the tools have sent, but a flood of outputs or alerts is recorded as failed, where the operator can retry it.
  */
 export function boundEnding(
   { sendsPerDestination }: Limits,
   dispatches: Dispatch[],
   sentByTools: Footprint[],
 ): Dispatch[] {
+  if (dispatches.length + sentByTools.length < 2) return dispatches;
   const countByLane = new Map<string, number>();
+  const queued = new Set<string>();
   return dispatches.map((dispatch) => {
     const [first] = dispatch.sends;
     if (!first || dispatch.fault) return dispatch;
-    const content = sentByTools.length > 0 && footprintOf(dispatch).content;
+    const { content } = footprintOf(dispatch);
     if (sentByTools.some((sent) => sent.content === content)) return { ...dispatch, sends: [] };
+    const message = digest(content, settingsOf(dispatch));
+    const warning = `${dispatch.source} was left out, since the run already sends the same message to the same place.`;
+    if (queued.has(message)) return { ...dispatch, sends: [], warning };
+    queued.add(message);
     const lane = laneOf(dispatch, first.destination);
     const count = (countByLane.get(lane) ?? 0) + 1;
     countByLane.set(lane, count);

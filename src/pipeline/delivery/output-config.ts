@@ -7,6 +7,13 @@ import type { DeferredConfig } from "../records/deliveries.js";
 /** A key of any plugin's config that holds a URL or a list of them, such as `url`, `media_url` or `imageUrls`. */
 const URL_KEY = /(^|_)ur[li]s?$|[a-z]U(r[li]|R[LI])s?$/;
 
+const PLACE_KEY = /^(channel|thread_ts|to|from|group_id|repo|number|issue)$/;
+
+/** Whether a key of an output's config says where a message goes. */
+export function isAddressKey(key: string): boolean {
+  return PLACE_KEY.test(key) || URL_KEY.test(key);
+}
+
 function renderAll<T>(templates: T, variables: Variables): T {
   return mapStrings(templates, (template, path) => {
     const isUrl =

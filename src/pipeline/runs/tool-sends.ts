@@ -19,8 +19,12 @@ export interface QueuedSends {
   footprint?: Footprint;
 }
 
+/** `isPartlySent` marks a failure that came after the first parts of a message had gone. */
+type SendsOutcome = ToolOutcome & { isPartlySent?: boolean };
+
 const SENDS_STEP = ":sends";
 const REPEATED = "It was not sent again: this run has already sent exactly that there. Do not repeat it.";
+const PARTLY_REPEATED = "It was not sent again, since its first parts have arrived. Send only the rest.";
 
 /** The footprints of a run's earlier sends, by the key of the call that made each. */
 export function footprintsIn(steps: Step[]): Map<string, Footprint> {
@@ -39,6 +43,16 @@ export function sentByTools({ footprints, journal }: ActiveRun): Footprint[] {
   );
 }
 
+/** Why this would say something twice, if it would. The words are for the model. */
+function repetitionOf(run: ActiveRun, { content, lanes }: Footprint, overwrites = false): string | undefined {
+  const there = sentByTools(run).filter((sent) => sent.lanes[0] === lanes[0]);
+  if ((overwrites ? there.slice(-1) : there).some((sent) => sent.content === content)) return REPEATED;
+  const isPartlySent = [...run.footprints].some(
+    ([key, tried]) => tried.content === content && run.journal.get<SendsOutcome>(key)?.isPartlySent,
+  );
+  return isPartlySent ? PARTLY_REPEATED : undefined;
+}
+
 export function queuedBy({ journal }: ActiveRun, key: string): QueuedSends | undefined {
   return journal.get<QueuedSends>(key + SENDS_STEP);
 }
@@ -53,19 +67,20 @@ export async function queueSends(
   run: ActiveRun,
   key: string,
   tool: string,
-  { channel, sends, kind }: ToolSends,
+  { channel, sends, kind, overwrites }: ToolSends,
 ): Promise<ToolOutcome> {
   const answers =
     kind === "message" && sends.some(({ destination }) => goesToCause(channel, destination, run.cause));
   const dispatch = { ...channel, source: tool, sends, retry: kind === "signal" ? SIGNAL_RETRY : undefined };
   const effect = answers ? "answer" : kind === "signal" ? "signal" : "work";
   const footprint = footprintOf(dispatch);
-  // The person has had this message, so the refusal still counts as their answer.
-  if (kind !== "signal" && sentByTools(run).some(({ content }) => content === footprint.content))
+  const repetition = kind !== "signal" && repetitionOf(run, footprint, overwrites);
+  // As a signal, the refusal has no say in whether the final text is sent.
+  if (repetition)
     return {
-      output: REPEATED,
+      output: repetition,
       status: "error",
-      effect,
+      effect: "signal",
       warning: `${tool} tried to send the same thing twice.`,
     };
   const overflow = overflowOf(services.settings.limits, footprint, [...run.footprints.values()]);
@@ -88,7 +103,7 @@ export async function queueSends(
   throw new Parked("sends");
 }
 
-export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Promise<ToolOutcome> {
+export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Promise<SendsOutcome> {
   const sent = await deliveryOutcomes(sql, ids);
   if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("sends");
 
@@ -100,6 +115,7 @@ export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Pr
       output: `${part}: ${sent[failed]?.error}`,
       status: "error",
       effect: effect === "answer" ? "work" : effect,
+      ...(failed > 0 && { isPartlySent: true }),
     };
   }
   if (sent.some(({ status }) => status === "unknown")) {

@@ -41,6 +41,42 @@ test("a send that failed may be made again", async () => {
   expect(model.calls[1].last).toContain("It was not sent:");
 });
 
+test("a refused repeat does not stand in for an answer that the person has not had", async () => {
+  const { gateway, model } = await botOn("twilio");
+  model.script(sms("One moment."), calling("read", { path: "." }), sms("One moment."), "It is 42.");
+  expect(texts(await gateway.say("balance?"))).toEqual(["One moment.", "It is 42."]);
+});
+
+test("the parts that arrived are not sent again when a later one failed", async () => {
+  const { gateway, model, simulator, faults } = await botOn("twilio");
+  const long = sms(`${"first ".repeat(250)}\n\n${"second ".repeat(100)}`);
+  faults.push(undefined, { status: 400, body: { code: 21617, message: "Too long" } });
+  model.script(long, long, "Sorry.");
+  await gateway.say("go");
+  expect(model.calls[2].last).toContain("Send only the rest");
+  expect(texts(simulator.sent)).toEqual([expect.stringContaining("first"), "Sorry."]);
+});
+
+test("a field may be set back to an earlier value, but not set twice running", async () => {
+  const { gateway, model } = await botOn("linear");
+  model.script(...[1, 2, 1, 1].map((priority) => calling("linear_update_issue", { priority })), "NO_REPLY");
+  await gateway.say("go");
+  const updates = (await gateway.client.deliveries.list()).filter(({ text }) => text.includes("priority"));
+  expect(updates.map(({ text }) => JSON.parse(text).priority)).toEqual([1, 2, 1]);
+});
+
+test("two outputs say the same thing in one place once, unless they sign in differently", async () => {
+  const gateway = await start();
+  const { url, sent } = gateway.provider("webhook").simulator;
+  const as = (authorization) => postTo(gateway, "", { config: { url, authorization } });
+  await gateway.deploy({ name: "bot", outputs: [as("Bearer a"), as("Bearer b"), as("Bearer a")] });
+  gateway.model.script("db is down");
+  await gateway.client.runs.start("bot", "check");
+  await gateway.settle();
+  expect(sent).toHaveLength(2);
+  expect((await lastRun(gateway)).warnings).toEqual([expect.stringContaining("outputs[2] was left out")]);
+});
+
 test("one destination gets a bounded number of sends, across a restart, and then the answer", async () => {
   const { gateway, model, simulator } = await botOn("twilio", { permission: { write: "ask" } });
   const numbered = Array.from({ length: 25 }, (_, n) => sms(`Text ${n}`));
