@@ -139,11 +139,11 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     agent,
     ack: (admission) => acknowledge(admission, agent, mode === "sync" ? timeout : 0),
     event: {
-      // The gateway takes an event's name and sender for ids, and does not scrub them. Here a caller writes both.
-      name: scrubbed(context, names.find((name) => typeof name === "string") ?? "request"),
+      name: names.find((name) => typeof name === "string") ?? "request",
       dedupeKeys: key ? [key] : dedupeKeysOf(request, options, body),
       conversation: filled(options.conversation),
-      sender: sender === undefined ? agent : scrubbed(context, sender),
+      sender: sender ?? agent,
+      isSelfDescribed: true,
       // With no sender template, whoever holds the secret or the unguessable URL is one sender.
       isAnonymous: sender === undefined && (options.sender !== undefined || isOpenToAll(options)),
       summary: scrubbed(context, request.body.subarray(0, 1000).toString(), {

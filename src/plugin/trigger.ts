@@ -34,6 +34,8 @@ export interface InboundEvent<Target = unknown> {
   sender: string;
   /** `sender` stands for anyone who gave no name, so what is kept for a person is kept for the conversation. */
   isAnonymous?: boolean;
+  /** The caller wrote `name` and `sender`, so they are scrubbed like its other text once the filters have seen them. */
+  isSelfDescribed?: boolean;
   /** Another bot wrote it. A conversation in which only bots speak comes to rest. */
   isFromBot?: boolean;
   /**

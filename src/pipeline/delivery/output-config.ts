@@ -1,5 +1,7 @@
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { renderUrl } from "../../platform/config/template-url.js";
 import { mapStrings, render, secretsIn, variablesInAll } from "../../platform/config/templates.js";
+import { valueAt } from "../../platform/net/parse-json.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import type { Variables } from "../../plugin/index.js";
 import type { DeferredConfig } from "../records/deliveries.js";
@@ -12,6 +14,20 @@ const PLACE_KEY = /^(channel|thread_ts|to|from|group_id|repo|number|issue)$/;
 /** Whether a key of an output's config says where a message goes. */
 export function isAddressKey(key: string): boolean {
   return PLACE_KEY.test(key) || URL_KEY.test(key);
+}
+
+const addressPaths = new WeakMap<AgentConfig, string[]>();
+
+/** The values of an event from which the agent's outputs take their addresses. */
+export function addressesReadBy(config: AgentConfig | undefined, variables: Variables): string[] {
+  if (!config?.outputs) return [];
+  const paths =
+    addressPaths.get(config) ??
+    config.outputs
+      .flatMap((output) => Object.entries(output.config).filter(([key]) => isAddressKey(key)))
+      .flatMap(([, template]) => variablesInAll(template).map((path) => path.join(".")));
+  addressPaths.set(config, paths);
+  return paths.map((path) => valueAt(variables, path)).filter((value) => typeof value === "string");
 }
 
 function renderAll<T>(templates: T, variables: Variables): T {

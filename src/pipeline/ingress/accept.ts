@@ -4,6 +4,7 @@ import { RateLimited } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
+import { addressesReadBy } from "../delivery/output-config.js";
 import { planRemark } from "../delivery/outputs.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
 import { mayLoop, reasonToRest } from "../limits/loops.js";
@@ -96,7 +97,9 @@ export function createAccept(services: Needs): Accept {
   const backlog = new Backlog(services.sql, services.settings.limits.backlog);
   return async (origin, agent, event) => {
     await backlog.takeRoom();
-    return acceptWithinLimits(services, origin, agent, event);
+    const read = addressesReadBy(services.catalog.agent(agent).current?.config, event.variables);
+    const addresses = [...(event.addresses ?? []), ...read];
+    return acceptWithinLimits(services, origin, agent, { ...event, addresses });
   };
 }
 

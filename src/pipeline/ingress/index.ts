@@ -56,16 +56,19 @@ export function storable({ plugin }: Endpoint, request: InboundRequest): StoredR
   };
 }
 
-function filtered(endpoint: Endpoint, parsed: Parsed): Parsed {
+function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Parsed): Parsed {
   if ("ignore" in parsed) return parsed;
   const { agent, event, ack, note } = parsed;
   const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
   if (!listener)
     throw new Error(`The ${endpoint.plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
   const ignore = reasonToIgnore(endpoint.plugin, listener.options, event);
+  const own = (text: string): string =>
+    event.isSelfDescribed && text !== agent ? scrubber.scrub(text) : text;
+  const [name, sender] = [own(event.name), own(event.sender)];
   return ignore
-    ? { ignore, name: event.name, agent, sender: event.sender, summary: event.summary, ack, note }
-    : parsed;
+    ? { ignore, name, agent, sender, summary: event.summary, ack, note }
+    : { ...parsed, event: { ...event, name, sender } };
 }
 
 /** An answer to a request for approval is carried out here, and starts no run. */
@@ -115,7 +118,7 @@ export async function admit(
     await pause?.();
     const given = await plugin.trigger.parse(request, context);
     await pause?.();
-    parsed = filtered(endpoint, await decided(services, endpoint, place, given));
+    parsed = filtered(services, endpoint, await decided(services, endpoint, place, given));
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     const kept = isLarge ? undefined : storable(endpoint, request);

@@ -11,6 +11,7 @@ import {
   type Plugin,
   type Variables,
 } from "../../plugin/index.js";
+import { addressesReadBy } from "../delivery/output-config.js";
 import type { RunEvent } from "../records/run-reads.js";
 import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
@@ -92,7 +93,8 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
     const found = await enrich(services, run, plugin, event, signal);
     const template =
       revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
-    variables = services.scrubber.scrubAround(found.variables, addressesOf(event));
+    const addresses = [...addressesOf(event), ...addressesReadBy(revision.config, event.variables)];
+    variables = services.scrubber.scrubAround(found.variables, addresses);
     sections.push(found.background, render(template, variables ?? event.variables));
     await show(found.attachments);
   }

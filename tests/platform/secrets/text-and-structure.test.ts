@@ -42,6 +42,28 @@ test("an event from a repository whose name is a secret's value is answered ther
   expect(texts(simulator.sent)).toEqual(["ok"]);
 });
 
+test("filters see a webhook's name and sender as they came", async () => {
+  const { gateway, model, take } = await botOn("webhook", {
+    trigger: { sender: "{{body.email}}", allowFrom: ["kim@acme.test"], events: ["production.deployed"] },
+  });
+  await gateway.client.secrets.put("JIRA_USER", "kim@acme.test");
+  await gateway.client.secrets.put("STAGE", "production");
+  await take(jsonRequest({ type: "production.deployed", email: "kim@acme.test" }));
+  expect(model.calls).toHaveLength(1);
+});
+
+test("an address that an output reads from the body is used, and no model or view shows the secret in it", async () => {
+  const outputs = [{ provider: "webhook", action: "post", config: { url: "{{body.reply_url}}" } }];
+  const env = { SWARMLORD_ALLOW_PRIVATE_URLS: "127.0.0.1" };
+  const { gateway, model, simulator, take } = await botOn("webhook", { outputs }, { env });
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  await take(jsonRequest({ reply_url: `${simulator.url}/${TOKEN}` }));
+  expect(simulator.sent).toHaveLength(1);
+  const [{ id }] = await gateway.client.events.list();
+  const shown = [model.calls, await gateway.client.events.get(id), await gateway.client.events.fixture(id)];
+  expect(JSON.stringify(shown)).not.toContain(TOKEN);
+});
+
 test("secrets that equal a role, a status, a tool or an agent break no run and no view", async () => {
   const agents = { specialist: { instruction: "SPECIALIST" } };
   const { gateway, model } = await slackBot({
