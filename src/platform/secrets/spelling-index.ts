@@ -7,6 +7,7 @@ const PROBE_LENGTH = 4;
 /** Wherever an anchor stands, one of the probes that are this far apart lies inside it. */
 const STRIDE = ANCHOR_LENGTH - PROBE_LENGTH + 1;
 
+const MOST_BACKSLASHES = 7;
 const SHORT_TEXT = 200;
 const NONE: never[] = [];
 
@@ -23,6 +24,14 @@ function probe(text: string, at: number): number {
     (text.charCodeAt(at + 2) << 8) ^
     text.charCodeAt(at + 3);
   return Math.imul(packed, 0x9e37_79b1) >>> 16;
+}
+
+/** The backslashes that escape a first symbol belong to the place, or JSON would be left with a stray one. */
+function startOf({ plain }: Spelling, text: string, matchedAt: number): number {
+  let start = matchedAt;
+  while (text[start - 1] === "\\" && matchedAt - start < MOST_BACKSLASHES && /^[^A-Za-z0-9\\]/.test(plain))
+    start--;
+  return start;
 }
 
 export class SpellingIndex<T extends Spelling> {
@@ -59,7 +68,7 @@ export class SpellingIndex<T extends Spelling> {
       const pattern = this.patterns.get(spelling) ?? new RegExp(spelling.pattern(), "g");
       this.patterns.set(spelling, pattern);
       for (let match = pattern.exec(text); match; match = pattern.exec(text))
-        found.push({ start: match.index, end: pattern.lastIndex, spelling });
+        found.push({ start: startOf(spelling, text, match.index), end: pattern.lastIndex, spelling });
     }
     return found.sort((a, b) => a.start - b.start || b.end - a.end);
   }

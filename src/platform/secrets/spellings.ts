@@ -24,7 +24,7 @@ const OTHER_FORMS: Record<string, string[]> = {
   " ": [String.raw`\+`],
   "\n": [String.raw`\r\n`],
   '"': ['""'],
-  "'": [String.raw`'\\''`, "''"],
+  "'": [String.raw`'\\''`, `'"'"'`, "''"],
 };
 const LINE_BREAK = String.raw`(?:\r?\n|(?:\\{1,2}r)?\\{1,2}n)?`;
 
@@ -39,12 +39,12 @@ function unitsOf(text: string): number[] {
   return text.split("").map((unit) => unit.charCodeAt(0));
 }
 
-/** A character in percent-encoding and as an HTML entity, once or twice over. */
-function withoutBackslash(character: string): string[] {
+/** A character in percent-encoding and as an HTML entity, once or twice over. `before` may precede the entity. */
+function withoutBackslash(character: string, before = ""): string[] {
   const code = character.codePointAt(0) ?? 0;
   return [
     [...Buffer.from(character)].map((byte) => `%(?:25)?${hex(byte, 2)}`).join(""),
-    `&(?:amp;)?(?:#0{0,3}${code}|#[xX]0{0,3}${hex(code, 1)}|[A-Za-z]{2,8});`,
+    `${before}&(?:amp;)?(?:#0{0,3}${code}|#[xX]0{0,3}${hex(code, 1)}|[A-Za-z]{2,8});`,
     ...(OTHER_FORMS[character] ?? []),
   ];
 }
@@ -75,7 +75,7 @@ function literal(text: string): string {
 function characterPattern(character: string, count = 1, followsBackslashes = false): string {
   if (/[A-Za-z0-9]/.test(character)) return character;
   const formsAfter = (some: string, any: string): string[] => [
-    ...withoutBackslash(character),
+    ...withoutBackslash(character, any),
     `${some}(?:${afterBackslash(character).join("|")})`,
     any + literal(character),
   ];
@@ -92,13 +92,14 @@ function backslashesPattern(count: number, isLast: boolean): string {
   return `(?:${plain.join("|")}|(?:${withoutBackslash("\\").join("|")}){${count}})`;
 }
 
+/** It leaves out the backslashes before the first character. To try for those at every place would be slow. */
 function textPattern(text: string): string {
   const tokens = text.match(/([^A-Za-z0-9])\1*|./gsu) ?? [];
   return tokens
     .map((token, at) =>
       token.startsWith("\\")
         ? backslashesPattern(token.length, at === tokens.length - 1)
-        : characterPattern([...token][0] ?? "", [...token].length, tokens[at - 1]?.startsWith("\\")),
+        : characterPattern([...token][0] ?? "", [...token].length, tokens[at - 1]?.startsWith("\\") ?? true),
     )
     .join("");
 }

@@ -43,6 +43,8 @@ const ENCODERS = {
       .replace(/[\\']/g, "\\$&")
       .replace(/[^ -~]/g, (byte) => `\\x${hex(byte.charCodeAt(0), 2)}`),
   "a URL inside a URL": (text) => encodeURIComponent(encodeURIComponent(text)),
+  "Python's shlex.quote": (text) => text.replaceAll("'", `'"'"'`),
+  "JSON inside HTML": (text) => html({ ...ENTITIES, '"': "&quot;", "'": "&#x27;" })(json(text)),
   "a CSV cell": (text) => text.replaceAll('"', '""'),
   hexadecimal: (text) => Buffer.from(text).toString("hex"),
 };
@@ -51,6 +53,14 @@ test.each(Object.entries(ENCODERS))("a secret is scrubbed when it is printed thr
   holds(secret, (value) => {
     expect(knowing(value).scrub(`got (${encode(value)}).`)).toBe("got ([secret TOKEN]).");
   }),
+);
+
+test.each(["#Kx9!mQ2$vL7", '"Kx9!mQ2', "/Kx9/mQ2/", "<Kx9!mQ2", "éKx9!mQ2", "\\Kx9!mQ2"])(
+  "the escape of the first symbol of %s goes with it",
+  (value) => {
+    for (const [name, encode] of Object.entries(ENCODERS))
+      expect(knowing(value).scrub(`(${encode(value)})`), name).toBe("([secret TOKEN])");
+  },
 );
 
 test("a secret is scrubbed inside base64, at any alignment, in either alphabet, and across lines", () =>
