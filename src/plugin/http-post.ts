@@ -5,6 +5,9 @@ import { failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./e
 import { joinKey } from "./join-key.js";
 import type { Send, SendContext, Transport } from "./transport.js";
 
+/** A shorter part of a URL, such as "api", is no credential. */
+const SHORTEST_PART = 6;
+
 export interface HttpPost {
   body: string;
   contentType: string;
@@ -60,11 +63,25 @@ function headersFor(post: HttpPost, { config, deliveryId }: SendContext): Record
   return Object.fromEntries(given.map(([name, value]) => [name.toLowerCase(), headerValue(String(value))]));
 }
 
+/** An error page often repeats a part of its URL. Here the URL is known, so even a part that is a plain word is found. */
+function withoutSecretParts(page: string, url: string, context: SendContext): string {
+  const shown = scrubbed(context, url);
+  const [mark] = /\[secret \w+\]/.exec(shown) ?? [];
+  if (!mark) return page;
+  const { pathname, searchParams } = new URL(url);
+  const parts = [...pathname.split("/"), ...searchParams.values()]
+    .flatMap((part) => [part, percentDecoded(part), encodeURIComponent(part)])
+    .filter((part) => part.length >= SHORTEST_PART && page.includes(part) && !shown.includes(part))
+    .sort((a, b) => b.length - a.length);
+  return parts.reduce((text, part) => text.replaceAll(part, mark), page);
+}
+
 /** A plain webhook cannot be asked what it got, so this is at-least-once, under a `webhook-id` that stays the same. */
 export const httpTransport: Transport<HttpPost> = {
   async send(post, context) {
     const request = { method: "POST", body: post.body, headers: headersFor(post, context) };
-    const url = new URL(post.url ?? String(context.config.url));
+    const given = post.url ?? String(context.config.url);
+    const url = new URL(given);
     if (url.username) {
       request.headers.authorization ??= `Basic ${Buffer.from(percentDecoded(`${url.username}:${url.password}`)).toString("base64")}`;
       Object.assign(url, { username: "", password: "" });
@@ -77,7 +94,8 @@ export const httpTransport: Transport<HttpPost> = {
     const start = response.ok ? undefined : await reader?.read();
     await reader?.cancel();
     if (response.ok) return {};
-    const words = scrubbed(context, Buffer.from(start?.value ?? []).toString(), { isCut: true });
+    const page = scrubbed(context, Buffer.from(start?.value ?? []).toString(), { isCut: true });
+    const words = withoutSecretParts(page.slice(0, 2000), given, context);
     const reason = `The receiver answered HTTP ${response.status}. ${words.slice(0, 200)}`.trim();
     const failure = failureOfStatus(response.status) === "refused" ? "refused" : "unavailable";
     throw new ProviderError(reason, failure, parseRetryAfter(response.headers.get("retry-after")));

@@ -1,7 +1,7 @@
 // A secret's value may hold credentials that turn up without the rest of it, such as the password in a URL.
 
 import { unescape as percentDecoded } from "node:querystring";
-import { looksOrdinary, looksRandom } from "./guessable.js";
+import { looksMixed, looksOrdinary, looksRandom } from "./guessable.js";
 
 /** Anything shorter would also match ordinary words. */
 export const SHORTEST_CREDENTIAL = 8;
@@ -9,10 +9,13 @@ export const SHORTEST_CREDENTIAL = 8;
 const IDENTIFIER_NAME = /(^|_)(ID|SID|NUMBER|PHONE|CHANNEL|EMAIL|NAME|API_URL|BASE_URL)$/i;
 const PHONE_NUMBER = /^\+[\d ()-]{7,20}$/;
 const URL_PARTS = /^[a-z][\w+.:-]{0,40}:\/\/(?:([^\s/?#:]*)(?::([^\s/?#]*))?@)?[^\s/?#]*([^\s#]*)/i;
+/** A login that is not a valid URL: its password holds a raw / or #, or the scheme is left out. */
+const LOOSE_LOGIN = /^(?:[a-z][\w+.-]{0,40}:\/\/)?([\w.+-]{1,200}):(?!\/\/|\d+[/?#])(\S{1,4096})@[^\s@]+$/i;
 const USUAL_SEGMENT = /^(api|v\d+|rest|mcp|sse|)$/i;
 const USUAL_PASSWORD = /^(password|changeme|postgres|swarmlord)$/i;
 /** A field of a query, a connection string or a JSON object, whose name says that it is a credential. */
-const NAMED_FIELD = /(?:password|pwd|secret|token|key|sig|signature)"? ?[=:] ?"?([^\s"&;,]{8,4096})/gi;
+const NAMED_FIELD =
+  /(?:password|pwd|secret|token|key|sig|signature)"? ?[=:] ?"?(?!-----)([^\s"&;,]{8,4096})/gi;
 
 export interface Credential {
   text: string;
@@ -38,7 +41,8 @@ function pathsIn(pathAndQuery: string, isSecretUrl: boolean): string[] {
   const own = path.split("/").filter((segment) => !USUAL_SEGMENT.test(segment));
   const isTelling =
     own.length > 0 && (!looksOrdinary(own.join("/")) || (own.length > 1 && /hook/i.test(path)));
-  return [...(isSecretUrl && isTelling ? [path] : []), ...pathAndQuery.split(/[/?&=]/).filter(looksRandom)];
+  const tokens = pathAndQuery.split(/[/?&=]/).filter(isSecretUrl ? looksMixed : looksRandom);
+  return [...(isSecretUrl && isTelling ? [path] : []), ...tokens];
 }
 
 /** The texts that must not get out because of this secret. */
@@ -46,7 +50,9 @@ export function credentialsIn(name: string, value: string): Credential[] {
   const isWholeSecret = !isIdentifier(name, value);
   const [url, user = "", password, pathAndQuery = ""] = URL_PARTS.exec(value) ?? [];
   const fields = [...value.matchAll(NAMED_FIELD)].map(([, field = ""]) => field);
-  const logins = url ? loginIn(user, password) : [];
+  const [, looseUser = "", loosePassword] = LOOSE_LOGIN.exec(value) ?? [];
+  const isLoose = password === undefined && loosePassword !== undefined && !looksOrdinary(loosePassword);
+  const logins = isLoose ? loginIn(looseUser, loosePassword) : url ? loginIn(user, password) : [];
   const paths = url && /^(http|ws)/i.test(url) ? pathsIn(pathAndQuery, isWholeSecret) : [];
   // As in "Bearer TOKEN", or the lines of a private key.
   const words =
@@ -58,7 +64,7 @@ export function credentialsIn(name: string, value: string): Credential[] {
       text,
       isCertain: logins.includes(text)
         ? !looksOrdinary(text) && !text.includes(":")
-        : looksRandom(text) && !/^\/|@/.test(text),
+        : looksRandom(text) && !text.includes("@") && (fields.includes(text) || words.includes(text)),
     })),
   ].filter(({ text }) => text.length >= SHORTEST_CREDENTIAL);
 }

@@ -11,7 +11,7 @@ import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
 import { bytes, now, swarmlord } from "../db/columns.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
 import { credentialsIn, isIdentifier, SHORTEST_CREDENTIAL } from "./credentials.js";
-import { looksOrdinary } from "./guessable.js";
+import { looksLikeName, looksOrdinary } from "./guessable.js";
 import { adoptKey } from "./key-check.js";
 import type { SecretReader } from "./needed-secrets.js";
 import { markFor, type Scrubber } from "./scrubber.js";
@@ -94,7 +94,7 @@ export class Secrets implements SecretReader {
 
   /** A warning if scrubbing this secret would garble ordinary text. */
   garblingOf(name: string): string | undefined {
-    if (!this.scrubbedTextsOf(name).some(looksOrdinary)) return undefined;
+    if (!this.scrubbedTextsOf(name).some(looksLikeName)) return undefined;
     return `${name} reads like ordinary text, and is replaced by ${markFor(name)} wherever it turns up, even inside a word. If it is no credential, run \`swarmlord secret put ${name} --plain\`.`;
   }
 

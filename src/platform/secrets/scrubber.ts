@@ -147,6 +147,11 @@ export class Scrubber {
     }
   }
 
+  /** The names of the secrets that would be scrubbed from a text. */
+  namesIn(text: string): string[] {
+    return [...new Set(this.placesIn(text).map(({ spelling }) => spelling.name))];
+  }
+
   /** The name of a secret that a file certainly holds, in any encoding. */
   findInFile(bytes: Uint8Array): string | undefined {
     return this.placeInFile(bytes, ({ isCertain }) => isCertain)?.spelling.name;

@@ -10,9 +10,10 @@ import { idlePermissions } from "../../platform/config/check-tools.js";
 import { nextTicks } from "../../platform/config/ticks.js";
 import type { Uses } from "../../platform/node/index.js";
 import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
+import { markFor } from "../../platform/secrets/scrubber.js";
 import { visibilityOf } from "../../protocols/access.js";
 
-type Needs = Uses<"orm" | "publicUrl" | "secrets" | "catalog" | "now" | "providerContext"> & {
+type Needs = Uses<"orm" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "now" | "providerContext"> & {
   models: Models;
 };
 
@@ -41,6 +42,12 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
   return [
     ...missing,
     ...used.flatMap(({ name }) => services.secrets.garblingOf(name) ?? []),
+    ...services.scrubber
+      .namesIn(current.instruction)
+      .map(
+        (name) =>
+          `The instruction holds a part of the secret ${name}, which the model reads as ${markFor(name)}. If it is no credential, run \`swarmlord secret put ${name} --plain\`.`,
+      ),
     ...current.warnings,
     ...idlePermissions(current, definitions, plugins, ownToolNames),
     ...(isHidden

@@ -51,11 +51,8 @@ async function checkForSecrets(
     await giveWay();
     const secret = scrubber.findInFile(bytes);
     if (secret === undefined) continue;
-    const ifOrdinary = secrets.garblingOf(secret)
-      ? ` If it is no credential, run \`swarmlord secret put ${secret} --plain\`.`
-      : "";
     throw new InputError(
-      `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed.${ifOrdinary}`,
+      `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed. If it is no credential, run \`swarmlord secret put ${secret} --plain\`.`,
     );
   }
 }

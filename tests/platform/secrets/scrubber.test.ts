@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { looksOrdinary } from "../../../src/platform/secrets/guessable.js";
+import { looksLikeName } from "../../../src/platform/secrets/guessable.js";
 import { Scrubber } from "../../../src/platform/secrets/scrubber.js";
 import { holds, madeOf } from "../../support/properties.js";
 
@@ -135,6 +135,12 @@ test.each([
     "bad token abc12345x at /in",
     "bad token [secret HOOK] at /in",
   ],
+  ["HOOK", "https://x.example/t/Xk29fj38dkKd", "no Xk29fj38dkKd", "no [secret HOOK]"],
+  ["HOOK", "https://x.example/?code=Xk29fj38dkKd", "no Xk29fj38dkKd", "no [secret HOOK]"],
+  ["CRM_API_URL", "http://bot:Xk29fj/38dk#Kd@crm", "no Xk29fj/38dk#Kd", "no [secret CRM_API_URL]"],
+  ["CRM_API_URL", "bot:Xk29fj38dkKd@crm:5432", "no Xk29fj38dkKd", "no [secret CRM_API_URL]"],
+  ["CRM_API_URL", "http://crm:8080/people/kim@acme", "8080/people/kim", "8080/people/kim"],
+  ["GCP", '{"private_key": "-----BEGIN KEY-----"}', "-----BEGIN CERTIFICATE", "-----BEGIN CERTIFICATE"],
   ["SHOP_URL", "https://shop.example/api/v1/orders", "see /api/v1/orders", "see /api/v1/orders"],
   ["AUTH", "Bearer a1b2c3d4e5f6g7h8i9j0k1", "token a1b2c3d4e5f6g7h8i9j0k1", "token [secret AUTH]"],
 ])("with %s=%s, %j becomes %j", (name, value, text, scrubbed) => {
@@ -156,11 +162,16 @@ test.each([
   ["us-east-1", true],
   ["acme/widgets", true],
   ["C0123ABCDEF", true],
+  ...["acme-corp/my-widgets", "help@acme.test", "api.acme.test", "America/New_York"].map((name) => [
+    name,
+    true,
+  ]),
+  ...["gpt-4o-mini", "Acme Corp Ltd", "производство"].map((name) => [name, true]),
   ["hunter2hunter", false],
   ["xoxb-1234-abcd-efgh", false],
   ["correct horse battery", false],
 ])("%s could be ordinary text: %s", (value, isOrdinary) => {
-  expect(looksOrdinary(value)).toBe(isOrdinary);
+  expect(looksLikeName(value)).toBe(isOrdinary);
 });
 
 test.each(['"', "'", "\\", '\\"a', "&amp;", "%25", " \n'"])(

@@ -145,19 +145,32 @@ test("a receiver's error, a model's error, a prompt and a file are scrubbed befo
   expect(stored).not.toContain(TOKEN.slice(0, 6));
 });
 
-test("a 404 page that repeats the path of a secret URL does not give it away", async () => {
+test.each(["/services/T1/B2/s3cr3t", "/acme-alerts", "/in?auth=letmein"])(
+  "a 404 page that repeats %s does not give a secret URL away",
+  async (path) => {
+    const gateway = await start();
+    const { simulator, faults } = gateway.provider("webhook");
+    await gateway.client.secrets.put("HOOK", simulator.url + path);
+    await gateway.deploy({
+      name: "bot",
+      outputs: [postTo(gateway, "", { config: { url: "{{secrets.HOOK}}" } })],
+    });
+    gateway.model.otherwise = "ok";
+    faults.push({ status: 404, body: `Cannot POST ${path}` });
+    await gateway.client.runs.start("bot", "go");
+    await gateway.settle();
+    expect((await gateway.client.deliveries.list())[0].error).toMatch(
+      /Cannot POST (\/|\/in\?auth=)?\[secret HOOK\]"$/,
+    );
+  },
+);
+
+test("an id in a secret URL may be public, so an instruction that holds it earns a warning and no refusal", async () => {
   const gateway = await start();
-  const { simulator, faults } = gateway.provider("webhook");
-  await gateway.client.secrets.put("HOOK", `${simulator.url}/services/T1/B2/s3cr3t`);
-  await gateway.deploy({
-    name: "bot",
-    outputs: [postTo(gateway, "", { config: { url: "{{secrets.HOOK}}" } })],
-  });
-  gateway.model.otherwise = "ok";
-  faults.push({ status: 404, body: "Cannot POST /services/T1/B2/s3cr3t" });
-  await gateway.client.runs.start("bot", "go");
-  await gateway.settle();
-  expect((await gateway.client.deliveries.list())[0].error).toContain("Cannot POST [secret HOOK]");
+  const id = "9b1deb4d-3b7d-4bad-9bdd-2b0d7b3dcb6d";
+  await gateway.client.secrets.put("NOTES_URL", `https://notes.test/v1/databases/${id}`);
+  const { warnings } = await gateway.deploy({ name: "bot", instruction: `Write to ${id}.` });
+  expect(warnings).toEqual([expect.stringContaining("secret put NOTES_URL --plain")]);
 });
 
 test("an answer that is being written never shows the start of a secret", async () => {
