@@ -12,6 +12,7 @@ import {
   identityOf,
   type NamedTool,
   plainNamesOf,
+  reachesFurther,
   serverOf,
 } from "./tool-identity.js";
 
@@ -101,20 +102,28 @@ function ceilingFor(tool: NamedTool, child: AgentConfig, above: AgentConfig): Pe
   if (isSwitchedOff(tool, above)) return "deny";
   const identity = identityOf(tool, child);
   const isListedAbove = entryFor(tool.server ?? tool.name, above) !== undefined;
-  if (isListedAbove && identityOf(tool, above) === identity) return ownPermission(tool, above);
+  // A denial covers every variant of a command, and an allowance only the one that was written.
+  const isCovered = ({ name }: NamedTool): boolean =>
+    !reachesFurther(definitionNamed(tool.name, child), definitionNamed(name, above));
+  if (isListedAbove && identityOf(tool, above) === identity)
+    return strictest(ownPermission(tool, above), isCovered(tool) ? "allow" : "ask");
 
   const plain = plainNamesOf(tool, child).filter((each) => identityOf(each, above) === identity);
   const sameTool = [...definedIn(above, tool, child), ...plain];
   if (sameTool.some((each) => each.name !== tool.name && isSwitchedOff(each, above))) return "deny";
-  const onSameTool = sameTool.map((each) => verdictOn(each, above)).filter(({ isExplicit }) => isExplicit);
+  const explicitOn = (tools: NamedTool[]): Verdict[] =>
+    tools.map((each) => verdictOn(each, above)).filter(({ isExplicit }) => isExplicit);
   // Where the name means another tool to the agent above, what it allows under that name is not this tool.
   const isNameTaken =
     definitionNamed(tool.name, above)?.type !== undefined ||
     BUILT_IN_TOOLS.some((name) => name === tool.name);
   return strictest(
     ...permissionsByName(tool, above),
-    ...onSameTool.map(({ permission }) => permission),
-    cautionFor(tool, child, [...onSameTool, ...(isNameTaken ? [] : [verdictOn(tool, above)])]),
+    ...explicitOn(sameTool).map(({ permission }) => permission),
+    cautionFor(tool, child, [
+      ...explicitOn(sameTool.filter(isCovered)),
+      ...(isNameTaken ? [] : [verdictOn(tool, above)]),
+    ]),
   );
 }
 

@@ -1,5 +1,6 @@
 // A tool can go by any name, so a permission has to look past the name to what the tool runs.
 
+import { isDeepStrictEqual } from "node:util";
 import type { AgentConfig } from "./agent-schema.js";
 import { bundlePath } from "./bundle.js";
 import type { ToolDefinition } from "./tool-schema.js";
@@ -45,11 +46,19 @@ export function handlerOf({ name, server }: NamedTool, config: AgentConfig): str
   return TOOL_FILE.exec(path)?.[1] ?? path;
 }
 
+function inOneSpelling(url: string | undefined): string | undefined {
+  return url && (URL.canParse(url) ? new URL(url).href : url).replace(/\/$/, "");
+}
+
 /** Equal for two tools that run the same thing, whatever they are called. */
 export function identityOf(tool: NamedTool, config: AgentConfig): string {
   const definition = definitionNamed(tool.server ?? tool.name, config);
   if (tool.server !== undefined) {
-    const address = definition?.type === "mcp" && [definition.url, definition.command, definition.args];
+    const address = definition?.type === "mcp" && [
+      inOneSpelling(definition.url),
+      definition.command,
+      definition.args,
+    ];
     return JSON.stringify(["mcp", address, tool.name.slice(tool.server.length)]);
   }
   if (definition?.type === "command") {
@@ -58,6 +67,17 @@ export function identityOf(tool: NamedTool, config: AgentConfig): string {
   }
   const handler = handlerOf(tool, config) ?? tool.name;
   return SYNONYMS.find((names) => names.includes(handler))?.[0] ?? handler;
+}
+
+/** Whether one command can do something that another of the same identity cannot. */
+export function reachesFurther(one: ToolDefinition | undefined, other: ToolDefinition | undefined): boolean {
+  if (one?.type !== "command" || other?.type !== "command") return false;
+  return (
+    one.workingDirectory !== other.workingDirectory ||
+    !isDeepStrictEqual(one.env, other.env) ||
+    (other.denyByDefault && !one.denyByDefault) ||
+    other.deniedCommands.some((name) => !one.deniedCommands.includes(name))
+  );
 }
 
 /** The names by which a handler is known without a definition. */

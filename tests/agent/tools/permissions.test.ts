@@ -56,6 +56,21 @@ test.each([
   expect(permissionFor("own", working({ tools: { own } }, parent))).toBe(expected);
 });
 
+test.each([
+  [{ deniedCommands: ["echo"] }, {}, "ask"],
+  [{ denyByDefault: true }, {}, "ask"],
+  [{}, { workingDirectory: "/srv" }, "ask"],
+  [{}, { env: { PATH: "." } }, "ask"],
+  [{ deniedCommands: ["echo"] }, { deniedCommands: ["git", "echo"], denyByDefault: true }, "allow"],
+])("where a parent allows a command with %j, a child's with %j is %s", (above, own, expected) => {
+  const parent = { tools: { run: { ...command("cat"), ...above } } };
+  for (const name of ["run", "other"]) {
+    const child = { tools: { [name]: { ...command("cat"), ...own } } };
+    expect(permissionFor(name, working(child, parent))).toBe(expected);
+    expect(permissionFor(name, working(child, { ...parent, permission: { run: "deny" } }))).toBe("deny");
+  }
+});
+
 test("a child's command gains nothing from a built-in tool's name", () => {
   const child = working({ tools: { read: command("cat") } }, { permission: { read: "allow" } });
   expect(permissionFor("read", child)).toBe("ask");
@@ -67,6 +82,7 @@ test.each([
     { tools: { db: { ...mcp("http://db"), requireApproval: true }, db_drop: { approvalPrompt: "Sure?" } } },
     "ask",
   ],
+  [{ tools: { db: mcp("http://DB:80/") }, permission: { db_drop: "deny" } }, "deny"],
   [{ permission: { copy: "deny" } }, "deny"],
   [{ tools: { db: mcp("http://other") }, permission: { db_drop: "deny" } }, "allow"],
 ])("under %j, a tool of a child's MCP server is %s", (parent, expected) => {
