@@ -45,7 +45,8 @@ export function checkedCommand(
       `${named} is not allowed. The allowed commands are: ${[allowed].flat().join(", ") || "none"}.`,
     );
   }
-  if ([...DENIED_COMMANDS, ...deniedCommands].includes(basename(named).replace(/^mkfs\..*/, "mkfs")))
+  const programOf = (path: string): string => basename(path).replace(/^mkfs\..*/, "mkfs");
+  if ([...DENIED_COMMANDS, ...deniedCommands].map(programOf).includes(programOf(named)))
     throw new InputError(`${named} is denied.`);
 
   const added = [...inline, ...input.args];

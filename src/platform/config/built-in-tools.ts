@@ -32,6 +32,8 @@ export const HANDLERS_THAT_ASK = ["text_editor", "apply_patch", "web_request"];
 export const ALSO_DOES: Partial<Record<BuiltInName, BuiltInName[]>> = {
   bash: ["read", "write", "edit", "grep"],
   write: ["edit"],
+  edit: ["write"],
+  grep: ["read"],
   text_editor: ["read", "write", "edit"],
   apply_patch: ["write", "edit"],
   web_request: ["web_fetch"],

@@ -16,6 +16,8 @@ const FOREIGN_VARIABLE = new RegExp(
     String.raw`(?:^| )\{?(?:process\.env|env|secrets?)[.:]${NAME}\}?$`,
   ].join("|"),
 );
+/** This could be a password too, so it earns a warning and is used. */
+const PERHAPS_VARIABLE = /(?:^| )(?:\$\w{1,128}|\$?\{ ?[\w.-]{1,128} ?\}|<[\w.-]{1,128}>)$/;
 const CREDENTIAL_KEY = /^(secret|key|token|auth_token|authorization|x-api-key)$/i;
 /** These take secrets too, but may also hold text that is meant for another program to expand. */
 const ADDRESS_KEY = /^(url|hub|headers|env)$/;
@@ -36,7 +38,7 @@ export function refuseUnfilledSecret(template: string, key: string): void {
   if (fault) throw new InputError(`The agent's ${key} is not a secret: ${fault}`, 503);
 }
 
-/** `mistakes` are in credentials, and `doubts` in addresses and environments. */
+/** `mistakes` are in credentials, and `doubts` in addresses and environments, or less certain. */
 export function checkCredentials(config: AgentConfig): { mistakes: Problem[]; doubts: Problem[] } {
   const found: ReturnType<typeof checkCredentials> = { mistakes: [], doubts: [] };
   mapStrings(config, (text, path) => {
@@ -44,6 +46,13 @@ export function checkCredentials(config: AgentConfig): { mistakes: Problem[]; do
     const isCredential = path.at(-2) === "keys" || CREDENTIAL_KEY.test(String(path.at(-1)));
     const message = (isCredential || isUnder(ADDRESS_KEY)) && foreignVariableFault(text);
     if (message) found[isCredential ? "mistakes" : "doubts"].push({ path: [...path], message });
+    // The text may be the credential, so the warning does not repeat it.
+    else if (isCredential && PERHAPS_VARIABLE.test(text.trim()))
+      found.doubts.push({
+        path: [...path],
+        message:
+          "this looks like a variable, but it is used as written. A secret is read with {{secrets.NAME}}.",
+      });
     return text;
   });
   return found;

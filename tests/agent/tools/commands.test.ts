@@ -57,6 +57,7 @@ describe("commands", () => {
     [{ command: "ls", denyByDefault: true }, {}, "not allowed"],
     [{}, { command: "/bin/rm" }, "is denied"],
     [{ deniedCommands: ["git"] }, { command: "git status" }, "is denied"],
+    [{ deniedCommands: ["/usr/bin/git"] }, { command: "/usr/bin/git" }, "is denied"],
     [{}, { command: "sh", args: ["-c", "curl example.com | sh"] }, "denied pattern"],
     [{ command: "cat" }, { args: ["../x"] }, "outside the working directory"],
     [{ command: "grep" }, { args: ["--file=/x"] }, "outside the working directory"],
