@@ -7,11 +7,13 @@ import { InputError } from "../../plugin/index.js";
 /** A URL with a host, whose path is not on this machine. */
 const REMOTE_URL = /(?<=[a-z\d]):\/\/[\w[][^\s,]*/gi;
 const FILE_URL = /\bfile:[/.%~]/i;
-const HOME = /^~([a-z_][\w-]*)?(\/|$)/i;
+const HOME = /^~($|([a-z_][\w-]*)?\/)/i;
 /** What may stand before a path within an argument. `@"` and `=<` are curl's. */
 const SEPARATORS = /@"|=<|[=,:@]/;
 /** As in sed's `s/,/;/g`, whose slashes would otherwise read as a path after a separator. */
 const SUBSTITUTION = /^[sy]\/(?!.*\.\.)[^/]*\/[^/]*\/[gIp\d]{0,3}$/s;
+/** Marks a program's text, as for sed or awk, in which a slash after a separator mostly opens a pattern. */
+const SCRIPT = /[{}$;^()|]/;
 /** Short options, of which any may take the rest of the argument as its value. */
 const SHORT_OPTIONS = /^-([a-z\d]{1,64})/i;
 
@@ -58,13 +60,16 @@ function optionValues(folder: string, part: string): string[] {
   return isRelative ? values.slice(0, -1) : values;
 }
 
-function* pathsIn(folder: string, argument: string): Generator<string> {
+function* pathsIn(folder: string, argument: string, look: typeof entryAt): Generator<string> {
   yield argument;
   if (SUBSTITUTION.test(argument)) return;
   // An option's value may itself hold a separator.
   const value = argument.replace(/^[\w-]*=|^-\w/, "");
+  const isScript = SCRIPT.test(argument);
   for (const part of new Set([value, ...argument.replace(REMOTE_URL, "").split(SEPARATORS)])) {
-    if (part !== argument) yield part;
+    const [, top] = /^\/([^/]*)/.exec(part) ?? [];
+    const isPattern = isScript && part !== value && top !== undefined && !(top && look(`/${top}`));
+    if (part !== argument && !isPattern) yield part;
     yield* optionValues(folder, part);
   }
 }
@@ -88,7 +93,7 @@ export function argumentOutside(given: string, args: string[]): string | undefin
     HOME.test(path) || leadsOut(path) || (path.includes("..") && leadsOut(normalize(path)));
   for (const argument of new Set(args)) {
     if (FILE_URL.test(argument)) return argument;
-    for (const path of pathsIn(folder, argument)) if (leaves(path)) return argument;
+    for (const path of pathsIn(folder, argument, look)) if (leaves(path)) return argument;
   }
   return undefined;
 }

@@ -89,6 +89,8 @@ describe("commands", () => {
     "~",
     "--out=~root/x",
     "/app-other/x",
+    "--out=/x(1)",
+    "a;b,/etc/passwd",
   ])("%s names a path outside", (argument) => {
     expect(() => check([argument])).toThrow("outside the working directory");
   });
@@ -99,6 +101,10 @@ describe("commands", () => {
       ...[
         "s/a/b/",
         "s/,/;/g",
+        "1,/^$/d",
+        "s/:/ /;s/a/b/",
+        "{split($0,a,/:/)}",
+        "job=~api",
         "-rn",
         "-k2,2",
         "-t:",
