@@ -25,6 +25,8 @@ import { Budget, bounded } from "./template-limits.js";
 export interface Piece {
   text: string;
   kind: "own" | "value" | "encoded";
+  /** What a value is made of, when the template has encoded some of it by hand. */
+  parts?: Piece[];
 }
 
 /** The kind of text that a template makes. One is made for each rendering. */

@@ -12,15 +12,10 @@ import {
 } from "liquidjs";
 import type { Variables } from "../../plugin/index.js";
 import { evaluate, joined, type Piece, type Place, renderPieces, textOf } from "./template-engine.js";
+import { spliced, type Traced } from "./url-filters.js";
 import { HAS_SCHEME, joinUrl } from "./url-pieces.js";
 
 const ENCODERS = ["url_encode", "cgi_escape", "uri_escape", "raw"];
-
-/** A value as Liquid has it, and the pieces that it prints as. */
-interface Traced {
-  value: unknown;
-  pieces: Piece[];
-}
 
 const whole = (value: unknown, kind: Piece["kind"]): Traced => ({
   value,
@@ -35,7 +30,8 @@ class UrlText implements Place {
   print(expression: Value, context: Context, before: readonly Piece[]): Piece[] {
     const { value, pieces } = this.trace(expression, context);
     // After `note=`, a sentence with a value in it is one parameter, whatever punctuation its own words have.
-    const isParameter = before.at(-1)?.text.endsWith("=") && has(pieces, "value") && !has(pieces, "encoded");
+    const isEncoded = pieces.some(({ kind, parts }) => kind === "encoded" || parts);
+    const isParameter = before.at(-1)?.text.endsWith("=") && has(pieces, "value") && !isEncoded;
     return isParameter ? whole(value, "value").pieces : pieces;
   }
 
@@ -84,15 +80,8 @@ class UrlText implements Place {
     if (name === "append") return { value, pieces: [...pieces, ...first] };
     if (name === "prepend") return { value, pieces: [...first, ...pieces] };
     if (name === "default") return { value, pieces: value === input.value ? pieces : first };
-    if (name === "replace" && has(second, "value")) {
-      const replaced = ({ text, kind }: Piece): Piece[] =>
-        kind !== "value"
-          ? text
-              .split(joined(first))
-              .flatMap((part, index) => [...(index > 0 ? second : []), { text: part, kind }])
-          : [{ text: textOf(apply(text)), kind: "value" }];
-      return { value, pieces: pieces.flatMap(replaced) };
-    }
+    const parts = spliced(name, input, [first, second], value);
+    if (parts && joined(parts) === value) return { value, pieces: parts };
 
     const all = [...pieces, ...args.flatMap((arg) => arg.pieces)];
     if (!has(all, "value")) return whole(value, has(all, "encoded") ? "encoded" : "own");

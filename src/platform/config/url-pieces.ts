@@ -10,10 +10,11 @@ const LABEL = /^[\p{L}\p{N}_-]*$/u;
 const LABELS = /^[\p{L}\p{N}_.-]*$/u;
 const HOST_AND_PORT = /^([\p{L}\p{N}_.-]+|\[[\da-f:.]+\])(:\d+)?$/iu;
 /** Receivers refuse far shorter ones. */
-const URL_CHARACTERS = 100_000;
+export const URL_CHARACTERS = 100_000;
 const URL_PIECES = 2000;
 
-function encoded({ text, kind }: Piece): string {
+function encoded({ text, kind, parts }: Piece): string {
+  if (parts) return parts.map(encoded).join("");
   return kind === "value" ? encodeURIComponent(text.toWellFormed()) : text;
 }
 

@@ -74,6 +74,13 @@ describe("URLs", () => {
       "1",
       "https://a.test/?n=R%26D%20%231",
     ],
+    ["{{ 'https://a.test/ID/ID' | replace_first: 'ID', v }}", "a?", "https://a.test/a%3F/ID"],
+    ["{{ 'https://a.test/ID/ID' | replace_last: 'ID', v }}", "a?", "https://a.test/ID/a%3F"],
+    ["{{ 'https://a.test/ID/c' | split: 'ID' | join: v }}", "a?", "https://a.test/a%3F/c"],
+    ["https://a.test/?n={{ v | replace: ' ', '+' }}", "R&D one", "https://a.test/?n=R%26D+one"],
+    ["https://a.test/?n={{ v | join: ' #' }}&p=0", ["a", "b"], "https://a.test/?n=a%20%23b&p=0"],
+    ["https://a.test/{{ v | join: '/' }}", ["a/b", "c"], "https://a.test/a%2Fb/c"],
+    ["https://a.test/{{ v | date: '%Y/%m' }}", "no/date", "https://a.test/no%2Fdate"],
     ["https://a.test/{% echo v %}/{% cycle v, v %}", "?", "https://a.test/%3F/%3F"],
     ["https://a.test/{{ v | default: 'x/y' }}", "", "https://a.test/x/y"],
     ["https://a.test/?j={{ v | json }}", { a: "&" }, "https://a.test/?j=%7B%22a%22%3A%22%26%22%7D"],
@@ -83,6 +90,8 @@ describe("URLs", () => {
 
   test.each([
     ["{{v}}", "https://b.test/a/../b?c=d&e#f", "https://b.test/a/../b?c=d&e#f"],
+    ["{{ v | replace: 'api.', 'www.' }}/done", "https://api.b.test/a", "https://www.b.test/a/done"],
+    ["https://{{ v | replace: '_', '.' }}/x", "b_test", "https://b.test/x"],
     ["{{v}}/done", "https://b.test/a", "https://b.test/a/done"],
     ["https://{{v}}", "b.test/a?b", "https://b.test/a?b"],
     ["https://{{v}}/x", "b.test:8443", "https://b.test:8443/x"],
@@ -103,6 +112,12 @@ describe("URLs", () => {
       "&",
       "https://a.test/?n=%23%26",
     ],
+    [
+      "https://a.test/?n={{ v | replace: '&', '%26' | replace: ' ', '%20' }}",
+      "a b&",
+      "https://a.test/?n=a%20b%26",
+    ],
+    ["https://a.test/{{ v | date: '%Y/%m/%d' }}/", "2026-03-04T12:00:00Z", "https://a.test/2026/03/04/"],
     ["https://a.test/{{ v | raw }}", "a/b", "https://a.test/a/b"],
     [
       "https://a.test/repos/{{event.repository.full_name}}/x",
@@ -122,6 +137,7 @@ describe("URLs", () => {
     ["https://a.test/t/{{ v | url_encode }}/c", "..", "path"],
     ["https://a.test/t/{{ v | raw }}", "a\\%2E\n.\\b", "path"],
     ["https://a.test/t/{{event.repository.full_name}}", "../..", "path"],
+    ["https://a.test/t/{{ v | join: '/' }}", ["..", "admin"], "path"],
     ["https://{{v}}.a.test/x", "b.test/", "host"],
     ["https://{{ v | raw }}.a.test/x", "b.test\\", "host"],
     ["https://{{v}}/x", "b.test/y?", "host"],
