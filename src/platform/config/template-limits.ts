@@ -25,12 +25,13 @@ class Allowance {
   constructor(
     private readonly limit: number,
     private readonly unit: string,
+    private readonly isExcused: () => boolean = () => false,
   ) {}
 
   spend(amount: number): void {
     this.total += amount;
     this.largest = Math.max(this.largest, amount);
-    if (this.total - this.largest > this.limit)
+    if (this.total - this.largest > this.limit && !this.isExcused())
       throw new Error(`it passed the limit of ${figure(this.limit)} ${this.unit}. Give its loops a limit`);
   }
 }
@@ -38,7 +39,12 @@ class Allowance {
 /** What one rendering may use. Liquid calls `check` before each step, and `use` before it builds a text or a list. */
 export class Budget {
   readonly printing = new Allowance(PRINTED_CHARACTERS, "printed characters");
-  private readonly work = new Allowance(WORK_MS, "ms of work");
+  private readonly cpuAtStart = process.cpuUsage();
+  /** Time in which the machine was busy with other programs does not count. It is slower to read than the clock. */
+  private readonly work = new Allowance(WORK_MS, "ms of work", () => {
+    const { user, system } = process.cpuUsage(this.cpuAtStart);
+    return user + system < WORK_MS * 1000;
+  });
   private checkedAt = performance.now();
 
   check(): void {

@@ -176,10 +176,16 @@ describe("limits", () => {
   };
   const large = "x".repeat(12_000_000);
 
-  test("a long loop is stopped, and one stall of the machine stops nothing", () => {
+  test("a long loop is stopped, and neither a stall nor a busy machine stops a short one", () => {
     const loop = "{% for n in (1..count) %}x{% endfor %}";
     let steps = 0;
     stopClock(() => (++steps === 5 ? 60_000 : 1));
+    const cpu = vi.spyOn(process, "cpuUsage").mockReturnValue({ user: 1000, system: 0 });
+    onTestFinished(() => cpu.mockRestore());
+    expect(render(loop, { count: 1000 })).toHaveLength(1000);
+
+    steps = 0;
+    cpu.mockReturnValue({ user: 300_000, system: 0 });
     expect(render(loop, { count: 3 })).toBe("xxx");
     expect(() => render(loop, { count: 1000 })).toThrow("200 ms");
   });
