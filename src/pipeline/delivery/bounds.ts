@@ -12,6 +12,9 @@ import { isAddressKey } from "./output-config.js";
 
 type Limits = Pick<Settings["limits"], "answerParts" | "sendsPerDestination">;
 
+/** A little more than a message holds on Slack. */
+const CHARACTERS_PER_PART = 13_000;
+
 /** What the bounds need to remember of a dispatch. */
 export interface Footprint {
   /** The lane of each of its sends. */
@@ -86,10 +89,16 @@ export async function planWithinParts(
   text: string,
   plan: (text: string) => Send[] | Promise<Send[]>,
 ): Promise<Pick<Dispatch, "sends" | "warning">> {
-  let sends = await plan(text);
+  // The start of a very long text is usually too much already, and is far quicker to plan.
+  let length = Math.min(text.length, answerParts * CHARACTERS_PER_PART);
+  let sends = await plan(length < text.length ? text.slice(0, length).toWellFormed() : text);
+  if (length < text.length && sends.length <= answerParts) {
+    await giveWay();
+    [length, sends] = [text.length, await plan(text)];
+  }
   if (sends.length <= answerParts) return { sends };
-  const warning = `An answer of ${sends.length} parts was cut to the ${answerParts} that limits.answerParts allows.`;
-  for (let length = text.length; sends.length > answerParts && length > 0; ) {
+  const warning = `An answer of ${text.length} characters was cut to the ${answerParts} messages that limits.answerParts allows.`;
+  while (sends.length > answerParts && length > 0) {
     await giveWay();
     length = Math.floor((length * answerParts) / (sends.length + 0.5));
     sends = await plan(
