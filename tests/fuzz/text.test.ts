@@ -94,7 +94,7 @@ fuzz(
     const file = { path: "f", bytes: Buffer.from(saved) };
     const text = saved.replace(/\r\n?/g, "\n");
     const lines = text.split("\n");
-    expect(viewLines(file, at + 1, count)).toBe(lines.slice(at, at + count).join("\n") || "(empty)");
+    expect(viewLines(file, at + 1, count).shown).toBe(lines.slice(at, at + count).join("\n"));
     expect(String(insertLine(file, at, "new"))).toBe(lines.toSpliced(at, 0, "new").join("\n"));
     const replaced = await orRefused(() =>
       String(replaceText(file, { before: "aa", after: "$&é", everywhere: true }, 12)),

@@ -6,6 +6,8 @@ import { InputError } from "../../../plugin/index.js";
 import { checkRoom } from "../../workspace/room.js";
 
 const CHARACTERS_PER_READ = 25_000;
+/** As long as the longest secret. */
+const SURROUNDINGS = 65_536;
 
 export interface TextFile {
   path: string;
@@ -26,13 +28,30 @@ function skipLines(text: string, from: number, count: number): number {
   return at;
 }
 
-export function viewLines({ path, bytes }: TextFile, firstLine: number, lineCount: number): string {
+export interface Excerpt {
+  shown: string;
+  /** The text on either side, from which a secret may reach into what is shown. */
+  before: string;
+  after: string;
+  /** For the model, if less is shown than it asked for. */
+  note: string;
+}
+
+export function viewLines({ path, bytes }: TextFile, firstLine: number, lineCount: number): Excerpt {
   const whole = decodeText(bytes, path);
   const start = skipLines(whole, 0, firstLine - 1);
   const text = lineCount > 0 ? whole.slice(start, skipLines(whole, start, lineCount) - 1) : "";
-  if (text.length <= CHARACTERS_PER_READ) return text || "(empty)";
   const shown = text.slice(0, CHARACTERS_PER_READ);
-  return `${shown}\n[Cut in line ${firstLine + countOf(shown, "\n")} of ${countOf(whole, "\n") + 1}. Read on with offset, or use grep.]`;
+  const end = start + shown.length;
+  return {
+    shown,
+    before: whole.slice(Math.max(0, start - SURROUNDINGS), start),
+    after: whole.slice(end, end + SURROUNDINGS),
+    note:
+      shown === text
+        ? ""
+        : `\n[Cut in line ${firstLine + countOf(shown, "\n")} of ${countOf(whole, "\n") + 1}. Read on with offset, or use grep.]`,
+  };
 }
 
 export function replaceText(

@@ -40,16 +40,18 @@ async function view(
         inside.map(([name, { size }]) => `${name} (${size} bytes)`).join("\n") || "The folder is empty.",
     };
   }
+  const file = await fileAt(workspace, at);
+  const { before, shown, after, note } =
+    file.bytes.length <= SMALL_FILE_BYTES
+      ? viewLines(file, firstLine, lineCount)
+      : await callApart<typeof viewLines>(
+          { module: FILE_TEXT, name: "viewLines" },
+          [file, firstLine, lineCount],
+          limits,
+        );
   // A secret may have been stored since the file was, and the lines that are asked for could cut it in two.
-  const file = { path: at, bytes: scrubber.scrubFile((await workspace.read(at)).bytes) };
-  if (file.bytes.length <= SMALL_FILE_BYTES) return { output: viewLines(file, firstLine, lineCount) };
-  return {
-    output: await callApart<typeof viewLines>(
-      { module: FILE_TEXT, name: "viewLines" },
-      [file, firstLine, lineCount],
-      limits,
-    ),
-  };
+  const [, text] = scrubber.scrubParts([before, shown, after]);
+  return { output: (text || "(empty)") + note };
 }
 
 async function replace(
