@@ -85,11 +85,19 @@ class UrlText implements Place {
 
     const all = [...pieces, ...args.flatMap((arg) => arg.pieces)];
     if (!has(all, "value")) return whole(value, has(all, "encoded") ? "encoded" : "own");
-    if (pieces.length === 1 || args.some((arg) => has(arg.pieces, "value"))) return whole(value, "value");
+    if (args.some((arg) => has(arg.pieces, "value"))) return whole(value, "value");
+    const alone = ({ text, kind, parts }: Piece): Piece => {
+      const [changed, inner] = [textOf(apply(text)), parts?.map(alone)];
+      return { text: changed, kind, parts: inner && joined(inner) === changed ? inner : undefined };
+    };
+    if (pieces.length === 1 && !pieces[0]?.parts) return whole(value, "value");
     // Any other filter may blur where the values are, so a URL is finished before it is filtered.
-    if (HAS_SCHEME.test(joined(pieces)))
-      return { value, pieces: whole(apply(joinUrl(pieces)), "own").pieces };
-    const singly = pieces.map(({ text, kind }) => ({ text: textOf(apply(text)), kind }));
+    if (pieces.length > 1 && HAS_SCHEME.test(joined(pieces))) {
+      // One that begins with a value may yet be printed inside another URL.
+      const kind = pieces.find(({ text }) => text.trim())?.kind === "own" ? "own" : "value";
+      return { value, pieces: whole(apply(joinUrl(pieces)), kind).pieces };
+    }
+    const singly = pieces.map(alone);
     return joined(singly) === value ? { value, pieces: singly } : whole(value, "value");
   }
 }

@@ -92,6 +92,7 @@ describe("URLs", () => {
     ["{{v}}", "https://b.test/a/../b?c=d&e#f", "https://b.test/a/../b?c=d&e#f"],
     ["{{ v | replace: 'api.', 'www.' }}/done", "https://api.b.test/a", "https://www.b.test/a/done"],
     ["https://{{ v | replace: '_', '.' }}/x", "b_test", "https://b.test/x"],
+    ["https://a.test/?q={{ v | replace: ' ', '+' | downcase }}", "A B", "https://a.test/?q=a+b"],
     ["{{v}}/done", "https://b.test/a", "https://b.test/a/done"],
     ["https://{{v}}", "b.test/a?b", "https://b.test/a?b"],
     ["https://{{v}}/x", "b.test:8443", "https://b.test:8443/x"],
