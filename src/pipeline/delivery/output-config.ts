@@ -2,6 +2,7 @@ import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { renderUrl } from "../../platform/config/template-url.js";
 import { mapStrings, render, secretsIn, variablesInAll } from "../../platform/config/templates.js";
 import { valueAt } from "../../platform/net/parse-json.js";
+import { looksLikeName } from "../../platform/secrets/guessable.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import type { Variables } from "../../plugin/index.js";
 import type { DeferredConfig } from "../records/deliveries.js";
@@ -9,6 +10,7 @@ import type { DeferredConfig } from "../records/deliveries.js";
 /** A key of any plugin's config that holds a URL or a list of them, such as `url`, `media_url` or `imageUrls`. */
 const URL_KEY = /(^|_)ur[li]s?$|[a-z]U(r[li]|R[LI])s?$/;
 
+const PRINTED_VARIABLE = /\{\{-?\s*([\w.]+)/g;
 const PLACE_KEY = /^(channel|thread_ts|to|from|group_id|repo|number|issue)$/;
 
 /** Whether a key of an output's config says where a message goes. */
@@ -16,18 +18,24 @@ export function isAddressKey(key: string): boolean {
   return PLACE_KEY.test(key) || URL_KEY.test(key);
 }
 
-const addressPaths = new WeakMap<AgentConfig, string[]>();
-
-/** The values of an event from which the agent's outputs take their addresses. */
+/**
+ * The values of an event from which the agent's outputs take their addresses. One that begins an address is one.
+ * Further on only a name is, such as "acme/widgets", and never in a query: the rest may be any text that a sender wrote.
+ */
 export function addressesReadBy(config: AgentConfig | undefined, variables: Variables): string[] {
-  if (!config?.outputs) return [];
-  const paths =
-    addressPaths.get(config) ??
-    config.outputs
-      .flatMap((output) => Object.entries(output.config).filter(([key]) => isAddressKey(key)))
-      .flatMap(([, template]) => variablesInAll(template).map((path) => path.join(".")));
-  addressPaths.set(config, paths);
-  return paths.map((path) => valueAt(variables, path)).filter((value) => typeof value === "string");
+  const templates = (config?.outputs ?? []).flatMap((output) =>
+    Object.entries(output.config).flatMap(([key, template]) => (isAddressKey(key) ? template : [])),
+  );
+  return templates.flatMap((template) =>
+    [...(String(template).split("?", 1)[0] ?? "").matchAll(PRINTED_VARIABLE)].flatMap(
+      ({ 1: path = "", index }) => {
+        const value = valueAt(variables, path);
+        return typeof value === "string" && (index === 0 ? !/\s/.test(value) : looksLikeName(value))
+          ? value
+          : [];
+      },
+    ),
+  );
 }
 
 function renderAll<T>(templates: T, variables: Variables): T {

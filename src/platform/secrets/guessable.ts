@@ -37,7 +37,7 @@ const NAMES = [
   /^\p{Lu}\p{Ll}+( \p{Lu}\p{Ll}+){1,4}$|^\p{L}\p{Ll}{1,13}$/u,
 ];
 
-/** Like `looksOrdinary`, and longer names too. It is only for warnings, since a passphrase could look the same. */
+/** Like `looksOrdinary`, and longer names too. A passphrase could look the same. */
 export function looksLikeName(value: string): boolean {
   return (
     looksOrdinary(value) ||

@@ -64,6 +64,20 @@ test("an address that an output reads from the body is used, and no model or vie
   expect(JSON.stringify(shown)).not.toContain(TOKEN);
 });
 
+test("a name in an output's path is an address, and any other text in its URL is text", async () => {
+  const gateway = await start();
+  const outputs = [postTo(gateway, "/{{body.stage}}/{{body.id}}?title={{body.error}}")];
+  await gateway.deploy({ name: "bot", trigger: { provider: "webhook" }, outputs });
+  await gateway.client.secrets.put("API_TOKEN", TOKEN);
+  await gateway.client.secrets.put("STAGE", "production");
+  gateway.model.otherwise = "ok";
+  await gateway.post(jsonRequest({ stage: "production", id: TOKEN, error: `401 with ${TOKEN}` }));
+  await gateway.settle();
+  const stored = await dump(gateway);
+  expect(stored).toContain("/production/%5Bsecret%20API_TOKEN%5D?title=401");
+  expect(stored).not.toContain(TOKEN);
+});
+
 test("secrets that equal a role, a status, a tool or an agent break no run and no view", async () => {
   const agents = { specialist: { instruction: "SPECIALIST" } };
   const { gateway, model } = await slackBot({
