@@ -65,7 +65,7 @@ export function boundEnding(
 ): Dispatch[] {
   if (dispatches.length + sentByTools.length < 2) return dispatches;
   const countByLane = new Map<string, number>();
-  const queued = new Set<string>();
+  const sourceByMessage = new Map<string, string>();
   return dispatches.map((dispatch) => {
     const [first] = dispatch.sends;
     if (!first || dispatch.fault) return dispatch;
@@ -73,8 +73,10 @@ export function boundEnding(
     if (sentByTools.some((sent) => sent.content === content)) return { ...dispatch, sends: [] };
     const message = digest(content, settingsOf(dispatch));
     const warning = `${dispatch.source} was left out, since the run already sends the same message to the same place.`;
-    if (queued.has(message)) return { ...dispatch, sends: [], warning };
-    queued.add(message);
+    // One output that says the same twice is telling of two alerts, and each has to be heard.
+    if ((sourceByMessage.get(message) ?? dispatch.source) !== dispatch.source)
+      return { ...dispatch, sends: [], warning };
+    sourceByMessage.set(message, dispatch.source);
     const lane = laneOf(dispatch, first.destination);
     const count = (countByLane.get(lane) ?? 0) + 1;
     countByLane.set(lane, count);

@@ -77,6 +77,20 @@ test("two outputs say the same thing in one place once, unless they sign in diff
   expect((await lastRun(gateway)).warnings).toEqual([expect.stringContaining("outputs[2] was left out")]);
 });
 
+test("two alerts with the same words are both told", async () => {
+  const gateway = await start();
+  await gateway.deploy({
+    name: "bot",
+    alerts: {},
+    outputs: [postTo(gateway, "/", { template: "Disk is full" })],
+  });
+  const calls = ["a", "b"].map((key) => ({ tool: "report_alert", input: { key, state: "firing" } }));
+  gateway.model.script({ calls }, "done");
+  await gateway.client.runs.start("bot", "check");
+  await gateway.settle();
+  expect(gateway.provider("webhook").simulator.sent).toHaveLength(2);
+});
+
 test("one destination gets a bounded number of sends, across a restart, and then the answer", async () => {
   const { gateway, model, simulator } = await botOn("twilio", { permission: { write: "ask" } });
   const numbered = Array.from({ length: 25 }, (_, n) => sms(`Text ${n}`));
