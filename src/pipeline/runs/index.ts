@@ -125,8 +125,9 @@ export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Pro
       await failRun(services, run, cancelRequested ? cancellation() : givenUp);
       return true;
     }
+    // Only a run that has never been claimed: one that is resumed would count its own sends.
     const resting =
-      next.status === "queued" &&
+      next.revision === null &&
       run.events.every(({ isFromBot }) => isFromBot) &&
       (await reasonToIgnoreBots(services.sql, run.conversationId, services.settings.limits.botTurns));
     if (resting) {

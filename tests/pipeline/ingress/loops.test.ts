@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { botOn, lastEvent, secondNode, slackBot } from "../../support/gateway.js";
+import { botOn, calling, heldTurn, lastEvent, secondNode, slackBot } from "../../support/gateway.js";
 
 test.each(["twilio", "sendblue"])(
   "a contact's cap holds for texts that reach two nodes at once, on %s",
@@ -37,7 +37,13 @@ async function threadWithBot() {
     await bot.gateway.client.agents.resume("bot");
     await bot.gateway.settle();
   };
-  return { ...bot, botSpeaks, botBursts, personSpeaks: () => bot.hear({ thread_ts, text: "go on" }) };
+  return {
+    ...bot,
+    fromBot,
+    botSpeaks,
+    botBursts,
+    personSpeaks: () => bot.hear({ thread_ts, text: "go on" }),
+  };
 }
 
 test("a thread in which only bots speak rests until a person writes", async () => {
@@ -72,3 +78,20 @@ test.each([
     expect(runs.filter(({ warnings }) => warnings.join().includes("limits.botTurns"))).toHaveLength(6 - read);
   },
 );
+
+test("the last turn that a bot is allowed is finished after a restart", async () => {
+  const { gateway, model, slack, deliver, fromBot, botSpeaks } = await threadWithBot();
+  await botSpeaks(2);
+  const held = heldTurn();
+  model.script(
+    calling("slack_reply", { text: "One moment." }),
+    calling("read", { path: "." }),
+    held.turn,
+    "Done.",
+  );
+  await deliver(slack.write(fromBot));
+  await held.reached;
+  await gateway.restart();
+  await gateway.settle();
+  expect(slack.sent.at(-1).text).toBe("Done.");
+});
