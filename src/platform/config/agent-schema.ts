@@ -205,6 +205,8 @@ export type AgentConfig = z.output<typeof agentKeys> & {
   inline?: { name: string; holder: AgentConfig };
   /** While it works for another agent, whose permissions it cannot exceed. */
   caller?: AgentConfig;
+  /** The tools that `allowed-tools` in its SKILL.md takes away. Its children do not get them either. */
+  withheld?: string[];
 };
 
 export const AGENT_KEYS: string[] = Object.keys(agentKeys.shape);

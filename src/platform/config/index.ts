@@ -169,6 +169,8 @@ export async function compileAgent(
   const file = new JsoncFile(CONFIG_FILE, (await bundle.read(CONFIG_FILE)) ?? configFromSkill(skill));
   const config = file.parse(agentSchema(plugins), (problem) => pointToRightLevel(problem, plugins));
   config.description ??= skill?.description;
+  const kept = skill?.tools && [...skill.tools, ...config.steps];
+  if (kept) config.withheld = WORKSPACE_TOOLS.filter((name) => !kept.includes(name) && !config.tools[name]);
   const skills = await readSkills(bundle);
   const members = new Map<string, AgentDefinition>();
   const define = async (own: AgentConfig): Promise<AgentDefinition> => {

@@ -99,12 +99,12 @@ function ownPermission(tool: NamedTool, config: AgentConfig): Permission {
 
 /** The most that `above` lets its child do with one of the child's tools. */
 function ceilingFor(tool: NamedTool, child: AgentConfig, above: AgentConfig): Permission {
-  if (isSwitchedOff(tool, above)) return "deny";
+  const isWithheld = plainNamesOf(tool, child).some(({ name }) => above.withheld?.includes(name));
+  if (isSwitchedOff(tool, above) || isWithheld) return "deny";
   const identity = identityOf(tool, child);
   const isListedAbove = entryFor(tool.server ?? tool.name, above) !== undefined;
   // A denial covers every variant of a command, and an allowance only the one that was written.
-  const isCovered = ({ name }: NamedTool): boolean =>
-    !reachesFurther(definitionNamed(tool.name, child), definitionNamed(name, above));
+  const isCovered = ({ name }: NamedTool): boolean => !reachesFurther(tool.name, child, name, above);
   if (isListedAbove && identityOf(tool, above) === identity)
     return strictest(ownPermission(tool, above), isCovered(tool) ? "allow" : "ask");
 

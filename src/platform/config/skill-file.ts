@@ -1,4 +1,4 @@
-import { distance } from "fastest-levenshtein";
+import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
 import { InputError, messageOf, validate } from "../../plugin/index.js";
 
@@ -37,6 +37,13 @@ function lettersOf(key: string): string {
   return key.toLowerCase().replace(/[^a-z]/g, "");
 }
 
+function hintsIn(allowed: string): string[] {
+  return allowed
+    .replace(/\([^()]*\)/g, "")
+    .toLowerCase()
+    .split(/[\s,]+/);
+}
+
 /** Where the file seems to restrict the tools, and does not. */
 function* idleRestrictions(keys: string[], allowed: string, body: string): Generator<string> {
   for (const key of keys) {
@@ -47,6 +54,14 @@ function* idleRestrictions(keys: string[], allowed: string, body: string): Gener
   const [, narrowed] = /(\w{1,40})\(/.exec(allowed) ?? [];
   if (narrowed)
     yield `the pattern after ${narrowed} is not enforced, so all of ${narrowed} is allowed. Remove the pattern or the tool.`;
+  // Other programs have tools of their own, so only a near miss is a mistake.
+  for (const hint of hintsIn(allowed)
+    .filter((each) => each.length > 2 && each.length < 20)
+    .slice(0, 100)) {
+    const meant = closest(hint, Object.keys(TOOLS_BY_HINT));
+    const isNear = distance(hint, meant) === 1 || [...hint].sort().join() === [...meant].sort().join();
+    if (hint !== meant && isNear) yield `"${hint}" in "allowed-tools" is no tool. Did you mean "${meant}"?`;
+  }
   if (!allowed && /^allowed[-_ ]?tools ?:/im.test(body))
     yield '"allowed-tools" is outside the front matter, so it restricts nothing. Put it between two lines of --- at the top.';
 }
@@ -69,11 +84,9 @@ export async function parseSkillFile(text: string, path: string): Promise<SkillF
   const [, listed] = Object.entries(others).find(([key]) => lettersOf(key) === ALLOWED_TOOLS) ?? [];
   const allowed = validate(toolList, listed, `The allowed-tools of ${path}`);
   const written = [allowed ?? []].flat().join(" ");
-  const tools = written
-    .replace(/\([^()]*\)/g, "")
-    .toLowerCase()
-    .split(/[\s,]+/)
-    .flatMap((hint) => (Object.hasOwn(TOOLS_BY_HINT, hint) ? (TOOLS_BY_HINT[hint] ?? []) : []));
+  const tools = hintsIn(written).flatMap((hint) =>
+    Object.hasOwn(TOOLS_BY_HINT, hint) ? (TOOLS_BY_HINT[hint] ?? []) : [],
+  );
   const body = text.slice(whole.length).trim();
   const warnings = [...idleRestrictions(Object.keys(others), written, body)].map(
     (warning) => `${path}: ${warning}`,

@@ -7,6 +7,9 @@ import type { ToolDefinition } from "./tool-schema.js";
 
 export const TOOL_FILE = /^tools\/([\w-]+)\.m?[jt]s$/;
 
+/** Such as ./ship or ship.sh, which is another file in each bundle. */
+const RELATIVE_FILE = /^[\w.][\w-]*[./][\w./-]+$/;
+
 /** A tool as a config names it. */
 export interface NamedTool {
   name: string;
@@ -69,10 +72,22 @@ export function identityOf(tool: NamedTool, config: AgentConfig): string {
   return SYNONYMS.find((names) => names.includes(handler))?.[0] ?? handler;
 }
 
+function bundleOf({ name, inline }: AgentConfig): string {
+  return inline ? bundleOf(inline.holder) : name;
+}
+
 /** Whether one command can do something that another of the same identity cannot. */
-export function reachesFurther(one: ToolDefinition | undefined, other: ToolDefinition | undefined): boolean {
+export function reachesFurther(
+  name: string,
+  config: AgentConfig,
+  otherName: string,
+  otherConfig: AgentConfig,
+): boolean {
+  const [one, other] = [definitionNamed(name, config), definitionNamed(otherName, otherConfig)];
   if (one?.type !== "command" || other?.type !== "command") return false;
+  const runsOwnFile = [one.command ?? "", ...one.args].some((word) => RELATIVE_FILE.test(word));
   return (
+    (runsOwnFile && bundleOf(config) !== bundleOf(otherConfig)) ||
     one.workingDirectory !== other.workingDirectory ||
     !isDeepStrictEqual(one.env, other.env) ||
     (other.denyByDefault && !one.denyByDefault) ||

@@ -71,6 +71,15 @@ test.each([
   }
 });
 
+test.each([
+  ["./ship", [], "ask"],
+  ["sh", ["ship.sh"], "ask"],
+  ["git", ["status"], "allow"],
+])("in another bundle, the parent's command %s %j is %s", (program, args, expected) => {
+  const tools = { ship: { ...command(program), args } };
+  expect(permissionFor("ship", working({ name: "child", tools }, { tools }))).toBe(expected);
+});
+
 test("a child's command gains nothing from a built-in tool's name", () => {
   const child = working({ tools: { read: command("cat") } }, { permission: { read: "allow" } });
   expect(permissionFor("read", child)).toBe("ask");
@@ -156,6 +165,16 @@ test.each([
   );
   await gateway.say("go");
   expect(model.calls[2].last).toContain(told);
+});
+
+test("a deployed child gets no tool that its parent's SKILL.md takes away", async () => {
+  const { gateway, model, ask } = await toolUser();
+  await gateway.deploy({ name: "child", tools: { bash: true, web_fetch: true } });
+  const skill = "---\nallowed-tools: Read\n---\nHelp.";
+  await gateway.deploy({ name: "bot", agentTools: ["child"], tools: { edit: true } }, { "SKILL.md": skill });
+  model.script(calling("child", { request: "go" }));
+  await ask();
+  expect(model.calls[1].tools.toSorted()).toEqual(["edit", "read", "web_fetch"]);
 });
 
 test("a stored value is no way around a denied transfer", async () => {

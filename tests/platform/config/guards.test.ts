@@ -89,6 +89,7 @@ test.each(["allowed_tools", "allowedTools", "Allowed Tools"])("%s in a SKILL.md 
 
 test.each([
   ["---\nalowed-tols: Read\n---\n", '"alowed-tols" is not read'],
+  ["---\nallowed-tools: Raed Task Glob\n---\n", 'Did you mean "read"?'],
   ["---\ndisallowed-tools: Bash\n---\n", '"disallowed-tools" is not read'],
   ["---\nallowed-tools: Bash(git:*)\n---\n", "all of Bash is allowed"],
   ["---\nallowed-tools: Read\nHelp.", "outside the front matter"],
