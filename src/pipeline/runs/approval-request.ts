@@ -3,7 +3,7 @@
 
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { ZERO_WIDTH_SPACE } from "../../plugin/index.js";
-import { escapeInvisible } from "../../plugin/invisible.js";
+import { escapeInvisible, escapeUnits } from "../../plugin/invisible.js";
 import type { Dispatch } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import type { ActiveRun } from "./active-run.js";
@@ -29,10 +29,7 @@ const DOES_NOT_FIT = "Its arguments cannot be shown here in full, so only the op
 
 /** The arguments as JSON. A backtick could end their code block, so it is always among the `escaped`. */
 function asJson(input: unknown, escaped: RegExp): string {
-  return escapeInvisible(JSON.stringify(input, null, 2)).replace(
-    escaped,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+  return escapeInvisible(JSON.stringify(input, null, 2)).replace(escaped, escapeUnits);
 }
 
 /** Leaves out what splitting a message, or disarming a mention in it, may add. `asJson` has escaped any real ones. */

@@ -1,6 +1,8 @@
 // The ways in which programs print a credential: as it is, escaped for JSON, a string literal, a URL or HTML, in
 // hexadecimal, or inside base64.
 
+import { escapeUnits } from "../../plugin/invisible.js";
+
 /** One way to write a credential, or a stretch of a long one. */
 export interface Spelling {
   /** As it reads with nothing escaped. */
@@ -62,12 +64,6 @@ function afterBackslash(character: string): string[] {
   ];
 }
 
-function literal(text: string): string {
-  return unitsOf(text)
-    .map((unit) => `\\u${unit.toString(16).padStart(4, "0")}`)
-    .join("");
-}
-
 /**
  * A character, `count` times over. A text must match in one way only, or a near miss would take exponential time. So a
  * run is in one form throughout, and with `followsBackslashes` the pattern before it takes all of those.
@@ -77,7 +73,7 @@ function characterPattern(character: string, count = 1, followsBackslashes = fal
   const formsAfter = (some: string, any: string): string[] => [
     ...withoutBackslash(character, any),
     `${some}(?:${afterBackslash(character).join("|")})`,
-    any + literal(character),
+    any + escapeUnits(character),
   ];
   const later = formsAfter(String.raw`\\{1,4}`, String.raw`\\{0,7}`);
   const first = followsBackslashes ? formsAfter("", "") : later;
@@ -151,7 +147,7 @@ export function spellingsOf(credential: string): Spelling[] {
     const anchors = plain.match(ANCHOR) ?? [];
     const middle = anchors.length >> 1;
     // Pages of symbols or of another script would take seconds to compile with all their escapes.
-    const pattern = anchors.length === 0 && credential.length > STRETCH ? literal : textPattern;
+    const pattern = anchors.length === 0 && credential.length > STRETCH ? escapeUnits : textPattern;
     return { plain, pattern: () => pattern(plain), anchors: anchors.slice(middle, middle + 1) };
   });
   return [...texts, ...base64Spellings(bytes)];

@@ -1,4 +1,5 @@
 import { LosslessNumber, parse } from "lossless-json";
+import { escapeUnits } from "../../plugin/invisible.js";
 
 /** The text that is signed is Python's sorted `json.dumps`. The TypeScript SDK writes its own variant of it. */
 export type Encoding = "python" | "typescript";
@@ -35,10 +36,7 @@ function numberText(written: string, encoding: Encoding): string {
 function stringText(text: string, encoding: Encoding): string {
   const quoted = JSON.stringify(text);
   if (encoding === "typescript") return quoted;
-  return quoted.replace(
-    /[\u007f-\uffff]/g,
-    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+  return quoted.replace(/[\u007f-\uffff]/g, escapeUnits);
 }
 
 /** JavaScript sorts by UTF-16 unit, which puts emoji before U+E000. Python does not. */
