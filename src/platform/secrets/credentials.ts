@@ -5,6 +5,8 @@ import { looksMixed, looksOrdinary, looksRandom } from "./guessable.js";
 
 /** Anything shorter would also match ordinary words. */
 export const SHORTEST_CREDENTIAL = 8;
+/** No longer secret is stored, so this is also how far past a cut a secret that began before it can reach. */
+export const LONGEST_SECRET = 65_536;
 /** Secrets with such names are identifiers, which people and models need to read. */
 const IDENTIFIER_NAME = /(^|_)(ID|SID|NUMBER|PHONE|CHANNEL|EMAIL|NAME|API_URL|BASE_URL)$/i;
 const PHONE_NUMBER = /^\+[\d ()-]{7,20}$/;

@@ -10,7 +10,7 @@ import { cleanPasted } from "../config/pasted.js";
 import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
 import { bytes, now, swarmlord } from "../db/columns.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
-import { credentialsIn, isIdentifier, SHORTEST_CREDENTIAL } from "./credentials.js";
+import { credentialsIn, isIdentifier, LONGEST_SECRET, SHORTEST_CREDENTIAL } from "./credentials.js";
 import { looksLikeName, looksOrdinary } from "./guessable.js";
 import { adoptKey } from "./key-check.js";
 import type { SecretReader } from "./needed-secrets.js";
@@ -24,7 +24,10 @@ export const secrets = swarmlord.table("secrets", {
   updatedAt: now(),
 });
 
-const MAX_SECRET_LENGTH = 65_536;
+/** The way out for a value that is scrubbed and should not be. */
+export function plainAdvice(name: string): string {
+  return `If it is no credential, run \`swarmlord secret put ${name} --plain\`.`;
+}
 
 interface Stored {
   value: string;
@@ -95,7 +98,7 @@ export class Secrets implements SecretReader {
   /** A warning if scrubbing this secret would garble ordinary text. */
   garblingOf(name: string): string | undefined {
     if (!this.scrubbedTextsOf(name).some(looksLikeName)) return undefined;
-    return `${name} reads like ordinary text, and is replaced by ${markFor(name)} wherever it turns up, even inside a word. If it is no credential, run \`swarmlord secret put ${name} --plain\`.`;
+    return `${name} reads like ordinary text, and is replaced by ${markFor(name)} wherever it turns up, even inside a word. ${plainAdvice(name)}`;
   }
 
   private exposureOf(name: string): string | undefined {
@@ -116,7 +119,7 @@ export class Secrets implements SecretReader {
     if (isReservedName(name))
       throw new InputError(`${name} is a setting of the gateway. Set it in the environment.`);
     if (!value.trim()) throw new InputError(`The value for ${name} is empty, so nothing was stored.`);
-    if (value.length > MAX_SECRET_LENGTH)
+    if (value.length > LONGEST_SECRET)
       throw new InputError(`The value for ${name} passes the limit of 64 KB.`);
     await this.sql`
       insert into swarmlord.secrets (name, sealed, is_plain) values (${name}, ${seal(this.key, name, value)}, ${isPlain})

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { decodeText } from "../config/decode-text.js";
-import { credentialsIn, SHORTEST_CREDENTIAL } from "./credentials.js";
+import { credentialsIn, LONGEST_SECRET, SHORTEST_CREDENTIAL } from "./credentials.js";
 import { looksOrdinary } from "./guessable.js";
 import { type Found, SpellingIndex } from "./spelling-index.js";
 import { type Spelling, spellingsOf } from "./spellings.js";
@@ -21,8 +21,6 @@ interface Known extends Spelling {
 
 /** This little of a credential gives nothing away. */
 const HARMLESS_START = 3;
-/** How far past a cut a credential that began before it can reach. */
-const LONGEST_REACH = 65_536;
 
 /** What stands in a text in place of a secret. */
 export function markFor(name: string): string {
@@ -110,7 +108,7 @@ export class Scrubber {
 
   /** The first `limit` characters of a text. Cut with this, since half a credential can no longer be recognised. */
   cut(text: string, limit: number): string {
-    const reach = limit + LONGEST_REACH;
+    const reach = limit + LONGEST_SECRET;
     return (text.length > reach ? this.scrubStart(text.slice(0, reach)) : this.scrub(text)).slice(0, limit);
   }
 

@@ -9,6 +9,7 @@ import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { idlePermissions } from "../../platform/config/check-tools.js";
 import { nextTicks } from "../../platform/config/ticks.js";
 import type { Uses } from "../../platform/node/index.js";
+import { plainAdvice } from "../../platform/secrets/index.js";
 import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
 import { markFor } from "../../platform/secrets/scrubber.js";
 import { visibilityOf } from "../../protocols/access.js";
@@ -46,7 +47,7 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
       .namesIn(current.instruction)
       .map(
         (name) =>
-          `The instruction holds a part of the secret ${name}, which the model reads as ${markFor(name)}. If it is no credential, run \`swarmlord secret put ${name} --plain\`.`,
+          `The instruction holds a part of the secret ${name}, which the model reads as ${markFor(name)}. ${plainAdvice(name)}`,
       ),
     ...current.warnings,
     ...idlePermissions(current, definitions, plugins, ownToolNames),

@@ -16,6 +16,7 @@ import type { Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";
 import { wakeLane, wakeLanes } from "../../platform/queue/jobs.js";
 import { requestIndexing } from "../../platform/search/stores.js";
+import { plainAdvice } from "../../platform/secrets/index.js";
 import { secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Plugin } from "../../plugin/index.js";
 
@@ -52,7 +53,7 @@ async function checkForSecrets(
     const secret = scrubber.findInFile(bytes);
     if (secret === undefined) continue;
     throw new InputError(
-      `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed. If it is no credential, run \`swarmlord secret put ${secret} --plain\`.`,
+      `${path} holds the value of the secret ${secret}. Remove it, or write {{secrets.${secret}}} where that is allowed. ${plainAdvice(secret)}`,
     );
   }
 }

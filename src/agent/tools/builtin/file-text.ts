@@ -2,12 +2,11 @@
 // so these run in another process. None makes a list of a file's lines, which can be far larger than the file.
 
 import { decodeText } from "../../../platform/config/decode-text.js";
+import { LONGEST_SECRET } from "../../../platform/secrets/credentials.js";
 import { InputError } from "../../../plugin/index.js";
 import { checkRoom } from "../../workspace/room.js";
 
 const CHARACTERS_PER_READ = 25_000;
-/** As long as the longest secret. */
-const SURROUNDINGS = 65_536;
 
 export interface TextFile {
   path: string;
@@ -45,8 +44,8 @@ export function viewLines({ path, bytes }: TextFile, firstLine: number, lineCoun
   const end = start + shown.length;
   return {
     shown,
-    before: whole.slice(Math.max(0, start - SURROUNDINGS), start),
-    after: whole.slice(end, end + SURROUNDINGS),
+    before: whole.slice(Math.max(0, start - LONGEST_SECRET), start),
+    after: whole.slice(end, end + LONGEST_SECRET),
     note:
       shown === text
         ? ""
