@@ -5,6 +5,7 @@ import type { Tool } from "../../api-types/own-code.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { storesOpenTo } from "../../platform/config/search-schema.js";
 import type { Settings } from "../../platform/config/settings.js";
+import { definitionNamed } from "../../platform/config/tool-identity.js";
 import { isOffered, offeredPluginTools } from "../../platform/config/tool-selection.js";
 import type { ProviderContextFor } from "../../platform/net/index.js";
 import type { Search } from "../../platform/search/search-function.js";
@@ -89,8 +90,7 @@ export class Toolbox {
     warn: (warning: string) => void,
   ): Promise<AgentTool[]> {
     const { config } = revision;
-    const given = config.tools[name];
-    const definition = typeof given === "object" ? given : undefined;
+    const definition = definitionNamed(name, config);
     if (definition?.type === "mcp") {
       if (!definition.enabled) return [];
       const { mcpServers, plugins, ownTools } = this.needs;

@@ -62,6 +62,10 @@ export function verdictOn(tool: NamedTool, config: AgentConfig): Verdict {
   return { permission, isExplicit: isNamed };
 }
 
+function explicitVerdicts(tools: NamedTool[], config: AgentConfig): Verdict[] {
+  return tools.map((tool) => verdictOn(tool, config)).filter(({ isExplicit }) => isExplicit);
+}
+
 export function isSwitchedOff({ name, server }: NamedTool, config: AgentConfig): boolean {
   return [name, server].some(
     (key) => entryFor(key, config) === false || definitionNamed(key, config)?.enabled === false,
@@ -86,13 +90,12 @@ function permissionsByName(tool: NamedTool, config: AgentConfig): Permission[] {
 /** What an agent allows itself. A rule about a handler covers its aliases, unless an alias has a rule of its own. */
 function ownPermission(tool: NamedTool, config: AgentConfig): Permission {
   const hasOwnRule = ruleFor(tool, config)?.[0] === tool.name;
-  const onHandler = (hasOwnRule ? [] : plainNamesOf(tool, config))
-    .filter((plain) => identityOf(plain, config) === identityOf(tool, config))
-    .map((plain) => verdictOn(plain, config))
-    .filter(({ isExplicit }) => isExplicit);
+  const handlers = (hasOwnRule ? [] : plainNamesOf(tool, config)).filter(
+    (plain) => identityOf(plain, config) === identityOf(tool, config),
+  );
   return strictest(
     ...permissionsByName(tool, config),
-    ...onHandler.map(({ permission }) => permission),
+    ...explicitVerdicts(handlers, config).map(({ permission }) => permission),
     cautionFor(tool, config, [verdictOn(tool, config)]),
   );
 }
@@ -111,17 +114,15 @@ function ceilingFor(tool: NamedTool, child: AgentConfig, above: AgentConfig): Pe
   const plain = plainNamesOf(tool, child).filter((each) => identityOf(each, above) === identity);
   const sameTool = [...definedIn(above, tool, child), ...plain];
   if (sameTool.some((each) => each.name !== tool.name && isSwitchedOff(each, above))) return "deny";
-  const explicitOn = (tools: NamedTool[]): Verdict[] =>
-    tools.map((each) => verdictOn(each, above)).filter(({ isExplicit }) => isExplicit);
   // Where the name means another tool to the agent above, what it allows under that name is not this tool.
   const isNameTaken =
     definitionNamed(tool.name, above)?.type !== undefined ||
     BUILT_IN_TOOLS.some((name) => name === tool.name);
   return strictest(
     ...permissionsByName(tool, above),
-    ...explicitOn(sameTool).map(({ permission }) => permission),
+    ...explicitVerdicts(sameTool, above).map(({ permission }) => permission),
     cautionFor(tool, child, [
-      ...explicitOn(sameTool.filter(isCovered)),
+      ...explicitVerdicts(sameTool.filter(isCovered), above),
       ...(isNameTaken ? [] : [verdictOn(tool, above)]),
     ]),
   );
