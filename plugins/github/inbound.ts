@@ -165,7 +165,8 @@ export async function parse(
       dedupeKeys: [createHash("sha256").update(request.body).digest("hex"), ...(delivery ? [delivery] : [])],
       retryIfFailed: true,
       conversation: repository && thread ? joinKey(":", repository.id, thread) : undefined,
-      variables: { event: { ...(json as object), github_event: name } },
+      // Added in place, since copying a payload of many keys would hold up other requests.
+      variables: { event: Object.assign(json as object, { github_event: name }) },
       replyTo: target && { destination: destinationOf(target), target },
     },
   };
