@@ -3,6 +3,13 @@
 import type { Context, FilterImplOptions } from "liquidjs";
 
 const WORK_MS = 200;
+/**
+ * A garbage collection or a slow machine can make any template look slow, and an acknowledged event must not fail for
+ * that. So one that has taken fewer steps than this gets the longer limit. A loop over GitHub's largest push does.
+ */
+const MODEST_STEPS = 50_000;
+const MODEST_WORK_MS = 1000;
+const CHARACTERS_PER_STEP = 100;
 const PRINTED_CHARACTERS = 10_000_000;
 const FILTERED_CHARACTERS = 1_000_000;
 const FILTERED_ITEMS = 50_000;
@@ -40,20 +47,28 @@ class Allowance {
 export class Budget {
   readonly printing = new Allowance(PRINTED_CHARACTERS, "printed characters");
   private readonly cpuAtStart = process.cpuUsage();
-  /** Time in which the machine was busy with other programs does not count. It is slower to read than the clock. */
-  private readonly work = new Allowance(WORK_MS, "ms of work", () => {
-    const { user, system } = process.cpuUsage(this.cpuAtStart);
-    return user + system < WORK_MS * 1000;
-  });
+  private steps = 0;
+  private readonly work = [
+    new Allowance(WORK_MS, "ms of work", () => this.steps < MODEST_STEPS || this.cpuMs() < WORK_MS),
+    new Allowance(MODEST_WORK_MS, "ms of work", () => this.cpuMs() < MODEST_WORK_MS),
+  ];
   private checkedAt = performance.now();
+
+  /** Time in which the machine was busy with other programs does not count. It is slower to read than the clock. */
+  private cpuMs(): number {
+    const { user, system } = process.cpuUsage(this.cpuAtStart);
+    return (user + system) / 1000;
+  }
 
   check(): void {
     const before = this.checkedAt;
     this.checkedAt = performance.now();
-    this.work.spend(this.checkedAt - before);
+    this.steps++;
+    for (const allowance of this.work) allowance.spend(this.checkedAt - before);
   }
 
   use(size: number): void {
+    this.steps += size / CHARACTERS_PER_STEP;
     if (size > FILTERED_CHARACTERS) {
       throw new Error(
         `a filter or a range passed the limit of ${figure(FILTERED_CHARACTERS)} characters or numbers. Cut the value first, with truncate or at_most`,

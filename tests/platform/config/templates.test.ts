@@ -188,7 +188,19 @@ describe("limits", () => {
     steps = 0;
     cpu.mockReturnValue({ user: 300_000, system: 0 });
     expect(render(loop, { count: 3 })).toBe("xxx");
-    expect(() => render(loop, { count: 1000 })).toThrow("200 ms");
+    expect(() => render(loop, { count: 60_000 })).toThrow("200 ms");
+    const heavy = "{% for n in (1..500) %}{% assign loud = text | upcase %}{% endfor %}";
+    expect(() => render(heavy, { text: "x".repeat(500_000) })).toThrow("200 ms");
+  });
+
+  test("a template of few steps is not failed by a slow moment, and still has a limit", () => {
+    const loop = "{% for n in (1..2048) %}x{% endfor %}";
+    stopClock(() => 1);
+    const cpu = vi.spyOn(process, "cpuUsage").mockReturnValue({ user: 900_000, system: 0 });
+    onTestFinished(() => cpu.mockRestore());
+    expect(render(loop, {})).toHaveLength(2048);
+    cpu.mockReturnValue({ user: 1_100_000, system: 0 });
+    expect(() => render(loop, {})).toThrow("1,000 ms");
   });
 
   test("a value of any size can be printed or cut, but not multiplied", () => {
