@@ -40,7 +40,7 @@ test("a body that would fill 512 MB of heap is refused by its limit's name, and 
   const push = JSON.stringify({ ref: "refs/heads/main", commits });
   expect(push.length).toBeGreaterThan(22 * MB);
   expect((await post(push)).status).toBe(200);
-  expect((await lastRun(gateway)).status).toBe("completed");
+  expect(await lastRun(gateway)).toMatchObject({ status: "completed", error: null });
   expect(nodes[0].child.exitCode).toBeNull();
 }, 180_000);
 
