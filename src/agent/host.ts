@@ -39,7 +39,7 @@ export interface Journal {
   save(changes?: Changes): Promise<void>;
 }
 
-export interface TurnRequest extends Omit<ModelRequest, "models" | "onRetry"> {
+export interface TurnRequest extends Omit<ModelRequest, "models" | "onRetry" | "onUsage"> {
   /** The agent that asks, which names the models to try. */
   config: Pick<AgentConfig, "model" | "fallbackModels">;
 }

@@ -1,3 +1,4 @@
+import type { StoredFile } from "../platform/db/stored-file.js";
 import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { type Message, type ToolCall, type ToolResult, textOf, toolCallsOf } from "./messages.js";
@@ -6,6 +7,8 @@ import { NO_REPLY } from "./prompt/instructions.js";
 
 export interface ToolOutcome {
   output: string;
+  /** Shown to the model with the output. */
+  pictures?: StoredFile[];
   /** `unknown` is a call that was cut off, or a send that the provider could not confirm. */
   status: "ok" | "error" | "unknown";
   /**
@@ -106,6 +109,7 @@ export async function runLoop(
         name: call.name,
         output: outcome.output,
         isError: outcome.status === "error",
+        pictures: outcome.pictures,
       });
       for (const made of callsOf(call, outcome)) calls.push(made);
       transferTo ??= outcome.transferTo;

@@ -21,6 +21,7 @@ export interface ToolResult {
   name: string;
   output: string;
   isError: boolean;
+  pictures?: StoredFile[];
 }
 
 export interface UserMessage {

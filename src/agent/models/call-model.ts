@@ -17,6 +17,7 @@ import type { AssistantMessage, Message } from "../messages.js";
 import { latestWithin, tokensIn } from "../prompt/history-window.js";
 import { filesIn, toModelPrompt } from "./model-prompt.js";
 import { BrokenStream, streamTurn } from "./stream-turn.js";
+import { type ModelUsage, tokensOf } from "./usage.js";
 
 export interface ModelRequest {
   /** The agent's model, then its fallbacks. */
@@ -28,6 +29,8 @@ export interface ModelRequest {
   tools: LanguageModelV3FunctionTool[];
   signal: AbortSignal;
   onRetry(reason: string): void;
+  /** Is called for each response, whether or not it becomes the turn. */
+  onUsage?(usage: ModelUsage): void;
   /** Streaming costs more, so it is used only when this is set. Gets all of the turn's text so far. */
   onText?(text: string): void;
 }
@@ -42,6 +45,7 @@ export interface ModelTurn {
 
 interface Calling {
   load(name: string): Promise<LanguageModelV3>;
+  servedBy(name: string): ModelUsage["servedBy"];
   timing: Settings["timing"];
   files: FileStore;
   scrubber: Scrubber;
@@ -131,7 +135,9 @@ async function tryModel(calling: Calling, name: string, request: ModelRequest): 
           return request.onText ? streamTurn(model, options, request.onText) : model.doGenerate(options);
         },
       );
-      return toTurn(model, name, result);
+      const turn = toTurn(model, name, result);
+      request.onUsage?.({ model: turn.model, servedBy: calling.servedBy(name), ...tokensOf(result.usage) });
+      return turn;
     } catch (error) {
       signal.throwIfAborted();
       const failure = `The model ${name} failed (${describe(calling, error)}).`;

@@ -12,6 +12,7 @@ import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
+import type { ModelUsage } from "./usage.js";
 import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
 
 interface ModelSetup {
@@ -48,9 +49,24 @@ export class Models {
     return modelFault(model, this.setup.secrets);
   }
 
+  /** Undefined when no vendor here can serve it. */
+  servedBy(model: string): ModelUsage["servedBy"] {
+    const found = route(model, this.setup.secrets);
+    return found && { provider: found.provider, id: found.id };
+  }
+
   call(request: ModelRequest): Promise<ModelTurn> {
     const { settings, files, scrubber } = this.setup;
-    return callModel({ load: (name) => this.load(name), timing: settings.timing, files, scrubber }, request);
+    return callModel(
+      {
+        load: (name) => this.load(name),
+        servedBy: (name) => this.servedBy(name),
+        timing: settings.timing,
+        files,
+        scrubber,
+      },
+      request,
+    );
   }
 
   embedder(name: string): Embedder {

@@ -33,7 +33,11 @@ function assistantMessage({ parts }: AssistantMessage): LanguageModelV3Message[]
 
 export function filesIn(messages: Message[]): StoredFile[] {
   return messages
-    .flatMap((message) => (message.role === "user" ? (message.files ?? []) : []))
+    .flatMap((message) =>
+      message.role === "tool"
+        ? message.results.flatMap(({ pictures = [] }) => pictures)
+        : (message.role === "user" && message.files) || [],
+    )
     .slice(-FILES_SHOWN);
 }
 
@@ -66,6 +70,9 @@ export async function toModelPrompt(
         output: { type: isError ? ("error-text" as const) : ("text" as const), value: output.toWellFormed() },
       }));
       prompt.push({ role: "tool", content });
+      const pictures = filesIn([message]).filter((file) => shown.includes(file));
+      if (pictures.length > 0)
+        prompt.push({ role: "user", content: await Promise.all(pictures.map(filePart)) });
     }
   }
   // Anthropic caches the prompt only up to a `cacheControl` marker. OpenAI and Google need no marker.

@@ -76,12 +76,16 @@ function isReady({ needs }: Vendor, secrets: SecretReader): boolean {
 }
 
 /** A vendor's own key wins. Without it, OpenRouter serves the same model. */
-export function route(model: string, secrets: SecretReader): { vendor: Vendor; id: string } | undefined {
+export function route(
+  model: string,
+  secrets: SecretReader,
+): { provider: ModelProvider; vendor: Vendor; id: string } | undefined {
   const { provider, id } = splitModelId(model);
   const vendor = VENDORS[provider];
-  if (isReady(vendor, secrets)) return { vendor, id: vendor.spell?.(id) ?? id };
+  if (isReady(vendor, secrets)) return { provider, vendor, id: vendor.spell?.(id) ?? id };
   if (!vendor.defaultModel || !isReady(VENDORS.openrouter, secrets)) return undefined;
   return {
+    provider: "openrouter",
     vendor: VENDORS.openrouter,
     id: provider === "anthropic" ? model.replace(/-(\d)-(\d)(?=$|-)/, "-$1.$2") : model,
   };

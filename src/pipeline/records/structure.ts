@@ -14,7 +14,12 @@ export function ownFields(...names: string[]): Structure {
 const FILE = ownFields("name", "hash", "mediaType");
 const CALL = ownFields("type", "id", "name", "providerOptions");
 
-export const MESSAGE: Structure = { role: true, parts: CALL, results: CALL, files: FILE };
+export const MESSAGE: Structure = {
+  role: true,
+  parts: CALL,
+  results: { ...CALL, pictures: FILE },
+  files: FILE,
+};
 
 export const DIRECTIVE: Structure = {
   job: ownFields("tool", "owner", "conversationId"),
@@ -29,6 +34,7 @@ const STEP: Structure = {
   ...CALL,
   ...ownFields("model", "finishReason", "status", "effect", "transferTo"),
   message: { ...MESSAGE, id: true },
+  pictures: FILE,
   calls: ownFields("name", "status", "effect"),
 };
 
