@@ -51,8 +51,7 @@ export class Models {
 
   /** Undefined when no vendor here can serve it. */
   servedBy(model: string): ModelUsage["servedBy"] {
-    const found = route(model, this.setup.secrets);
-    return found && { provider: found.provider, id: found.id };
+    return route(model, this.setup.secrets)?.target;
   }
 
   call(request: ModelRequest): Promise<ModelTurn> {
@@ -76,7 +75,9 @@ export class Models {
       async embed(texts, signal) {
         const found = route(name, secrets);
         if (!found) throw new RunFailure(modelFault(name, secrets) ?? "");
-        const model = (await found.vendor.load(accessTo(found.vendor, secrets))).embeddingModel(found.id);
+        const model = (await found.vendor.load(accessTo(found.vendor, secrets))).embeddingModel(
+          found.target.id,
+        );
         return embed(model, texts, settings.timing.firstRetry, signal);
       },
     };
@@ -87,7 +88,10 @@ export class Models {
     const found = route(model, secrets);
     if (!found && standIn) return standIn;
     if (!found) throw new RunFailure(this.faultOf(model) ?? "");
-    const { vendor, id } = found;
+    const {
+      vendor,
+      target: { id },
+    } = found;
     const access = accessTo(vendor, secrets);
     const key = JSON.stringify([vendor.baseUrl, id, access]);
     const ready = this.loaded.get(key) ?? (await vendor.load(access)).languageModel(id);

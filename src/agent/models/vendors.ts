@@ -2,6 +2,8 @@ import type { ProviderV3 } from "@ai-sdk/provider";
 import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
 import { followingFetch, leanFetch } from "../../platform/net/lean-fetch.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import { extrasExtractor } from "./chat-hosts.js";
+import type { Dialect, Target } from "./target.js";
 
 interface Access {
   apiKey?: string;
@@ -12,6 +14,7 @@ interface Access {
 type Provider = Pick<ProviderV3, "languageModel" | "embeddingModel">;
 
 interface Vendor {
+  dialect: Dialect;
   key?: string;
   baseUrl: string;
   /** Used when no model is named anywhere. A vendor that has one is also served by OpenRouter. */
@@ -26,7 +29,13 @@ interface Vendor {
 function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
   return async ({ baseURL = defaultBaseUrl, ...access }) => {
     const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
-    return createOpenAICompatible({ name, ...access, baseURL, includeUsage: true });
+    return createOpenAICompatible({
+      name,
+      ...access,
+      baseURL,
+      includeUsage: true,
+      metadataExtractor: extrasExtractor,
+    });
   };
 }
 
@@ -37,32 +46,39 @@ function keyed(key: string): Pick<Vendor, "key" | "needs" | "baseUrl"> {
 /** A new vendor is an entry here, and its prefix in `ModelProvider`. */
 const VENDORS: Record<ModelProvider, Vendor> = {
   anthropic: {
+    dialect: "anthropic",
     ...keyed("ANTHROPIC_API_KEY"),
     defaultModel: "claude-haiku-4.5",
-    // Anthropic writes claude-haiku-4-5 where everyone else writes claude-haiku-4.5.
-    spell: (id) => id.replaceAll(".", "-"),
+    // Anthropic writes claude-haiku-4-5 where everyone else writes claude-haiku-4.5. Other makers' models
+    // are served in this format too, and keep their dots.
+    spell: (id) => (id.startsWith("claude-") ? id.replaceAll(".", "-") : id),
     load: async (access) => (await import("@ai-sdk/anthropic")).createAnthropic(access),
   },
   openai: {
+    dialect: "openai",
     ...keyed("OPENAI_API_KEY"),
-    defaultModel: "gpt-5-mini",
+    defaultModel: "gpt-6.1-terra",
     load: async (access) => (await import("@ai-sdk/openai")).createOpenAI(access),
   },
   google: {
+    dialect: "google",
     ...keyed("GOOGLE_GENERATIVE_AI_API_KEY"),
     defaultModel: "gemini-3-flash-preview",
     load: async (access) => (await import("@ai-sdk/google")).createGoogleGenerativeAI(access),
   },
   openrouter: {
+    dialect: "chat",
     ...keyed("OPENROUTER_API_KEY"),
     load: compatible("openrouter", "https://openrouter.ai/api/v1"),
   },
   ollama: {
+    dialect: "chat",
     baseUrl: "OLLAMA_BASE_URL",
     load: ({ baseURL = "http://127.0.0.1:11434", fetch }) =>
       compatible("ollama")({ fetch, baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
   },
   "openai-compatible": {
+    dialect: "chat",
     ...keyed("OPENAI_COMPATIBLE_API_KEY"),
     needs: "OPENAI_COMPATIBLE_BASE_URL",
     load: compatible("openai-compatible"),
@@ -76,19 +92,19 @@ function isReady({ needs }: Vendor, secrets: SecretReader): boolean {
 }
 
 /** A vendor's own key wins. Without it, OpenRouter serves the same model. */
-export function route(
-  model: string,
-  secrets: SecretReader,
-): { provider: ModelProvider; vendor: Vendor; id: string } | undefined {
-  const { provider, id } = splitModelId(model);
-  const vendor = VENDORS[provider];
-  if (isReady(vendor, secrets)) return { provider, vendor, id: vendor.spell?.(id) ?? id };
-  if (!vendor.defaultModel || !isReady(VENDORS.openrouter, secrets)) return undefined;
-  return {
-    provider: "openrouter",
-    vendor: VENDORS.openrouter,
-    id: provider === "anthropic" ? model.replace(/-(\d)-(\d)(?=$|-)/, "-$1.$2") : model,
+export function route(name: string, secrets: SecretReader): { vendor: Vendor; target: Target } | undefined {
+  const servedBy = (provider: ModelProvider, id: string): { vendor: Vendor; target: Target } => {
+    const vendor = VENDORS[provider];
+    return { vendor, target: { name, provider, id, dialect: vendor.dialect, keyName: vendor.key } };
   };
+  const { provider, id } = splitModelId(name);
+  const own = VENDORS[provider];
+  if (isReady(own, secrets)) return servedBy(provider, own.spell?.(id) ?? id);
+  if (!own.defaultModel || !isReady(VENDORS.openrouter, secrets)) return undefined;
+  return servedBy(
+    "openrouter",
+    provider === "anthropic" ? name.replace(/-(\d)-(\d)(?=$|-)/, "-$1.$2") : name,
+  );
 }
 
 /** A small model of the first vendor that has a key. */

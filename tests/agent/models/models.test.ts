@@ -2,13 +2,17 @@ import { LLMock } from "@copilotkit/aimock";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { lastRun, slackBot, texts } from "../../support/gateway.js";
 import { intercept } from "../../support/intercept.js";
+import { anthropic } from "../../support/vendors/anthropic.js";
+import { google } from "../../support/vendors/google.js";
+import { botOnVendor } from "../../support/vendors/index.js";
+import { openai } from "../../support/vendors/openai.js";
 
 const NO_MODELS = { OPENROUTER_API_KEY: undefined, SWARMLORD_MODEL: undefined };
 
 describe("each provider calls a tool and answers, against aimock", () => {
   test.each([
     ["anthropic/claude-haiku-4.5", "ANTHROPIC", "/v1", "/v1/messages"],
-    ["openai/gpt-5-mini", "OPENAI", "/v1", "/v1/responses"],
+    ["openai/gpt-6-luna", "OPENAI", "/v1", "/v1/responses"],
     [
       "google/gemini-3-flash-preview",
       "GOOGLE_GENERATIVE_AI",
@@ -97,4 +101,21 @@ test("a missing key is one sentence, at deploy and in the run", async () => {
   expect((await gateway.client.agents.get("bot")).warnings).toEqual([sentence]);
   expect(await gateway.say("hi")).toHaveLength(1);
   expect(await lastRun(gateway)).toMatchObject({ status: "failed", error: sentence });
+});
+
+test.each([anthropic, openai, google])(
+  "with only a key for $name, the default is a model in service",
+  async (vendor) => {
+    const { say, gateway } = await botOnVendor(vendor, { model: undefined });
+    expect(await say("hi")).toEqual(["ok"]);
+    expect((await gateway.client.agents.get("bot")).warnings).toEqual([]);
+  },
+);
+
+test("only Claude's ids lose their dots", async () => {
+  const { say, standIn, redeploy } = await botOnVendor(anthropic);
+  await say("hi");
+  await redeploy({ model: "anthropic/glm-4.6" });
+  await say("hi", "two");
+  expect(standIn.requests.map(({ model }) => model)).toEqual(["claude-sonnet-5-5", "glm-4.6"]);
 });
