@@ -3,7 +3,7 @@ import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { type Message, type ToolCall, type ToolResult, textOf, toolCallsOf } from "./messages.js";
 import type { ModelTurn } from "./models/call-model.js";
-import { NO_REPLY } from "./prompt/instructions.js";
+import { spokenText } from "./written-text.js";
 
 export interface ToolOutcome {
   output: string;
@@ -61,14 +61,6 @@ export function callsOf(
   { status, effect, warning, calls = [] }: ToolOutcome,
 ): Call[] {
   return [...calls.map((inner) => ({ ...inner, isSpent: true })), { name, input, status, effect, warning }];
-}
-
-/** A line that is the marker alone, perhaps in bold or as code. It is anchored, so that it takes one pass. */
-const SILENT_LINE = new RegExp(`^[\\s*\`]*${NO_REPLY}[\\s*\`.]*$`);
-
-function spokenText(text: string): string {
-  const trimmed = text.trim();
-  return SILENT_LINE.test(trimmed.slice(trimmed.lastIndexOf("\n") + 1)) ? "" : trimmed;
 }
 
 /** A turn that was cut short with nothing said is a failure, and must not pass for chosen silence. */

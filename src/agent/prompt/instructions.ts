@@ -1,8 +1,7 @@
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import { isOffered, offeredPluginTools } from "../../platform/config/tool-selection.js";
 import type { Plugin } from "../../plugin/index.js";
-
-export const NO_REPLY = "NO_REPLY";
+import { NO_REPLY } from "../written-text.js";
 
 const HOW_TO_ANSWER =
   "Your final message is delivered for you, so you need no tool to reply. " +

@@ -1,5 +1,5 @@
 import type { LiveAnswer } from "../../agent/host.js";
-import { NO_REPLY } from "../../agent/prompt/instructions.js";
+import { NO_REPLY } from "../../agent/written-text.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
