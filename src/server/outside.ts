@@ -1,6 +1,6 @@
 import type { Kit } from "../agent/kit.js";
 import type { AskRemote } from "../agent/member.js";
-import type { McpServers } from "../agent/tools/mcp-servers.js";
+import type { McpServers } from "../agent/tools/mcp/servers.js";
 import type { TransportFor } from "../pipeline/delivery/transports.js";
 import type { ReadSource } from "../platform/documents/outside-sources.js";
 import type { Web } from "../platform/net/web.js";

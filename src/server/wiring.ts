@@ -7,7 +7,7 @@ import { Models } from "../agent/models/index.js";
 import { MODEL_KEYS } from "../agent/models/vendors.js";
 import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
 import { Toolbox } from "../agent/tools/index.js";
-import { connectMcpServers } from "../agent/tools/mcp-servers.js";
+import { connectMcpServers } from "../agent/tools/mcp/servers.js";
 import { WorkingFolders } from "../agent/tools/working-folders.js";
 import { pluginTransports, type TransportFor } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";

@@ -1,14 +1,14 @@
 import type { CallToolResult } from "@modelcontextprotocol/sdk/types.js";
 import { z } from "zod";
-import type { Revision } from "../../platform/config/agent-definition.js";
-import type { AgentConfig } from "../../platform/config/agent-schema.js";
-import { matchesGlob } from "../../platform/config/globs.js";
-import { didYouMean } from "../../platform/config/suggest.js";
-import { definitionNamed, serverOf } from "../../platform/config/tool-identity.js";
-import type { McpDefinition } from "../../platform/config/tool-schema.js";
-import { validate } from "../../plugin/index.js";
-import type { McpServers } from "./mcp-servers.js";
-import type { AgentTool } from "./tool.js";
+import type { Revision } from "../../../platform/config/agent-definition.js";
+import type { AgentConfig } from "../../../platform/config/agent-schema.js";
+import { matchesGlob } from "../../../platform/config/globs.js";
+import { didYouMean } from "../../../platform/config/suggest.js";
+import { definitionNamed, serverOf } from "../../../platform/config/tool-identity.js";
+import type { McpDefinition } from "../../../platform/config/tool-schema.js";
+import { validate } from "../../../plugin/index.js";
+import type { AgentTool } from "../tool.js";
+import type { McpServers } from "./servers.js";
 
 function textOf({ content = [], structuredContent }: CallToolResult): string {
   const parts = content.map((part) => {

@@ -2,13 +2,13 @@ import type { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
 import type { CallToolResult, Tool as McpTool } from "@modelcontextprotocol/sdk/types.js";
 import { LRUCache } from "lru-cache";
-import type { Revision } from "../../platform/config/agent-definition.js";
-import type { McpDefinition } from "../../platform/config/tool-schema.js";
-import { bounded } from "../../platform/net/bounded-response.js";
-import { withDeadline } from "../../platform/net/deadline.js";
-import { type SecretReader, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
-import type { BundlesOnDisk } from "./bundle-on-disk.js";
-import type { CallContext } from "./tool.js";
+import type { Revision } from "../../../platform/config/agent-definition.js";
+import type { McpDefinition } from "../../../platform/config/tool-schema.js";
+import { bounded } from "../../../platform/net/bounded-response.js";
+import { withDeadline } from "../../../platform/net/deadline.js";
+import { type SecretReader, withSecretsFilled } from "../../../platform/secrets/needed-secrets.js";
+import type { BundlesOnDisk } from "../bundle-on-disk.js";
+import type { CallContext } from "../tool.js";
 
 /** The MCP servers that agents name. Both calls connect on first use, and again after the server went away. */
 export interface McpServers {
