@@ -1,5 +1,6 @@
 import { permissionFor } from "../../platform/config/permissions.js";
 import { definitionNamed } from "../../platform/config/tool-identity.js";
+import type { FileStore } from "../../platform/db/stored-file.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import { formatDuration } from "../../plugin/duration.js";
@@ -11,10 +12,16 @@ import type { Member } from "../member.js";
 import type { ToolCall } from "../messages.js";
 import { ROOT } from "../workspace/index.js";
 import { argumentsUsed } from "./arguments-used.js";
-import { type AgentTool, type CallContext, failedCall, type ToolOutput, type ToolSends } from "./tool.js";
+import {
+  type AgentTool,
+  type CallContext,
+  failedCall,
+  RESULT_CHARACTERS,
+  type ToolOutput,
+  type ToolSends,
+} from "./tool.js";
 
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;
-const RESULT_CHARACTERS = 30_000;
 
 /** A tool's result as the model reads it. */
 export function asText(output: unknown): string {
@@ -30,7 +37,12 @@ export function asText(output: unknown): string {
   }
 }
 
-async function make(tool: AgentTool, input: unknown, context: CallContext): ReturnType<ReadyCall["make"]> {
+async function make(
+  tool: AgentTool,
+  input: unknown,
+  context: CallContext,
+  files: FileStore,
+): ReturnType<ReadyCall["make"]> {
   // A long-running tool has no default timeout. Unless it sets its own, only the run's time limit applies.
   const ms = tool.timeoutMs ?? (tool.isLongRunning ? Infinity : DEFAULT_TIMEOUT_MS);
   const reason = (): Error => new Error(`The call was stopped after ${formatDuration(ms)}.`);
@@ -47,10 +59,19 @@ async function make(tool: AgentTool, input: unknown, context: CallContext): Retu
   }
   if ("sends" in returned)
     return returned.sends.length > 0 ? returned : failedCall("There was nothing to send.", tool);
+  const { output, pictures = [], isError, ...rest } = returned;
+  const stored = await Promise.all(
+    pictures.map(async ({ bytes, ...file }) => ({
+      ...file,
+      size: bytes.length,
+      hash: await files.put(bytes),
+    })),
+  );
   return {
-    ...returned,
-    output: asText(returned.output),
-    status: "ok",
+    ...rest,
+    output: asText(output),
+    ...(stored.length > 0 && { pictures: stored }),
+    status: isError ? "error" : "ok",
     effect: tool.isSignal ? "signal" : "work",
   };
 }
@@ -109,7 +130,7 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
     tool,
     input: tool.approvalPrompt === undefined ? given : argumentsUsed(tool, given, input),
     job: jobFor(member, tool, call.input),
-    make: (signal, progress) => make(tool, input, { ...context, signal, progress }),
+    make: (signal, progress) => make(tool, input, { ...context, signal, progress }, team.kit.stores.files),
   };
 }
 

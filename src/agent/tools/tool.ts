@@ -2,7 +2,7 @@ import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { type Send, type SendingTool, validate } from "../../plugin/index.js";
+import { type FileData, type Send, type SendingTool, validate } from "../../plugin/index.js";
 import type { Cause, Channel } from "../cause.js";
 import type { Call, ToolOutcome } from "../loop.js";
 import type { StateChange, StateOwners } from "../state.js";
@@ -23,8 +23,15 @@ export interface CallContext {
   progress(text: string): void;
 }
 
+/** The model reads this much of a result. */
+export const RESULT_CHARACTERS = 30_000;
+
 export interface ToolOutput {
   output: unknown;
+  /** The model is shown them with the output, which should name each. */
+  pictures?: FileData[];
+  /** For a failure that has pictures to show. Any other is simply thrown. */
+  isError?: boolean;
   /** Ends the run with this final text. */
   finalText?: string;
   warning?: string;
