@@ -70,7 +70,7 @@ export async function wireNode(
     transportFor: pluginTransports(catalog),
     embedderFor: ({ embedder }) => (embedder ? models.embedder(embedder) : undefined),
     readSource: outsideSources(secrets, settings),
-    mcpServers: connectMcpServers(secrets, bundles),
+    mcpServers: connectMcpServers(secrets, bundles, scrubber),
     adaptTool: (tool) => tool,
     askRemote: remoteAsker({ ...platform, roarKeys }),
   };

@@ -21,6 +21,7 @@ import type { McpServers } from "./mcp/servers.js";
 import { fromPlugin } from "./plugin-tools.js";
 import { ShellPool } from "./shell-pool.js";
 import type { AgentTool, BuiltIn } from "./tool.js";
+import { distinctTools } from "./tool-set.js";
 import type { WorkingFolders } from "./working-folders.js";
 
 interface ToolboxNeeds {
@@ -63,16 +64,7 @@ export class Toolbox {
     const fromPlugins = plugins.flatMap((plugin) =>
       offeredPluginTools(plugin, config).map((tool) => fromPlugin(providerContext, plugin, tool)),
     );
-    const all = [...fromPlugins, ...(await Promise.all(named)).flat()];
-    const byName = new Map(all.map((tool) => [tool.name, tool]));
-    for (const tool of all) {
-      const kept = byName.get(tool.name);
-      if (kept !== tool && (tool.server || kept?.server))
-        warn(
-          `Two tools are named ${tool.name}, so one was left out. Rename the MCP server, or give it a filter.`,
-        );
-    }
-    return [...byName.values()];
+    return distinctTools([...fromPlugins, ...(await Promise.all(named)).flat()], warn);
   }
 
   /** Throws an `InputError` if the file is not a tool. */
@@ -99,8 +91,7 @@ export class Toolbox {
         ...Object.keys(revision.toolFiles),
         ...[...ownTools, ...plugins.flatMap(({ tools }) => tools)].flatMap((tool) => tool.name ?? []),
       ];
-      const tools = await mcpTools(mcpServers, revision, name, definition, { otherTools, warn });
-      return tools.filter((tool) => isOffered(tool.name, config, true, name));
+      return mcpTools(mcpServers, revision, name, definition, { otherTools, warn });
     }
     if (!isOffered(name, config, true)) return [];
     if (name === "search" && !definition?.type && storesOpenTo(config).length === 0) return [];

@@ -54,6 +54,8 @@ export interface AgentTool {
   name: string;
   /** The MCP server that it comes from. Its name alone cannot say, since one server's name may begin another's. */
   server?: string;
+  /** All the tools of that server, or undefined if they are as they were. Those tools share one such function. */
+  relist?(): Promise<AgentTool[] | undefined>;
   description: string;
   inputSchema: JSONSchema7;
   /** Whether a call that a crash cut off may simply be made again. */

@@ -1,4 +1,6 @@
-import type { CallToolResult } from "@modelcontextprotocol/sdk/types.js";
+// The tools of MCP servers. `servers.ts` keeps one connection for each server, `connection.ts` is its session, and a
+// link carries that over stdio or HTTP.
+
 import { z } from "zod";
 import type { Revision } from "../../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../../platform/config/agent-schema.js";
@@ -6,18 +8,12 @@ import { matchesGlob } from "../../../platform/config/globs.js";
 import { didYouMean } from "../../../platform/config/suggest.js";
 import { definitionNamed, serverOf } from "../../../platform/config/tool-identity.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
-import { validate } from "../../../plugin/index.js";
+import { isOffered } from "../../../platform/config/tool-selection.js";
+import { messageOf, validate } from "../../../plugin/index.js";
 import type { AgentTool } from "../tool.js";
+import { outputOf } from "./result.js";
 import type { McpServers } from "./servers.js";
-
-function textOf({ content = [], structuredContent }: CallToolResult): string {
-  const parts = content.map((part) => {
-    if (part.type === "text") return part.text;
-    if (part.type === "resource" && "text" in part.resource) return part.resource.text;
-    return part.type === "resource_link" ? part.uri : `[${part.type} content, which cannot be shown]`;
-  });
-  return parts.length > 0 ? parts.join("\n") : JSON.stringify(structuredContent ?? null);
-}
+import type { ListedTool } from "./tool-list.js";
 
 const anyObject = z.record(z.string(), z.unknown());
 
@@ -42,28 +38,53 @@ export async function mcpTools(
   definition: McpDefinition,
   { otherTools, warn }: { otherTools: string[]; warn(warning: string): void },
 ): Promise<AgentTool[]> {
-  const listed = await servers.listTools(revision, server, definition);
-  const names = listed.map(({ name }) => nameFor(server, name));
-  const idle = servers.knowsAllTools ? idleEntries(revision.config, server, [...names, ...otherTools]) : [];
-  for (const key of idle)
-    warn(
-      `The config names "${key}", but the MCP server ${server} has no such tool. ${didYouMean(key, names)}`.trim(),
+  const { config } = revision;
+  const list = (): Promise<ListedTool[]> => servers.listTools(revision, server, definition, warn);
+
+  function offered(listed: ListedTool[]): AgentTool[] {
+    const names = listed.map(({ name }) => nameFor(server, name));
+    for (const key of servers.knowsAllTools ? idleEntries(config, server, [...names, ...otherTools]) : [])
+      warn(
+        `The config names "${key}", but the MCP server ${server} has no such tool. ${didYouMean(key, names)}`.trim(),
+      );
+    const wanted = listed.filter(
+      ({ name }) =>
+        (definition.filter?.includes(name) ?? true) && isOffered(nameFor(server, name), config, true, server),
     );
-  return listed
-    .filter(({ name }) => definition.filter?.includes(name) ?? true)
-    .map(({ name, description = "", inputSchema: { $schema: _, ...inputSchema }, annotations }) => ({
-      name: nameFor(server, name),
-      server,
-      description,
-      inputSchema: inputSchema as AgentTool["inputSchema"],
-      repeatable: Boolean(annotations?.readOnlyHint || annotations?.idempotentHint),
-      timeoutMs: definition.timeout,
-      reachesOut: true,
-      parse: (input) => validate(anyObject, input, "The input"),
-      async call(input, context) {
-        const result = await servers.callTool(definition, name, input, context);
-        if (result.isError) throw new Error(textOf(result));
-        return { output: textOf(result) };
-      },
-    }));
+    for (const { name, fault } of wanted)
+      if (fault)
+        warn(
+          `The agent ran without ${nameFor(server, name)}, since its MCP server describes it wrongly (${fault}). Mend the server, or leave the tool out with "filter".`,
+        );
+
+    let isDown = false;
+    const relist = async (): Promise<AgentTool[] | undefined> => {
+      // A server that is down would otherwise hold up every turn. Its tools stay, and a call tries to connect again.
+      if (isDown) return undefined;
+      try {
+        const latest = await list();
+        return latest === listed ? undefined : offered(latest);
+      } catch (error) {
+        isDown = true;
+        warn(`The agent ran with an earlier list of the tools of ${server}. ${messageOf(error)}`);
+        return undefined;
+      }
+    };
+    return wanted
+      .filter(({ fault }) => !fault)
+      .map(({ name, description = "", inputSchema, isRepeatable = false }) => ({
+        name: nameFor(server, name),
+        server,
+        relist: servers.knowsAllTools ? relist : undefined,
+        description,
+        inputSchema,
+        repeatable: isRepeatable,
+        timeoutMs: definition.timeout,
+        reachesOut: true,
+        parse: (input) => validate(anyObject, input, "The input"),
+        call: async (input, context) => outputOf(await servers.callTool(definition, name, input, context)),
+      }));
+  }
+
+  return offered(await list());
 }
