@@ -2,9 +2,9 @@ import { z } from "zod";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import { transferTool } from "../../platform/config/team-schema.js";
 import { isOffered } from "../../platform/config/tool-selection.js";
-import { onFirstUse } from "../../platform/node/on-first-use.js";
 import type { Member, RunChild, Task } from "../member.js";
 import { type AgentTool, builtIn } from "../tools/tool.js";
+import { latestTools } from "../tools/tool-set.js";
 
 const NO_INPUT = z.object({});
 const REQUEST = z.object({
@@ -41,26 +41,33 @@ function agentTool(member: Member, name: string, runChild: RunChild): AgentTool 
   return { ...tool, name };
 }
 
-/** An agent's own tools, and those that its place in the team gives it. */
+/** The tools that an agent's place in the team gives it. */
+function teamTools(member: Member, task: Task, runChild: RunChild): AgentTool[] {
+  const { config } = member.revision;
+  const about = (name: string): string =>
+    `Hands this conversation over to ${name}. ${findChild(member, name)?.config.description ?? ""}`.trim();
+  const children = [
+    ...config.subAgents.map((name) => transferTo(name, about(name))),
+    ...config.agentTools.map((name) => agentTool(member, name, runChild)),
+  ].filter(({ name }) => isOffered(name, config, true));
+  const back = task.handedOverBy
+    ? [transferTo(task.handedOverBy, "Hands the conversation back, when a message is not for you.")]
+    : [];
+  return [...children, ...back];
+}
+
+/** An agent's own tools and those of its team. They are loaded once, and then only an MCP server's can change. */
 export function toolsOf(member: Member, task: Task, runChild: RunChild): () => Promise<AgentTool[]> {
-  return onFirstUse(async () => {
-    const { config, defaultTools } = member.revision;
-    const revision = task.isInLoop
-      ? { ...member.revision, defaultTools: [...defaultTools, "exit_loop"] }
-      : member.revision;
-    const about = (name: string): string =>
-      `Hands this conversation over to ${name}. ${findChild(member, name)?.config.description ?? ""}`.trim();
-    const children = [
-      ...config.subAgents.map((name) => transferTo(name, about(name))),
-      ...config.agentTools.map((name) => agentTool(member, name, runChild)),
-    ].filter(({ name }) => isOffered(name, config, true));
-    const back = task.handedOverBy
-      ? [transferTo(task.handedOverBy, "Hands the conversation back, when a message is not for you.")]
-      : [];
-    return [
-      ...(await member.team.kit.toolsFor(revision, member.team.host.progress.warn)),
-      ...children,
-      ...back,
-    ];
-  });
+  const { kit, host } = member.team;
+  const { warn } = host.progress;
+  const revision = task.isInLoop
+    ? { ...member.revision, defaultTools: [...member.revision.defaultTools, "exit_loop"] }
+    : member.revision;
+  let own: Promise<AgentTool[]> | undefined;
+  let ofTeam: AgentTool[] | undefined;
+  return async () => {
+    ofTeam ??= teamTools(member, task, runChild);
+    own = own?.then((tools) => latestTools(tools, warn)) ?? kit.toolsFor(revision, warn);
+    return [...(await own), ...ofTeam];
+  };
 }
