@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 import { describe, expect, test } from "vitest";
-import { lastRun, toolUser, until } from "../../support/gateway.js";
-import { lastingPort } from "../../support/ports.js";
-import { folder, spawnNode } from "../../support/processes.js";
+import { lastRun, toolUser, until } from "../../../support/gateway.js";
+import { lastingPort } from "../../../support/ports.js";
+import { folder, spawnNode } from "../../../support/processes.js";
 
 describe("MCP, against server-everything", () => {
   const server = createRequire(import.meta.url).resolve(
