@@ -1,7 +1,7 @@
-import { lookup } from "node:dns";
+import dns, { type LookupAddress } from "node:dns";
 import type { LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, ProviderError } from "../../plugin/index.js";
 
 const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
 
@@ -38,7 +38,7 @@ export function checkUrl(text: string, allowedHosts: string[]): { url: URL; isEx
  * A DNS lookup that refuses private addresses. The socket connects to the very address that was checked, which prevents
  * DNS rebinding.
  */
-export function publicLookup(resolve: typeof lookup = lookup): LookupFunction {
+export function publicLookup(resolve: typeof dns.lookup = dns.lookup): LookupFunction {
   return (hostname, options, callback) => {
     resolve(hostname, { ...options, all: true }, (error, addresses) => {
       const [first] = addresses ?? [];
@@ -48,6 +48,23 @@ export function publicLookup(resolve: typeof lookup = lookup): LookupFunction {
       return options.all ? callback(null, addresses) : callback(null, first.address, first.family);
     });
   };
+}
+
+/**
+ * The address to ask a proxy for, in place of a host that must be public. A name that only the proxy could resolve
+ * cannot be checked, and so is not passed on.
+ */
+export async function publicAddressOf(host: string): Promise<string> {
+  if (isPublicAddress(host)) return host;
+  const addresses = await new Promise<LookupAddress[]>((resolve, reject) =>
+    publicLookup()(host, { all: true }, (error, found) => {
+      if (!error) return resolve(found as LookupAddress[]);
+      const unchecked = `${host} does not resolve here, so the address guard cannot check it for the proxy. If it is to be trusted, the operator can allow it in SWARMLORD_ALLOW_PRIVATE_URLS.`;
+      reject(error instanceof InputError ? error : new ProviderError(unchecked, "unavailable"));
+    }),
+  );
+  // Many proxies have no route to IPv6 addresses.
+  return (addresses.find(({ family }) => family === 4) ?? (addresses[0] as LookupAddress)).address;
 }
 
 /**

@@ -2,6 +2,7 @@ import type { Agent } from "undici";
 import { InputError } from "../../plugin/index.js";
 import { formatBytes } from "../config/server-config.js";
 import { checkUrl, publicLookup } from "./address-guard.js";
+import type { Proxies } from "./proxy/index.js";
 
 export interface GuardedRequest {
   method?: string;
@@ -29,12 +30,15 @@ export async function guardedFetch(
   start: string,
   first: GuardedRequest,
   allowedHosts: string[],
+  proxies?: Proxies,
 ): Promise<Response> {
   let address = start;
   let request: GuardedRequest = { ...first, redirect: "manual" };
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const { url, isExcepted } = checkUrl(address, allowedHosts);
-    const response = await (isExcepted ? fetch(url, request) : fetchPublic(url, request));
+    const response = await (proxies?.serverFor(url)
+      ? proxies.fetch(isExcepted ? "trusted" : "guarded", url, request)
+      : (isExcepted ? fetch : fetchPublic)(url, request));
     const location = response.headers.get("location");
     const isRedirect = [301, 302, 303, 307, 308].includes(response.status);
     if (!location || !isRedirect || first.redirect === "manual") return response;

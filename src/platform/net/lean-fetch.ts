@@ -5,13 +5,19 @@ import { ProviderError } from "../../plugin/index.js";
 import { formatBytes } from "../config/server-config.js";
 import { bounded } from "./bounded-response.js";
 import { parseJson } from "./parse-json.js";
+import type { Proxies } from "./proxy/index.js";
 
 const MAX_REDIRECTS = 3;
 const LARGEST_RESPONSE_BYTES = 100 * 1024 * 1024;
 
 /** The global `fetch`, which follows redirects, with the limit that `leanFetch` has on a response. */
-export async function followingFetch(url: string | URL | Request, init?: RequestInit): Promise<Response> {
-  return bounded(await fetch(url, init), { bytes: LARGEST_RESPONSE_BYTES, what: "The response" });
+export async function followingFetch(
+  url: string | URL | Request,
+  init?: RequestInit,
+  proxies?: Proxies,
+): Promise<Response> {
+  const response = await (proxies ? proxies.fetch("trusted", String(url), init) : fetch(url, init));
+  return bounded(response, { bytes: LARGEST_RESPONSE_BYTES, what: "The response" });
 }
 
 function failWhenTooLarge(incoming: IncomingMessage): void {
@@ -61,7 +67,12 @@ async function encoded(
  * Sends one request, unless `notAfter` has passed. The clock is checked just before writing, because a timer could fire
  * too late in a process that was frozen and has just woken.
  */
-async function sendOnce(url: string | URL, init: RequestInit, notAfter: number): Promise<Response> {
+async function sendOnce(
+  url: string | URL,
+  init: RequestInit,
+  notAfter: number,
+  proxies?: Proxies,
+): Promise<Response> {
   const { method = "GET", signal } = init;
   const { body, implied } = await encoded(init.body);
   const headers = {
@@ -71,8 +82,12 @@ async function sendOnce(url: string | URL, init: RequestInit, notAfter: number):
   };
   // Looked up now and not at import, so that nock and tracing agents, which replace it, see the request.
   const { request: send } = String(url).startsWith("https:") ? https : http;
+  const agent = proxies?.agentFor(new URL(url));
   const incoming = await new Promise<IncomingMessage>((resolve, reject) => {
-    const request = send(url, { method, headers, signal: signal ?? undefined }, resolve).on("error", reject);
+    const request = send(url, { method, headers, agent, signal: signal ?? undefined }, resolve).on(
+      "error",
+      reject,
+    );
     if (body) request.setHeader("content-length", Buffer.byteLength(body));
     const stopIfLate = (): void => {
       if (Date.now() > notAfter) request.destroy(tooLate());
@@ -104,11 +119,12 @@ export async function leanFetch(
   url: string | URL,
   init: RequestInit,
   notAfter = Infinity,
+  proxies?: Proxies,
 ): Promise<Response> {
-  if (init.redirect === "manual") return sendOnce(url, init, notAfter);
-  if (["GET", "HEAD"].includes(init.method ?? "GET")) return followingFetch(url, init);
+  if (init.redirect === "manual") return sendOnce(url, init, notAfter, proxies);
+  if (["GET", "HEAD"].includes(init.method ?? "GET")) return followingFetch(url, init, proxies);
   for (let target = url, hops = 0; ; hops++) {
-    const response = await sendOnce(target, init, notAfter);
+    const response = await sendOnce(target, init, notAfter, proxies);
     const next = init.redirect !== "error" && hops < MAX_REDIRECTS && movedTo(response, target);
     if (!next) return response;
     await response.arrayBuffer();
