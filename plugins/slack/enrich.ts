@@ -26,9 +26,11 @@ async function download(context: EnrichContext, given: SlackFile): Promise<FileD
     ? (await callSlack(context, (slack) => slack.files.info({ file: given.id ?? "" }))).file
     : given;
   const url = new URL(file?.url_private_download ?? file?.url_private ?? "");
-  const trustedBase = apiUrl(context);
+  const isAtSlack = isSlacks(url, "files.slack.com", context);
+  // Slack's own host is trusted as its API is, so that a proxy is asked for it by name.
+  const trustedBase = isAtSlack ? url.origin : apiUrl(context);
 
-  const headers = isSlacks(url, "files.slack.com", context)
+  const headers = isAtSlack
     ? { authorization: `Bearer ${requireSecret(context, "SLACK_BOT_TOKEN")}` }
     : undefined;
 

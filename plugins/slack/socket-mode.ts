@@ -32,6 +32,7 @@ export async function holdSocket(context: WatchContext): Promise<void> {
   const receiver = new SocketModeReceiver({
     appToken,
     logger: silent,
+    dispatcher: await context.proxyDispatcher?.(),
     // Bolt's own reconnection throws where nothing can catch it.
     autoReconnectEnabled: false,
     installerOptions: {

@@ -12,6 +12,7 @@ import { startEmbeddedPostgres } from "./db/embedded/index.js";
 import { newId } from "./db/ids.js";
 import { openDatabase } from "./db/index.js";
 import { migrateDatabase } from "./db/migrate.js";
+import { type Network, openNetwork } from "./net/network.js";
 import { Activity, type Happening } from "./node/activity.js";
 import type { OnStop } from "./node/index.js";
 import { LiveText } from "./node/live-text.js";
@@ -39,6 +40,17 @@ async function startDatabaseServer({ databaseUrl, home }: Settings, onStop: OnSt
   return embedded.url;
 }
 
+function reportProxySettings({ faults, proxies }: Network, activity: Activity): void {
+  for (const { problem, fix } of faults) activity.report({ stage: "error", detail: `${problem} ${fix}` });
+  // A proxy elsewhere cannot reach a local model, and its error page would not say why.
+  const forLoopback = proxies?.serverFor(new URL("http://127.0.0.1"));
+  if (!forLoopback) return;
+  activity.report({
+    stage: "warning",
+    detail: `${forLoopback.variable} also carries requests to this machine, such as Ollama's. To send those direct, add localhost,127.0.0.1 to NO_PROXY.`,
+  });
+}
+
 /** `secretNames` are read at once, so that the scrubber knows them even if they come from the environment. */
 export async function openPlatform(
   { env, settings, plugins, tools, onActivity, now = () => new Date() }: PlatformOptions,
@@ -57,6 +69,10 @@ export async function openPlatform(
   const activity = new Activity(scrubber);
   if (onActivity) activity.watch(onActivity);
 
+  const network = await openNetwork(env, settings.allowedPrivateHosts, scrubber);
+  onStop(async () => network.proxies?.close());
+  reportProxySettings(network, activity);
+
   const secrets = await Secrets.open(sql, settings.secretKey, env, scrubber);
   for (const name of secretNames) secrets.get(name);
   const catalog = new Catalog(sql, secrets, plugins, tools);
@@ -73,10 +89,11 @@ export async function openPlatform(
     scrubber,
     catalog,
     activity,
+    network,
     now,
     vault: new Vault(sql, settings.secretKey),
     lanes: new Lanes(sql, newId("node"), activity.reportError),
-    callers: new Callers(orm, settings),
+    callers: new Callers(orm, settings, network),
     links: new SignedLinks(settings.secretKey, publicUrl),
     liveText: new LiveText(sql, scrubber),
   };

@@ -140,6 +140,8 @@ export interface WatchContext<Options = unknown> extends TriggerContext<Options>
   /** Takes a request that came over a connection of ours, and so is not verified. Resolves once it is stored. */
   admit(request: UnsignedRequest): Promise<Acknowledgement>;
   onError(error: unknown): void;
+  /** An undici dispatcher that heeds the gateway's proxy, for a WebSocket. It gives none where no proxy is set. */
+  proxyDispatcher?(): Promise<{ dispatch(options: unknown, handler: unknown): boolean } | undefined>;
 }
 
 export interface Attachment {

@@ -8,7 +8,9 @@ import type { Uses } from "../platform/node/index.js";
 import type { RoarKeys } from "./roar/identity.js";
 
 type TellNeeds = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes">;
-type AskNeeds = Uses<"scrubber" | "settings" | "secrets" | "vault" | "liveText"> & { roarKeys: RoarKeys };
+type AskNeeds = Uses<"scrubber" | "settings" | "secrets" | "vault" | "liveText" | "network"> & {
+  roarKeys: RoarKeys;
+};
 
 interface Protocol {
   tell(services: TellNeeds, runId: string, moment: Moment): Promise<Write[]>;

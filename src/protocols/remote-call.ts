@@ -5,7 +5,6 @@ import type { TeamConfig } from "../platform/config/team-schema.js";
 import { digest } from "../platform/db/ids.js";
 import { bounded } from "../platform/net/bounded-response.js";
 import { withDeadline } from "../platform/net/deadline.js";
-import { guardedFetch } from "../platform/net/guarded-fetch.js";
 import type { Uses } from "../platform/node/index.js";
 import { withSecretsFilled } from "../platform/secrets/needed-secrets.js";
 import { formatDuration } from "../plugin/duration.js";
@@ -31,7 +30,7 @@ export function peerFailure({ revision }: Member, reason: string): RunFailure {
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;
 
 export function callRemote(
-  services: Uses<"settings" | "secrets">,
+  services: Uses<"settings" | "secrets" | "network">,
   member: Member,
   parent: AbortSignal,
   work: (call: RemoteCall) => Promise<string>,
@@ -46,7 +45,6 @@ export function callRemote(
   const configured = [url, peer?.hub].flatMap((address) =>
     address && URL.canParse(address) ? new URL(address).host : [],
   );
-  const allowed = [...services.settings.allowedPrivateHosts, ...configured];
   const authenticated: typeof fetch = async (address, init) => {
     const headers = new Headers(init?.headers);
     if (credentials?.type === "bearer") headers.set("authorization", `Bearer ${credentials.token}`);
@@ -56,10 +54,10 @@ export function callRemote(
       body: init?.body as string | undefined,
       headers: Object.fromEntries(headers),
     };
-    const response = await guardedFetch(
+    const response = await services.network.fetchGuarded(
       String(address),
       { ...request, signal: init?.signal ?? parent },
-      allowed,
+      configured,
     );
     return bounded(response, { bytes: services.settings.limits.largeBodyBytes, what: "Its answer" });
   };

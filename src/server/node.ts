@@ -45,7 +45,7 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     const { services, databaseUrl } = await wireNode(wiring, listener.url, onStop);
     const metrics = await startMetrics(services);
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
-      await startTracing(services.activity, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
+      await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
     startRetention(services, onStop);
     const protocols = await startProtocols(services, listener.server);
     stopsFirst.push(protocols.stop);

@@ -1,11 +1,14 @@
 import { createHash, randomBytes } from "node:crypto";
-import type { Activity } from "../platform/node/activity.js";
-import type { OnStop } from "../platform/node/index.js";
+import type { OnStop, Uses } from "../platform/node/index.js";
 
 const FAULTS = ["undelivered", "retrying"];
 
 /** Exports a span for each stage of a run. The trace's id comes from the run's, so all nodes write to one trace. */
-export async function startTracing(activity: Activity, endpoint: string, onStop: OnStop): Promise<void> {
+export async function startTracing(
+  { activity, network }: Uses<"activity" | "network">,
+  endpoint: string,
+  onStop: OnStop,
+): Promise<void> {
   const [
     { SpanStatusCode },
     { BasicTracerProvider, BatchSpanProcessor },
@@ -17,13 +20,14 @@ export async function startTracing(activity: Activity, endpoint: string, onStop:
     import("@opentelemetry/resources"),
     import("@opentelemetry/exporter-trace-otlp-http"),
   ]);
+  const url = `${endpoint.replace(/\/+$/, "")}/v1/traces`;
+  const proxyAgent = URL.canParse(url) ? network.proxies?.agentFor(new URL(url)) : undefined;
+  const exporter = new OTLPTraceExporter({ url, httpAgentOptions: proxyAgent && (() => proxyAgent) });
   let traceId = "";
   const provider = new BasicTracerProvider({
     resource: resourceFromAttributes({ "service.name": "swarmlord-gateway" }),
     idGenerator: { generateTraceId: () => traceId, generateSpanId: () => randomBytes(8).toString("hex") },
-    spanProcessors: [
-      new BatchSpanProcessor(new OTLPTraceExporter({ url: `${endpoint.replace(/\/+$/, "")}/v1/traces` })),
-    ],
+    spanProcessors: [new BatchSpanProcessor(exporter)],
   });
   const tracer = provider.getTracer("swarmlord-gateway");
   activity.watch(({ stage, detail, agent, runId, eventId, deliveryId, status, ms = 0 }) => {

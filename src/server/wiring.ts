@@ -56,20 +56,27 @@ export async function wireNode(
   const { plugins, tools: ownTools, instructions, settings } = wiring;
   const secretNames = [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))];
   const { platform, databaseUrl } = await openPlatform(wiring, { ownUrl, secretNames }, onStop);
-  const { sql, adminSql, secrets, scrubber, catalog, now } = platform;
+  const { sql, adminSql, secrets, scrubber, catalog, network, now } = platform;
 
   const files = blobStore(sql);
-  const models = new Models({ secrets, scrubber, settings, files, standIn: wiring.standInModel });
+  const models = new Models({
+    secrets,
+    scrubber,
+    settings,
+    files,
+
+    standIn: wiring.standInModel,
+  });
   const bundles = new BundlesOnDisk(files);
   onStop(() => bundles.close());
   const workingFolders = new WorkingFolders(files);
   onStop(() => workingFolders.close());
   const roarKeys: RoarKeys = new Map();
   const live: Outside = {
-    web: guardedWeb(settings),
+    web: guardedWeb(settings, network),
     transportFor: pluginTransports(catalog),
     embedderFor: ({ embedder }) => (embedder ? models.embedder(embedder) : undefined),
-    readSource: outsideSources(secrets, settings),
+    readSource: outsideSources(secrets, settings, network),
     mcpServers: connectMcpServers(secrets, bundles, scrubber),
     adaptTool: (tool) => tool,
     askRemote: remoteAsker({ ...platform, roarKeys }),
@@ -78,7 +85,7 @@ export async function wireNode(
   const { web, transportFor, embedderFor, readSource, mcpServers, adaptTool, askRemote } =
     wiring.swapOutside?.(live) ?? live;
 
-  const providerContext = providerContexts(platform, settings.allowedPrivateHosts, web);
+  const providerContext = providerContexts(platform, web);
   const search = createSearch({ sql: adminSql, scrubber, embedderFor });
   const shared = { ...platform, web, providerContext, search, embedderFor, readSource };
   const toolbox = new Toolbox({

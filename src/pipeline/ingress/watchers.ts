@@ -8,7 +8,8 @@ import { messageOf, type WatchContext } from "../../plugin/index.js";
 import { type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { admit } from "./index.js";
 
-type Needs = Uses<"sql" | "settings" | "secrets" | "catalog" | "activity"> & NeedsOf<typeof admit>;
+type Needs = Uses<"sql" | "settings" | "secrets" | "catalog" | "activity" | "network"> &
+  NeedsOf<typeof admit>;
 
 const LONGEST_PAUSE_MS = 60_000;
 
@@ -19,6 +20,7 @@ function watchContext(services: Needs, endpoint: Endpoint, signal: AbortSignal):
     signal,
     webhookUrl,
     onError: services.activity.reportError,
+    proxyDispatcher: async () => services.network.proxies?.dispatcher(services.activity.reportError),
     notes: () => readNotes(services.sql, endpoint.id),
     async admit({ headers, body }) {
       const request = { method: "POST", url: webhookUrl, headers, body: Buffer.from(body) };

@@ -6,6 +6,7 @@ import type { JWTVerifyGetKey } from "jose";
 import { InputError, safeEqual } from "../../plugin/index.js";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import type { Settings } from "../config/settings.js";
+import type { Network } from "../net/network.js";
 import { valueAt } from "../net/parse-json.js";
 import { findKey, isKeyLive, KEY_PREFIX } from "./api-keys.js";
 
@@ -33,6 +34,7 @@ export class Callers {
   constructor(
     private readonly orm: PostgresJsDatabase,
     private readonly settings: Pick<Settings, "token" | "auth">,
+    private readonly network: Network,
   ) {}
 
   /** A wrong credential is refused, and is never treated as a missing one. */
@@ -87,9 +89,9 @@ export class Callers {
   private async fromJwt(token: string): Promise<Caller | undefined> {
     const { auth } = this.settings;
     if (!auth) return undefined;
-    const { createRemoteJWKSet, jwtVerify, errors } = await import("jose");
+    const { createRemoteJWKSet, customFetch, jwtVerify, errors } = await import("jose");
     const { jwksUrl, issuer, audience, rolesClaim, adminRoles } = auth;
-    this.signingKeys ??= createRemoteJWKSet(new URL(jwksUrl));
+    this.signingKeys ??= createRemoteJWKSet(new URL(jwksUrl), { [customFetch]: this.network.fetch });
     try {
       const { payload } = await jwtVerify(token, this.signingKeys, {
         issuer,

@@ -1,7 +1,8 @@
 import type { StoreConfig } from "../config/search-schema.js";
 import type { Settings } from "../config/settings.js";
 import { withDeadline } from "../net/deadline.js";
-import { guardedFetch, readBody } from "../net/guarded-fetch.js";
+import { readBody } from "../net/guarded-fetch.js";
+import type { Network } from "../net/network.js";
 import { parseJson, valueAt } from "../net/parse-json.js";
 import { giveWay } from "../processes/give-way.js";
 import { fromRecord, type SourceDocument } from "./source.js";
@@ -43,12 +44,12 @@ function nextPage(
 
 /** `store` has its secrets filled in. */
 export async function* apiDocuments(
-  settings: Pick<Settings, "allowedPrivateHosts" | "limits">,
+  settings: Pick<Settings, "limits">,
+  network: Network,
   store: ApiStore,
   parent: AbortSignal,
 ): AsyncGenerator<SourceDocument> {
   const first = new URL(store.url);
-  const allowed = [...settings.allowedPrivateHosts, first.host];
   const seen = new Set<string>();
   let url: URL | undefined = store.pageParam ? withParam(first, store.pageParam, 1) : first;
   for (let page = 1; url; page++) {
@@ -56,10 +57,10 @@ export async function* apiDocuments(
     const { href, origin }: URL = url;
     const { body, link } = await withDeadline({ ...PAGE_DEADLINE, parent }, async (signal) => {
       // The API chooses the next URL, and must not be able to send its credentials elsewhere.
-      const response = await guardedFetch(
+      const response = await network.fetchGuarded(
         href,
         { headers: origin === first.origin ? store.headers : {}, signal },
-        allowed,
+        [first.host],
       );
       const text = (await readBody(response, settings.limits.largeBodyBytes, "A page of the API")).toString();
       if (!response.ok) throw new Error(`The API answered HTTP ${response.status} for page ${page}.`);

@@ -1,5 +1,6 @@
 import type { StoreConfig } from "../config/search-schema.js";
 import type { Settings } from "../config/settings.js";
+import type { Network } from "../net/network.js";
 import { type SecretReader, withSecretsFilled } from "../secrets/needed-secrets.js";
 import type { SourceDocument } from "./source.js";
 
@@ -11,7 +12,8 @@ export type ReadSource = (
 
 export function outsideSources(
   secrets: SecretReader,
-  settings: Pick<Settings, "allowedPrivateHosts" | "limits">,
+  settings: Pick<Settings, "limits">,
+  network: Network,
 ): ReadSource {
   return async function* (store, signal) {
     const url = withSecretsFilled(secrets, store.url);
@@ -19,6 +21,7 @@ export function outsideSources(
     const { apiDocuments } = await import("./api-source.js");
     yield* apiDocuments(
       settings,
+      network,
       { ...store, url, headers: withSecretsFilled(secrets, store.headers) },
       signal,
     );

@@ -1,11 +1,12 @@
 // Helpers for requests that leave the gateway, with their deadlines and limits. A URL that an event or a model chose
-// passes the address guard, so that it cannot reach a private network. This file gives plugins their way out.
+// passes the address guard, so that it cannot reach a private network. network.ts holds a node's ways out, with its
+// proxy, and this file gives plugins theirs.
 
 import type { ProviderContext } from "../../plugin/index.js";
 import { type SecretReader, secretName } from "../secrets/needed-secrets.js";
 import type { Scrubber } from "../secrets/scrubber.js";
-import { guardedFetch } from "./guarded-fetch.js";
 import { leanFetch, tooLate } from "./lean-fetch.js";
+import type { Network } from "./network.js";
 import { networkError } from "./network-error.js";
 import type { Web } from "./web.js";
 
@@ -22,8 +23,7 @@ export type ProviderContextFor = (
 ) => ProviderContext;
 
 export function providerContexts(
-  { secrets, scrubber }: { secrets: SecretReader; scrubber: Scrubber },
-  allowedPrivateHosts: string[],
+  { secrets, scrubber, network }: { secrets: SecretReader; scrubber: Scrubber; network: Network },
   web: Web,
 ): ProviderContextFor {
   return (connection, limits) => {
@@ -42,12 +42,15 @@ export function providerContexts(
       download: (url, options = {}) => web.download(url, options, limits.signal),
       fetch: (url, init) =>
         inTime(() =>
-          leanFetch(url, { redirect: "manual", ...init, signal: init?.signal ?? limits.signal }, notAfter),
+          leanFetch(
+            url,
+            { redirect: "manual", ...init, signal: init?.signal ?? limits.signal },
+            notAfter,
+            network.proxies,
+          ),
         ),
       fetchPublic: (url, request) =>
-        inTime(() =>
-          guardedFetch(url, { ...request, redirect: "manual", signal: limits.signal }, allowedPrivateHosts),
-        ),
+        inTime(() => network.fetchGuarded(url, { ...request, redirect: "manual", signal: limits.signal })),
     };
   };
 }

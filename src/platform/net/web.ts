@@ -2,7 +2,8 @@ import { posix } from "node:path";
 import { type DownloadOptions, type FileData, failureOfStatus, ProviderError } from "../../plugin/index.js";
 import type { Settings } from "../config/settings.js";
 import { checkUrlAndName } from "./address-guard.js";
-import { guardedFetch, readBody } from "./guarded-fetch.js";
+import { readBody } from "./guarded-fetch.js";
+import type { Network } from "./network.js";
 import { networkError } from "./network-error.js";
 
 /** How the gateway follows a URL that came from an event, a caller or a model. */
@@ -19,19 +20,18 @@ export function fileNameIn(url: string): string {
 }
 
 async function download(
-  { allowedPrivateHosts, limits }: WebSettings,
+  { limits }: WebSettings,
+  network: Network,
   url: string,
   options: DownloadOptions,
   signal?: AbortSignal,
 ): Promise<FileData> {
-  const allowed = options.trustedBase
-    ? [...allowedPrivateHosts, new URL(options.trustedBase).host]
-    : allowedPrivateHosts;
-  const response = await guardedFetch(url, { headers: options.headers, signal }, allowed).catch(
-    (error: unknown) => {
+  const trusted = options.trustedBase ? [new URL(options.trustedBase).host] : [];
+  const response = await network
+    .fetchGuarded(url, { headers: options.headers, signal }, trusted)
+    .catch((error: unknown) => {
       throw networkError(error);
-    },
-  );
+    });
   if (!response.ok) {
     await response.body?.cancel();
     throw new ProviderError(
@@ -46,9 +46,9 @@ async function download(
   };
 }
 
-export function guardedWeb(settings: WebSettings): Web {
+export function guardedWeb(settings: WebSettings, network: Network): Web {
   return {
-    download: (url, options, signal) => download(settings, url, options, signal),
+    download: (url, options, signal) => download(settings, network, url, options, signal),
     checkUrl: (url) => checkUrlAndName(url, settings.allowedPrivateHosts),
   };
 }

@@ -6,6 +6,7 @@ import type { Catalog } from "../catalog/index.js";
 import type { Settings } from "../config/settings.js";
 import type { ReadSource } from "../documents/outside-sources.js";
 import type { ProviderContextFor } from "../net/index.js";
+import type { Network } from "../net/network.js";
 import type { Web } from "../net/web.js";
 import type { Lanes } from "../queue/index.js";
 import type { EmbedderFor } from "../search/embedder.js";
@@ -31,6 +32,7 @@ export interface Services {
   scrubber: Scrubber;
   catalog: Catalog;
   activity: Activity;
+  network: Network;
   lanes: Lanes;
   callers: Callers;
   links: SignedLinks;

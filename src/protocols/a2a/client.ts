@@ -181,7 +181,7 @@ async function follow(
 }
 
 export function ask(
-  services: Uses<"settings" | "secrets" | "liveText">,
+  services: Uses<"settings" | "secrets" | "liveText" | "network">,
   member: Member,
   task: Task,
 ): Promise<string> {

@@ -10,7 +10,7 @@ import { callHub } from "./hub-client.js";
 import { cardFor, identityFor, roarAgents } from "./identity.js";
 import { signText } from "./keys.js";
 
-type Needs = Uses<"adminSql" | "settings" | "secrets" | "catalog" | "activity" | "scrubber"> &
+type Needs = Uses<"adminSql" | "settings" | "secrets" | "catalog" | "activity" | "scrubber" | "network"> &
   NeedsOf<typeof cardFor>;
 
 /** Only hex, so that a hub cannot have a message of its own choosing signed as a nonce. */

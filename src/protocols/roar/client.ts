@@ -17,7 +17,7 @@ import { baseOf, cardAtHub, cardIn, readJson, searchHub } from "./hub-client.js"
 import { type Identity, identityFor, type RoarKeys } from "./identity.js";
 import { messageIdFor } from "./intents.js";
 
-type Needs = Uses<"settings" | "secrets" | "vault" | "scrubber"> & { roarKeys: RoarKeys };
+type Needs = Uses<"settings" | "secrets" | "vault" | "scrubber" | "network"> & { roarKeys: RoarKeys };
 
 interface Peer {
   did: string;
@@ -26,7 +26,7 @@ interface Peer {
 }
 
 async function findPeer(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   { url, peer, fetch }: RemoteCall,
   own: Identity,
 ): Promise<Peer> {
@@ -78,7 +78,7 @@ function checkReply(
 }
 
 async function send(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   call: RemoteCall,
   own: Identity,
   peer: Peer,

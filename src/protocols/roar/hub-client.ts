@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { guardedFetch, readBody } from "../../platform/net/guarded-fetch.js";
+import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";
@@ -64,7 +64,7 @@ export async function readJson(
 
 /** Calls a hub that the operator configured. */
 export async function callHub(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   hub: string,
   path: string,
   { body, token }: { body?: unknown; token?: string } = {},
@@ -76,15 +76,14 @@ export async function callHub(
     body: body ? JSON.stringify(body) : undefined,
     signal: AbortSignal.timeout(DEADLINE_MS),
   };
-  const response = await guardedFetch(`${baseOf(hub)}/roar/${path}`, request, [
-    ...services.settings.allowedPrivateHosts,
+  const response = await services.network.fetchGuarded(`${baseOf(hub)}/roar/${path}`, request, [
     new URL(hub).host,
   ]);
   return readJson(services, response, LARGEST_LISTING_BYTES);
 }
 
 export async function cardAtHub(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   hub: string,
   did: string,
 ): Promise<AgentCard | undefined> {
@@ -96,7 +95,7 @@ export async function cardAtHub(
 }
 
 export async function searchHub(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   hub: string,
   capability: string,
 ): Promise<AgentCard[]> {

@@ -22,7 +22,7 @@ import { identityFor, roarAgents } from "./identity.js";
 import { verifyText } from "./keys.js";
 import { ownKeyOf, provesItself } from "./trust.js";
 
-type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "catalog" | "scrubber"> &
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "catalog" | "scrubber" | "network"> &
   NeedsOf<typeof identityFor>;
 
 export const FEDERATION_SECRET = "ROAR_FEDERATION_SECRET";

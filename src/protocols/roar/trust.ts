@@ -1,7 +1,6 @@
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
-import { guardedFetch } from "../../platform/net/guarded-fetch.js";
 import type { Uses } from "../../platform/node/index.js";
 import { withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { takesAnonymous } from "../access.js";
@@ -11,7 +10,7 @@ import { cardAtHub, readJson } from "./hub-client.js";
 import type { Identity } from "./identity.js";
 import { fromMultibase } from "./keys.js";
 
-type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "scrubber">;
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "scrubber" | "network">;
 
 type Config = Revision["config"];
 
@@ -27,16 +26,12 @@ const didDocument = z.object({
 });
 
 async function keyOnTheWeb(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   did: string,
 ): Promise<string | undefined> {
   const [host, ...path] = did.split(":").slice(2).map(decodeURIComponent);
   const url = `https://${host}/${path.length > 0 ? path.join("/") : ".well-known"}/did.json`;
-  const response = await guardedFetch(
-    url,
-    { signal: AbortSignal.timeout(5000) },
-    services.settings.allowedPrivateHosts,
-  );
+  const response = await services.network.fetchGuarded(url, { signal: AbortSignal.timeout(5000) });
   return keyInDocument(did, await readJson(services, response));
 }
 
@@ -58,7 +53,7 @@ export function provesItself(did: string): boolean {
 
 /** The key that a `did:key` or a `did:web` itself leads to. */
 export async function ownKeyOf(
-  services: Uses<"settings" | "scrubber">,
+  services: Uses<"settings" | "scrubber" | "network">,
   did: string,
 ): Promise<string | undefined> {
   return did.startsWith("did:key:")

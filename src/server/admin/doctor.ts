@@ -6,7 +6,7 @@ import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
 import { agentViews, modelsOf } from "./agent-views.js";
 import { setupContext, usersOf } from "./setup.js";
 
-type Needs = Uses<"sql" | "scrubber" | "catalog"> & NeedsOf<typeof agentViews>;
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "network"> & NeedsOf<typeof agentViews>;
 
 const RECENT_MS = 24 * 3_600_000;
 const MODEL_DEADLINE_MS = 30_000;
@@ -86,5 +86,6 @@ export async function diagnose(services: Needs): Promise<FindingView[]> {
       ...finding,
     }));
   });
-  return services.scrubber.scrub((await Promise.all(perAgent)).flat(), { agent: true });
+  const ofGateway = services.network.faults.map((finding) => ({ agent: "(gateway)", ...finding }));
+  return services.scrubber.scrub([...ofGateway, ...(await Promise.all(perAgent)).flat()], { agent: true });
 }

@@ -7,7 +7,7 @@ import type { Plugin } from "../../plugin/index.js";
 import { addressesAt, assign, connect, diagnose, guide } from "../admin/index.js";
 import { type Route, route } from "./route.js";
 
-type Needs = Uses<"catalog"> & NeedsOf<typeof assign>;
+type Needs = Uses<"catalog"> & NeedsOf<typeof assign> & NeedsOf<typeof diagnose>;
 
 const strings = z.record(z.string(), z.string()).optional();
 const connectRequest = z.object({
