@@ -7,6 +7,7 @@ import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { type BundleFiles, readBundle, readerOf } from "../platform/config/bundle.js";
 import type { Environment } from "../platform/config/environment.js";
 import { compileAgent } from "../platform/config/index.js";
+import { exemptFromProxy, PROXY_VARIABLES } from "../platform/config/proxy-variables.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
 import type { GatewayOptions } from "../server/index.js";
@@ -72,6 +73,7 @@ export class Replayer {
     const modelSettings = [
       "SWARMLORD_MODEL",
       "OLLAMA_BASE_URL",
+      ...PROXY_VARIABLES,
       ...MODEL_KEYS.flatMap((key) => [key, key.replace("API_KEY", "BASE_URL")]),
     ];
     const env = liveModel && Object.fromEntries(modelSettings.map((name) => [name, liveModel[name]]));
@@ -80,6 +82,9 @@ export class Replayer {
       { ...rest, env, config: { timing: { retryFor: "2s" } } },
       (live) => recordedOutside(replayer.recordings, live),
     );
+    const { gateway } = replayer;
+    if (liveModel)
+      for (const { simulator } of gateway.providers) exemptFromProxy(gateway.env, simulator.environment);
     return replayer;
   }
 

@@ -1,6 +1,7 @@
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { readBundle, readerOf } from "../../platform/config/bundle.js";
 import type { Environment } from "../../platform/config/environment.js";
+import { exemptFromProxy } from "../../platform/config/proxy-variables.js";
 import { pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
 import { type Client, createClient } from "../../sdk/index.js";
 import type { RunningNode } from "../../server/node.js";
@@ -103,6 +104,7 @@ export class DevSession {
       this.simulations.set(key, simulation);
       for (const [name, value] of Object.entries(simulation.simulator.environment))
         this.env[secretName(name, connection)] = value;
+      exemptFromProxy(this.env, simulation.simulator.environment);
       print(`Simulating ${provider}, which has no credentials in .env.`);
     }
   }
