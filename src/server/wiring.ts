@@ -64,7 +64,7 @@ export async function wireNode(
     scrubber,
     settings,
     files,
-
+    fetch: network.fetchModel,
     standIn: wiring.standInModel,
   });
   const bundles = new BundlesOnDisk(files);
@@ -77,7 +77,7 @@ export async function wireNode(
     transportFor: pluginTransports(catalog),
     embedderFor: ({ embedder }) => (embedder ? models.embedder(embedder) : undefined),
     readSource: outsideSources(secrets, settings, network),
-    mcpServers: connectMcpServers(secrets, bundles, scrubber),
+    mcpServers: connectMcpServers(secrets, bundles, scrubber, network.fetch),
     adaptTool: (tool) => tool,
     askRemote: remoteAsker({ ...platform, roarKeys }),
   };
@@ -92,6 +92,7 @@ export async function wireNode(
     plugins,
     ownTools,
     settings,
+    network,
     secrets,
     scrubber,
     providerContext,

@@ -20,6 +20,7 @@ interface ModelSetup {
   settings: Pick<Settings, "model" | "timing">;
   files: FileStore;
   scrubber: Scrubber;
+  fetch: typeof fetch;
   /** Answers in place of a model that has no key. Only `dev` has one. */
   standIn?: LanguageModelV3;
 }
@@ -69,13 +70,13 @@ export class Models {
   }
 
   embedder(name: string): Embedder {
-    const { secrets, settings } = this.setup;
+    const { secrets, settings, fetch } = this.setup;
     return {
       name,
       async embed(texts, signal) {
         const found = route(name, secrets);
         if (!found) throw new RunFailure(modelFault(name, secrets) ?? "");
-        const model = (await found.vendor.load(accessTo(found.vendor, secrets))).embeddingModel(
+        const model = (await found.vendor.load(accessTo(found.vendor, secrets, fetch))).embeddingModel(
           found.target.id,
         );
         return embed(model, texts, settings.timing.firstRetry, signal);
@@ -92,7 +93,7 @@ export class Models {
       vendor,
       target: { id },
     } = found;
-    const access = accessTo(vendor, secrets);
+    const access = accessTo(vendor, secrets, this.setup.fetch);
     const key = JSON.stringify([vendor.baseUrl, id, access]);
     const ready = this.loaded.get(key) ?? (await vendor.load(access)).languageModel(id);
     this.loaded.set(key, ready);

@@ -1,6 +1,5 @@
 import type { ProviderV3 } from "@ai-sdk/provider";
 import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
-import { followingFetch, leanFetch } from "../../platform/net/lean-fetch.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import { extrasExtractor } from "./chat-hosts.js";
 import type { Dialect, Target } from "./target.js";
@@ -125,20 +124,6 @@ export function modelFault(model: string, secrets: SecretReader): string | undef
   return `The model ${model} needs ${needs}${alternative}: run \`swarmlord secret put ${needs}\`, or set it in .env.`;
 }
 
-/**
- * `leanFetch` is told not to follow redirects here. A model request is safe to repeat, so after a redirect it is sent
- * again with the global `fetch`, which follows them.
- */
-const fetchModel: typeof fetch = async (url, init) => {
-  const response = await leanFetch(String(url), { ...init, redirect: "manual" }).catch((cause: unknown) => {
-    // The AI SDK recognises a network failure only as this TypeError, which the global `fetch` throws.
-    throw new TypeError("fetch failed", { cause });
-  });
-  if (!response.headers.has("location") || response.ok) return response;
-  await response.body?.cancel();
-  return followingFetch(url, init);
-};
-
-export function accessTo({ key, baseUrl }: Vendor, secrets: SecretReader): Access {
-  return { apiKey: key && secrets.get(key), baseURL: secrets.get(baseUrl), fetch: fetchModel };
+export function accessTo({ key, baseUrl }: Vendor, secrets: SecretReader, fetch: Access["fetch"]): Access {
+  return { apiKey: key && secrets.get(key), baseURL: secrets.get(baseUrl), fetch };
 }

@@ -8,6 +8,7 @@ import type { Settings } from "../../platform/config/settings.js";
 import { definitionNamed } from "../../platform/config/tool-identity.js";
 import { isOffered, offeredPluginTools } from "../../platform/config/tool-selection.js";
 import type { ProviderContextFor } from "../../platform/net/index.js";
+import type { Network } from "../../platform/net/network.js";
 import type { Search } from "../../platform/search/search-function.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
@@ -28,7 +29,8 @@ interface ToolboxNeeds {
   plugins: readonly Plugin[];
   /** Those given to `createGateway`. */
   ownTools: readonly Tool[];
-  settings: Pick<Settings, "limits" | "allowedPrivateHosts">;
+  settings: Pick<Settings, "limits">;
+  network: Network;
   secrets: SecretReader;
   scrubber: Scrubber;
   providerContext: ProviderContextFor;
@@ -43,12 +45,9 @@ export class Toolbox {
   private readonly builtIns: Map<string, BuiltIn>;
 
   constructor(private readonly needs: ToolboxNeeds) {
-    const { search, secrets, settings } = needs;
+    const { search, secrets, settings, network } = needs;
     this.shell = new ShellPool(settings.limits.shellTime);
-    const { allowedPrivateHosts } = settings;
-    this.builtIns = new Map(
-      Object.entries(builtInTools({ shell: this.shell, search, secrets, allowedPrivateHosts })),
-    );
+    this.builtIns = new Map(Object.entries(builtInTools({ shell: this.shell, search, secrets, network })));
   }
 
   /** The tools that this agent's model is offered. No other can be called. One that cannot be loaded is left out. */

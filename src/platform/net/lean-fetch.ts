@@ -11,12 +11,8 @@ const MAX_REDIRECTS = 3;
 const LARGEST_RESPONSE_BYTES = 100 * 1024 * 1024;
 
 /** The global `fetch`, which follows redirects, with the limit that `leanFetch` has on a response. */
-export async function followingFetch(
-  url: string | URL | Request,
-  init?: RequestInit,
-  proxies?: Proxies,
-): Promise<Response> {
-  const response = await (proxies ? proxies.fetch("trusted", String(url), init) : fetch(url, init));
+async function followingFetch(url: string | URL, init: RequestInit, proxies?: Proxies): Promise<Response> {
+  const response = await (proxies ? proxies.fetch("trusted", url, init) : fetch(url, init));
   return bounded(response, { bytes: LARGEST_RESPONSE_BYTES, what: "The response" });
 }
 

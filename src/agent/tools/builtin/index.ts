@@ -2,6 +2,7 @@
 // platform/config/built-in-tools.ts, which says what switches it on.
 
 import type { BuiltInName } from "../../../platform/config/built-in-tools.js";
+import type { Network } from "../../../platform/net/network.js";
 import type { Search } from "../../../platform/search/search-function.js";
 import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
 import type { ShellPool } from "../shell-pool.js";
@@ -16,14 +17,14 @@ interface BuiltInNeeds {
   shell: ShellPool;
   search: Search;
   secrets: SecretReader;
-  allowedPrivateHosts: string[];
+  network: Network;
 }
 
 export function builtInTools({
   shell,
   search: searchStores,
   secrets,
-  allowedPrivateHosts,
+  network,
 }: BuiltInNeeds): Record<BuiltInName, BuiltIn> {
   return {
     ...fileTools,
@@ -31,9 +32,9 @@ export function builtInTools({
     bash: bash(shell),
     grep: grep(shell),
     grep_search: grep(shell),
-    web_fetch: webFetch(allowedPrivateHosts),
-    web_request: webRequest(allowedPrivateHosts),
-    web_search: webSearch(secrets),
+    web_fetch: webFetch(network),
+    web_request: webRequest(network),
+    web_search: webSearch(network, secrets),
     search: search(searchStores),
   };
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { type GuardedRequest, guardedFetch, readBody } from "../../../platform/net/guarded-fetch.js";
+import { type GuardedRequest, readBody } from "../../../platform/net/guarded-fetch.js";
+import type { Network } from "../../../platform/net/network.js";
 import { networkError } from "../../../platform/net/network-error.js";
 import { parseJson } from "../../../platform/net/parse-json.js";
 import { callApart } from "../../../platform/processes/index.js";
@@ -14,12 +15,12 @@ const timeoutMs = 30_000;
 const url = z.string().describe("A full, public http or https URL.");
 
 async function request(
-  allowedHosts: string[],
+  network: Network,
   { signal, scrubber }: CallContext,
   address: string,
   init: GuardedRequest,
 ): Promise<{ response: Response; text: string }> {
-  const response = await guardedFetch(address, { ...init, signal }, allowedHosts).catch((error: unknown) => {
+  const response = await network.fetchGuarded(address, { ...init, signal }).catch((error: unknown) => {
     throw networkError(error);
   });
   const type = response.headers.get("content-type") ?? "text/plain";
@@ -36,14 +37,14 @@ async function request(
   };
 }
 
-export const webFetch = (allowedHosts: string[]): BuiltIn =>
+export const webFetch = (network: Network): BuiltIn =>
   builtIn({
     description: "Fetches a web page as readable text.",
     input: z.object({ url }),
     timeoutMs,
     reachesOut: true,
     async call(input, context) {
-      const { response, text } = await request(allowedHosts, context, input.url, {
+      const { response, text } = await request(network, context, input.url, {
         headers: { "user-agent": "swarmlord-gateway" },
       });
       if (!response.ok)
@@ -62,7 +63,7 @@ export const webFetch = (allowedHosts: string[]): BuiltIn =>
     },
   });
 
-export const webRequest = (allowedHosts: string[]): BuiltIn =>
+export const webRequest = (network: Network): BuiltIn =>
   builtIn({
     description: "Makes an HTTP request, and returns the status, the headers and the body.",
     input: z.object({
@@ -75,7 +76,7 @@ export const webRequest = (allowedHosts: string[]): BuiltIn =>
     timeoutMs,
     reachesOut: true,
     async call({ url: address, ...init }, context) {
-      const { response, text } = await request(allowedHosts, context, address, init);
+      const { response, text } = await request(network, context, address, init);
       return {
         output: { status: response.status, headers: Object.fromEntries(response.headers), body: text },
       };
@@ -95,40 +96,41 @@ const hits = z
 const searchAnswer = z.object({ results: hits, web: z.object({ results: hits }).optional() });
 
 /** The first engine that the operator has set up. Its address is the operator's, so it is not guarded. */
-function searchRequest(query: string, secret: (name: string) => string | undefined): Request {
+function searchRequest(query: string, secret: (name: string) => string | undefined): [string, RequestInit?] {
   const [brave, tavily, searxng] = ["BRAVE_API_KEY", "TAVILY_API_KEY", "SEARXNG_URL"].map(secret);
   const q = encodeURIComponent(query.toWellFormed());
   if (brave) {
-    return new Request(
+    return [
       `${secret("BRAVE_API_URL") ?? "https://api.search.brave.com"}/res/v1/web/search?q=${q}`,
       { headers: { "x-subscription-token": brave } },
-    );
+    ];
   }
   if (tavily) {
     const headers = { authorization: `Bearer ${tavily}`, "content-type": "application/json" };
-    return new Request(`${secret("TAVILY_API_URL") ?? "https://api.tavily.com"}/search`, {
-      method: "POST",
-      headers,
-      body: JSON.stringify({ query, max_results: 10 }),
-    });
+    return [
+      `${secret("TAVILY_API_URL") ?? "https://api.tavily.com"}/search`,
+      {
+        method: "POST",
+        headers,
+        body: JSON.stringify({ query, max_results: 10 }),
+      },
+    ];
   }
-  if (searxng) return new Request(`${searxng.replace(/\/+$/, "")}/search?format=json&q=${q}`);
+  if (searxng) return [`${searxng.replace(/\/+$/, "")}/search?format=json&q=${q}`];
   throw new InputError(
     "Search is not set up. The operator must store BRAVE_API_KEY, TAVILY_API_KEY or SEARXNG_URL.",
   );
 }
 
-export const webSearch = (secrets: SecretReader): BuiltIn =>
+export const webSearch = (network: Network, secrets: SecretReader): BuiltIn =>
   builtIn({
     description: "Searches the web.",
     input: z.object({ query: z.string().min(1), limit: z.int().min(1).max(10).default(5) }),
     timeoutMs,
     reachesOut: true,
     async call({ query, limit }, { signal }) {
-      const response = await fetch(
-        searchRequest(query, (name) => secrets.get(name)),
-        { signal },
-      );
+      const [address, init] = searchRequest(query, (name) => secrets.get(name));
+      const response = await network.fetch(address, { ...init, signal });
       if (!response.ok) throw new Error(`The search engine answered HTTP ${response.status}.`);
       const answer = await readBody(response, BYTES_LIMIT, "The search engine's answer");
       const { web, results } = validate(

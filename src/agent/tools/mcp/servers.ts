@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Revision } from "../../../platform/config/agent-definition.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
+import type { Network } from "../../../platform/net/network.js";
 import { onFirstUse } from "../../../platform/node/on-first-use.js";
 import { type SecretReader, withSecretsFilled } from "../../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../../platform/secrets/scrubber.js";
@@ -36,6 +37,7 @@ export function connectMcpServers(
   secrets: SecretReader,
   bundles: BundlesOnDisk,
   scrubber: Scrubber,
+  fetch: Network["fetch"],
 ): McpServers {
   /** `crash` is that of the connection before, until a run has been warned of it. */
   const current = new LRUCache<string, { connection: Connection; crash?: string }>({
@@ -63,7 +65,7 @@ export function connectMcpServers(
       if (known && !known.connection.isSpent) return work(known);
       const connection = new Connection(definition, {
         scrubber,
-        fetch: (address, init) => fetch(address, init),
+        fetch,
         folder: () => bundles.folderOf(revision.files),
         onClosed: () => unclosed.delete(connection),
       });
