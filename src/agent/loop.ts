@@ -115,6 +115,7 @@ export async function runLoop(
       mayRemind = false;
       messages.push({
         role: "user",
+        isReminder: true,
         text: `You have not yet called ${missed.join(", ")} with success. Do that now to finish the task.`,
       });
       continue;

@@ -1,4 +1,4 @@
-import type { SharedV3ProviderOptions } from "@ai-sdk/provider";
+import type { JSONObject, SharedV3ProviderOptions } from "@ai-sdk/provider";
 import type { StoredFile } from "../platform/db/stored-file.js";
 
 // These shapes are stored, so they are ours and do not follow the AI SDK from version to version.
@@ -14,6 +14,8 @@ export interface ToolCall extends Signed {
   name: string;
   /** As the model wrote it, which may not be JSON. */
   input: string;
+  /** The model reached its output limit in this call, so its input may lack something even if it is JSON. */
+  isCutOff?: boolean;
 }
 
 export interface ToolResult {
@@ -28,17 +30,52 @@ export interface UserMessage {
   role: "user";
   text: string;
   files?: StoredFile[];
+  /** The line that tells the model the date. It is put before the text, and only for a model. */
+  date?: string;
+  /** The gateway wrote it in the middle of a run, so it begins no new exchange. */
+  isReminder?: boolean;
+}
+
+interface Written extends Signed {
+  type: "text" | "reasoning";
+  text: string;
+  /** A remark on the way, which the model has marked as not being its answer. */
+  isCommentary?: boolean;
+}
+
+/**
+ * What had to be changed before a model accepted a request. It is kept on the turn that came of it, so that later
+ * requests to that model are changed alike, on any node, without being refused first.
+ */
+export interface Repairs {
+  /** The most tokens, by our estimate, that the messages may hold. */
+  room?: number;
+  /** What is left out: files by their hashes, and tools and exchanges by their fingerprints. */
+  files?: string[];
+  tools?: string[];
+  exchanges?: string[];
+  /** The host refuses to be given reasoning back. */
+  withoutReasoning?: boolean;
+  /** The messages before this turn go without their reasoning and signatures. */
+  unsigned?: boolean;
+  /** The messages before this turn go as plain text, their calls and results too. */
+  plain?: boolean;
 }
 
 export interface AssistantMessage {
   role: "assistant";
-  parts: (ToolCall | ({ type: "text" | "reasoning"; text: string } & Signed))[];
+  parts: (ToolCall | Written)[];
+  /** The vendor and id of the model that wrote it. Release 0.1.0 did not record that. */
+  author?: string;
+  /** OpenRouter's form of the model's reasoning, which has to go back with the turn. */
+  reasoningDetails?: JSONObject[];
+  repairs?: Repairs;
 }
 
 export type Message = UserMessage | AssistantMessage | { role: "tool"; results: ToolResult[] };
 
 export function textOf(message: AssistantMessage): string {
-  return message.parts.map((part) => (part.type === "text" ? part.text : "")).join("");
+  return message.parts.map((part) => (part.type === "text" && !part.isCommentary ? part.text : "")).join("");
 }
 
 export function toolCallsOf(message: AssistantMessage): ToolCall[] {
@@ -47,6 +84,16 @@ export function toolCallsOf(message: AssistantMessage): ToolCall[] {
 
 export function assistantSays(text: string): AssistantMessage {
   return { role: "assistant", parts: [{ type: "text", text }] };
+}
+
+/** Divides messages at each of a person's, so that no part has a call without its result. */
+export function exchangesOf(messages: Message[]): Message[][] {
+  const exchanges: Message[][] = [];
+  for (const message of messages) {
+    if (message.role === "user" && !message.isReminder) exchanges.push([]);
+    exchanges.at(-1)?.push(message);
+  }
+  return exchanges;
 }
 
 /** Models refuse a history with an unanswered call, so a run that ends early answers those it left. */

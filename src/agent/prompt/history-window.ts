@@ -1,37 +1,50 @@
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
-import { type Message, textOf, toolCallsOf } from "../messages.js";
+import { exchangesOf, type Message, toolCallsOf } from "../messages.js";
+import { plainText, shortened, tokensIn } from "./shorten.js";
 
 /** With the context strategy `none`, history is still cut to this many tokens, so that the model does not refuse it. */
 const MOST_TOKENS = 150_000;
-const CHARACTERS_PER_TOKEN = 4;
+/**
+ * A vendor's cache holds only while a request begins as the one before did. So a history that has outgrown its budget is
+ * cut to this share of it, and then grows undisturbed.
+ */
+const SHARE_KEPT = 0.6;
+/** Some models cache no shorter prompt, so a smaller window has nothing to gain from large cuts. */
+const CACHED_FROM_TOKENS = 4096;
 
-function plainText(message: Message): string {
-  if (message.role === "user") return message.text;
-  if (message.role === "tool") return message.results.map(({ output }) => output).join("\n");
-  return [textOf(message), ...toolCallsOf(message).map(({ name, input }) => `${name}(${input})`)].join("\n");
-}
-
-/** An estimate, since each model counts in its own way. */
-export function tokensIn(messages: Message[]): number {
-  return Math.ceil(
-    messages.reduce((sum, message) => sum + plainText(message).length, 0) / CHARACTERS_PER_TOKEN,
+/**
+ * The latest exchanges that cost at most `budget` tokens. The cuts are worked out from the conversation's start, so they
+ * fall in the same places on every turn and node.
+ */
+export function latestWithin(history: Message[], budget: number): Message[] {
+  const kept = budget < CACHED_FROM_TOKENS ? budget : budget * SHARE_KEPT;
+  // An exchange that is larger than the whole window would otherwise be forgotten at once, with all before it.
+  const exchanges = exchangesOf(history).map((exchange) =>
+    tokensIn(exchange) > budget ? shortened(exchange, kept / 2, "over") : exchange,
   );
+  const costs = exchanges.map(tokensIn);
+  let [start, total] = [0, 0];
+  for (const [index, cost] of costs.entries()) {
+    total += cost;
+    if (total <= budget) continue;
+    while (start < index ? total > kept : total > budget) total -= costs[start++] ?? 0;
+  }
+  return exchanges.slice(start).flat();
 }
 
-/** The latest messages that cost at most `budget`. They start at a person's turn, so no call loses its result. */
-export function latestWithin(
-  history: Message[],
-  budget: number,
-  cost: (message: Message) => number = (message) => tokensIn([message]),
-): Message[] {
-  let start = history.length;
-  let left = budget;
-  for (const [index, message] of [...history.entries()].reverse()) {
-    left -= cost(message);
-    if (left < 0) break;
-    if (message.role === "user") start = index;
+/** The latest exchanges that have at most `count` messages. One that has more by itself goes without its calls. */
+function latestMessages(history: Message[], count: number): Message[] {
+  const isSaid = (message: Message): boolean =>
+    message.role === "user"
+      ? !message.isReminder
+      : message.role === "assistant" && toolCallsOf(message).length === 0;
+  const window: Message[] = [];
+  for (const whole of exchangesOf(history).reverse()) {
+    const exchange = whole.length > count ? whole.filter(isSaid) : whole;
+    if (window.length + exchange.length > count) break;
+    window.unshift(...exchange);
   }
-  return history.slice(start);
+  return window;
 }
 
 /** What the model is shown of the conversation before this run. */
@@ -39,7 +52,7 @@ export function windowOf(
   history: Message[],
   { strategy, windowSize, budget }: AgentConfig["context"],
 ): Message[] {
-  if (strategy === "buffer_window") return latestWithin(history, windowSize, () => 1);
+  if (strategy === "buffer_window") return latestMessages(history, windowSize);
   return latestWithin(history, strategy === "none" ? MOST_TOKENS : budget);
 }
 

@@ -1,7 +1,8 @@
 import { RunFailure } from "../failure.js";
 import type { Member } from "../member.js";
 import { type ConversationSummary, type EarlierRun, type Message, textOf } from "../messages.js";
-import { summaryRequest, tokensIn, windowOf } from "./history-window.js";
+import { summaryRequest, windowOf } from "./history-window.js";
+import { tokensIn } from "./shorten.js";
 
 function messagesOf(runs: EarlierRun[]): Message[] {
   return runs.flatMap(({ transcript }) => transcript);

@@ -64,11 +64,16 @@ export function eventsWaitingBehind(sql: Sql, conversationId: string, runId: str
     order by runs.seq`;
 }
 
-/** What a conversation's ended runs left to be remembered, newest first. */
+/**
+ * What a conversation's ended runs left to be remembered, newest first. Past the limit, half of them are dropped at a
+ * time, since dropping one on each turn would make every request begin otherwise and miss the vendor's cache.
+ */
 export function latestTranscripts(sql: Sql, conversationId: string): Query<EarlierRun> {
+  const remembered = sql`from swarmlord.runs where conversation_id = ${conversationId} and transcript is not null`;
+  const step = RUNS_REMEMBERED / 2;
   return sql<EarlierRun[]>`
-    select seq::float8, transcript from swarmlord.runs where conversation_id = ${conversationId} and transcript is not null
-    order by seq desc limit ${RUNS_REMEMBERED}`;
+    select seq::float8, transcript ${remembered}
+    order by runs.seq desc limit (select ${step + 1}::int + (count(*) - 1) % ${step}::int ${remembered})`;
 }
 
 type EventWithRun = StoredEvent & Pick<Run, "agent" | "conversationId" | "holdsSends">;

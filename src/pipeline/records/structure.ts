@@ -15,6 +15,7 @@ const FILE = ownFields("name", "hash", "mediaType");
 const CALL = ownFields("type", "id", "name", "providerOptions");
 
 export const MESSAGE: Structure = {
+  ...ownFields("author", "repairs", "date"),
   role: true,
   parts: CALL,
   results: { ...CALL, pictures: FILE },

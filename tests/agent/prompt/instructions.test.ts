@@ -96,6 +96,30 @@ describe("context", () => {
     ]);
   });
 
+  test.each([
+    [{ strategy: "token_window" }, 2],
+    [{ strategy: "buffer_window", windowSize: 4 }, 0],
+  ])("under %j, a run larger than the window is remembered without its results", async (context, notes) => {
+    const files = { "a.txt": "alpha\n".repeat(3000), "b.txt": "bravo\n".repeat(3000) };
+    const { model, ask } = await toolUser({ context }, files);
+    await ask("my colour is teal");
+    model.script(calling("read", { path: "a.txt" }), calling("read", { path: "b.txt" }), "They differ.");
+    await ask("compare them");
+    await ask("how?");
+    const sent = JSON.stringify(model.calls.at(-1).messages);
+    expect(sent).toMatch(/teal.*compare them.*They differ.*how/);
+    expect([/alpha|bravo/.test(sent), sent.split("left out").length - 1]).toEqual([false, notes]);
+  });
+
+  test("a message larger than the window is remembered by its start", async () => {
+    const { model, ask } = await toolUser({ context: { strategy: "token_window" } });
+    await ask(`Here is the log: ${"line ".repeat(20_000)}`);
+    await ask("and?");
+    const [first] = model.calls.at(-1).messages;
+    expect(first.content).toMatch(/Here is the log.*left out/);
+    expect(first.content.length).toBeLessThan(32_000);
+  });
+
   test("a thread that outgrows the model is trimmed and goes on", async () => {
     const refusal = { status: 400, error: "This model's maximum context length is exceeded." };
     expect((await talk({}, (call) => (prompts(call).length > 2 ? refusal : undefined))).last).toEqual([
