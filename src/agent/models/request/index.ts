@@ -1,0 +1,172 @@
+// Makes a request that its vendor takes. What is known of each vendor's rules is applied every time, in history.ts and
+// tool-schema.ts. What only a refusal can tell is found in repairs.ts, and applied here from then on.
+
+import { hash } from "node:crypto";
+import type { LanguageModelV3Message } from "@ai-sdk/provider";
+import type { FileStore, StoredFile } from "../../../platform/db/stored-file.js";
+import { exchangesOf, type Message, type Repairs, textOf, toolCallsOf } from "../../messages.js";
+import { latestWithin } from "../../prompt/history-window.js";
+import { shortened, tokensIn } from "../../prompt/shorten.js";
+import { authorOf, isClaude, type Target } from "../target.js";
+import { filesOf, PromptWriter, shownFiles, unsigned } from "./history.js";
+import { type FittedTool, fitTools, type OfferedTool } from "./tools.js";
+
+/** What an agent wants a model to see. */
+export interface Draft {
+  system: string;
+  /** The conversation before this run. */
+  history: Message[];
+  messages: Message[];
+  tools: OfferedTool[];
+}
+
+/** A draft with its repairs made. */
+export interface Fitted extends Omit<Draft, "tools"> {
+  tools: FittedTool[];
+  shown: StoredFile[];
+  refusedFiles: string[];
+  warnings: string[];
+}
+
+/** When a run's own messages and its history cannot both fit, the history still gets this share of the room. */
+const HISTORY_SHARE = 0.25;
+
+export function mergeRepairs(earlier: Repairs, later: Repairs = {}): Repairs {
+  const merged = { ...earlier, ...later };
+  for (const key of ["files", "tools", "exchanges"] as const)
+    if (earlier[key] && later[key]) merged[key] = [...earlier[key], ...later[key]];
+  return merged;
+}
+
+export function exchangeFingerprint([first]: Message[]): string {
+  return hash("sha256", JSON.stringify(first?.role === "user" && [first.date, first.text])).slice(0, 16);
+}
+
+/** A message in the one form that every vendor takes. */
+function asPlainText(message: Message): Message {
+  if (message.role === "user") return message;
+  if (message.role === "tool") {
+    const text = message.results
+      .map(({ name, output }) => `(The tool ${name} returned: ${output})`)
+      .join("\n");
+    return { role: "user", text, files: filesOf(message), isReminder: true };
+  }
+  const calls = toolCallsOf(message).map(({ name, input }) => `(I used the tool ${name} with ${input}.)`);
+  return {
+    role: "assistant",
+    author: message.author,
+    parts: [{ type: "text", text: [textOf(message), ...calls].join("\n") }],
+  };
+}
+
+function withinRoom(history: Message[], own: Message[], room: number): Pick<Draft, "history" | "messages"> {
+  const messages = shortened(own, room - Math.min(tokensIn(history), room * HISTORY_SHARE), "under way");
+  // The history's budget moves only for a large run, since each move cuts it in another place and misses the cache.
+  return {
+    history: latestWithin(history, room - Math.max(tokensIn(messages), room * HISTORY_SHARE)),
+    messages,
+  };
+}
+
+/** Applies the repairs that this model's earlier turns needed, and then those that are being tried now. */
+export function fitDraft(draft: Draft, target: Target, tried: Repairs): Fitted {
+  const all = [...draft.history, ...draft.messages];
+  const author = authorOf(target);
+  const needed = [
+    ...all.map((message) =>
+      message.role === "assistant" && message.author === author ? message.repairs : undefined,
+    ),
+    tried,
+  ];
+  const repairs = needed.reduce<Repairs>(
+    (merged, later) => (later ? mergeRepairs(merged, later) : merged),
+    {},
+  );
+  const before = (kind: "plain" | "unsigned"): Set<Message> =>
+    new Set(
+      all.slice(
+        0,
+        Math.max(
+          0,
+          needed.findLastIndex((one) => one?.[kind]),
+        ),
+      ),
+    );
+  const [plain, stale] = [before("plain"), before("unsigned")];
+  const mend = (message: Message): Message => {
+    if (plain.has(message)) return asPlainText(message);
+    if (message.role !== "assistant") return message;
+    if (stale.has(message)) return unsigned(message);
+    return repairs.withoutReasoning
+      ? { ...message, parts: message.parts.filter(({ type }) => type !== "reasoning") }
+      : message;
+  };
+
+  const { room, exchanges, files = [], tools = [] } = repairs;
+  const kept = exchanges
+    ? exchangesOf(draft.history)
+        .filter((exchange) => !exchanges.includes(exchangeFingerprint(exchange)))
+        .flat()
+    : draft.history;
+  const whole = { history: kept.map(mend), messages: draft.messages.map(mend) };
+  const { history, messages } = room === undefined ? whole : withinRoom(whole.history, whole.messages, room);
+  const shown = shownFiles([...history, ...messages], files);
+  return {
+    system: draft.system,
+    history,
+    messages,
+    shown,
+    refusedFiles: files,
+    ...fitTools(draft.tools, target, tools),
+  };
+}
+
+/** Claude caches a prompt only up to such a mark. OpenAI and Google need none. */
+function markForCache(message: LanguageModelV3Message, target: Target): void {
+  const mark = { type: "ephemeral" };
+  if (target.dialect === "anthropic") {
+    message.providerOptions = { anthropic: { cacheControl: mark } };
+    return;
+  }
+  // OpenRouter reads the mark on a part of the content, and the SDK sends a lone text as a string.
+  const marked = (text: string) => ({
+    openaiCompatible: {
+      ...message.providerOptions?.openaiCompatible,
+      content: [{ type: "text", text, cache_control: mark }],
+    },
+  });
+  if (message.role === "system") {
+    message.providerOptions = marked(message.content);
+    return;
+  }
+  const last = message.content.at(-1);
+  if (last?.type === "tool-result" && "value" in last.output)
+    last.providerOptions = marked(String(last.output.value));
+  else if (last?.type === "file")
+    Object.assign(message.content[0] ?? {}, {
+      providerOptions: { openaiCompatible: { cache_control: mark } },
+    });
+  else if (last?.type === "text") {
+    const text = message.content.map((part) => (part.type === "text" ? part.text : "")).join("");
+    (message.role === "user" ? last : message).providerOptions = marked(text);
+  }
+}
+
+export async function promptOf(
+  fitted: Fitted,
+  target: Target,
+  store: FileStore,
+): Promise<LanguageModelV3Message[]> {
+  const writer = new PromptWriter(target, { store, shown: fitted.shown, refused: fitted.refusedFiles });
+  const { prompt } = writer;
+  if (fitted.system.trim()) prompt.push({ role: "system", content: fitted.system.toWellFormed() });
+  const [system] = prompt;
+  await writer.add(fitted.history);
+  // The run's own messages may be sent otherwise next time, as when they have passages from documents.
+  const endOfHistory = prompt.at(-1);
+  await writer.add(fitted.messages);
+  if (target.dialect === "anthropic" || (target.provider === "openrouter" && isClaude(target)))
+    for (const message of new Set([system, endOfHistory, prompt.at(-1)]))
+      if (message) markForCache(message, target);
+  return prompt;
+}
