@@ -3,6 +3,7 @@ import { z } from "zod";
 import { duration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
 import { JsoncFile } from "./jsonc-file.js";
+import { modelId } from "./model-id.js";
 
 const MB = 1024 * 1024;
 const count = z.int().positive();
@@ -53,11 +54,26 @@ const jwt = z.strictObject({
   adminRoles: z.array(z.string()).default([]),
 });
 
+const perMillionTokens = z.number().min(0).max(100_000);
+
+/** In dollars. Reading and writing the cache cost as much as other input, unless they have prices of their own. */
+const price = z.strictObject({
+  input: perMillionTokens,
+  output: perMillionTokens,
+  cachedInput: perMillionTokens.optional(),
+  cacheWrite: perMillionTokens.optional(),
+});
+
 /** The rarer settings, from the file that `serve --config` names. No API can change them. */
 export const serverConfig = z.strictObject({
   limits: limits.prefault({}),
   timing: timing.prefault({}),
   retention: duration.prefault("30d"),
+  prices: z
+    .record(modelId, price, {
+      error: (issue) => (issue.code === "invalid_key" ? issue.issues[0]?.message : undefined),
+    })
+    .default({}),
   auth: jwt.optional(),
   studio: z
     .strictObject({
