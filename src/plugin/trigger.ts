@@ -88,7 +88,8 @@ export interface RunMoment {
 }
 
 export interface LimitReached {
-  type: "count" | "token";
+  /** `limit` and `current` are events for `count`, tokens for `token`, and US dollars for `cost`. */
+  type: "count" | "token" | "cost";
   window: string;
   limit: number;
   current: number;

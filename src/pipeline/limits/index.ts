@@ -1,4 +1,4 @@
-// Rate limits on messages and on tokens, for a conversation, a person or an agent. Ingress checks them before it
+// Rate limits on messages, tokens and cost, for a conversation, a person or an agent. Ingress checks them before it
 // stores an event, and a run before each model turn. Each use is kept with its time, so the windows slide exactly.
 
 import { LRUCache } from "lru-cache";
@@ -6,6 +6,7 @@ import type { Sql } from "postgres";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
 import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
+import { formatUsd, fromNanoUsd, toNanoUsd } from "../../plugin/dollars.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { LimitReached } from "../../plugin/index.js";
 import { type MemoryMarks, type Meter, memoryMeter, sqlMeter } from "./meters.js";
@@ -42,20 +43,26 @@ export class RateLimits {
     return [...new Set(this.limits.map(({ bucket }) => bucket))].sort();
   }
 
+  has(type: Limit["type"]): boolean {
+    return this.limits.some((limit) => limit.type === type);
+  }
+
   /** Of the limits that are used up, the one that frees up last. */
-  async reached(only?: Limit["type"]): Promise<LimitReached | undefined> {
+  async reached(only?: Limit["type"][]): Promise<LimitReached | undefined> {
     const meter = this.meter();
     const found: LimitReached[] = [];
     for (const { type, window, limit, bucket, windowMs } of this.limits) {
-      const { used, freeAt } =
-        !only || type === only ? await meter.read(bucket, windowMs, limit) : { used: 0, freeAt: undefined };
+      if (only && !only.includes(type)) continue;
+      const isCost = type === "cost";
+      const { used, freeAt } = await meter.read(bucket, windowMs, isCost ? toNanoUsd(limit) : limit);
       if (!freeAt) continue;
       const retryAfterSeconds = Math.max(1, Math.ceil((freeAt.getTime() - this.now().getTime()) / 1000));
-      found.push({ type, window, limit, current: used, retryAfterSeconds });
+      found.push({ type, window, limit, current: isCost ? fromNanoUsd(used) : used, retryAfterSeconds });
     }
     return found.sort((a, b) => b.retryAfterSeconds - a.retryAfterSeconds)[0];
   }
 
+  /** A cost is counted in billionths of a dollar. */
   count(type: Limit["type"], amount: number): Write[] {
     const ofType = this.limits.filter((limit) => limit.type === type);
     const keepMs = Math.max(...ofType.map(({ windowMs }) => windowMs));
@@ -93,6 +100,13 @@ export class Limiter {
 }
 
 export function describeLimit({ type, window, limit, retryAfterSeconds }: LimitReached): string {
-  const what = `${limit} ${type === "count" ? "messages" : "tokens"} per ${window}`;
-  return `The limit of ${what} is reached. Try again in ${formatDuration(retryAfterSeconds * 1000)}.`;
+  const amount = { count: `${limit} messages`, token: `${limit} tokens`, cost: formatUsd(limit) }[type];
+  return `The limit of ${amount} per ${window} is reached. Try again in ${formatDuration(retryAfterSeconds * 1000)}.`;
+}
+
+export function unpricedWarning(model: string): string {
+  return (
+    `The price of ${model} is unknown, so the cost limit does not count what it uses. ` +
+    `Add "${model}" to "prices" in the server's config, or use a token limit.`
+  );
 }

@@ -1,4 +1,4 @@
-import { index, integer, text } from "drizzle-orm/pg-core";
+import { bigint, index, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { moment, swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Write } from "../../platform/db/index.js";
@@ -9,7 +9,8 @@ export const rateMarks = swarmlord.table(
   {
     bucket: text().notNull(),
     at: moment().notNull(),
-    amount: integer().notNull(),
+    /** Events, tokens or billionths of a dollar. */
+    amount: bigint({ mode: "number" }).notNull(),
     expiresAt: moment().notNull(),
   },
   (table) => [index().on(table.bucket, table.at), index().on(table.expiresAt)],

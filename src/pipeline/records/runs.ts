@@ -1,7 +1,7 @@
 // The table of runs, and every write to it. run-states.ts says which changes of status there are.
 
 import { sql as ddl } from "drizzle-orm";
-import { boolean, index, integer, json, text } from "drizzle-orm/pg-core";
+import { bigint, boolean, index, integer, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Message } from "../../agent/messages.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
@@ -31,6 +31,15 @@ export const runs = swarmlord.table(
     workedMs: integer().notNull().default(0),
     inputTokens: integer().notNull().default(0),
     outputTokens: integer().notNull().default(0),
+    /** The part of the input that was read from a vendor's cache. */
+    cachedTokens: integer().notNull().default(0),
+    /**
+     * How many of the tokens, in and out, `costNanoUsd` pays for. The run's cost is known only if that is all of them,
+     * which it is not after a model without a price, or after turns that an earlier release took.
+     */
+    pricedTokens: integer().notNull().default(0),
+    /** In billionths of a dollar. */
+    costNanoUsd: bigint({ mode: "number" }).notNull().default(0),
     result: text(),
     error: text(),
     warnings: json().$type<string[]>().notNull().default([]),
@@ -86,18 +95,20 @@ export function putRunDown(sql: Sql, id: string, move: "awaitSends" | "awaitAppr
   return sql`update swarmlord.runs set status = ${runStates.statusAfter(sql, move)} where id = ${id}`;
 }
 
+/** What one or more model responses used. */
+export type Spending = Pick<Run, `${"input" | "output" | "cached" | "priced"}Tokens` | "costNanoUsd">;
+
 /**
- * Adds to the run's time and tokens. It also resets `crashes`, since a run that makes progress is not in a crash loop.
+ * Adds to the run's time and spending. It also resets `crashes`, since a run that makes progress is not in a crash
+ * loop.
  */
-export function countProgress(
-  sql: Sql,
-  id: string,
-  ms: number,
-  tokens: { input: number; output: number },
-): Write {
+export function countProgress(sql: Sql, id: string, ms: number, spent: Spending[]): Write {
+  const sum = (field: keyof Spending): number => spent.reduce((total, each) => total + each[field], 0);
   return sql`
     update swarmlord.runs set crashes = 0, worked_ms = worked_ms + ${ms},
-      input_tokens = input_tokens + ${tokens.input}, output_tokens = output_tokens + ${tokens.output}
+      input_tokens = input_tokens + ${sum("inputTokens")}, output_tokens = output_tokens + ${sum("outputTokens")},
+      cached_tokens = cached_tokens + ${sum("cachedTokens")}, priced_tokens = priced_tokens + ${sum("pricedTokens")},
+      cost_nano_usd = cost_nano_usd + ${sum("costNanoUsd")}
     where id = ${id}`;
 }
 

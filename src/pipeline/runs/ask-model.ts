@@ -2,17 +2,24 @@ import { RunFailure } from "../../agent/failure.js";
 import type { TurnRequest } from "../../agent/host.js";
 import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { Models } from "../../agent/models/index.js";
+import { pricerFor } from "../../agent/models/prices.js";
+import type { ModelUsage } from "../../agent/models/usage.js";
+import type { Happening } from "../../platform/node/activity.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
+import { formatUsd, fromNanoUsd } from "../../plugin/dollars.js";
+import { describeLimit, type Limiter, type RateLimits, unpricedWarning } from "../limits/index.js";
 import { userOwner } from "../records/state.js";
 import { MESSAGE } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 import { cutAnswer } from "./cut-answer.js";
 
-type Needs = Uses<"sql" | "settings" | "scrubber" | "activity"> & { limiter: Limiter; models: Models };
+type Needs = Uses<"sql" | "settings" | "scrubber" | "activity" | "now"> & {
+  limiter: Limiter;
+  models: Models;
+};
 
-function tokenLimits(
+function limitsOf(
   services: Uses<"sql"> & { limiter: Limiter },
   { revision, agent, conversationId, cause }: ActiveRun,
 ): RateLimits | undefined {
@@ -45,33 +52,78 @@ function scrubbed(scrubber: Scrubber, request: Omit<TurnRequest, "config">): Omi
   };
 }
 
-/** Every model call of a run: checked against its token limits first, and counted afterwards. */
+async function requireRoom({ journal }: ActiveRun, limits: RateLimits | undefined): Promise<void> {
+  if (!limits?.has("token") && !limits?.has("cost")) return;
+  // The run's own earlier turns count only once they are saved, and not every turn is followed by a save.
+  await journal.save();
+  const reached = await limits.reached(["token", "cost"]);
+  if (reached) throw new RunFailure(describeLimit(reached));
+}
+
+function countResponse(
+  run: ActiveRun,
+  limits: RateLimits | undefined,
+  { model, inputTokens, outputTokens, cachedTokens }: ModelUsage,
+  nanoUsd: number | undefined,
+): void {
+  const tokens = inputTokens + outputTokens;
+  const isPriced = nanoUsd !== undefined;
+  if (!isPriced && tokens > 0 && limits?.has("cost")) run.warnings.add(unpricedWarning(model));
+  run.journal.countSpending(
+    {
+      inputTokens,
+      outputTokens,
+      cachedTokens,
+      pricedTokens: isPriced ? tokens : 0,
+      costNanoUsd: nanoUsd ?? 0,
+    },
+    limits ? [...limits.count("token", tokens), ...(nanoUsd ? limits.count("cost", nanoUsd) : [])] : [],
+  );
+}
+
+function happeningOf(
+  { model, inputTokens, outputTokens, cachedTokens }: ModelUsage,
+  nanoUsd: number | undefined,
+): Happening {
+  const costUsd = nanoUsd === undefined ? null : fromNanoUsd(nanoUsd);
+  return {
+    stage: "model",
+    detail: `${model}, ${inputTokens} tokens in, ${outputTokens} out${costUsd === null ? "" : `, ${formatUsd(costUsd)}`}`,
+    tokens: { input: inputTokens, output: outputTokens },
+    cachedTokens,
+    costUsd,
+  };
+}
+
+/**
+ * Every model call of a run. Its token and cost limits are checked first. Each response is counted as it arrives,
+ * since one that is refused or asked for again is billed too.
+ */
 export async function askModel(
   services: Needs,
   run: ActiveRun,
   { config, ...request }: TurnRequest,
 ): Promise<ModelTurn> {
-  const { journal, agent, id: runId } = run;
+  const { agent, id: runId } = run;
+  const limits = limitsOf(services, run);
+  await requireRoom(run, limits);
 
-  const limits = tokenLimits(services, run);
-  const reached = await limits?.reached("token");
-  if (reached) throw new RunFailure(describeLimit(reached));
-
-  const began = Date.now();
+  const models = services.models.namedBy(config);
+  const price = await pricerFor(
+    services.settings.prices,
+    models.map((model) => ({ model, servedBy: services.models.servedBy(model) })),
+  );
+  let began = Date.now();
   const turn = await services.models.call({
     ...scrubbed(services.scrubber, request),
-    models: services.models.namedBy(config),
+    models,
     onRetry: (detail) => services.activity.report({ stage: "retrying", detail, agent, runId }),
-  });
-  const { model, inputTokens, outputTokens } = turn;
-  journal.countTokens(inputTokens, outputTokens, limits?.count("token", inputTokens + outputTokens) ?? []);
-  services.activity.report({
-    stage: "model",
-    detail: `${model}, ${inputTokens} tokens in, ${outputTokens} out`,
-    agent,
-    runId,
-    ms: Date.now() - began,
-    tokens: { input: inputTokens, output: outputTokens },
+    onUsage(usage) {
+      const nanoUsd = price(usage, services.now());
+      countResponse(run, limits, usage, nanoUsd);
+      services.activity.report({ ...happeningOf(usage, nanoUsd), agent, runId, ms: Date.now() - began });
+      began = Date.now();
+    },
   });
   const parts = turn.message.parts.map((part) =>
     part.type === "tool-call" ? part : { ...part, text: cutAnswer(services, run, part.text) },

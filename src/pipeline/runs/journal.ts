@@ -3,7 +3,7 @@ import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import type { Structure } from "../../platform/secrets/scrubber.js";
-import { countProgress } from "../records/runs.js";
+import { countProgress, type Spending } from "../records/runs.js";
 import { writeState } from "../records/state.js";
 import { insertStep, insertStepOnce, type Step } from "../records/steps.js";
 import { MESSAGE, structureOfStep } from "../records/structure.js";
@@ -20,7 +20,7 @@ const TOUCHED_FILES = "workspace";
 export class RunJournal {
   private readonly values: Map<string, unknown>;
   private unsaved: Write[] = [];
-  private tokens = { input: 0, output: 0 };
+  private spent: Spending[] = [];
   private saving = Promise.resolve();
   private lastSavedAt = performance.now();
 
@@ -67,9 +67,10 @@ export class RunJournal {
     };
   }
 
-  countTokens(input: number, output: number, alongWith: Write[]): void {
+  /** Adds what a model's response used to the next save. Parking a run and ending it, in any way, are saves too. */
+  countSpending(spending: Spending, alongWith: Write[]): void {
     this.unsaved.push(...alongWith);
-    this.tokens = { input: this.tokens.input + input, output: this.tokens.output + output };
+    this.spent.push(spending);
   }
 
   /** Stores a line of progress for whoever is watching the run. It plays no part in resuming the run. */
@@ -85,17 +86,17 @@ export class RunJournal {
 
   /** Commits what was recorded, and `writes`, under the lease. It must precede anything slow or irreversible. */
   async save(writes: Write[] = [], options?: { isLast?: boolean }): Promise<void> {
-    if (this.unsaved.length + writes.length === 0) return this.saving;
+    if (this.unsaved.length + this.spent.length + writes.length === 0) return this.saving;
     const now = performance.now();
     const progress = countProgress(
       this.services.sql,
       this.runId,
       Math.round(now - this.lastSavedAt),
-      this.tokens,
+      this.spent,
     );
     const batch = [...this.unsaved, progress, ...writes];
     this.unsaved = [];
-    this.tokens = { input: 0, output: 0 };
+    this.spent = [];
     this.lastSavedAt = now;
     // Saves go one after another. Parallel agents share this journal, so one's steps may be in another's save.
     this.saving = this.saving.then(async () => void (await this.lease.commit(batch, options)));

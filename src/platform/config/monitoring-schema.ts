@@ -66,6 +66,7 @@ export const alertsSchema = z.strictObject({
 });
 
 const scope = z.enum(["session", "user", "agent"]);
+const window = z.enum(["minute", "hour", "day", "week", "month"]);
 
 export const rateLimitSchema = z.strictObject({
   enabled: z.boolean().default(true),
@@ -76,12 +77,20 @@ export const rateLimitSchema = z.strictObject({
     .describe("memory counts on each node alone, and forgets at a restart."),
   limits: z
     .array(
-      z.strictObject({
-        type: z.enum(["count", "token"]),
-        window: z.enum(["minute", "hour", "day", "week", "month"]),
-        limit: z.int().positive(),
-        scope: scope.optional(),
-      }),
+      z.discriminatedUnion("type", [
+        z.strictObject({
+          type: z.enum(["count", "token"]),
+          window,
+          limit: z.int().positive(),
+          scope: scope.optional(),
+        }),
+        z.strictObject({
+          type: z.literal("cost"),
+          window,
+          limit: z.number().positive().describe("In US dollars."),
+          scope: scope.optional(),
+        }),
+      ]),
     )
     .min(1),
 });

@@ -35,6 +35,10 @@ export interface Happening {
   /** How long it took. */
   ms?: number;
   tokens?: { input: number; output: number };
+  /** The part of `tokens.input` that was read from a vendor's cache. */
+  cachedTokens?: number;
+  /** What `tokens` cost. Null if their model has no price. */
+  costUsd?: number | null;
 }
 
 export class Activity {

@@ -1,12 +1,15 @@
 import type { Models } from "../../agent/models/index.js";
+import { unpricedAmong } from "../../agent/models/prices.js";
 import type { AgentView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
+import { unpricedWarning } from "../../pipeline/limits/index.js";
 import { endpoints } from "../../platform/catalog/endpoints.js";
 import type { Catalog, DeployedAgent } from "../../platform/catalog/index.js";
 import { inspectTrigger } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { idlePermissions } from "../../platform/config/check-tools.js";
+import { childrenOf } from "../../platform/config/team-schema.js";
 import { nextTicks } from "../../platform/config/ticks.js";
 import type { Uses } from "../../platform/node/index.js";
 import { plainAdvice } from "../../platform/secrets/index.js";
@@ -14,7 +17,9 @@ import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets
 import { markFor } from "../../platform/secrets/scrubber.js";
 import { visibilityOf } from "../../protocols/access.js";
 
-type Needs = Uses<"orm" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "now" | "providerContext"> & {
+type Needs = Uses<
+  "orm" | "settings" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "now" | "providerContext"
+> & {
   models: Models;
 };
 
@@ -24,6 +29,27 @@ export function modelsOf(services: { models: Models }, agent: AgentDefinition): 
     .map(({ config }) => config)
     .filter(({ type }) => type === "llm");
   return [...new Set(configs.flatMap((config) => services.models.namedBy(config)))];
+}
+
+/** The agent, and every other deployed agent that one of its runs can reach. */
+function withDeployedChildren(catalog: Catalog, root: AgentDefinition): AgentDefinition[] {
+  const { definitions } = catalog;
+  const found = new Set([root]);
+  for (const agent of found)
+    for (const name of [agent, ...agent.members.values()].flatMap(({ config }) => childrenOf(config))) {
+      const child = agent.members.has(name) ? undefined : definitions.get(name);
+      if (child) found.add(child);
+    }
+  return [...found];
+}
+
+/** A cost limit covers the whole run, so each fallback and each child's model needs a price too. */
+async function priceWarnings(services: Needs, { current }: DeployedAgent): Promise<string[]> {
+  const rateLimit = current?.config.rateLimit;
+  if (!current || !rateLimit?.enabled || !rateLimit.limits.some(({ type }) => type === "cost")) return [];
+  const names = withDeployedChildren(services.catalog, current).flatMap((agent) => modelsOf(services, agent));
+  const models = [...new Set(names)].map((model) => ({ model, servedBy: services.models.servedBy(model) }));
+  return (await unpricedAmong(services.settings.prices, models, services.now())).map(unpricedWarning);
 }
 
 function warningsFor(services: Needs, { current, fault }: DeployedAgent): string[] {
@@ -67,7 +93,8 @@ function addressesOf(catalog: Catalog, trigger: TriggerConfig | undefined): stri
 
 export async function agentViews(services: Needs, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
   const rows = await services.orm.select().from(endpoints);
-  return agents.map((agent) => {
+  const unpriced = await Promise.all(agents.map((agent) => priceWarnings(services, agent)));
+  return agents.map((agent, index) => {
     const { name, revision, endpointId, current } = agent;
     const schedule = current?.config.schedule;
     const endpoint = rows.find(({ id }) => id === endpointId);
@@ -92,7 +119,7 @@ export async function agentViews(services: Needs, agents: readonly DeployedAgent
         : null,
       triggerId: endpointId,
       webhookUrl: endpointId && webhookUrlOf(services.publicUrl, endpointId),
-      warnings: warningsFor(services, agent),
+      warnings: [...warningsFor(services, agent), ...(unpriced[index] ?? [])],
       rejected: { count: endpoint?.rejectedCount ?? 0, latest: endpoint?.rejections ?? [] },
       updatedAt: agent.updatedAt.toISOString(),
     };

@@ -20,11 +20,11 @@ const newKey = z
     "an admin key cannot be limited to some agents",
   );
 
+const LIMIT_UNITS = { count: "", token: " tokens", cost: " USD" };
+
 function keyView({ id, name, agents, roles, rateLimit, createdAt, revokedAt }: ApiKey): KeyView {
   const limits =
-    rateLimit?.limits.map(
-      ({ limit, type, window }) => `${limit}${type === "token" ? " tokens" : ""}/${window}`,
-    ) ?? [];
+    rateLimit?.limits.map(({ limit, type, window }) => `${limit}${LIMIT_UNITS[type]}/${window}`) ?? [];
   return {
     id,
     status: revokedAt ? "revoked" : "active",
