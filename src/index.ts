@@ -7,6 +7,7 @@ export type {
   ApprovalView,
   ConnectRequest,
   ConnectResult,
+  Cost,
   DeliveryView,
   Deployment,
   Erasure,

@@ -68,7 +68,15 @@ export interface EventQuery extends ListQuery {
   search?: string;
 }
 
-export interface RunView {
+/** What models were paid, in US dollars. */
+export interface Cost {
+  /** Null if the price of any part is unknown. */
+  costUsd: number | null;
+  /** The parts whose price is known. It equals `costUsd` unless that is null. */
+  knownCostUsd: number;
+}
+
+export interface RunView extends Cost {
   id: string;
   status:
     | "queued"
@@ -90,6 +98,8 @@ export interface RunView {
   warnings: string[];
   inputTokens: number;
   outputTokens: number;
+  /** The part of `inputTokens` that was read from a vendor's cache. */
+  cachedTokens: number;
   createdAt: string;
   startedAt: string | null;
   finishedAt: string | null;
@@ -201,13 +211,15 @@ export interface AlertView {
   mutedUntil: string | null;
 }
 
-export interface UsageView {
+export interface UsageView extends Cost {
   /** In UTC. */
   day: string;
   agent: string;
   runs: number;
   inputTokens: number;
   outputTokens: number;
+  /** The part of `inputTokens` that was read from a vendor's cache. */
+  cachedTokens: number;
 }
 
 export interface RecordedFixture {
@@ -284,8 +296,14 @@ export interface SearchResult {
 
 export interface Overview {
   /** `failures` are runs and deliveries. `latencyMs` is the median from an event's arrival to its run's end. */
-  buckets: { at: string; events: number; failures: number; latencyMs: number | null; tokens: number }[];
-  agents: { name: string; runs: number; failures: number; lastRunAt: string }[];
+  buckets: ({
+    at: string;
+    events: number;
+    failures: number;
+    latencyMs: number | null;
+    tokens: number;
+  } & Cost)[];
+  agents: ({ name: string; runs: number; failures: number; lastRunAt: string } & Cost)[];
 }
 
 /** How many of each were erased. */

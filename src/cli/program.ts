@@ -200,8 +200,9 @@ alerts
 
 program
   .command("usage [agent]")
-  .description("show runs and tokens by agent and day")
+  .description("show runs, tokens and cost by agent and day")
   .option("--days <count>", "default: 30")
+  .option("--by <field>", "add them up for each agent, or each day")
   .option(...json)
   .action(lazy(oversightCommands, "usage"));
 
@@ -219,7 +220,11 @@ key
   .description("make a key, and print it once")
   .option("--agent <name>", "limit it to this agent; may be repeated", repeatable)
   .option("--role <role>", "such as approver, operator or admin; may be repeated", repeatable)
-  .option("--rate-limit <limit>", "such as 100/hour or 50000tokens/day; may be repeated", repeatable)
+  .option(
+    "--rate-limit <limit>",
+    "such as 100/hour, 50000tokens/day or 2.50usd/day; may be repeated",
+    repeatable,
+  )
   .action(lazy(keyCommands, "create"));
 key.command("revoke <name>").description("make a key stop working").action(lazy(keyCommands, "revoke"));
 program

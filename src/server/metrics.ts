@@ -9,6 +9,9 @@ const COUNTERS = {
   swarmlord_runs_total: "Runs that ended.",
   swarmlord_deliveries_total: "Deliveries that ended.",
   swarmlord_tokens_total: "Model tokens.",
+  swarmlord_cached_tokens_total: "Input tokens that were read from a vendor's cache.",
+  swarmlord_cost_usd_total: "What models cost, in US dollars, where their price is known.",
+  swarmlord_unpriced_tokens_total: "Tokens that the cost leaves out, because their model has no price.",
 };
 
 function* increments({
@@ -16,6 +19,8 @@ function* increments({
   agent = "",
   status = "",
   tokens,
+  cachedTokens = 0,
+  costUsd = null,
 }: Happening): Generator<[keyof typeof COUNTERS, Labels, number]> {
   if (stage === "stored") yield ["swarmlord_events_total", { agent, status: "accepted" }, 1];
   if (stage === "ignored" || stage === "duplicate" || stage === "rejected")
@@ -23,8 +28,12 @@ function* increments({
   if (stage === "finished") yield ["swarmlord_runs_total", { agent, status }, 1];
   if (stage === "delivered" || stage === "undelivered")
     yield ["swarmlord_deliveries_total", { agent, status }, 1];
-  for (const [direction, amount] of Object.entries(tokens ?? {}))
+  if (!tokens) return;
+  for (const [direction, amount] of Object.entries(tokens))
     yield ["swarmlord_tokens_total", { agent, direction }, amount];
+  yield ["swarmlord_cached_tokens_total", { agent }, cachedTokens];
+  if (costUsd === null) yield ["swarmlord_unpriced_tokens_total", { agent }, tokens.input + tokens.output];
+  else yield ["swarmlord_cost_usd_total", { agent }, costUsd];
 }
 
 /** Counters are this node's. Gauges are read from the database, so they are the same on every node. */

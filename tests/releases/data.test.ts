@@ -164,7 +164,9 @@ describe.each(RELEASES)("release %s", (release) => {
 
 test("a small backup of 0.1.0 opens whole", async () => {
   const file = releasePath("0.1.0", "small.backup");
-  const gateway = await start();
+  const gateway = await start({
+    config: { prices: { "openai-compatible/scripted": { input: 1, output: 1 } } },
+  });
   await gateway.shutDown();
   await restoreBackup(gateway.env.DATABASE_URL, file, await checkBackup(file));
   await makeRecent(database(gateway));
@@ -186,4 +188,12 @@ test("a small backup of 0.1.0 opens whole", async () => {
   expect((await client.runs.wait(approval.runId)).result).toBe("Written.");
   expect(JSON.stringify(model.calls.map(({ messages }) => messages))).toContain("Remember the heron.");
   expect(Object.keys(await client.runs.files(approval.runId))).toContain("note.txt");
+
+  // The release priced none of its turns, so only the one that was taken just now has a cost.
+  const costs = (await client.runs.list()).map(({ costUsd, knownCostUsd }) => [costUsd, knownCostUsd > 0]);
+  expect(costs).toEqual([
+    [null, true],
+    [null, false],
+    [null, false],
+  ]);
 });

@@ -1,4 +1,5 @@
 import type { DeliveryView, ListQuery, RunDetail } from "../../api-types/index.js";
+import { describeSpending, formatCost } from "../../sdk/costs.js";
 import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, oneLine, print, printJson, printList } from "../output.js";
@@ -10,9 +11,7 @@ function queryOf({ agent, status, limit, before }: ListFlags): ListQuery {
 }
 
 function printRun(run: RunDetail): void {
-  print(
-    `${run.id}: ${run.status}, ${run.agent} revision ${run.revision ?? "-"}, ${run.inputTokens} tokens in, ${run.outputTokens} out`,
-  );
+  print(`${run.id}: ${run.status}, ${run.agent} revision ${run.revision ?? "-"}, ${describeSpending(run)}`);
   for (const { at, key, value } of run.steps)
     print(`${formatTime(at)}  ${key}  ${oneLine(JSON.stringify(value), 400)}`);
   for (const delivery of run.deliveries) {
@@ -36,6 +35,7 @@ export async function logs(agent: string | undefined, flags: ListFlags & { run?:
     agent: (run) => run.agent,
     status: (run) => run.status,
     tokens: (run) => run.inputTokens + run.outputTokens,
+    cost: formatCost,
     outcome: (run) => run.error ?? [...run.warnings, oneLine(run.result, 80)].join(" "),
   });
 }

@@ -9,9 +9,13 @@ interface CreateFlags extends JsonFlag {
 }
 
 function readLimit(text: string): object {
-  const [, limit, tokens, window] = /^(\d+)\s*(tokens)?\/(\w+)$/.exec(text.trim()) ?? [];
-  if (!limit) throw new InputError(`Write a rate limit as 100/hour or 50000tokens/day, and not as ${text}.`);
-  return { type: tokens ? "token" : "count", window, limit: Number(limit) };
+  const [, limit, tokens, usd, window] =
+    /^(\d+(?:\.\d+)?)\s*(?:(tokens)|(usd|USD))?\/(\w+)$/.exec(text.trim()) ?? [];
+  if (!limit || (limit.includes(".") && !usd))
+    throw new InputError(
+      `Write a rate limit as 100/hour, 50000tokens/day or 2.50usd/day, and not as ${text}.`,
+    );
+  return { type: usd ? "cost" : tokens ? "token" : "count", window, limit: Number(limit) };
 }
 
 export async function create(name: string, { agent, role, rateLimit, json }: CreateFlags): Promise<void> {

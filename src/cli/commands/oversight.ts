@@ -1,5 +1,6 @@
 import type { ListQuery } from "../../api-types/index.js";
 import { InputError } from "../../plugin/errors.js";
+import { formatCost, type UsageTotal, usageBy } from "../../sdk/costs.js";
 import { connect } from "../local-gateway.js";
 import { exactCall, formatTime, type JsonFlag, print, printList } from "../output.js";
 
@@ -48,12 +49,20 @@ export async function unmute(id: string): Promise<void> {
   print(`Unmuted ${id}.`);
 }
 
-export async function usage(agent: string | undefined, flags: JsonFlag & { days?: number }): Promise<void> {
-  printList(await connect().usage({ agent, days: flags.days }), flags, "No runs.", {
-    "day (UTC)": (row) => row.day,
-    agent: (row) => row.agent,
+export async function usage(
+  agent: string | undefined,
+  { days, by, json }: JsonFlag & { days?: number; by?: string },
+): Promise<void> {
+  if (by !== undefined && by !== "agent" && by !== "day")
+    throw new InputError(`Write --by agent or --by day, and not --by ${by}.`);
+  const rows = await connect().usage({ agent, days });
+  printList<UsageTotal>(by ? usageBy(by, rows) : rows, { json }, "No runs.", {
+    ...(by !== "agent" && { "day (UTC)": (row) => row.day }),
+    ...(by !== "day" && { agent: (row) => row.agent }),
     runs: (row) => row.runs,
     "tokens in": (row) => row.inputTokens,
     "tokens out": (row) => row.outputTokens,
+    cached: (row) => row.cachedTokens,
+    cost: formatCost,
   });
 }

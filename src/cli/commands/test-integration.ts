@@ -8,6 +8,7 @@ import { toRequest } from "../../fixtures/index.js";
 import { promptOf } from "../../fixtures/observe.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
 import { packagePath } from "../../plugin/package-files.js";
+import { describeSpending } from "../../sdk/costs.js";
 import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { oneLine, print, printList, printWarnings } from "../output.js";
@@ -99,7 +100,7 @@ export async function testIntegration(target: string, flags: Flags): Promise<voi
   const run = await follow(client, outcome.runId);
   printWarnings(run.warnings);
   if (run.error) throw new Error(run.error);
-  print(`Completed, with ${run.inputTokens} tokens in and ${run.outputTokens} out.`);
+  print(`Completed, with ${describeSpending(run)}.`);
   if (run.deliveries.some(({ status }) => status === "held"))
     print("Nothing was sent. Add --live to send it.");
 }

@@ -4,6 +4,7 @@ import type { AlertView, UsageView } from "../../api-types/index.js";
 import { alerts } from "../../pipeline/records/alerts.js";
 import { runs } from "../../pipeline/records/runs.js";
 import type { Uses } from "../../platform/node/index.js";
+import { groupCost } from "./run-costs.js";
 
 /** Those that are open or muted. */
 export async function listAlerts({ orm, now }: Uses<"orm" | "now">, agent?: string): Promise<AlertView[]> {
@@ -39,6 +40,8 @@ export function listUsage(
       runs: sql<number>`count(*)::int`,
       inputTokens: total(runs.inputTokens),
       outputTokens: total(runs.outputTokens),
+      cachedTokens: total(runs.cachedTokens),
+      ...groupCost,
     })
     .from(runs)
     .where(and(isRecent, ne(runs.status, "merged"), agent ? eq(runs.agent, agent) : undefined))

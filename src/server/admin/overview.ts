@@ -1,7 +1,8 @@
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
-import type { Overview } from "../../api-types/index.js";
+import type { Cost, Overview } from "../../api-types/index.js";
 import type { Query } from "../../platform/db/index.js";
+import { GROUP_COST_COLUMNS } from "./run-costs.js";
 
 interface Counted {
   bucket: number;
@@ -26,16 +27,18 @@ async function measure(sql: Sql, hours: number): Promise<Overview> {
     sql<
       Counted[]
     >`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} group by 1`,
-    sql<{ bucket: number; failures: number; tokens: number; latencyMs: number | null }[]>`
+    sql<({ bucket: number; failures: number; tokens: number; latencyMs: number | null } & Cost)[]>`
       select ${bucket("created_at")} as bucket, count(*) filter (where ${isFailed})::int as failures, sum(input_tokens::int8 + output_tokens)::float8 as tokens,
-        percentile_disc(0.5) within group (order by extract(epoch from finished_at - created_at)::float8 * 1000) filter (where status = 'completed') as latency_ms
+        percentile_disc(0.5) within group (order by extract(epoch from finished_at - created_at)::float8 * 1000) filter (where status = 'completed') as latency_ms,
+        ${sql.unsafe(GROUP_COST_COLUMNS)}
       from swarmlord.runs where created_at >= ${since} group by 1`,
     sql<Counted[]>`
       select ${bucket("created_at")} as bucket, count(*)::int from swarmlord.deliveries
       where ${isUndelivered} and created_at >= ${since} group by 1`,
     sql<Overview["agents"]>`
       select agent as name, count(*)::int as runs, max(created_at) as last_run_at, count(*) filter (where ${isFailed})::int + (
-        select count(*)::int from swarmlord.deliveries where ${isUndelivered} and agent = runs.agent and created_at >= ${since}) as failures
+        select count(*)::int from swarmlord.deliveries where ${isUndelivered} and agent = runs.agent and created_at >= ${since}) as failures,
+        ${sql.unsafe(GROUP_COST_COLUMNS)}
       from swarmlord.runs where created_at >= ${since} group by agent`,
   ]);
   const buckets = Array.from({ length: BUCKETS }, (_, index) => {
@@ -48,6 +51,8 @@ async function measure(sql: Sql, hours: number): Promise<Overview> {
       failures: (ran?.failures ?? 0) + (lost?.count ?? 0),
       latencyMs: ran?.latencyMs ?? null,
       tokens: ran?.tokens ?? 0,
+      costUsd: ran ? ran.costUsd : 0,
+      knownCostUsd: ran?.knownCostUsd ?? 0,
     };
   });
   return { buckets, agents };

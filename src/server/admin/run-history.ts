@@ -9,6 +9,7 @@ import { ownFields, REQUEST, structureOfStep } from "../../pipeline/records/stru
 import type { Uses } from "../../platform/node/index.js";
 import type { Scrubber, Structure } from "../../platform/secrets/scrubber.js";
 import { InputError } from "../../plugin/index.js";
+import { runCost } from "./run-costs.js";
 
 type Listed = typeof events | typeof runs | typeof deliveries | typeof approvals;
 
@@ -34,7 +35,7 @@ export function shown<T>(scrubber: Scrubber, rows: T[], structure = ROW): Serial
   return scrubber.scrub(JSON.parse(JSON.stringify(rows)), structure);
 }
 
-const runColumns = pick(
+const storedRunColumns = pick(
   getTableColumns(runs),
   "id",
   "status",
@@ -48,10 +49,12 @@ const runColumns = pick(
   "warnings",
   "inputTokens",
   "outputTokens",
+  "cachedTokens",
   "createdAt",
   "startedAt",
   "finishedAt",
 );
+const runColumns = { ...storedRunColumns, ...runCost };
 const deliveryColumns = pick(
   getTableColumns(deliveries),
   "id",

@@ -59,13 +59,16 @@ export function oversightRoutes(services: Needs): Route[] {
     ),
     route(
       "GET /usage",
-      { summary: "Runs and tokens by agent and day", query: byAgent.extend({ days: within(3650, 30) }) },
+      {
+        summary: "Runs, tokens and cost by agent and day",
+        query: byAgent.extend({ days: within(3650, 30) }),
+      },
       ({ query }) => listUsage(services.orm, query),
     ),
     route(
       "GET /overview",
       {
-        summary: "Events, failures, latency and tokens over time",
+        summary: "Events, failures, latency, tokens and cost over time",
         query: z.object({ hours: within(168, 24) }),
       },
       ({ query }) => overview(query.hours),

@@ -70,6 +70,15 @@ test("a token limit stops a run before its next model call, and `usage` shows wh
 
   const { inputTokens, outputTokens, createdAt } = run;
   expect(JSON.parse((await cliFor(gateway)(["usage", "--json"])).stdout)).toEqual([
-    { day: createdAt.slice(0, 10), agent: "bot", runs: 1, inputTokens, outputTokens },
+    {
+      day: createdAt.slice(0, 10),
+      agent: "bot",
+      runs: 1,
+      inputTokens,
+      outputTokens,
+      cachedTokens: 0,
+      costUsd: null,
+      knownCostUsd: 0,
+    },
   ]);
 });
