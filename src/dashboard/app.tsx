@@ -15,6 +15,7 @@ import { Overview } from "./pages/overview.js";
 import { Playground } from "./pages/playground.js";
 import { Secrets } from "./pages/secrets.js";
 import { SignIn } from "./pages/sign-in.js";
+import { Usage } from "./pages/usage.js";
 
 interface Section {
   path: string;
@@ -51,6 +52,12 @@ const SECTIONS: Section[] = [
   { path: "playground", label: "Playground", icon: "M2 3h12v8H7l-3 3v-3H2z", List: Playground },
   { path: "approvals", label: "Approvals", icon: "M2.5 8.5l3.5 3.5 7.5-8", List: Approvals },
   { path: "alerts", label: "Alerts", icon: "M2.5 11.5h11L12 9V6a4 4 0 0 0-8 0v3zM6.5 14h3", List: Alerts },
+  {
+    path: "usage",
+    label: "Usage",
+    icon: "M8 1.5v13M11.5 4H6.5a2 2 0 0 0 0 4h3a2 2 0 0 1 0 4h-5",
+    List: Usage,
+  },
   { path: "secrets", label: "Secrets", icon: "M3 7h10v7H3zM5 7V5a3 3 0 0 1 6 0v2", List: Secrets },
   {
     path: "keys",

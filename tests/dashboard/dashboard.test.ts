@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { billingModel } from "../support/billing-model.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { calling, heldTurn, slackBot, start, texts, until } from "../support/gateway.js";
 import { lastingPort } from "../support/ports.js";
@@ -151,6 +152,45 @@ test("activity says why an event was ignored, and a failed delivery is retried",
   await press("Run again");
   await press("Cancel run");
   await see("The run was cancelled.");
+});
+
+test("cost shows for a run, an agent and a day, and a sum with an unpriced run says so", async () => {
+  const { env } = await billingModel({ input: 20_000, cached: 10_000, output: 500 });
+  const gateway = await start({ env });
+  const ask = async (name, model) => {
+    await gateway.deploy({ name, model });
+    return gateway.client.runs.wait((await gateway.client.runs.start(name, `a question for ${name}`)).id);
+  };
+  const run = await ask("support", "anthropic/claude-haiku-4.5");
+  await ask("local", "ollama/llama3");
+  const { page, go, follow, see } = await signedIn(gateway);
+  const rowsOf = async (name) => {
+    const rows = page.getByRole("region", { name, exact: true }).locator("tbody tr");
+    await rows.first().waitFor();
+    return (await rows.allInnerTexts()).map((row) => row.replace(/\s+/g, " ").trim());
+  };
+  await page
+    .getByRole("figure")
+    .filter({ hasText: "Cost, at least" })
+    .getByText("$0.0135", { exact: true })
+    .waitFor();
+  expect(await rowsOf("Agents")).toEqual([
+    expect.stringMatching(/^local .* unknown /),
+    expect.stringMatching(/^support .* \$0\.0135 /),
+  ]);
+
+  await go("Usage");
+  await see("Cost of models: at least $0.0135. Some runs have no price.");
+  const day = run.createdAt.slice(0, 10);
+  expect(await rowsOf("By agent")).toEqual(["support 1 20K 10K 500 $0.0135", "local 1 20K 10K 500 unknown"]);
+  expect(await rowsOf("By day")).toEqual([`${day} 2 40K 20K 1K at least $0.0135`]);
+  await follow("support");
+  await see("Cost of models: $0.0135.");
+  expect(await rowsOf("By day")).toEqual([`${day} 1 20K 10K 500 $0.0135`]);
+
+  await go("Activity");
+  await follow("a question for support");
+  await see("20000 tokens in (10000 cached), 500 out, cost $0.0135");
 });
 
 test("a tool is approved", async () => {

@@ -1,8 +1,11 @@
 import { type ReactNode, useState } from "react";
 import type { AgentView, Overview as Figures } from "../../api-types/index.js";
+import { formatUsd } from "../../plugin/dollars.js";
+import { formatCost, totalCost } from "../../sdk/costs.js";
 import { api, useAgents, useAlerts, useData, usePendingApprovals } from "../api.js";
 import { counted, formatCount, formatMs } from "../format.js";
 import { linkTo } from "../location.js";
+import { Segments } from "../parts/controls.js";
 import { Badge, Card, Loaded, Page, Table, Time } from "../parts/layout.js";
 import { Plot } from "../parts/plot.js";
 import { triggerOf } from "./agents.js";
@@ -135,7 +138,7 @@ function Needs({ agents, hours }: { agents: AgentView[]; hours: number }): React
 }
 
 function Plots({ buckets }: Figures): ReactNode {
-  const series = (field: "events" | "failures" | "tokens" | "latencyMs") =>
+  const series = (field: "events" | "failures" | "tokens" | "latencyMs" | "knownCostUsd") =>
     buckets.map((bucket) => ({ at: bucket.at, value: bucket[field] }));
   const total = (field: "events" | "failures" | "tokens") => ({
     points: series(field),
@@ -143,6 +146,7 @@ function Plots({ buckets }: Figures): ReactNode {
     headline: formatCount(buckets.reduce((sum, bucket) => sum + bucket[field], 0)),
   });
   const latest = buckets.findLast(({ latencyMs }) => latencyMs !== null)?.latencyMs;
+  const { costUsd, knownCostUsd } = totalCost(buckets);
   return (
     <div className="plots">
       <Plot title="Events" {...total("events")} />
@@ -153,7 +157,16 @@ function Plots({ buckets }: Figures): ReactNode {
         format={formatMs}
         headline={latest ? formatMs(latest) : "–"}
       />
-      <Plot title="Tokens" {...total("tokens")} />
+      {knownCostUsd > 0 ? (
+        <Plot
+          title={costUsd === null ? "Cost, at least" : "Cost"}
+          points={series("knownCostUsd")}
+          format={formatUsd}
+          headline={formatUsd(knownCostUsd)}
+        />
+      ) : (
+        <Plot title="Tokens" {...total("tokens")} />
+      )}
     </div>
   );
 }
@@ -183,6 +196,7 @@ function Health({ agents, figures }: { agents: AgentView[]; figures?: Figures })
           ),
           Runs: ({ recent }) => formatCount(recent?.runs ?? 0),
           Failures: ({ recent }) => formatCount(recent?.failures ?? 0),
+          Cost: ({ recent }) => (recent ? formatCost(recent) : formatUsd(0)),
           "Last run": ({ recent }) => (recent ? <Time at={recent.lastRunAt} /> : "–"),
         }}
       />
@@ -200,20 +214,7 @@ export function Overview(): ReactNode {
         <FirstSteps />
       </Page>
     );
-  const ranges = (
-    <div className="segments">
-      {Object.entries(RANGES).map(([value, label]) => (
-        <button
-          key={value}
-          type="button"
-          aria-pressed={hours === Number(value)}
-          onClick={() => setHours(Number(value))}
-        >
-          {label}
-        </button>
-      ))}
-    </div>
-  );
+  const ranges = <Segments choices={RANGES} value={hours} onChange={setHours} />;
   return (
     <Page title="Overview" about={`${counted(agents.length, "agent")} deployed.`} actions={ranges}>
       <Loaded from={figures}>{(data) => <Plots {...data} />}</Loaded>

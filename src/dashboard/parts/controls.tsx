@@ -170,3 +170,27 @@ export function Notes({ notes }: { notes?: string[] }): ReactNode {
     </ul>
   ) : null;
 }
+
+interface SegmentsProps {
+  /** Labels, by value. */
+  choices: Record<number, string>;
+  value: number;
+  onChange(value: number): void;
+}
+
+export function Segments({ choices, value, onChange }: SegmentsProps): ReactNode {
+  return (
+    <div className="segments">
+      {Object.entries(choices).map(([choice, label]) => (
+        <button
+          key={choice}
+          type="button"
+          aria-pressed={value === Number(choice)}
+          onClick={() => onChange(Number(choice))}
+        >
+          {label}
+        </button>
+      ))}
+    </div>
+  );
+}

@@ -5,6 +5,7 @@ import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { DeliveryView, EventDetail, RunDetail } from "../../api-types/index.js";
 import { promptOf, turnsOf } from "../../fixtures/observe.js";
 import { escapeInvisible } from "../../plugin/invisible.js";
+import { describeSpending } from "../../sdk/costs.js";
 import { api } from "../api.js";
 import { formatMs, pretty } from "../format.js";
 import { Arguments, PendingApproval } from "./approval.js";
@@ -170,6 +171,7 @@ function runEntries(run: RunDetail): Entry[] {
     status: run.status,
     content: (
       <>
+        {run.inputTokens + run.outputTokens > 0 && <p className="hint">{describeSpending(run)}</p>}
         <Fault>{run.error}</Fault>
         <Notes notes={run.warnings} />
         {isSilent && <p className="muted">{silence}</p>}
