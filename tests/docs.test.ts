@@ -37,10 +37,13 @@ test.each(pages)("the links in %s lead somewhere", (page) => {
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });
 
-test.each(["docs/deployment.md", "docs/limits.md"])("the server config in %s is valid", (page) => {
-  const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync(page, "utf8"));
-  expect(serverConfig.safeParse(JSON.parse(text)).error).toBeUndefined();
-});
+test.each(["docs/deployment.md", "docs/limits.md", "docs/costs.md"])(
+  "the server config in %s is valid",
+  (page) => {
+    const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync(page, "utf8"));
+    expect(serverConfig.safeParse(JSON.parse(text)).error).toBeUndefined();
+  },
+);
 
 test("each file and folder that the architecture names exists", () => {
   const named = [...readFileSync("docs/architecture.md", "utf8").matchAll(/`([\w-]+\/[\w./-]*)`/g)].map(
