@@ -56,7 +56,7 @@ const VENDORS: Record<ModelProvider, Vendor> = {
   openai: {
     dialect: "openai",
     ...keyed("OPENAI_API_KEY"),
-    defaultModel: "gpt-6.1-terra",
+    defaultModel: "gpt-6-luna",
     load: async (access) => (await import("@ai-sdk/openai")).createOpenAI(access),
   },
   google: {

@@ -109,6 +109,7 @@ test.each([anthropic, openai, google])(
     const { say, gateway } = await botOnVendor(vendor, { model: undefined });
     expect(await say("hi")).toEqual(["ok"]);
     expect((await gateway.client.agents.get("bot")).warnings).toEqual([]);
+    expect((await lastRun(gateway)).costUsd).toBeGreaterThan(0);
   },
 );
 

@@ -28,13 +28,14 @@ export function filesOf(message: Message): StoredFile[] {
 
 /** The files that a model is shown. `refused` are hashes. */
 export function shownFiles(messages: Message[], refused: string[]): StoredFile[] {
-  return messages.reduce<StoredFile[]>((shown, message) => {
+  const shown: StoredFile[] = [];
+  for (const message of messages) {
     const own = filesOf(message)
       .filter((file) => !refused.includes(file.hash))
       .slice(-MOST_FILES);
-    const all = own.length > 0 ? [...shown, ...own] : shown;
-    return all.length > MOST_FILES ? all.slice(-Math.max(FILES_KEPT, own.length)) : all;
-  }, []);
+    if (shown.push(...own) > MOST_FILES) shown.splice(0, shown.length - Math.max(FILES_KEPT, own.length));
+  }
+  return shown;
 }
 
 /** A turn without what only its own model can read. */
