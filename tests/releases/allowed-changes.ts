@@ -5,9 +5,14 @@
  * A commit that makes one of these changes gives it a `hide`, and lists it in docs/compatibility.md. `hide` is called on
  * each recorded fact and each of today's. It returns the fact without that one difference, or null to leave it out.
  */
-export const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): string | null }[]> = {
+const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): string | null }[]> = {
   "0.1.0": [
     { change: "A result that was wrong is corrected. Each correction has an entry of its own." },
+    {
+      change: "A model may take ten minutes over a turn. After three it used to be cut off and asked again.",
+      hide: (fact) =>
+        /timing\.modelDeadline \| defaults to (180000|600000|"3m"|"10m")$/.test(fact) ? null : fact,
+    },
     { change: "When its model is down, a run waits in place of failing." },
     { change: "A model that leaves a person's direct question blank is asked a second time." },
     { change: "Sending a file with no words does not count as having answered." },
@@ -22,3 +27,9 @@ export const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: strin
     },
   ],
 };
+
+/** A release's facts, or today's, without the differences that are allowed. */
+export function comparable(release: string, facts: string[]): string[] {
+  const hiders = (ALLOWED_CHANGES[release] ?? []).flatMap(({ hide }) => hide ?? []);
+  return hiders.reduce((left, hide) => left.flatMap((line) => hide(line) ?? []), facts);
+}

@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { findFixtures } from "../../src/fixtures/files.js";
 import { Replayer, readFixture } from "../../src/testing/index.js";
-import { ALLOWED_CHANGES } from "./allowed-changes.js";
+import { comparable } from "./allowed-changes.js";
 import { describeBehaviour } from "./behaviour.js";
 import { RELEASES, readFacts, releasePath } from "./records.js";
 
@@ -10,11 +10,10 @@ describe.each(RELEASES)("release %s", (release) => {
   test("its agents behave as they did, but for the changes that are allowed", {
     timeout: 240_000,
   }, async () => {
-    const hiders = (ALLOWED_CHANGES[release] ?? []).flatMap(({ hide }) => hide ?? []);
-    const comparable = (facts) =>
-      hiders.reduce((left, hide) => left.flatMap((line) => hide(line) ?? []), facts);
     const released = readFacts(release, "behaviour.txt");
-    expect(comparable(await describeBehaviour(release, released))).toEqual(comparable(released));
+    expect(comparable(release, await describeBehaviour(release, released))).toEqual(
+      comparable(release, released),
+    );
   });
 
   test("the fixtures that it saved and shipped pass unedited", { timeout: 240_000 }, async () => {

@@ -1,11 +1,12 @@
 import { describe, expect, test } from "vitest";
+import { comparable } from "./allowed-changes.js";
 import { breaks, RELEASES, readFacts } from "./records.js";
 import { describeSurface, SURFACE_PARTS } from "./surface/index.js";
 
 describe.each(RELEASES)("release %s", (release) => {
   test.each(SURFACE_PARTS)("its record of %s still holds", async (part) => {
     const released = readFacts(release, `surface/${part}.txt`);
-    expect(breaks(released, await describeSurface(part, released))).toEqual([]);
+    expect(breaks(comparable(release, released), await describeSurface(part, released))).toEqual([]);
   });
 });
 

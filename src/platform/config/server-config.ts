@@ -33,7 +33,7 @@ const timing = z
     nodeTimeout: duration.prefault("10s"),
     drain: duration.prefault("10s"),
     sendDeadline: duration.prefault("10s"),
-    modelDeadline: duration.prefault("3m"),
+    modelDeadline: duration.prefault("10m"),
     firstRetry: duration.prefault("1s"),
     retryFor: duration.prefault("24h"),
   })

@@ -14,11 +14,11 @@ export function withDeadline<T>(deadline: Deadline, work: (signal: AbortSignal) 
 
 /**
  * Like `withDeadline`, for work that seldom needs the signal. Node creates an `AbortSignal` only when `signal` is first
- * read, so work that never reads it saves that cost.
+ * read, so work that never reads it saves that cost. Work that is making progress may `restart` the time.
  */
 export async function withLazyDeadline<T>(
   { ms, reason, parent }: Deadline,
-  work: (limits: { readonly signal: AbortSignal }) => Promise<T>,
+  work: (limits: { readonly signal: AbortSignal }, restart: () => void) => Promise<T>,
 ): Promise<T> {
   parent?.throwIfAborted();
   const controller = new AbortController();
@@ -33,7 +33,7 @@ export async function withLazyDeadline<T>(
   const timer = setTimeout(() => stop(reason()), Math.min(ms, 2 ** 31 - 1));
   parent?.addEventListener("abort", stopWithParent);
   try {
-    return await Promise.race([stopped, work(controller)]);
+    return await Promise.race([stopped, work(controller, () => timer.refresh())]);
   } finally {
     clearTimeout(timer);
     parent?.removeEventListener("abort", stopWithParent);
