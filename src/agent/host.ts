@@ -39,9 +39,9 @@ export interface Journal {
   save(changes?: Changes): Promise<void>;
 }
 
-export interface TurnRequest extends Omit<ModelRequest, "models" | "onRetry" | "onUsage"> {
+export interface TurnRequest extends Omit<ModelRequest, "models" | "options" | "onRetry" | "onUsage"> {
   /** The agent that asks, which names the models to try. */
-  config: Pick<AgentConfig, "model" | "fallbackModels">;
+  config: Pick<AgentConfig, "model" | "fallbackModels" | "modelOptions">;
 }
 
 export interface ToolRequest {

@@ -66,11 +66,16 @@ export function callsOf(
 /** A turn that was cut short with nothing said is a failure, and must not pass for chosen silence. */
 function finalTextOf({ message, finishReason, model }: ModelTurn): string {
   const text = textOf(message);
-  if (!text.trim() && ["length", "content-filter", "error"].includes(finishReason)) {
-    throw new RunFailure(`The model ${model} stopped without an answer (${finishReason}).`);
-  }
+  if (!text.trim() && finishReason === "length")
+    throw new RunFailure(`The model ${model} stopped without an answer (length).`);
   return spokenText(text);
 }
+
+const CUT_OFF: ToolOutcome = {
+  output: "You reached your output limit in this call, so it was not made. Make it again with less in it.",
+  status: "error",
+  effect: "signal",
+};
 
 /**
  * Turns and tool calls until the agent is done. It appends to `messages`, which is whole even after a throw.
@@ -83,19 +88,21 @@ export async function runLoop(
   messages: Message[],
 ): Promise<Answer> {
   const calls: Call[] = [];
+  const warnings: string[] = [];
   let mayRemind = true;
   let transferTo: string | undefined;
 
   for (let number = 1; number <= maxTurns; number++) {
     const turn = await steps.askModel(`turn:${number}`, messages);
     messages.push(turn.message);
+    warnings.push(...(turn.warnings ?? []));
     const requested = toolCallsOf(turn.message);
     let text = requested.length === 0 ? finalTextOf(turn) : undefined;
 
     const results: ToolResult[] = [];
     if (requested.length > 0) messages.push({ role: "tool", results });
     for (const [index, call] of requested.entries()) {
-      const outcome = await steps.callTool(`tool:${number}.${index + 1}`, call);
+      const outcome = call.isCutOff ? CUT_OFF : await steps.callTool(`tool:${number}.${index + 1}`, call);
       results.push({
         id: call.id,
         name: call.name,
@@ -121,6 +128,7 @@ export async function runLoop(
       continue;
     }
     const answer = answerOf(text, calls);
+    answer.warnings.push(...new Set(warnings));
     if (turn.finishReason === "length")
       answer.warnings.push("The model reached its output limit, so the answer may be cut short.");
     return answer;

@@ -4,13 +4,15 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { LRUCache } from "lru-cache";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { splitModelId } from "../../platform/config/model-id.js";
 import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
+import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
-import { callModel, type ModelRequest, type ModelTurn } from "./call-model.js";
+import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
 import type { ModelUsage } from "./usage.js";
 import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
@@ -60,7 +62,6 @@ export class Models {
     return callModel(
       {
         load: (name) => this.load(name),
-        servedBy: (name) => this.servedBy(name),
         timing: settings.timing,
         files,
         scrubber,
@@ -84,19 +85,22 @@ export class Models {
     };
   }
 
-  private async load(model: string): Promise<LanguageModelV3> {
-    const { secrets, standIn } = this.setup;
-    const found = route(model, secrets);
-    if (!found && standIn) return standIn;
-    if (!found) throw new RunFailure(this.faultOf(model) ?? "");
-    const {
-      vendor,
-      target: { id },
-    } = found;
-    const access = accessTo(vendor, secrets, this.setup.fetch);
-    const key = JSON.stringify([vendor.baseUrl, id, access]);
-    const ready = this.loaded.get(key) ?? (await vendor.load(access)).languageModel(id);
-    this.loaded.set(key, ready);
-    return ready;
+  private async load(name: string): Promise<LoadedModel | string> {
+    const { secrets, standIn, fetch } = this.setup;
+    const found = route(name, secrets);
+    if (!found && standIn)
+      return { model: standIn, target: { name, ...splitModelId(name), dialect: "chat" } };
+    const fault = this.faultOf(name);
+    if (fault || !found) return fault ?? "";
+    const { vendor, target } = found;
+    const access = accessTo(vendor, secrets, fetch);
+    const key = JSON.stringify([target.provider, target.id, access]);
+    try {
+      const model = this.loaded.get(key) ?? (await vendor.load(access)).languageModel(target.id);
+      this.loaded.set(key, model);
+      return { model, target };
+    } catch (error) {
+      return `The model ${name} could not be set up: ${messageOf(error)}`;
+    }
   }
 }

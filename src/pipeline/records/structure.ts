@@ -33,7 +33,7 @@ export const REQUEST: Structure = { method: true, headers: ownFields("content-ty
 /** A model's turn, a tool call, its outcome, a request for approval or the run's input. */
 const STEP: Structure = {
   ...CALL,
-  ...ownFields("model", "finishReason", "status", "effect", "transferTo"),
+  ...ownFields("model", "class", "finishReason", "status", "effect", "transferTo"),
   message: { ...MESSAGE, id: true },
   pictures: FILE,
   calls: ownFields("name", "status", "effect"),

@@ -117,6 +117,7 @@ export async function askModel(
   const turn = await services.models.call({
     ...scrubbed(services.scrubber, request),
     models,
+    options: config.modelOptions,
     onRetry: (detail) => services.activity.report({ stage: "retrying", detail, agent, runId }),
     onUsage(usage) {
       const nanoUsd = price(usage, services.now());

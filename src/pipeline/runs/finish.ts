@@ -1,7 +1,8 @@
 import { type AlertReport, alertReport } from "../../agent/alert-report.js";
 import type { RunFailure } from "../../agent/failure.js";
 import type { Answer } from "../../agent/loop.js";
-import { assistantSays, closeOpenCalls } from "../../agent/messages.js";
+import { ModelFailure } from "../../agent/models/fault.js";
+import { transcriptOfFailed } from "../../agent/unfinished.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { applyReports } from "../alerts/index.js";
@@ -19,6 +20,7 @@ import { announce } from "./announce.js";
 import { cutAnswer } from "./cut-answer.js";
 import { finishDraft } from "./draft.js";
 import { reportJob } from "./jobs.js";
+import { MODEL_FAULTS_STEP } from "./journal.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
 import { sentByTools } from "./tool-sends.js";
 
@@ -30,8 +32,6 @@ interface Consequences {
   dispatches: Dispatch[];
   writes: Write[];
 }
-
-const FAILED_NOTE = "(I could not finish that, because of a fault in the system.)";
 
 function markEnded({ sql, scrubber }: Uses<"sql" | "scrubber">, runId: string, ending: Ending): Write {
   return endRun(sql, runId, {
@@ -170,9 +170,10 @@ export function completeRun(services: Needs, run: ActiveRun, given: Answer): Pro
 }
 
 /** A failed run fires no ordinary output. A person who is waiting is told, and enough failures are an alert. */
-export function failRun(services: Needs, run: ActiveRun, { status, message }: RunFailure): Promise<void> {
-  const transcript =
-    run.transcript.length > 0 ? [...closeOpenCalls(run.transcript), assistantSays(FAILED_NOTE)] : undefined;
+export function failRun(services: Needs, run: ActiveRun, failure: RunFailure): Promise<void> {
+  const { status, message } = failure;
+  const transcript = transcriptOfFailed(run.transcript, failure);
+  if (failure instanceof ModelFailure) run.journal.record(MODEL_FAULTS_STEP, failure.faults);
   return finish(services, run, { status, error: message, transcript }, async () => {
     if (status === "cancelled") return { dispatches: [], writes: [] };
     const { errorReply } = run.revision.config;

@@ -10,6 +10,8 @@ import { MESSAGE, structureOfStep } from "../records/structure.js";
 import { putWorkspaceFile } from "../records/workspace-files.js";
 
 export const INPUT_STEP = "input";
+/** The `ModelFault`s for which the run failed. */
+export const MODEL_FAULTS_STEP = "model:faults";
 /** `buildInput` has scrubbed the variables itself, around the addresses in them. */
 const INPUT: Structure = { value: { message: MESSAGE, variables: true } };
 const NOTE_CHARACTERS = 2000;

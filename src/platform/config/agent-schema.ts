@@ -2,6 +2,7 @@ import { z } from "zod";
 import { duration } from "../../plugin/duration.js";
 import type { Plugin } from "../../plugin/index.js";
 import { modelId } from "./model-id.js";
+import { modelOptionsSchema } from "./model-options.js";
 import { alertsSchema, rateLimitSchema, scheduleSchema } from "./monitoring-schema.js";
 import { notificationSchema } from "./notification-schema.js";
 import { searchKeys } from "./search-schema.js";
@@ -92,6 +93,7 @@ const ownKeys = z.object({
   description: z.string().optional(),
   model: modelId.optional().describe("<provider>/<id>. Default: SWARMLORD_MODEL."),
   fallbackModels: z.array(modelId).default([]).describe("Tried in order when the model fails."),
+  modelOptions: modelOptionsSchema.optional().describe("For the model and its fallbacks."),
   instruction: z.string().optional().describe("The system prompt. Default: SOUL.md."),
   instructionFile: z
     .string()
@@ -176,6 +178,7 @@ const member = z.strictObject({
   ...ownKeys.pick({
     description: true,
     model: true,
+    modelOptions: true,
     instruction: true,
     instructionFile: true,
     prompt: true,
