@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { withoutDate } from "../agent/prompt/date-line.js";
 import { listen } from "../server/listen.js";
 
 export interface ChatMessage {
@@ -11,14 +12,14 @@ export interface ChatMessage {
 /** One request to the model. */
 export interface ModelCall {
   model: string;
-
+  /** As they were sent. Each run's own message begins with a line that gives the date. */
   messages: ChatMessage[];
   /** The names of the tools that were offered. */
   tools: string[];
   system: string;
-  /** The text of the latest user message. */
+  /** The text of the latest user message, without the date. */
   prompt: string;
-  /** The text of the latest message, which after a tool call is its result. */
+  /** The text of the latest message, without the date. After a tool call it is the result. */
   last: string;
   isStream: boolean;
 }
@@ -116,8 +117,8 @@ export async function startScriptedModel(): Promise<ScriptedModel> {
       messages,
       tools: body.tools?.map((tool) => tool.function.name) ?? [],
       system: textOf(messages.find(({ role }) => role === "system")),
-      prompt: textOf(messages.findLast(({ role }) => role === "user")),
-      last: textOf(messages.at(-1)),
+      prompt: withoutDate(textOf(messages.findLast(({ role }) => role === "user"))),
+      last: withoutDate(textOf(messages.at(-1))),
       isStream: body.stream ?? false,
     };
     const number = model.calls.push(call);

@@ -19,7 +19,10 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
     { change: "Whoever heard of an alert hears of its recovery, muted or not." },
     { change: "Only one person's messages are merged into a run." },
     { change: 'Under `listen: "joined"`, a message that starts by mentioning someone else is left alone.' },
-    { change: "The model learns the date, and what else was said in its place since its last run." },
+    {
+      change: "The model learns the date, and what else was said in its place since its last run.",
+      hide: (fact) => fact.replace(/\[Date and time: [^\]]+\](\\n\\n| )/g, ""),
+    },
     { change: "Sends that run away, and bots that answer each other, meet a limit." },
     {
       change:

@@ -61,7 +61,8 @@ export function summaryRequest(
   messages: Message[],
 ): { system: string; messages: Message[] } {
   const lines = latestWithin(messages, MOST_TOKENS).map(
-    (message) => `${message.role}: ${plainText(message)}`,
+    (message) =>
+      `${message.role}: ${message.role === "user" && message.date ? `${message.date} ` : ""}${plainText(message)}`,
   );
   const text = [earlierSummary && `Summary so far: ${earlierSummary}`, ...lines].filter(Boolean).join("\n\n");
   const system =

@@ -22,7 +22,7 @@ function transferTo(name: string, description: string): AgentTool {
   return { name: transferTool(name), ...builtIn({ description, isSignal: true, input: NO_INPUT, call }) };
 }
 
-function agentTool(member: Member, name: string, runChild: RunChild): AgentTool {
+function agentTool(member: Member, { message: { date } }: Task, name: string, runChild: RunChild): AgentTool {
   const tool = builtIn({
     description:
       findChild(member, name)?.config.description ?? `Asks the agent ${name}, and returns its answer.`,
@@ -30,7 +30,7 @@ function agentTool(member: Member, name: string, runChild: RunChild): AgentTool 
     timeoutMs: Infinity,
     input: REQUEST,
     async call({ request }, { signal, key }) {
-      const task: Task = { message: { role: "user", text: request }, isFinal: false, owed: [], signal };
+      const task: Task = { message: { role: "user", text: request, date }, isFinal: false, owed: [], signal };
       const at = key.slice(member.scope.length).replace(":", "-");
       const { text, calls, warnings } = await runChild(member, name, task, { at, as: "isolated" });
       // A warning that belongs to one of the child's calls is passed on with that call, so it is left out here.
@@ -48,7 +48,7 @@ function teamTools(member: Member, task: Task, runChild: RunChild): AgentTool[] 
     `Hands this conversation over to ${name}. ${findChild(member, name)?.config.description ?? ""}`.trim();
   const children = [
     ...config.subAgents.map((name) => transferTo(name, about(name))),
-    ...config.agentTools.map((name) => agentTool(member, name, runChild)),
+    ...config.agentTools.map((name) => agentTool(member, task, name, runChild)),
   ].filter(({ name }) => isOffered(name, config, true));
   const back = task.handedOverBy
     ? [transferTo(task.handedOverBy, "Hands the conversation back, when a message is not for you.")]

@@ -1,6 +1,7 @@
 import type { Agents } from "../../agent/index.js";
 import type { UserMessage } from "../../agent/messages.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
+import { dateLine } from "../../agent/prompt/date-line.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -16,7 +17,7 @@ import type { RunEvent } from "../records/run-reads.js";
 import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 
-type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "providerContext"> & {
+type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "providerContext" | "now"> & {
   agents: Agents;
 };
 
@@ -102,7 +103,12 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   signal.throwIfAborted();
   const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
   return {
-    message: { role: "user", text: cutToLimit(services, text), files },
+    message: {
+      role: "user",
+      text: cutToLimit(services, text),
+      files,
+      date: dateLine(services.now(), revision.config),
+    },
     variables,
   };
 }

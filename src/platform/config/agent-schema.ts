@@ -3,7 +3,7 @@ import { duration } from "../../plugin/duration.js";
 import type { Plugin } from "../../plugin/index.js";
 import { modelId } from "./model-id.js";
 import { modelOptionsSchema } from "./model-options.js";
-import { alertsSchema, rateLimitSchema, scheduleSchema } from "./monitoring-schema.js";
+import { alertsSchema, rateLimitSchema, scheduleSchema, timeZone } from "./monitoring-schema.js";
 import { notificationSchema } from "./notification-schema.js";
 import { searchKeys } from "./search-schema.js";
 import { accessKeys, agentName, teamKeys } from "./team-schema.js";
@@ -161,6 +161,9 @@ const ownKeys = z.object({
     })
     .prefault({})
     .describe("How much of a conversation the model is shown."),
+  timezone: timeZone
+    .optional()
+    .describe("The zone of the date that the model is told. Default: the schedule's, or UTC."),
   schedule: scheduleSchema.optional(),
   persist: z
     .enum(["conversation", "agent"])

@@ -35,6 +35,7 @@ function checkedText(faultOf: (text: string) => string | undefined): z.ZodString
 }
 
 export const cronPattern = checkedText(cronFault);
+export const timeZone = checkedText(zoneFault);
 
 export const scheduleSchema = z.strictObject({
   cron: cronPattern,
@@ -43,7 +44,7 @@ export const scheduleSchema = z.strictObject({
     .min(1)
     .default("Carry out your scheduled task.")
     .refine((text) => !/\{\{\s*secrets/.test(text), "secrets cannot be used in a prompt. Remove it."),
-  timezone: checkedText(zoneFault).default("UTC"),
+  timezone: timeZone.default("UTC"),
   overlap: z
     .enum(["allow", "skip"])
     .default("allow")

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { withoutDate } from "../../../src/agent/prompt/date-line.js";
 import { calling, lastRun, slackBot, start, texts, toolUser } from "../../support/gateway.js";
 
 test("the parts come in order, and systemPrompt or a function replaces the instruction", async () => {
@@ -66,7 +67,9 @@ test("placeholders read state by scope, and JSON and code keep their braces", as
 
 describe("context", () => {
   const prompts = ({ messages }) =>
-    messages.filter(({ role }) => role === "user").map(({ content }) => content.slice(0, 60).trim());
+    messages
+      .filter(({ role }) => role === "user")
+      .map(({ content }) => withoutDate(content).slice(0, 60).trim());
   async function talk(context, otherwise) {
     const { gateway, model, ask } = await toolUser({ context });
     model.otherwise = (call) =>

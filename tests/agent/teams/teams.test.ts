@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
+import { withoutDate } from "../../../src/agent/prompt/date-line.js";
 import { defineTool } from "../../../src/index.js";
 import {
   calling,
@@ -149,7 +150,7 @@ test("an agent tool works in isolation, may be deployed apart, and its failure i
   expect((await client.runs.wait((await client.runs.start("bot", "my private question")).id)).result).toBe(
     "Done.",
   );
-  expect(model.calls[2].messages.map(({ content }) => content)).toEqual([
+  expect(model.calls[2].messages.map(({ content }) => withoutDate(content))).toEqual([
     expect.stringMatching(/^CHECKER/),
     "is it true?",
   ]);

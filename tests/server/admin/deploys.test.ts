@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { withoutDate } from "../../../src/agent/prompt/date-line.js";
 import { calling, database, heldTurn, lastEvent, lastRun, slackBot, texts } from "../../support/gateway.js";
 
 const speaking = (word) => ({ name: "bot", instruction: word, trigger: { provider: "slack" } });
@@ -67,7 +68,11 @@ test("runs on demand remember their conversation, and a repeated key is one run"
   const first = await runs.start("bot", "one {{x}}", { conversation: "c", idempotencyKey: "k" });
   expect((await runs.start("bot", "one", { idempotencyKey: "k" })).id).toBe(first.id);
   await runs.wait((await runs.start("bot", "two", { conversation: "c" })).id);
-  expect(model.calls[1].messages.slice(1).map(({ content }) => content)).toEqual(["one {{x}}", "ok", "two"]);
+  expect(model.calls[1].messages.slice(1).map(({ content }) => withoutDate(content))).toEqual([
+    "one {{x}}",
+    "ok",
+    "two",
+  ]);
   expect(slack.sent).toEqual([]);
   await expect(runs.start("bto", "x")).rejects.toThrow('Did you mean "bot"?');
 });
