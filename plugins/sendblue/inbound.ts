@@ -106,7 +106,12 @@ export async function parse(
       conversation,
       cap: replyCap(options),
       variables,
-      replyTo: { destination: conversation, target, output: "message" },
+      replyTo: {
+        destination: conversation,
+        target,
+        output: "message",
+        isOverheard: group ? true : undefined,
+      },
     },
   };
 }

@@ -55,6 +55,11 @@ async function authorFault(
   return (await botIdentity(context)).bot_id === event.bot_id ? own : undefined;
 }
 
+function isAddressed(event: SlackMessage, { isDirect }: SlackTarget, botUser: string | undefined): boolean {
+  const mentionsBot = botUser !== undefined && event.text?.includes(`<@${botUser}>`);
+  return Boolean(isDirect || event.type === "app_mention" || mentionsBot);
+}
+
 async function attentionFault(
   event: SlackMessage,
   target: SlackTarget,
@@ -63,9 +68,7 @@ async function attentionFault(
   context: Context,
 ): Promise<string | undefined> {
   const listen = listener.options.listen ?? (listener.events?.includes("message") ? "threads" : "joined");
-  const mentionsBot =
-    event.type === "app_mention" || (botUser !== undefined && event.text?.includes(`<@${botUser}>`));
-  if (listen === "all" || target.isDirect || mentionsBot) return undefined;
+  if (listen === "all" || isAddressed(event, target, botUser)) return undefined;
 
   const isReply = Boolean(event.thread_ts) && event.thread_ts !== event.ts;
   if (listen === "threads" && (isReply || event.files?.length)) return undefined;
@@ -113,7 +116,12 @@ async function parseMessage(
       dedupeKeys: [joinKey(":", channel, ts)],
       conversation: conversationOf(target),
       variables: { event: { team: body.team_id, ...event } },
-      replyTo: { destination: destinationOf(target, target), target, output: "thread_reply" },
+      replyTo: {
+        destination: destinationOf(target, target),
+        target,
+        output: "thread_reply",
+        isOverheard: !isAddressed(event, target, botUser) || undefined,
+      },
     },
   };
 }

@@ -63,7 +63,12 @@ export const converse: AgentType = async (member, task, runChild) => {
         countTurn(team);
         return host.journal.step(scope + key, () => takeTurn(messages));
       },
-      callTool: (key, call) => callTool(member, tools, scope + key, call, signal),
+      async callTool(key, call) {
+        const outcome = await callTool(member, tools, scope + key, call, signal);
+        team.hasAnswered ||= outcome.effect === "answer";
+        return outcome;
+      },
+      owesReply: () => Boolean(task.isFinal && team.cause.expectsReply && !team.hasAnswered),
     },
     task.owed,
     config.reasoning.maxIterations ?? team.kit.limits.modelTurns,

@@ -3,7 +3,7 @@ import { missedOf } from "./expected-tools.js";
 import { RunFailure } from "./failure.js";
 import { type Message, type ToolCall, type ToolResult, textOf, toolCallsOf } from "./messages.js";
 import type { ModelTurn } from "./models/call-model.js";
-import { spokenText } from "./written-text.js";
+import { NO_REPLY, spokenText } from "./written-text.js";
 
 export interface ToolOutcome {
   output: string;
@@ -26,10 +26,12 @@ export interface ToolOutcome {
   calls?: Call[];
 }
 
-/** Both calls are journaled under their key, so the loop can be run again from the top at any time. */
+/** Turns and tool calls are journaled under their key, so the loop can be run again from the top at any time. */
 export interface LoopSteps {
   askModel(key: string, messages: Message[]): Promise<ModelTurn>;
   callTool(key: string, call: ToolCall): Promise<ToolOutcome>;
+  /** Whether a person would be left without any answer if the agent ended blank now. */
+  owesReply(): boolean;
 }
 
 export type Call = Pick<ToolOutcome, "status" | "effect" | "warning"> &
@@ -71,6 +73,9 @@ function finalTextOf({ message, finishReason, model }: ModelTurn): string {
   return spokenText(text);
 }
 
+export const ASK_FOR_REPLY = `The person has had no answer, since only the text of your last turn is sent and that was empty. Write your answer now, or ${NO_REPLY} if there should be none.`;
+const NO_REPLY_GIVEN = "The model ended without an answer and without choosing silence, so nothing was sent.";
+
 const CUT_OFF: ToolOutcome = {
   output: "You reached your output limit in this call, so it was not made. Make it again with less in it.",
   status: "error",
@@ -79,7 +84,7 @@ const CUT_OFF: ToolOutcome = {
 
 /**
  * Turns and tool calls until the agent is done. It appends to `messages`, which is whole even after a throw.
- * If it would finish without one of `owed`, it is reminded once.
+ * If it would finish without one of `owed`, it is reminded once. So it is if it leaves a person without a reply.
  */
 export async function runLoop(
   steps: LoopSteps,
@@ -90,6 +95,8 @@ export async function runLoop(
   const calls: Call[] = [];
   const warnings: string[] = [];
   let mayRemind = true;
+  let mayAskForReply = true;
+  const remind = (text: string): void => void messages.push({ role: "user", isReminder: true, text });
   let transferTo: string | undefined;
 
   for (let number = 1; number <= maxTurns; number++) {
@@ -120,13 +127,16 @@ export async function runLoop(
     const missed = missedOf(owed, calls);
     if (missed.length > 0 && mayRemind && number < maxTurns) {
       mayRemind = false;
-      messages.push({
-        role: "user",
-        isReminder: true,
-        text: `You have not yet called ${missed.join(", ")} with success. Do that now to finish the task.`,
-      });
+      remind(`You have not yet called ${missed.join(", ")} with success. Do that now to finish the task.`);
       continue;
     }
+    const isBlank = requested.length === 0 && !textOf(turn.message).trim() && steps.owesReply();
+    if (isBlank && mayAskForReply && number < maxTurns) {
+      mayAskForReply = false;
+      remind(ASK_FOR_REPLY);
+      continue;
+    }
+    if (isBlank) warnings.push(NO_REPLY_GIVEN);
     const answer = answerOf(text, calls);
     answer.warnings.push(...new Set(warnings));
     if (turn.finishReason === "length")

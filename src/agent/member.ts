@@ -10,6 +10,8 @@ import type { Workspace } from "./workspace/index.js";
 /** The event that a run answers, as its agents see it. */
 export interface RunCause extends Cause {
   sender: string;
+  /** A person spoke to the bot, and its final text is the reply that they wait for. */
+  expectsReply?: boolean;
   /** Someone is waiting for the text as it is written. */
   isWatched?: boolean;
   /** How many agents, on any gateway, have passed this task on. */
@@ -26,6 +28,8 @@ export interface Team {
   isJob: boolean;
   /** How many model turns its members have taken. */
   turns: number;
+  /** One of its members has sent a message to the triggering conversation. */
+  hasAnswered?: boolean;
   host: Host;
   kit: Kit;
   askRemote: AskRemote;

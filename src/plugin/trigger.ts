@@ -21,6 +21,8 @@ export interface ReplyTo<Target = unknown> {
   target: Target;
   /** Set when a person is waiting in a chat: the output that carries the reply of an agent without `outputs`. */
   output?: string;
+  /** The message was not meant for the bot in particular, so a model that says nothing is not asked again. */
+  isOverheard?: boolean;
 }
 
 export interface InboundEvent<Target = unknown> {

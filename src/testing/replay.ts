@@ -12,9 +12,9 @@ import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
 import type { GatewayOptions } from "../server/index.js";
 import { differences } from "./compare.js";
+import { FixtureTurns } from "./fixture-turns.js";
 import { fenceNetwork } from "./network-fence.js";
 import { type Recordings, recordedOutside } from "./recorded-outside.js";
-import type { ModelReply } from "./scripted-model.js";
 import { TestGateway } from "./test-gateway.js";
 
 export interface ReplayOptions extends Pick<GatewayOptions, "plugins" | "tools" | "instructions"> {
@@ -29,12 +29,6 @@ export interface ReplayResult {
   faults: string[];
   /** How `actual` differs from what was expected. */
   differences: string[];
-}
-
-type Turn = NonNullable<Fixture["model"]>[number];
-
-function replyOf(turn: Turn): ModelReply {
-  return typeof turn === "object" && turn.error ? { status: 400, error: turn.error } : turn;
 }
 
 function madeUpSecret(name: string): string {
@@ -113,19 +107,33 @@ export class Replayer {
   }
 
   async replay(fixture: Fixture): Promise<ReplayResult> {
+    const passes = (result: ReplayResult): boolean => result.faults.length + result.differences.length === 0;
+    const turns = new FixtureTurns(fixture.model, false);
+    const result = await this.replayWith(fixture, turns);
+    if (passes(result) || !turns.hasAnsweredBlank) return result;
+    // A fixture does not say which request a turn is for. In those of release 0.1.0, a blank turn ends its run.
+    const other = await this.replayWith(fixture, new FixtureTurns(fixture.model, true));
+    return passes(other) ? other : result;
+  }
+
+  private async replayWith(fixture: Fixture, turns: FixtureTurns): Promise<ReplayResult> {
     const { gateway } = this;
     await gateway.reset();
-    this.prepare(fixture);
+    this.prepare(fixture, turns);
     const known = (): string[] => [
       gateway.url,
       ...Object.values(gateway.env).filter((value) => value !== undefined),
     ];
     const liftFence = this.options.liveModel ? undefined : fenceNetwork(known, this.recordings.refuse);
     try {
-      await this.play(fixture.requests);
+      await this.play(fixture.requests, turns);
     } finally {
       liftFence?.();
     }
+    if (turns.hasRunOut)
+      this.faults.push(
+        `The replay ran out of scripted turns: the model was called more than ${fixture.model?.length} times.`,
+      );
     const { actual, error } = await this.observe();
     const found = differences(fixture.expect, actual);
     return {
@@ -143,30 +151,23 @@ export class Replayer {
     return this.gateway.stop();
   }
 
-  private prepare(fixture: Fixture): void {
+  private prepare(fixture: Fixture, turns: FixtureTurns): void {
     this.fixture = fixture;
     this.faults = [];
     this.unusedResults =
       fixture.model?.flatMap((turn) => (typeof turn === "object" && turn.calls) || []) ?? [];
-    const turns = fixture.model?.map(replyOf);
-    this.gateway.model.otherwise = () => {
-      const turn = turns ? turns.shift() : "OK";
-      if (turn === undefined)
-        this.faults.push(
-          `The replay ran out of scripted turns: the model was called more than ${fixture.model?.length} times.`,
-        );
-      return turn ?? { status: 400, error: "no scripted turn is left" };
-    };
+    this.gateway.model.otherwise = (call) => turns.next(call);
     for (const { simulator } of this.gateway.providers) simulator.expectAgent?.(this.config);
   }
 
-  private async play(requests: FixtureRequest[]): Promise<void> {
+  private async play(requests: FixtureRequest[], turns: FixtureTurns): Promise<void> {
     const { client } = this.gateway;
     const { name } = this.config;
     for (const [index, request] of requests.entries()) {
       // Paused, the agent collects a burst as it would while busy.
       const isHeld = requests[index + 1]?.withPrevious;
       if (isHeld) await client.agents.pause(name);
+      turns.startRequest();
       await this.send(request);
       if (isHeld) continue;
       if (request.withPrevious) await client.agents.resume(name);

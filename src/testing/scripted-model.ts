@@ -1,5 +1,7 @@
 import { Readable } from "node:stream";
+import { ASK_FOR_REPLY } from "../agent/loop.js";
 import { withoutDate } from "../agent/prompt/date-line.js";
+import { NO_REPLY } from "../agent/written-text.js";
 import { listen } from "../server/listen.js";
 
 export interface ChatMessage {
@@ -44,7 +46,7 @@ export interface ScriptedModel {
   calls: ModelCall[];
   /** The next turns, in order. */
   script(...turns: ScriptedTurn[]): void;
-  /** Answers when the script is used up. Unset, the request is refused. */
+  /** Answers when the script is used up. Unset, the request is refused, unless it asks again after a blank turn. */
   otherwise?: ScriptedTurn;
   close(): Promise<void>;
 }
@@ -105,6 +107,7 @@ function completion(reply: ModelReply, call: ModelCall, number: number): Respons
 export async function startScriptedModel(): Promise<ScriptedModel> {
   const turns: ScriptedTurn[] = [];
   const listener = await listen("127.0.0.1", 0, async (request) => {
+    if (request.method === "GET") return Response.json({ data: [] });
     const body = (await request.json()) as {
       model: string;
       stream?: boolean;
@@ -124,11 +127,11 @@ export async function startScriptedModel(): Promise<ScriptedModel> {
     const number = model.calls.push(call);
     if (hasUnpairedCalls(messages))
       return completion({ status: 400, error: "A tool call has no result." }, call, number);
-    const turn = turns.shift() ??
-      model.otherwise ?? {
-        status: 400,
-        error: "The model was called more often than it has scripted turns.",
-      };
+    const unscripted =
+      call.last === ASK_FOR_REPLY
+        ? NO_REPLY
+        : { status: 400, error: "The model was called more often than it has scripted turns." };
+    const turn = turns.shift() ?? model.otherwise ?? unscripted;
     return completion(typeof turn === "function" ? await turn(call) : turn, call, number);
   });
   const model: ScriptedModel = {

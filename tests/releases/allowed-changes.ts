@@ -14,7 +14,13 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
         /timing\.modelDeadline \| defaults to (180000|600000|"3m"|"10m")$/.test(fact) ? null : fact,
     },
     { change: "When its model is down, a run waits in place of failing." },
-    { change: "A model that leaves a person's direct question blank is asked a second time." },
+    {
+      change: "A model that leaves a person's direct question blank is asked a second time.",
+      hide: (fact) =>
+        /^answers\/blank \| (model call \{"repeats":1\}|message .*has had no answer)/.test(fact)
+          ? null
+          : fact,
+    },
     { change: "Sending a file with no words does not count as having answered." },
     { change: "Whoever heard of an alert hears of its recovery, muted or not." },
     { change: "Only one person's messages are merged into a run." },

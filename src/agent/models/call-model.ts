@@ -6,7 +6,7 @@ import type { FileStore } from "../../platform/db/stored-file.js";
 import { backoff, withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { formatDuration } from "../../plugin/duration.js";
-import type { AssistantMessage } from "../messages.js";
+import type { AssistantMessage, Message } from "../messages.js";
 import { extrasOf } from "./chat-hosts.js";
 import { describeSetback, ModelFailure, type ModelFault, type Setback } from "./fault.js";
 import { type Draft, type Fitted, promptOf } from "./request/index.js";
@@ -103,8 +103,15 @@ async function tryModel(
 ): Promise<ModelTurn | Setback> {
   const repairer = new Repairer(request, loaded.target);
   let attempts = 0;
+  let reminders: Message[] = [];
   for (;;) {
-    const outcome = await ask(calling, loaded, repairer.fitted, request);
+    const { fitted } = repairer;
+    const outcome = await ask(
+      calling,
+      loaded,
+      { ...fitted, messages: [...fitted.messages, ...reminders] },
+      request,
+    );
     if ("message" in outcome) {
       const { model, message, finishReason, inputTokens, outputTokens } = outcome;
       const warnings = repairer.warnings();
@@ -126,6 +133,7 @@ async function tryModel(
       continue;
     }
     attempts++;
+    if (setback.reminder) reminders = [{ role: "user", text: setback.reminder, isReminder: true }];
     const wait = setback.retryAfterMs ?? backoff(attempts, calling.timing.firstRetry, LONGEST_WAIT_MS / 2);
     // A second silence would use up the run's time, so a fallback gets its chance first.
     if (attempts >= ATTEMPTS_PER_MODEL || wait > LONGEST_WAIT_MS || (setback.isSilence && hasFallback))

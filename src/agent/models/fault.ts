@@ -26,6 +26,8 @@ export interface ModelFault {
 export interface Setback extends Omit<ModelFault, "model"> {
   /** The model made a mess of this turn. Another try may do better, but waiting will not help. */
   isBotched?: boolean;
+  /** What the model is told when it is asked again. */
+  reminder?: string;
   /** The model said nothing for as long as it is allowed to. */
   isSilence?: boolean;
   /** What the operator can do, where the class does not say. */

@@ -1,5 +1,4 @@
 import type { LiveAnswer } from "../../agent/host.js";
-import { NO_REPLY } from "../../agent/written-text.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -34,10 +33,8 @@ function openDraft({ journal }: ActiveRun): { key: string; id?: string } {
   }
 }
 
-async function show(services: Needs, run: ActiveRun, written: string): Promise<void> {
+async function show(services: Needs, run: ActiveRun, text: string): Promise<void> {
   const { journal, cause } = run;
-  const lastLine = written.slice(written.lastIndexOf("\n") + 1).trim();
-  const text = NO_REPLY.startsWith(lastLine) ? written.slice(0, written.lastIndexOf("\n") + 1) : written;
   const reply = replyOutput(cause);
   const planned =
     reply &&

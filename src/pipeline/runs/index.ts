@@ -12,6 +12,7 @@ import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
 import { reasonToIgnoreBots } from "../limits/loops.js";
+import type { RunEvent } from "../records/run-reads.js";
 import { putRunDown } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
@@ -51,7 +52,19 @@ async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Prom
   return input.message;
 }
 
-function assignmentOf({ id, cause, revision, workspace, stateOwners, transcript }: ActiveRun): Assignment {
+function isAddressed({ replyTo, isFromBot, directive }: RunEvent): boolean {
+  return Boolean(replyTo?.output) && !replyTo?.isOverheard && !isFromBot && !directive;
+}
+
+function assignmentOf({
+  id,
+  events,
+  cause,
+  revision,
+  workspace,
+  stateOwners,
+  transcript,
+}: ActiveRun): Assignment {
   const { provider, connection, sender, variables, replyTo, directive } = cause;
   return {
     runId: id,
@@ -61,6 +74,7 @@ function assignmentOf({ id, cause, revision, workspace, stateOwners, transcript 
       sender,
       variables,
       replyTo,
+      expectsReply: !revision.config.outputs?.length && events.some(isAddressed),
       isWatched: directive?.isWatched,
       depth: directive?.depth,
     },

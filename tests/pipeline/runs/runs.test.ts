@@ -88,7 +88,7 @@ describe("one answer, never two", () => {
       ["looking", "found"],
     ],
     ["a reaction is not", [calling("slack_add_reaction", { name: "eyes" }), "found"], ["found"]],
-    ["blank text sends nothing", [" \n"], []],
+    ["blank text sends nothing, once it has been asked for again", [" \n", ""], []],
     ["nor does NO_REPLY", ["NO_REPLY"], []],
     ["nor what comes before it", ["Nothing changed today.\n\nNO_REPLY"], []],
     ["nor stay_silent", [{ text: "hm", ...calling("stay_silent") }], []],

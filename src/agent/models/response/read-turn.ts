@@ -132,7 +132,8 @@ export function readTurn(
     ) >= 0
   ) {
     const fix = "Check that its host has tool calling turned on for this model.";
-    return { class: "bad_request", words: "it wrote a tool call as text", isBotched: true, fix };
+    const reminder = "Do not write a tool call as text. Make a real call, or answer in words.";
+    return { class: "bad_request", words: "it wrote a tool call as text", isBotched: true, fix, reminder };
   }
   return { message, finishReason: ending === "length" ? ending : lastCall ? "tool-calls" : "stop" };
 }
