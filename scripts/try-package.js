@@ -1,7 +1,7 @@
 // Installs the package into an empty project and uses it there. With --git, it installs from this repository's HEAD.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -69,6 +69,15 @@ try {
     assert.match(run(cli, ["test-integration", name, "--list-fixtures"]), /app_mention/);
     const [script] = /\/assets\/[\w-]+\.js/.exec(await (await fetch(url)).text());
     assert.equal((await fetch(url + script)).status, 200);
+
+    // A cloud's package is not installed with the gateway, and a deploy that needs one says how to add it.
+    assert.equal(existsSync(join(project, "node_modules/@ai-sdk/amazon-bedrock")), false);
+    writeFileSync(
+      join(agent, "swarmlord.jsonc"),
+      JSON.stringify({ name, model: "bedrock/us.anthropic.claude-sonnet-5-5" }),
+    );
+    run(cli, ["deploy"], agent);
+    assert.match(run(cli, ["agents", "--json"]), /npm install @ai-sdk\/amazon-bedrock@4/);
   });
 
   writeFileSync(join(project, "program.ts"), PROGRAM);

@@ -1,5 +1,5 @@
 import { builtInPlugins } from "../../plugins/index.js";
-import { MODEL_KEYS } from "../agent/models/vendors.js";
+import { MODEL_SETTINGS } from "../agent/models/vendors.js";
 import type { Expectation, Fixture, FixtureRequest } from "../api-types/fixture.js";
 import { toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";
@@ -7,7 +7,7 @@ import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { type BundleFiles, readBundle, readerOf } from "../platform/config/bundle.js";
 import type { Environment } from "../platform/config/environment.js";
 import { compileAgent } from "../platform/config/index.js";
-import { exemptFromProxy, PROXY_VARIABLES } from "../platform/config/proxy-variables.js";
+import { exemptFromProxy } from "../platform/config/proxy-variables.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
 import type { GatewayOptions } from "../server/index.js";
@@ -64,12 +64,7 @@ export class Replayer {
   static async start(options: ReplayOptions = {}): Promise<Replayer> {
     const replayer = new Replayer(options);
     const { liveModel, ...rest } = options;
-    const modelSettings = [
-      "SWARMLORD_MODEL",
-      "OLLAMA_BASE_URL",
-      ...PROXY_VARIABLES,
-      ...MODEL_KEYS.flatMap((key) => [key, key.replace("API_KEY", "BASE_URL")]),
-    ];
+    const modelSettings = ["SWARMLORD_MODEL", ...MODEL_SETTINGS];
     const env = liveModel && Object.fromEntries(modelSettings.map((name) => [name, liveModel[name]]));
     // A send that keeps failing should fail the fixture, and not hold it for a day.
     replayer.gateway = await TestGateway.start(

@@ -76,7 +76,8 @@ export class Models {
       name,
       async embed(texts, signal) {
         const found = route(name, secrets);
-        if (!found) throw new RunFailure(modelFault(name, secrets) ?? "");
+        const fault = modelFault(name, secrets);
+        if (fault || !found) throw new RunFailure(fault ?? "");
         const model = (await found.vendor.load(accessTo(found.vendor, secrets, fetch))).embeddingModel(
           found.target.id,
         );

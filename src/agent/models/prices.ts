@@ -2,7 +2,7 @@
 // @pydantic/genai-prices. That package fetches only when `updatePrices` is called, which nothing here does.
 
 import type { MatchLogic, ModelInfo } from "@pydantic/genai-prices";
-import { splitModelId } from "../../platform/config/model-id.js";
+import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
 import type { ServerConfig } from "../../platform/config/server-config.js";
 import { toNanoUsd } from "../../plugin/dollars.js";
 import type { ModelUsage } from "./usage.js";
@@ -18,7 +18,7 @@ export type Pricer = (usage: ModelUsage, at: Date) => number | undefined;
  * The package's name for each provider that it has prices of. Ollama and compatible hosts are left out on purpose:
  * what they charge does not follow from a model's name.
  */
-const LISTED_AS: Record<string, string | undefined> = {
+const LISTED_AS: Partial<Record<ModelProvider, string>> = {
   anthropic: "anthropic",
   openai: "openai",
   google: "google",

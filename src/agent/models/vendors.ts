@@ -1,29 +1,10 @@
-import type { ProviderV3 } from "@ai-sdk/provider";
+import { createRequire } from "node:module";
 import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import { extrasExtractor } from "./chat-hosts.js";
-import type { Dialect, Target } from "./target.js";
-
-interface Access {
-  apiKey?: string;
-  baseURL?: string;
-  fetch: typeof fetch;
-}
-
-type Provider = Pick<ProviderV3, "languageModel" | "embeddingModel">;
-
-interface Vendor {
-  dialect: Dialect;
-  key?: string;
-  baseUrl: string;
-  /** Used when no model is named anywhere. A vendor that has one is also served by OpenRouter. */
-  defaultModel?: string;
-  /** The setting without which it cannot be called. */
-  needs?: string;
-  load(access: Access): Promise<Provider>;
-  /** Where the vendor spells its ids in a way of its own. */
-  spell?(id: string): string;
-}
+import { azure, bedrock, vertex } from "./clouds.js";
+import type { Target } from "./target.js";
+import { type Access, spellAsAnthropic, type Vendor } from "./vendor.js";
 
 function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
   return async ({ baseURL = defaultBaseUrl, ...access }) => {
@@ -39,7 +20,7 @@ function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
 }
 
 function keyed(key: string): Pick<Vendor, "key" | "needs" | "baseUrl"> {
-  return { key, needs: key, baseUrl: key.replace("API_KEY", "BASE_URL") };
+  return { key, needs: [key], baseUrl: key.replace("API_KEY", "BASE_URL") };
 }
 
 /** A new vendor is an entry here, and its prefix in `ModelProvider`. */
@@ -48,9 +29,7 @@ const VENDORS: Record<ModelProvider, Vendor> = {
     dialect: "anthropic",
     ...keyed("ANTHROPIC_API_KEY"),
     defaultModel: "claude-haiku-4.5",
-    // Anthropic writes claude-haiku-4-5 where everyone else writes claude-haiku-4.5. Other makers' models
-    // are served in this format too, and keep their dots.
-    spell: (id) => (id.startsWith("claude-") ? id.replaceAll(".", "-") : id),
+    spell: spellAsAnthropic,
     load: async (access) => (await import("@ai-sdk/anthropic")).createAnthropic(access),
   },
   openai: {
@@ -73,28 +52,58 @@ const VENDORS: Record<ModelProvider, Vendor> = {
   ollama: {
     dialect: "chat",
     baseUrl: "OLLAMA_BASE_URL",
-    load: ({ baseURL = "http://127.0.0.1:11434", fetch }) =>
-      compatible("ollama")({ fetch, baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
+    needs: [],
+    load: ({ baseURL = "http://127.0.0.1:11434", ...access }) =>
+      compatible("ollama")({ ...access, baseURL: baseURL.replace(/(\/(api|v1))?\/*$/, "/v1") }),
   },
   "openai-compatible": {
     dialect: "chat",
     ...keyed("OPENAI_COMPATIBLE_API_KEY"),
-    needs: "OPENAI_COMPATIBLE_BASE_URL",
+    needs: ["OPENAI_COMPATIBLE_BASE_URL"],
     load: compatible("openai-compatible"),
   },
+  bedrock,
+  vertex,
+  azure,
 };
 
-export const MODEL_KEYS: string[] = Object.values(VENDORS).flatMap(({ key }) => key ?? []);
+/** Every setting that says how to reach a model. */
+export const MODEL_SETTINGS: string[] = Object.values(VENDORS).flatMap(({ key, baseUrl, settings = [] }) => [
+  ...(key ? [key] : []),
+  baseUrl,
+  ...settings,
+]);
+export const MODEL_KEYS: string[] = MODEL_SETTINGS.filter((name) =>
+  /(KEY|TOKEN|BEDROCK|VERTEX_CREDENTIALS)$/.test(name),
+);
 
-function isReady({ needs }: Vendor, secrets: SecretReader): boolean {
-  return !needs || secrets.get(needs) !== undefined;
+/** The first of its needs that is not met. */
+function unmetNeed({ needs }: Vendor, secrets: SecretReader): string[] | undefined {
+  return needs
+    .map((need) => [need].flat())
+    .find((names) => names.every((name) => secrets.get(name) === undefined));
+}
+
+function isReady(vendor: Vendor, secrets: SecretReader): boolean {
+  return !unmetNeed(vendor, secrets);
+}
+
+function isInstalled(versioned: string): boolean {
+  try {
+    return Boolean(createRequire(import.meta.url).resolve(versioned.replace(/@\d+$/, "")));
+  } catch {
+    return false;
+  }
 }
 
 /** A vendor's own key wins. Without it, OpenRouter serves the same model. */
 export function route(name: string, secrets: SecretReader): { vendor: Vendor; target: Target } | undefined {
   const servedBy = (provider: ModelProvider, id: string): { vendor: Vendor; target: Target } => {
     const vendor = VENDORS[provider];
-    return { vendor, target: { name, provider, id, dialect: vendor.dialect, keyName: vendor.key } };
+    const inUse = [vendor.key, ...(vendor.settings ?? [])].find(
+      (key) => key && /KEY|BEARER|CREDENTIALS/.test(key) && secrets.get(key),
+    );
+    return { vendor, target: { name, provider, id, dialect: vendor.dialect, keyName: inUse ?? vendor.key } };
   };
   const { provider, id } = splitModelId(name);
   const own = VENDORS[provider];
@@ -118,12 +127,23 @@ export function modelByKey(secrets: SecretReader): string {
 
 /** Why a model cannot be called, if it cannot. */
 export function modelFault(model: string, secrets: SecretReader): string | undefined {
-  if (route(model, secrets)) return undefined;
-  const { needs, defaultModel } = VENDORS[splitModelId(model).provider];
-  const alternative = defaultModel ? " (or OPENROUTER_API_KEY)" : "";
-  return `The model ${model} needs ${needs}${alternative}: run \`swarmlord secret put ${needs}\`, or set it in .env.`;
+  const vendor = route(model, secrets)?.vendor ?? VENDORS[splitModelId(model).provider];
+  const { optionalPackage, defaultModel } = vendor;
+  if (optionalPackage && !isInstalled(optionalPackage))
+    return `The model ${model} needs a package that is not installed: run \`npm install ${optionalPackage}\` where the gateway is installed (with -g if the gateway was), and restart it.`;
+  const [needed, ...others] = unmetNeed(vendor, secrets) ?? [];
+  if (!needed) return undefined;
+  const alternative = (defaultModel ? ["OPENROUTER_API_KEY"] : others)
+    .map((name) => ` (or ${name})`)
+    .join("");
+  return `The model ${model} needs ${needed}${alternative}: run \`swarmlord secret put ${needed}\`, or set it in .env.`;
 }
 
-export function accessTo({ key, baseUrl }: Vendor, secrets: SecretReader, fetch: Access["fetch"]): Access {
-  return { apiKey: key && secrets.get(key), baseURL: secrets.get(baseUrl), fetch };
+export function accessTo(
+  { key, baseUrl, settings = [] }: Vendor,
+  secrets: SecretReader,
+  fetch: Access["fetch"],
+): Access {
+  const values = Object.fromEntries(settings.map((name) => [name, secrets.get(name)]));
+  return { apiKey: key && secrets.get(key), baseURL: secrets.get(baseUrl), settings: values, fetch };
 }

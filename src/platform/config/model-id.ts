@@ -7,6 +7,9 @@ export const MODEL_PROVIDERS = [
   "openrouter",
   "ollama",
   "openai-compatible",
+  "bedrock",
+  "vertex",
+  "azure",
 ] as const;
 export type ModelProvider = (typeof MODEL_PROVIDERS)[number];
 

@@ -8,7 +8,8 @@ export const SHORTEST_CREDENTIAL = 8;
 /** No longer secret is stored, so this is also how far past a cut a secret that began before it can reach. */
 export const LONGEST_SECRET = 65_536;
 /** Secrets with such names are identifiers, which people and models need to read. */
-const IDENTIFIER_NAME = /(^|_)(ID|SID|NUMBER|PHONE|CHANNEL|EMAIL|NAME|API_URL|BASE_URL)$/i;
+const IDENTIFIER_NAME =
+  /(^|_)(ID|SID|NUMBER|PHONE|CHANNEL|EMAIL|NAME|API_URL|BASE_URL)$|^(AWS_REGION|AWS_ENDPOINT_URL_\w+|GOOGLE_VERTEX_(PROJECT|LOCATION)|GOOGLE_APPLICATION_CREDENTIALS)$/i;
 const PHONE_NUMBER = /^\+[\d ()-]{7,20}$/;
 const URL_PARTS = /^[a-z][\w+.:-]{0,40}:\/\/(?:([^\s/?#:]*)(?::([^\s/?#]*))?@)?[^\s/?#]*([^\s#]*)/i;
 /** A login that is not a valid URL: its password holds a raw / or #, or the scheme is left out. */

@@ -144,7 +144,7 @@ export const anthropic = {
   read(body, _url, headers) {
     const { model, tools = [], system = [] } = body;
     // about-claude/models/overview: its ids have no dots.
-    if (/^claude.*\./.test(model)) throw error(404, "not_found_error", `model: ${model}`);
+    if (/claude-.*\./.test(model)) throw error(404, "not_found_error", `model: ${model}`);
     const messages = body.messages.map(({ role, content }) => ({ role, content: list(content) }));
     const parts = messages.flatMap(({ content }) => content);
     const ofType = (wanted) => parts.filter(({ type }) => type === wanted);

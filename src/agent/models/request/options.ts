@@ -49,7 +49,9 @@ function ownOptions({ provider, dialect, id }: Target, effort: Effort): [key: st
   if (provider === "openrouter") return [provider, effort ? { reasoning: { effort } } : {}];
   if (dialect === "chat") return [provider, { reasoningEffort: effort }];
   // The gateway keeps the history, so OpenAI is asked not to. Its reasoning must then be sent back with each turn.
-  return [provider, { store: false, reasoningEffort: effort }];
+  // The name of a deployment on Azure need not say that its model reasons, but an effort does.
+  const forceReasoning = provider === "azure" && effort ? true : undefined;
+  return [provider, { store: false, reasoningEffort: effort, forceReasoning }];
 }
 
 export function callOptions(
