@@ -14,6 +14,7 @@ import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
+import { Retirements } from "./retirements.js";
 import type { ModelUsage } from "./usage.js";
 import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
 
@@ -30,6 +31,7 @@ interface ModelSetup {
 export class Models {
   /** Making a model builds its schemas, which costs more than a call does. */
   private readonly loaded = new LRUCache<string, LanguageModelV3>({ max: 100 });
+  private readonly retirements = new Retirements();
 
   constructor(private readonly setup: ModelSetup) {}
 
@@ -55,6 +57,28 @@ export class Models {
   /** Undefined when no vendor here can serve it. */
   servedBy(model: string): ModelUsage["servedBy"] {
     return route(model, this.setup.secrets)?.target;
+  }
+
+  /**
+   * Asks these models' vendors when they will be shut down. OpenRouter's list has hundreds of models, so it is read only
+   * when `isThorough`.
+   */
+  async learnRetirements(models: string[], { isThorough = false } = {}): Promise<void> {
+    const { secrets, fetch } = this.setup;
+    const routes = models.flatMap((model) => route(model, secrets) ?? []);
+    const vendors = new Map(routes.map(({ target, vendor }) => [target.provider, vendor]));
+    if (!isThorough) vendors.delete("openrouter");
+    await Promise.all(
+      [...vendors].map(([provider, vendor]) =>
+        this.retirements.refresh(provider, accessTo(vendor, secrets, fetch)),
+      ),
+    );
+  }
+
+  /** A warning if the model cannot be called, has been shut down, or soon will be. */
+  warningFor(model: string, now: Date): string | undefined {
+    const target = route(model, this.setup.secrets)?.target;
+    return this.faultOf(model) ?? (target && this.retirements.warningFor(target, now));
   }
 
   call(request: ModelRequest): Promise<ModelTurn> {

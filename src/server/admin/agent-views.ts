@@ -82,7 +82,7 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
       : []),
     ...(inspectTrigger(services, config)?.warnings ?? []),
     ...[...models, ...(config.embedder ? [config.embedder] : [])].flatMap(
-      (model) => services.models.faultOf(model) ?? [],
+      (model) => services.models.warningFor(model, services.now()) ?? [],
     ),
   ];
 }

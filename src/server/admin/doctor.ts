@@ -66,6 +66,14 @@ function checkRecords({ warnings, rejected }: AgentView): Finding[] {
   ];
 }
 
+function modelsInUse(services: Needs): string[] {
+  return [
+    ...new Set(
+      services.catalog.agents.flatMap(({ current }) => (current ? modelsOf(services, current) : [])),
+    ),
+  ];
+}
+
 /** Asks each agent's providers and models what is wrong. It sends no message, and each model is called once. */
 export async function diagnose(services: Needs): Promise<FindingView[]> {
   const { agents, plugins } = services.catalog;
@@ -74,6 +82,7 @@ export async function diagnose(services: Needs): Promise<FindingView[]> {
     if (!modelChecks.has(model)) modelChecks.set(model, checkModel(services, model));
     return modelChecks.get(model) as Promise<Finding[]>;
   };
+  await services.models.learnRetirements(modelsInUse(services), { isThorough: true });
   const views = await agentViews(services, agents);
   const perAgent = agents.map(async (agent, index) => {
     const models = agent.current ? modelsOf(services, agent.current) : [];

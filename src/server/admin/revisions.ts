@@ -8,7 +8,7 @@ import { type BundleFiles, CONFIG_FILE, readerOf } from "../../platform/config/b
 import { decodeText } from "../../platform/config/decode-text.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type Plugin } from "../../plugin/index.js";
-import { agentView } from "./agent-views.js";
+import { agentView, modelsOf } from "./agent-views.js";
 import { deploy } from "./deploy.js";
 
 type Needs = Uses<"catalog"> & NeedsOf<typeof deploy> & NeedsOf<typeof agentView>;
@@ -65,16 +65,15 @@ export async function deployFiles(services: Needs, files: BundleFiles, note?: st
   const earlier = services.catalog.agents;
   const name = await deploy(services, files, note);
   const before = note ? undefined : earlier.find((agent) => agent.name === name)?.current;
+  const { current } = services.catalog.agent(name);
+  if (current) await services.models.learnRetirements(modelsOf(services, current));
   const { revision, triggerId, webhookUrl, warnings } = await agentView(services, name);
   return {
     agent: name,
     revision,
     triggerId,
     webhookUrl,
-    warnings: [
-      ...(await undoWarnings(services.adminSql, before, services.catalog.agent(name).current)),
-      ...warnings,
-    ],
+    warnings: [...(await undoWarnings(services.adminSql, before, current)), ...warnings],
   };
 }
 

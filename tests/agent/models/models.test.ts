@@ -38,7 +38,12 @@ describe("each provider calls a tool and answers, against aimock", () => {
     };
     const { gateway } = await slackBot({ model }, { env });
     expect(texts(await gateway.say("who is that?"))).toEqual(["It is robin."]);
-    expect(mock.getRequests().map((request) => request.path)).toEqual([path, path]);
+    expect(
+      mock
+        .getRequests()
+        .filter(({ method }) => method === "POST")
+        .map((request) => request.path),
+    ).toEqual([path, path]);
   });
 });
 
