@@ -27,7 +27,8 @@ export function latestWithin(history: Message[], budget: number): Message[] {
   for (const [index, cost] of costs.entries()) {
     total += cost;
     if (total <= budget) continue;
-    while (start < index ? total > kept : total > budget) total -= costs[start++] ?? 0;
+    while (start < index && total > kept) total -= costs[start++] ?? 0;
+    if (total > budget) [start, total] = [index + 1, 0];
   }
   return exchanges.slice(start).flat();
 }
