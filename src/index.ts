@@ -18,6 +18,7 @@ export type {
   Guide,
   KeyView,
   ListQuery,
+  ModelCheck,
   NewKey,
   Overview,
   Passage,

@@ -179,6 +179,19 @@ export interface ConnectResult {
   question?: Question;
 }
 
+/** What came of giving a model one small real task. It passed unless there is a `problem`. */
+export interface ModelCheck {
+  model: string;
+  /** The agents that use it. */
+  agents: string[];
+  check: "tool call" | "picture";
+  ms: number;
+  problem?: string;
+  fix?: string;
+  /** The vendor took the request, but the answer does not show that the model understood it. */
+  doubt?: string;
+}
+
 export interface FindingView {
   agent: string;
   problem: string;

@@ -120,8 +120,9 @@ program
 program
   .command("doctor")
   .description("find what is wrong, and say how to mend it")
+  .option("--models", "also have each model call a tool and look at a picture")
   .option(...json)
-  .action(lazy(setupCommands, "doctor"));
+  .action(lazy(() => import("./commands/doctor.js"), "doctor"));
 
 program
   .command("run <agent> <text...>")

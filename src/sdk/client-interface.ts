@@ -14,6 +14,7 @@ import type {
   Guide,
   KeyView,
   ListQuery,
+  ModelCheck,
   NewKey,
   Overview,
   ProviderView,
@@ -135,6 +136,8 @@ export interface Client {
   forget(sender: string): Promise<Erasure>;
   /** Asks providers and models what is wrong. Empty when nothing is. */
   doctor(): Promise<FindingView[]>;
+  /** Has each configured model call a tool and look at a picture. That takes three small requests for each. */
+  checkModels(): Promise<ModelCheck[]>;
   events: {
     list(query?: EventQuery): Promise<EventView[]>;
     get(id: string): Promise<EventDetail>;

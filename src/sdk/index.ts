@@ -122,6 +122,7 @@ export function createClient(options: ClientOptions): Client {
     },
     usage: (query) => call("GET", "/usage", { query }),
     doctor: () => call("POST", "/doctor"),
+    checkModels: () => call("POST", "/doctor/models"),
     events: {
       list: (query) => call("GET", "/events", { query }),
       get: (id) => call("GET", path`/events/${id}`),

@@ -49,7 +49,7 @@ interface Calling {
   /** Gives a sentence for the operator if the model cannot be called at all. */
   load(name: string): Promise<LoadedModel | string>;
   timing: Settings["timing"];
-  files: FileStore;
+  files: Pick<FileStore, "read">;
   scrubber: Scrubber;
 }
 

@@ -5,8 +5,10 @@ import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { LRUCache } from "lru-cache";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { splitModelId } from "../../platform/config/model-id.js";
+import type { ModelOptions } from "../../platform/config/model-options.js";
 import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
+import { withDeadline } from "../../platform/net/deadline.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
@@ -15,6 +17,7 @@ import { RunFailure } from "../failure.js";
 import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
 import { Retirements } from "./retirements.js";
+import { runTrial, TRIAL_PICTURE, type Trial, type TrialOutcome } from "./trials.js";
 import type { ModelUsage } from "./usage.js";
 import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
 
@@ -27,6 +30,8 @@ interface ModelSetup {
   /** Answers in place of a model that has no key. Only `dev` has one. */
   standIn?: LanguageModelV3;
 }
+
+const TRIAL_TURN_MS = 30_000;
 
 export class Models {
   /** Making a model builds its schemas, which costs more than a call does. */
@@ -81,16 +86,22 @@ export class Models {
     return this.faultOf(model) ?? (target && this.retirements.warningFor(target, now));
   }
 
-  call(request: ModelRequest): Promise<ModelTurn> {
-    const { settings, files, scrubber } = this.setup;
-    return callModel(
-      {
-        load: (name) => this.load(name),
-        timing: settings.timing,
-        files,
-        scrubber,
-      },
-      request,
+  call(request: ModelRequest, files: Pick<FileStore, "read"> = this.setup.files): Promise<ModelTurn> {
+    const { settings, scrubber } = this.setup;
+    return callModel({ load: (name) => this.load(name), timing: settings.timing, files, scrubber }, request);
+  }
+
+  /** Gives one model a small real task. */
+  try(trial: Trial, model: string, options?: ModelOptions): Promise<TrialOutcome> {
+    const reason = (): Error =>
+      new Error(`The model ${model} did not answer within ${TRIAL_TURN_MS / 1000} s.`);
+    return runTrial(trial, model, (request) =>
+      withDeadline({ ms: TRIAL_TURN_MS, reason }, (signal) =>
+        this.call(
+          { ...request, models: [model], options, system: "", history: [], signal, onRetry() {} },
+          { read: async () => TRIAL_PICTURE },
+        ),
+      ),
     );
   }
 

@@ -5,7 +5,7 @@ import { cleanPasted } from "../../platform/config/pasted.js";
 import { didYouMean } from "../../platform/config/suggest.js";
 import { InputError } from "../../plugin/errors.js";
 import { connect as connectToGateway } from "../local-gateway.js";
-import { type JsonFlag, print, printJson } from "../output.js";
+import { print } from "../output.js";
 import { ask } from "../read-secret.js";
 
 type Answers = Required<Pick<ConnectRequest, "secrets" | "inputs">> & ConnectRequest;
@@ -80,12 +80,4 @@ export async function connect(name: string, args: string[]): Promise<void> {
     if (!question) return;
     answers[question.isSecret ? "secrets" : "inputs"][question.name] = await answer(provider, question);
   }
-}
-
-export async function doctor({ json }: JsonFlag): Promise<void> {
-  const findings = await connectToGateway().doctor();
-  if (json) printJson(findings);
-  else for (const { agent, problem, fix } of findings) print(`${agent}: ${problem}\n  Fix: ${fix}`);
-  if (findings.length > 0) throw new Error(`Problems found: ${findings.length}.`);
-  if (!json) print("No problems found.");
 }

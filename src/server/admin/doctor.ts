@@ -9,28 +9,13 @@ import { setupContext, usersOf } from "./setup.js";
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "network"> & NeedsOf<typeof agentViews>;
 
 const RECENT_MS = 24 * 3_600_000;
-const MODEL_DEADLINE_MS = 30_000;
 
 async function checkModel(services: { models: Models }, model: string): Promise<Finding[]> {
   if (services.models.faultOf(model)) return []; // the agent's warnings have it
-  const messages = [{ role: "user" as const, text: "Reply with the word OK." }];
-  const signal = AbortSignal.timeout(MODEL_DEADLINE_MS);
-  return services.models
-    .call({
-      models: [model],
-      system: "",
-      history: [],
-      messages,
-      tools: [],
-      signal,
-      onRetry() {},
-    })
-    .then(
-      () => [],
-      (error: unknown) => [
-        { problem: messageOf(error), fix: `Check the key, the credit and the id of ${model}.` },
-      ],
-    );
+  const outcome = await services.models.try("answer", model);
+  return "problem" in outcome
+    ? [{ problem: outcome.problem, fix: `Check the key, the credit and the id of ${model}.` }]
+    : [];
 }
 
 async function checkProvider(services: Needs, agent: DeployedAgent, plugin: Plugin): Promise<Finding[]> {

@@ -1,6 +1,7 @@
 // The operator's actions: deploy, connect, read the history, diagnose and erase. The routes in api/ call these. They
 // may read across tables, but write only through each table's owner. Backups and retention are called from elsewhere.
 export { agentView, agentViews } from "./agent-views.js";
+export { checkModels } from "./check-models.js";
 export { remove, rollBack, setPaused } from "./deploy.js";
 export { diagnose } from "./doctor.js";
 export { getEvent, listEvents } from "./event-history.js";

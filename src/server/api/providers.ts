@@ -4,7 +4,7 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import type { Plugin } from "../../plugin/index.js";
-import { addressesAt, assign, connect, diagnose, guide } from "../admin/index.js";
+import { addressesAt, assign, checkModels, connect, diagnose, guide } from "../admin/index.js";
 import { type Route, route } from "./route.js";
 
 type Needs = Uses<"catalog"> & NeedsOf<typeof assign> & NeedsOf<typeof diagnose>;
@@ -72,5 +72,8 @@ export function providerRoutes(services: Needs): Route[] {
       },
     ),
     route("POST /doctor", { summary: "Ask providers and models what is wrong" }, () => diagnose(services)),
+    route("POST /doctor/models", { summary: "Have each model call a tool and look at a picture" }, () =>
+      checkModels(services),
+    ),
   ];
 }

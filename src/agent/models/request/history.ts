@@ -62,7 +62,7 @@ export class PromptWriter {
 
   constructor(
     private readonly target: Target,
-    private readonly files: { store: FileStore; shown: StoredFile[]; refused: string[] },
+    private readonly files: { store: Pick<FileStore, "read">; shown: StoredFile[]; refused: string[] },
   ) {}
 
   async add(messages: Message[]): Promise<void> {

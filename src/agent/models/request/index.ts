@@ -155,7 +155,7 @@ function markForCache(message: LanguageModelV3Message, target: Target): void {
 export async function promptOf(
   fitted: Fitted,
   target: Target,
-  store: FileStore,
+  store: Pick<FileStore, "read">,
 ): Promise<LanguageModelV3Message[]> {
   const writer = new PromptWriter(target, { store, shown: fitted.shown, refused: fitted.refusedFiles });
   const { prompt } = writer;
