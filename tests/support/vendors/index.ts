@@ -39,7 +39,7 @@ export async function botOnVendor(
     async say(text, thread = "one", pictures = []) {
       const before = slack.sent.length;
       const files = pictures.map((bytes, at) =>
-        slack.host(`${text.replace(/\W/g, "")}${at}.png`, "image/png", bytes),
+        slack.host(`${text.replace(/\W/g, "").slice(0, 20)}${at}.png`, "image/png", bytes),
       );
       const event = await hear({
         type: "app_mention",

@@ -88,6 +88,7 @@ class Meter {
  */
 export async function startStandIn(vendor) {
   const turns = [];
+  let answered = 0;
   const meter = new Meter();
   const standIn = {
     url: "",
@@ -115,7 +116,8 @@ export async function startStandIn(vendor) {
 
     const isFiltered = [...seen.texts, ...seen.results].some((text) => text.includes(FORBIDDEN));
     if (isFiltered && vendor.filtered instanceof Refusal) throw vendor.filtered;
-    const number = standIn.requests.push(Object.assign(seen, { usage, last: seen.texts.at(-1) }));
+    standIn.requests.push(Object.assign(seen, { usage, last: seen.texts.at(-1) }));
+    const number = ++answered;
     const turn = isFiltered ? vendor.filtered : (turns.shift() ?? standIn.otherwise);
     const given = typeof turn === "function" ? await turn(seen) : turn;
     if (given instanceof Refusal) throw given;
