@@ -57,7 +57,7 @@ test.for(VENDORS.slice(1))(
 test.for([
   ["a token window", { context: { strategy: "token_window" } }, Infinity],
   ["a model with a small context", {}, 16_000],
-])("the prefix also holds with %s", { timeout: 400_000 }, async ([name, config, contextTokens]) => {
+])("the prefix also holds with %s", { timeout: 400_000 }, async ([, config, contextTokens]) => {
   const bot = await botOnVendor(anthropic, config);
   bot.standIn.contextTokens = contextTokens;
   const requests = await talk(bot, 200, 300);
