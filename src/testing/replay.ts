@@ -7,7 +7,7 @@ import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { type BundleFiles, readBundle, readerOf } from "../platform/config/bundle.js";
 import type { Environment } from "../platform/config/environment.js";
 import { compileAgent } from "../platform/config/index.js";
-import { exemptFromProxy } from "../platform/config/proxy-variables.js";
+import { exemptFromProxy, PROXY_VARIABLES } from "../platform/config/proxy-variables.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
 import type { GatewayOptions } from "../server/index.js";
@@ -64,7 +64,7 @@ export class Replayer {
   static async start(options: ReplayOptions = {}): Promise<Replayer> {
     const replayer = new Replayer(options);
     const { liveModel, ...rest } = options;
-    const modelSettings = ["SWARMLORD_MODEL", ...MODEL_SETTINGS];
+    const modelSettings = ["SWARMLORD_MODEL", ...MODEL_SETTINGS, ...PROXY_VARIABLES];
     const env = liveModel && Object.fromEntries(modelSettings.map((name) => [name, liveModel[name]]));
     // A send that keeps failing should fail the fixture, and not hold it for a day.
     replayer.gateway = await TestGateway.start(

@@ -37,7 +37,7 @@ export function schemasIn(schema) {
   return [schema, ...[...Object.values(properties), items, ...anyOf, ...oneOf, ...allOf].flatMap(schemasIn)];
 }
 
-export function eventStream(events, pause = async () => {}) {
+function eventStream(events, pause = async () => {}) {
   async function* lines() {
     for (const event of events) {
       await pause();
