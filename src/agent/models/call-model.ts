@@ -150,7 +150,7 @@ export async function callModel(calling: Calling, request: ModelRequest): Promis
   for (const [index, model] of request.models.entries()) {
     const loaded = await calling.load(model);
     if (typeof loaded === "string") {
-      faults.push({ model, class: "credentials", words: loaded });
+      faults.push({ model, class: "credentials", words: calling.scrubber.scrub(loaded) });
       sentences.push(loaded);
       continue;
     }

@@ -14,6 +14,7 @@ import { MONITOR_KEY } from "../records/alerts.js";
 import { expireApprovalsOf } from "../records/approvals.js";
 import type { OpenRun } from "../records/run-reads.js";
 import { type Ending, endRun } from "../records/runs.js";
+import { insertStep } from "../records/steps.js";
 import { endRunFiles } from "../records/workspace-files.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
@@ -173,7 +174,11 @@ export function completeRun(services: Needs, run: ActiveRun, given: Answer): Pro
 export function failRun(services: Needs, run: ActiveRun, failure: RunFailure): Promise<void> {
   const { status, message } = failure;
   const transcript = transcriptOfFailed(run.transcript, failure);
-  if (failure instanceof ModelFailure) run.journal.record(MODEL_FAULTS_STEP, failure.faults);
+  // They commit with the ending, since a run whose ending fails to commit is tried again and may yet succeed.
+  const faults =
+    failure instanceof ModelFailure
+      ? [insertStep(services.sql, run.id, MODEL_FAULTS_STEP, failure.faults)]
+      : [];
   return finish(services, run, { status, error: message, transcript }, async () => {
     if (status === "cancelled") return { dispatches: [], writes: [] };
     const { errorReply } = run.revision.config;
@@ -182,7 +187,7 @@ export function failRun(services: Needs, run: ActiveRun, failure: RunFailure): P
       { key: MONITOR_KEY, state: "firing", severity: "critical", message: warning },
     ]);
     return {
-      writes,
+      writes: [...faults, ...writes],
       dispatches: [
         ...dispatches,
         ...(errorReply ? await planRemark(services, run, errorReply, "errorReply") : []),
