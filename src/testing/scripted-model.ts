@@ -9,12 +9,14 @@ export interface ChatMessage {
   content: string | null | { type: string; text?: string }[];
   tool_calls?: { id: string; function: { name: string; arguments: string } }[];
   tool_call_id?: string;
+  /** Set where the gateway asks for Claude's prompt to be cached up to this message. */
+  cache_control?: unknown;
 }
 
 /** One request to the model. */
 export interface ModelCall {
   model: string;
-  /** As they were sent. Each run's own message begins with a line that gives the date. */
+  /** Each run's own message begins with a line that gives the date. */
   messages: ChatMessage[];
   /** The names of the tools that were offered. */
   tools: string[];
@@ -54,6 +56,13 @@ export interface ScriptedModel {
 function textOf(message?: ChatMessage): string {
   const content = message?.content ?? "";
   return typeof content === "string" ? content : content.map((part) => part.text ?? "").join("");
+}
+
+/** A text with a mark for the cache is sent as a list. Tests get it as the string that it is for any other model. */
+function withPlainText(message: ChatMessage): ChatMessage {
+  const [only, another] = Array.isArray(message.content) ? message.content : [];
+  if (!only || another || !("cache_control" in only)) return message;
+  return { ...message, content: only.text ?? "", cache_control: only.cache_control };
 }
 
 /** Real models refuse a call without its result, and a result without its call. */
@@ -114,7 +123,7 @@ export async function startScriptedModel(): Promise<ScriptedModel> {
       messages: ChatMessage[];
       tools?: { function: { name: string } }[];
     };
-    const { messages } = body;
+    const messages = body.messages.map(withPlainText);
     const call: ModelCall = {
       model: body.model,
       messages,

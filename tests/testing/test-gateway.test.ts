@@ -27,3 +27,11 @@ test("after shutDown, settle does not wait for a wake-up that no node can take",
   await wakeLanes(sql, sql`select 'conversation' as kind, conversation_id as key from swarmlord.approvals`);
   await expect(gateway.settle()).resolves.toBeUndefined();
 });
+
+test("the messages to an agent that names Claude are plain strings, as for any other model", async () => {
+  const { gateway, model } = await slackBot({ model: "anthropic/claude-haiku-4.5" });
+  await gateway.say("hi");
+  expect(model.calls[0].messages).toMatchObject(
+    Array(2).fill({ content: expect.any(String), cache_control: { type: "ephemeral" } }),
+  );
+});
