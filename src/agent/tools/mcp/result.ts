@@ -5,7 +5,7 @@ import { formatBytes } from "../../../platform/config/server-config.js";
 import type { FileData } from "../../../plugin/index.js";
 import { RESULT_CHARACTERS, type ToolOutput } from "../tool.js";
 
-/** A prompt holds no more than this many files. */
+/** A prompt holds only a few files, so one result may not take them all. */
 const MOST_PICTURES = 5;
 const LARGEST_PICTURE_BYTES = 5 * 1024 * 1024;
 
