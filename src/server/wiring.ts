@@ -4,7 +4,7 @@ import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { Agents } from "../agent/index.js";
 import type { Kit } from "../agent/kit.js";
 import { Models } from "../agent/models/index.js";
-import { MODEL_KEYS } from "../agent/models/vendors.js";
+import { MODEL_KEYS } from "../agent/models/vendors/index.js";
 import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
 import { Toolbox } from "../agent/tools/index.js";
 import { connectMcpServers } from "../agent/tools/mcp/servers.js";

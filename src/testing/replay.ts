@@ -1,5 +1,5 @@
 import { builtInPlugins } from "../../plugins/index.js";
-import { MODEL_SETTINGS } from "../agent/models/vendors.js";
+import { MODEL_SETTINGS } from "../agent/models/vendors/index.js";
 import type { Expectation, Fixture, FixtureRequest } from "../api-types/fixture.js";
 import { toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";

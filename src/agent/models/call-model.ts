@@ -7,7 +7,6 @@ import { backoff, withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { AssistantMessage, Message } from "../messages.js";
-import { extrasOf } from "./chat-hosts.js";
 import { describeSetback, ModelFailure, type ModelFault, type Setback } from "./fault.js";
 import { type Draft, type Fitted, promptOf } from "./request/index.js";
 import { callOptions } from "./request/options.js";
@@ -15,8 +14,9 @@ import { Repairer } from "./request/repairs.js";
 import { readError } from "./response/read-error.js";
 import { type ReadTurn, readTurn } from "./response/read-turn.js";
 import { streamTurn } from "./response/stream-turn.js";
-import type { Target } from "./target.js";
 import { type ModelUsage, tokensOf } from "./usage.js";
+import { extrasOf } from "./vendors/chat-hosts.js";
+import type { Target } from "./vendors/target.js";
 
 export interface ModelRequest extends Draft {
   /** The agent's model, then its fallbacks. */

@@ -1,5 +1,5 @@
-// Reaches the model vendors. An agent names a model by its id, and this finds the vendor and its key, asks for one turn
-// at a time, and retries transient errors. The loop is not the AI SDK's, so that each turn can be journaled.
+// Reaches the model vendors. `vendors/` finds who serves a model, `request/` makes a request that this vendor takes,
+// and `response/` reads a turn or a fault from its answer. The loop is not the AI SDK's, so that each turn can be journaled.
 
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { LRUCache } from "lru-cache";
@@ -16,10 +16,10 @@ import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
-import { Retirements } from "./retirements.js";
 import { runTrial, TRIAL_PICTURE, type Trial, type TrialOutcome } from "./trials.js";
 import type { ModelUsage } from "./usage.js";
-import { accessTo, modelByKey, modelFault, route } from "./vendors.js";
+import { accessTo, modelByKey, modelFault, route } from "./vendors/index.js";
+import { Retirements } from "./vendors/retirements.js";
 
 interface ModelSetup {
   secrets: SecretReader;

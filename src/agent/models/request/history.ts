@@ -12,7 +12,7 @@ import {
   type ToolResult,
   toolCallsOf,
 } from "../../messages.js";
-import { authorOf, isClaude, isGemini, type Target } from "../target.js";
+import { authorOf, isClaude, isGemini, type Target } from "../vendors/target.js";
 import { fitName } from "./tools.js";
 
 /** A file is sent again with every turn. Past the first number, the oldest go in one step, to spare the cache. */

@@ -7,7 +7,7 @@ import type { FileStore, StoredFile } from "../../../platform/db/stored-file.js"
 import { exchangesOf, type Message, type Repairs, textOf, toolCallsOf } from "../../messages.js";
 import { latestWithin } from "../../prompt/history-window.js";
 import { shortened, tokensIn } from "../../prompt/shorten.js";
-import { authorOf, isClaude, type Target } from "../target.js";
+import { authorOf, isClaude, type Target } from "../vendors/target.js";
 import { filesOf, PromptWriter, shownFiles, unsigned } from "./history.js";
 import { type FittedTool, fitTools, type OfferedTool } from "./tools.js";
 

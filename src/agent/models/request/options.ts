@@ -2,7 +2,7 @@
 
 import type { JSONObject, LanguageModelV3CallOptions } from "@ai-sdk/provider";
 import type { ModelOptions } from "../../../platform/config/model-options.js";
-import type { Target } from "../target.js";
+import type { Target } from "../vendors/target.js";
 
 type Effort = ModelOptions["reasoningEffort"];
 

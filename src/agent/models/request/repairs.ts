@@ -8,7 +8,7 @@ import { exchangesOf, type Message, type Repairs } from "../../messages.js";
 import { tokensIn } from "../../prompt/shorten.js";
 import { isUnfinished } from "../../unfinished.js";
 import type { Setback } from "../fault.js";
-import { authorOf, type Target } from "../target.js";
+import { authorOf, type Target } from "../vendors/target.js";
 import { filesOf } from "./history.js";
 import { type Draft, exchangeFingerprint, type Fitted, fitDraft, mergeRepairs } from "./index.js";
 import { type FittedTool, toolFingerprint } from "./tools.js";

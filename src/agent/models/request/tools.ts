@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import type { LanguageModelV3FunctionTool } from "@ai-sdk/provider";
-import { isGemini, type Target } from "../target.js";
+import { isGemini, type Target } from "../vendors/target.js";
 import { fitSchema, UnfitSchema } from "./tool-schema.js";
 
 export type OfferedTool = LanguageModelV3FunctionTool;

@@ -3,10 +3,10 @@
 import type { LanguageModelV3GenerateResult, SharedV3ProviderMetadata } from "@ai-sdk/provider";
 import { type AssistantMessage, textOf, toolCallsOf } from "../../messages.js";
 import { splitThoughts, writtenCallAt } from "../../written-text.js";
-import { extrasOf } from "../chat-hosts.js";
 import type { Setback } from "../fault.js";
 import type { FittedTool } from "../request/tools.js";
-import { authorOf, type Target } from "../target.js";
+import { extrasOf } from "../vendors/chat-hosts.js";
+import { authorOf, type Target } from "../vendors/target.js";
 import { readErrorBody } from "./read-error.js";
 
 type Ending = "stop" | "length" | "refused" | "context" | "broken" | "botched";

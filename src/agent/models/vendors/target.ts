@@ -1,4 +1,4 @@
-import type { ModelProvider } from "../../platform/config/model-id.js";
+import type { ModelProvider } from "../../../platform/config/model-id.js";
 
 /** The wire format that a vendor speaks. `chat` is OpenAI's older one, which most other hosts have copied. */
 export type Dialect = "anthropic" | "openai" | "google" | "chat";

@@ -1,6 +1,6 @@
 // Models that are bought through a cloud. Few installations use them, so their packages are optional peers.
 
-import { InputError } from "../../plugin/index.js";
+import { InputError } from "../../../plugin/index.js";
 import { spellAsAnthropic, type Vendor } from "./vendor.js";
 
 export const bedrock: Vendor = {

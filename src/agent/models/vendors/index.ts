@@ -1,6 +1,8 @@
+// Who serves models, with which settings, and which of them serves the model that an agent names.
+
 import { createRequire } from "node:module";
-import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
-import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
+import { type ModelProvider, splitModelId } from "../../../platform/config/model-id.js";
+import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
 import { extrasExtractor } from "./chat-hosts.js";
 import { azure, bedrock, vertex } from "./clouds.js";
 import type { Target } from "./target.js";
