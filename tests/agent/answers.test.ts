@@ -112,6 +112,8 @@ describe.each([false, true])("streamed: %s", (stream) => {
       "Nice.",
     );
     expect([await say("four"), await say("five")]).toEqual([["Lyon."], ["Nice."]]);
+    standIns[1].script({ text: ["Part 1.", "Part 2."] });
+    expect(await say("six")).toEqual(["Part 1.\n\nPart 2."]);
     expect(standIns[1].requests.at(-1).body.input).toContainEqual(
       expect.objectContaining({ phase: "commentary" }),
     );

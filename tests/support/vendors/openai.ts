@@ -77,16 +77,17 @@ function argumentsOf({ tool, input = {} }, { body }) {
 function whole(reply, seen) {
   const { text, commentary, calls, number, finish = "completed", usage } = reply;
   // langchain4j #6403: a message has a phase.
-  const message = (phase, said) =>
+  const message = (phase, said, at = 0) =>
     said
       ? {
           type: "message",
-          id: `msg_${number}_${phase}`,
+          id: `msg_${number}_${phase}_${at}`,
           role: "assistant",
           phase,
           content: [{ type: "output_text", text: said, annotations: [] }],
         }
       : [];
+  const isStatus = ["completed", "cancelled"].includes(finish);
   const isSealed = seen.body.include?.includes("reasoning.encrypted_content");
   const failure = reply.breaksWith ?? (finish === "failed" && "broken");
   const { code, message: reason } = failure ? openai.errors[failure].refusal.body.error : {};
@@ -94,9 +95,9 @@ function whole(reply, seen) {
     id: `resp_${number}`,
     created_at: 1,
     model: seen.model,
-    status: failure ? "failed" : finish === "completed" ? finish : "incomplete",
+    status: failure ? "failed" : isStatus ? finish : "incomplete",
     error: failure ? { code, message: reason } : null,
-    incomplete_details: failure || finish === "completed" ? null : { reason: finish },
+    incomplete_details: failure || isStatus ? null : { reason: finish },
     output: [
       {
         type: "reasoning",
@@ -105,7 +106,7 @@ function whole(reply, seen) {
         encrypted_content: isSealed ? `sealed by ${seen.model}` : null,
       },
       message("commentary", commentary),
-      message("final_answer", text),
+      [text].flat().flatMap((said, at) => message("final_answer", said, at)),
       calls.map((call, at) => ({
         type: "function_call",
         id: `fc_${number}_${at}`,
@@ -182,7 +183,7 @@ export const openai = {
     whole: ["completed"],
     cut: ["max_output_tokens"],
     refused_content: ["content_filter"],
-    again: ["failed", "a_reason_not_yet_invented"],
+    again: ["failed", "cancelled", "a_reason_not_yet_invented"],
   },
   filtered: invalid(
     "Invalid prompt: your prompt was flagged as potentially violating our usage policy.",

@@ -91,9 +91,9 @@ export const openrouter = {
   // api/reference/overview, under "Finish reason"
   finishes: {
     whole: ["stop", "stop/STOP"],
-    cut: ["length"],
+    cut: ["length", "stop/max_output_tokens"],
     refused_content: ["content_filter", "stop/refusal"],
-    again: ["error", "stop/MALFORMED_FUNCTION_CALL"],
+    again: ["error", "stop/MALFORMED_FUNCTION_CALL", "stop/OTHER"],
   },
   // errors
   filtered: error(403, "The model requires moderation. Your input was flagged.", {

@@ -2,16 +2,19 @@ import { parseRetryAfter } from "../../../plugin/index.js";
 
 const UNIT_MS: Record<string, number> = {
   ms: 1,
-  milli: 1,
+  mil: 1,
   s: 1000,
   sec: 1000,
   m: 60_000,
   min: 60_000,
   h: 3_600_000,
+  hou: 3_600_000,
+  day: 86_400_000,
 };
-const AMOUNT = /(\d+(?:\.\d+)?) ?(ms|milli|sec|min|s|m|h)/gi;
+const AMOUNT = /(\d+(?:\.\d+)?) ?([a-z]{1,3})/gi;
 /** As in OpenAI's "try again in 1m30.5s" and Azure's "retry after 6 seconds". */
-const IN_WORDS = /(?:try again in|retry (?:in|after)) ((?:[\d.]{1,20} ?[a-z]{1,12} ?){1,3})/i;
+const IN_WORDS =
+  /(?:try again (?:in|after)|retry (?:in|after)|wait(?: for)?) ((?:[\d.]{1,20} ?[a-z]{1,12},? ?(?:and )?){1,3})/i;
 
 // OpenRouter quotes its upstream's body, so a field may stand between escaped quotes.
 const GOOGLE_DELAY = /retryDelay[\\": ]{1,12}([\d.]{1,20}s)/;
@@ -20,9 +23,17 @@ const OPENROUTER_RESET = /X-RateLimit-Reset[\\": ]{1,12}(\d{13})/i;
 
 function totalMs(text = ""): number | undefined {
   const amounts = [...text.matchAll(AMOUNT)].map(
-    ([, count, unit = ""]) => Number(count) * (UNIT_MS[unit.toLowerCase()] ?? 0),
+    ([, count, unit = ""]) => Number(count) * (UNIT_MS[unit.toLowerCase()] ?? Number.NaN),
   );
-  return amounts.length > 0 ? Math.ceil(amounts.reduce((sum, ms) => sum + ms)) : undefined;
+  const total = amounts.reduce((sum, ms) => sum + ms, 0);
+  return amounts.length > 0 && Number.isFinite(total) ? Math.ceil(total) : undefined;
+}
+
+/** OpenAI and Groq say when each of their limits is whole again. Only one that is used up is a reason to wait. */
+function untilReset(headers: Record<string, string>): number | undefined {
+  const usedUp = ["requests", "tokens"].filter((limit) => headers[`x-ratelimit-remaining-${limit}`] === "0");
+  const waits = usedUp.flatMap((limit) => totalMs(headers[`x-ratelimit-reset-${limit}`]) ?? []);
+  return waits.length > 0 ? Math.max(...waits) : undefined;
 }
 
 /** How long a vendor asks to be left alone, in milliseconds. Each has a way of its own to say it. */
@@ -35,6 +46,7 @@ export function askedWait(headers: Record<string, string>, body: string): number
     totalMs(GOOGLE_DELAY.exec(body)?.[1]) ??
     parseRetryAfter(OPENROUTER_SECONDS.exec(body)?.[1]) ??
     totalMs(IN_WORDS.exec(body)?.[1]) ??
+    untilReset(headers) ??
     (resetsAt ? Math.max(0, Number(resetsAt) - Date.now()) : undefined)
   );
 }

@@ -13,14 +13,20 @@ const READ_CHARACTERS = 20_000;
 const FILTERED =
   /content[ _-]?(filter|policy|management|exists risk)|usage polic|invalid_prompt|moderation|flagged|safety system|inappropriate content|PROHIBITED_CONTENT/i;
 const NO_ACCESS =
-  /insufficient[ _](quota|balance|credits|funds)|credit balance|billing_|enable billing|API_KEY_INVALID|api[ _-]?key.{0,20}(not valid|invalid|expired)|invalid[ _](x-)?api[ _-]key|reached your specified.{0,30}usage limits|invalid_grant/i;
+  /insufficient[ _](quota|balance|credits|funds)|credit balance|billing_|enable billing|API_KEY_INVALID|api[ _-]?key.{0,20}(not valid|invalid|expired)|(invalid|incorrect)[ _](x-)?api[ _-]key|reached your specified.{0,30}usage limits|invalid_grant|(account|organi[sz]ation|access).{0,40}(suspended|disabled|deactivated|terminated)/i;
+/** These mean it even with a status that usually means "later". */
 const SURELY_TOO_LONG =
-  /context[ _](length|window|size|limit)|(prompt|input) is too long|request too large|input token count/i;
+  /exceed\w*.{0,30}context|context.{0,30}exceed|maximum context|(prompt|input) is too long|request too large/i;
 const PERHAPS_TOO_LONG =
-  /too (long|large|many tokens)|token (count|limit)|maximum.{0,200}(tokens|length)|reduce the length/i;
+  /context|too (long|large|many tokens)|token (count|limit)|max(imum)?.{0,200}(tokens|length)|reduce the length|(input|prompt) length/i;
 /** These have limits of their own, which a shorter history does not help with. */
 const NOT_THE_CONTEXT =
-  /^max_\w*tokens|output tokens|max_\w*tokens.? is too|tools|call_id|tool_calls|image|schema/i;
+  /^max_\w*tokens|output tokens|max_\w*tokens.? is too|parameter|tools|tool_calls|string too long|image|schema/i;
+/** llama.cpp and Ollama refuse a picture with status 500. */
+const BAD_PICTURE = /image.{0,40}(not supported|unknown format)|(process|load|decode).{0,20}image/i;
+/** Groq and Ollama check the model's call themselves, and answer with an error if it is wrong. */
+const BOTCHED_CALL =
+  /tool_use_failed|output_parse_failed|tool call validation failed|(failed to|error) pars\w+ tool call/i;
 
 /** For an error inside a stream, which has a name and no status. */
 const STATUS_BY_NAME: [RegExp, number][] = [
@@ -68,14 +74,17 @@ function saidIn(given: unknown, depth = 0): Said {
     status,
     statusCode,
     reason,
+    loc,
   } = value as Record<string, unknown>;
   // OpenRouter's own message is only "Provider returned error". The reason is in `metadata.raw`.
   const inner = [error, response, metadata, raw, message, msg, detail, details].map((part) =>
     saidIn(part, depth + 1),
   );
   const isStatus = (part: unknown): boolean => Number(part) >= 400 && Number(part) < 600;
+  const words = inner.find((part) => part.words)?.words;
   return {
-    words: inner.find(({ words }) => words)?.words,
+    // Servers that are built on FastAPI name the field at fault apart from their message.
+    words: words && Array.isArray(loc) ? `${loc.join(".")}: ${words}` : words,
     codes: [
       ...[code, type, status, reason].filter((name) => typeof name === "string"),
       ...inner.flatMap(({ codes }) => codes),
@@ -87,6 +96,7 @@ function saidIn(given: unknown, depth = 0): Said {
 function classOf(status: number | undefined, words: string, codes: string): FaultClass {
   const all = `${codes} ${words}`;
   if (status === 401 || status === 402 || NO_ACCESS.test(all)) return "credentials";
+  if (BOTCHED_CALL.test(all) || (status === 500 && BAD_PICTURE.test(words))) return "bad_request";
   if (status === 413 || SURELY_TOO_LONG.test(all)) return "context";
   const isPassing = !status || status >= 498 || [408, 409, 424, 425, 429].includes(status);
   if (FILTERED.test(isPassing && status ? codes : all)) return "refused_content";
@@ -103,7 +113,9 @@ export function readErrorBody(body: unknown, given?: number, headers: Record<str
   const status = given ?? said.status ?? STATUS_BY_NAME.find(([name]) => name.test(codes))?.[1];
   const words = said.words ?? (text.trim() || "it gave no reason");
   const retryAfterMs = askedWait(headers, text);
-  return { class: classOf(status, words.slice(0, READ_CHARACTERS), codes), status, words, retryAfterMs };
+  const read = words.slice(0, READ_CHARACTERS);
+  const isBotched = BOTCHED_CALL.test(`${codes} ${read}`) || undefined;
+  return { class: classOf(status, read, codes), status, words, retryAfterMs, isBotched };
 }
 
 function readCallError(error: APICallError): Setback {

@@ -14,13 +14,19 @@ type Ending = "stop" | "length" | "refused" | "context" | "broken" | "botched";
 /** The vendors' own finish reasons, which say more than the SDK's. The first match decides. */
 const ENDINGS: [RegExp, Ending][] = [
   [/^model_context_window_exceeded$/, "context"],
-  [/^(model_length|max_tokens)$/i, "length"],
+  [/^(model_length|max_tokens|max_output_tokens)$/i, "length"],
   [
     /refusal|content_filter|guardrail|sensitive|safety|recitation|prohibited|^(blocklist|spii|language)$/i,
     "refused",
   ],
-  [/malformed|unexpected_tool_call|too_many_tool_calls|missing_thought_signature|pause_turn/i, "botched"],
-  [/^(error|network_error|insufficient_system_resource|abort(ed)?|cancell?ed|timeout)$/i, "broken"],
+  [
+    /malformed|unexpected_tool_call|too_many_tool_calls|missing_thought_signature|pause_turn|^other$/i,
+    "botched",
+  ],
+  [
+    /^(error|network_error|insufficient_system_resource|abort(ed)?|cancell?ed|timeout|failed|incomplete|in_progress|queued)$/i,
+    "broken",
+  ],
 ];
 
 export interface ReadTurn {
@@ -42,7 +48,8 @@ function endingOf(result: LanguageModelV3GenerateResult, target: Target, reason:
   // With the reason `stop`, this is a refusal that the model has put into a whole sentence. That is its answer.
   if (unified === "content-filter")
     return raw === "stop" && result.content.some(({ type }) => type === "text") ? "stop" : "refused";
-  if (unified === "error") return "broken";
+  if (unified === "error" || (unified === "other" && reason === "none" && result.content.length === 0))
+    return "broken";
   // Hosts of the chat protocol have many words for an ordinary end, and imitators of Gemini one for a call.
   const isOrdinary =
     unified !== "other" || raw === "stop" || target.dialect === "chat" || raw === "FUNCTION_CALL";
@@ -85,6 +92,12 @@ function partsOf(
   });
 }
 
+/** OpenAI may answer in several messages, each with an id. */
+function isAnotherMessage(...texts: { providerMetadata?: SharedV3ProviderMetadata }[]): boolean {
+  const ids = texts.map(({ providerMetadata = {} }) => Object.values(providerMetadata)[0]?.itemId);
+  return ids[0] !== ids[1] && !texts.some(({ providerMetadata }) => isCommentary(providerMetadata));
+}
+
 /** A text may come in several parts, and a tag may open in one and close in another. */
 function withTextsJoined(result: LanguageModelV3GenerateResult): LanguageModelV3GenerateResult {
   const content: LanguageModelV3GenerateResult["content"] = [];
@@ -92,6 +105,8 @@ function withTextsJoined(result: LanguageModelV3GenerateResult): LanguageModelV3
     const last = content.at(-1);
     if (part.type === "text" && last?.type === "text" && !last.providerMetadata)
       content.splice(-1, 1, { ...part, text: last.text + part.text });
+    else if (part.type === "text" && last?.type === "text" && isAnotherMessage(last, part))
+      content.push({ ...part, text: `\n\n${part.text}` });
     else content.push(part);
   }
   return { ...result, content };
@@ -104,7 +119,12 @@ export function readTurn(
 ): ReadTurn | Setback {
   const { details, nativeReason, error } = extrasOf(result);
   if (error) return readErrorBody(error);
-  const reason = nativeReason ?? result.finishReason.raw ?? result.finishReason.unified;
+  // OpenAI's provider reads no status, so it takes a response that failed or was cancelled for a whole one.
+  const status =
+    target.dialect === "openai"
+      ? (result.response?.body as { status?: string } | undefined)?.status
+      : undefined;
+  const reason = nativeReason ?? result.finishReason.raw ?? status ?? "none";
   const ending = endingOf(result, target, reason);
   const words = `it stopped with the reason ${reason}`;
   if (ending === "refused") return { class: "refused_content", words };
