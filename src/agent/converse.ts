@@ -37,11 +37,12 @@ export const converse: AgentType = async (member, task, runChild) => {
       : message;
 
   const takeTurn = async (messages: Message[]): Promise<ModelTurn> => {
-    const offered = (await tools()).map(({ name, description, inputSchema }) => ({
+    const offered = (await tools()).map(({ name, description, inputSchema, server }) => ({
       type: "function" as const,
       name,
       description,
       inputSchema,
+      server,
     }));
     const request = {
       config,

@@ -48,7 +48,7 @@ interface Written extends Signed {
  * requests to that model are changed alike, on any node, without being refused first.
  */
 export interface Repairs {
-  /** The most tokens, by our estimate, that the messages may hold. */
+  /** The messages before this turn are cut to this many tokens, by our estimate. Later ones are added whole. */
   room?: number;
   /** What is left out: files by their hashes, and tools and exchanges by their fingerprints. */
   files?: string[];
@@ -70,6 +70,8 @@ export interface AssistantMessage {
   /** OpenRouter's form of the model's reasoning, which has to go back with the turn. */
   reasoningDetails?: JSONObject[];
   repairs?: Repairs;
+  /** Set on the note that ends a failed run, if the vendor refused what it was sent. */
+  wasRefused?: boolean;
 }
 
 export type Message = UserMessage | AssistantMessage | { role: "tool"; results: ToolResult[] };

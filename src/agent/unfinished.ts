@@ -20,17 +20,19 @@ function inPlaceOfRefused(transcript: Message[]): Message[] {
       date: first?.role === "user" ? first.date : undefined,
       text: "(A message is left out here.)",
     },
-    assistantSays(`(I could not answer it, because a content filter refused it.${done})`),
+    {
+      ...assistantSays(`(I could not answer it, because a content filter refused it.${done})`),
+      wasRefused: true,
+    },
   ];
 }
 
 export function transcriptOfFailed(transcript: Message[], failure: RunFailure): Message[] | undefined {
   if (transcript.length === 0) return undefined;
-  const isRefused =
-    failure instanceof ModelFailure && failure.faults.some((fault) => fault.class === "refused_content");
-  return isRefused
-    ? inPlaceOfRefused(transcript)
-    : [...closeOpenCalls(transcript), assistantSays(FAILED_NOTE)];
+  const classes = failure instanceof ModelFailure ? failure.faults.map((fault) => fault.class) : [];
+  if (classes.includes("refused_content")) return inPlaceOfRefused(transcript);
+  const wasRefused = classes.includes("bad_request") || undefined;
+  return [...closeOpenCalls(transcript), { ...assistantSays(FAILED_NOTE), wasRefused }];
 }
 
 /** Whether an exchange is that of a failed run, and so may hold what no model has accepted. */

@@ -127,17 +127,17 @@ async function tryModel(
     }
     const setback = { ...outcome, words: calling.scrubber.cut(outcome.words, WORDS_KEPT) };
     const failure = describeSetback(loaded.target.name, setback);
-    if (setback.class !== "passing" && !setback.isBotched) {
-      if (!repairer.mend(outcome)) return setback;
-      request.onRetry(`${failure} It is asked again with less.`);
+    const mayPass = setback.class === "passing" || setback.isBotched;
+    if (mayPass) attempts++;
+    if (!mayPass || attempts >= ATTEMPTS_PER_MODEL) {
+      if (setback.isBotched || !repairer.mend(outcome)) return setback;
+      request.onRetry(`${failure} The part of the request that is at fault is looked for.`);
       continue;
     }
-    attempts++;
     if (setback.reminder) reminders = [{ role: "user", text: setback.reminder, isReminder: true }];
     const wait = setback.retryAfterMs ?? backoff(attempts, calling.timing.firstRetry, LONGEST_WAIT_MS / 2);
     // A second silence would use up the run's time, so a fallback gets its chance first.
-    if (attempts >= ATTEMPTS_PER_MODEL || wait > LONGEST_WAIT_MS || (setback.isSilence && hasFallback))
-      return setback;
+    if (wait > LONGEST_WAIT_MS || (setback.isSilence && hasFallback)) return setback;
     request.onRetry(failure);
     await sleep(wait, undefined, { signal: request.signal });
   }

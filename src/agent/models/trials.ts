@@ -47,10 +47,14 @@ const TRIALS: Record<Trial, (ask: Ask, model: string) => Promise<TrialOutcome>> 
       isError: false,
     }));
     if (results.length === 0) return { problem: `The model ${model} called no tool when it was told to.` };
-    return doubtUnless(
-      /4711/,
-      await ask({ messages: [...messages, message, { role: "tool", results }], tools: [LOOK_UP] }),
-    );
+    const second = await ask({
+      messages: [...messages, message, { role: "tool", results }],
+      tools: [LOOK_UP],
+    });
+    const { unsigned, plain } = second.message.repairs ?? {};
+    return unsigned || plain
+      ? { doubt: "it took the result only without its own reasoning or call" }
+      : doubtUnless(/4711/, second);
   },
 
   async picture(ask, model) {
@@ -61,7 +65,7 @@ const TRIALS: Record<Trial, (ask: Ask, model: string) => Promise<TrialOutcome>> 
     });
     return turn.message.repairs?.files
       ? { problem: `The model ${model} refused a picture.` }
-      : doubtUnless(/red/i, turn);
+      : doubtUnless(/\bred\b/i, turn);
   },
 };
 

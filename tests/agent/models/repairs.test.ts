@@ -30,7 +30,7 @@ test("a conversation that a filter had ended under 0.1.0 is answered again, and 
   expect([await say("harmless"), await say("more")]).toEqual([["ok"], ["ok"]]);
   expect([told(standIn), standIn.refused.length]).toEqual([
     expect.stringMatching(/teal.*harmless.*more/s),
-    1,
+    2, // the refusal has to come twice before anything is left out
   ]);
 });
 
@@ -136,4 +136,72 @@ test("a message too long for the model goes to a fallback, or fails and spoils n
   expect(await say("short")).toEqual(["ok"]);
   await redeploy({ fallbackModels: [anthropic.model] });
   expect([await say(long), standIns[1].requests.at(-1).last.length > long.length]).toEqual([["ok"], true]);
+});
+
+test("after a cut for length, the history grows again", async () => {
+  const { say, standIn } = await botOnVendor(anthropic);
+  for (const text of ["one", "two", "three"]) await say(text);
+  // As for a PDF, or a large maxOutputTokens: room is taken by something that no estimate of the text sees.
+  standIn.script(anthropic.tooLong(250_000, 200_000), anthropic.tooLong(210_000, 200_000));
+  for (let number = 4; number <= 12; number++) await say(`message ${number}`);
+  expect([told(standIn).match(/message \d+/g).length, told(standIn).includes("one")]).toEqual([9, false]);
+});
+
+test("a picture or a result on which a host crashes costs at most its own message", async () => {
+  const { say, standIn } = await botOnVendor(compatible);
+  await say("my colour is teal");
+  standIn.otherwise = ({ pictures, results }) =>
+    pictures.length + results.length > 0 ? { error: "broken" } : "ok";
+  expect([await say("look", "one", [picture("a")]), await say("hello")]).toEqual([["ok"], ["ok"]]);
+  standIn.script(LOOK_UP);
+  expect([await say("who?"), await say("hello"), told(standIn)]).toEqual([
+    [APOLOGY],
+    ["ok"],
+    expect.stringContaining("teal"),
+  ]);
+});
+
+test.each([
+  [
+    "a call that the host found wrong",
+    new Refusal(400, {
+      error: { code: "tool_use_failed", message: "parameters for tool bash did not match schema" },
+    }),
+  ],
+  ["an error that says nothing", refusal("Provider error.")],
+  ["a refusal", { finish: "content_filter" }],
+])("%s, and that does not come again, costs no picture, tool or history", async (_, once) => {
+  const { say, standIn, gateway } = await botOnVendor(compatible);
+  await say("my colour is teal");
+  standIn.script(once);
+  expect(await say("look", "one", [picture("a")])).toEqual(["ok"]);
+  const { pictures, tools } = standIn.requests.at(-1);
+  expect([pictures.length, tools, (await lastRun(gateway)).warnings]).toEqual([
+    1,
+    standIn.requests[0].tools,
+    [],
+  ]);
+});
+
+test("an outage does not make the answered part of a conversation a suspect", async () => {
+  const { say, standIn } = await botOnVendor(anthropic);
+  await say("my colour is teal");
+  standIn.script(...Array(4).fill({ error: "overloaded" }), ...Array(3).fill({ finish: "refusal" }));
+  expect([await say("a"), await say("b"), await say("c")]).toEqual([[APOLOGY], [APOLOGY], ["ok"]]);
+  expect(told(standIn)).toContain("teal");
+});
+
+test("good pictures stay when the error's words vary, and a host that takes one picture gets the newest", async () => {
+  const { say, standIn } = await botOnVendor(compatible);
+  let count = 0;
+  const wordings = ["Unable to process input image.", "Provided image is not valid."];
+  standIn.otherwise = ({ pictures }) =>
+    pictures.some((bytes) => bytes.includes("bad")) ? refusal(wordings[count++ % 2]) : "ok";
+  await say("three", "one", ["a", "b", "bad"].map(picture));
+  expect(standIn.requests.at(-1).pictures).toEqual(["a", "b"].map(picture));
+
+  standIn.otherwise = ({ pictures }) =>
+    pictures.length > 1 ? refusal("At most 1 image(s) may be provided in one request.") : "ok";
+  await say("next", "one", [picture("c")]);
+  expect(standIn.requests.at(-1).pictures).toEqual([picture("c")]);
 });

@@ -98,16 +98,17 @@ test("a tool that the vendor names in its refusal is left out alone, and stays o
   }
 });
 
-test("a tool that the vendor refuses without naming it is found", async () => {
+// The first is what llama.cpp answers for a pattern that it cannot make a grammar of, and the second is Google's.
+test.each([
+  "JSON schema conversion failed: Unsupported pattern syntax",
+  "Request contains an invalid argument.",
+])("a tool that is refused with %j is found", async (message) => {
   const schemas = {
     a: object({ id: { ...text, format: "uuid" } }),
     b: object({ id: { ...text, pattern: "(?<=a)b" } }),
   };
   const { say, standIn, offered } = await withTools(compatible, schemas);
-  // As llama.cpp answers for a pattern that it cannot make a grammar of.
-  const refusal = new Refusal(400, {
-    error: { message: "JSON schema conversion failed: Unsupported pattern syntax" },
-  });
+  const refusal = new Refusal(400, { error: { message } });
   standIn.otherwise = ({ tools }) => (JSON.stringify(tools).includes("(?<=") ? refusal : "ok");
   expect(await say("go")).toEqual(["ok"]);
   expect(offered().map(({ name }) => name)).toEqual(["crm_a"]);

@@ -48,9 +48,10 @@ test("it names a model that calls no tool, refuses a picture, ignores one, or ha
   ]);
   expect(standIn.requests.at(-1).body.temperature).toBe(0.3);
 
-  standIn.otherwise = (request) => (request.pictures.length > 0 ? "I see no picture." : capable(request));
+  standIn.otherwise = (request) =>
+    request.pictures.length > 0 ? "No picture was delivered." : capable(request);
   expect((await cli(["doctor", "--models"])).stdout).toContain(
-    'picture: accepted, but it answered "I see no picture."',
+    'picture: accepted, but it answered "No picture was delivered."',
   );
 
   await gateway.client.secrets.put(compatible.keyName, "a-key-that-is-refused");

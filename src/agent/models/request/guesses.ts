@@ -15,6 +15,7 @@ const MOST_GUESSES_OF_A_KIND = 15;
 const ROOM_STEP = 0.7;
 
 const ABOUT_FILES = /image|picture|pdf|document|media|mime|\bfile|vision|multimodal/i;
+const TOO_MANY_FILES = /(at most|only|more than|maximum of) (\d+|one) image|too many images/i;
 const ABOUT_SCHEMAS = /schema|parameters|grammar|function_?declarations/i;
 const ABOUT_HISTORY =
   /messages?[.[]\d|(input|contents)\[\d|tool.?(use|call|result)|function.?(call|response)|reasoning_content|thinking.? block|\broles?\b/i;
@@ -70,41 +71,61 @@ function fileGuesses({ class: kind, words }: Setback, fitted: Fitted, author: st
       .flatMap(filesOf)
       .includes(file);
   const [fresh, old] = [fitted.shown.filter(isNew), fitted.shown.filter((file) => !isNew(file))];
-  const suspects = kind === "context" ? [old] : subsetsOf(fresh, ABOUT_FILES.test(words) ? Infinity : 1);
-  return [...suspects, ...(kind === "refused_content" ? [] : [fitted.shown])].map((files) => ({
-    files: files.map((file) => file.hash),
-  }));
+  const oldFirst = kind === "context" || TOO_MANY_FILES.test(words);
+  const choices = subsetsOf(fresh, ABOUT_FILES.test(words) ? Infinity : 1).map((files) =>
+    oldFirst ? [...old, ...files] : files,
+  );
+  // What this model has accepted before is not what its filter or a crash objects to.
+  const isAnyToBlame = kind === "context" || kind === "bad_request";
+  const suspects = [
+    ...(oldFirst ? [old] : []),
+    ...(kind === "passing" ? [fresh] : choices),
+    ...(isAnyToBlame ? [fitted.shown] : []),
+  ];
+  return suspects
+    .filter((files) => files.length > 0)
+    .map((files) => ({ files: files.map((file) => file.hash) }));
 }
 
-function toolGuesses({ words }: Setback, { tools }: Fitted): Repairs[] {
-  if (!ABOUT_SCHEMAS.test(words)) return [];
+function toolGuesses(tools: FittedTool[]): Repairs[] {
   const oddities = ({ sent }: FittedTool): number => {
     const keywords = JSON.stringify(sent.inputSchema).match(/"[\w$]+":(?!\{"(type|description)")/g) ?? [];
     return new Set(keywords.filter((keyword) => !PLAIN_KEYWORDS.test(keyword))).size;
   };
   const suspects = tools.filter(oddities).sort((a, b) => oddities(b) - oddities(a));
-  return subsetsOf(suspects, 1).map(leaveOut);
+  return suspects.length > 0 ? subsetsOf(suspects, 1).map(leaveOut) : [];
 }
 
 /**
- * The history is suspected only if the error points at it, or this model has not just accepted it: after a failed run,
- * or a change of model. Otherwise a message that is refused for its own sake would cost the conversation its memory.
+ * A failed run is a suspect until the model has taken a turn after it. The rest of the history is one only if the error
+ * points at it, the run before was refused too, or another model wrote it. Otherwise a message that is refused for its
+ * own sake could cost the conversation its memory.
  */
 function historyGuesses({ class: kind, status, words }: Setback, fitted: Fitted, author: string): Repairs[] {
-  const latestTurn = [...fitted.history, ...fitted.messages].findLast(({ role }) => role === "assistant");
-  const isUnproven = latestTurn?.role === "assistant" && latestTurn.author !== author && status !== 404;
+  const all = [...fitted.history, ...fitted.messages];
   const isBlamed = kind === "bad_request" && ABOUT_HISTORY.test(words);
-  if (!isUnproven && !isBlamed) return [];
+  const turns = all.filter((message) => message.role === "assistant");
+  if (!isBlamed && (turns.at(-1)?.author === author || status === 404)) return [];
+
   const exchanges = exchangesOf(fitted.history);
   const failed = exchanges.filter(isUnfinished);
   const answered = exchanges.filter((exchange) => !isUnfinished(exchange));
   const without = (...gone: Message[][]): Repairs => ({
     exchanges: [...failed, ...gone].map(exchangeFingerprint),
   });
-  const plain = kind === "bad_request" ? [{ plain: true }] : [];
+  const withoutFailed = failed.length > 0 ? [without()] : [];
+  const latestAnswer = turns.findLast((turn) => !isUnfinished([turn]));
+  const isForeign = latestAnswer !== undefined && latestAnswer.author !== author;
+  if (kind === "passing" || !(isBlamed || isForeign || turns.at(-1)?.wasRefused)) return withoutFailed;
+
+  const latestFirst = [2, 8, Infinity].map((count) => without(...answered.slice(-count)));
+  if (kind === "refused_content") return [...withoutFailed, ...latestFirst];
+  // The older half goes before the latest exchanges, since an error in words that are new to us may be about length.
+  const olderHalf = without(...answered.slice(0, answered.length / 2));
   return [
-    ...(isBlamed ? [...plain, without()] : [without(), ...plain]),
-    ...[2, 8, Infinity].map((count) => without(...answered.slice(-count))),
+    ...(isBlamed ? [{ plain: true }, ...withoutFailed] : [...withoutFailed, { plain: true }]),
+    olderHalf,
+    ...latestFirst,
   ];
 }
 
@@ -119,7 +140,14 @@ export function guessesFor(setback: Setback, fitted: Fitted, author: string): Re
   const files = fileGuesses(setback, fitted, author);
   const history = historyGuesses(setback, fitted, author);
   if (setback.class === "refused_content") return [...files, ...history];
-  if (setback.class === "bad_request") return [...toolGuesses(setback, fitted), ...files, ...history];
+  // Small servers crash on what they cannot read. The other statuses of a passing fault say nothing of the request.
+  if (setback.class === "passing") return setback.status === 500 ? [...files, ...history] : [];
+  if (setback.class === "bad_request") {
+    const foreign = fitted.tools.filter(({ own }) => own.server && setback.status !== 404);
+    return ABOUT_SCHEMAS.test(setback.words)
+      ? [...toolGuesses(foreign), ...toolGuesses(fitted.tools), ...files, ...history]
+      : [...files, ...history.slice(0, 1), ...toolGuesses(foreign), ...history.slice(1)];
+  }
   if (setback.class !== "context") return [];
   // Status 413 is about bytes, of which files have the most.
   const rooms = roomGuesses(fitted);
@@ -129,4 +157,13 @@ export function guessesFor(setback: Setback, fitted: Fitted, author: string): Re
     ...second,
     ...(fitted.shown.length > 0 ? rooms.map((room) => ({ ...room, ...files.at(-1) })) : []),
   ];
+}
+
+/** What an error is about, as far as it says. Two that differ in this have different causes. */
+export function topicOf({ class: kind, words }: Setback): { topic: string; isVague: boolean } {
+  const about = [ABOUT_FILES, ABOUT_SCHEMAS, ABOUT_HISTORY].findIndex((pattern) => pattern.test(words));
+  return {
+    topic: `${kind} ${about}`,
+    isVague: about < 0 && (kind === "bad_request" || kind === "refused_content"),
+  };
 }

@@ -55,67 +55,68 @@ function asPlainText(message: Message): Message {
   return {
     role: "assistant",
     author: message.author,
+    wasRefused: message.wasRefused,
     parts: [{ type: "text", text: [textOf(message), ...calls].join("\n") }],
   };
 }
 
-function withinRoom(history: Message[], own: Message[], room: number): Pick<Draft, "history" | "messages"> {
-  const messages = shortened(own, room - Math.min(tokensIn(history), room * HISTORY_SHARE), "under way");
-  // The history's budget moves only for a large run, since each move cuts it in another place and misses the cache.
-  return {
-    history: latestWithin(history, room - Math.max(tokensIn(messages), room * HISTORY_SHARE)),
-    messages,
-  };
+/** Takes the run that is under way, which is the last exchange, from what came before it. */
+function divided(all: Message[]): Pick<Draft, "history" | "messages"> {
+  const start = Math.max(
+    0,
+    all.findLastIndex((message) => message.role === "user" && !message.isReminder),
+  );
+  return { history: all.slice(0, start), messages: all.slice(start) };
 }
 
-/** Applies the repairs that this model's earlier turns needed, and then those that are being tried now. */
-export function fitDraft(draft: Draft, target: Target, tried: Repairs): Fitted {
-  const all = [...draft.history, ...draft.messages];
-  const author = authorOf(target);
-  const needed = [
-    ...all.map((message) =>
-      message.role === "assistant" && message.author === author ? message.repairs : undefined,
-    ),
-    tried,
-  ];
-  const repairs = needed.reduce<Repairs>(
-    (merged, later) => (later ? mergeRepairs(merged, later) : merged),
-    {},
-  );
-  const before = (kind: "plain" | "unsigned"): Set<Message> =>
-    new Set(
-      all.slice(
-        0,
-        Math.max(
-          0,
-          needed.findLastIndex((one) => one?.[kind]),
-        ),
-      ),
-    );
-  const [plain, stale] = [before("plain"), before("unsigned")];
-  const mend = (message: Message): Message => {
-    if (plain.has(message)) return asPlainText(message);
-    if (message.role !== "assistant") return message;
-    if (stale.has(message)) return unsigned(message);
-    return repairs.withoutReasoning
-      ? { ...message, parts: message.parts.filter(({ type }) => type !== "reasoning") }
-      : message;
-  };
+function withinRoom(all: Message[], room: number): Message[] {
+  const { history, messages } = divided(all);
+  const own = shortened(messages, room - Math.min(tokensIn(history), room * HISTORY_SHARE), "under way");
+  return [...latestWithin(history, room - tokensIn(own)), ...own];
+}
 
-  const { room, exchanges, files = [], tools = [] } = repairs;
-  const kept = exchanges
-    ? exchangesOf(draft.history)
-        .filter((exchange) => !exchanges.includes(exchangeFingerprint(exchange)))
-        .flat()
-    : draft.history;
-  const whole = { history: kept.map(mend), messages: draft.messages.map(mend) };
-  const { history, messages } = room === undefined ? whole : withinRoom(whole.history, whole.messages, room);
-  const shown = shownFiles([...history, ...messages], files);
+/** Makes those of a turn's repairs that concern the messages before it. */
+function mended(before: Message[], { exchanges, unsigned: isStale, plain, room }: Repairs = {}): Message[] {
+  let all = before;
+  if (exchanges) {
+    const { history, messages } = divided(all);
+    const kept = exchangesOf(history).filter(
+      (exchange) => !exchanges.includes(exchangeFingerprint(exchange)),
+    );
+    all = [...kept.flat(), ...messages];
+  }
+  if (isStale) all = all.map((message) => (message.role === "assistant" ? unsigned(message) : message));
+  if (plain) all = all.map(asPlainText);
+  return room === undefined ? all : withinRoom(all, room);
+}
+
+function withoutReasoning(message: Message): Message {
+  return message.role === "assistant"
+    ? { ...message, parts: message.parts.filter(({ type }) => type !== "reasoning") }
+    : message;
+}
+
+/**
+ * Goes through the conversation, and makes each repair that this model needed at the point where it needed it. Then it
+ * makes those that are being `tried` now. So a request begins as the last accepted one did, and the cache holds.
+ */
+export function fitDraft(draft: Draft, target: Target, tried: Repairs): Fitted {
+  const author = authorOf(target);
+  let all: Message[] = [];
+  let earlier: Repairs = {};
+  for (const message of [...draft.history, ...draft.messages]) {
+    if (message.role === "assistant" && message.author === author && message.repairs) {
+      all = mended(all, message.repairs);
+      earlier = mergeRepairs(earlier, message.repairs);
+    }
+    all.push(message);
+  }
+  all = mended(all, tried);
+  const { files = [], tools = [], withoutReasoning: isReasoningRefused } = mergeRepairs(earlier, tried);
   return {
     system: draft.system,
-    history,
-    messages,
-    shown,
+    ...divided(isReasoningRefused ? all.map(withoutReasoning) : all),
+    shown: shownFiles(all, files),
     refusedFiles: files,
     ...fitTools(draft.tools, target, tools),
   };

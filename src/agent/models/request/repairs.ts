@@ -6,7 +6,7 @@ import { hash } from "node:crypto";
 import type { Repairs } from "../../messages.js";
 import type { Setback } from "../fault.js";
 import { authorOf, type Target } from "../vendors/target.js";
-import { certainRepair, guessesFor } from "./guesses.js";
+import { certainRepair, guessesFor, topicOf } from "./guesses.js";
 import { filesOf } from "./history.js";
 import { type Draft, type Fitted, fitDraft, mergeRepairs } from "./index.js";
 
@@ -22,10 +22,15 @@ function fingerprintOf({ history, messages, tools, shown }: Fitted): string {
 /** One turn's request to one model, as it is changed until the vendor takes it. */
 export class Repairer {
   fitted: Fitted;
+  /** The changes that are known to be needed. */
   private settled: Repairs = {};
+  /** The change that is being tried on top of those, and the ones to try next. */
   private guess?: Repairs;
   private guesses: Repairs[] = [];
-  private complaint?: string;
+  /** What the error was about for which those guesses were made. */
+  private topic?: string;
+  private hasRepeated = false;
+  /** The fingerprints of the requests that have been refused. */
   private readonly refused = new Set<string>();
 
   constructor(
@@ -37,26 +42,29 @@ export class Repairer {
 
   /** Undefined if the request needed no more than earlier ones had. */
   get repairs(): Repairs | undefined {
-    return this.refused.size > 0 ? mergeRepairs(this.settled, this.guess) : undefined;
+    const repairs = mergeRepairs(this.settled, this.guess);
+    return Object.keys(repairs).length > 0 ? repairs : undefined;
   }
 
-  /** Changes the request after a refusal. False if nothing is left to try. */
+  /** Decides what to send after a refusal. False if nothing is left to try. */
   mend(setback: Setback): boolean {
     if (this.refused.add(fingerprintOf(this.fitted)).size > MOST_REPAIRS) return false;
-    // Places, counts and request ids differ between two errors that have the same cause.
-    const complaint = setback.words.replace(/[\w-]*\d[\w-]*/g, "");
     const certain = certainRepair(setback, this.fitted);
-    if (certain || complaint !== this.complaint) {
+    const { topic, isVague } = topicOf(setback);
+    if (certain || topic !== this.topic) {
       // The vendor now minds something else, so the last guess was right.
-      this.settled = mergeRepairs(this.settled, this.guess);
-      this.guess = undefined;
+      this.settle();
       if (certain && this.attempt(certain)) {
-        this.settled = mergeRepairs(this.settled, certain);
-        [this.guess, this.complaint] = [undefined, undefined];
+        this.settle();
         return true;
       }
-      this.complaint = complaint;
+      this.topic = topic;
       this.guesses = guessesFor(setback, this.fitted, authorOf(this.target));
+      // Such an error may be chance, and then the first guess would get the credit. So it has to come twice.
+      if (isVague && this.guesses.length > 0 && !this.hasRepeated) {
+        this.hasRepeated = true;
+        return true;
+      }
     }
     while (this.guesses.length > 0) if (this.attempt(this.guesses.shift() as Repairs)) return true;
     return false;
@@ -75,6 +83,11 @@ export class Repairer {
     ].filter(Boolean);
     const mended = `The model ${this.target.name} refused the request, and took it ${losses.join(" and ")}.`;
     return [...this.fitted.warnings, ...(losses.length > 0 ? [mended] : [])];
+  }
+
+  private settle(): void {
+    this.settled = mergeRepairs(this.settled, this.guess);
+    [this.guess, this.topic] = [undefined, undefined];
   }
 
   /** Takes up a guess, unless the request would be one that has been refused already. */

@@ -3,7 +3,10 @@ import type { LanguageModelV3FunctionTool } from "@ai-sdk/provider";
 import { isGemini, type Target } from "../vendors/target.js";
 import { fitSchema, UnfitSchema } from "./tool-schema.js";
 
-export type OfferedTool = LanguageModelV3FunctionTool;
+export interface OfferedTool extends LanguageModelV3FunctionTool {
+  /** The MCP server that wrote its schema, if one did. */
+  server?: string;
+}
 
 /** A tool as one vendor gets it, beside the tool as the agent has it. */
 export interface FittedTool {
