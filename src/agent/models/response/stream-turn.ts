@@ -16,8 +16,10 @@ interface Listeners {
   onLife(): void;
 }
 
-/** Working out what may be shown reads the whole text, so a long one is shown again only when it has grown by this. */
-const GROWTH_SHOWN = 1.005;
+/** Working out what may be shown reads the whole text, so the longer it is, the more it must grow before the next time. */
+function nextShownAt(length: number): number {
+  return length * (length < 20_000 ? 1.005 : 1.2);
+}
 
 /** `doGenerate`, by way of a stream. It throws the stream's error as the vendor gave it. */
 export async function streamTurn(
@@ -49,7 +51,7 @@ export async function streamTurn(
     if ("delta" in part) block.text += part.delta;
     if (part.type !== "text-delta" || isCommentary(block.providerMetadata)) continue;
     text += part.delta;
-    if (text.length < lengthShown * GROWTH_SHOWN) continue;
+    if (text.length < nextShownAt(lengthShown)) continue;
     lengthShown = text.length;
     onText(shownSoFar(text, tools));
   }
