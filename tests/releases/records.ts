@@ -15,7 +15,18 @@ export const fact = (subject: string, what: string) => `${subject} | ${what}`;
 export const subjectOf = (line: string) => line.slice(0, line.indexOf(" | "));
 const BOUND = /^(.* \| needs \w+ (at least|at most)) (\S+)$/;
 
+const CHOICES = /^(.* \| needs to match \^\()([\w|-]+)(\).*)$/;
+
+/** The same pattern, with all of the words that it began with and perhaps more. */
+function hasMoreChoices(demand: string, earlier: string) {
+  const [, start, choices, end] = CHOICES.exec(demand) ?? [];
+  const [, earlierStart, earlierChoices, earlierEnd] = CHOICES.exec(earlier) ?? [];
+  if (!start || start !== earlierStart || end !== earlierEnd) return false;
+  return earlierChoices.split("|").every((choice) => choices.split("|").includes(choice));
+}
+
 function isLooserThan(demand: string, earlier: string) {
+  if (hasMoreChoices(demand, earlier)) return true;
   const [, what, direction, limit] = BOUND.exec(demand) ?? [];
   const [, earlierWhat, , earlierLimit] = BOUND.exec(earlier) ?? [];
   if (!what || what !== earlierWhat) return false;

@@ -29,4 +29,10 @@ describe("what counts as a break", () => {
       "newly: name | needs length at most 63",
     ],
   ])("%s is one", (_, today, found) => expect(breaks(released, today)).toEqual([found]));
+
+  test("a pattern may gain a choice, but not lose one or change otherwise", () => {
+    const after = (pattern) =>
+      breaks(["id | needs to match ^(a|b)/.+"], [`id | needs to match ${pattern}`]).length;
+    expect(["^(a|b|c)/.+", "^(a|c)/.+", "^(a|b|c)/x"].map(after)).toEqual([0, 1, 1]);
+  });
 });
