@@ -22,3 +22,13 @@ export function valueAt(value: unknown, path: string): unknown {
       : undefined;
   return path.split(".").reduce(step, value);
 }
+
+/** The object or list that a text holds, or else the text itself. */
+export function parsedOr(text: string): unknown {
+  try {
+    const value: unknown = parseJson(text);
+    return typeof value === "object" && value !== null ? value : text;
+  } catch {
+    return text;
+  }
+}

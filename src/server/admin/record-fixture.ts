@@ -8,7 +8,7 @@ import { findEvent, type StoredEvent } from "../../pipeline/records/events.js";
 import { REQUEST } from "../../pipeline/records/structure.js";
 import { SCHEDULE } from "../../pipeline/schedules/index.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
-import { parseJson } from "../../platform/net/parse-json.js";
+import { parsedOr } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Structure } from "../../platform/secrets/scrubber.js";
 import { formFields, InputError } from "../../plugin/index.js";
@@ -30,15 +30,6 @@ const FIXTURE: Structure = {
   model: { calls: { tool: true } },
   expect: { status: true, tools: true, deliveries: { provider: true } },
 };
-
-function parsedOr(text: string): unknown {
-  try {
-    const value: unknown = parseJson(text);
-    return typeof value === "object" && value !== null ? value : text;
-  } catch {
-    return text;
-  }
-}
 
 function requestOf({ request, provider, directive, mergedInto }: RecordedEvent): FixtureRequest {
   const withPrevious = mergedInto ? true : undefined;

@@ -4,7 +4,7 @@
 import { hash } from "node:crypto";
 import type { JSONObject, LanguageModelV3FilePart, LanguageModelV3Message } from "@ai-sdk/provider";
 import type { FileStore, StoredFile } from "../../../platform/db/stored-file.js";
-import { parseJson } from "../../../platform/net/parse-json.js";
+import { parsedOr } from "../../../platform/net/parse-json.js";
 import {
   type AssistantMessage,
   closeOpenCalls,
@@ -45,12 +45,8 @@ export function unsigned({ reasoningDetails: _, parts, ...rest }: AssistantMessa
 }
 
 function inputObject(input: string): unknown {
-  try {
-    const value = parseJson(input);
-    return value !== null && typeof value === "object" && !Array.isArray(value) ? value : {};
-  } catch {
-    return {};
-  }
+  const value = parsedOr(input);
+  return typeof value === "object" && !Array.isArray(value) ? value : {};
 }
 
 /** Turns messages into a prompt, in their order. What it makes of one depends on none after it, so the cache holds. */

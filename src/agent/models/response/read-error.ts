@@ -2,7 +2,7 @@
 // gives 403. So an error's class is read from its codes and its words too.
 
 import { APICallError, UnsupportedFunctionalityError } from "@ai-sdk/provider";
-import { parseJson } from "../../../platform/net/parse-json.js";
+import { parsedOr } from "../../../platform/net/parse-json.js";
 import { InputError, messageOf } from "../../../plugin/index.js";
 import type { FaultClass, Setback } from "../fault.js";
 import { askedWait } from "./asked-wait.js";
@@ -44,14 +44,6 @@ interface Said {
   /** The error's names for programs, such as `insufficient_quota`. */
   codes: string[];
   status?: number;
-}
-
-function parsedOr(text: string): unknown {
-  try {
-    return /^\s*[[{]/.test(text) ? parseJson(text) : text;
-  } catch {
-    return text;
-  }
 }
 
 /** Digs the innermost message out of an error's body, whichever vendor's shape it has. */
@@ -137,22 +129,17 @@ function readCallError(error: APICallError): Setback {
 export function readError(error: unknown): Setback {
   if (APICallError.isInstance(error)) return readCallError(error);
   if (!(error instanceof Error)) return readErrorBody(error);
+  const words = error.cause ? `${error.message}: ${messageOf(error.cause)}` : messageOf(error);
   if (
     UnsupportedFunctionalityError.isInstance(error) ||
     error instanceof InputError ||
     error.name === "AI_InvalidArgumentError"
   )
-    return {
-      class: "bad_request",
-      words: error.cause ? `${error.message}: ${messageOf(error.cause)}` : error.message,
-    };
+    return { class: "bad_request", words };
   // Google's library throws this when it cannot get a token for Vertex.
   const { status } = error as { status?: unknown };
   if (status === 400 || status === 401 || status === 403 || /credentials/i.test(error.message))
     return { class: "credentials", words: error.message };
   // What is left is a connection that failed or broke, or an answer that cannot be read.
-  return {
-    class: "passing",
-    words: error.cause ? `${error.message}: ${messageOf(error.cause)}` : messageOf(error),
-  };
+  return { class: "passing", words };
 }
