@@ -1,8 +1,8 @@
 // Makes a request that its vendor takes. What is known of each vendor's rules is applied every time, in history.ts and
 // tool-schema.ts. What only a refusal can tell is found in repairs.ts, and applied here from then on.
 
-import { hash } from "node:crypto";
 import type { LanguageModelV3Message } from "@ai-sdk/provider";
+import { digest } from "../../../platform/db/ids.js";
 import type { FileStore, StoredFile } from "../../../platform/db/stored-file.js";
 import { exchangesOf, type Message, type Repairs, textOf, toolCallsOf } from "../../messages.js";
 import { latestWithin } from "../../prompt/history-window.js";
@@ -39,7 +39,7 @@ export function mergeRepairs(earlier: Repairs, later: Repairs = {}): Repairs {
 }
 
 export function exchangeFingerprint([first]: Message[]): string {
-  return hash("sha256", JSON.stringify(first?.role === "user" && [first.date, first.text])).slice(0, 16);
+  return first?.role === "user" ? digest(first.date, first.text) : "";
 }
 
 /** A message in the one form that every vendor takes. */

@@ -2,7 +2,7 @@
 // turn or some of its length. The request is sent again with one change at a time, and the first that is accepted gives
 // the turn.
 
-import { hash } from "node:crypto";
+import { digest } from "../../../platform/db/ids.js";
 import type { Repairs } from "../../messages.js";
 import type { Setback } from "../fault.js";
 import { authorOf, type Target } from "../vendors/target.js";
@@ -16,7 +16,7 @@ function fingerprintOf({ history, messages, tools, shown }: Fitted): string {
   const said = JSON.stringify([history, messages], (key, value: unknown) =>
     key === "repairs" ? undefined : value,
   );
-  return hash("sha256", JSON.stringify([said, tools.map(({ own }) => own.name), shown]));
+  return digest(said, JSON.stringify([tools.map(({ own }) => own.name), shown]));
 }
 
 /** One turn's request to one model, as it is changed until the vendor takes it. */

@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import type { LanguageModelV3FunctionTool } from "@ai-sdk/provider";
+import { digest } from "../../../platform/db/ids.js";
 import { isGemini, type Target } from "../vendors/target.js";
 import { fitSchema, UnfitSchema } from "./tool-schema.js";
 
@@ -23,7 +24,7 @@ export function fitName(name: string, target: Target): string {
 
 /** It changes with the tool, so a tool that was refused is offered again once it has been mended. */
 export function toolFingerprint({ name, description, inputSchema }: OfferedTool): string {
-  return hash("sha256", JSON.stringify([name, description, inputSchema])).slice(0, 16);
+  return digest(name, description, JSON.stringify(inputSchema));
 }
 
 /** The tools as the vendor takes them, and a warning for each that is left out. `refused` are fingerprints. */
