@@ -126,13 +126,17 @@ export class Models {
     const found = route(name, secrets);
     if (!found && standIn)
       return { model: standIn, target: { name, ...splitModelId(name), dialect: "chat" } };
-    const fault = this.faultOf(name);
-    if (fault || !found) return fault ?? "";
+    if (!found) return this.faultOf(name) ?? "";
     const { vendor, target } = found;
     const access = accessTo(vendor, secrets, fetch);
     const key = JSON.stringify([target.provider, target.id, access]);
+    const known = this.loaded.get(key);
+    if (known) return { model: known, target };
+    // This looks on the disk for a cloud's package, so it is not done for a model that has been loaded.
+    const fault = this.faultOf(name);
+    if (fault) return fault;
     try {
-      const model = this.loaded.get(key) ?? (await vendor.load(access)).languageModel(target.id);
+      const model = (await vendor.load(access)).languageModel(target.id);
       this.loaded.set(key, model);
       return { model, target };
     } catch (error) {
