@@ -2,6 +2,7 @@ import dns, { type LookupAddress } from "node:dns";
 import type { LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";
 import { InputError, ProviderError } from "../../plugin/index.js";
+import { withoutBrackets } from "../config/proxy-variables.js";
 
 const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
 
@@ -23,7 +24,7 @@ export function checkUrl(text: string, allowedHosts: string[]): { url: URL; isEx
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url || !["http:", "https:"].includes(url.protocol))
     throw new InputError("Give a full http or https URL.");
-  const host = url.hostname.replace(/^\[|\]$/g, "");
+  const host = withoutBrackets(url.hostname);
   // A URL leaves out its scheme's own port.
   const port = url.port || (url.protocol === "https:" ? "443" : "80");
   const isExcepted = [host, url.hostname, `${url.hostname}:${port}`].some((spelling) =>
@@ -73,7 +74,7 @@ export async function publicAddressOf(host: string): Promise<string> {
  */
 export async function checkUrlAndName(text: string, allowedHosts: string[]): Promise<void> {
   const { url, isExcepted } = checkUrl(text, allowedHosts);
-  if (isExcepted || ipaddr.isValid(url.hostname.replace(/^\[|\]$/g, ""))) return;
+  if (isExcepted || ipaddr.isValid(withoutBrackets(url.hostname))) return;
   const error = await new Promise((resolve) => publicLookup()(url.hostname, {}, resolve));
   if (error instanceof InputError) throw error;
 }
