@@ -21,6 +21,7 @@ export { endpointNotes, endpoints } from "../src/platform/catalog/endpoints.js";
 export { revisions } from "../src/platform/catalog/revisions.js";
 export { blobs } from "../src/platform/db/blobs.js";
 export { swarmlord } from "../src/platform/db/columns.js";
+export { dueTimes } from "../src/platform/queue/due-times.js";
 export { nodes } from "../src/platform/queue/heartbeat.js";
 export { leases } from "../src/platform/queue/lease.js";
 export { chunks, documents, terms } from "../src/platform/search/chunks.js";

@@ -1,6 +1,7 @@
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
-import { unlockStaleJobs, wakeLane } from "../../src/platform/queue/jobs.js";
+import { setDueTime } from "../../src/platform/queue/due-times.js";
+import { unlockStaleJobs } from "../../src/platform/queue/jobs.js";
 import { calling, database, heldTurn, lastRun, slackBot, texts, until } from "../support/gateway.js";
 import { servedGateways } from "../support/processes.js";
 
@@ -143,16 +144,16 @@ test("a stalled node that ends its old job late does not delete the lane's next 
   const { gateway } = await slackBot();
   await gateway.shutDown();
   const sql = database(gateway);
-  await wakeLane(sql, "destination", "lane", 60_000);
+  await setDueTime(sql, { kind: "destination", key: "lane" }, "backoff", 60_000);
   const [old] = await sql`
     update swarmlord_jobs._private_jobs set locked_by = 'stalled', locked_at = now() - interval '1 min'
-    where key = 'destination:lane' returning id`;
+    where key = 'destination:backoff:lane' returning id`;
 
   await unlockStaleJobs(sql, 10_000);
   expect(await sql`select from swarmlord_jobs.jobs where id = ${old.id} and locked_at is null`).toHaveLength(
     1,
   );
-  await wakeLane(sql, "destination", "lane", 60_000);
+  await setDueTime(sql, { kind: "destination", key: "lane" }, "backoff", 60_000);
   await sql`delete from swarmlord_jobs._private_jobs where id = ${old.id}`;
-  expect(await sql`select from swarmlord_jobs.jobs where key = 'destination:lane'`).toHaveLength(1);
+  expect(await sql`select from swarmlord_jobs.jobs where key = 'destination:backoff:lane'`).toHaveLength(1);
 });

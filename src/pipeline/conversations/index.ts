@@ -6,8 +6,8 @@ import { RunFailure } from "../../agent/failure.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { setDueTime } from "../../platform/queue/due-times.js";
 import type { LaneOptions } from "../../platform/queue/index.js";
-import { wakeLane } from "../../platform/queue/jobs.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { Slots } from "../../platform/queue/slots.js";
 import { InputError } from "../../plugin/index.js";
@@ -74,7 +74,7 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
   const { debounce, onBusy } = revision.config;
   const wait = isNew && debounce ? debounceLeft(debounce, queue) : 0;
   if (wait > 0) {
-    await lease.commit([wakeLane(services.sql, "conversation", lease.key, wait)]);
+    await lease.commit([setDueTime(services.sql, lease, "debounce", wait)]);
     return false;
   }
 

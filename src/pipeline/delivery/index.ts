@@ -5,7 +5,7 @@
 import type { Settings } from "../../platform/config/settings.js";
 import { backoff } from "../../platform/net/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { wakeLane } from "../../platform/queue/jobs.js";
+import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { type Delivery, endDelivery, failLaterParts, postponeDelivery } from "../records/deliveries.js";
@@ -95,7 +95,7 @@ export async function workOnDestination(services: Needs, lease: Lease): Promise<
   const [delivery, following] = await lease.read(nextDeliveries(sql, lease.key));
   if (!delivery) return false;
   if (delivery.dueInMs > 0) {
-    await lease.commit([wakeLane(sql, "destination", lease.key, delivery.dueInMs)]);
+    await lease.commit([setDueTime(sql, lease, "backoff", delivery.dueInMs)]);
     return false;
   }
 

@@ -5,7 +5,7 @@ import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoreConfig } from "../../platform/config/search-schema.js";
 import { nextTick } from "../../platform/config/ticks.js";
 import type { Uses } from "../../platform/node/index.js";
-import { wakeLane } from "../../platform/queue/jobs.js";
+import { setDueTime } from "../../platform/queue/due-times.js";
 import { isLeaseLost, type Lease } from "../../platform/queue/lease.js";
 import { deleteContents, deleteUnusedTerms } from "../../platform/search/chunks.js";
 import { indexVectors } from "../../platform/search/pgvector.js";
@@ -54,7 +54,7 @@ export async function workOnStore(services: Needs, lease: Lease): Promise<boolea
   const dueInMs =
     row.requested > row.finished ? 0 : (row.refreshAt?.getTime() ?? Infinity) - services.now().getTime();
   if (dueInMs > 0) {
-    if (row.refreshAt) await lease.commit([wakeLane(sql, "store", id, dueInMs)]);
+    if (row.refreshAt) await lease.commit([setDueTime(sql, lease, "refresh", dueInMs)]);
     return false;
   }
 

@@ -4,6 +4,7 @@ import { Parked } from "../../agent/host.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { setDueTime } from "../../platform/queue/due-times.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
@@ -118,7 +119,9 @@ export async function awaitApproval(
   const approval = await checkApproval(sql, id);
   if (approval?.status === "pending") {
     await tellThoseWaiting(services, run, key);
-    await journal.save([wakeLane(sql, "conversation", run.conversationId, approval.leftMs)]);
+    await journal.save([
+      setDueTime(sql, { kind: "conversation", key: run.conversationId }, id, approval.leftMs),
+    ]);
     throw new Parked("approval");
   }
 

@@ -7,7 +7,7 @@ import type { ScheduleConfig } from "../../platform/config/monitoring-schema.js"
 import { latestTick, nextTick } from "../../platform/config/ticks.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Uses } from "../../platform/node/index.js";
-import { wakeLane } from "../../platform/queue/jobs.js";
+import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { joinKey } from "../../plugin/index.js";
 import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
@@ -67,7 +67,7 @@ export async function workOnSchedule(services: Needs, lease: Lease): Promise<boo
   if (!row || !schedule) return false;
   const now = services.now();
   if (row.dueAt > now) {
-    await lease.commit([wakeLane(sql, "schedule", agent, row.dueAt.getTime() - now.getTime())]);
+    await lease.commit([setDueTime(sql, lease, "tick", row.dueAt.getTime() - now.getTime())]);
     return false;
   }
 

@@ -8,7 +8,8 @@ import type { Row, Sql } from "postgres";
 import { GroupCommit } from "../db/group-commit.js";
 import type { Write } from "../db/index.js";
 import { queueOptions } from "../db/queue-options.js";
-import { consumeJobs, type JobConsumer, type LaneKind, wakeLane, wakeLanes } from "./jobs.js";
+import { deletePassedDueTimes } from "./due-times.js";
+import { consumeJobs, type JobConsumer, type LaneKind, type WakeUp, wakeLane, wakeLanes } from "./jobs.js";
 import { isLeaseLost, Lease } from "./lease.js";
 import { Slots } from "./slots.js";
 
@@ -44,7 +45,7 @@ class LaneWorkers {
     this.consumer = await consumeJobs(
       queueOptions(databaseUrl, this.node.onError),
       this.options.kind,
-      (key) => this.take(key),
+      (job) => this.take(job),
     );
   }
 
@@ -83,10 +84,10 @@ class LaneWorkers {
   /**
    * Handles a job, which ends as soon as the lease is taken. After a crash, the leftover lease gets the lane requeued.
    */
-  private async take(key: string): Promise<void> {
+  private async take({ key, isDueTime }: WakeUp): Promise<void> {
     await this.slots.take();
     const lease = this.node.newLease(this.options.kind, key);
-    const outcome = await this.acquire(lease);
+    const outcome = await this.acquire(lease, Boolean(isDueTime));
     if (outcome === "acquired") return this.track(lease, this.drive(lease));
     this.slots.free();
     if (outcome === "stopping") await wakeLane(this.node.sql, lease.kind, key);
@@ -100,10 +101,11 @@ class LaneWorkers {
     this.active.set(lease, done);
   }
 
-  private async acquire(lease: Lease): Promise<"acquired" | "taken" | "stopping"> {
+  private async acquire(lease: Lease, isDueTime: boolean): Promise<"acquired" | "taken" | "stopping"> {
     while (!this.stopping) {
       try {
-        return (await lease.acquire(this.node.nodeId)) ? "acquired" : "taken";
+        const alongWith = isDueTime ? [deletePassedDueTimes(this.node.sql, lease)] : [];
+        return (await lease.acquire(this.node.nodeId, alongWith)) ? "acquired" : "taken";
       } catch (error) {
         await this.pauseAfter(error);
       }

@@ -6,21 +6,28 @@ import { type Connection, fromNow, type Write } from "../db/index.js";
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
 export type LaneKind = "conversation" | "destination" | "schedule" | "store";
 
+export interface Lane {
+  kind: LaneKind;
+  key: string;
+}
+
+export interface WakeUp {
+  key: string;
+  /** It is the job of one of the lane's due times. */
+  isDueTime?: boolean;
+}
+
 const FETCH_SIZE = 32;
 /** Each crash uses up one of a job's attempts, and a job must never run out, so this is the most that can be stored. */
 const MAX_ATTEMPTS = 32_767;
 
 /**
  * A job says only "look at this lane". What is to be done is in the lane's own rows, so a job that runs twice
- * is harmless. Delayed jobs for one lane replace each other.
+ * is harmless.
  */
-export function wakeLane(sql: Connection, kind: LaneKind, key: string, delayMs = 0): Write {
+export function wakeLane(sql: Connection, kind: LaneKind, key: string): Write {
   return sql`
-    select 1 from swarmlord_jobs.add_job(
-      ${kind}, json_build_object('key', ${key}::text),
-      run_at => ${fromNow(sql, Math.ceil(delayMs))},
-      job_key => ${delayMs > 0 ? `${kind}:${key}` : null},
-      max_attempts => ${MAX_ATTEMPTS})`;
+    select 1 from swarmlord_jobs.add_job(${kind}, json_build_object('key', ${key}::text), max_attempts => ${MAX_ATTEMPTS})`;
 }
 
 /** Wakes every lane that `lanes`, a query with the columns `kind` and `key`, returns. */
@@ -28,6 +35,19 @@ export function wakeLanes(sql: Connection, lanes: Write): Write {
   return sql`
     with lanes as (${lanes})
     select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
+}
+
+/**
+ * Adds a delayed job for each row of `dueTimes`, in place of the job of that due time's earlier value. graphile-worker
+ * adds nothing if a worker takes the earlier job at that very moment, so then the job is added without its key.
+ */
+export function wakeLanesLater(sql: Connection, dueTimes: Write): Write {
+  const add = (jobKey: Fragment): Fragment => sql`
+    (swarmlord_jobs.add_job(kind, json_build_object('key', key, 'isDueTime', true), run_at => due_at,
+      job_key => ${jobKey}, max_attempts => ${MAX_ATTEMPTS})).id`;
+  return sql`
+    with times as (${dueTimes})
+    select coalesce(${add(sql`concat_ws(':', kind, name, key)`)}, ${add(sql`null`)}) from times`;
 }
 
 /**
@@ -57,7 +77,7 @@ export interface JobConsumer {
 export async function consumeJobs(
   options: RunnerOptions,
   kind: LaneKind,
-  handle: (key: string) => Promise<void>,
+  handle: (job: WakeUp) => Promise<void>,
 ): Promise<JobConsumer> {
   const start = (): Promise<Runner> =>
     run({
@@ -65,7 +85,7 @@ export async function consumeJobs(
       concurrency: FETCH_SIZE,
       pollInterval: 250,
       parsedCronItems: [],
-      taskList: { [kind]: (payload) => handle((payload as { key: string }).key) },
+      taskList: { [kind]: (payload) => handle(payload as WakeUp) },
       preset: { worker: { localQueue: { size: FETCH_SIZE, ttl: 2000 }, completeJobBatchDelay: 20 } },
     });
 

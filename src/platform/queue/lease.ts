@@ -78,11 +78,12 @@ export class Lease {
   }
 
   /** Takes the lease, or else marks it `nudged` so that its holder looks again. Safe to retry after a lost response. */
-  async acquire(nodeId: string): Promise<boolean> {
-    const [row] = await this.read(
+  async acquire(nodeId: string, alongWith: Write[] = []): Promise<boolean> {
+    const [claimed] = await this.batch([
       this.sql`select swarmlord.claim_lease(${this.kind}, ${this.key}, ${nodeId}, ${this.token}) as token`,
-    );
-    return row?.token === this.token;
+      ...alongWith,
+    ]);
+    return claimed?.[0]?.token === this.token;
   }
 
   /**

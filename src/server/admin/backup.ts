@@ -7,6 +7,7 @@ import { z } from "zod";
 import { lanesWithOpenDeliveries } from "../../pipeline/records/delivery-reads.js";
 import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
 import { formatOf, migrateDatabase, refuseNewer } from "../../platform/db/migrate.js";
+import { armDueTimes } from "../../platform/queue/due-times.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import { storedKeyCheck } from "../../platform/secrets/key-check.js";
 import { InputError, messageOf } from "../../plugin/index.js";
@@ -148,6 +149,8 @@ export async function restoreBackup(url: string, file: string, found: BackupHead
     await migrateDatabase(url, found.format);
     await load(sql, file, found);
     await migrateDatabase(url);
+    // An older backup gets this table only by the migration.
+    await armDueTimes(sql);
   } finally {
     await sql.end({ timeout: 1 });
   }
