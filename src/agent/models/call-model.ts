@@ -3,6 +3,7 @@ import type { LanguageModelV3, LanguageModelV3GenerateResult } from "@ai-sdk/pro
 import type { ModelOptions } from "../../platform/config/model-options.js";
 import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
+import { boundedWait } from "../../platform/net/bounded-wait.js";
 import { backoff, withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { formatDuration } from "../../plugin/duration.js";
@@ -55,6 +56,8 @@ interface Calling {
 
 const ATTEMPTS_PER_MODEL = 4;
 const LONGEST_WAIT_MS = 60_000;
+/** A vendor may ask for a day, when a daily quota is used up. Its quota can be raised sooner than that. */
+const LONGEST_ASKED_WAIT_MS = 10 * 60_000;
 const WORDS_KEPT = 500;
 
 class Silence extends Error {}
@@ -94,6 +97,17 @@ async function ask(
   return "class" in turn ? turn : { ...turn, ...usage };
 }
 
+/** A setback with its words cut and scrubbed, and its wait within bounds. */
+function tidied({ scrubber, timing }: Calling, setback: Setback, failures: number): Setback {
+  const { words, retryAfterMs: asked } = setback;
+  const bounds = { failures, firstRetryMs: timing.firstRetry, longestMs: LONGEST_ASKED_WAIT_MS };
+  return {
+    ...setback,
+    words: scrubber.cut(words, WORDS_KEPT),
+    retryAfterMs: asked === undefined ? undefined : boundedWait(asked, bounds),
+  };
+}
+
 /** Returns the turn, or why this model did not give one. */
 async function tryModel(
   calling: Calling,
@@ -125,10 +139,10 @@ async function tryModel(
         ...(warnings.length > 0 && { warnings }),
       };
     }
-    const setback = { ...outcome, words: calling.scrubber.cut(outcome.words, WORDS_KEPT) };
-    const failure = describeSetback(loaded.target.name, setback);
-    const mayPass = setback.class === "passing" || setback.isBotched;
+    const mayPass = outcome.class === "passing" || outcome.isBotched;
     if (mayPass) attempts++;
+    const setback = tidied(calling, outcome, attempts);
+    const failure = describeSetback(loaded.target.name, setback);
     if (!mayPass || attempts >= ATTEMPTS_PER_MODEL) {
       if (setback.isBotched || !repairer.mend(outcome)) return setback;
       request.onRetry(`${failure} The part of the request that is at fault is looked for.`);

@@ -28,11 +28,16 @@ export type FinalOutcome =
   | { next: "sent"; receipt: Receipt; note: string }
   | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string };
 
-export type OpenOutcome =
-  /** It did not arrive, so it may be sent again. */
-  | { next: "pending"; note: string; retryAfterMs?: number; startOver?: boolean }
-  /** It may have arrived, so the provider must be asked first. */
-  | { next: "sending"; note: string; retryAfterMs?: number };
+export interface OpenOutcome {
+  /** `pending` did not arrive, so it may be sent again. `sending` may have, so the provider must be asked first. */
+  next: "pending" | "sending";
+  note: string;
+  /** The wait that the provider asked for. */
+  retryAfterMs?: number;
+  /** Nothing went wrong in this step, so the next one needs no pause. */
+  atOnce?: boolean;
+  startOver?: boolean;
+}
 
 /** Staging, such as uploading a file, is slower than one request, so its timeout is this many times `sendDeadline`. */
 const STAGING_DEADLINES = 12;
@@ -103,7 +108,7 @@ export async function revise(
   } catch (error) {
     const outcome = outcomeOf(error, "pending");
     if (outcome.next !== "failed" || delivery.unwanted) return outcome;
-    return { next: "pending", note: `${outcome.note} It is posted anew.`, retryAfterMs: 0, startOver: true };
+    return { next: "pending", note: `${outcome.note} It is posted anew.`, atOnce: true, startOver: true };
   }
 }
 
@@ -151,7 +156,7 @@ export async function reconcile(services: Needs, delivery: Delivery): Promise<Ou
     const found = await callProvider(services, delivery, notAfter, (transport, context) =>
       transport.find(delivery.payload, context),
     );
-    if (found === "resend") return { next: "pending", note: "It is safe to send again.", retryAfterMs: 0 };
+    if (found === "resend") return { next: "pending", note: "It is safe to send again.", atOnce: true };
     if (found === "unknown")
       return {
         next: "unknown",

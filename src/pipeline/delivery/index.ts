@@ -3,6 +3,7 @@
 // may have arrived.
 
 import type { Settings } from "../../platform/config/settings.js";
+import { boundedWait } from "../../platform/net/bounded-wait.js";
 import { backoff } from "../../platform/net/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
@@ -25,15 +26,29 @@ import { notifyOfFailure } from "./notifications.js";
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes"> & NeedsOf<typeof revise>;
 
 const LONGEST_BACKOFF_MS = 5 * 60_000;
+/** GitHub's and Linear's limits start anew each hour, so a provider has no reason to ask for more. */
+const LONGEST_ASKED_WAIT_MS = 3_600_000;
+
+function delayAfter({ timing }: Settings, delivery: Delivery, outcome: OpenOutcome): number {
+  if (outcome.atOnce) return 0;
+  const { initialDelay = timing.firstRetry, maxDelay = LONGEST_BACKOFF_MS } = delivery.retry ?? {};
+  const failures = delivery.log.length + 1 - Math.min(delivery.version, delivery.log.length);
+  return outcome.retryAfterMs === undefined
+    ? backoff(failures, initialDelay, maxDelay)
+    : boundedWait(outcome.retryAfterMs, {
+        failures,
+        firstRetryMs: initialDelay,
+        longestMs: LONGEST_ASKED_WAIT_MS,
+      });
+}
+
 async function postpone(
   { sql, settings, activity }: Uses<"sql" | "settings" | "activity">,
   lease: Lease,
   delivery: Delivery,
   outcome: OpenOutcome,
 ): Promise<void> {
-  const { initialDelay = settings.timing.firstRetry, maxDelay = LONGEST_BACKOFF_MS } = delivery.retry ?? {};
-  const failures = delivery.log.length + 1 - Math.min(delivery.version, delivery.log.length);
-  const delay = outcome.retryAfterMs ?? backoff(failures, initialDelay, maxDelay);
+  const delay = delayAfter(settings, delivery, outcome);
   await lease.commit([postponeDelivery(sql, delivery, outcome, delay)]);
   activity.report({
     stage: "retrying",

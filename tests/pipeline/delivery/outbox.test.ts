@@ -12,6 +12,23 @@ test("Retry-After is honoured, and the model is not called again", async () => {
   expect(model.calls).toHaveLength(1);
 });
 
+test("a Retry-After that holds a time since 1970 is waited for, and a far one is cut to an hour", async () => {
+  const { gateway, faults } = await slackBot();
+  faults.push(throttle(Math.floor(Date.now() / 1000) + 1));
+  expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
+
+  faults.push(throttle(4_000_000_000));
+  await gateway.send("again");
+  const sql = database(gateway);
+  const [{ minutes }] = await until(async () => {
+    const rows = await sql`
+      select extract(epoch from due_at - created_at)::float8 / 60 as minutes from swarmlord.deliveries
+      where status = 'pending' and attempts = 1`;
+    return rows.length > 0 && rows;
+  });
+  expect(minutes).toBeCloseTo(60, -1);
+});
+
 test.each([
   ["the response is lost", "drop-response", 1],
   ["the response never comes", "hang", 1],
