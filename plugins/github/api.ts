@@ -2,6 +2,7 @@ import { createPrivateKey } from "node:crypto";
 import type { Octokit } from "@octokit/rest";
 import { LRUCache } from "lru-cache";
 import {
+  errorClassOfStatus,
   failureOfStatus,
   joinKey,
   type ProviderContext,
@@ -32,7 +33,8 @@ function translate({ message, cause, response }: RequestFailure): unknown {
   const isThrottled =
     status === 429 ||
     (status === 403 && (isSpent || "retry-after" in headers || /rate limit/i.test(message)));
-  if (!isThrottled) return new ProviderError(reason, failureOfStatus(status));
+  if (!isThrottled)
+    return new ProviderError(reason, failureOfStatus(status), undefined, errorClassOfStatus(status));
   const untilReset = isSpent
     ? Math.max(1000, Number(headers["x-ratelimit-reset"]) * 1000 - Date.now())
     : undefined;
@@ -40,6 +42,7 @@ function translate({ message, cause, response }: RequestFailure): unknown {
     reason,
     "unavailable",
     parseRetryAfter(headers["retry-after"]) ?? (untilReset || DEFAULT_PAUSE_MS),
+    "rate_limited",
   );
 }
 
@@ -82,6 +85,8 @@ export async function appClient(context: ProviderContext): Promise<Octokit> {
     throw new ProviderError(
       "GITHUB_APP_PRIVATE_KEY is not an RSA key. Store the whole .pem file.",
       "refused",
+      undefined,
+      "credentials",
     );
   }
   return clientWith(context, jwt);

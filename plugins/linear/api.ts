@@ -1,4 +1,5 @@
 import {
+  errorClassOfStatus,
   failureOfStatus,
   type ProviderContext,
   ProviderError,
@@ -50,10 +51,17 @@ export async function callLinear<T>(
   const reason =
     `Linear answered ${error ? `"${error.message}".` : `HTTP ${response.status}.`} ${detail}`.trim();
   if (code === "RATELIMITED" || type === "ratelimited" || response.status === 429) {
-    throw new ProviderError(reason, "unavailable", pauseAskedBy(response.headers));
+    throw new ProviderError(reason, "unavailable", pauseAskedBy(response.headers), "rate_limited");
   }
   const isUnsure = code === "INTERNAL_SERVER_ERROR" || (response.ok && !error);
-  throw new ProviderError(reason, isUnsure ? "uncertain" : failureOfStatus(response.status));
+  if (isUnsure) throw new ProviderError(reason, "uncertain");
+  const own = code === "AUTHENTICATION_ERROR" ? "credentials" : code?.toLowerCase();
+  throw new ProviderError(
+    reason,
+    failureOfStatus(response.status),
+    undefined,
+    own ?? errorClassOfStatus(response.status),
+  );
 }
 
 export interface Viewer {

@@ -1,4 +1,5 @@
 import {
+  errorClassOfStatus,
   type Failure,
   failureOfStatus,
   type ProviderContext,
@@ -21,6 +22,16 @@ const FAILURE_BY_CODE: Record<string, Failure> = {
   5000: "uncertain",
   10002: "uncertain",
 };
+
+function errorClassOf(
+  status: number,
+  { error_code, error_key, error_message }: Answer = {},
+): string | undefined {
+  if ([error_code, error_key, error_message].includes("OPTED_OUT")) return "opted_out";
+  if (status > 400) return errorClassOfStatus(status);
+  const code = error_code || error_key;
+  return code ? `error_${code}` : undefined;
+}
 
 export function apiUrl(context: ProviderContext): string {
   return (context.setting("SENDBLUE_API_URL") ?? "https://api.sendblue.co").replace(/\/+$/, "");
@@ -61,5 +72,6 @@ export async function callSendblue<T>(
   const failure =
     FAILURE_BY_CODE[code] ?? (response.ok && !answer ? "uncertain" : failureOfStatus(response.status));
   const reason = `Sendblue answered ${code}. ${answer?.error_message ?? answer?.message ?? ""}`.trim();
-  throw new ProviderError(reason, failure, parseRetryAfter(response.headers.get("retry-after")));
+  const asked = parseRetryAfter(response.headers.get("retry-after"));
+  throw new ProviderError(reason, failure, asked, errorClassOf(response.status, answer));
 }

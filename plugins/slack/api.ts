@@ -1,6 +1,7 @@
 import type { WebAPICallError, WebClient } from "@slack/web-api";
 import { LRUCache } from "lru-cache";
 import {
+  errorClassOfStatus,
   type Failure,
   failureOfStatus,
   type ProviderContext,
@@ -17,6 +18,14 @@ const UNAVAILABLE = [
   "request_timeout",
   "team_added_to_org",
 ];
+
+const BAD_TOKEN = ["invalid_auth", "not_authed", "token_revoked", "token_expired", "account_inactive"];
+
+function errorClassOf(code: string, failure: Failure): string {
+  if (BAD_TOKEN.includes(code)) return "credentials";
+  if (/^rate_?limited$/.test(code)) return "rate_limited";
+  return failure === "refused" ? code : "unavailable";
+}
 
 const FIXES: Record<string, string> = {
   not_in_channel: "Invite the bot to the channel.",
@@ -36,7 +45,12 @@ export class SlackApiError extends ProviderError {
       : UNAVAILABLE.includes(code)
         ? "unavailable"
         : "refused";
-    super(`Slack answered ${code}${needed ? ` (${needed})` : ""}. ${FIXES[code] ?? ""}`.trim(), failure);
+    super(
+      `Slack answered ${code}${needed ? ` (${needed})` : ""}. ${FIXES[code] ?? ""}`.trim(),
+      failure,
+      undefined,
+      errorClassOf(code, failure),
+    );
   }
 }
 
@@ -53,9 +67,15 @@ function translate(error: WebAPICallError, sdk: typeof import("@slack/web-api"))
         `Slack is rate limiting for ${error.retryAfter} s.`,
         "unavailable",
         error.retryAfter * 1000,
+        "rate_limited",
       );
     case sdk.ErrorCode.HTTPError:
-      return new ProviderError(`Slack answered HTTP ${error.statusCode}.`, failureOfStatus(error.statusCode));
+      return new ProviderError(
+        `Slack answered HTTP ${error.statusCode}.`,
+        failureOfStatus(error.statusCode),
+        undefined,
+        errorClassOfStatus(error.statusCode),
+      );
     case sdk.ErrorCode.RequestError:
       return error.original;
     default:

@@ -1,5 +1,6 @@
 import type { RequestClient, Twilio } from "twilio";
 import {
+  errorClassOfStatus,
   failureOfStatus,
   type ProviderContext,
   ProviderError,
@@ -10,6 +11,7 @@ import {
 type SdkRequest = Parameters<RequestClient["request"]>[0];
 
 const DEFAULT_URL = "https://api.twilio.com";
+const UNSUBSCRIBED = 21610;
 
 export function apiUrl(context: ProviderContext): string {
   return (context.setting("TWILIO_API_URL") ?? DEFAULT_URL).replace(/(\/2010-04-01)?\/*$/, "");
@@ -24,6 +26,11 @@ function encode(fields: object = {}): URLSearchParams {
     [value].flat().map((item): [string, string] => [name, String(item)]),
   );
   return new URLSearchParams(pairs);
+}
+
+function errorClassOf(status: number, code: number | undefined): string {
+  if (code === UNSUBSCRIBED) return "opted_out";
+  return status === 400 && code ? `error_${code}` : errorClassOfStatus(status);
 }
 
 /** The SDK's requests on our `fetch`, which has the deadline and never retries. */
@@ -50,6 +57,7 @@ function httpClient(context: ProviderContext): RequestClient {
       `Twilio answered ${reason}`,
       failure,
       parseRetryAfter(response.headers.get("retry-after")),
+      response.ok ? undefined : errorClassOf(response.status, body?.code),
     );
   };
   return { request } as unknown as RequestClient;
@@ -62,7 +70,12 @@ export async function twilioClient(
   const sid = String(config.account_sid ?? requireSecret(context, "TWILIO_ACCOUNT_SID"));
   const token = String(config.auth_token ?? requireSecret(context, "TWILIO_AUTH_TOKEN"));
   if (!sid.startsWith("AC"))
-    throw new ProviderError("TWILIO_ACCOUNT_SID must be the Account SID, which starts with AC.", "refused");
+    throw new ProviderError(
+      "TWILIO_ACCOUNT_SID must be the Account SID, which starts with AC.",
+      "refused",
+      undefined,
+      "credentials",
+    );
   const { default: twilio } = await import("twilio");
   return twilio(sid, token, { httpClient: httpClient(context) });
 }

@@ -43,5 +43,10 @@ export function scrubbed(context: ProviderContext, text: string, { isCut = false
 export function requireSecret(context: ProviderContext, name: string): string {
   const value = context.secret(name);
   if (value) return value;
-  throw new ProviderError(`The secret ${name} is not set. Run \`swarmlord secret put ${name}\`.`, "refused");
+  throw new ProviderError(
+    `The secret ${name} is not set. Run \`swarmlord secret put ${name}\`.`,
+    "refused",
+    undefined,
+    "credentials",
+  );
 }

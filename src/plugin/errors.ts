@@ -25,6 +25,11 @@ export class ProviderError extends Error {
     message: string,
     readonly failure: Failure,
     readonly retryAfterMs?: number,
+    /**
+     * A short, fixed name for what went wrong, such as the provider's own code. Failures with the same name form one
+     * incident. `credentials`, `rate_limited`, `unavailable`, `not_found` and `opted_out` mean the same everywhere.
+     */
+    readonly errorClass?: string,
   ) {
     super(message);
   }
@@ -39,6 +44,14 @@ export function messageOf(error: unknown): string {
 export function failureOfStatus(status: number): Failure {
   if (status === 408 || status === 429) return "unavailable";
   return status >= 500 ? "uncertain" : "refused";
+}
+
+/** The usual `errorClass` of an HTTP error status. */
+export function errorClassOfStatus(status: number): string {
+  if (status === 401) return "credentials";
+  if (status === 404) return "not_found";
+  if (status === 429) return "rate_limited";
+  return status === 408 || status >= 500 ? "unavailable" : `http_${status}`;
 }
 
 /** Reads a `Retry-After` header, which holds either seconds or a date. */

@@ -10,6 +10,7 @@ export {
 } from "./context.js";
 export { duration } from "./duration.js";
 export {
+  errorClassOfStatus,
   type Failure,
   failureOfStatus,
   InputError,
