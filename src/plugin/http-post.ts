@@ -1,7 +1,7 @@
 import { createHash, createHmac } from "node:crypto";
 import { unescape as percentDecoded } from "node:querystring";
 import { scrubbed } from "./context.js";
-import { failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
+import { errorClassOfStatus, failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
 import { joinKey } from "./join-key.js";
 import type { Send, SendContext, Transport } from "./transport.js";
 
@@ -97,8 +97,15 @@ export const httpTransport: Transport<HttpPost> = {
     const page = scrubbed(context, Buffer.from(start?.value ?? []).toString(), { isCut: true });
     const words = withoutSecretParts(page.slice(0, 2000), given, context);
     const reason = `The receiver answered HTTP ${response.status}. ${words.slice(0, 200)}`.trim();
-    const failure = failureOfStatus(response.status) === "refused" ? "refused" : "unavailable";
-    throw new ProviderError(reason, failure, parseRetryAfter(response.headers.get("retry-after")));
+    // A receiver may answer 404 while it is being deployed. One that is gone for good says 410.
+    const isLasting = failureOfStatus(response.status) === "refused" && response.status !== 404;
+    const asked = parseRetryAfter(response.headers.get("retry-after"));
+    throw new ProviderError(
+      reason,
+      isLasting ? "refused" : "unavailable",
+      asked,
+      errorClassOfStatus(response.status),
+    );
   },
   find: async () => "resend",
 };

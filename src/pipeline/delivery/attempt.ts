@@ -26,7 +26,7 @@ export type Outcome = FinalOutcome | OpenOutcome;
 
 export type FinalOutcome =
   | { next: "sent"; receipt: Receipt; note: string }
-  | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string };
+  | { next: "failed" | "unknown" | "withdrawn" | "held"; note: string; errorClass?: string };
 
 export interface OpenOutcome {
   /** `pending` did not arrive, so it may be sent again. `sending` may have, so the provider must be asked first. */
@@ -34,6 +34,9 @@ export interface OpenOutcome {
   note: string;
   /** The wait that the provider asked for. */
   retryAfterMs?: number;
+  errorClass?: string;
+  /** The provider answered, and did not ask for a pause, so the fault may lie in this one payload. */
+  mayBePayload?: boolean;
   /** Nothing went wrong in this step, so the next one needs no pause. */
   atOnce?: boolean;
   startOver?: boolean;
@@ -82,11 +85,23 @@ async function callProvider<T>(
   );
 }
 
-function outcomeOf(error: unknown, ifUncertain: "pending" | "sending"): Outcome {
-  const { failure, retryAfterMs } = networkError(error);
-  const note = messageOf(error);
-  if (failure === "refused") return { next: "failed", note };
-  return { next: failure === "uncertain" ? ifUncertain : "pending", note, retryAfterMs };
+/** What a passing fault says about the next try. */
+function setbackOf({ failure, retryAfterMs, errorClass }: ProviderError): Omit<OpenOutcome, "next" | "note"> {
+  const asksForPause = retryAfterMs !== undefined || errorClass === "rate_limited";
+  // Such a request never reached the provider, so what was in it played no part.
+  const neverArrived = failure === "unavailable" && errorClass === undefined;
+  return {
+    retryAfterMs,
+    errorClass: errorClass ?? "unavailable",
+    mayBePayload: !asksForPause && !neverArrived,
+  };
+}
+
+function outcomeOf(thrown: unknown, ifUncertain: "pending" | "sending"): Outcome {
+  const error = networkError(thrown);
+  const note = messageOf(thrown);
+  if (error.failure === "refused") return { next: "failed", note, errorClass: error.errorClass ?? "refused" };
+  return { next: error.failure === "uncertain" ? ifUncertain : "pending", note, ...setbackOf(error) };
 }
 
 /** Edits or removes a streamed message. Both are idempotent, so after a lost response the request is simply retried. */
@@ -164,8 +179,10 @@ export async function reconcile(services: Needs, delivery: Delivery): Promise<Ou
       };
     return { next: "sent", receipt: found, note: "The response was lost, but the provider has it." };
   } catch (error) {
-    const { failure, retryAfterMs } = networkError(error);
+    const fault = networkError(error);
     const note = `The provider could not be asked whether it arrived: ${messageOf(error)}`;
-    return failure === "refused" ? { next: "unknown", note } : { next: "sending", note, retryAfterMs };
+    return fault.failure === "refused"
+      ? { next: "unknown", note }
+      : { next: "sending", note, ...setbackOf(fault) };
   }
 }

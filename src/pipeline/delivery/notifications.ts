@@ -21,7 +21,12 @@ function plan(
   { id, url, headers, secret, payload, retry }: NotificationConfig,
   fields: Record<string, unknown>,
 ): Dispatch {
-  const dispatch = { provider: NOTIFICATION, source: `notifications.${id}`, retry };
+  const dispatch = {
+    provider: NOTIFICATION,
+    source: `notifications.${id}`,
+    purpose: "report" as const,
+    retry,
+  };
   try {
     const config = deferSecrets({ url, headers, secret }, {});
     const document = payload ? renderDocument(payload.template, { ...fields, notification: fields }) : fields;

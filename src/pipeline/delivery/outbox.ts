@@ -10,6 +10,7 @@ import { InputError, type Send } from "../../plugin/index.js";
 import {
   type DeferredConfig,
   insertDelivery,
+  type Purpose,
   type RetryPolicy,
   reopenDelivery,
   reviseDelivery,
@@ -26,6 +27,7 @@ export const NOTIFICATION = "notification";
 /** The sends of one tool call or one output. They go in order, and a part that fails stops the rest. */
 export interface Dispatch extends Channel {
   source: string;
+  purpose: Purpose;
   sends: Send[];
   config?: DeferredConfig;
   /** Set when no send could be planned, or none may go. It is recorded as a failed delivery, where the operator looks. */
@@ -60,7 +62,7 @@ export async function enqueue(
   dispatch: Dispatch,
 ): Promise<{ ids: string[]; writes: Write[] }> {
   const { sql, scrubber, settings } = services;
-  const { provider, connection = null, source, config, retry, fault } = dispatch;
+  const { provider, connection = null, source, purpose, config, retry, fault } = dispatch;
   const { runId = null, agent, awaitedBy = null } = sender;
   const groupId = newId("grp");
   const ids: string[] = [];
@@ -76,6 +78,7 @@ export async function enqueue(
       agent,
       groupId,
       source,
+      purpose,
       provider,
       connection,
       lane,
@@ -107,6 +110,7 @@ export function revise(
 ): Write[] {
   const content = next && {
     source: next.source,
+    purpose: next.purpose,
     config: next.config,
     payload: next.send.payload,
     text: scrubber.scrub(next.send.text),

@@ -68,21 +68,20 @@ export async function planOutput(
   source: string,
 ): Promise<Dispatch> {
   const { provider, connection } = channelFor(output.provider, occasion.cause, output.connection);
+  const dispatch = { provider, connection, source, purpose: "answer" } as const;
   try {
     return {
-      provider,
-      connection,
-      source,
+      ...dispatch,
       ...(await planSends(services, occasion, output, { ...occasion.cause.variables, ...extra })),
     };
   } catch (error) {
     const sends = [{ destination: "", text: String(extra.result), payload: undefined }];
-    return { provider, connection, source, sends, fault: messageOf(error) };
+    return { ...dispatch, sends, fault: messageOf(error) };
   }
 }
 
-/** Plans a reply in the chat that the event came from, such as a notice from the gateway. Empty if there is no chat. */
-export async function planRemark(
+/** Plans a reply in the chat that the event came from. Empty if there is no chat. */
+async function planReply(
   services: Needs,
   occasion: Occasion,
   text: string,
@@ -92,6 +91,11 @@ export async function planRemark(
   return reply ? [await planOutput(services, occasion, reply, { result: text }, source)] : [];
 }
 
+/** The same for the gateway's own words, such as an apology. */
+export async function planRemark(...given: Parameters<typeof planReply>): Promise<Dispatch[]> {
+  return (await planReply(...given)).map((dispatch) => ({ ...dispatch, purpose: "notice" }));
+}
+
 /** Sends a result through the agent's outputs, or as the reply if it has none. */
 export function planOutputs(
   services: Needs,
@@ -99,7 +103,7 @@ export function planOutputs(
   { outputs }: AgentConfig,
   variables: Variables & { result: string },
 ): Promise<Dispatch[]> {
-  if (!outputs?.length) return planRemark(services, occasion, variables.result, "reply");
+  if (!outputs?.length) return planReply(services, occasion, variables.result, "reply");
   return Promise.all(
     outputs.map((output, index) => planOutput(services, occasion, output, variables, `outputs[${index}]`)),
   );

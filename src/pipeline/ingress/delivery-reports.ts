@@ -28,7 +28,7 @@ export async function receiveReport(services: Needs, token: string, raw: Request
   );
   const isNews = report.failure && !delivery.reportedFailure;
   await sql.batch([
-    recordReport(sql, id, report),
+    recordReport(sql, delivery, report),
     ...(isNews ? await notifyOfFailure(services, delivery, report.failure ?? "") : []),
   ]);
   const origin = { provider: plugin.name, connection: delivery.connection ?? undefined, scope: id };

@@ -9,6 +9,7 @@ import type { StoredFile } from "../../platform/db/stored-file.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import type { Receipt, Variables } from "../../plugin/index.js";
 import { DELIVERY_STATUSES, deliveryStates } from "./delivery-states.js";
+import { causeOfDelivery } from "./trouble-causes.js";
 
 export interface DeliveryLogEntry {
   at: string;
@@ -31,6 +32,17 @@ export interface RetryPolicy {
   maxDelay: number;
 }
 
+/**
+ * What a delivery is for, which decides whether it is worth sending late.
+ * - `answer`: a run's final text. `alert`: news of an alert.
+ * - From a tool: a `reply` to the triggering conversation, a `message` elsewhere, an `action` such as a label or a
+ *   file, or a `signal` such as a reaction.
+ * - `notice`: the gateway's own words about the moment, such as an apology.
+ * - `report`: tells a program about a run.
+ */
+const PURPOSES = ["answer", "alert", "reply", "message", "action", "signal", "notice", "report"] as const;
+export type Purpose = (typeof PURPOSES)[number];
+
 export const deliveries = swarmlord.table(
   "deliveries",
   {
@@ -43,6 +55,8 @@ export const deliveries = swarmlord.table(
     groupId: text().notNull(),
     /** The tool or output that made it. */
     source: text().notNull(),
+    /** Null if it had ended before this was recorded. */
+    purpose: text({ enum: PURPOSES }),
     provider: text().notNull(),
     connection: text(),
     destination: text().notNull(),
@@ -56,7 +70,7 @@ export const deliveries = swarmlord.table(
     staged: json(),
     /** Counts the revisions of a streamed message. */
     version: integer().notNull().default(0),
-    /** A streamed message that turned out not to be the answer, and is to be removed. */
+    /** It is not to be sent after all. A streamed message that is on show already is to be removed. */
     unwanted: boolean().notNull().default(false),
     retry: json().$type<RetryPolicy>(),
     /** The message's id and any failure, from the delivery reports that the provider sends after accepting it. */
@@ -70,6 +84,14 @@ export const deliveries = swarmlord.table(
     expiresAt: moment().notNull(),
     receipt: json().$type<Receipt>(),
     error: text(),
+    /** Why it has failed or is held up. Null once it has gone through, or nothing is left to do about it. */
+    cause: text(),
+    /** When its present trouble began. */
+    troubledAt: moment(),
+    /** The fault may lie in this payload, so other conversations' deliveries need not wait for it. */
+    mayBePassed: boolean().notNull().default(false),
+    /** The operator has had it sent again. */
+    isRetried: boolean().notNull().default(false),
     log: json().$type<DeliveryLogEntry[]>().notNull().default([]),
     createdAt: now(),
     firstAttemptAt: moment(),
@@ -82,6 +104,8 @@ export const deliveries = swarmlord.table(
     index().using("brin", table.createdAt),
     index("deliveries_failed").on(table.seq).where(ddl`status in ('failed', 'unknown', 'undelivered')`),
     index("deliveries_open").on(table.lane, table.seq).where(ddl`finished_at is null`),
+    index("deliveries_passed").on(table.lane).where(ddl`may_be_passed and finished_at is null`),
+    index("deliveries_troubled").on(table.cause).where(ddl`cause is not null`),
   ],
 );
 
@@ -94,6 +118,7 @@ type NewDelivery = Pick<
   | "agent"
   | "groupId"
   | "source"
+  | "purpose"
   | "provider"
   | "connection"
   | "destination"
@@ -112,13 +137,17 @@ function logWith({ log }: Delivery, note: string): string | null {
 
 /** Queues a delivery, to be retried for up to `retryForMs`. One with a `fault` is stored as failed and never sent. */
 export function insertDelivery(sql: Connection, row: NewDelivery, retryForMs: number): Write {
+  const cause = row.fault
+    ? causeOfDelivery(row, row.payload === undefined ? "not_planned" : "held_back")
+    : null;
   return sql`
-    insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, connection, destination, lane,
-      text, payload, files, config, retry, awaited_by, status, error, expires_at, finished_at)
-    values (${row.id}, ${row.runId}, ${row.agent}, ${row.groupId}, ${row.source}, ${row.provider}, ${row.connection},
+    insert into swarmlord.deliveries (id, run_id, agent, group_id, source, purpose, provider, connection, destination, lane,
+      text, payload, files, config, retry, awaited_by, status, error, expires_at, finished_at, cause, troubled_at)
+    values (${row.id}, ${row.runId}, ${row.agent}, ${row.groupId}, ${row.source}, ${row.purpose}, ${row.provider}, ${row.connection},
       ${row.destination}, ${row.lane}, ${row.text}, ${toJson(row.payload)}, ${toJson(row.files)},
       ${toJson(row.config)}, ${toJson(row.retry)}, ${row.awaitedBy}, ${row.fault ? "failed" : "pending"}, ${row.fault ?? null},
-      ${fromNow(sql, retryForMs)}, case when ${Boolean(row.fault)} then now() end)`;
+      ${fromNow(sql, retryForMs)}, case when ${Boolean(row.fault)} then now() end, ${cause},
+      case when ${Boolean(row.fault)} then now() end)`;
 }
 
 /** Nobody asks the provider about the request until `settlingMs` have passed. */
@@ -129,18 +158,31 @@ export function markSending(sql: Sql, id: string, staged: unknown, settlingMs: n
     where id = ${id}`;
 }
 
-/** With `startOver` its receipt is dropped, so that it is posted anew and not edited. */
+interface Postponement {
+  next: "pending" | "sending";
+  note: string;
+  /** Its receipt is dropped, so that it is posted anew and not edited. */
+  startOver?: boolean;
+  /** Unset when this step went well. */
+  errorClass?: string;
+  mayBePassed?: boolean;
+}
+
+/** A delivery keeps the first cause of its trouble, so that a provider that fails in several ways is one incident. */
 export function postponeDelivery(
   sql: Sql,
   delivery: Delivery,
-  { next, note, startOver = false }: { next: "pending" | "sending"; note: string; startOver?: boolean },
+  { next, note, startOver = false, errorClass, mayBePassed = false }: Postponement,
   delayMs: number,
 ): Write {
   const isUncertain = next === "sending";
+  const isNewTrouble = errorClass !== undefined && !(delivery.cause && delivery.troubledAt);
   // An uncertain request is never asked about sooner than its own deadline allows.
   return sql`
     update swarmlord.deliveries set status = ${deliveryStates.statusAfter(sql, isUncertain ? "askLater" : "tryLater")},
       error = ${note}, log = ${logWith(delivery, note)}, receipt = case when ${!startOver} then receipt end,
+      may_be_passed = ${mayBePassed},
+      ${isNewTrouble ? sql`cause = ${causeOfDelivery(delivery, errorClass)}, troubled_at = now(),` : sql``}
       due_at = greatest(case when ${isUncertain} then due_at end, ${fromNow(sql, delayMs)})
     where id = ${delivery.id}`;
 }
@@ -153,11 +195,18 @@ const ENDING_MOVES = {
   held: "hold",
 } as const;
 
+interface Ending {
+  next: keyof typeof ENDING_MOVES;
+  note: string;
+  receipt?: Receipt;
+  errorClass?: string;
+}
+
 /** Ends a delivery, unless it is a streamed message whose text has changed since `version`, which stays open for the edit. */
 export function endDelivery(
   sql: Sql,
   delivery: Delivery,
-  { next, note, receipt }: { next: keyof typeof ENDING_MOVES; note: string; receipt?: Receipt },
+  { next, note, receipt, errorClass = next }: Ending,
   version: number,
 ): Write {
   const isFault = next === "failed" || next === "unknown";
@@ -168,14 +217,18 @@ export function endDelivery(
         when reported_failure is not null then ${deliveryStates.statusAfter(sql, "applyEarlyReport")}
         else ${deliveryStates.statusAfter(sql, ENDING_MOVES[next])} end,
       finished_at = case when version = ${version} then now() end,
-      error = coalesce(reported_failure, ${isFault ? note : null})
+      error = coalesce(reported_failure, ${isFault ? note : null}),
+      cause = case when reported_failure is not null then ${causeOfDelivery(delivery, "undelivered")}
+        else ${isFault ? causeOfDelivery(delivery, errorClass) : null} end,
+      troubled_at = case when reported_failure is not null or ${isFault} then coalesce(troubled_at, now()) end
     where id = ${delivery.id}`;
 }
 
-export function failLaterParts(sql: Sql, { id, lane, groupId }: Delivery): Write {
+export function failLaterParts(sql: Sql, delivery: Delivery, errorClass = "failed"): Write {
+  const { id, lane, groupId } = delivery;
   return sql`
     update swarmlord.deliveries set status = ${deliveryStates.statusAfter(sql, "fail")}, finished_at = now(),
-      error = ${`An earlier part, ${id}, failed.`}
+      error = ${`An earlier part, ${id}, failed.`}, cause = ${causeOfDelivery(delivery, errorClass)}, troubled_at = now()
     where lane = ${lane} and group_id = ${groupId} and id <> ${id} and finished_at is null`;
 }
 
@@ -183,14 +236,15 @@ export function failLaterParts(sql: Sql, { id, lane, groupId }: Delivery): Write
 export function reviseDelivery(
   sql: Sql,
   id: string,
-  next: (Pick<Delivery, "payload" | "text" | "source"> & { config?: DeferredConfig }) | undefined,
+  next: (Pick<Delivery, "payload" | "text" | "source" | "purpose"> & { config?: DeferredConfig }) | undefined,
 ): Write {
   return wakeLanes(
     sql,
     sql`
     update swarmlord.deliveries set version = version + 1, unwanted = ${!next},
       payload = coalesce(${toJson(next?.payload)}, payload), text = coalesce(${next?.text ?? null}, text),
-      source = coalesce(${next?.source ?? null}, source), config = coalesce(${toJson(next?.config)}, config),
+      source = coalesce(${next?.source ?? null}, source), purpose = coalesce(${next?.purpose ?? null}, purpose),
+      config = coalesce(${toJson(next?.config)}, config),
       status = ${deliveryStates.statusAfter(sql, "revise", "reviseUncertain")}, finished_at = null,
       due_at = case when finished_at is null then due_at else now() end
     where id = ${id} returning 'destination' as kind, lane as key`,
@@ -204,19 +258,23 @@ export function reopenDelivery(sql: Sql, { id, lane, groupId }: Delivery, retryF
     sql`
     update swarmlord.deliveries set status = ${deliveryStates.statusAfter(sql, "retry")}, finished_at = null, error = null,
       awaited_by = null, receipt = null, reported_id = null, reported_failure = null, first_attempt_at = null,
-      due_at = now(), expires_at = ${fromNow(sql, retryForMs)}
+      due_at = now(), expires_at = ${fromNow(sql, retryForMs)}, is_retried = true, troubled_at = null
     where lane = ${lane} and group_id = ${groupId} and ${deliveryStates.canMake(sql, "retry")} and (status = 'failed' or id = ${id})
     returning 'destination' as kind, lane as key`,
   );
 }
 
 /** Stores a provider's report on a delivery. If the delivery is still open, `endDelivery` applies the report later. */
-export function recordReport(sql: Sql, id: string, report: { id: string; failure?: string }): Write {
+export function recordReport(sql: Sql, delivery: Delivery, report: { id: string; failure?: string }): Write {
+  const { id } = delivery;
+  const cause = report.failure ? causeOfDelivery(delivery, "undelivered") : null;
   const move = report.failure ? "reportFailure" : "reportArrival";
   return sql`
     update swarmlord.deliveries set reported_id = ${report.id}, reported_failure = coalesce(reported_failure, ${report.failure ?? null}),
       status = case when ${deliveryStates.canMake(sql, move)} then ${deliveryStates.statusAfter(sql, move)} else status end,
-      error = case when ${deliveryStates.canMake(sql, move)} then ${report.failure ?? null} else error end
+      error = case when ${deliveryStates.canMake(sql, move)} then ${report.failure ?? null} else error end,
+      cause = case when ${deliveryStates.canMake(sql, move)} then ${cause} else cause end,
+      troubled_at = case when ${deliveryStates.canMake(sql, move)} then now() else troubled_at end
     where id = ${id}`;
 }
 

@@ -1,25 +1,50 @@
 // What the stages need to know about the outbox.
 
-import type { Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
 import { type Connection, fromNow, type Query, type Write } from "../../platform/db/index.js";
 import type { Delivery } from "./deliveries.js";
 
 /** An unfinished delivery, with what decides whether it may go now. */
 export interface OpenDelivery extends Delivery {
   dueInMs: number;
+  /** Null while nothing has gone wrong with it. */
+  troubledForMs: number | null;
   expired: boolean;
   muted: boolean;
   /** Its run is a test. Null if it has no run. */
   held: boolean | null;
 }
 
-/** A lane's oldest unfinished delivery, and the one after it. */
-export function nextDeliveries(sql: Sql, lane: string): Query<OpenDelivery> {
-  return sql<OpenDelivery[]>`
+function openIn(sql: Sql, lane: string): Fragment {
+  return sql`
     select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired,
+      extract(epoch from now() - troubled_at)::float8 * 1000 as troubled_for_ms,
       exists (select from swarmlord.mutes where lane = ${lane}) as muted,
       (select holds_sends from swarmlord.runs where runs.id = run_id) as held
-    from swarmlord.deliveries where lane = ${lane} and finished_at is null order by seq limit 2`;
+    from swarmlord.deliveries where lane = ${lane} and finished_at is null`;
+}
+
+/** A lane's oldest unfinished delivery, and the one after it. */
+export function nextDeliveries(sql: Sql, lane: string): Query<OpenDelivery> {
+  return sql<OpenDelivery[]>`${openIn(sql, lane)} order by seq limit 2`;
+}
+
+/**
+ * For a lane whose oldest delivery waits and may be passed: the oldest from a conversation that has no such delivery.
+ * If there is none, it gives the one that waits and is due first. An agent's alerts count as one conversation, so that
+ * a recovery never arrives before its alert.
+ */
+export function nextToPass(sql: Sql, lane: string): Query<OpenDelivery> {
+  const conversation = sql`coalesce(
+    case when purpose = 'alert' then agent end, (select conversation_id from swarmlord.runs where runs.id = run_id), group_id)`;
+  const isWaiting = sql`may_be_passed and due_at > now()`;
+  return sql<OpenDelivery[]>`
+    with passing as (
+      ${openIn(sql, lane)} and ${conversation} not in (
+        select ${conversation} from swarmlord.deliveries where lane = ${lane} and finished_at is null and ${isWaiting})
+      order by seq limit 1)
+    select * from passing union all
+    (${openIn(sql, lane)} and ${isWaiting} and not exists (select from passing) order by due_at limit 1)`;
 }
 
 export async function findDelivery(sql: Sql, id: string): Promise<Delivery | undefined> {

@@ -21,6 +21,7 @@ export async function announce(
     { runId, agent },
     { type: `task.${status}`, ...details },
   );
+  const purpose = status === "completed" ? "report" : "notice";
   for (const { provider, connection, replyTo } of run.events) {
     const sends =
       replyTo &&
@@ -29,8 +30,9 @@ export async function announce(
         ?.trigger.announce?.({ status, ...details, runId, agent }, replyTo.target);
     if (sends)
       writes.push(
-        ...(await enqueue(services, { runId, agent }, { provider, connection, source: status, sends }))
-          .writes,
+        ...(
+          await enqueue(services, { runId, agent }, { provider, connection, source: status, purpose, sends })
+        ).writes,
       );
   }
   return writes;

@@ -56,7 +56,7 @@ async function planShowing(
     ? `Reply "approve ${code}" or "deny ${code}".`
     : "The operator has to approve it first.";
   const [dispatch] = buttons
-    ? [{ provider, connection, source: "approval", sends: buttons }]
+    ? [{ provider, connection, source: "approval", purpose: "notice" as const, sends: buttons }]
     : await planRemark(services, run, `${prompt} ${how}\n${details}`, "approval");
   const sends = dispatch?.sends ?? [];
   const showsAll =

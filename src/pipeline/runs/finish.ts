@@ -131,12 +131,8 @@ async function planAlerts(services: Needs, run: ActiveRun, reports: AlertReport[
   // does not lose the model's last turn.
   await run.journal.save();
   const { writes, news } = await applyReports(services, run.agent, config.alerts, reports);
-  return {
-    writes,
-    dispatches: (
-      await Promise.all(news.map((variables) => planOutputs(services, run, config, variables)))
-    ).flat(),
-  };
+  const planned = await Promise.all(news.map((variables) => planOutputs(services, run, config, variables)));
+  return { writes, dispatches: planned.flat().map((dispatch) => ({ ...dispatch, purpose: "alert" })) };
 }
 
 export function completeRun(services: Needs, run: ActiveRun, given: Answer): Promise<void> {

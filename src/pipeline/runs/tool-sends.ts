@@ -6,6 +6,7 @@ import type { Uses } from "../../platform/node/index.js";
 import { type Footprint, footprintOf, overflowOf } from "../delivery/bounds.js";
 import { enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
+import type { Purpose } from "../records/deliveries.js";
 import { deliveryOutcomes } from "../records/delivery-reads.js";
 import type { Step } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
@@ -61,6 +62,13 @@ export function queuedBy({ journal }: ActiveRun, key: string): QueuedSends | und
 const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
 const ANSWERED_NOTE = "The person has this. If you finish now, your final message is not sent to them.";
 
+/** No later text can stand in for a file, so sending one counts as an action. */
+function purposeOf(kind: ToolSends["kind"], sends: ToolSends["sends"], answers: boolean): Purpose {
+  if (kind !== "message") return kind;
+  if (sends.some(({ files }) => files?.length)) return "action";
+  return answers ? "reply" : "message";
+}
+
 /** Puts a tool's sends in the outbox, and parks the run until they have ended. It returns only to refuse them. */
 export async function queueSends(
   services: Needs,
@@ -71,7 +79,14 @@ export async function queueSends(
 ): Promise<ToolOutcome> {
   const answers =
     kind === "message" && sends.some(({ destination }) => goesToCause(channel, destination, run.cause));
-  const dispatch = { ...channel, source: tool, sends, retry: kind === "signal" ? SIGNAL_RETRY : undefined };
+  const purpose = purposeOf(kind, sends, answers);
+  const dispatch = {
+    ...channel,
+    source: tool,
+    purpose,
+    sends,
+    retry: kind === "signal" ? SIGNAL_RETRY : undefined,
+  };
   const effect = answers ? "answer" : kind === "signal" ? "signal" : "work";
   const footprint = footprintOf(dispatch);
   const repetition = kind !== "signal" && repetitionOf(run, footprint, overwrites);

@@ -50,6 +50,7 @@ async function push(
   const dispatch = {
     provider: NOTIFICATION,
     source: "push",
+    purpose: "report" as const,
     fault:
       keyId && !(await isKeyLive(services.orm, keyId))
         ? "The key that subscribed has been revoked."

@@ -93,8 +93,8 @@ describe("deliveries", () => {
     [["tryLater"], end("sent", 7)],
     [["askLater"], end("unknown", 7)],
     [["applyEarlyReport"], end("sent"), "It bounced."],
-    [["reportArrival"], (sql) => deliveries.recordReport(sql, "it", { id: "SM1" })],
-    [["reportFailure"], (sql) => deliveries.recordReport(sql, "it", { id: "SM1", failure: "It bounced." })],
+    [["reportArrival"], (sql) => deliveries.recordReport(sql, row, { id: "SM1" })],
+    [["reportFailure"], (sql) => deliveries.recordReport(sql, row, { id: "SM1", failure: "It bounced." })],
     [["revise", "reviseUncertain"], (sql) => deliveries.reviseDelivery(sql, "it", undefined)],
     [["retry"], (sql) => deliveries.reopenDelivery(sql, row, 1)],
   ];

@@ -173,7 +173,7 @@ test.each(["/services/T1/B2/s3cr3t", "/acme-alerts", "/in?auth=letmein"])(
     faults.push({ status: 404, body: `Cannot POST ${path}` });
     await gateway.client.runs.start("bot", "go");
     await gateway.settle();
-    expect((await gateway.client.deliveries.list())[0].error).toMatch(
+    expect((await gateway.client.deliveries.list())[0].log[0].note).toMatch(
       /Cannot POST (\/|\/in\?auth=)?\[secret HOOK\]"$/,
     );
   },
