@@ -19,11 +19,26 @@ import { type ModelUsage, tokensOf } from "./usage.js";
 import { extrasOf } from "./vendors/chat-hosts.js";
 import type { Target } from "./vendors/target.js";
 
+/** Lets the caller cut the quick retries short, when it has a better way to wait. */
+export interface Patience {
+  /** A fault that is known without asking. The model is then skipped. */
+  knownFault(model: string): ModelFault | undefined;
+  /** Hears of each passing fault. It says whether to try again here, after `waitMs`. */
+  retries(
+    fault: ModelFault & Pick<Setback, "isSilence">,
+    next: { waitMs: number; hasFallback: boolean },
+  ): boolean;
+  /** Whether a passing fault may lead to a search for a part of the request that causes it. */
+  mayRepair: boolean;
+  onAnswer(model: string): void;
+}
+
 export interface ModelRequest extends Draft {
   /** The agent's model, then its fallbacks. */
   models: string[];
   options?: ModelOptions;
   signal: AbortSignal;
+  patience?: Patience;
   onRetry(reason: string): void;
   /** Is called for each response, whether or not it becomes the turn. */
   onUsage?(usage: ModelUsage): void;
@@ -143,13 +158,16 @@ async function tryModel(
     if (mayPass) attempts++;
     const setback = tidied(calling, outcome, attempts);
     const failure = describeSetback(loaded.target.name, setback);
-    if (!mayPass || attempts >= ATTEMPTS_PER_MODEL) {
-      if (setback.isBotched || !repairer.mend(outcome)) return setback;
+    const wait = setback.retryAfterMs ?? backoff(attempts, calling.timing.firstRetry, LONGEST_WAIT_MS / 2);
+    const patience = setback.class === "passing" ? request.patience : undefined;
+    const isCutShort =
+      patience?.retries({ ...setback, model: loaded.target.name }, { waitMs: wait, hasFallback }) === false;
+    if (!mayPass || isCutShort || attempts >= ATTEMPTS_PER_MODEL) {
+      if (setback.isBotched || patience?.mayRepair === false || !repairer.mend(outcome)) return setback;
       request.onRetry(`${failure} The part of the request that is at fault is looked for.`);
       continue;
     }
     if (setback.reminder) reminders = [{ role: "user", text: setback.reminder, isReminder: true }];
-    const wait = setback.retryAfterMs ?? backoff(attempts, calling.timing.firstRetry, LONGEST_WAIT_MS / 2);
     // A second silence would use up the run's time, so a fallback gets its chance first.
     if (wait > LONGEST_WAIT_MS || (setback.isSilence && hasFallback)) return setback;
     request.onRetry(failure);
@@ -162,6 +180,12 @@ export async function callModel(calling: Calling, request: ModelRequest): Promis
   const faults: ModelFault[] = [];
   const sentences: string[] = [];
   for (const [index, model] of request.models.entries()) {
+    const known = request.patience?.knownFault(model);
+    if (known) {
+      faults.push(known);
+      sentences.push(describeSetback(model, known));
+      continue;
+    }
     const loaded = await calling.load(model);
     if (typeof loaded === "string") {
       faults.push({ model, class: "credentials", words: calling.scrubber.scrub(loaded) });
@@ -169,7 +193,10 @@ export async function callModel(calling: Calling, request: ModelRequest): Promis
       continue;
     }
     const outcome = await tryModel(calling, loaded, request, index < request.models.length - 1);
-    if ("message" in outcome) return outcome;
+    if ("message" in outcome) {
+      request.patience?.onAnswer(model);
+      return outcome;
+    }
     const { status, words, retryAfterMs } = outcome;
     faults.push({ model, class: outcome.class, status, words, retryAfterMs });
     sentences.push(describeSetback(model, outcome, loaded.target.keyName));
