@@ -7,6 +7,7 @@ export {
   dedupeKeys,
   deliveries,
   events,
+  modelWaits,
   mutes,
   rateMarks,
   runs,

@@ -133,11 +133,12 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     valueAt(body, "type"),
     valueAt(body, "event"),
   ];
+  const awaitedForMs = mode === "sync" ? timeout : 0;
   const key = filled(options.idempotencyKey);
   const sender = filled(options.sender);
   return {
     agent,
-    ack: (admission) => acknowledge(admission, agent, mode === "sync" ? timeout : 0),
+    ack: (admission) => acknowledge(admission, agent, awaitedForMs),
     event: {
       name: names.find((name) => typeof name === "string") ?? "request",
       dedupeKeys: key ? [key] : dedupeKeysOf(request, options, body),
@@ -150,6 +151,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
         isCut: request.body.length > 1000,
       }),
       variables,
+      awaitedForMs,
       replyTo: target && { destination: "callback", target },
     },
   };

@@ -16,6 +16,8 @@ function countTurn(team: Team): void {
   if (++team.turns > limit)
     throw new RunFailure(
       `The run reached its limit of ${limit} model turns. Raise reasoning.maxIterations if it needs more.`,
+      "failed",
+      "turn_limit",
     );
 }
 

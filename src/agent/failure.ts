@@ -5,6 +5,8 @@ export class RunFailure extends Error {
   constructor(
     message: string,
     readonly status: "failed" | "timed_out" | "cancelled" = "failed",
+    /** Sets it apart from the agent's other failures, as an incident of its own. */
+    readonly errorClass?: "crashed" | "limit_reached" | "turn_limit" | "cannot_load" | "remote_failed",
   ) {
     super(message);
   }

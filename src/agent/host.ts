@@ -11,7 +11,10 @@ import type { FileChange } from "./workspace/index.js";
 
 export interface Host {
   journal: Journal;
-  /** One model turn, without secrets and within the run's limits. Throws a `RunFailure` if no model gives one. */
+  /**
+   * One model turn, without secrets and within the run's limits. If no model gives one, it throws `Parked` while the
+   * run waits for one, and otherwise a `RunFailure`.
+   */
   askModel(request: TurnRequest): Promise<ModelTurn>;
   /**
    * Makes a tool call at most once, however often the run is resumed, and sends whatever the tool wants sent. The
@@ -39,9 +42,10 @@ export interface Journal {
   save(changes?: Changes): Promise<void>;
 }
 
-export interface TurnRequest extends Omit<ModelRequest, "models" | "options" | "onRetry" | "onUsage"> {
+export interface TurnRequest
+  extends Omit<ModelRequest, "models" | "options" | "patience" | "onRetry" | "onUsage"> {
   /** The agent that asks, which names the models to try. */
-  config: Pick<AgentConfig, "model" | "fallbackModels" | "modelOptions">;
+  config: Pick<AgentConfig, "name" | "inline" | "model" | "fallbackModels" | "modelOptions">;
 }
 
 export interface ToolRequest {
@@ -101,9 +105,11 @@ export interface Conversation {
   saveSummary(summary: ConversationSummary): Promise<void>;
 }
 
-/** Thrown by a host to suspend the run until its sends end or an approval is decided. The agent must not swallow it. */
+const AWAITED = { sends: "its sends", approval: "an approval", model: "its model" };
+
+/** Thrown by a host to suspend the run until what it waits for is there. The agent must not swallow it. */
 export class Parked extends Error {
-  constructor(readonly waitsFor: "sends" | "approval") {
-    super(`The run waits for ${waitsFor === "sends" ? "its sends" : "an approval"}.`);
+  constructor(readonly waitsFor: keyof typeof AWAITED) {
+    super(`The run waits for ${AWAITED[waitsFor]}.`);
   }
 }

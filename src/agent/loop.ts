@@ -145,5 +145,7 @@ export async function runLoop(
   }
   throw new RunFailure(
     `The run reached its limit of ${maxTurns} model turns. Raise reasoning.maxIterations if it needs more.`,
+    "failed",
+    "turn_limit",
   );
 }

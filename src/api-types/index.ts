@@ -88,6 +88,10 @@ export interface RunView extends Cost {
     | "timed_out"
     | "cancelled"
     | "merged";
+  /** Set while it is `waiting`: for a model that is down, or, as is normal, for a tool's send to end. */
+  waitingFor: "model" | "send" | null;
+  /** While it waits for a model: what went wrong. */
+  waitReason: string | null;
   agent: string;
   revision: number | null;
   eventId: string;

@@ -4,11 +4,13 @@
 import type { NeedsOf, OnStop } from "../platform/node/index.js";
 import { startHeartbeat } from "../platform/queue/heartbeat.js";
 import type { LaneOptions } from "../platform/queue/index.js";
+import { repeat } from "../platform/queue/repeat.js";
 import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { anyStoreExists } from "../platform/search/stores.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
 import type * as Indexing from "./indexing/index.js";
+import { probeModels } from "./runs/model-wait.js";
 import { workOnSchedule } from "./schedules/index.js";
 
 type Needs = NeedsOf<typeof conversationWorker> &
@@ -42,6 +44,8 @@ export async function startWorkers(
       work: (lease) => workOnDestination(services, lease),
     }),
   ]);
+
+  onStop(repeat(timing.heartbeat, () => probeModels(services).catch(activity.reportError)));
 
   // Each kind of worker holds connections and polls, so these start only once an agent needs them.
   const hasStores = await anyStoreExists(sql);

@@ -53,6 +53,8 @@ export interface InboundEvent<Target = unknown> {
   replyTo?: ReplyTo<Target>;
   /** Lets a duplicate run when the first copy's run failed before it sent anything. */
   retryIfFailed?: boolean;
+  /** The sender's request stays open this long for the answer. Meanwhile a model's outage fails the run at once. */
+  awaitedForMs?: number;
 }
 
 /** What the sender gets once the receipt is stored. The default is an empty 200. */

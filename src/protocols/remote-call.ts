@@ -24,7 +24,11 @@ export interface RemoteCall extends Pick<TeamConfig, "url" | "peer"> {
 
 /** The peer's fault, which fails the run. Any other error is ours, and the run is taken up again. */
 export function peerFailure({ revision }: Member, reason: string): RunFailure {
-  return new RunFailure(`The remote agent ${nameOf(revision.config)} failed. ${reason}`);
+  return new RunFailure(
+    `The remote agent ${nameOf(revision.config)} failed. ${reason}`,
+    "failed",
+    "remote_failed",
+  );
 }
 
 const DEFAULT_TIMEOUT_MS = 5 * 60_000;

@@ -33,6 +33,8 @@ export interface NewTask {
   /** As the caller gave it. */
   depth: unknown;
   isWatched: boolean;
+  /** Its caller is blocked until it ends. */
+  isAwaited: boolean;
 }
 
 /** The conversation that a sender means by one of its own names, such as an A2A `contextId`. */
@@ -84,6 +86,7 @@ export async function startTask(
       sender,
       isAnonymous: caller === ANONYMOUS,
       caller: caller.id,
+      awaitedForMs: task.isAwaited ? Infinity : 0,
       summary: text,
       dedupeKeys: [task.dedupeKey],
       ...place,

@@ -34,6 +34,8 @@ export interface RunOptions {
   conversation?: string;
   /** A second request with the same key returns the first one's run. */
   idempotencyKey?: string;
+  /** False fails the run at once if its model is down. Give it when someone is blocked on the answer. */
+  waitForModel?: boolean;
 }
 
 /** The admin API. Every method throws an `ApiError` when the gateway refuses. Lists are newest first. */
@@ -65,7 +67,7 @@ export interface Client {
       request: { headers?: Record<string, string>; body: string; live?: boolean },
     ): Promise<Rehearsal>;
     /** Fires its schedule now. */
-    trigger(name: string): Promise<RunDetail>;
+    trigger(name: string, options?: Pick<RunOptions, "waitForModel">): Promise<RunDetail>;
     /** The values of its `{app:…}` placeholders. */
     state(name: string): Promise<Record<string, string>>;
     /** An empty value deletes it. */

@@ -56,7 +56,7 @@ export function createClient(options: ClientOptions): Client {
           }),
         ),
       rehearse: (name, body) => call("POST", path`/agents/${name}/rehearse`, { body }),
-      trigger: (name) => call("POST", path`/agents/${name}/trigger`),
+      trigger: (name, query) => call("POST", path`/agents/${name}/trigger`, { query }),
       state: (name) => call("GET", path`/agents/${name}/state`),
       setState: (name, key, value) => call("PUT", path`/agents/${name}/state/${key}`, { body: { value } }),
     },

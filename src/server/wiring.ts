@@ -15,6 +15,7 @@ import { Limiter } from "../pipeline/limits/index.js";
 import type { Accept } from "../pipeline/records/intake.js";
 import { agentStores } from "../pipeline/runs/agent-stores.js";
 import { RunsInHand } from "../pipeline/runs/cancel.js";
+import { ModelHealth } from "../pipeline/runs/model-health.js";
 import type { TellProtocol } from "../pipeline/runs/protocols.js";
 import { blobStore } from "../platform/db/blobs.js";
 import { outsideSources } from "../platform/documents/outside-sources.js";
@@ -38,6 +39,7 @@ export interface Wiring extends PlatformOptions {
 /** All that a node holds: the platform's services, and the objects of the layers above. Only the wiring sees it whole. */
 export interface NodeServices extends Services {
   models: Models;
+  modelHealth: ModelHealth;
   toolbox: Toolbox;
   agents: Agents;
   accept: Accept;
@@ -112,10 +114,13 @@ export async function wireNode(
     adaptTool,
   };
 
+  const modelHealth = new ModelHealth();
+  catalog.onChange(() => modelHealth.forget());
   const limiter = new Limiter(now);
   const services = {
     ...shared,
     models,
+    modelHealth,
     toolbox,
     agents: new Agents(kit, askRemote),
     accept: createAccept({ ...shared, limiter }),

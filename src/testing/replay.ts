@@ -66,9 +66,9 @@ export class Replayer {
     const { liveModel, ...rest } = options;
     const modelSettings = ["SWARMLORD_MODEL", ...MODEL_SETTINGS, ...PROXY_VARIABLES];
     const env = liveModel && Object.fromEntries(modelSettings.map((name) => [name, liveModel[name]]));
-    // A send that keeps failing should fail the fixture, and not hold it for a day.
+    // A send or a model that keeps failing should fail the fixture, and not hold it for hours.
     replayer.gateway = await TestGateway.start(
-      { ...rest, env, config: { timing: { retryFor: "2s" } } },
+      { ...rest, env, config: { timing: { retryFor: "2s" }, limits: { modelWaitTime: "0s" } } },
       (live) => recordedOutside(replayer.recordings, live),
     );
     const { gateway } = replayer;

@@ -116,7 +116,9 @@ export async function toolUser(config = {}, files = {}, options?: TestGatewayOpt
   const { model } = gateway;
   model.otherwise = "ok";
   const ask = async (text = "go", conversation = "one") =>
-    gateway.client.runs.wait((await gateway.client.runs.start("bot", text, { conversation })).id);
+    gateway.client.runs.wait(
+      (await gateway.client.runs.start("bot", text, { conversation, waitForModel: false })).id,
+    );
   const use = async (tool, input = {}, conversation = "one") => {
     model.script(calling(tool, input));
     await ask("go", conversation);
@@ -170,4 +172,24 @@ export async function openSocket(url: string) {
     frames,
     send: (frame) => socket.send(typeof frame === "string" ? frame : JSON.stringify(frame)),
   };
+}
+
+/** Takes the model down, until `end`. When it is up it answers "re: " and the last word of the prompt. */
+export function modelOutage(gateway: TestGateway, fault: object = { status: 529, error: "Overloaded" }) {
+  let isDown = true;
+  gateway.model.otherwise = ({ prompt }) => (isDown ? fault : `re: ${prompt.trim().split(/\s/).at(-1)}`);
+  return {
+    end() {
+      isDown = false;
+    },
+  };
+}
+
+/** Resolves with the runs that wait for their model, once there are this many. */
+export function untilWaiting(gateway: TestGateway, count = 1) {
+  return until(async () => {
+    const runs = await gateway.client.runs.list({ status: "waiting", limit: 1000 });
+    const waiting = runs.filter(({ waitingFor }) => waitingFor === "model");
+    return waiting.length >= count && waiting;
+  });
 }

@@ -1,4 +1,4 @@
-import type { DeliveryView, ListQuery, RunDetail } from "../../api-types/index.js";
+import type { DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
 import { describeSpending, formatCost } from "../../sdk/costs.js";
 import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
@@ -10,8 +10,14 @@ function queryOf({ agent, status, limit, before }: ListFlags): ListQuery {
   return { agent, status, limit, before };
 }
 
+function statusOf({ status, waitingFor }: RunView): string {
+  return waitingFor ? `${status} for its ${waitingFor}` : status;
+}
+
 function printRun(run: RunDetail): void {
-  print(`${run.id}: ${run.status}, ${run.agent} revision ${run.revision ?? "-"}, ${describeSpending(run)}`);
+  print(
+    `${run.id}: ${statusOf(run)}, ${run.agent} revision ${run.revision ?? "-"}, ${describeSpending(run)}`,
+  );
   for (const { at, key, value } of run.steps)
     print(`${formatTime(at)}  ${key}  ${oneLine(JSON.stringify(value), 400)}`);
   for (const delivery of run.deliveries) {
@@ -20,7 +26,7 @@ function printRun(run: RunDetail): void {
     );
     for (const { at, note } of delivery.log) print(`${formatTime(at)}    ${note}`);
   }
-  for (const line of [...run.warnings, run.error ?? run.result]) if (line) print(line);
+  for (const line of [...run.warnings, run.error ?? run.waitReason ?? run.result]) if (line) print(line);
 }
 
 export async function logs(agent: string | undefined, flags: ListFlags & { run?: string }): Promise<void> {
@@ -33,10 +39,10 @@ export async function logs(agent: string | undefined, flags: ListFlags & { run?:
     time: (run) => formatTime(run.createdAt),
     id: (run) => run.id,
     agent: (run) => run.agent,
-    status: (run) => run.status,
+    status: statusOf,
     tokens: (run) => run.inputTokens + run.outputTokens,
     cost: formatCost,
-    outcome: (run) => run.error ?? [...run.warnings, oneLine(run.result, 80)].join(" "),
+    outcome: (run) => run.error ?? run.waitReason ?? [...run.warnings, oneLine(run.result, 80)].join(" "),
   });
 }
 

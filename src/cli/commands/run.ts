@@ -36,7 +36,10 @@ export async function run(
   printEnding(
     await waitFor(
       client,
-      await client.runs.start(agent, words.join(" "), { conversation: flags.conversation }),
+      await client.runs.start(agent, words.join(" "), {
+        conversation: flags.conversation,
+        waitForModel: false,
+      }),
     ),
     flags,
   );
@@ -44,7 +47,7 @@ export async function run(
 
 export async function trigger(agent: string, flags: JsonFlag & { output?: string }): Promise<void> {
   const client = connect();
-  const ended = await waitFor(client, await client.agents.trigger(agent));
+  const ended = await waitFor(client, await client.agents.trigger(agent, { waitForModel: false }));
   for (const [path, bytes] of Object.entries(flags.output ? await client.runs.files(ended.id) : {})) {
     // A model chose these names, so none may lead out of the folder.
     const file = join(flags.output ?? "", posix.resolve("/", path.replaceAll("\\", "/")));

@@ -11,10 +11,12 @@ import type { LaneOptions } from "../../platform/queue/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { Slots } from "../../platform/queue/slots.js";
 import { InputError } from "../../plugin/index.js";
+import { modelWaitOf } from "../records/model-waits.js";
 import { type OpenRun, openRuns } from "../records/run-reads.js";
 import { cancellation } from "../runs/cancel.js";
 import { endUnstarted } from "../runs/finish.js";
 import { workOnRun } from "../runs/index.js";
+import { keepWaiting } from "../runs/model-wait.js";
 
 type Needs = Uses<"sql"> & NeedsOf<typeof workOnRun>;
 
@@ -71,6 +73,11 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
     await lease.commit(await endUnstarted(services, next, revision));
     return true;
   }
+  const [modelWait] = next.waitsForModel ? await lease.read(modelWaitOf(services.sql, next.id)) : [];
+  if (modelWait && !modelWait.calledAs && modelWait.leftMs > 0 && !next.cancelRequested) {
+    await keepWaiting(services, lease, next, revision.config, modelWait);
+    return false;
+  }
   const { debounce, onBusy } = revision.config;
   const wait = isNew && debounce ? debounceLeft(debounce, queue) : 0;
   if (wait > 0) {
@@ -81,9 +88,10 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
   // A task that came over a protocol such as A2A merges no later runs, because each caller waits for its own answer.
   const merged = isNew && !next.protocol && (debounce || onBusy === "merge") ? behind : [];
   const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects) : undefined;
-  const chosen = { next, revision, merged, isLastInLane: behind.length === 0 };
-  const hasEnded = await workOnRun(services, lease, chosen).finally(endTurn);
-  return hasEnded && behind.length > 0;
+  const chosen = { next, revision, merged, isLastInLane: behind.length === 0, modelWait };
+  const reached = await workOnRun(services, lease, chosen).finally(endTurn);
+  // A wait for a model gets its due times in the next look.
+  return reached === "a wait for its model" || (reached === "its end" && behind.length > 0);
 }
 
 export function conversationWorker(services: Needs): LaneOptions["work"] {

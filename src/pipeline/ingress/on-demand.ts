@@ -11,6 +11,8 @@ export interface RunRequest {
   conversation?: string;
   /** A second request with the same key returns the first one's run. */
   idempotencyKey?: string;
+  /** False fails the run at once if its model is down, for a caller who is blocked on the answer. */
+  waitForModel?: boolean;
   /** Its text is streamed, and its sends are held back. */
   isPlay?: boolean;
 }
@@ -21,7 +23,7 @@ export function startRun(
   agent: string,
   request: RunRequest,
 ): Promise<Accepted> {
-  const { text, conversation, idempotencyKey, isPlay } = request;
+  const { text, conversation, idempotencyKey, isPlay, waitForModel = !isPlay } = request;
   return services.accept(
     { provider: ON_DEMAND, scope: joinKey("/", ON_DEMAND, agent) },
     services.catalog.agent(agent).name,
@@ -34,6 +36,7 @@ export function startRun(
       variables: { event: { text } },
       directive: { prompt: text, isWatched: isPlay },
       holdsSends: isPlay,
+      awaitedForMs: waitForModel ? 0 : Infinity,
     },
   );
 }

@@ -55,6 +55,7 @@ export async function rehearse(
     dedupeKeys: [],
     conversation: conversation ? `test ${conversation}` : newId("test"),
     holdsSends: !live,
+    awaitedForMs: Infinity,
     directive: conversation ? { isWatched: true } : undefined,
   };
   const { runId } = await storeEvent(

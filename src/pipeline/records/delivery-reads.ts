@@ -74,6 +74,19 @@ export async function wasAttemptedWithin(sql: Sql, lane: string, ms: number): Pr
   );
 }
 
+/** Whether something from this source has been queued in the lane since the run was. */
+export async function wasQueuedSince(
+  sql: Sql,
+  lane: string,
+  source: string,
+  runId: string,
+): Promise<boolean> {
+  const found = await sql`
+    select from swarmlord.deliveries where lane = ${lane} and source = ${source}
+      and created_at >= (select created_at from swarmlord.runs where id = ${runId}) limit 1`;
+  return found.count > 0;
+}
+
 /** The lanes that have unfinished deliveries, for `wakeLanes`. */
 export function lanesWithOpenDeliveries(sql: Connection): Write {
   return sql`select distinct 'destination' as kind, lane as key from swarmlord.deliveries where finished_at is null`;

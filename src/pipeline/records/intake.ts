@@ -120,8 +120,16 @@ export function prepareEvent(
   const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
   const keys = dedupeKeysOf(origin, given);
   const { provider, connection } = origin;
-  const { holdsSends = false, caller = null, retryIfFailed = false } = given;
-  const run = { id: runId, agent, eventId, holdsSends, caller, protocol: caller ? provider : null };
+  const { holdsSends = false, caller = null, retryIfFailed = false, awaitedForMs = 0 } = given;
+  const run = {
+    id: runId,
+    agent,
+    eventId,
+    holdsSends,
+    awaitedForMs,
+    caller,
+    protocol: caller ? provider : null,
+  };
   const event = {
     id: eventId,
     runId,

@@ -12,9 +12,19 @@ import type { Run } from "./runs.js";
 export interface OpenRun
   extends Pick<
     Run,
-    "id" | "agent" | "status" | "revision" | "workedMs" | "crashes" | "cancelRequested" | "protocol"
+    | "id"
+    | "agent"
+    | "status"
+    | "revision"
+    | "workedMs"
+    | "crashes"
+    | "cancelRequested"
+    | "protocol"
+    | "awaitedForMs"
   > {
   ageMs: number;
+  /** It has a row in `model_waits`, though a worker may have taken it up since. */
+  waitsForModel: boolean;
   /** Null when the agent has been removed. */
   deployedRevision: number | null;
   paused: boolean | null;
@@ -39,6 +49,7 @@ const RUNS_REMEMBERED = 1000;
 export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
   return sql<OpenRun[]>`
     select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, runs.protocol,
+      runs.awaited_for_ms, runs.cause is not null as waits_for_model,
       agents.revision as deployed_revision, agents.paused, extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
     where runs.conversation_id = ${conversationId} and runs.finished_at is null
@@ -55,12 +66,12 @@ export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string
     order by runs.seq`;
 }
 
-/** People's messages that wait for this run to end. */
-export function eventsWaitingBehind(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
+/** People's messages that have had no answer yet, except that of one run. */
+export function eventsWaiting(sql: Sql, conversationId: string, exceptRunId = ""): Query<RunEvent> {
   return sql<RunEvent[]>`
     select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
     from swarmlord.runs join swarmlord.events on events.id = runs.event_id
-    where conversation_id = ${conversationId} and finished_at is null and runs.id <> ${runId} and directive is null
+    where conversation_id = ${conversationId} and finished_at is null and runs.id <> ${exceptRunId} and directive is null
     order by runs.seq`;
 }
 
@@ -117,11 +128,12 @@ export async function countBotTurns(sql: Sql, conversationId: string): Promise<n
   return count;
 }
 
-/** The id of one of the agent's unfinished runs whose event came from this provider. */
+/** The id of one of the agent's unfinished runs whose event came from this provider, unless it waits for a model. */
 export async function openRunFrom(sql: Sql, agent: string, provider: string): Promise<string | undefined> {
   const [run] = await sql<{ id: string }[]>`
     select runs.id from swarmlord.runs join swarmlord.events on events.id = runs.event_id
-    where runs.agent = ${agent} and runs.finished_at is null and events.provider = ${provider} limit 1`;
+    where runs.agent = ${agent} and runs.finished_at is null and events.provider = ${provider}
+      and not (runs.status = 'waiting' and runs.cause is not null) limit 1`;
   return run?.id;
 }
 

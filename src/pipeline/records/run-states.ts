@@ -12,6 +12,8 @@ const RUN_MOVES = {
   merge: { from: ["queued"], to: "merged" },
   /** It gives its worker back until a tool's sends have ended. */
   awaitSends: { from: ["running"], to: "waiting" },
+  /** It gives its worker back until its model answers again. */
+  awaitModel: { from: ["running"], to: "waiting" },
   /** It gives its worker back until a person decides on a tool call. */
   awaitApproval: { from: ["running"], to: "input_required" },
   /** Its node is stopping, and leaves it for another. */

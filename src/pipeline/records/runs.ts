@@ -5,7 +5,7 @@ import { bigint, boolean, index, integer, json, text } from "drizzle-orm/pg-core
 import type { Fragment, Sql } from "postgres";
 import type { Message } from "../../agent/messages.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
-import { type Connection, type Query, toJson, type Write } from "../../platform/db/index.js";
+import { type Connection, fromNow, type Query, toJson, type Write } from "../../platform/db/index.js";
 import { RUN_STATUSES, runStates } from "./run-states.js";
 
 export const runs = swarmlord.table(
@@ -26,6 +26,8 @@ export const runs = swarmlord.table(
     /** For a task that came over a protocol between agents: which one, and who may see it. */
     protocol: text(),
     caller: text(),
+    /** For how long after its event a caller is blocked on the answer. Meanwhile it does not wait for a model. */
+    awaitedForMs: integer().notNull().default(0),
     /** How often in a row a worker died on this run without journaling anything. */
     crashes: integer().notNull().default(0),
     workedMs: integer().notNull().default(0),
@@ -42,6 +44,10 @@ export const runs = swarmlord.table(
     costNanoUsd: bigint({ mode: "number" }).notNull().default(0),
     result: text(),
     error: text(),
+    /** Why it has failed, or waits for a model. Null once nothing is left to do about that. */
+    cause: text(),
+    /** When its trouble began. Null for a run that failed before this was recorded. */
+    troubledAt: moment(),
     warnings: json().$type<string[]>().notNull().default([]),
     /** What later runs of the conversation remember of this one. */
     transcript: json().$type<unknown[]>(),
@@ -57,20 +63,25 @@ export const runs = swarmlord.table(
     index("runs_by_caller").on(table.caller, table.seq).where(ddl`caller is not null`),
     index("runs_failed").on(table.seq).where(ddl`status in ('failed', 'timed_out')`),
     index("runs_open").on(table.conversationId, table.seq).where(ddl`finished_at is null`),
+    index("runs_troubled").on(table.cause).where(ddl`cause is not null`),
   ],
 );
 
 export type Run = typeof runs.$inferSelect;
 
+const LARGEST_INTEGER = 2 ** 31 - 1;
+
 /** Queues a run in the conversation that `conversation` names a row of, and gives its `conversation_id`. */
 export function insertRun(
   sql: Connection,
-  run: Pick<Run, "id" | "agent" | "eventId" | "holdsSends" | "protocol" | "caller">,
+  run: Pick<Run, "id" | "agent" | "eventId" | "holdsSends" | "protocol" | "caller" | "awaitedForMs">,
   conversation: Fragment,
 ): Write {
   return sql`
-    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller)
-    select ${run.id}, ${run.agent}, id, ${run.eventId}, ${run.holdsSends}, ${run.protocol}, ${run.caller} from ${conversation}
+    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller, awaited_for_ms)
+    select ${run.id}, ${run.agent}, id, ${run.eventId}, ${run.holdsSends}, ${run.protocol}, ${run.caller},
+      ${Math.ceil(Math.min(run.awaitedForMs, LARGEST_INTEGER))}
+    from ${conversation}
     returning conversation_id`;
 }
 
@@ -91,8 +102,20 @@ export function mergeRuns(sql: Sql, ids: string[], into: string): Write {
 }
 
 /** Leaves a run unfinished, for whichever worker is next in its conversation. */
-export function putRunDown(sql: Sql, id: string, move: "awaitSends" | "awaitApproval" | "handOver"): Write {
+export function putRunDown(
+  sql: Sql,
+  id: string,
+  move: "awaitSends" | "awaitModel" | "awaitApproval" | "handOver",
+): Write {
   return sql`update swarmlord.runs set status = ${runStates.statusAfter(sql, move)} where id = ${id}`;
+}
+
+/** For a run that begins to wait for a model, or with null for one that has stopped waiting. */
+export function setRunTrouble(sql: Sql, id: string, cause: string | null, sinceMs = 0): Write {
+  return sql`
+    update swarmlord.runs set cause = ${cause},
+      troubled_at = case when ${cause !== null} then coalesce(troubled_at, ${fromNow(sql, -sinceMs)}) end
+    where id = ${id}`;
 }
 
 /** What one or more model responses used. */
@@ -123,6 +146,8 @@ export interface Ending {
   status: keyof typeof ENDING_MOVES;
   result?: string;
   error?: string;
+  /** Set when it has failed, and that is for the operator to put right. */
+  cause?: string;
   warnings?: string[];
   transcript?: Message[];
 }
@@ -130,11 +155,12 @@ export interface Ending {
 export function endRun(
   sql: Sql,
   id: string,
-  { status, result, error, warnings = [], transcript }: Ending,
+  { status, result, error, cause, warnings = [], transcript }: Ending,
 ): Write {
   return sql`
     update swarmlord.runs set status = ${runStates.statusAfter(sql, ENDING_MOVES[status])}, result = ${result ?? null},
-      error = ${error ?? null}, warnings = ${toJson(warnings)}, transcript = ${toJson(transcript)}, finished_at = now()
+      error = ${error ?? null}, warnings = ${toJson(warnings)}, transcript = ${toJson(transcript)}, finished_at = now(),
+      cause = ${cause ?? null}, troubled_at = case when ${error !== undefined} then coalesce(troubled_at, now()) end
     where id = ${id}`;
 }
 

@@ -1,6 +1,7 @@
 // Why a run or a delivery has failed, or is held up. Everything with the same cause is one incident, so a cause holds
 // no message's text. It is stored as `kind:subject:class`, such as `delivery:slack:credentials`.
 
+import type { ModelFault } from "../../agent/models/fault.js";
 import type { TroubleCause } from "../../api-types/incidents.js";
 
 const ERROR_CLASS = /^[\w.-]{1,60}$/;
@@ -34,4 +35,10 @@ export function causeOfDelivery(
   // Plain posts have no account, and each receiver fails for reasons of its own.
   const account = connection ?? POSTED_TO.exec(destination)?.[1];
   return causeText({ kind: "delivery", subject: account ? `${provider}/${account}` : provider, errorClass });
+}
+
+/** A fault that may pass comes first, since that is the one which a run waits out. */
+export function causeOfModel(faults: ModelFault[]): string {
+  const fault = faults.find((each) => each.class === "passing") ?? faults[0];
+  return causeText({ kind: "model", subject: fault?.model ?? "", errorClass: fault?.class ?? "" });
 }

@@ -3,6 +3,7 @@ import type { StateOwners } from "../../agent/state.js";
 import type { Workspace } from "../../agent/workspace/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Footprint } from "../delivery/bounds.js";
+import type { ModelWait, NewModelWait } from "../records/model-waits.js";
 import type { RunEvent } from "../records/run-reads.js";
 import type { RunJournal } from "./journal.js";
 
@@ -30,6 +31,15 @@ export interface ActiveRun {
   protocol: string | null;
   /** No other run was waiting in the conversation when this one was taken up. */
   isLastInLane: boolean;
+  /** When its event arrived, and when its time for work is up, by `performance.now()`. */
+  receivedAt: number;
+  timesOutAt: number;
+  /** For how long after `receivedAt` a caller is blocked on the answer. */
+  awaitedForMs: number;
+  /** The wait for a model that it has been woken from, until a model answers. */
+  modelWait?: ModelWait;
+  /** Set by a turn that no model gave, for when the run is put down. */
+  toWaitFor?: NewModelWait;
   /** For the operator, when the run ends. */
   warnings: Set<string>;
 }

@@ -9,7 +9,7 @@ import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
-import { eventsWaitingBehind } from "../records/run-reads.js";
+import { eventsWaiting } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
 import { type ApprovalQuestion, planRequest } from "./approval-request.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
@@ -94,7 +94,7 @@ async function request(
 
 /** Tells each sender whose message is stuck behind the approval, once. */
 async function tellThoseWaiting(services: Needs, run: ActiveRun, key: string): Promise<void> {
-  for (const cause of await eventsWaitingBehind(services.sql, run.conversationId, run.id)) {
+  for (const cause of await eventsWaiting(services.sql, run.conversationId, run.id)) {
     const told = `${key}:told:${cause.sender}`;
     if (run.journal.get(told)) continue;
     run.journal.record(

@@ -13,8 +13,13 @@ import { userOwner } from "../records/state.js";
 import { MESSAGE } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 import { cutAnswer } from "./cut-answer.js";
+import { MODEL_WAIT_STEP } from "./journal.js";
+import type { ModelHealth } from "./model-health.js";
+import { turnOrWait } from "./model-wait.js";
+import { TurnPatience } from "./patience.js";
 
-type Needs = Uses<"sql" | "settings" | "scrubber" | "activity" | "now"> & {
+type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "now"> & {
+  modelHealth: ModelHealth;
   limiter: Limiter;
   models: Models;
 };
@@ -57,7 +62,7 @@ async function requireRoom({ journal }: ActiveRun, limits: RateLimits | undefine
   // The run's own earlier turns count only once they are saved, and not every turn is followed by a save.
   await journal.save();
   const reached = await limits.reached(["token", "cost"]);
-  if (reached) throw new RunFailure(describeLimit(reached));
+  if (reached) throw new RunFailure(describeLimit(reached), "failed", "limit_reached");
 }
 
 function countResponse(
@@ -95,6 +100,16 @@ function happeningOf(
   };
 }
 
+/** A run keeps its revision, but once it has had to wait, a deploy that names another model must be able to rescue it. */
+function choiceOfModels(
+  { catalog }: Uses<"catalog">,
+  run: ActiveRun,
+  own: TurnRequest["config"],
+): TurnRequest["config"] {
+  const deployed = run.journal.get(MODEL_WAIT_STEP) ? catalog.definitions.get(own.name) : undefined;
+  return (own.inline ? deployed?.members.get(own.inline.name) : deployed)?.config ?? own;
+}
+
 /**
  * Every model call of a run. Its token and cost limits are checked first. Each response is counted as it arrives,
  * since one that is refused or asked for again is billed too.
@@ -102,22 +117,25 @@ function happeningOf(
 export async function askModel(
   services: Needs,
   run: ActiveRun,
-  { config, ...request }: TurnRequest,
+  { config: own, ...request }: TurnRequest,
 ): Promise<ModelTurn> {
   const { agent, id: runId } = run;
   const limits = limitsOf(services, run);
   await requireRoom(run, limits);
 
+  const config = choiceOfModels(services, run, own);
   const models = services.models.namedBy(config);
   const price = await pricerFor(
     services.settings.prices,
     models.map((model) => ({ model, servedBy: services.models.servedBy(model) })),
   );
   let began = Date.now();
-  const turn = await services.models.call({
+  const patience = new TurnPatience(services, run, models);
+  const asking = services.models.call({
     ...scrubbed(services.scrubber, request),
     models,
     options: config.modelOptions,
+    patience,
     onRetry: (detail) => services.activity.report({ stage: "retrying", detail, agent, runId }),
     onUsage(usage) {
       const nanoUsd = price(usage, services.now());
@@ -126,6 +144,7 @@ export async function askModel(
       began = Date.now();
     },
   });
+  const turn = await turnOrWait(services, run, patience, asking);
   const parts = turn.message.parts.map((part) =>
     part.type === "tool-call" ? part : { ...part, text: cutAnswer(services, run, part.text) },
   );

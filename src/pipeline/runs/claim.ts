@@ -4,6 +4,7 @@ import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Lease, RowsOf } from "../../platform/queue/lease.js";
+import type { ModelWait } from "../records/model-waits.js";
 import { eventsAnsweredBy, latestTranscripts, type OpenRun, type RunEvent } from "../records/run-reads.js";
 import { type ClaimedRun, markClaimed, mergeRuns } from "../records/runs.js";
 import { anonymousOwner, userOwner } from "../records/state.js";
@@ -12,7 +13,7 @@ import type { ActiveRun } from "./active-run.js";
 import { RunJournal } from "./journal.js";
 import { footprintsIn } from "./tool-sends.js";
 
-type Needs = Uses<"sql" | "scrubber"> & { agents: Agents };
+type Needs = Uses<"sql" | "settings" | "scrubber"> & { agents: Agents };
 
 /** The run whose turn it is in a conversation. */
 export interface ChosenRun {
@@ -21,15 +22,22 @@ export interface ChosenRun {
   /** The runs behind it whose messages it answers too. */
   merged: OpenRun[];
   isLastInLane: boolean;
+  modelWait?: ModelWait;
+}
+
+/** The most work that a run may take. */
+export function timeLimitOf({ settings }: Uses<"settings">, { config }: Revision): number {
+  return config.timeout ?? settings.limits.runTime;
 }
 
 /** Marks a run as running, folds `merged` into it, and loads all that it needs, in one round trip. */
 export async function claimRun(
   services: Needs,
   lease: Lease,
-  { next: { id, agent, protocol }, revision, merged, isLastInLane }: ChosenRun,
+  { next, revision, merged, isLastInLane, modelWait }: ChosenRun,
 ): Promise<ClaimedRun & { run: ActiveRun }> {
   const { sql } = services;
+  const { id, agent, protocol, awaitedForMs } = next;
   const merging =
     merged.length > 0
       ? [
@@ -70,6 +78,10 @@ export async function claimRun(
     holdsSends: claimed.holdsSends,
     protocol,
     isLastInLane,
+    receivedAt: performance.now() - next.ageMs,
+    timesOutAt: performance.now() + timeLimitOf(services, revision) - next.workedMs,
+    awaitedForMs,
+    modelWait,
   };
   return { run, ...claimed };
 }

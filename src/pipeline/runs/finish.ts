@@ -12,9 +12,11 @@ import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
 import { MONITOR_KEY } from "../records/alerts.js";
 import { expireApprovalsOf } from "../records/approvals.js";
+import { deleteModelWait } from "../records/model-waits.js";
 import type { OpenRun } from "../records/run-reads.js";
 import { type Ending, endRun } from "../records/runs.js";
 import { insertStep } from "../records/steps.js";
+import { causeOfModel, causeText } from "../records/trouble-causes.js";
 import { endRunFiles } from "../records/workspace-files.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
@@ -42,14 +44,22 @@ function markEnded({ sql, scrubber }: Uses<"sql" | "scrubber">, runId: string, e
   });
 }
 
+function causeOfRun(agent: string, failure: RunFailure): string | undefined {
+  if (failure instanceof ModelFailure) return causeOfModel(failure.faults);
+  const { status, errorClass = status } = failure;
+  return status === "cancelled" ? undefined : causeText({ kind: "run", subject: agent, errorClass });
+}
+
 /** Ends a run that never started. */
 export async function endUnstarted(
   services: Needs,
-  { id, protocol }: OpenRun,
-  { status, message: error }: RunFailure,
+  { id, agent, protocol }: OpenRun,
+  failure: RunFailure,
 ): Promise<Write[]> {
+  const { status, message: error } = failure;
   return [
-    markEnded(services, id, { status, error }),
+    markEnded(services, id, { status, error, cause: causeOfRun(agent, failure) }),
+    deleteModelWait(services.sql, id),
     ...(await tellCaller(services, { id, protocol }, { status, error })),
   ];
 }
@@ -104,6 +114,7 @@ async function finish(
   writes.push(...(await tellCaller(services, run, { status, result, error })));
   if (run.journal.hasTouchedFiles)
     writes.push(endRunFiles(services.sql, run.workspace.layers, status === "completed"));
+  if (run.modelWait) writes.push(deleteModelWait(services.sql, runId));
   if (status !== "completed") writes.push(expireApprovalsOf(services.sql, runId));
   await run.journal.save([markEnded(services, runId, ending), ...writes], { isLast: run.isLastInLane });
 
@@ -175,7 +186,9 @@ export function failRun(services: Needs, run: ActiveRun, failure: RunFailure): P
     failure instanceof ModelFailure
       ? [insertStep(services.sql, run.id, MODEL_FAULTS_STEP, failure.faults)]
       : [];
-  return finish(services, run, { status, error: message, transcript }, async () => {
+  // Nobody waits for a test's answer, and a job's failure is told to the agent that started it.
+  const cause = run.holdsSends || run.cause.directive?.job ? undefined : causeOfRun(run.agent, failure);
+  return finish(services, run, { status, error: message, cause, transcript }, async () => {
     if (status === "cancelled") return { dispatches: [], writes: [] };
     const { errorReply } = run.revision.config;
     const warning = `The monitor ${run.agent} is itself failing, so its silence means nothing. ${message}`;

@@ -17,12 +17,13 @@ import { putRunDown } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
 import { cancellation, type RunsInHand } from "./cancel.js";
-import { type ChosenRun, claimRun } from "./claim.js";
+import { type ChosenRun, claimRun, timeLimitOf } from "./claim.js";
 import { completeRun, failRun } from "./finish.js";
 import { hostFor } from "./host.js";
 import { showWorking } from "./indicator.js";
 import { buildInput, type RunInput } from "./input.js";
 import { INPUT_STEP } from "./journal.js";
+import { parkForModel } from "./model-wait.js";
 import { tellCaller } from "./protocols.js";
 
 type Needs = Uses<"sql" | "settings" | "activity" | "now"> & { inHand: RunsInHand; agents: Agents } & NeedsOf<
@@ -30,7 +31,7 @@ type Needs = Uses<"sql" | "settings" | "activity" | "now"> & { inHand: RunsInHan
   >;
 
 const MAX_CRASHES = 5;
-const PARKING_MOVES = { sends: "awaitSends", approval: "awaitApproval" } as const;
+const PARKING_MOVES = { sends: "awaitSends", approval: "awaitApproval", model: "awaitModel" } as const;
 
 /** Announces the start and builds the prompt, unless an earlier attempt at this run has. */
 async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Promise<UserMessage> {
@@ -93,51 +94,51 @@ async function runAgent(services: Needs, run: ActiveRun, signal: AbortSignal): P
   return services.agents.answer(host, assignmentOf(run), message, signal);
 }
 
-/**
- * Runs the agent, and returns whether the run has ended. An unexpected error is rethrown, and the run is then retried
- * from its journal.
- */
-async function execute(
-  services: Needs,
-  run: ActiveRun,
-  workedMs: number,
-  parent: AbortSignal,
-): Promise<boolean> {
-  const { sql, settings } = services;
-  const limit = run.revision.config.timeout ?? settings.limits.runTime;
+/** How far a worker took a run. */
+type Reached = "its end" | "a wait for its model" | "another wait";
+
+/** Runs the agent. An unexpected error is rethrown, and the run is then retried from its journal. */
+async function execute(services: Needs, run: ActiveRun, parent: AbortSignal): Promise<Reached> {
+  const { sql } = services;
+  const limit = timeLimitOf(services, run.revision);
   const reason = (): Error =>
     new RunFailure(`The run timed out after ${formatDuration(limit)} of work.`, "timed_out");
   let answer: Answer;
   try {
-    answer = await withDeadline({ ms: limit - workedMs, reason, parent }, (signal) =>
+    answer = await withDeadline({ ms: run.timesOutAt - performance.now(), reason, parent }, (signal) =>
       runAgent(services, run, signal),
     );
   } catch (error) {
+    if (error instanceof Parked && run.toWaitFor) {
+      await parkForModel(services, run, run.toWaitFor);
+      return "a wait for its model";
+    }
     const isHandover = error === parent.reason && !(error instanceof RunFailure);
     if (error instanceof Parked || isHandover) {
       const move = error instanceof Parked ? PARKING_MOVES[error.waitsFor] : "handOver";
       await run.journal.save([putRunDown(sql, run.id, move)]);
-      return false;
+      return "another wait";
     }
     if (!(error instanceof RunFailure || error instanceof InputError)) throw error;
     await failRun(services, run, error instanceof RunFailure ? error : new RunFailure(error.message));
-    return true;
+    return "its end";
   }
   await completeRun(services, run, answer);
-  return true;
+  return "its end";
 }
 
-/** Says whether the run has ended. */
-export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Promise<boolean> {
+export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Promise<Reached> {
   const { next, revision } = chosen;
   return services.inHand.holdRun(next.id, lease.signal, async (signal) => {
     const { run, crashes, cancelRequested } = await claimRun(services, lease, chosen);
     if (cancelRequested || crashes >= MAX_CRASHES) {
       const givenUp = new RunFailure(
         `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
+        "failed",
+        "crashed",
       );
       await failRun(services, run, cancelRequested ? cancellation() : givenUp);
-      return true;
+      return "its end";
     }
     // Only a run that has never been claimed: one that is resumed would count its own sends.
     const resting =
@@ -146,7 +147,7 @@ export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Pro
       (await reasonToIgnoreBots(services.sql, run.conversationId, services.settings.limits.botTurns));
     if (resting) {
       await completeRun(services, run, { ...answerOf(""), warnings: [resting] });
-      return true;
+      return "its end";
     }
     if (next.status === "queued" || next.status === "running") {
       const detail = `${run.agent}, revision ${revision.number}, as ${run.id}${next.revision === null ? "" : " (resumed)"}`;
@@ -158,6 +159,6 @@ export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Pro
         eventId: run.cause.id,
       });
     }
-    return execute(services, run, next.workedMs, signal).finally(showWorking(services, run));
+    return execute(services, run, signal).finally(showWorking(services, run));
   });
 }

@@ -12,6 +12,8 @@ import { putWorkspaceFile } from "../records/workspace-files.js";
 export const INPUT_STEP = "input";
 /** The `ModelFault`s for which the run failed. */
 export const MODEL_FAULTS_STEP = "model:faults";
+/** Why the run first had to wait for a model. */
+export const MODEL_WAIT_STEP = "model:wait";
 /** `buildInput` has scrubbed the variables itself, around the addresses in them. */
 const INPUT: Structure = { value: { message: MESSAGE, variables: true } };
 const NOTE_CHARACTERS = 2000;
@@ -71,8 +73,17 @@ export class RunJournal {
 
   /** Adds what a model's response used to the next save. Parking a run and ending it, in any way, are saves too. */
   countSpending(spending: Spending, alongWith: Write[]): void {
-    this.unsaved.push(...alongWith);
+    this.withNextSave(alongWith);
     this.spent.push(spending);
+  }
+
+  withNextSave(writes: Write[]): void {
+    this.unsaved.push(...writes);
+  }
+
+  /** Keeps the last `ms` out of the time that the run has worked, and so out of its `timeout`. */
+  discountTime(ms: number): void {
+    this.lastSavedAt = Math.min(this.lastSavedAt + ms, performance.now());
   }
 
   /** Stores a line of progress for whoever is watching the run. It plays no part in resuming the run. */

@@ -11,6 +11,7 @@ import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { joinKey } from "../../plugin/index.js";
 import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
+import { endModelWaits } from "../records/model-waits.js";
 import { openRunFrom } from "../records/run-reads.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "now"> & { accept: Accept };
@@ -30,7 +31,7 @@ export function fireSchedule(
   services: Uses<"now"> & { accept: Accept },
   agent: string,
   { prompt }: ScheduleConfig,
-  tick?: Date,
+  { tick, waitForModel = true }: { tick?: Date; waitForModel?: boolean },
 ): Promise<Accepted> {
   const runId = newId("run");
   const firedAt = (tick ?? services.now()).toISOString();
@@ -42,6 +43,7 @@ export function fireSchedule(
     summary: firedAt,
     variables: { schedule: { run_id: runId, fired_at: firedAt, agent_name: agent } },
     directive: { prompt },
+    awaitedForMs: waitForModel ? 0 : Infinity,
   });
 }
 
@@ -71,6 +73,8 @@ export async function workOnSchedule(services: Needs, lease: Lease): Promise<boo
     return false;
   }
 
+  // An earlier tick's run waits for a model no longer than this, so it is no reason to skip this tick.
+  await lease.commit([endModelWaits(sql, agent, SCHEDULE)]);
   // A crash before the commit below repeats this, and the tick's key makes the repeat a duplicate.
   const tick = latestTick(schedule, row.dueAt, now);
   const ignore = await reasonToSkip(services.sql, agent, schedule, now.getTime() - tick.getTime());
@@ -81,7 +85,7 @@ export async function workOnSchedule(services: Needs, lease: Lease): Promise<boo
       agent,
       summary: tick.toISOString(),
     });
-  else await fireSchedule(services, agent, schedule, tick);
+  else await fireSchedule(services, agent, schedule, { tick });
   await lease.commit([advanceTick(sql, agent, row.dueAt, nextTick(schedule, now))]);
   return true;
 }

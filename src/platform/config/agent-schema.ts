@@ -84,6 +84,12 @@ function outputSchema(plugins: readonly Plugin[]): z.ZodType<OutputConfig> {
 
 const DEFAULT_ERROR_REPLY = "Sorry, something went wrong and I could not finish that. Please try again.";
 
+const DEFAULT_DELAY_REPLY = "This is taking longer than usual. I will answer as soon as I can.";
+
+const replyOrNone = z.union([z.string().trim().min(1), z.literal(false)], {
+  error: "write the text to send, or false for none",
+});
+
 const ownKeys = z.object({
   ...teamKeys.shape,
   ...accessKeys.shape,
@@ -133,12 +139,16 @@ const ownKeys = z.object({
     .describe("Where tools may reach beyond the triggering place."),
   expectedTools: z.array(z.string()).default([]).describe("Tools that every run must call with success."),
   onMissedExpectedTool: z.enum(["warn", "retry", "fail"]).default("warn"),
-  errorReply: z
-    .union([z.string().trim().min(1), z.literal(false)], {
-      error: "write the text to send, or false for none",
+  errorReply: replyOrNone.default(DEFAULT_ERROR_REPLY).describe("What the person is told when a run fails."),
+  waitForModel: z
+    .union([duration, z.literal(false)], {
+      error: 'write a duration such as "30m", or false to fail at once',
     })
-    .default(DEFAULT_ERROR_REPLY)
-    .describe("What the person is told when a run fails."),
+    .prefault("1h")
+    .describe("How long a run waits for a model that is down."),
+  delayReply: replyOrNone
+    .default(DEFAULT_DELAY_REPLY)
+    .describe("What the person is told, once, when a run has waited a minute for its model."),
   notifications: z
     .array(notificationSchema)
     .default([])

@@ -20,6 +20,7 @@ const limits = z.strictObject({
   workspaceBytes: count.default(50 * MB),
   backlog: count.default(100_000),
   shellTime: duration.prefault("30s"),
+  modelWaitTime: duration.prefault("7d"),
   approvalTime: duration.prefault("1h"),
   answerCharacters: count.default(1_000_000),
   answerParts: count.default(20),
@@ -35,6 +36,7 @@ const timing = z
     sendDeadline: duration.prefault("10s"),
     modelDeadline: duration.prefault("10m"),
     firstRetry: duration.prefault("1s"),
+    stuckAfter: duration.prefault("1m"),
     retryFor: duration.prefault("24h"),
   })
   .refine(

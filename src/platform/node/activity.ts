@@ -11,6 +11,7 @@ export type Stage =
   | "model"
   | "tool"
   | "approval"
+  | "waiting"
   | "indexed"
   | "warning"
   | "finished"

@@ -31,10 +31,11 @@ export function wakeLane(sql: Connection, kind: LaneKind, key: string): Write {
 }
 
 /** Wakes every lane that `lanes`, a query with the columns `kind` and `key`, returns. */
-export function wakeLanes(sql: Connection, lanes: Write): Write {
+export function wakeLanes(sql: Connection, lanes: Write, order?: Fragment): Write {
   return sql`
     with lanes as (${lanes})
-    select 1 from lanes, swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
+    select 1 from ${order ? sql`(select * from lanes ${order}) ordered` : sql`lanes`},
+      swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
 }
 
 /**

@@ -33,7 +33,7 @@ import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, joinKey } from "../../plugin/index.js";
-import { answerApproval, conversationNamed, readDecision, startTask } from "../tasks.js";
+import { answerApproval, conversationNamed, type NewTask, readDecision, startTask } from "../tasks.js";
 import { anonymousContext } from "./anonymous-context.js";
 import { cardOf } from "./card.js";
 import { filesIn, textIn } from "./parts.js";
@@ -115,7 +115,7 @@ async function continueTask(call: Call, { taskId, contextId, messageId, parts }:
 async function newTask(
   { services, agent, caller }: Call,
   message: Message,
-  isWatched: boolean,
+  manner: Pick<NewTask, "isWatched" | "isAwaited">,
 ): Promise<string> {
   const { messageId, parts, metadata } = message;
   const text = textIn(parts);
@@ -139,7 +139,7 @@ async function newTask(
     name: "message",
     text,
     attachments,
-    isWatched,
+    ...manner,
     conversation: contextId,
     dedupeKey: isStranger ? contextId : content,
     event: { contextId, messageId },
@@ -156,7 +156,10 @@ async function take(
   const message = checked(given);
   const push = configuration?.taskPushNotificationConfig;
   if (push) await checkPushUrl(call.services.settings, push);
-  const id = await (message.taskId ? continueTask(call, message) : newTask(call, message, isWatched));
+  const isAwaited = isWatched || !configuration?.returnImmediately;
+  const id = await (message.taskId
+    ? continueTask(call, message)
+    : newTask(call, message, { isWatched, isAwaited }));
   // An id of its own keeps a repeated request from subscribing twice.
   if (push) await subscribe(call.services, id, { ...push, id: push.id || id }, call);
   return id;

@@ -125,6 +125,7 @@ async function start({ services, agent, caller, sender, message, did, onText }: 
     event: { from: from.did, to: did, session_id },
     depth: context.delegation_depth,
     isWatched: onText !== undefined,
+    isAwaited: true,
   });
   if (isDuplicate) throw replayed({ task_id: runId });
   return runId;

@@ -23,7 +23,7 @@ export function pick<T extends object, K extends keyof T>(source: T, ...keys: K[
 }
 
 const ROW: Structure = {
-  ...ownFields("id", "eventId", "runId", "conversationId", "mergedInto", "status", "outcome"),
+  ...ownFields("id", "eventId", "runId", "conversationId", "mergedInto", "status", "outcome", "waitingFor"),
   ...ownFields("agent", "provider", "name", "source", "tool", "sender", "destination", "decidedBy"),
   ...ownFields("receivedAt", "createdAt", "startedAt", "finishedAt", "expiresAt"),
   request: REQUEST,
@@ -54,7 +54,13 @@ const storedRunColumns = pick(
   "startedAt",
   "finishedAt",
 );
-const runColumns = { ...storedRunColumns, ...runCost };
+const runColumns = {
+  ...storedRunColumns,
+  ...runCost,
+  waitingFor: sql<RunView["waitingFor"]>`
+    case when runs.status = 'waiting' then case when runs.cause is null then 'send' else 'model' end end`,
+  waitReason: sql<string | null>`(select reason from swarmlord.model_waits where run_id = runs.id)`,
+};
 const deliveryColumns = pick(
   getTableColumns(deliveries),
   "id",

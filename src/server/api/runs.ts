@@ -31,6 +31,7 @@ const runRequest = z.object({
   text: z.string().min(1),
   conversation: z.string().min(1).optional(),
   idempotencyKey: z.string().min(1).optional(),
+  waitForModel: z.boolean().optional(),
 });
 
 /** A2A's names for the statuses of runs. */
@@ -89,12 +90,19 @@ export function runRoutes(services: Needs): Route[] {
       { summary: "Run an agent", body: runRequest },
       async ({ body: { agent, ...request } }) => started(services, await startRun(services, agent, request)),
     ),
-    route("POST /agents/:name/trigger", { summary: "Fire an agent's schedule now" }, async ({ params }) => {
-      const { name, current } = catalog.agent(params.name);
-      if (!current?.config.schedule)
-        throw new InputError(`${name} has no schedule. Use \`swarmlord run ${name} TEXT\`.`, 409);
-      return started(services, await fireSchedule(services, name, current.config.schedule));
-    }),
+    route(
+      "POST /agents/:name/trigger",
+      {
+        summary: "Fire an agent's schedule now",
+        query: z.object({ waitForModel: z.stringbool().optional() }),
+      },
+      async ({ params, query }) => {
+        const { name, current } = catalog.agent(params.name);
+        if (!current?.config.schedule)
+          throw new InputError(`${name} has no schedule. Use \`swarmlord run ${name} TEXT\`.`, 409);
+        return started(services, await fireSchedule(services, name, current.config.schedule, query));
+      },
+    ),
     route(
       "GET /runs/:id",
       {

@@ -45,6 +45,7 @@ describe("runs", () => {
     claim: (sql) => runs.markClaimed(sql, "it", 1),
     merge: (sql) => runs.mergeRuns(sql, ["it"], "other"),
     awaitSends: (sql) => runs.putRunDown(sql, "it", "awaitSends"),
+    awaitModel: (sql) => runs.putRunDown(sql, "it", "awaitModel"),
     awaitApproval: (sql) => runs.putRunDown(sql, "it", "awaitApproval"),
     handOver: (sql) => runs.putRunDown(sql, "it", "handOver"),
     complete: (sql) => runs.endRun(sql, "it", { status: "completed" }),

@@ -20,6 +20,7 @@ export async function botOnVendor(
     trigger: { provider: "slack", stream },
     model: vendor.model,
     errorReply: APOLOGY,
+    waitForModel: false,
     ...config,
   };
   const keys = Object.assign(
