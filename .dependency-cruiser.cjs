@@ -15,10 +15,11 @@ const ORDER = {
   "src/server/": ["api", "admin"],
   "src/pipeline/": [
     "index",
+    "incidents|other-nodes",
     "ingress|conversations",
     "runs",
     "delivery",
-    "schedules|alerts|incidents|limits|indexing",
+    "schedules|alerts|limits|indexing",
     "records",
   ],
   "src/platform/": [

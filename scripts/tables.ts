@@ -7,6 +7,7 @@ export {
   dedupeKeys,
   deliveries,
   events,
+  leftLanes,
   modelWaits,
   mutes,
   rateMarks,

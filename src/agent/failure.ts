@@ -6,7 +6,7 @@ export class RunFailure extends Error {
     message: string,
     readonly status: "failed" | "timed_out" | "cancelled" = "failed",
     /** Sets it apart from the agent's other failures, as an incident of its own. */
-    readonly errorClass?: "crashed" | "limit_reached" | "turn_limit" | "cannot_load" | "remote_failed",
+    readonly errorClass?: "crashed" | "limit_reached" | "turn_limit" | "remote_failed",
   ) {
     super(message);
   }

@@ -4,6 +4,7 @@
 
 import { RunFailure } from "../../agent/failure.js";
 import type { Catalog } from "../../platform/catalog/index.js";
+import { NotOnThisNode } from "../../platform/catalog/not-on-this-node.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
@@ -46,13 +47,14 @@ function debounceLeft(debounce: number, queue: OpenRun[]): number {
   return Math.min(debounce - Math.min(...ages), debounce * LONGEST_DEBOUNCE - Math.max(...ages));
 }
 
-/** The revision that a run is on, or else the reason why it cannot run. */
+/** The revision that a run is on, or else the reason why it cannot run. Throws if only this node cannot load it. */
 async function revisionOf(catalog: Catalog, run: OpenRun): Promise<Revision | RunFailure> {
   const number = run.revision ?? run.deployedRevision;
   if (number === null) return new RunFailure("The agent was removed before this run started.", "cancelled");
   return catalog.revision(run.agent, number).catch((error: unknown) => {
-    if (error instanceof InputError) return new RunFailure(`The agent cannot be loaded: ${error.message}`);
-    throw error;
+    if (error instanceof NotOnThisNode && run.cancelRequested) return cancellation();
+    if (error instanceof NotOnThisNode || !(error instanceof InputError)) throw error;
+    return new RunFailure(`The agent cannot be loaded: ${error.message}`);
   });
 }
 

@@ -76,6 +76,8 @@ async function settle(
 }
 
 async function nextStep(services: Needs, lease: Lease, delivery: OpenDelivery): Promise<Outcome> {
+  // This throws on a node that lacks the provider's plugin, which leaves the delivery for one that has it.
+  if (!delivery.expired) services.transportFor(delivery.provider);
   if (delivery.receipt) return revise(services, lease, delivery, delivery.receipt);
   if (delivery.status === "sending") return reconcile(services, delivery);
   if (delivery.unwanted) return WITHDRAWN;

@@ -16,7 +16,7 @@ const RUN_MOVES = {
   awaitModel: { from: ["running"], to: "waiting" },
   /** It gives its worker back until a person decides on a tool call. */
   awaitApproval: { from: ["running"], to: "input_required" },
-  /** Its node is stopping, and leaves it for another. */
+  /** Its node is stopping or lacks something that it needs, and leaves it for another. */
   handOver: { from: ["running"], to: "queued" },
   complete: { from: ["running"], to: "completed" },
   timeOut: { from: ["running"], to: "timed_out" },

@@ -6,6 +6,7 @@ import { Parked } from "../../agent/host.js";
 import type { Agents, Assignment } from "../../agent/index.js";
 import { type Answer, answerOf } from "../../agent/loop.js";
 import type { UserMessage } from "../../agent/messages.js";
+import { NotOnThisNode } from "../../platform/catalog/not-on-this-node.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
@@ -118,6 +119,10 @@ async function execute(services: Needs, run: ActiveRun, parent: AbortSignal): Pr
       const move = error instanceof Parked ? PARKING_MOVES[error.waitsFor] : "handOver";
       await run.journal.save([putRunDown(sql, run.id, move)]);
       return "another wait";
+    }
+    if (error instanceof NotOnThisNode) {
+      await run.journal.save([putRunDown(sql, run.id, "handOver")]);
+      throw error;
     }
     if (!(error instanceof RunFailure || error instanceof InputError)) throw error;
     await failRun(services, run, error instanceof RunFailure ? error : new RunFailure(error.message));

@@ -143,7 +143,6 @@ export async function keepWaiting(
   await lease.commit(writes);
 }
 
-/** Every node does this on its heartbeat, so the probes go on whichever node dies. */
 export async function probeModels({ sql, settings }: Uses<"sql" | "settings">): Promise<void> {
   if (await anyRunWaitsForModel(sql))
     await callProbes(sql, { shortestMs: settings.timing.firstRetry, longestMs: LONGEST_REST_MS });

@@ -15,6 +15,7 @@ import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
 import { type AgentRow, listAgents } from "./agents.js";
 import { type SharedEndpoint, sharedEndpoints } from "./endpoints.js";
+import { NotOnThisNode } from "./not-on-this-node.js";
 import { findRevision } from "./revisions.js";
 
 /** `fault` says why this node cannot load the agent, as when it lacks one of its plugins. */
@@ -90,7 +91,8 @@ export class Catalog {
 
   plugin(name: string): Plugin {
     const plugin = this.findPlugin(name);
-    if (!plugin) throw new InputError(`This gateway has no plugin named "${name}".`, 404);
+    if (!plugin)
+      throw new NotOnThisNode(`This gateway has no plugin named "${name}".`, { plugin: name }, 404);
     return plugin;
   }
 
@@ -131,7 +133,13 @@ export class Catalog {
     const { files } = row;
     const read = async (path: string): Promise<Uint8Array | undefined> =>
       Object.hasOwn(files, path) ? readBlob(this.sql, files[path] as string) : undefined;
-    const definition = await this.check({ paths: Object.keys(files), read }, { isDeployed: true });
+    const definition = await this.check({ paths: Object.keys(files), read }, { isDeployed: true }).catch(
+      (error: unknown) => {
+        throw error instanceof InputError
+          ? new NotOnThisNode(error.message, { agent, revision: number }, error.status)
+          : error;
+      },
+    );
     // Reading a secret registers it with the scrubber. That must happen before an event that contains it is stored.
     for (const { name } of secretsUsedBy(definition.config, this.plugins)) this.secrets.get(name);
     return { ...definition, number, files };

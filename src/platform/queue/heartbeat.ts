@@ -1,12 +1,25 @@
-import { text } from "drizzle-orm/pg-core";
+import { json, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { now, swarmlord } from "../db/columns.js";
-import { fromNow, type Write } from "../db/index.js";
+import { fromNow, toJson, type Write } from "../db/index.js";
 import { unlockStaleJobs } from "./jobs.js";
 import { requeueLeases } from "./lease.js";
 import { repeat } from "./repeat.js";
 
-export const nodes = swarmlord.table("nodes", { id: text().primaryKey(), heartbeatAt: now() });
+/** A deployed agent that a node cannot load, and why. */
+export interface Unloadable {
+  name: string;
+  revision: number;
+  fault: string;
+}
+
+export const nodes = swarmlord.table("nodes", {
+  id: text().primaryKey(),
+  startedAt: now(),
+  heartbeatAt: now(),
+  /** Null if it can load them all. */
+  unloadable: json().$type<Unloadable[]>(),
+});
 
 export interface HeartbeatOptions {
   sql: Sql;
@@ -15,6 +28,7 @@ export interface HeartbeatOptions {
   timeoutMs: number;
   /** The tokens of the leases that this node knows it holds. */
   tokens(): string[];
+  unloadable?(): Unloadable[];
   onError(error: unknown): void;
 }
 
@@ -30,8 +44,12 @@ const BEATS_OF_PATIENCE = 2;
  */
 export async function startHeartbeat(options: HeartbeatOptions): Promise<() => Promise<void>> {
   const { sql, nodeId, intervalMs, timeoutMs, onError } = options;
-  const beat = (): Write =>
-    sql`insert into swarmlord.nodes (id) values (${nodeId}) on conflict (id) do update set heartbeat_at = now()`;
+  const beat = (): Write => {
+    const unloadable = options.unloadable?.() ?? [];
+    return sql`
+      insert into swarmlord.nodes (id, unloadable) values (${nodeId}, ${unloadable.length > 0 ? toJson(unloadable) : null})
+      on conflict (id) do update set heartbeat_at = now(), unloadable = excluded.unloadable`;
+  };
   const requeueOrphanedLanes = (): Write =>
     requeueLeases(sql, sql`node_id not in (select id from swarmlord.nodes)`);
   const recover = async (): Promise<void> => {
