@@ -1,3 +1,4 @@
+import type { Settings } from "../../platform/config/settings.js";
 import { readFile } from "../../platform/db/blobs.js";
 import { withDeadline } from "../../platform/net/deadline.js";
 import { tooLate } from "../../platform/net/lean-fetch.js";
@@ -50,7 +51,14 @@ const STAGING_DEADLINES = 12;
  */
 const SETTLING_DEADLINES = 1.2;
 
-export const WITHDRAWN: Outcome = { next: "withdrawn", note: "It was not the answer, so it was taken back." };
+export function settlingMsOf({ timing }: Settings): number {
+  return SETTLING_DEADLINES * timing.sendDeadline;
+}
+
+export const WITHDRAWN: Outcome = {
+  next: "withdrawn",
+  note: "It was no longer wanted, so it was taken back.",
+};
 
 export const HELD: Outcome = { next: "held", note: "This is a test, so it was not sent." };
 
@@ -147,7 +155,7 @@ export async function attempt(services: Needs, lease: Lease, delivery: Delivery)
 
   // The deadline starts before the commit, so the request is over before any other node may ask the provider about it.
   const notAfter = Date.now() + sendDeadline;
-  await lease.commit([markSending(services.sql, delivery.id, staged, SETTLING_DEADLINES * sendDeadline)]);
+  await lease.commit([markSending(services.sql, delivery.id, staged, settlingMsOf(services.settings))]);
   try {
     const receipt = await callProvider(services, { ...delivery, staged }, notAfter, (transport, context) =>
       transport.send(delivery.payload, context),

@@ -1,21 +1,33 @@
 // A cancellation is stored in a row, so that it survives a crash. It is also sent as a Postgres notification, so that
 // the node that is working on the run stops it at once.
 import type { Sql } from "postgres";
+import type { Write } from "../../platform/db/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import { InputError } from "../../plugin/index.js";
+import { withdrawDeliveries } from "./deliveries.js";
 import { laneOfRun } from "./run-reads.js";
 import { flagCancelled } from "./runs.js";
 import { insertStepOnce } from "./steps.js";
 
 const CHANNEL = "swarmlord_cancel";
 
-/** Asks whichever node has the run to stop it. A run that is not in hand stops when it is next taken up. */
+/** Reports about the run are left to go, since programs rely on hearing how each run ended. */
+export function withdrawSendsOf(sql: Sql, runId: string): Write {
+  const isWanted = sql`exists (select from swarmlord.runs where id = ${runId} and (finished_at is null or status = 'completed'))`;
+  return withdrawDeliveries(sql, sql`run_id = ${runId} and purpose <> 'report' and ${isWanted}`);
+}
+
+/**
+ * Asks whichever node has the run to stop it, and withdraws its sends that have not left. A run that is not in hand
+ * stops when it is next taken up. One that has completed can be cancelled for as long as its answer is held up.
+ */
 export async function cancelRun(sql: Sql, id: string): Promise<void> {
-  const [woken] = await sql.batch([
+  const [woken, withdrawn] = await sql.batch([
     wakeLanes(sql, flagCancelled(sql, id)),
+    withdrawSendsOf(sql, id),
     sql`select pg_notify(${CHANNEL}, ${id})`,
   ]);
-  if (woken.count === 0) throw new InputError(`There is no unfinished run ${id}.`, 409);
+  if (woken.count + withdrawn.count === 0) throw new InputError(`There is no unfinished run ${id}.`, 409);
 }
 
 /** Stops one tool call, now or when the run reaches it. The model is told, and the run goes on. */

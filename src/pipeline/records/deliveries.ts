@@ -251,16 +251,68 @@ export function reviseDelivery(
   );
 }
 
-/** Opens the delivery and the failed parts of its message again, and wakes their lane. */
-export function reopenDelivery(sql: Sql, { id, lane, groupId }: Delivery, retryForMs: number): Write {
+function reopen(sql: Connection, condition: Fragment, retryForMs: number): Write {
   return wakeLanes(
     sql,
     sql`
     update swarmlord.deliveries set status = ${deliveryStates.statusAfter(sql, "retry")}, finished_at = null, error = null,
       awaited_by = null, receipt = null, reported_id = null, reported_failure = null, first_attempt_at = null,
-      due_at = now(), expires_at = ${fromNow(sql, retryForMs)}, is_retried = true, troubled_at = null
-    where lane = ${lane} and group_id = ${groupId} and ${deliveryStates.canMake(sql, "retry")} and (status = 'failed' or id = ${id})
-    returning 'destination' as kind, lane as key`,
+      due_at = now(), expires_at = ${fromNow(sql, retryForMs)}, is_retried = true, troubled_at = null,
+      unwanted = unwanted and version > 0
+    where ${deliveryStates.canMake(sql, "retry")} and (${condition}) returning 'destination' as kind, lane as key`,
+  );
+}
+
+/** Opens the delivery and the failed parts of its message again, and wakes their lane. */
+export function reopenDelivery(sql: Sql, { id, lane, groupId }: Delivery, retryForMs: number): Write {
+  return reopen(
+    sql,
+    sql`lane = ${lane} and group_id = ${groupId} and (status = 'failed' or id = ${id})`,
+    retryForMs,
+  );
+}
+
+/** One that has turned `unknown` since it was chosen is left alone. */
+export function reopenDeliveries(sql: Connection, ids: string[], retryForMs: number): Write {
+  return reopen(sql, sql`id = any(${ids}::text[]) and status <> 'unknown'`, retryForMs);
+}
+
+/** Ends their backoff. One that is `sending` still gets `settlingMs`, since its request may be on its way. */
+export function hurryDeliveries(sql: Connection, ids: string[], settlingMs: number): Write {
+  return wakeLanes(
+    sql,
+    sql`
+    update swarmlord.deliveries set due_at = case when status = 'pending' then now() else least(due_at, ${fromNow(sql, settlingMs)}) end
+    where id = any(${ids}::text[]) and finished_at is null returning 'destination' as kind, lane as key`,
+  );
+}
+
+/** Takes those that have ended out of their incident. */
+export function settleDeliveries(sql: Connection, condition: Fragment): Write {
+  return sql`
+    update swarmlord.deliveries set cause = null
+    where cause is not null and (finished_at is not null or troubled_at is null) and (${condition})`;
+}
+
+export function dropFailedDeliveries(sql: Connection, condition: Fragment): Write {
+  return sql`
+    update swarmlord.deliveries set cause = null, unwanted = true where ${deliveryStates.canMake(sql, "retry")} and (${condition})`;
+}
+
+/**
+ * Withdraws the unfinished deliveries that meet the condition, and wakes their lanes. One that may have left already is
+ * only marked, and its worker withdraws it unless the provider turns out to have it.
+ */
+export function withdrawDeliveries(sql: Connection, condition: Fragment): Write {
+  const hasNotLeft = sql`status = 'pending' and receipt is null`;
+  return wakeLanes(
+    sql,
+    sql`
+    update swarmlord.deliveries set unwanted = true,
+      status = case when ${hasNotLeft} then ${deliveryStates.statusAfter(sql, "withdraw")} else status end,
+      finished_at = case when ${hasNotLeft} then now() end, cause = case when not (${hasNotLeft}) then cause end,
+      error = case when not (${hasNotLeft}) then error end
+    where finished_at is null and (${condition}) returning 'destination' as kind, lane as key`,
   );
 }
 

@@ -17,7 +17,8 @@ export interface OpenDelivery extends Delivery {
 
 function openIn(sql: Sql, lane: string): Fragment {
   return sql`
-    select *, extract(epoch from due_at - now())::float8 * 1000 as due_in_ms, expires_at < now() as expired,
+    select *, expires_at < now() as expired,
+      case when unwanted and status = 'pending' and receipt is null then 0 else extract(epoch from due_at - now())::float8 * 1000 end as due_in_ms,
       extract(epoch from now() - troubled_at)::float8 * 1000 as troubled_for_ms,
       exists (select from swarmlord.mutes where lane = ${lane}) as muted,
       (select holds_sends from swarmlord.runs where runs.id = run_id) as held
@@ -37,7 +38,7 @@ export function nextDeliveries(sql: Sql, lane: string): Query<OpenDelivery> {
 export function nextToPass(sql: Sql, lane: string): Query<OpenDelivery> {
   const conversation = sql`coalesce(
     case when purpose = 'alert' then agent end, (select conversation_id from swarmlord.runs where runs.id = run_id), group_id)`;
-  const isWaiting = sql`may_be_passed and due_at > now()`;
+  const isWaiting = sql`may_be_passed and due_at > now() and not (unwanted and status = 'pending')`;
   return sql<OpenDelivery[]>`
     with passing as (
       ${openIn(sql, lane)} and ${conversation} not in (

@@ -27,7 +27,7 @@ const DELIVERY_MOVES = {
   fail: { from: OPEN, to: "failed" },
   /** The provider cannot say whether it arrived, so a person has to decide. */
   stopAsking: { from: ["sending"], to: "unknown" },
-  /** A streamed message turned out not to be the answer. */
+  /** Its run was cancelled, the operator dropped it, or it was a streamed message and not the answer. */
   withdraw: { from: OPEN, to: "withdrawn" },
   /** It belongs to a test, so it is recorded and not sent. */
   hold: { from: ["pending"], to: "held" },

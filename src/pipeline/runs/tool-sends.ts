@@ -122,12 +122,12 @@ export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Pr
   const sent = await deliveryOutcomes(sql, ids);
   if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("sends");
 
-  const failed = sent.findIndex(({ status }) => status === "failed" || status === "undelivered");
+  const failed = sent.findIndex(({ status }) => ["failed", "undelivered", "withdrawn"].includes(status));
   if (failed !== -1) {
     const part =
       failed > 0 ? `Part ${failed + 1} of ${sent.length} was not sent, nor any after it` : "It was not sent";
     return {
-      output: `${part}: ${sent[failed]?.error}`,
+      output: `${part}: ${sent[failed]?.error ?? "The operator withdrew it. Do not send it again."}`,
       status: "error",
       effect: effect === "answer" ? "work" : effect,
       ...(failed > 0 && { isPartlySent: true }),
