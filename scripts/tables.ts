@@ -7,6 +7,7 @@ export {
   dedupeKeys,
   deliveries,
   events,
+  incidents,
   leftLanes,
   modelWaits,
   mutes,

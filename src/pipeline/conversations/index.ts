@@ -47,6 +47,16 @@ function debounceLeft(debounce: number, queue: OpenRun[]): number {
   return Math.min(debounce - Math.min(...ages), debounce * LONGEST_DEBOUNCE - Math.max(...ages));
 }
 
+/**
+ * The runs behind this one that it can answer too. A task that came over a protocol such as A2A merges none, because
+ * each caller waits for its own answer. A rerun has its prompt already, so it stands alone.
+ */
+function mergeable(next: OpenRun, behind: OpenRun[]): OpenRun[] {
+  if (next.protocol || next.rerunOf) return [];
+  const rerun = behind.findIndex(({ rerunOf }) => rerunOf);
+  return rerun === -1 ? behind : behind.slice(0, rerun);
+}
+
 /** The revision that a run is on, or else the reason why it cannot run. Throws if only this node cannot load it. */
 async function revisionOf(catalog: Catalog, run: OpenRun): Promise<Revision | RunFailure> {
   const number = run.revision ?? run.deployedRevision;
@@ -87,8 +97,7 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
     return false;
   }
 
-  // A task that came over a protocol such as A2A merges no later runs, because each caller waits for its own answer.
-  const merged = isNew && !next.protocol && (debounce || onBusy === "merge") ? behind : [];
+  const merged = isNew && (debounce || onBusy === "merge") ? mergeable(next, behind) : [];
   const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects) : undefined;
   const chosen = { next, revision, merged, isLastInLane: behind.length === 0, modelWait };
   const reached = await workOnRun(services, lease, chosen).finally(endTurn);

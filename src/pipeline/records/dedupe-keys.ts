@@ -12,7 +12,7 @@ export const dedupeKeys = swarmlord.table("dedupe_keys", {
 
 /**
  * Takes these keys for a run, and gives the `run_id` that holds each afterwards. With `retryIfFailed`, it takes a key
- * over from a run that failed before any of its tools sent anything.
+ * over from a run that failed before any of its tools sent anything, unless that run has a rerun.
  */
 export function claimKeys(sql: Connection, keys: string[], runId: string, retryIfFailed: boolean): Write {
   return sql`
@@ -20,9 +20,14 @@ export function claimKeys(sql: Connection, keys: string[], runId: string, retryI
     on conflict (key) do update set run_id = case
       when ${retryIfFailed} and exists (
         select from swarmlord.runs where id = dedupe_keys.run_id and status in ('failed', 'timed_out') and not exists (
-          select from swarmlord.deliveries where run_id = runs.id and awaited_by is not null and status <> 'failed'))
+          select from swarmlord.deliveries where run_id = runs.id and awaited_by is not null and status <> 'failed')
+          and not exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id))
       then excluded.run_id else dedupe_keys.run_id end
     returning run_id`;
+}
+
+export function holderOfKeys(sql: Connection, keys: string[]): Fragment {
+  return sql`select min(run_id) from swarmlord.dedupe_keys join swarmlord.runs on runs.id = run_id where key = any(${keys}::text[])`;
 }
 
 export async function isAnyKeyClaimed(sql: Connection, keys: string[]): Promise<boolean> {

@@ -10,6 +10,9 @@ import type { InboundEvent, ReplyTo, Variables } from "../../plugin/index.js";
 
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 
+/** The provider of a schedule's ticks. */
+export const SCHEDULE = "schedule";
+
 export interface StoredRequest {
   method: string;
   query: string;

@@ -6,6 +6,7 @@ export { conversations } from "./conversations.js";
 export { dedupeKeys } from "./dedupe-keys.js";
 export { deliveries } from "./deliveries.js";
 export { events } from "./events.js";
+export { incidents } from "./incidents.js";
 export { leftLanes } from "./left-lanes.js";
 export { modelWaits } from "./model-waits.js";
 export { mutes } from "./mutes.js";

@@ -6,7 +6,7 @@ import { wakeLanes } from "../../platform/queue/jobs.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import type { Ignored, InboundEvent, LimitReached, Variables } from "../../plugin/index.js";
 import { conversationId, touchConversation } from "./conversations.js";
-import { claimKeys } from "./dedupe-keys.js";
+import { claimKeys, holderOfKeys } from "./dedupe-keys.js";
 import { laneOf } from "./destination-lane.js";
 import {
   type Directive,
@@ -59,6 +59,8 @@ export interface NewEvent extends InboundEvent {
   /** For an event whose variables name its run. */
   runId?: string;
   holdsSends?: boolean;
+  /** The failed run that its run takes over from. */
+  rerunOf?: string;
   /** Values in its variables that say where its answer goes, beside those of `replyTo`. They are not scrubbed. */
   addresses?: string[];
   /** For a task that came over a protocol between agents: who may see it. */
@@ -147,6 +149,10 @@ export function prepareEvent(
     directive,
   };
 
+  // A provider's redelivery that takes the keys of a failed run is that run's one rerun.
+  const rerunOf = retryIfFailed
+    ? holderOfKeys(sql, keys)
+    : given.rerunOf && sql`select ${given.rerunOf}::text`;
   const lane = sql`select conversation_id as key from run`;
   const wake = startHere
     ? services.lanes.wakeHere("conversation", agent, lane)
@@ -155,7 +161,7 @@ export function prepareEvent(
     with claimed as (${claimKeys(sql, keys, runId, retryIfFailed)}),
       verdict as (select min(run_id) as first_run_id from claimed where run_id <> ${runId}),
       conversation as (${touchConversation(sql, conversation, agent, scrubber.scrub(conversationKey), sql`verdict where first_run_id is null`)}),
-      run as (${insertRun(sql, run, sql`conversation`)}),
+      run as (${insertRun(sql, run, sql`conversation`, rerunOf || undefined)}),
       receipt as (${insertEvent(sql, event, sql`verdict`)}),
       woken as materialized (${wake})
     select first_run_id, woken.* from verdict left join woken on true`;

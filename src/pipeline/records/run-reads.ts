@@ -1,6 +1,6 @@
 // What the stages need to know about runs and the events that they answer.
 
-import type { Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
 import type { EarlierRun } from "../../agent/messages.js";
 import { type Connection, fromNow, type Query, type Write } from "../../platform/db/index.js";
@@ -21,6 +21,8 @@ export interface OpenRun
     | "cancelRequested"
     | "protocol"
     | "awaitedForMs"
+    | "rerunOf"
+    | "firstRunId"
   > {
   ageMs: number;
   /** It has a row in `model_waits`, though a worker may have taken it up since. */
@@ -49,7 +51,7 @@ const RUNS_REMEMBERED = 1000;
 export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
   return sql<OpenRun[]>`
     select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, runs.protocol,
-      runs.awaited_for_ms, runs.cause is not null as waits_for_model,
+      runs.awaited_for_ms, runs.rerun_of, runs.first_run_id, runs.cause is not null as waits_for_model,
       agents.revision as deployed_revision, agents.paused, extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
     where runs.conversation_id = ${conversationId} and runs.finished_at is null
@@ -66,12 +68,13 @@ export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string
     order by runs.seq`;
 }
 
-/** People's messages that have had no answer yet, except that of one run. */
+/** People's messages that have had neither an answer nor an apology yet, except that of one run. */
 export function eventsWaiting(sql: Sql, conversationId: string, exceptRunId = ""): Query<RunEvent> {
   return sql<RunEvent[]>`
     select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
     from swarmlord.runs join swarmlord.events on events.id = runs.event_id
     where conversation_id = ${conversationId} and finished_at is null and runs.id <> ${exceptRunId} and directive is null
+      and rerun_of is null
     order by runs.seq`;
 }
 
@@ -94,6 +97,30 @@ export async function eventWithRun(sql: Sql, eventId: string): Promise<EventWith
   const [event] = await sql<EventWithRun[]>`
     select events.*, conversation_id, holds_sends from swarmlord.events join swarmlord.runs on runs.id = run_id where events.id = ${eventId}`;
   return event;
+}
+
+/** The condition that `run` is the run `firstId` or one of its reruns. */
+export function isInLine(sql: Connection, run: string, firstId: Fragment): Fragment {
+  return sql`(${sql(run)}.id = ${firstId} or ${sql(run)}.first_run_id = ${firstId})`;
+}
+
+type LatestRun = Pick<Run, "id" | "eventId" | "status" | "finishedAt" | "rerunOf"> &
+  Pick<OpenRun, "waitsForModel">;
+
+/** The run that now stands for this one: the one that it was merged into, or that one's latest rerun. */
+export async function latestRunFor(sql: Sql, runId: string): Promise<LatestRun | undefined> {
+  const [latest] = await sql<LatestRun[]>`
+    select latest.id, latest.event_id, latest.status, latest.finished_at, latest.rerun_of,
+      latest.finished_at is null and latest.cause is not null as waits_for_model
+    from swarmlord.runs join swarmlord.runs latest on ${isInLine(sql, "latest", sql`coalesce(runs.merged_into, runs.first_run_id, runs.id)`)}
+    where runs.id = ${runId} order by latest.seq desc limit 1`;
+  return latest;
+}
+
+/** The latest run of a line that was ever taken up, and so has the steps of all before it. */
+export function lastStartedOf(sql: Sql, firstId: string): Query<Pick<Run, "id">> {
+  return sql`
+    select id from swarmlord.runs where ${isInLine(sql, "runs", sql`${firstId}`)} and revision is not null order by seq desc limit 1`;
 }
 
 export async function firstSenderIn(sql: Sql, conversationId: string): Promise<string | undefined> {

@@ -1,7 +1,7 @@
 // The table of runs, and every write to it. run-states.ts says which changes of status there are.
 
 import { sql as ddl } from "drizzle-orm";
-import { bigint, boolean, index, integer, json, text } from "drizzle-orm/pg-core";
+import { bigint, boolean, index, integer, json, text, uniqueIndex } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Message } from "../../agent/messages.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
@@ -20,6 +20,9 @@ export const runs = swarmlord.table(
     revision: integer(),
     status: text({ enum: RUN_STATUSES }).notNull().default("queued"),
     mergedInto: text(),
+    /** For a rerun: the run that it takes over from, and the run with which that line began. */
+    rerunOf: text(),
+    firstRunId: text(),
     cancelRequested: boolean().notNull().default(false),
     /** A test of a deployed agent: its sends are recorded and not made. */
     holdsSends: boolean().notNull().default(false),
@@ -64,6 +67,8 @@ export const runs = swarmlord.table(
     index("runs_failed").on(table.seq).where(ddl`status in ('failed', 'timed_out')`),
     index("runs_open").on(table.conversationId, table.seq).where(ddl`finished_at is null`),
     index("runs_troubled").on(table.cause).where(ddl`cause is not null`),
+    uniqueIndex("runs_one_rerun").on(table.rerunOf).where(ddl`rerun_of is not null`),
+    index("runs_reruns").on(table.firstRunId, table.seq).where(ddl`first_run_id is not null`),
   ],
 );
 
@@ -71,16 +76,23 @@ export type Run = typeof runs.$inferSelect;
 
 const LARGEST_INTEGER = 2 ** 31 - 1;
 
-/** Queues a run in the conversation that `conversation` names a row of, and gives its `conversation_id`. */
+/**
+ * Queues a run in the conversation that `conversation` names a row of, and gives its `conversation_id`. For a rerun,
+ * `rerunOf` is a query for the id of the run that it takes over from.
+ */
 export function insertRun(
   sql: Connection,
   run: Pick<Run, "id" | "agent" | "eventId" | "holdsSends" | "protocol" | "caller" | "awaitedForMs">,
   conversation: Fragment,
+  rerunOf?: Fragment,
 ): Write {
+  const line = rerunOf
+    ? sql`(${rerunOf}), (select coalesce(first_run_id, id) from swarmlord.runs where id = (${rerunOf}))`
+    : sql`null, null`;
   return sql`
-    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller, awaited_for_ms)
+    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller, awaited_for_ms, rerun_of, first_run_id)
     select ${run.id}, ${run.agent}, id, ${run.eventId}, ${run.holdsSends}, ${run.protocol}, ${run.caller},
-      ${Math.ceil(Math.min(run.awaitedForMs, LARGEST_INTEGER))}
+      ${Math.ceil(Math.min(run.awaitedForMs, LARGEST_INTEGER))}, ${line}
     from ${conversation}
     returning conversation_id`;
 }
@@ -162,6 +174,16 @@ export function endRun(
       error = ${error ?? null}, warnings = ${toJson(warnings)}, transcript = ${toJson(transcript)}, finished_at = now(),
       cause = ${cause ?? null}, troubled_at = case when ${error !== undefined} then coalesce(troubled_at, now()) end
     where id = ${id}`;
+}
+
+/** Takes those that have ended out of their incident. */
+export function settleRuns(sql: Connection, condition: Fragment): Write {
+  return sql`update swarmlord.runs set cause = null where cause is not null and finished_at is not null and (${condition})`;
+}
+
+/** A rerun tells the story anew, so the conversation must not remember the failed telling too. */
+export function forgetTranscript(sql: Sql, id: string): Write {
+  return sql`update swarmlord.runs set transcript = null where id = ${id}`;
 }
 
 /** Gives the lane of the run, for `wakeLanes`, unless the run has ended. */

@@ -46,6 +46,11 @@ export function writeState(sql: Sql, { owner, name, value }: StateChange): Write
     on conflict (owner, name) do update set value = excluded.value`;
 }
 
+/** `whose` is a condition on `owner`, each of which holds the first run's id. */
+export function handOverState(sql: Sql, whose: Fragment, fromRunId: string, toRunId: string): Write {
+  return sql`update swarmlord.state set owner = replace(owner, ${fromRunId}, ${toRunId}) where ${whose}`;
+}
+
 /** `whose` is a condition on `owner`. */
 export function deleteState(sql: Connection, whose: Fragment): Write {
   return sql`delete from swarmlord.state where ${whose}`;

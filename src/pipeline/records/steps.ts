@@ -26,6 +26,13 @@ export function insertStepOnce(sql: Sql, runId: string, key: string, value: unkn
   return sql`${insertStep(sql, runId, key, value)} on conflict do nothing`;
 }
 
+export function copySteps(sql: Sql, fromRunId: string, toRunId: string, keys: string[]): Write {
+  return sql`
+    insert into swarmlord.steps (run_id, key, value)
+    select ${toRunId}, key, value from swarmlord.steps where run_id = ${fromRunId} and key = any(${keys}::text[]) order by seq
+    on conflict do nothing`;
+}
+
 export function deleteSteps(sql: Connection, runIds: Fragment): Write {
   return sql`delete from swarmlord.steps where run_id in (${runIds})`;
 }

@@ -37,19 +37,20 @@ export function putWorkspaceFile(sql: Sql, { owner, path, hash, isExecutable }: 
 }
 
 /**
- * Removes a run's pending changes to persist/. With `keep`, they are first applied file by file to the `keeper`, which
- * is the conversation or agent that owns persist/.
+ * Applies a completed run's changes to persist/, file by file, to the `keeper`, which is the conversation or agent that
+ * owns persist/. Those of any other run stay its own, for its rerun.
  */
-export function endRunFiles(
-  sql: Sql,
-  { runId, keeper }: { runId: string; keeper: string },
-  keep: boolean,
-): Write {
+export function keepRunFiles(sql: Sql, { runId, keeper }: { runId: string; keeper: string }): Write {
   return sql`
     with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash, is_executable)
     insert into swarmlord.workspace_files (owner, path, hash, is_executable)
-    select ${keeper}, path, hash, is_executable from changed where ${keep} order by path
+    select ${keeper}, path, hash, is_executable from changed order by path
     on conflict (owner, path) do update set hash = excluded.hash, is_executable = excluded.is_executable`;
+}
+
+/** `whose` is a condition on `owner`, each of which holds the first run's id. */
+export function handOverFiles(sql: Sql, whose: Fragment, fromRunId: string, toRunId: string): Write {
+  return sql`update swarmlord.workspace_files set owner = replace(owner, ${fromRunId}, ${toRunId}) where ${whose}`;
 }
 
 /** `whose` is a condition on `owner`. */

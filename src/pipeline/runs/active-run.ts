@@ -29,6 +29,9 @@ export interface ActiveRun {
   holdsSends: boolean;
   /** The protocol between agents that it came over, if any. */
   protocol: string | null;
+  /** For a rerun: the run that it takes over from, and the one with which that line began. */
+  rerunOf: string | null;
+  firstRunId: string | null;
   /** No other run was waiting in the conversation when this one was taken up. */
   isLastInLane: boolean;
   /** When its event arrived, and when its time for work is up, by `performance.now()`. */

@@ -21,13 +21,15 @@ export async function announce(
     { runId, agent },
     { type: `task.${status}`, ...details },
   );
+  // The sender was given the id of the first run, and knows no other.
+  const knownAs = run.firstRunId ?? runId;
   const purpose = status === "completed" ? "report" : "notice";
   for (const { provider, connection, replyTo } of run.events) {
     const sends =
       replyTo &&
       services.catalog
         .findPlugin(provider)
-        ?.trigger.announce?.({ status, ...details, runId, agent }, replyTo.target);
+        ?.trigger.announce?.({ status, ...details, runId: knownAs, agent }, replyTo.target);
     if (sends)
       writes.push(
         ...(

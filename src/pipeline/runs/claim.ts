@@ -10,6 +10,7 @@ import { type ClaimedRun, markClaimed, mergeRuns } from "../records/runs.js";
 import { anonymousOwner, userOwner } from "../records/state.js";
 import { stepsOf } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
+import { inheritance } from "./inherit.js";
 import { RunJournal } from "./journal.js";
 import { footprintsIn } from "./tool-sends.js";
 
@@ -37,9 +38,10 @@ export async function claimRun(
   { next, revision, merged, isLastInLane, modelWait }: ChosenRun,
 ): Promise<ClaimedRun & { run: ActiveRun }> {
   const { sql } = services;
-  const { id, agent, protocol, awaitedForMs } = next;
-  const merging =
-    merged.length > 0
+  const { id, agent, protocol, awaitedForMs, rerunOf, firstRunId } = next;
+  const isNewRerun = firstRunId !== null && next.revision === null;
+  const preparing = [
+    ...(merged.length > 0
       ? [
           mergeRuns(
             sql,
@@ -47,16 +49,21 @@ export async function claimRun(
             id,
           ),
         ]
-      : [];
+      : []),
+    ...(isNewRerun ? await inheritance(sql, lease, id, firstRunId) : []),
+  ];
+  // A rerun answers all the messages that were merged into the first run, for as long as that one is kept.
+  const firstEvents = firstRunId ? await lease.read(eventsAnsweredBy(sql, lease.key, firstRunId)) : [];
   const reading = [
     markClaimed(sql, id, revision.number),
     eventsAnsweredBy(sql, lease.key, id),
     stepsOf(sql, id),
     latestTranscripts(sql, lease.key),
   ] as const;
-  const results = await lease.commit([...merging, ...reading]);
-  const [[claimed], events, steps, earlier] = results.slice(merging.length) as RowsOf<typeof reading>;
+  const results = await lease.commit([...preparing, ...reading]);
+  const [[claimed], ownEvents, steps, earlier] = results.slice(preparing.length) as RowsOf<typeof reading>;
   if (!claimed) throw new Error(`The run ${id} was deleted while it waited.`);
+  const events = firstEvents.length > 0 ? firstEvents : ownEvents;
   const cause = events.at(-1) as RunEvent;
   // A job has a conversation of its own, but uses the files and state of the one that started it.
   const home = cause.directive?.job?.conversationId ?? lease.key;
@@ -77,6 +84,8 @@ export async function claimRun(
     warnings: new Set(),
     holdsSends: claimed.holdsSends,
     protocol,
+    rerunOf,
+    firstRunId,
     isLastInLane,
     receivedAt: performance.now() - next.ageMs,
     timesOutAt: performance.now() + timeLimitOf(services, revision) - next.workedMs,

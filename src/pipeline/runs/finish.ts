@@ -12,12 +12,13 @@ import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
 import { MONITOR_KEY } from "../records/alerts.js";
 import { expireApprovalsOf } from "../records/approvals.js";
+import { withdrawSendsOf } from "../records/cancellations.js";
 import { deleteModelWait } from "../records/model-waits.js";
 import type { OpenRun } from "../records/run-reads.js";
-import { type Ending, endRun } from "../records/runs.js";
+import { type Ending, endRun, settleRuns } from "../records/runs.js";
 import { insertStep } from "../records/steps.js";
 import { causeOfModel, causeText } from "../records/trouble-causes.js";
-import { endRunFiles } from "../records/workspace-files.js";
+import { keepRunFiles } from "../records/workspace-files.js";
 import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
 import { cutAnswer } from "./cut-answer.js";
@@ -50,16 +51,22 @@ function causeOfRun(agent: string, failure: RunFailure): string | undefined {
   return status === "cancelled" ? undefined : causeText({ kind: "run", subject: agent, errorClass });
 }
 
+/** A failed run stays in its incident until its rerun ends. If that fails too, it takes the first one's place. */
+function settlePredecessor({ sql }: Uses<"sql">, { rerunOf }: Pick<OpenRun, "rerunOf">): Write[] {
+  return rerunOf ? [settleRuns(sql, sql`id = ${rerunOf}`)] : [];
+}
+
 /** Ends a run that never started. */
 export async function endUnstarted(
   services: Needs,
-  { id, agent, protocol }: OpenRun,
+  { id, agent, protocol, rerunOf }: OpenRun,
   failure: RunFailure,
 ): Promise<Write[]> {
   const { status, message: error } = failure;
   return [
     markEnded(services, id, { status, error, cause: causeOfRun(agent, failure) }),
     deleteModelWait(services.sql, id),
+    ...settlePredecessor(services, { rerunOf }),
     ...(await tellCaller(services, { id, protocol }, { status, error })),
   ];
 }
@@ -112,11 +119,16 @@ async function finish(
   // the retry does not lose the model's last turn.
   if (run.protocol) await run.journal.save();
   writes.push(...(await tellCaller(services, run, { status, result, error })));
-  if (run.journal.hasTouchedFiles)
-    writes.push(endRunFiles(services.sql, run.workspace.layers, status === "completed"));
+  if (run.journal.hasTouchedFiles && status === "completed")
+    writes.push(keepRunFiles(services.sql, run.workspace.layers));
+  writes.push(...settlePredecessor(services, run));
   if (run.modelWait) writes.push(deleteModelWait(services.sql, runId));
   if (status !== "completed") writes.push(expireApprovalsOf(services.sql, runId));
-  await run.journal.save([markEnded(services, runId, ending), ...writes], { isLast: run.isLastInLane });
+  // A tool may have queued a send just as the run was cancelled. This comes first, to spare the ending's own sends.
+  const withdrawn = status === "cancelled" ? [withdrawSendsOf(services.sql, runId)] : [];
+  await run.journal.save([...withdrawn, markEnded(services, runId, ending), ...writes], {
+    isLast: run.isLastInLane,
+  });
 
   const { activity } = services;
   for (const detail of ending.warnings) activity.report({ stage: "warning", detail, agent, runId });
@@ -190,7 +202,8 @@ export function failRun(services: Needs, run: ActiveRun, failure: RunFailure): P
   const cause = run.holdsSends || run.cause.directive?.job ? undefined : causeOfRun(run.agent, failure);
   return finish(services, run, { status, error: message, cause, transcript }, async () => {
     if (status === "cancelled") return { dispatches: [], writes: [] };
-    const { errorReply } = run.revision.config;
+    // The person has had an apology for the first failure.
+    const errorReply = !run.rerunOf && run.revision.config.errorReply;
     const warning = `The monitor ${run.agent} is itself failing, so its silence means nothing. ${message}`;
     const { dispatches, writes } = await planAlerts(services, run, [
       { key: MONITOR_KEY, state: "firing", severity: "critical", message: warning },

@@ -17,7 +17,7 @@ export const MODEL_WAIT_STEP = "model:wait";
 /** `buildInput` has scrubbed the variables itself, around the addresses in them. */
 const INPUT: Structure = { value: { message: MESSAGE, variables: true } };
 const NOTE_CHARACTERS = 2000;
-/** The key of the step that records that the run changed files. A run without it skips `endRunFiles` when it ends. */
+/** The key of the step that records that the run changed files. A run without it skips `keepRunFiles` when it ends. */
 const TOUCHED_FILES = "workspace";
 
 /** A run's finished steps, in Postgres. Everything that it writes commits under the conversation's lease. */

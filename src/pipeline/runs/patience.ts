@@ -6,8 +6,8 @@ import type { ModelFault } from "../../agent/models/fault.js";
 import { nextTick } from "../../platform/config/ticks.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
+import { SCHEDULE } from "../records/events.js";
 import type { ModelWait } from "../records/model-waits.js";
-import { SCHEDULE } from "../schedules/index.js";
 import type { ActiveRun } from "./active-run.js";
 import { LONGEST_PAUSE_IN_HAND_MS, type ModelHealth } from "./model-health.js";
 

@@ -10,13 +10,13 @@ import type { Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { joinKey } from "../../plugin/index.js";
+import { SCHEDULE } from "../records/events.js";
 import { type Accept, type Accepted, type Origin, storeIgnored } from "../records/intake.js";
 import { endModelWaits } from "../records/model-waits.js";
 import { openRunFrom } from "../records/run-reads.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "now"> & { accept: Accept };
 
-export const SCHEDULE = "schedule";
 /** Under `catchUp: "none"`, a tick that is later than this was missed, and not just slow. */
 const MISSED_AFTER_MS = 15_000;
 

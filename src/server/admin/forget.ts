@@ -32,6 +32,10 @@ export async function forget(
       create temporary table their_runs on commit drop as
       select id, conversation_id, finished_at from swarmlord.runs where id in (
         select unnest(array[runs.id, merged_into]) from their_events join swarmlord.runs on runs.id = run_id where their_events.status = 'accepted')`;
+    // So does a rerun of such a run, which has inherited its prompt.
+    await sql`
+      insert into their_runs select id, conversation_id, finished_at from swarmlord.runs
+      where first_run_id in (select id from their_runs) and id not in (select id from their_runs)`;
     const [open] = await sql<{ id: string }[]>`
       select id from their_runs where finished_at is null
       union all select run_id from swarmlord.deliveries where finished_at is null and run_id in (select id from their_runs) limit 1`;

@@ -4,6 +4,7 @@ import { deleteIdleConversations } from "../../pipeline/records/conversations.js
 import { deleteOldKeys } from "../../pipeline/records/dedupe-keys.js";
 import { deleteDeliveries } from "../../pipeline/records/deliveries.js";
 import { deleteEvents } from "../../pipeline/records/events.js";
+import { deleteClosedIncidents } from "../../pipeline/records/incidents.js";
 import { deleteExpiredMarks } from "../../pipeline/records/rate-marks.js";
 import { deleteRuns } from "../../pipeline/records/runs.js";
 import { deleteState, isKeptFor } from "../../pipeline/records/state.js";
@@ -26,10 +27,10 @@ const SHORTEST_KEY_LIFE_MS = 7 * 86_400_000;
 function sweeps(sql: Sql, cutoff: Fragment, keyCutoff: Fragment): (() => Write)[] {
   const isOfDeleted = sql`owner in (select id from old)`;
   const deletedIds = sql`select id from old`;
-  // What a child agent keeps in isolation is of no use once its run has ended.
+  // What a child agent keeps in isolation is of no use once its run has completed. Until then a rerun may need it.
   const isSpentScratch = (table: string): Fragment => sql`
     owner in (select owner from swarmlord.${sql(table)} where owner like 'scratch:%'
-      and not exists (select from swarmlord.runs where id = split_part(owner, ':', 2) and finished_at is null) limit ${BATCH})`;
+      and not exists (select from swarmlord.runs where id = split_part(owner, ':', 2) and status <> 'completed') limit ${BATCH})`;
   return [
     () =>
       deleteDeliveries(
@@ -41,7 +42,8 @@ function sweeps(sql: Sql, cutoff: Fragment, keyCutoff: Fragment): (() => Write)[
     () => sql`
       with old as (${deleteRuns(sql, sql`select id from swarmlord.runs where created_at < ${cutoff} and finished_at < ${cutoff} limit ${BATCH}`)}),
         steps as (${deleteSteps(sql, deletedIds)}), approvals as (${deleteApprovals(sql, deletedIds)}),
-        vault as (${deleteVaulted(sql, deletedIds)}), state as (${deleteState(sql, isOfDeleted)})
+        vault as (${deleteVaulted(sql, deletedIds)}), state as (${deleteState(sql, isOfDeleted)}),
+        files as (${deleteWorkspaceFiles(sql, isOfDeleted)})
       select from old`,
     () =>
       deleteEvents(
@@ -54,6 +56,7 @@ function sweeps(sql: Sql, cutoff: Fragment, keyCutoff: Fragment): (() => Write)[
       with old as (${deleteIdleConversations(sql, cutoff, BATCH)}),
         files as (${deleteWorkspaceFiles(sql, isOfDeleted)}), state as (${deleteState(sql, isKeptFor(sql, deletedIds))})
       select from old`,
+    () => deleteClosedIncidents(sql, cutoff, BATCH),
     () => deleteOldKeys(sql, keyCutoff, BATCH),
     () => deleteExpiredMarks(sql, BATCH),
     () => deleteExpiredTickets(sql, BATCH),
