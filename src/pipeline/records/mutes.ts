@@ -15,3 +15,10 @@ export function setMuted(sql: Connection, lane: string, muted: boolean): Write {
 export async function isMuted(sql: Sql, lane: string): Promise<boolean> {
   return (await sql`select from swarmlord.mutes where lane = ${lane}`).count > 0;
 }
+
+export async function mutedAmong(sql: Sql, lanes: string[]): Promise<Set<string>> {
+  const rows = await sql<
+    { lane: string }[]
+  >`select lane from swarmlord.mutes where lane = any(${lanes}::text[])`;
+  return new Set(rows.map(({ lane }) => lane));
+}
