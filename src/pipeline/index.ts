@@ -9,6 +9,7 @@ import { watchForStalledWriters } from "../platform/queue/stalled-writers.js";
 import { anyStoreExists } from "../platform/search/stores.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
+import { backgroundReview } from "./incidents/index.js";
 import type * as Indexing from "./indexing/index.js";
 import { orLeaveToOthers, takeUpLeftLanes } from "./other-nodes.js";
 import { probeModels } from "./runs/model-wait.js";
@@ -79,7 +80,7 @@ export async function startWorkers(
   await started;
 
   // Every node does these chores, so they go on whichever node dies. Each costs one small query while all is well.
-  const chores = [probeModels, takeUpLeftLanes].map((chore) =>
+  const chores = [probeModels, takeUpLeftLanes, backgroundReview()].map((chore) =>
     repeat(timing.heartbeat, () => chore(services).catch(activity.reportError)),
   );
 

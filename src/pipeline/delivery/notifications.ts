@@ -4,6 +4,7 @@ import { renderDocument } from "../../platform/config/templates.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { httpSend, messageOf } from "../../plugin/index.js";
+import { ownFields } from "../records/structure.js";
 import { type Dispatch, enqueue, NOTIFICATION, type Sender } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 
@@ -14,6 +15,8 @@ export interface Notice {
   result?: string;
   error?: string;
   delivery_id?: string;
+  /** With `incident.opened`, beside the other facts of its incident. */
+  incident_id?: string;
 }
 
 function plan(
@@ -48,13 +51,13 @@ function plan(
   }
 }
 
-/** Returns the writes that queue the agent's notifications. Commit them together with the change that they report. */
-export async function notify(
-  services: Needs,
+/** One dispatch for each of the agent's notifications that asks for this type. */
+export function planNotices(
+  services: Uses<"secrets" | "scrubber">,
   config: AgentConfig | undefined,
   { runId, agent }: Sender,
   { type, ...details }: Notice,
-): Promise<Write[]> {
+): Dispatch[] {
   const wanted =
     config?.notifications.filter(({ enabled, events }) => enabled && events.includes(type)) ?? [];
   if (wanted.length === 0) return [];
@@ -64,11 +67,22 @@ export async function notify(
     agent_name: agent,
     task_id: runId,
     status,
-    ...services.scrubber.scrub(details, { delivery_id: true }),
+    ...services.scrubber.scrub(details, ownFields("delivery_id", "incident_id", "since")),
     timestamp: new Date().toISOString(),
   };
+  return wanted.map((notification) => plan(services, notification, fields));
+}
+
+/** Returns the writes that queue the agent's notifications. Commit them together with the change that they report. */
+export async function notify(
+  services: Needs,
+  config: AgentConfig | undefined,
+  { runId, agent }: Sender,
+  notice: Notice,
+): Promise<Write[]> {
+  const dispatches = planNotices(services, config, { runId, agent }, notice);
   const queued = await Promise.all(
-    wanted.map((notification) => enqueue(services, { runId, agent }, plan(services, notification, fields))),
+    dispatches.map((dispatch) => enqueue(services, { runId, agent }, dispatch)),
   );
   return queued.flatMap(({ writes }) => writes);
 }

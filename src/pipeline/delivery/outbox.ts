@@ -6,17 +6,14 @@ import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { markFor, type Scrubber } from "../../platform/secrets/scrubber.js";
-import { InputError, type Send } from "../../plugin/index.js";
+import type { Send } from "../../plugin/index.js";
 import {
   type DeferredConfig,
   insertDelivery,
   type Purpose,
   type RetryPolicy,
-  reopenDelivery,
   reviseDelivery,
 } from "../records/deliveries.js";
-import { findDelivery } from "../records/delivery-reads.js";
-import { deliveryStates } from "../records/delivery-states.js";
 import { laneOf } from "../records/destination-lane.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
@@ -116,24 +113,4 @@ export function revise(
     text: scrubber.scrub(next.send.text),
   };
   return [reviseDelivery(sql, id, content)];
-}
-
-/** Sends a failed or unknown delivery again, with the later parts that it held back. No model is called. */
-export async function retryDelivery({ sql, settings }: Uses<"sql" | "settings">, id: string): Promise<void> {
-  const delivery = await findDelivery(sql, id);
-  if (!delivery)
-    throw new InputError(`There is no delivery ${id}. \`swarmlord deliveries\` lists them.`, 404);
-  if (!deliveryStates.allows("retry", delivery.status)) {
-    throw new InputError(
-      `The delivery ${id} is ${delivery.status}. Only a failed, unknown or undelivered one can be retried.`,
-      409,
-    );
-  }
-  if (delivery.payload === null) {
-    throw new InputError(
-      `The delivery ${id} never became a request: ${delivery.error} Mend the output and run the agent again.`,
-      409,
-    );
-  }
-  await reopenDelivery(sql, delivery, settings.timing.retryFor);
 }

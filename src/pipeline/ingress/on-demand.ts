@@ -1,9 +1,8 @@
 import type { Uses } from "../../platform/node/index.js";
-import { InputError, joinKey } from "../../plugin/index.js";
+import { joinKey } from "../../plugin/index.js";
 import type { Accept, Accepted } from "../records/intake.js";
-import { eventWithRun } from "../records/run-reads.js";
 
-const ON_DEMAND = "api";
+export const ON_DEMAND = "api";
 
 export interface RunRequest {
   text: string;
@@ -37,32 +36,6 @@ export function startRun(
       directive: { prompt: text, isWatched: isPlay },
       holdsSends: isPlay,
       awaitedForMs: waitForModel ? 0 : Infinity,
-    },
-  );
-}
-
-/** A new event like an earlier one, in the same conversation. It gets an answer of its own. */
-export async function runAgain(
-  services: Uses<"sql"> & { accept: Accept },
-  eventId: string,
-): Promise<Accepted> {
-  const event = await eventWithRun(services.sql, eventId);
-  if (!event) throw new InputError(`${eventId} started no run, so there is nothing to run again.`, 409);
-  const { provider, connection, request, agent, name, conversationId, holdsSends } = event;
-  return services.accept(
-    { provider, connection: connection ?? undefined, request: request ?? undefined, scope: ON_DEMAND },
-    agent,
-    {
-      name,
-      conversationId,
-      holdsSends,
-      dedupeKeys: [],
-      sender: event.sender ?? "",
-      isAnonymous: event.isAnonymous,
-      summary: event.summary ?? "",
-      variables: event.variables ?? {},
-      replyTo: event.replyTo ?? undefined,
-      directive: event.directive ?? undefined,
     },
   );
 }

@@ -152,7 +152,7 @@ const ownKeys = z.object({
   notifications: z
     .array(notificationSchema)
     .default([])
-    .describe("Webhooks about runs and failed deliveries."),
+    .describe("Webhooks about runs, failed deliveries and incidents."),
   onBusy: z.enum(["queue", "merge"]).default("queue").describe("For messages that arrive during a run."),
   debounce: duration.optional().describe("Waits for this much quiet, then answers a burst in one run."),
   timeout: duration.optional().describe("The most work that one run may take."),

@@ -2,7 +2,13 @@ import { z } from "zod";
 import { duration } from "../../plugin/duration.js";
 import { documentTemplate, template } from "./template-schemas.js";
 
-const EVENTS = ["task.started", "task.completed", "task.failed", "delivery.failed"] as const;
+const EVENTS = [
+  "task.started",
+  "task.completed",
+  "task.failed",
+  "delivery.failed",
+  "incident.opened",
+] as const;
 export type NotificationEvent = (typeof EVENTS)[number];
 
 const event = z

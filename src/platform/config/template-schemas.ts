@@ -29,6 +29,13 @@ const SCOPES = {
     "error",
     "timestamp",
     "delivery_id",
+    "incident_id",
+    "cause",
+    "summary",
+    "fix",
+    "count",
+    "people",
+    "since",
     "notification",
   ],
 };

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { runAgain } from "../../pipeline/ingress/on-demand.js";
+import { rerunEvent, runAgain } from "../../pipeline/incidents/rerun.js";
 import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
 import { EVENT_STATUSES } from "../../pipeline/records/events.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -35,6 +35,9 @@ export function eventRoutes(services: Needs): Route[] {
     ),
     route("POST /events/:id/run", { summary: "Run the agent on an event again" }, async ({ params }) =>
       started(services, await runAgain(services, params.id)),
+    ),
+    route("POST /events/:id/rerun", { summary: "Give a failed event its answer, once" }, async ({ params }) =>
+      started(services, await rerunEvent(services, params.id)),
     ),
     route(
       "POST /agents/:name/rehearse",

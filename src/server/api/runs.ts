@@ -2,12 +2,11 @@ import { z } from "zod";
 import type { Agents } from "../../agent/index.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import { turnsOf } from "../../fixtures/observe.js";
-import { retryDelivery } from "../../pipeline/delivery/outbox.js";
+import { dropDelivery, retryDelivery } from "../../pipeline/incidents/by-hand.js";
 import { requireAccepted } from "../../pipeline/ingress/accept.js";
 import { startRun } from "../../pipeline/ingress/on-demand.js";
 import { cancelCall, cancelRun } from "../../pipeline/records/cancellations.js";
 import { DELIVERY_STATUSES } from "../../pipeline/records/delivery-states.js";
-import type { Accepted } from "../../pipeline/records/intake.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { RUN_STATUSES } from "../../pipeline/records/run-states.js";
 import { followRun } from "../../pipeline/runs/follow.js";
@@ -21,7 +20,7 @@ import { adminOf } from "../auth.js";
 import { inBase64, listQuery, type Route, route } from "./route.js";
 
 type Needs = Uses<
-  "sql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText" | "callers"
+  "sql" | "adminSql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText" | "callers"
 > & {
   agents: Agents;
 } & NeedsOf<typeof fireSchedule>;
@@ -65,8 +64,8 @@ async function cancelToolCall(
   return { cancelled: true, task_id: runId, call_id: callId };
 }
 
-export async function started(services: Uses<"orm" | "scrubber">, accepted: Accepted): Promise<Response> {
-  return Response.json(await getRun(services, requireAccepted(accepted).runId), { status: 202 });
+export async function started(services: Uses<"orm" | "scrubber">, runId: string): Promise<Response> {
+  return Response.json(await getRun(services, runId), { status: 202 });
 }
 
 /** Runs, and what they sent. */
@@ -88,7 +87,8 @@ export function runRoutes(services: Needs): Route[] {
     route(
       "POST /runs",
       { summary: "Run an agent", body: runRequest },
-      async ({ body: { agent, ...request } }) => started(services, await startRun(services, agent, request)),
+      async ({ body: { agent, ...request } }) =>
+        started(services, requireAccepted(await startRun(services, agent, request)).runId),
     ),
     route(
       "POST /agents/:name/trigger",
@@ -100,7 +100,10 @@ export function runRoutes(services: Needs): Route[] {
         const { name, current } = catalog.agent(params.name);
         if (!current?.config.schedule)
           throw new InputError(`${name} has no schedule. Use \`swarmlord run ${name} TEXT\`.`, 409);
-        return started(services, await fireSchedule(services, name, current.config.schedule, query));
+        return started(
+          services,
+          requireAccepted(await fireSchedule(services, name, current.config.schedule, query)).runId,
+        );
       },
     ),
     route(
@@ -159,6 +162,14 @@ export function runRoutes(services: Needs): Route[] {
       { summary: "Send a failed or unknown delivery again" },
       async ({ params }) => {
         await retryDelivery(services, params.id);
+        return getDelivery(services, params.id);
+      },
+    ),
+    route(
+      "POST /deliveries/:id/drop",
+      { summary: "Give up a delivery that is stuck or has failed" },
+      async ({ params }) => {
+        await dropDelivery(services, params.id);
         return getDelivery(services, params.id);
       },
     ),
