@@ -2,6 +2,15 @@
 // good, so each is listed and nothing is exported by accident.
 
 export type {
+  IncidentQuery,
+  IncidentView,
+  LeftOutReason,
+  Recovery,
+  RecoveryBatch,
+  RecoveryItem,
+  TroubleCause,
+} from "./api-types/incidents.js";
+export type {
   AgentView,
   AlertView,
   ApprovalView,

@@ -52,7 +52,9 @@ export interface EventView {
   sender: string | null;
   summary: string | null;
   runId: string | null;
-  /** For an accepted event: its run's status, unless what that sent is still `sending` or is `undelivered`. */
+  /** If its run did not complete and was run again: the latest rerun. */
+  rerunId: string | null;
+  /** For an accepted event: the status of its run or latest rerun, unless what that sent is still `sending` or is `undelivered`. */
   outcome: RunView["status"] | "sending" | "undelivered" | null;
   receivedAt: string;
 }
@@ -61,6 +63,7 @@ export interface EventDetail extends EventView {
   /** The request as it arrived, without credentials. */
   body: string | null;
   run: RunDetail | null;
+  rerun: RunDetail | null;
 }
 
 export interface EventQuery extends ListQuery {
@@ -97,6 +100,8 @@ export interface RunView extends Cost {
   eventId: string;
   conversationId: string;
   mergedInto: string | null;
+  /** The failed run whose finished steps it has inherited. */
+  rerunOf: string | null;
   result: string | null;
   error: string | null;
   warnings: string[];

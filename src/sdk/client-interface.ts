@@ -1,3 +1,4 @@
+import type { IncidentQuery, IncidentView, Recovery } from "../api-types/incidents.js";
 import type {
   AgentView,
   AlertView,
@@ -85,6 +86,7 @@ export interface Client {
     /** Resolves once the run has ended, however it ended. */
     wait(id: string): Promise<RunDetail>;
     get(id: string): Promise<RunDetail>;
+    /** Stops it, and withdraws its sends that have not left. */
     cancel(id: string): Promise<void>;
     /** Stops one tool call. The model is told, and the run goes on. */
     cancelCall(id: string, callId: string): Promise<void>;
@@ -143,7 +145,9 @@ export interface Client {
   events: {
     list(query?: EventQuery): Promise<EventView[]>;
     get(id: string): Promise<EventDetail>;
-    /** Runs the agent on it again, which answers again. */
+    /** Gives a failed event its answer. Its run has one rerun, so a second call returns the same one. */
+    rerun(id: string): Promise<RunDetail>;
+    /** The same, except that an event whose run has not failed is answered again. */
     runAgain(id: string): Promise<RunDetail>;
     /** The event and its conversation as a fixture, with stand-ins for people. */
     fixture(id: string): Promise<RecordedFixture>;
@@ -151,5 +155,18 @@ export interface Client {
   deliveries: {
     list(query?: ListQuery): Promise<DeliveryView[]>;
     retry(id: string): Promise<DeliveryView>;
+    /** Gives up one that is stuck or has failed, with the rest of its message. */
+    drop(id: string): Promise<DeliveryView>;
+  };
+  incidents: {
+    /** By default, those that are open. */
+    list(query?: IncidentQuery): Promise<IncidentView[]>;
+    get(id: string): Promise<IncidentView>;
+    /** What `retry` would send and leave out. It changes nothing. */
+    preview(id: string): Promise<Recovery>;
+    /** Gives each affected person their answer once, however often it is called. */
+    retry(id: string): Promise<Recovery>;
+    /** Closes it, and sends nothing. */
+    dismiss(id: string): Promise<IncidentView>;
   };
 }

@@ -126,12 +126,21 @@ export function createClient(options: ClientOptions): Client {
     events: {
       list: (query) => call("GET", "/events", { query }),
       get: (id) => call("GET", path`/events/${id}`),
+      rerun: (id) => call("POST", path`/events/${id}/rerun`),
       runAgain: (id) => call("POST", path`/events/${id}/run`),
       fixture: (id) => call("GET", path`/events/${id}/fixture`),
     },
     deliveries: {
       list: (query) => call("GET", "/deliveries", { query }),
       retry: (id) => call("POST", path`/deliveries/${id}/retry`),
+      drop: (id) => call("POST", path`/deliveries/${id}/drop`),
+    },
+    incidents: {
+      list: (query) => call("GET", "/incidents", { query }),
+      get: (id) => call("GET", path`/incidents/${id}`),
+      preview: (id) => call("GET", path`/incidents/${id}/retry`),
+      retry: (id) => call("POST", path`/incidents/${id}/retry`),
+      dismiss: (id) => call("POST", path`/incidents/${id}/dismiss`),
     },
   };
 }

@@ -8,6 +8,11 @@ import { DEFAULT_LIMIT, getRun, matching, pick, shown } from "./run-history.js";
 /** Among this many of the latest events a search finds any part of a word. Further back, it finds the starts of words. */
 const SCANNED = 20_000;
 
+/** The latest rerun of the run that answered an event. */
+const LATEST_RERUN = sql`(
+  select rerun.id from swarmlord.runs own join swarmlord.runs rerun on rerun.first_run_id = coalesce(own.merged_into, own.first_run_id, own.id)
+  where own.id = events.run_id and events.status = 'accepted' and rerun.seq > own.seq order by rerun.seq desc limit 1)`;
+
 const columns = {
   ...pick(
     getTableColumns(events),
@@ -22,13 +27,17 @@ const columns = {
     "runId",
     "receivedAt",
   ),
+  rerunId: sql<string | null>`${LATEST_RERUN}`,
+  // A failed send no longer counts once another of its run has been sent again to the same place.
   outcome: sql<EventView["outcome"]>`(
     select case
       when runs.status <> 'completed' then runs.status
-      when exists (select from swarmlord.deliveries where run_id = runs.id and status in ('failed', 'unknown', 'undelivered')) then 'undelivered'
+      when exists (select from swarmlord.deliveries where run_id = runs.id and status in ('failed', 'unknown', 'undelivered')
+        and (cause is not null or not exists (
+          select from swarmlord.deliveries again where run_id = runs.id and lane = deliveries.lane and is_retried and status = 'sent'))) then 'undelivered'
       when exists (select from swarmlord.deliveries where run_id = runs.id and finished_at is null) then 'sending'
       else 'completed' end
-    from swarmlord.runs where runs.id = events.run_id and events.status = 'accepted')`,
+    from swarmlord.runs where runs.id = coalesce(${LATEST_RERUN}, events.run_id) and events.status = 'accepted')`,
 };
 
 function select(
@@ -91,5 +100,10 @@ export async function getEvent(services: Uses<"orm" | "scrubber">, id: string): 
       })
     : undefined;
   const run = own?.mergedInto ? await getRun(services, own.mergedInto) : own;
-  return { ...view, body: request?.body ?? null, run: run ?? null };
+  return {
+    ...view,
+    body: request?.body ?? null,
+    run: run ?? null,
+    rerun: event.rerunId ? await getRun(services, event.rerunId) : null,
+  };
 }

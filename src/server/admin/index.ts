@@ -6,6 +6,7 @@ export { remove, rollBack, setPaused } from "./deploy.js";
 export { diagnose } from "./doctor.js";
 export { getEvent, listEvents } from "./event-history.js";
 export { forget } from "./forget.js";
+export { getIncident, listIncidents, recoverIncident } from "./incidents.js";
 export { listAlerts, listUsage } from "./oversight.js";
 export { createOverview } from "./overview.js";
 export { recordFixture } from "./record-fixture.js";

@@ -23,7 +23,18 @@ export function pick<T extends object, K extends keyof T>(source: T, ...keys: K[
 }
 
 const ROW: Structure = {
-  ...ownFields("id", "eventId", "runId", "conversationId", "mergedInto", "status", "outcome", "waitingFor"),
+  ...ownFields(
+    "id",
+    "eventId",
+    "runId",
+    "conversationId",
+    "mergedInto",
+    "rerunOf",
+    "rerunId",
+    "status",
+    "outcome",
+    "waitingFor",
+  ),
   ...ownFields("agent", "provider", "name", "source", "tool", "sender", "destination", "decidedBy"),
   ...ownFields("receivedAt", "createdAt", "startedAt", "finishedAt", "expiresAt"),
   request: REQUEST,
@@ -44,6 +55,7 @@ const storedRunColumns = pick(
   "eventId",
   "conversationId",
   "mergedInto",
+  "rerunOf",
   "result",
   "error",
   "warnings",

@@ -7,6 +7,7 @@ import { accessRoutes } from "./access.js";
 import { agentRoutes } from "./agents.js";
 import { configRoutes } from "./config.js";
 import { eventRoutes } from "./events.js";
+import { incidentRoutes } from "./incidents.js";
 import { openApiDocument } from "./openapi.js";
 import { oversightRoutes } from "./oversight.js";
 import { providerRoutes } from "./providers.js";
@@ -20,6 +21,7 @@ export function adminRoutes(services: NodeServices): Route[] {
     ...configRoutes(services),
     ...eventRoutes(services),
     ...runRoutes(services),
+    ...incidentRoutes(services),
     ...oversightRoutes(services),
     ...providerRoutes(services),
     ...storeRoutes(services),

@@ -69,12 +69,12 @@ const VENDORS: Record<ModelProvider, Vendor> = {
   azure,
 };
 
+function settingsOf({ key, baseUrl, settings = [] }: Vendor): string[] {
+  return [...(key ? [key] : []), baseUrl, ...settings];
+}
+
 /** Every setting that says how to reach a model. */
-export const MODEL_SETTINGS: string[] = Object.values(VENDORS).flatMap(({ key, baseUrl, settings = [] }) => [
-  ...(key ? [key] : []),
-  baseUrl,
-  ...settings,
-]);
+export const MODEL_SETTINGS: string[] = Object.values(VENDORS).flatMap(settingsOf);
 export const MODEL_KEYS: string[] = MODEL_SETTINGS.filter((name) =>
   /(KEY|TOKEN|BEDROCK|VERTEX_CREDENTIALS)$/.test(name),
 );
@@ -115,6 +115,12 @@ export function route(name: string, secrets: SecretReader): { vendor: Vendor; ta
     "openrouter",
     provider === "anthropic" ? name.replace(/-(\d)-(\d)(?=$|-)/, "-$1.$2") : name,
   );
+}
+
+/** The settings of a model's own vendor, and of the one that serves it now. */
+export function settingsBehind(name: string, secrets: SecretReader): string[] {
+  const own = VENDORS[splitModelId(name).provider];
+  return [own, route(name, secrets)?.vendor ?? own].flatMap(settingsOf);
 }
 
 /** A small model of the first vendor that has a key. */
