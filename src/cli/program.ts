@@ -139,7 +139,7 @@ program
   .action(lazy(() => import("./commands/run.js"), "trigger"));
 program
   .command("cancel <run-id>")
-  .description("stop a run")
+  .description("stop a run, and withdraw its sends that have not left")
   .action(lazy(() => import("./commands/run.js"), "cancel"));
 
 program
@@ -276,11 +276,36 @@ listing(program.command("events"))
   .description("list what arrived, and why it did or did not run")
   .option("--search <words>", "only those with these words or this sender")
   .option("--agent <name>", "only this agent's")
-  .action(lazy(historyCommands, "events"));
-listing(program.command("deliveries"))
+  .action(lazy(historyCommands, "events"))
+  .command("rerun <id>")
+  .description("give a failed event its answer, once, from the step where it stopped")
+  .action(lazy(historyCommands, "rerun"));
+const deliveries = listing(program.command("deliveries"))
   .description("list what was sent, or is still to be")
   .option("--agent <name>", "only this agent's")
-  .action(lazy(historyCommands, "deliveries"))
+  .action(lazy(historyCommands, "deliveries"));
+deliveries
   .command("retry <id>")
   .description("send a failed or unknown delivery again, without calling the model")
   .action(lazy(historyCommands, "retry"));
+deliveries
+  .command("drop <id>")
+  .description("give up a delivery that is stuck or has failed")
+  .action(lazy(historyCommands, "drop"));
+
+const incidentCommands = () => import("./commands/incidents.js");
+const incidents = listing(program.command("incidents"))
+  .description("list what has failed or is stuck, by cause, and put it right")
+  .option("--agent <name>", "only this agent's")
+  .addHelpText("after", "\nIt lists those that are open. --status takes resolved, dismissed or all too.")
+  .action(lazy(incidentCommands, "list"));
+incidents
+  .command("retry <id>")
+  .description("give each affected person their answer, once")
+  .option("--dry-run", "only say what would be sent")
+  .option("-y, --yes", "do not ask first, even in a terminal")
+  .action(lazy(incidentCommands, "retry"));
+incidents
+  .command("dismiss <id>")
+  .description("close it, and send nothing")
+  .action(lazy(incidentCommands, "dismiss"));

@@ -1,6 +1,7 @@
 import { formatTick } from "../../platform/config/ticks.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printList, printWarnings } from "../output.js";
+import { pointToIncidents } from "./incidents.js";
 
 export async function list(flags: JsonFlag): Promise<void> {
   const agents = await connect().agents.list();
@@ -23,8 +24,10 @@ export async function list(flags: JsonFlag): Promise<void> {
 }
 
 export async function rollback(name: string, { to }: { to?: string }): Promise<void> {
-  const { revision } = await connect().agents.rollback(name, to === undefined ? undefined : Number(to));
+  const client = connect();
+  const { revision } = await client.agents.rollback(name, to === undefined ? undefined : Number(to));
   print(`${name} is now on revision ${revision}.`);
+  await pointToIncidents(client, { agent: name });
 }
 
 export async function pause(name: string): Promise<void> {

@@ -66,7 +66,9 @@ export async function events(flags: ListFlags & { search?: string }): Promise<vo
     event: (event) => `${event.provider} ${event.name}`,
     text: (event) => oneLine(event.summary, 30),
     status: (event) => event.status,
-    reason: (event) => (event.runId ? `${event.reason} (${event.runId})` : event.reason),
+    outcome: (event) => event.outcome,
+    reason: ({ reason, runId, rerunId }) =>
+      runId ? `${reason} (${runId}${rerunId ? `, rerun as ${rerunId}` : ""})` : reason,
   });
   if (!flags.json) await printRejections(client, flags.agent);
 }
@@ -89,4 +91,20 @@ export async function deliveries(flags: ListFlags): Promise<void> {
 
 export async function retry(id: string, flags: JsonFlag): Promise<void> {
   printDeliveries([await connect().deliveries.retry(id)], flags);
+}
+
+export async function drop(id: string, flags: JsonFlag): Promise<void> {
+  const delivery = await connect().deliveries.drop(id);
+  if (flags.json) printJson([delivery]);
+  else if (delivery.finishedAt) print(`Dropped ${id}. It will not be sent.`);
+  else print(`${id} may have left already. It will not be sent again.`);
+}
+
+export async function rerun(eventId: string, { json }: JsonFlag): Promise<void> {
+  const run = await connect().events.rerun(eventId);
+  if (json) printJson(run);
+  else
+    print(
+      `${eventId} goes on as ${run.id}, which is ${statusOf(run)}. \`swarmlord logs --run ${run.id}\` shows it.`,
+    );
 }

@@ -1,12 +1,15 @@
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, print, printList, printWarnings } from "../output.js";
 import { ask, readSecret } from "../read-secret.js";
+import { pointToIncidents } from "./incidents.js";
 
 export async function put(name: string, { plain }: { plain?: boolean }): Promise<void> {
-  const { secrets } = connect();
+  const client = connect();
+  const { secrets } = client;
   const value = await readSecret(name);
   await secrets.put(name, value, { plain });
   print(`Stored ${name}${plain ? " as a plain setting" : ""}.`);
+  await pointToIncidents(client, { secret: name });
   const warning = (await secrets.list()).find((secret) => secret.name === name)?.warning;
   if (!warning) return;
   printWarnings([warning]);
