@@ -1,7 +1,9 @@
 import type { Happening } from "../platform/node/activity.js";
-import type { Uses } from "../platform/node/index.js";
+import type { NeedsOf } from "../platform/node/index.js";
+import { listIncidents } from "./admin/incidents.js";
 import { queueSizes } from "./admin/overview.js";
 
+type Needs = NeedsOf<typeof listIncidents>;
 type Labels = Record<string, string>;
 
 const COUNTERS = {
@@ -13,6 +15,43 @@ const COUNTERS = {
   swarmlord_cost_usd_total: "What models cost, in US dollars, where their price is known.",
   swarmlord_unpriced_tokens_total: "Tokens that the cost leaves out, because their model has no price.",
 };
+
+const GAUGES = {
+  swarmlord_queue_size: "Unfinished runs or deliveries.",
+  swarmlord_queue_age_seconds: "The age of the oldest that waits.",
+  swarmlord_runs_waiting: "Runs that are parked, by what they wait for.",
+  swarmlord_incidents_open: "Open incidents.",
+  swarmlord_incident_members: "The runs and deliveries of an open incident, failed or stuck.",
+  swarmlord_incident_people: "The people who wait because of an open incident.",
+  swarmlord_incident_age_seconds: "How long ago an open incident began.",
+};
+const GAUGE_LABELS = ["queue", "waiting_for", "cause", "kind", "state"];
+/** A callback's host is a cause of its own, so there may be very many. */
+const MOST_INCIDENT_SERIES = 100;
+
+type Reading = [keyof typeof GAUGES, Labels, number];
+
+async function readGauges(services: Needs): Promise<Reading[]> {
+  const queues = await queueSizes(services.adminSql);
+  const incidents = await listIncidents(services, { limit: Infinity });
+  const runs = queues.find(({ queue }) => queue === "runs");
+  const largest = incidents.toSorted((a, b) => b.count - a.count).slice(0, MOST_INCIDENT_SERIES);
+  return [
+    ...queues.flatMap(({ queue, count, age }): Reading[] => [
+      ["swarmlord_queue_size", { queue }, count],
+      ["swarmlord_queue_age_seconds", { queue }, age ?? 0],
+    ]),
+    ["swarmlord_runs_waiting", { waiting_for: "model" }, runs?.waitingForModel ?? 0],
+    ["swarmlord_runs_waiting", { waiting_for: "send" }, runs?.waitingForSend ?? 0],
+    ["swarmlord_incidents_open", {}, incidents.length],
+    ...largest.flatMap(({ cause, kind, failed, stuck, people, since }): Reading[] => [
+      ["swarmlord_incident_members", { cause, kind, state: "failed" }, failed],
+      ["swarmlord_incident_members", { cause, kind, state: "stuck" }, stuck],
+      ["swarmlord_incident_people", { cause, kind }, people],
+      ["swarmlord_incident_age_seconds", { cause, kind }, (Date.now() - Date.parse(since)) / 1000],
+    ]),
+  ];
+}
 
 function* increments({
   stage,
@@ -37,10 +76,7 @@ function* increments({
 }
 
 /** Counters are this node's. Gauges are read from the database, so they are the same on every node. */
-export async function startMetrics({
-  activity,
-  adminSql,
-}: Uses<"adminSql" | "activity">): Promise<() => Promise<Response>> {
+export async function startMetrics(services: Needs): Promise<() => Promise<Response>> {
   const { Counter, Gauge, Registry } = await import("prom-client");
   const registry = new Registry();
   const registers = [registry];
@@ -51,27 +87,21 @@ export async function startMetrics({
       new Counter({ name, help, labelNames, registers }),
     ]),
   );
-  activity.watch((happening) => {
+  services.activity.watch((happening) => {
     for (const [name, labels, amount] of increments(happening)) counters.get(name)?.inc(labels, amount);
   });
-  const size = new Gauge({
-    name: "swarmlord_queue_size",
-    help: "Unfinished runs or deliveries.",
-    labelNames: ["queue"],
-    registers,
-  });
-  const age = new Gauge({
-    name: "swarmlord_queue_age_seconds",
-    help: "The age of the oldest that waits.",
-    labelNames: ["queue"],
-    registers,
-  });
+  const gauges = new Map(
+    Object.entries(GAUGES).map(([name, help]) => [
+      name,
+      new Gauge({ name, help, labelNames: GAUGE_LABELS, registers }),
+    ]),
+  );
 
   return async () => {
-    for (const row of await queueSizes(adminSql)) {
-      size.set({ queue: row.queue }, row.count);
-      age.set({ queue: row.queue }, row.age ?? 0);
-    }
+    const readings = await readGauges(services);
+    // The series of an incident must end with it.
+    for (const gauge of gauges.values()) gauge.reset();
+    for (const [name, labels, value] of readings) gauges.get(name)?.set(labels, value);
     return new Response(await registry.metrics(), { headers: { "content-type": registry.contentType } });
   };
 }

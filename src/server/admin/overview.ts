@@ -63,14 +63,18 @@ interface QueueSize {
   queue: "runs" | "deliveries";
   count: number;
   age: number | null;
+  waitingForModel: number;
+  waitingForSend: number;
 }
 
 export function queueSizes(sql: Sql): Query<QueueSize> {
   return sql<QueueSize[]>`
-    select 'runs' as queue, count(*)::int, extract(epoch from now() - min(created_at) filter (where status = 'queued'))::float8 as age
+    select 'runs' as queue, count(*)::int, extract(epoch from now() - min(created_at) filter (where status = 'queued'))::float8 as age,
+      count(cause)::int as waiting_for_model, count(*) filter (where status = 'waiting' and cause is null)::int as waiting_for_send
     from swarmlord.runs where finished_at is null
     union all
-    select 'deliveries', count(*)::int, extract(epoch from now() - min(created_at))::float8 from swarmlord.deliveries where finished_at is null`;
+    select 'deliveries', count(*)::int, extract(epoch from now() - min(created_at))::float8, 0, 0
+    from swarmlord.deliveries where finished_at is null`;
 }
 
 /** Gives the figures of the last hours, and remembers each answer for a moment. */
