@@ -35,6 +35,10 @@ export function useAlerts() {
   return useData(["alerts"], () => api.alerts.list());
 }
 
+export function useIncidents() {
+  return useData(["incidents"], () => api.incidents.list({ limit: 1000 }));
+}
+
 export function isSignedOut(error: unknown): boolean {
   return error instanceof ApiError && error.status === 401;
 }

@@ -1,5 +1,12 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import { isSignedOut, isUnreachable, useAgents, useAlerts, usePendingApprovals } from "./api.js";
+import {
+  isSignedOut,
+  isUnreachable,
+  useAgents,
+  useAlerts,
+  useIncidents,
+  usePendingApprovals,
+} from "./api.js";
 import { linkTo, useLocation } from "./location.js";
 import mark from "./mark.svg";
 import { Activity } from "./pages/activity.js";
@@ -8,6 +15,7 @@ import { Agents } from "./pages/agents.js";
 import { Alerts } from "./pages/alerts.js";
 import { Approvals } from "./pages/approvals.js";
 import { EventPage } from "./pages/event.js";
+import { IncidentPage, Incidents } from "./pages/incidents.js";
 import { Integration } from "./pages/integration.js";
 import { Integrations } from "./pages/integrations.js";
 import { Keys } from "./pages/keys.js";
@@ -35,6 +43,13 @@ const OVERVIEW: Section = {
 const SECTIONS: Section[] = [
   OVERVIEW,
   { path: "activity", label: "Activity", icon: "M1.5 8h3l2-5 3 10 2-5h3", List: Activity, Detail: EventPage },
+  {
+    path: "incidents",
+    label: "Incidents",
+    icon: "M8 2l6.5 11.5h-13zM8 6.5v3M8 11.3v.2",
+    List: Incidents,
+    Detail: IncidentPage,
+  },
   {
     path: "agents",
     label: "Agents",
@@ -89,6 +104,7 @@ async function signOut(): Promise<void> {
 
 function Sidebar({ current }: { current: Section }): ReactNode {
   const counts: Record<string, number | undefined> = {
+    incidents: useIncidents().data?.length,
     approvals: usePendingApprovals().data?.length,
     alerts: useAlerts().data?.filter(({ status, mutedUntil }) => status === "firing" && !mutedUntil).length,
   };

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import type { EventDetail } from "../../api-types/index.js";
 import { api, useData } from "../api.js";
-import { goTo } from "../location.js";
+import { goTo, linkTo } from "../location.js";
 import { ActionButton } from "../parts/controls.js";
 import { Card, Loaded, Page } from "../parts/layout.js";
 import { Timeline } from "../parts/timeline.js";
@@ -15,7 +15,7 @@ async function downloadFixture(id: string): Promise<void> {
   URL.revokeObjectURL(href);
 }
 
-function Actions({ id, run }: EventDetail): ReactNode {
+function Actions({ id, run, rerun }: EventDetail): ReactNode {
   const runAgain = async (): Promise<void> => goTo("activity", (await api.events.runAgain(id)).eventId);
   if (run && !run.finishedAt)
     return (
@@ -25,7 +25,12 @@ function Actions({ id, run }: EventDetail): ReactNode {
     );
   return (
     <>
-      {run && (
+      {rerun && (
+        <a className="button" href={linkTo("activity", rerun.eventId)}>
+          Open its rerun
+        </a>
+      )}
+      {run && !rerun && (
         <ActionButton
           question={
             run.status === "completed" ? "The agent will answer a second time. Run it again?" : undefined

@@ -2,7 +2,8 @@ import { type ReactNode, useState } from "react";
 import type { AgentView, Overview as Figures } from "../../api-types/index.js";
 import { formatUsd } from "../../plugin/dollars.js";
 import { formatCost, totalCost } from "../../sdk/costs.js";
-import { api, useAgents, useAlerts, useData, usePendingApprovals } from "../api.js";
+import { describeHarm } from "../../sdk/incident-words.js";
+import { api, useAgents, useAlerts, useData, useIncidents, usePendingApprovals } from "../api.js";
 import { counted, formatCount, formatMs } from "../format.js";
 import { linkTo } from "../location.js";
 import { Segments } from "../parts/controls.js";
@@ -11,7 +12,6 @@ import { Plot } from "../parts/plot.js";
 import { triggerOf } from "./agents.js";
 
 const RANGES = { 1: "1 hour", 24: "24 hours", 168: "7 days" };
-const SHOWN_PER_KIND = 5;
 
 interface Need {
   key: string;
@@ -53,40 +53,18 @@ function FirstSteps(): ReactNode {
   );
 }
 
-/** The latest runs and deliveries that went wrong. */
-async function loadFailures(hours: number): Promise<Need[]> {
-  const latest = (status: string) => ({ status, limit: SHOWN_PER_KIND });
-  const [deliveries, runs] = await Promise.all([
-    Promise.all(["failed", "unknown", "undelivered"].map((status) => api.deliveries.list(latest(status)))),
-    Promise.all(["failed", "timed_out"].map((status) => api.runs.list(latest(status)))),
-  ]);
-  const needs = [
-    ...deliveries.flat().map(({ id, status, agent, provider, error, runId, createdAt }) => ({
-      key: id,
-      status,
-      at: createdAt,
-      href: linkTo("activity", runId),
-      text: `${agent} could not deliver to ${provider}. ${error}`,
-    })),
-    ...runs.flat().map(({ id, status, agent, error, eventId, createdAt }) => ({
-      key: id,
-      status,
-      at: createdAt,
-      href: linkTo("activity", eventId),
-      text: `${agent}: ${error}`,
-    })),
-  ];
-  return needs
-    .filter(({ at }) => Date.parse(at) > Date.now() - hours * 3_600_000)
-    .sort((a, b) => b.at.localeCompare(a.at))
-    .slice(0, SHOWN_PER_KIND);
-}
-
-function Needs({ agents, hours }: { agents: AgentView[]; hours: number }): ReactNode {
+function Needs({ agents }: { agents: AgentView[] }): ReactNode {
   const { data: approvals = [] } = usePendingApprovals();
   const { data: alerts = [] } = useAlerts();
-  const { data: failures } = useData(["failures", hours], () => loadFailures(hours));
+  const { data: incidents } = useIncidents();
   const needs: Need[] = [
+    ...(incidents ?? []).map((incident) => ({
+      key: incident.id,
+      status: incident.failed > 0 ? "failed" : "stuck",
+      at: incident.since,
+      href: linkTo("incidents", incident.id),
+      text: `${incident.summary} ${describeHarm(incident)}`,
+    })),
     ...approvals.map(({ id, agent, tool, createdAt }) => ({
       key: id,
       status: "input_required",
@@ -103,7 +81,6 @@ function Needs({ agents, hours }: { agents: AgentView[]; hours: number }): React
         href: linkTo("alerts"),
         text: `${agent}: ${message}`,
       })),
-    ...(failures ?? []),
     ...agents.flatMap(({ name, warnings }) =>
       warnings.map((text) => ({
         key: name + text,
@@ -117,9 +94,9 @@ function Needs({ agents, hours }: { agents: AgentView[]; hours: number }): React
     <Card
       title="Needs a person"
       about={
-        failures &&
+        incidents &&
         needs.length === 0 &&
-        "Nothing does: no approval is waiting, no alert is open and nothing has failed."
+        "Nothing does: no approval is waiting, and no alert or incident is open."
       }
     >
       {needs.length > 0 && (
@@ -218,7 +195,7 @@ export function Overview(): ReactNode {
   return (
     <Page title="Overview" about={`${counted(agents.length, "agent")} deployed.`} actions={ranges}>
       <Loaded from={figures}>{(data) => <Plots {...data} />}</Loaded>
-      <Needs agents={agents} hours={hours} />
+      <Needs agents={agents} />
       <Health agents={agents} figures={figures.data} />
     </Page>
   );

@@ -79,9 +79,9 @@ export function Loaded<T>({
 }
 
 const TONES = Object.entries({
-  good: "active completed sent approved ok connected ready",
-  bad: "broken failed timed_out undelivered unknown firing denied error missed",
-  wait: "paused input_required pending attention",
+  good: "active completed sent approved ok connected ready resolved",
+  bad: "broken failed timed_out undelivered unknown firing denied error missed open",
+  wait: "paused input_required pending attention stuck",
   busy: "queued running waiting sending indexing",
 });
 const LABELS: Record<string, string> = {

@@ -8,6 +8,7 @@ import { escapeInvisible } from "../../plugin/invisible.js";
 import { describeSpending } from "../../sdk/costs.js";
 import { api } from "../api.js";
 import { formatMs, pretty } from "../format.js";
+import { linkTo } from "../location.js";
 import { Arguments, PendingApproval } from "./approval.js";
 import { ActionButton, Notes } from "./controls.js";
 import { Badge, Fault } from "./layout.js";
@@ -90,6 +91,8 @@ function stepEntries(run: RunDetail, key: string, value: unknown): Omit<Entry, "
     }
     case "step:call":
       return [callEntry(run, key.replace(/:call$/, ""), value as ToolCall)];
+    case "model:wait":
+      return one("Waited for the model", <p className="muted">{String(value)}</p>);
     case "handover":
       return one(`Handed over to ${value}`);
     case "remote":
@@ -114,6 +117,7 @@ function deliveryEntry({
   log,
   error,
   createdAt,
+  finishedAt,
 }: DeliveryView): Entry {
   const content = (
     <>
@@ -124,6 +128,13 @@ function deliveryEntry({
         </p>
       ))}
       {error !== log.at(-1)?.note && <Fault>{error}</Fault>}
+      {!finishedAt && error && (
+        <div className="row">
+          <ActionButton question="It will not be sent. Drop it?" onClick={() => api.deliveries.drop(id)}>
+            Drop delivery
+          </ActionButton>
+        </div>
+      )}
       {RETRYABLE.includes(status) && (
         <div className="row">
           <ActionButton
@@ -138,6 +149,25 @@ function deliveryEntry({
     </>
   );
   return { key: id, at: createdAt, title: `Delivery to ${provider} ${destination}`, status, content };
+}
+
+function titleOf({ finishedAt, startedAt, waitingFor }: RunDetail): string {
+  if (waitingFor) return `Waiting for its ${waitingFor}`;
+  if (finishedAt) return "Run ended";
+  return startedAt ? "Still at work" : "Waiting to start";
+}
+
+function rerunEntry({ eventId, status, createdAt, result, error }: RunDetail): Entry {
+  const content = (
+    <>
+      {block(result)}
+      <Fault>{error}</Fault>
+      <p>
+        <a href={linkTo("activity", eventId)}>Its timeline</a>
+      </p>
+    </>
+  );
+  return { key: "rerun", at: createdAt, title: "Rerun", status, content };
 }
 
 function runEntries(run: RunDetail): Entry[] {
@@ -167,12 +197,12 @@ function runEntries(run: RunDetail): Entry[] {
   const ending = {
     key: "end",
     at: run.finishedAt ?? new Date().toISOString(),
-    title: run.finishedAt ? "Run ended" : run.startedAt ? "Still at work" : "Waiting to start",
+    title: titleOf(run),
     status: run.status,
     content: (
       <>
         {run.inputTokens + run.outputTokens > 0 && <p className="hint">{describeSpending(run)}</p>}
-        <Fault>{run.error}</Fault>
+        <Fault>{run.error ?? run.waitReason}</Fault>
         <Notes notes={run.warnings} />
         {isSilent && <p className="muted">{silence}</p>}
       </>
@@ -184,7 +214,7 @@ function runEntries(run: RunDetail): Entry[] {
 }
 
 export function Timeline({ event }: { event: EventDetail }): ReactNode {
-  const { receivedAt, status, reason, body, run } = event;
+  const { receivedAt, status, reason, body, run, rerun } = event;
   const received: Entry = {
     key: "received",
     at: receivedAt,
@@ -197,9 +227,10 @@ export function Timeline({ event }: { event: EventDetail }): ReactNode {
       </>
     ),
   };
+  const entries = [received, ...(run ? runEntries(run) : []), ...(rerun ? [rerunEntry(rerun)] : [])];
   return (
     <ol className="timeline">
-      {[received, ...(run ? runEntries(run) : [])].map(({ key, at, title, status, within = [], content }) => (
+      {entries.map(({ key, at, title, status, within = [], content }) => (
         <li key={key}>
           <header>
             <h3>
