@@ -33,9 +33,10 @@ test("runs that reach a node which cannot load their agent are answered by one t
   for (let number = 0; number < 10; number++) await gateway.client.runs.start("bot", "go");
   await gateway.settle();
   expect(texts(gateway.provider("webhook").simulator.sent)).toEqual(Array(10).fill("done"));
+  expect(await gateway.client.incidents.list()).toEqual([]);
 });
 
-test("with no such node they wait, until one starts or a deploy mends the agent", async () => {
+test("with no such node they wait as an incident, until one starts or a deploy mends the agent", async () => {
   const gateway = await start();
   const { client, model } = gateway;
   model.otherwise = "ok";
@@ -48,12 +49,19 @@ test("with no such node they wait, until one starts or a deploy mends the agent"
   await untilLeft(gateway, 3);
   expect((await client.runs.list()).map(({ status }) => status)).toEqual(Array(3).fill("queued"));
 
+  const causes = async () =>
+    (await client.incidents.list()).map(({ cause, count }) => `${cause} ${count}`).sort();
+  await until(async () => (await causes()).length === 2);
+  expect(await causes()).toEqual(["agent:bot:cannot_load 2", "agent:other:cannot_load 1"]);
+  expect((await client.incidents.list())[0].error).toContain("look_up");
+
   await client.runs.cancel(unwanted.id);
   expect((await client.runs.wait(unwanted.id)).status).toBe("cancelled");
   await gateway.deploy({ name: "other" });
   expect(await client.runs.wait(two.id)).toMatchObject({ status: "completed", revision: 2 });
   await newNode(gateway);
   expect((await client.runs.wait(one.id)).status).toBe("completed");
+  expect(await causes()).toEqual([]);
 });
 
 test("a run goes on elsewhere when this node cannot load its child", async () => {
