@@ -41,6 +41,16 @@ test("a redelivery runs if the first run failed before doing anything, and only 
   ]);
   expect(simulator.sent).toEqual([{ destination: "example/app#7", text: "ok" }]);
 
+  // The redelivery was the failed run's one rerun, so the operator's adds nothing. Nor does it the other way round.
+  await gateway.client.events.rerun((await gateway.client.events.list()).at(-1).id);
+  const third = opened(simulator, 9);
+  model.script({ status: 400 });
+  await take(third);
+  await gateway.client.events.rerun((await lastEvent(gateway)).id);
+  await take(third);
+  expect(simulator.sent.map(({ destination }) => destination)).toEqual(["example/app#7", "example/app#9"]);
+  expect(await gateway.client.incidents.list()).toEqual([]);
+
   const other = opened(simulator, 8);
   model.script(calling("github_comment", { body: "half done" }), { status: 400 });
   for (let n = 0; n < 2; n++) await take(other);

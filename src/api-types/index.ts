@@ -52,7 +52,7 @@ export interface EventView {
   sender: string | null;
   summary: string | null;
   runId: string | null;
-  /** If its run did not complete and was run again: the latest rerun. */
+  /** If its run gave no answer and was run again: the latest rerun. */
   rerunId: string | null;
   /** For an accepted event: the status of its run or latest rerun, unless what that sent is still `sending` or is `undelivered`. */
   outcome: RunView["status"] | "sending" | "undelivered" | null;

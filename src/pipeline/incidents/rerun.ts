@@ -1,10 +1,11 @@
-// Runs an event again. A run that did not complete has one rerun, which goes on from where it stopped.
+// Runs an event again. A run that gave no answer has one rerun, which goes on from where it stopped.
 
 import type { Sql } from "postgres";
 import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { requireAccepted } from "../ingress/accept.js";
 import { ON_DEMAND } from "../ingress/on-demand.js";
+import { dropFailedDeliveries } from "../records/deliveries.js";
 import { findEvent } from "../records/events.js";
 import { oneAtATime } from "../records/incidents.js";
 import { type Accept, type NewEvent, type Origin, prepareEvent } from "../records/intake.js";
@@ -54,6 +55,8 @@ export async function queueRerun(
   const { name } = services.catalog.agent(agent);
   const { runId, write } = prepareEvent({ ...services, sql }, origin, name, { ...event, rerunOf: failed.id });
   await write;
+  // The rerun's answer takes the place of any that could not be sent.
+  await dropFailedDeliveries(sql, sql`run_id = ${failed.id} and purpose = 'answer'`);
   return runId;
 }
 
@@ -63,7 +66,7 @@ function rerunIfFailed(services: Needs, eventId: string): Promise<string | undef
     const event = await findEvent(sql, eventId);
     const latest = event?.runId && (await latestRunFor(sql, event.runId));
     if (!latest) throw startedNoRun(eventId);
-    if (latest.finishedAt && latest.status !== "completed") {
+    if (latest.hasFailed) {
       const reply = await retriedReplyOf(sql, latest.id);
       if (reply)
         throw new InputError(
@@ -84,7 +87,10 @@ function rerunIfFailed(services: Needs, eventId: string): Promise<string | undef
 export async function rerunEvent(services: Needs, eventId: string): Promise<string> {
   const runId = await rerunIfFailed(services, eventId);
   if (runId) return runId;
-  throw new InputError(`The run of ${eventId} has not failed, so a rerun would answer twice.`, 409);
+  throw new InputError(
+    `The run of ${eventId} has not failed, so a rerun would answer twice. If one of its sends has, use \`swarmlord deliveries retry\`.`,
+    409,
+  );
 }
 
 /** The same, except that an event whose run has not failed gets another answer. */

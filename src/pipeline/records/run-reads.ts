@@ -104,14 +104,20 @@ export function isInLine(sql: Connection, run: string, firstId: Fragment): Fragm
   return sql`(${sql(run)}.id = ${firstId} or ${sql(run)}.first_run_id = ${firstId})`;
 }
 
-type LatestRun = Pick<Run, "id" | "eventId" | "status" | "finishedAt" | "rerunOf"> &
-  Pick<OpenRun, "waitsForModel">;
+type LatestRun = Pick<Run, "id" | "eventId" | "conversationId" | "rerunOf"> &
+  Pick<OpenRun, "waitsForModel"> & {
+    /** It did not complete, or every send of its final text has failed. */
+    hasFailed: boolean;
+  };
 
 /** The run that now stands for this one: the one that it was merged into, or that one's latest rerun. */
 export async function latestRunFor(sql: Sql, runId: string): Promise<LatestRun | undefined> {
   const [latest] = await sql<LatestRun[]>`
-    select latest.id, latest.event_id, latest.status, latest.finished_at, latest.rerun_of,
-      latest.finished_at is null and latest.cause is not null as waits_for_model
+    select latest.id, latest.event_id, latest.conversation_id, latest.rerun_of,
+      latest.finished_at is null and latest.cause is not null as waits_for_model,
+      latest.finished_at is not null and (latest.status <> 'completed' or coalesce((
+        select bool_and(status in ('failed', 'undelivered')) from swarmlord.deliveries
+        where run_id = latest.id and purpose = 'answer' and status <> 'withdrawn'), false)) as has_failed
     from swarmlord.runs join swarmlord.runs latest on ${isInLine(sql, "latest", sql`coalesce(runs.merged_into, runs.first_run_id, runs.id)`)}
     where runs.id = ${runId} order by latest.seq desc limit 1`;
   return latest;
