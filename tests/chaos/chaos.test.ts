@@ -8,17 +8,25 @@ const short = {
   rounds: 1,
   width: 4,
   limitMs: LIMIT_MS - 20_000,
-  timing: { heartbeat: "200ms", nodeTimeout: "2s", drain: "300ms", sendDeadline: "2s", firstRetry: "50ms" },
+  timing: {
+    heartbeat: "200ms",
+    nodeTimeout: "2s",
+    drain: "300ms",
+    sendDeadline: "2s",
+    firstRetry: "50ms",
+    stuckAfter: "3s",
+  },
 };
 
 test("loses and doubles nothing under every fault", { timeout: LIMIT_MS }, async () => {
-  const { problems, injected, failedRuns, events } = await runChaos({
+  const { problems, injected, failedRuns, events, resent } = await runChaos({
     ...short,
     events: 300,
     faultRate: 0.03,
   });
   expect(Object.entries(problems).filter(([, found]) => found.length > 0)).toEqual([]);
   expect(Object.keys(injected)).toEqual(expect.arrayContaining(Object.keys(FAULTS)));
+  expect(resent).toBeGreaterThan(0);
   expect(events).toBeGreaterThanOrEqual(300);
   expect(failedRuns).toEqual([expect.stringContaining("cut off 5 times")]);
 });

@@ -64,5 +64,39 @@ export const FAULTS = {
     }
   },
 
+  /** It lasts until the people who wait have been told of the delay, and a node has died in the middle. */
+  async "model outage"({ node, world, sql }) {
+    const before = world.delayNotices();
+    world.isModelDown = true;
+    await until(async () => (await sql`select from swarmlord.model_waits`).count > 1);
+    await node.kill();
+    await until(() => world.delayNotices() > before);
+    world.isModelDown = false;
+  },
+
+  /** Two operators retry the incident at once, while a third retries its members by hand. */
+  async "revoked token"({ nodes, world, clientOf }) {
+    const incidents = async () =>
+      (await clientOf(nodes[0]).incidents.list({ secret: "SLACK_BOT_TOKEN" })).filter(
+        ({ errorClass }) => errorClass === "credentials",
+      );
+    const { refusals } = world.simulators.slack;
+    refusals.set("chat.postMessage", "token_revoked");
+    await until(async () => (await incidents())[0].failed >= 5);
+    refusals.clear();
+    await until(async () => {
+      const [incident] = await incidents();
+      if (!incident) return true;
+      const failed = await clientOf(nodes[2]).deliveries.list({ status: "failed", agent: "slack", limit: 3 });
+      await Promise.allSettled([
+        ...nodes.slice(0, 2).map((node) => clientOf(node).incidents.retry(incident.id)),
+        ...failed
+          .filter(({ source }) => source === "reply")
+          .map(({ id }) => clientOf(nodes[2]).deliveries.retry(id)),
+      ]);
+      return sleep(500, false);
+    });
+  },
+
   "deploy during runs": ({ deploy }) => deploy(),
 };

@@ -45,8 +45,8 @@ async function openWork(sql) {
 async function exercise({ sql, home, nodes, world, traffic, random }, options) {
   const { events, rounds, width, faults = Object.keys(FAULTS), poison = true, log = () => {} } = options;
   const allUp = () => until(() => nodes.every(({ url }) => url));
-  const deploy = () =>
-    until(() => traffic.deploy(createClient({ url: nodes[0].url, token: TOKEN })).then(() => true));
+  const clientOf = ({ url }) => createClient({ url, token: TOKEN });
+  const deploy = () => until(() => traffic.deploy(clientOf(nodes[0])).then(() => true));
   await allUp();
   await deploy();
 
@@ -54,7 +54,16 @@ async function exercise({ sql, home, nodes, world, traffic, random }, options) {
   for (const [index, name] of plan.entries()) {
     let isInjected = false;
     const quota = (events * (index + 1)) / plan.length;
-    const injecting = FAULTS[name]({ node: random.pick(nodes), nodes, sql, home, random, deploy });
+    const injecting = FAULTS[name]({
+      node: random.pick(nodes),
+      nodes,
+      sql,
+      home,
+      random,
+      deploy,
+      world,
+      clientOf,
+    });
     const flowing = traffic.flow(width, () => traffic.acknowledged >= quota);
     // Past its quota, a trickle goes on until the fault has found its moment.
     const trickling = flowing.then(() => traffic.flow(1, () => isInjected));
@@ -73,7 +82,7 @@ async function exercise({ sql, home, nodes, world, traffic, random }, options) {
     ).count === 0;
   await until(() => isIdle("clock"));
   await until(() =>
-    createClient({ url: nodes[0].url, token: TOKEN })
+    clientOf(nodes[0])
       .agents.remove("clock")
       .then(() => true),
   );
@@ -106,18 +115,29 @@ export async function runChaos(options) {
       exercise({ sql, home, nodes, world, traffic, random: seeded(seed) }, options).then(() => true),
       sleep(limitMs, false, { ref: false }),
     ]);
+    // A tick waits for the model only until the next one, so those that fall in an outage are meant to fail.
+    const isTickInOutage = sql`runs.agent = 'clock' and status = 'failed' and error like '%Down for now%'`;
     const ticks = await sql`
-      select summary from swarmlord.events join swarmlord.runs on runs.id = run_id
-      where name = 'tick' and runs.status <> 'cancelled'`;
-    const failed = await sql`select error from swarmlord.runs where status in ('failed', 'timed_out')`;
+      select (select summary from swarmlord.events where id = event_id) from swarmlord.runs
+      where agent = 'clock' and status <> 'cancelled' and not (${isTickInOutage})`;
+    const failed = await sql`
+      select error from swarmlord.runs where status in ('failed', 'timed_out') and not (${isTickInOutage})`;
+    const resent = await sql`select text from swarmlord.deliveries where is_retried`;
+
     return {
       events: traffic.acknowledged,
       ticks: ticks.count,
+      resent: resent.count,
       injected: Object.fromEntries(world.injected),
       failedRuns: failed.map(({ error }) => error),
       slowestRecoveryMs: Math.max(0, ...recoveries),
       problems: {
-        ...audit({ world, traffic, ticks: ticks.map(({ summary }) => summary) }),
+        ...audit({
+          world,
+          traffic,
+          ticks: ticks.map(({ summary }) => summary),
+          resent: resent.map(({ text }) => text),
+        }),
         "crashed by itself": nodes
           .filter(({ ownCrashes }) => ownCrashes)
           .map(({ ownCrashes }) => `${ownCrashes} times`),

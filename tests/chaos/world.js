@@ -3,6 +3,7 @@ import { listen } from "../../dist/src/server/listen.js";
 
 const BASE = "http://simulator.invalid";
 const SEND_FAULTS = ["429", "503", "500 after sending", "lost request", "lost response", "hang"];
+export const DELAY_REPLY = "This is taking longer than usual";
 const never = () => new Promise(() => {});
 
 function completion(message) {
@@ -18,6 +19,7 @@ export class World {
   /** How often the tool, which is not safe to repeat, ran for each message. */
   toolUses = new Map();
   injected = new Map();
+  isModelDown = false;
   #listeners = [];
 
   constructor(random, faultRate) {
@@ -31,6 +33,12 @@ export class World {
 
   note(fault) {
     this.injected.set(fault, (this.injected.get(fault) ?? 0) + 1);
+  }
+
+  delayNotices() {
+    return Object.values(this.simulators).flatMap(({ sent }) =>
+      sent.filter(({ text }) => text.includes(DELAY_REPLY)),
+    ).length;
   }
 
   /** The environment that points one node here. */
@@ -67,6 +75,10 @@ export class World {
       await node.kill();
     }
     await node.reach("during a model call");
+    if (this.isModelDown) {
+      this.note("requests in an outage");
+      return Response.json({ error: { message: "Down for now" } }, { status: 529 });
+    }
     if (this.random.chance(this.faultRate)) {
       this.note("model errors");
       return Response.json({ error: { message: "Overloaded" } }, { status: 500 });
