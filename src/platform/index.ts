@@ -54,7 +54,7 @@ function reportProxySettings({ faults, proxies }: Network, activity: Activity): 
 /** `secretNames` are read at once, so that the scrubber knows them even if they come from the environment. */
 export async function openPlatform(
   { env, settings, plugins, tools, onActivity, now = () => new Date() }: PlatformOptions,
-  { ownUrl, secretNames }: { ownUrl: string; secretNames: string[] },
+  { ownUrl, closing, secretNames }: { ownUrl: string; closing: AbortSignal; secretNames: string[] },
   onStop: OnStop,
 ): Promise<{ platform: Platform; databaseUrl: string }> {
   const databaseUrl = await startDatabaseServer(settings, onStop);
@@ -85,6 +85,7 @@ export async function openPlatform(
     orm,
     settings,
     publicUrl,
+    closing,
     secrets,
     scrubber,
     catalog,

@@ -105,7 +105,7 @@ export type Admission =
   | { ignored: string; limited?: LimitReached }
   | {
       runId: string;
-      /** Waits for the run to end. Undefined if it outlasts `ms`. */
+      /** Waits for the run to end. Undefined if it outlasts `ms`, or this node cannot go on waiting. It never throws. */
       wait(ms: number): Promise<RunMoment | undefined>;
     };
 

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
 import { startWorkers } from "../pipeline/index.js";
@@ -18,6 +19,9 @@ export interface RunningNode {
   stop(): Promise<void>;
 }
 
+/** The time in which callers who were still waiting get their 202. */
+const LAST_WORDS_MS = 300;
+
 /** Starts one node. Every node is the same: it serves, runs and sends. */
 export async function startNode(wiring: Wiring): Promise<RunningNode> {
   const { settings } = wiring;
@@ -33,16 +37,25 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
   let drain = async (_graceOver: Promise<void>): Promise<void> => {};
 
   const stopsFirst: (() => void)[] = [];
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
 
   const shutDown = async (): Promise<void> => {
     for (const stop of stopsFirst) stop();
     const graceOver = sleep(settings.timing.drain, undefined, { ref: false });
-    await Promise.all([listener.close(graceOver), drain(graceOver)]);
+    const lastWordsSaid = graceOver
+      .then(() => closing.abort())
+      .then(() => sleep(LAST_WORDS_MS, undefined, { ref: false }));
+    await Promise.all([listener.close(lastWordsSaid), drain(graceOver)]);
     for (const undo of undoSteps) await undo();
   };
 
   try {
-    const { services, databaseUrl } = await wireNode(wiring, listener.url, onStop);
+    const { services, databaseUrl } = await wireNode(
+      wiring,
+      { ownUrl: listener.url, closing: closing.signal },
+      onStop,
+    );
     const metrics = await startMetrics(services);
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
       await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);

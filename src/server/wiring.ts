@@ -52,12 +52,12 @@ export interface NodeServices extends Services {
 
 export async function wireNode(
   wiring: Wiring,
-  ownUrl: string,
+  node: { ownUrl: string; closing: AbortSignal },
   onStop: OnStop,
 ): Promise<{ services: NodeServices; databaseUrl: string }> {
   const { plugins, tools: ownTools, instructions, settings } = wiring;
   const secretNames = [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))];
-  const { platform, databaseUrl } = await openPlatform(wiring, { ownUrl, secretNames }, onStop);
+  const { platform, databaseUrl } = await openPlatform(wiring, { ...node, secretNames }, onStop);
   const { sql, adminSql, secrets, scrubber, catalog, network, now } = platform;
 
   const files = blobStore(sql);

@@ -1,7 +1,8 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { RunDetail } from "../../api-types/index.js";
-import type { Client } from "../../sdk/index.js";
+import { ApiError, type Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
 import { exactCall, type JsonFlag, print, printError, printJson, printWarnings } from "../output.js";
 
@@ -12,9 +13,27 @@ function printEnding(ended: RunDetail, { json }: JsonFlag): void {
   if (ended.status !== "completed") throw new Error(ended.error ?? `The run ended as ${ended.status}.`);
 }
 
+const OUTAGE_TRIES = 60;
+
+/** The run is stored, so a gateway that restarts is waited for. An error here would tempt the user to run it again. */
+async function waitThroughOutages(client: Client, id: string): Promise<RunDetail> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await client.runs.wait(id);
+    } catch (error) {
+      if (!(error instanceof ApiError && (error.status === 0 || error.status > 500))) throw error;
+      if (tries >= OUTAGE_TRIES)
+        throw new Error(
+          `The gateway does not answer. The run is stored and will go on: \`swarmlord logs --run ${id}\` shows it.`,
+        );
+      await sleep(1000);
+    }
+  }
+}
+
 /** Waits for the end, and says what the run is waiting for if that is a person. */
 async function waitFor(client: Client, { id, agent }: RunDetail): Promise<RunDetail> {
-  if ((await client.agents.get(agent)).status === "paused")
+  if ((await client.agents.get(agent).catch(() => undefined))?.status === "paused")
     printWarnings([`${agent} is paused, so this run waits until it resumes.`]);
   const told = new Set<string>();
   const watch = setInterval(async () => {
@@ -24,7 +43,7 @@ async function waitFor(client: Client, { id, agent }: RunDetail): Promise<RunDet
       printError(`${exactCall(approval)} waits for \`swarmlord approvals approve ${approval.id}\`.`);
     }
   }, 1000);
-  return client.runs.wait(id).finally(() => clearInterval(watch));
+  return waitThroughOutages(client, id).finally(() => clearInterval(watch));
 }
 
 export async function run(

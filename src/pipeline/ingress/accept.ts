@@ -1,5 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import { newId } from "../../platform/db/ids.js";
+import { mayHaveCommitted } from "../../platform/db/index.js";
 import { RateLimited } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type LimitReached } from "../../plugin/index.js";
@@ -22,6 +24,7 @@ import {
   storeIgnored,
 } from "../records/intake.js";
 import { lockBuckets } from "../records/rate-marks.js";
+import { latestRunFor } from "../records/run-reads.js";
 import { userOwner } from "../records/state.js";
 import { Backlog } from "./backlog.js";
 
@@ -93,13 +96,32 @@ async function acceptWithinLimits(
   return accepted;
 }
 
+const LOOKS_AFTER_MS = [50, 300, 1000];
+
+/** For a commit whose response was lost. If it went through, its sender must not be asked to send the event again. */
+async function storedAfterAll(sql: Sql, runId: string): Promise<Stored | undefined> {
+  for (const ms of LOOKS_AFTER_MS) {
+    await sleep(ms);
+    const run = await latestRunFor(sql, runId).catch(() => undefined);
+    if (run) return { runId, eventId: run.eventId, conversationId: run.conversationId, isDuplicate: false };
+  }
+  return undefined;
+}
+
 export function createAccept(services: Needs): Accept {
   const backlog = new Backlog(services.sql, services.settings.limits.backlog);
   return async (origin, agent, event) => {
     await backlog.takeRoom();
     const read = addressesReadBy(services.catalog.agent(agent).current?.config, event.variables);
     const addresses = [...(event.addresses ?? []), ...read];
-    return acceptWithinLimits(services, origin, agent, { ...event, addresses });
+    const { runId = newId("run") } = event;
+    return acceptWithinLimits(services, origin, agent, { ...event, addresses, runId }).catch(
+      async (error: unknown) => {
+        const stored = mayHaveCommitted(error) && (await storedAfterAll(services.sql, runId));
+        if (!stored) throw error;
+        return stored;
+      },
+    );
   };
 }
 

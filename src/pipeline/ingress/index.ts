@@ -4,6 +4,7 @@
 import { addNote, countRejection } from "../../platform/catalog/endpoints.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
+import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";
 import {
@@ -20,16 +21,19 @@ import {
 import type { StoredRequest } from "../records/events.js";
 import { type Accept, type Accepted, LARGE_BODY, type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
+import { latestRunFor } from "../records/run-reads.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
 
-type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity"> & {
+type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
   accept: Accept;
 } & NeedsOf<typeof triggerContext>;
 
 /** A provider has hung up by this time, so a request that takes longer to store fails, and its sender can retry. */
 const ACK_DEADLINE_MS = 10_000;
+/** When a caller's wait is over, the database has this long to say whether the run has ended. */
+const LAST_LOOK_MS = 1000;
 
 export async function readRequest(
   services: Uses<"settings" | "publicUrl">,
@@ -84,11 +88,20 @@ async function decided(
   return ignore ? { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack } : parsed;
 }
 
-function admissionOf(services: Uses<"sql">, agent: string, accepted: Accepted): Admission {
+function admissionOf(
+  services: Uses<"sql" | "closing" | "activity">,
+  agent: string,
+  accepted: Accepted,
+): Admission {
   if ("reason" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
-  const { runId } = accepted;
+  const { runId, isDuplicate } = accepted;
+  const awaitEnd = async (ms: number, signal: AbortSignal): ReturnType<typeof awaitRun> => {
+    // A repeat of a request that failed gets the answer of its rerun, if there is one.
+    const latest = isDuplicate ? await latestRunFor(services.sql, runId) : undefined;
+    return awaitRun(services.sql, latest?.id ?? runId, ms, signal);
+  };
   const wait = async (ms: number): Promise<RunMoment | undefined> => {
-    const ended = await awaitRun(services.sql, runId, ms);
+    const ended = await unlessCutOff(services, (signal) => awaitEnd(ms, signal), ms + LAST_LOOK_MS);
     const status = ended?.status === "completed" ? "completed" : "failed";
     return (
       ended && { status, runId, agent, result: ended.result ?? undefined, error: ended.error ?? undefined }

@@ -38,6 +38,7 @@ export interface Stored {
   eventId: string;
   /** For a duplicate, the run of the first copy. */
   runId: string;
+  conversationId: string;
   isDuplicate: boolean;
 }
 
@@ -108,7 +109,7 @@ export function prepareEvent(
   agent: string,
   given: NewEvent,
   { startHere = false, content }: { startHere?: boolean; content?: Content } = {},
-): { eventId: string; runId: string; write: Write } {
+): Omit<Stored, "isDuplicate"> & { write: Write } {
   const { sql, scrubber } = services;
   const { name, sender, replyTo } = given;
   const summary = scrubber.cut(given.summary, SUMMARY_LENGTH);
@@ -165,7 +166,7 @@ export function prepareEvent(
       receipt as (${insertEvent(sql, event, sql`verdict`)}),
       woken as materialized (${wake})
     select first_run_id, woken.* from verdict left join woken on true`;
-  return { eventId, runId, write };
+  return { eventId, runId, conversationId: conversation, write };
 }
 
 /**
@@ -181,13 +182,14 @@ export async function storeEvent(
 ): Promise<Stored> {
   const isLarge = (origin.request?.body.length ?? 0) > LARGE_BODY;
   const content = isLarge ? await contentInSteps(services.scrubber, origin, agent, event) : undefined;
-  const { eventId, runId, write } = prepareEvent(services, origin, agent, event, {
+  const { write, ...ids } = prepareEvent(services, origin, agent, event, {
     startHere: true,
     content,
   });
   const [rows = []] = afterCommit ? [await write] : await services.lanes.group.commit([write]);
   const [row] = rows;
-  const stored = { eventId, runId: row?.firstRunId ?? runId, isDuplicate: Boolean(row?.firstRunId) };
+  const { eventId } = ids;
+  const stored = { ...ids, runId: row?.firstRunId ?? ids.runId, isDuplicate: Boolean(row?.firstRunId) };
   const [stage, detail] = stored.isDuplicate
     ? (["duplicate", DUPLICATE] as const)
     : (["stored", `${event.name} as ${eventId}`] as const);

@@ -1,3 +1,4 @@
+import { unlessCutOff } from "../../platform/node/faults.js";
 import type { Uses } from "../../platform/node/index.js";
 import { type RunState, stateOf } from "../records/run-progress.js";
 
@@ -37,13 +38,27 @@ export async function* followRun(
   }
 }
 
-/** Waits until a run is over or needs an approval. */
-export async function restingState(
-  services: Uses<"sql" | "liveText">,
+/** What a caller is told of a stored run that cannot be looked up just now. */
+export function presumedState(): RunState {
+  return {
+    status: "running",
+    result: null,
+    error: null,
+    isOver: false,
+    changedAt: new Date(),
+    approval: null,
+  };
+}
+
+/** Waits until a run is over or needs an approval. Undefined if this node cannot go on waiting. */
+export function restingState(
+  services: Uses<"sql" | "liveText" | "closing" | "activity">,
   runId: string,
-  signal: AbortSignal,
-): Promise<RunState> {
-  for await (const state of followRun(services, runId, signal))
-    if (state.isOver || state.approval) return state;
-  return stateOf(services.sql, runId);
+  hangUp: AbortSignal,
+): Promise<RunState | undefined> {
+  return unlessCutOff(services, async (cutOff) => {
+    for await (const state of followRun(services, runId, AbortSignal.any([hangUp, cutOff])))
+      if (state.isOver || state.approval) return state;
+    return stateOf(services.sql, runId);
+  });
 }

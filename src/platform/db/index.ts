@@ -90,3 +90,18 @@ export async function openDatabase(url: string): Promise<Database> {
 export function fromNow(sql: Connection, ms: number): Fragment {
   return sql`now() + ${ms}::float8 * interval '1 ms'`;
 }
+
+const CONNECTION_BROKE = [
+  "CONNECTION_CLOSED",
+  "CONNECTION_DESTROYED",
+  "ECONNRESET",
+  "EPIPE",
+  "ETIMEDOUT",
+  "57P01",
+  "57P02",
+];
+
+/** Whether a write that threw this may have gone through all the same, since its connection broke while it was sent. */
+export function mayHaveCommitted(error: unknown): boolean {
+  return CONNECTION_BROKE.includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");
+}

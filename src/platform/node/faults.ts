@@ -1,4 +1,5 @@
 import { InputError, type LimitReached } from "../../plugin/index.js";
+import { withDeadline } from "../net/deadline.js";
 import type { Uses } from "./index.js";
 
 /** What a caller is told of an error. Anything unexpected is almost always the database, and 503 asks for another try. */
@@ -9,6 +10,25 @@ export function asInputError(
   if (error instanceof InputError) return Object.assign(error, { message: scrubber.scrub(error.message) });
   activity.reportError(error);
   return new InputError("The gateway cannot take this right now. Try again; its log has the cause.", 503);
+}
+
+/**
+ * For what a caller waits for once its event is stored. If the database fails, the node stops or `ms` pass, it gives
+ * undefined and no error, since a caller who is told to try again would make a second run.
+ */
+export async function unlessCutOff<T>(
+  { closing, activity }: Uses<"closing" | "activity">,
+  work: (signal: AbortSignal) => Promise<T>,
+  ms = Infinity,
+): Promise<T | undefined> {
+  const reason = (): Error => new Error("The database did not answer a waiting caller in time.");
+  try {
+    return await withDeadline({ ms, reason, parent: closing }, work);
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    if (!closing.aborted) activity.reportError(error);
+    return undefined;
+  }
 }
 
 export function headersFor(error: InputError): Record<string, string> {

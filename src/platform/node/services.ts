@@ -37,6 +37,8 @@ export interface Services {
   callers: Callers;
   links: SignedLinks;
   liveText: LiveText;
+  /** Fires just before a stopping node closes its connections, so that whoever still waits can be told something. */
+  closing: AbortSignal;
   /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
   now(): Date;
 

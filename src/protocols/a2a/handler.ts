@@ -23,7 +23,7 @@ import type { A2ARequestHandler } from "@a2a-js/sdk/server";
 import { cancelRun } from "../../pipeline/records/cancellations.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { findTask, pageOfTasks } from "../../pipeline/records/tasks.js";
-import { followRun, restingState } from "../../pipeline/runs/follow.js";
+import { followRun, presumedState, restingState } from "../../pipeline/runs/follow.js";
 import { ANONYMOUS, type Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
@@ -31,6 +31,7 @@ import { storeFile } from "../../platform/db/blobs.js";
 import { digest } from "../../platform/db/ids.js";
 import { checkUrl } from "../../platform/net/address-guard.js";
 import { valueAt } from "../../platform/net/parse-json.js";
+import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, joinKey } from "../../plugin/index.js";
 import { answerApproval, conversationNamed, type NewTask, readDecision, startTask } from "../tasks.js";
@@ -40,7 +41,7 @@ import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
 import { artifactUpdate, STATES, statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
-type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity" | "callers"> &
+type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity" | "callers" | "closing"> &
   NeedsOf<typeof startTask> &
   NeedsOf<typeof subscribe> &
   NeedsOf<typeof cardOf>;
@@ -68,6 +69,9 @@ async function ownTask({ services, agent, caller }: Call, id: string): Promise<T
   return taskRowOf(task);
 }
 
+/** The task that a message has begun or continued. */
+type Taken = Pick<TaskRow, "id" | "event">;
+
 function checked(message: Message | undefined): Message {
   if (!message?.messageId) throw new RequestMalformedError("Give a message with a messageId.");
   if (message.role !== Role.ROLE_USER)
@@ -77,7 +81,7 @@ function checked(message: Message | undefined): Message {
   return message;
 }
 
-async function continueTask(call: Call, { taskId, contextId, messageId, parts }: Message): Promise<string> {
+async function continueTask(call: Call, { taskId, contextId, messageId, parts }: Message): Promise<Taken> {
   const { isOver, approval, event } = await ownTask(call, taskId);
   if (contextId && contextId !== event.contextId)
     throw new RequestMalformedError("The task belongs to another context.");
@@ -89,7 +93,7 @@ async function continueTask(call: Call, { taskId, contextId, messageId, parts }:
   const meant = new Tickets<string>(call.services.sql, "a2a answer");
   const key = joinKey(" ", taskId, messageId);
   await meant.issue(key, approval.id, ANSWER_REMEMBERED_MS);
-  if ((await meant.find(key)) !== approval.id) return taskId;
+  if ((await meant.find(key)) !== approval.id) return { id: taskId, event };
   const named = parts.flatMap(
     ({ content }) => (content?.$case === "data" && valueAt(content.value, "approvalId")) || [],
   );
@@ -109,14 +113,14 @@ async function continueTask(call: Call, { taskId, contextId, messageId, parts }:
     approval.id,
     answers.find((answer) => answer !== undefined),
   );
-  return taskId;
+  return { id: taskId, event };
 }
 
 async function newTask(
   { services, agent, caller }: Call,
   message: Message,
   manner: Pick<NewTask, "isWatched" | "isAwaited">,
-): Promise<string> {
+): Promise<Taken> {
   const { messageId, parts, metadata } = message;
   const text = textIn(parts);
   const attachments = await Promise.all(
@@ -145,24 +149,38 @@ async function newTask(
     event: { contextId, messageId },
     depth: metadata?.delegationDepth,
   });
-  return runId;
+  return { id: runId, event: { contextId, messageId, text } };
 }
 
 async function take(
   call: Call,
   { message: given, configuration }: SendMessageRequest,
   isWatched: boolean,
-): Promise<string> {
+): Promise<Taken> {
   const message = checked(given);
   const push = configuration?.taskPushNotificationConfig;
   if (push) await checkPushUrl(call.services.settings, push);
   const isAwaited = isWatched || !configuration?.returnImmediately;
-  const id = await (message.taskId
+  const taken = await (message.taskId
     ? continueTask(call, message)
     : newTask(call, message, { isWatched, isAwaited }));
   // An id of its own keeps a repeated request from subscribing twice.
-  if (push) await subscribe(call.services, id, { ...push, id: push.id || id }, call);
-  return id;
+  if (push) await subscribe(call.services, taken.id, { ...push, id: push.id || taken.id }, call);
+  return taken;
+}
+
+/** The task is stored, so its caller gets it even if it cannot be read back just now. */
+async function readBack(call: Call, taken: Taken): Promise<TaskRow> {
+  const { services, agent, caller } = call;
+  const presumed = {
+    ...presumedState(),
+    ...taken,
+    seq: 0,
+    agent: agent.config.name,
+    caller: caller.id,
+    variables: {},
+  };
+  return (await unlessCutOff(services, () => ownTask(call, taken.id))) ?? presumed;
 }
 
 /** The task, and then each change to it until it is over or needs input. */
@@ -259,11 +277,11 @@ export function createHandler(call: Call, onFault: (error: unknown) => void = ()
     getAgentCard: async () => AgentCard.fromJSON(cardOf(services, call.agent, false)),
     getAuthenticatedExtendedAgentCard: () => Promise.reject(new ExtendedAgentCardNotConfiguredError()),
     sendMessage: unary(async (request) => {
-      const id = await take(call, request, false);
-      if (!request.configuration?.returnImmediately) await restingState(services, id, signal);
-      return toTask(await ownTask(call, id), request.configuration?.historyLength);
+      const taken = await take(call, request, false);
+      if (!request.configuration?.returnImmediately) await restingState(services, taken.id, signal);
+      return toTask(await readBack(call, taken), request.configuration?.historyLength);
     }),
-    sendMessageStream: streaming(async (request) => ownTask(call, await take(call, request, true))),
+    sendMessageStream: streaming(async (request) => readBack(call, await take(call, request, true))),
     resubscribe: streaming(async ({ id }) => {
       const row = await ownTask(call, id);
       if (row.isOver)

@@ -10,7 +10,7 @@ import { identityFor, roarAgents } from "./identity.js";
 import { type Exchange, INTENTS, messageIdFor, type Reply } from "./intents.js";
 import { verifySender } from "./trust.js";
 
-type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "callers" | "liveText"> & {
+type Needs = Uses<"closing" | "sql" | "scrubber" | "catalog" | "activity" | "callers" | "liveText"> & {
   accept: Accept;
 } & NeedsOf<typeof verifySender> &
   NeedsOf<typeof identityFor>;

@@ -3,10 +3,11 @@ import { cancelRun } from "../../pipeline/records/cancellations.js";
 import { storeIgnored } from "../../pipeline/records/intake.js";
 import { type RunState, stateOf } from "../../pipeline/records/run-progress.js";
 import { findTask, pendingTaskApprovals } from "../../pipeline/records/tasks.js";
-import { followRun, restingState } from "../../pipeline/runs/follow.js";
+import { followRun, presumedState, restingState } from "../../pipeline/runs/follow.js";
 import type { Caller } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
+import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, joinKey } from "../../plugin/index.js";
 import { maySee } from "../access.js";
@@ -15,7 +16,7 @@ import { findEntries } from "./directory.js";
 import { type Envelope, type Json, RoarError } from "./envelope.js";
 import { cardFor, roarAgents } from "./identity.js";
 
-type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "callers"> &
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "callers" | "closing"> &
   NeedsOf<typeof findEntries> &
   NeedsOf<typeof cardFor> &
   NeedsOf<typeof startTask>;
@@ -86,13 +87,16 @@ function replyFor(task_id: string, { status, result, error, approval }: RunState
 }
 
 async function awaitReply({ services, caller, signal, onText }: Exchange, runId: string): Promise<Reply> {
-  if (!onText) return replyFor(runId, await restingState(services, runId, signal));
+  if (!onText) return replyFor(runId, (await restingState(services, runId, signal)) ?? presumedState());
   const changes = services.callers.whileValid(caller, followRun(services, runId, signal));
-  for await (const { text, isOver, approval } of changes) {
-    if (isOver || approval) break;
-    await onText(text);
-  }
-  return replyFor(runId, await stateOf(services.sql, runId));
+  const state = await unlessCutOff(services, async () => {
+    for await (const { text, isOver, approval } of changes) {
+      if (isOver || approval) break;
+      await onText(text);
+    }
+    return stateOf(services.sql, runId);
+  });
+  return replyFor(runId, state ?? presumedState());
 }
 
 /** The task's words, followed by whatever else the payload holds. */

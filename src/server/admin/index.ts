@@ -11,5 +11,13 @@ export { listAlerts, listUsage } from "./oversight.js";
 export { createOverview } from "./overview.js";
 export { recordFixture } from "./record-fixture.js";
 export { assign, configTextOf, deployFiles, withConfig } from "./revisions.js";
-export { getApproval, getDelivery, getRun, listApprovals, listDeliveries, listRuns } from "./run-history.js";
+export {
+  getApproval,
+  getDelivery,
+  getRun,
+  listApprovals,
+  listDeliveries,
+  listRuns,
+  queuedRun,
+} from "./run-history.js";
 export { addressesAt, connect, guide } from "./setup.js";

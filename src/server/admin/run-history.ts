@@ -3,6 +3,7 @@ import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "
 import { approvals } from "../../pipeline/records/approvals.js";
 import { deliveries } from "../../pipeline/records/deliveries.js";
 import type { events } from "../../pipeline/records/events.js";
+import type { Stored } from "../../pipeline/records/intake.js";
 import { runs } from "../../pipeline/records/runs.js";
 import { steps } from "../../pipeline/records/steps.js";
 import { ownFields, REQUEST, structureOfStep } from "../../pipeline/records/structure.js";
@@ -184,5 +185,26 @@ export async function getRun(services: Uses<"orm" | "scrubber">, id: string): Pr
     approvals: shown(services.scrubber, asked),
     steps: journal.flatMap((step) => shown(services.scrubber, [step], structureOfStep(step.key))),
     deliveries: shown(services.scrubber, sends),
+  };
+}
+
+/** A run as it is when it has just been stored, for when the database cannot be asked. */
+export function queuedRun(agent: string, { runId: id, eventId, conversationId }: Stored): RunDetail {
+  const unset = { revision: null, mergedInto: null, rerunOf: null, waitingFor: null, waitReason: null };
+  const unfinished = { result: null, error: null, startedAt: null, finishedAt: null };
+  const unspent = { inputTokens: 0, outputTokens: 0, cachedTokens: 0, costUsd: 0, knownCostUsd: 0 };
+  const lists = { warnings: [], steps: [], deliveries: [], approvals: [] };
+  const createdAt = new Date().toISOString();
+  return {
+    id,
+    status: "queued",
+    agent,
+    eventId,
+    conversationId,
+    createdAt,
+    ...unset,
+    ...unfinished,
+    ...unspent,
+    ...lists,
   };
 }

@@ -3,9 +3,8 @@ import { rerunEvent, runAgain } from "../../pipeline/incidents/rerun.js";
 import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
 import { EVENT_STATUSES } from "../../pipeline/records/events.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { forget, getEvent, listEvents, recordFixture } from "../admin/index.js";
+import { forget, getEvent, getRun, listEvents, recordFixture } from "../admin/index.js";
 import { listQuery, type Route, route } from "./route.js";
-import { started } from "./runs.js";
 
 type Needs = Uses<"adminSql" | "orm"> & NeedsOf<typeof rehearse>;
 
@@ -18,6 +17,8 @@ const message = z.object({ text: z.string().min(1), conversation: z.string().min
 
 /** What arrived, and events that the operator makes up. */
 export function eventRoutes(services: Needs): Route[] {
+  const queued = async (runId: string): Promise<Response> =>
+    Response.json(await getRun(services, runId), { status: 202 });
   return [
     route(
       "GET /events",
@@ -34,10 +35,10 @@ export function eventRoutes(services: Needs): Route[] {
       recordFixture(services, params.id),
     ),
     route("POST /events/:id/run", { summary: "Run the agent on an event again" }, async ({ params }) =>
-      started(services, await runAgain(services, params.id)),
+      queued(await runAgain(services, params.id)),
     ),
     route("POST /events/:id/rerun", { summary: "Give a failed event its answer, once" }, async ({ params }) =>
-      started(services, await rerunEvent(services, params.id)),
+      queued(await rerunEvent(services, params.id)),
     ),
     route(
       "POST /agents/:name/rehearse",

@@ -7,23 +7,35 @@ import { requireAccepted } from "../../pipeline/ingress/accept.js";
 import { startRun } from "../../pipeline/ingress/on-demand.js";
 import { cancelCall, cancelRun } from "../../pipeline/records/cancellations.js";
 import { DELIVERY_STATUSES } from "../../pipeline/records/delivery-states.js";
+import type { Accepted } from "../../pipeline/records/intake.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { RUN_STATUSES } from "../../pipeline/records/run-states.js";
 import { followRun } from "../../pipeline/runs/follow.js";
 import { fireSchedule } from "../../pipeline/schedules/index.js";
 import { eventStream, mapStream } from "../../platform/net/event-stream.js";
-import { asInputError } from "../../platform/node/faults.js";
+import { asInputError, unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { getDelivery, getRun, listDeliveries, listRuns } from "../admin/index.js";
+import { getDelivery, getRun, listDeliveries, listRuns, queuedRun } from "../admin/index.js";
 import { adminOf } from "../auth.js";
 import { inBase64, listQuery, type Route, route } from "./route.js";
 
 type Needs = Uses<
-  "sql" | "adminSql" | "orm" | "settings" | "scrubber" | "catalog" | "activity" | "liveText" | "callers"
+  | "sql"
+  | "adminSql"
+  | "orm"
+  | "settings"
+  | "scrubber"
+  | "catalog"
+  | "activity"
+  | "liveText"
+  | "callers"
+  | "closing"
 > & {
   agents: Agents;
 } & NeedsOf<typeof fireSchedule>;
+
+const READ_BACK_MS = 5000;
 
 const runRequest = z.object({
   agent: z.string(),
@@ -64,8 +76,11 @@ async function cancelToolCall(
   return { cancelled: true, task_id: runId, call_id: callId };
 }
 
-export async function started(services: Uses<"orm" | "scrubber">, runId: string): Promise<Response> {
-  return Response.json(await getRun(services, runId), { status: 202 });
+/** The run is stored, so the caller gets its id even if it cannot be read back just now. */
+async function started(services: Needs, agent: string, accepted: Accepted): Promise<Response> {
+  const stored = requireAccepted(accepted);
+  const run = await unlessCutOff(services, () => getRun(services, stored.runId), READ_BACK_MS);
+  return Response.json(run ?? queuedRun(agent, stored), { status: 202 });
 }
 
 /** Runs, and what they sent. */
@@ -88,7 +103,7 @@ export function runRoutes(services: Needs): Route[] {
       "POST /runs",
       { summary: "Run an agent", body: runRequest },
       async ({ body: { agent, ...request } }) =>
-        started(services, requireAccepted(await startRun(services, agent, request)).runId),
+        started(services, agent, await startRun(services, agent, request)),
     ),
     route(
       "POST /agents/:name/trigger",
@@ -100,10 +115,7 @@ export function runRoutes(services: Needs): Route[] {
         const { name, current } = catalog.agent(params.name);
         if (!current?.config.schedule)
           throw new InputError(`${name} has no schedule. Use \`swarmlord run ${name} TEXT\`.`, 409);
-        return started(
-          services,
-          requireAccepted(await fireSchedule(services, name, current.config.schedule, query)).runId,
-        );
+        return started(services, name, await fireSchedule(services, name, current.config.schedule, query));
       },
     ),
     route(
