@@ -6,6 +6,7 @@ import { promisify } from "node:util";
 import postgres from "postgres";
 import { median, report, timed } from "./figures.js";
 import { hostile } from "./hostile.js";
+import { outageMeasurements } from "./outages.js";
 import { searchMeasurements } from "./search.js";
 
 /**
@@ -178,6 +179,7 @@ export const measurements = {
       report("tick to run", [{ "median ms": median(delays), "worst ms": Math.max(...delays) }]);
     }),
 
+  ...outageMeasurements,
   ...searchMeasurements,
   hostile,
 };

@@ -27,6 +27,8 @@ export class World {
   modelMs = 0;
   /** Posts to channels that start with this are never answered. */
   deadPrefix = "";
+  /** "slack" or "model" refuses its credentials. */
+  refusing = "";
   /** @type {Map<string, (at: number) => void>} */
   #waiting = new Map();
   #count = 0;
@@ -114,7 +116,10 @@ export class World {
     const body = await text(incoming);
     const isModel = incoming.url.startsWith("/model");
     if (isModel && this.modelMs) await sleep(this.modelMs);
+    if (isModel && this.refusing === "model") return outgoing.writeHead(401).end("{}");
     if (incoming.url.endsWith("chat.postMessage")) {
+      if (this.refusing === "slack")
+        return outgoing.end(JSON.stringify({ ok: false, error: "token_revoked" }));
       const channel = /channel(?:=|":")(\w+)/.exec(body)[1];
       if (this.deadPrefix && channel.startsWith(this.deadPrefix)) return;
       this.#waiting.get(channel)?.(performance.now());
