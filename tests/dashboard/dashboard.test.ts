@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { billingModel } from "../support/billing-model.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { calling, heldTurn, slackBot, start, texts, until } from "../support/gateway.js";
+import { revokeToken } from "../support/incidents.js";
 import { lastingPort } from "../support/ports.js";
 
 let browser: Awaited<ReturnType<typeof launchBrowser>>;
@@ -139,7 +140,8 @@ test("activity says why an event was ignored, and a failed delivery is retried",
   await see("does not mention the bot");
 
   await go("Overview");
-  await follow("could not deliver");
+  await follow("slack refuses some sends");
+  await follow("ok");
   await see("Not called: write");
   await see("Slack answered HTTP 400");
   await press("Retry delivery");
@@ -152,6 +154,52 @@ test("activity says why an event was ignored, and a failed delivery is retried",
   await press("Run again");
   await press("Cancel run");
   await see("The run was cancelled.");
+});
+
+test("an incident says what a retry will send, and closes once it has", async () => {
+  const { gateway, model, slack } = await slackBot();
+  const { page, go, follow, press, see } = await signedIn(gateway);
+  await go("Incidents");
+  await see("No open incidents");
+  const restore = await revokeToken(gateway);
+  const answers = ["<img src=x onerror=alert(1)>", "The second answer."];
+  model.script(...answers);
+  for (const thread of ["a", "b"]) await gateway.say("hello", thread);
+
+  await follow("credentials are missing or refused");
+  await see("2 deliveries have failed.");
+  await see("Send 2 deliveries again");
+  await see("swarmlord secret put");
+  await see("The second answer.");
+  expect(await page.locator("main img").count()).toBe(0);
+  await restore();
+  await press("Retry all");
+  await see("It had 2 deliveries.");
+  expect([slack.sent.length, model.calls.length]).toEqual([2, 2]);
+});
+
+test("a failed event links to its rerun, and an incident is dismissed", async () => {
+  const { gateway, model, slack } = await slackBot({ errorReply: false });
+  const refusal = { status: 401, error: "invalid x-api-key" };
+  model.script(refusal, refusal, "Here it is.");
+  await gateway.say("the first question", "a");
+  await gateway.say("the second question", "b");
+  const { page, go, follow, press, see } = await signedIn(gateway);
+  await go("Activity");
+  await follow("the first question");
+  await press("Run again");
+  await see("Here it is.");
+  await go("Incidents");
+  await follow("1 run has failed.");
+  await press("Dismiss");
+  await see("dismissed");
+  await gateway.settle();
+  expect(texts(slack.sent)).toEqual(["Here it is."]);
+
+  const failed = (await gateway.client.events.list()).find(({ rerunId }) => rerunId);
+  await page.goto(`${gateway.url}/#/activity/${failed.id}`);
+  await follow("Open its rerun");
+  await see("The provider confirmed it.");
 });
 
 test("cost shows for a run, an agent and a day, and a sum with an unpriced run says so", async () => {
