@@ -6,7 +6,7 @@ import { readCause } from "../records/trouble-causes.js";
 type Wording = [summary: string, fix: string];
 
 /** By kind and error class. `SUBJECT` and `RETRY` are filled in, and `other` stands for any class that is not named. */
-const WORDINGS: Record<TroubleCause["kind"], Record<string, Wording> & { other: Wording }> = {
+export const WORDINGS: Record<TroubleCause["kind"], Record<string, Wording> & { other: Wording }> = {
   model: {
     passing: [
       "The model SUBJECT is down, or is limiting requests.",
