@@ -66,9 +66,8 @@ export async function events(flags: ListFlags & { search?: string }): Promise<vo
     event: (event) => `${event.provider} ${event.name}`,
     text: (event) => oneLine(event.summary, 30),
     status: (event) => event.status,
-    outcome: (event) => event.outcome,
-    reason: ({ reason, runId, rerunId }) =>
-      runId ? `${reason} (${runId}${rerunId ? `, rerun as ${rerunId}` : ""})` : reason,
+    reason: ({ reason, runId, rerunId, outcome }) =>
+      runId ? `${reason} (${runId}${rerunId ? `, rerun as ${rerunId}` : ""}: ${outcome})` : reason,
   });
   if (!flags.json) await printRejections(client, flags.agent);
 }
