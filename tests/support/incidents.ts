@@ -18,3 +18,7 @@ export async function onlyIncident(gateway: TestGateway) {
   expect(incidents).toHaveLength(1);
   return incidents[0];
 }
+
+/** How many members a retry has left out, by reason. */
+export const reasons = ({ leftOut }) =>
+  Object.fromEntries(leftOut.map(({ reason, count }) => [reason, count]));

@@ -8,6 +8,8 @@ import type { Uses } from "../../platform/node/index.js";
 import type { Variables } from "../../plugin/index.js";
 import { type Alert, findAlerts, MONITOR_KEY, putAlert } from "../records/alerts.js";
 
+type News = Variables & { result: string; alert: { key: string } & Variables };
+
 function transition(
   known: Alert | undefined,
   report: AlertReport,
@@ -49,12 +51,12 @@ export async function applyReports(
   agent: string,
   config: AlertsConfig,
   reports: AlertReport[],
-): Promise<{ writes: Write[]; news: (Variables & { result: string })[] }> {
+): Promise<{ writes: Write[]; news: News[] }> {
   const { sql } = services;
   const latest = new Map(reports.map((report) => [report.key, report]));
   const stored = await findAlerts(sql, agent, [...latest.keys()]);
   const writes: Write[] = [];
-  const news: (Variables & { result: string })[] = [];
+  const news: News[] = [];
   for (const key of [...latest.keys()].sort()) {
     const report = services.scrubber.scrub(latest.get(key) as AlertReport, { key: true, severity: true });
     const known = stored.find((alert) => alert.key === key);

@@ -25,6 +25,7 @@ export const NOTIFICATION = "notification";
 export interface Dispatch extends Channel {
   source: string;
   purpose: Purpose;
+  raisedBy?: string;
   sends: Send[];
   config?: DeferredConfig;
   /** Set when no send could be planned, or none may go. It is recorded as a failed delivery, where the operator looks. */
@@ -59,7 +60,7 @@ export async function enqueue(
   dispatch: Dispatch,
 ): Promise<{ ids: string[]; writes: Write[] }> {
   const { sql, scrubber, settings } = services;
-  const { provider, connection = null, source, purpose, config, retry, fault } = dispatch;
+  const { provider, connection = null, source, purpose, raisedBy, config, retry, fault } = dispatch;
   const { runId = null, agent, awaitedBy = null } = sender;
   const groupId = newId("grp");
   const ids: string[] = [];
@@ -76,6 +77,7 @@ export async function enqueue(
       groupId,
       source,
       purpose,
+      raisedBy,
       provider,
       connection,
       lane,

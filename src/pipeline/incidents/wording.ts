@@ -114,14 +114,15 @@ export const WHY_LEFT_OUT: Record<LeftOutReason, string> = {
     "The outcome is unknown, so it may have arrived. If it has not, `swarmlord deliveries retry` sends it.",
   opted_out: "The person has opted out.",
   replaced: "A tool's send, for which the final text or a later send of the same run stands in.",
-  stale: "An apology or another notice that is stale by now, or a send of a cancelled run.",
+  stale: "An apology, a notice or news of an alert that is stale by now, or a send of a cancelled run.",
   answered: "Another send of the same run has been sent again, and has answered the person.",
   under_way: "Its run, a rerun or another send is under way, and will answer the person.",
   run_failed:
     "A tool's send in a run that failed. Retry that run's incident first, since its rerun gives the answer.",
   not_planned: "It never became a request, so there is nothing to send again.",
   agent_removed: "Its agent has been removed.",
-  caller_told: "Its caller was told that the task failed, and would not hear of a rerun.",
+  caller_told:
+    "Its caller was told that it failed, and may ask again. If not, `swarmlord events rerun` runs it.",
   later_tick: "A later tick of the schedule has taken its place.",
   asked_again: "The person has since asked the same again.",
   before_upgrade:

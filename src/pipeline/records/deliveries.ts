@@ -57,6 +57,8 @@ export const deliveries = swarmlord.table(
     source: text().notNull(),
     /** Null if it had ended before this was recorded. */
     purpose: text({ enum: PURPOSES }),
+    /** The model turn that called its tool, or the key of its alert. It says which later sends can take its place. */
+    raisedBy: text(),
     provider: text().notNull(),
     connection: text(),
     destination: text().notNull(),
@@ -127,7 +129,7 @@ type NewDelivery = Pick<
   | "payload"
   | "files"
   | "awaitedBy"
-> & { config?: DeferredConfig; retry?: RetryPolicy; fault?: string };
+> & { raisedBy?: string; config?: DeferredConfig; retry?: RetryPolicy; fault?: string };
 
 const LOG_ENTRIES_KEPT = 30;
 
@@ -141,10 +143,10 @@ export function insertDelivery(sql: Connection, row: NewDelivery, retryForMs: nu
     ? causeOfDelivery(row, row.payload === undefined ? "not_planned" : "held_back")
     : null;
   return sql`
-    insert into swarmlord.deliveries (id, run_id, agent, group_id, source, purpose, provider, connection, destination, lane,
-      text, payload, files, config, retry, awaited_by, status, error, expires_at, finished_at, cause, troubled_at)
-    values (${row.id}, ${row.runId}, ${row.agent}, ${row.groupId}, ${row.source}, ${row.purpose}, ${row.provider}, ${row.connection},
-      ${row.destination}, ${row.lane}, ${row.text}, ${toJson(row.payload)}, ${toJson(row.files)},
+    insert into swarmlord.deliveries (id, run_id, agent, group_id, source, purpose, raised_by, provider, connection, destination,
+      lane, text, payload, files, config, retry, awaited_by, status, error, expires_at, finished_at, cause, troubled_at)
+    values (${row.id}, ${row.runId}, ${row.agent}, ${row.groupId}, ${row.source}, ${row.purpose}, ${row.raisedBy ?? null},
+      ${row.provider}, ${row.connection}, ${row.destination}, ${row.lane}, ${row.text}, ${toJson(row.payload)}, ${toJson(row.files)},
       ${toJson(row.config)}, ${toJson(row.retry)}, ${row.awaitedBy}, ${row.fault ? "failed" : "pending"}, ${row.fault ?? null},
       ${fromNow(sql, retryForMs)}, case when ${Boolean(row.fault)} then now() end, ${cause},
       case when ${Boolean(row.fault)} then now() end)`;

@@ -130,6 +130,7 @@ export function prepareEvent(
     eventId,
     holdsSends,
     awaitedForMs,
+    isKeyed: keys.length > 0,
     caller,
     protocol: caller ? provider : null,
   };

@@ -31,6 +31,8 @@ export const runs = swarmlord.table(
     caller: text(),
     /** For how long after its event a caller is blocked on the answer. Meanwhile it does not wait for a model. */
     awaitedForMs: integer().notNull().default(0),
+    /** Its event has a de-duplication key, so a caller who sends it again starts no second run. */
+    isKeyed: boolean().notNull().default(false),
     /** How often in a row a worker died on this run without journaling anything. */
     crashes: integer().notNull().default(0),
     workedMs: integer().notNull().default(0),
@@ -82,7 +84,10 @@ const LARGEST_INTEGER = 2 ** 31 - 1;
  */
 export function insertRun(
   sql: Connection,
-  run: Pick<Run, "id" | "agent" | "eventId" | "holdsSends" | "protocol" | "caller" | "awaitedForMs">,
+  run: Pick<
+    Run,
+    "id" | "agent" | "eventId" | "holdsSends" | "protocol" | "caller" | "awaitedForMs" | "isKeyed"
+  >,
   conversation: Fragment,
   rerunOf?: Fragment,
 ): Write {
@@ -90,8 +95,8 @@ export function insertRun(
     ? sql`(${rerunOf}), (select coalesce(first_run_id, id) from swarmlord.runs where id = (${rerunOf}))`
     : sql`null, null`;
   return sql`
-    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller, awaited_for_ms, rerun_of, first_run_id)
-    select ${run.id}, ${run.agent}, id, ${run.eventId}, ${run.holdsSends}, ${run.protocol}, ${run.caller},
+    insert into swarmlord.runs (id, agent, conversation_id, event_id, holds_sends, protocol, caller, is_keyed, awaited_for_ms, rerun_of, first_run_id)
+    select ${run.id}, ${run.agent}, id, ${run.eventId}, ${run.holdsSends}, ${run.protocol}, ${run.caller}, ${run.isKeyed},
       ${Math.ceil(Math.min(run.awaitedForMs, LARGEST_INTEGER))}, ${line}
     from ${conversation}
     returning conversation_id`;

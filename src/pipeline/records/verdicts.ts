@@ -35,8 +35,17 @@ function deliveriesOfLine(sql: Sql): Fragment {
     where ${isInLine(sql, "line", sql`coalesce(runs.first_run_id, runs.id)`)}`;
 }
 
+function isAlive(sql: Sql): Fragment {
+  return sql`other.status in ('pending', 'sending', 'sent', 'unknown')`;
+}
+
 function isRetriedAndAlive(sql: Sql): Fragment {
-  return sql`other.is_retried and other.status in ('pending', 'sending', 'sent', 'unknown')`;
+  return sql`other.is_retried and ${isAlive(sql)}`;
+}
+
+/** The model has seen no failure between the calls of one turn, so none of those is another try at the same thing. */
+function isOfOtherTurn(sql: Sql): Fragment {
+  return sql`other.lane = deliveries.lane and other.group_id <> deliveries.group_id and coalesce(other.raised_by <> deliveries.raised_by, true)`;
 }
 
 /**
@@ -45,19 +54,32 @@ function isRetriedAndAlive(sql: Sql): Fragment {
  */
 function retriedRival(sql: Sql): Fragment {
   return sql`
-    select other.id, other.finished_at ${deliveriesOfLine(sql)} and other.lane = deliveries.lane and other.group_id <> deliveries.group_id
+    select other.id, other.finished_at ${deliveriesOfLine(sql)} and ${isOfOtherTurn(sql)}
       and ${isRetriedAndAlive(sql)} and (deliveries.purpose, other.purpose) in (('reply', 'reply'), ('reply', 'answer'), ('answer', 'reply'))
     limit 1`;
 }
 
-/** Whether a later send takes the place of this tool's send. It counts until it is given up, or if it was dropped. */
+/**
+ * Whether a later send takes the place of this tool's send. It counts until it is given up, or if it was dropped.
+ * Several messages of one turn, such as three invoices, are not replaced by fewer.
+ */
 function isReplaced(sql: Sql): Fragment {
-  return sql`exists (
-    select ${deliveriesOfLine(sql)} and other.lane = deliveries.lane and other.seq > deliveries.seq and other.group_id <> deliveries.group_id
-      and (other.status in ('pending', 'sending', 'sent', 'unknown') or (other.cause is not null and other.payload is not null)
-        or (other.unwanted and other.version = 0))
-      and case when deliveries.purpose = 'action' then (other.source, other.text) = (deliveries.source, deliveries.text)
-        else other.purpose in ('answer', 'reply', 'message') end)`;
+  const later = sql`${deliveriesOfLine(sql)} and ${isOfOtherTurn(sql)} and other.seq > deliveries.seq
+    and (${isAlive(sql)} or (other.cause is not null and other.payload is not null) or (other.unwanted and other.version = 0))`;
+  const ofSameTurn = sql`${deliveriesOfLine(sql)} and other.lane = deliveries.lane and other.raised_by = deliveries.raised_by
+    and other.purpose = 'message' and other.status <> 'sent'`;
+  return sql`(
+    exists (select ${later} and (other.source, other.text) = (deliveries.source, deliveries.text))
+    or (deliveries.purpose <> 'action' and exists (select ${later} and other.purpose in ('answer', 'reply')))
+    or (deliveries.purpose <> 'action' and (select count(distinct other.group_id) ${later} and other.purpose = 'message')
+      >= greatest(1, (select count(distinct other.group_id) ${ofSameTurn}))))`;
+}
+
+/** Old news of an alert must not arrive after newer, or it would read as the present state. */
+function hasNewerAlert(sql: Sql): Fragment {
+  return sql`purpose = 'alert' and exists (
+    select from swarmlord.deliveries other where other.lane = deliveries.lane and other.seq > deliveries.seq and other.run_id <> deliveries.run_id
+      and (other.purpose, other.agent, other.raised_by) = ('alert', deliveries.agent, deliveries.raised_by) and ${isAlive(sql)})`;
 }
 
 function deliveryVerdicts(sql: Sql, condition: Fragment): Fragment {
@@ -69,7 +91,7 @@ function deliveryVerdicts(sql: Sql, condition: Fragment): Fragment {
         when deliveries.status = 'unknown' then 'unknown'
         when exists (select from swarmlord.mutes where mutes.lane = deliveries.lane) then 'opted_out'
         when exists (select from swarmlord.approvals where run_id = runs.id and status = 'pending' and deliveries.id = any(shown_by)) then 'resend'
-        when purpose = 'notice' or unwanted then 'stale'
+        when purpose = 'notice' or unwanted or (${hasNewerAlert(sql)}) then 'stale'
         when payload is null then 'not_planned'
         when purpose <> 'report' and runs.id is not null and runs.finished_at is null then 'under_way'
         when rival.id is not null then case when rival.finished_at is null then 'under_way' else 'answered' end
@@ -108,6 +130,11 @@ function wasAskedAgain(sql: Sql, condition: Fragment): Fragment {
     where later.summary = events.summary and later.received_at > runs.finished_at and ${condition})`;
 }
 
+/** A caller who was waiting has had the error. If it asks again with no key, a rerun beside that would do the work twice. */
+function wasCallerTold(sql: Sql): Fragment {
+  return sql`not is_keyed and finished_at < runs.created_at + awaited_for_ms * interval '1 ms'`;
+}
+
 function runVerdicts(sql: Sql, condition: Fragment): Fragment {
   const counts = sql`later.status <> 'cancelled'`;
   return sql`
@@ -116,7 +143,7 @@ function runVerdicts(sql: Sql, condition: Fragment): Fragment {
         when finished_at is null then 'hurry'
         when exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id) then 'under_way'
         when not exists (select from swarmlord.agents where name = runs.agent) then 'agent_removed'
-        when protocol is not null then 'caller_told'
+        when protocol is not null or (${wasCallerTold(sql)}) then 'caller_told'
         when ${hasLaterTick(sql, counts)} then 'later_tick'
         when ${wasAskedAgain(sql, counts)} then 'asked_again'
         else coalesce((select case when finished_at is null then 'under_way' else 'answered' end from (${retriedReply(sql)}) reply), 'rerun')
@@ -157,6 +184,8 @@ export async function rivalOf(sql: Sql, deliveryId: string): Promise<string | un
   const [found] = await sql<{ id: string | null }[]>`
     select coalesce((select id from (${retriedRival(sql)}) rival),
       case when purpose = 'reply' and runs.finished_at is null then runs.id end,
+      (select other.id ${deliveriesOfLine(sql)} and line.rerun_of is not null and ${isOfOtherTurn(sql)} and other.seq > deliveries.seq
+        and deliveries.purpose = 'reply' and other.purpose in ('reply', 'answer') and ${isAlive(sql)} limit 1),
       (select id from swarmlord.runs rerun where rerun.rerun_of = runs.id and purpose in ('reply', 'answer'))) as id
     from swarmlord.deliveries join swarmlord.runs on runs.id = run_id where deliveries.id = ${deliveryId}`;
   return found?.id ?? undefined;

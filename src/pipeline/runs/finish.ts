@@ -154,8 +154,12 @@ async function planAlerts(services: Needs, run: ActiveRun, reports: AlertReport[
   // does not lose the model's last turn.
   await run.journal.save();
   const { writes, news } = await applyReports(services, run.agent, config.alerts, reports);
-  const planned = await Promise.all(news.map((variables) => planOutputs(services, run, config, variables)));
-  return { writes, dispatches: planned.flat().map((dispatch) => ({ ...dispatch, purpose: "alert" })) };
+  const planned = news.map(async (variables) =>
+    (await planOutputs(services, run, config, variables)).map(
+      (dispatch): Dispatch => ({ ...dispatch, purpose: "alert", raisedBy: variables.alert.key }),
+    ),
+  );
+  return { writes, dispatches: (await Promise.all(planned)).flat() };
 }
 
 export function completeRun(services: Needs, run: ActiveRun, given: Answer): Promise<void> {

@@ -84,6 +84,8 @@ export async function queueSends(
     ...channel,
     source: tool,
     purpose,
+    // A call's key ends with its place in the turn.
+    raisedBy: key.replace(/\.\d+$/, ""),
     sends,
     retry: kind === "signal" ? SIGNAL_RETRY : undefined,
   };

@@ -87,6 +87,18 @@ describe("a rerun", () => {
     expect([texts(slack.sent), (await gateway.client.events.get(id)).outcome]).toEqual([["ok"], "completed"]);
   });
 
+  test("whose final text has arrived keeps its failed reply from being sent too", async () => {
+    const { gateway, model, slack, faults } = await slackBot({ errorReply: false });
+    model.script({ status: 401 }, calling("slack_reply", { text: "by the tool" }), "final");
+    await gateway.say("hi");
+    faults.push({ status: 400 });
+    await gateway.client.events.rerun((await lastEvent(gateway)).id);
+    await gateway.settle();
+    const [reply] = await gateway.client.deliveries.list({ status: "failed" });
+    await expect(gateway.client.deliveries.retry(reply.id)).rejects.toThrow("twice");
+    expect(texts(slack.sent)).toEqual(["final"]);
+  });
+
   test("inherits the finished steps, their files and their state, and repeats no send", async () => {
     let charges = 0;
     const charge = defineTool({

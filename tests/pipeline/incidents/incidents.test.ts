@@ -14,12 +14,11 @@ import {
   until,
   untilWaiting,
 } from "../../support/gateway.js";
-import { onlyIncident, revokeToken } from "../../support/incidents.js";
+import { onlyIncident, reasons, revokeToken } from "../../support/incidents.js";
 import { cliFor, folder } from "../../support/processes.js";
 
 const QUICK = { config: { timing: { stuckAfter: "100ms" } } };
 const THROTTLE = { status: 429, headers: { "retry-after": "3000" } };
-const reasons = ({ leftOut }) => Object.fromEntries(leftOut.map(({ reason, count }) => [reason, count]));
 
 describe("a revoked token", () => {
   test("is one incident, which secret put points to and one retry mends, with no model call", async () => {
