@@ -4,7 +4,16 @@ import { z } from "zod";
 import { builtInPlugins } from "../../plugins/index.js";
 import { createClient, createGateway, defineTool } from "../../src/index.js";
 import { wakeLanes } from "../../src/platform/queue/jobs.js";
-import { calling, database, postTo, start, texts, until } from "../support/gateway.js";
+import {
+  calling,
+  database,
+  modelOutage,
+  postTo,
+  start,
+  texts,
+  until,
+  untilWaiting,
+} from "../support/gateway.js";
 
 const lookUp = defineTool({ name: "look_up", description: "New.", input: z.object({}), run: () => "found" });
 const USES_IT = { name: "bot", tools: { look_up: true } };
@@ -62,6 +71,23 @@ test("with no such node they wait as an incident, until one starts or a deploy m
   await newNode(gateway);
   expect((await client.runs.wait(one.id)).status).toBe("completed");
   expect(await causes()).toEqual([]);
+});
+
+test("runs that waited for their model are counted where they are held up now", async () => {
+  const gateway = await start();
+  const outage = modelOutage(gateway);
+  const first = await newNode(gateway);
+  await first.deploy(USES_IT);
+  for (const text of ["one", "two"]) await first.client.runs.start("bot", text, { conversation: "same" });
+  await untilWaiting(gateway);
+  await first.node.stop();
+  outage.end();
+  await untilLeft(gateway, 1);
+  const incidents = await until(async () => {
+    const open = await gateway.client.incidents.list();
+    return open.length > 0 && open;
+  });
+  expect(incidents).toMatchObject([{ cause: "agent:bot:cannot_load", stuck: 2, people: 1 }]);
 });
 
 test("a run goes on elsewhere when this node cannot load its child", async () => {

@@ -20,20 +20,25 @@ export interface Trouble {
   error: string | null;
 }
 
+/** A run that no node can take up waits for that, whatever else it was waiting for. */
+function isLeft(sql: Sql): Fragment {
+  return sql`exists (select from swarmlord.left_lanes where kind = 'conversation' and key = runs.conversation_id)`;
+}
+
 /** The rows that have a cause of their own. */
 function withCause(sql: Sql): Fragment {
   return sql`
     select cause, 'run' as type, id, agent, id as run_id, true as is_for_person, troubled_at as since,
       finished_at is not null as has_failed, false as is_left,
       coalesce(error, (select reason from swarmlord.model_waits where run_id = runs.id)) as error
-    from swarmlord.runs where cause is not null
+    from swarmlord.runs where cause is not null and (finished_at is not null or not ${isLeft(sql)})
     union all
     select cause, 'delivery', id, agent, run_id, purpose <> 'report', troubled_at, finished_at is not null, false, error
     from swarmlord.deliveries where cause is not null
     union all
     select left_lanes.cause, 'run', id, agent, id, true, since, false, true, reason
     from swarmlord.left_lanes join swarmlord.runs on kind = 'conversation' and conversation_id = key
-    where finished_at is null and runs.cause is null
+    where finished_at is null
     union all
     select left_lanes.cause, 'delivery', id, agent, run_id, purpose <> 'report', since, false, true, reason
     from swarmlord.left_lanes join swarmlord.deliveries on kind = 'destination' and lane = key
@@ -48,11 +53,11 @@ function withCause(sql: Sql): Fragment {
 /** Work that is queued behind stuck work shares its cause. A delivery that others may pass holds up only its own conversation. */
 function behind(sql: Sql): Fragment {
   return sql`
-    select head.cause, 'run', runs.id, runs.agent, runs.id, true, head.troubled_at, false, false, null
+    select head.cause, 'run', runs.id, runs.agent, runs.id, true, greatest(head.troubled_at, runs.created_at), false, false, null
     from swarmlord.runs head join swarmlord.runs on runs.conversation_id = head.conversation_id
-    where head.cause is not null and head.finished_at is null and runs.cause is null and runs.finished_at is null
+    where head.cause is not null and head.finished_at is null and runs.cause is null and runs.finished_at is null and not ${isLeft(sql)}
     union all
-    select head.cause, 'delivery', queued.id, agent, run_id, purpose <> 'report', head.troubled_at, false, false, null
+    select head.cause, 'delivery', queued.id, agent, run_id, purpose <> 'report', greatest(head.troubled_at, queued.created_at), false, false, null
     from swarmlord.deliveries queued cross join lateral (
       select cause, troubled_at from swarmlord.deliveries head
       where lane = queued.lane and seq < queued.seq and finished_at is null and cause is not null and troubled_at is not null
@@ -73,17 +78,21 @@ export function troubledRows(sql: Sql): Fragment {
       select from swarmlord.incidents where cause = troubled.cause and status = 'dismissed' and closed_at >= troubled.since)`;
 }
 
+/** A failed run and its rerun count as one piece of work. */
 export function troublesByCause(sql: Sql, { stuckAfter, nodeTimeout }: Settings["timing"]): Query<Trouble> {
   // A node that could take up a lane that was left would have done so within a few heartbeats.
   const stuckBefore = sql`case when is_left then ${fromNow(sql, -Math.min(nodeTimeout, stuckAfter))} else ${fromNow(sql, -stuckAfter)} end`;
   return sql<Trouble[]>`
     select troubled.cause, bool_or(has_failed or since is null or type = 'agent' or since <= ${stuckBefore}) as is_incident,
-      count(*) filter (where has_failed)::int as failed, count(*) filter (where not has_failed and type <> 'agent')::int as stuck,
+      count(distinct work) filter (where has_failed)::int as failed,
+      (count(distinct work) filter (where type <> 'agent') - count(distinct work) filter (where has_failed))::int as stuck,
       count(distinct person)::int as people, array_agg(distinct troubled.agent) as agents, coalesce(min(since), now()) as since,
       (array_agg(troubled.error order by since desc) filter (where troubled.error not like 'An earlier part, %'))[1] as error
     from (${troubledRows(sql)}) troubled left join lateral (
       select concat_ws(' ', provider, connection, sender) as person from swarmlord.runs join swarmlord.events on events.id = event_id
       where runs.id = troubled.run_id and is_for_person and provider <> ${SCHEDULE} limit 1) asker on true
+    cross join lateral (
+      select coalesce((select first_run_id from swarmlord.runs where type = 'run' and runs.id = troubled.id), troubled.id) as work) line
     group by troubled.cause`;
 }
 

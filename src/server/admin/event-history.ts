@@ -35,6 +35,8 @@ const columns = {
       when exists (select from swarmlord.deliveries where run_id = runs.id and status in ('failed', 'unknown', 'undelivered')
         and (cause is not null or not exists (
           select from swarmlord.deliveries again where run_id = runs.id and lane = deliveries.lane and is_retried and status = 'sent'))) then 'undelivered'
+      when exists (
+        select from swarmlord.deliveries where run_id = runs.id and status = 'withdrawn' and purpose = 'answer' and version = 0) then 'undelivered'
       when exists (select from swarmlord.deliveries where run_id = runs.id and finished_at is null) then 'sending'
       else 'completed' end
     from swarmlord.runs where runs.id = coalesce(${LATEST_RERUN}, events.run_id) and events.status = 'accepted')`,

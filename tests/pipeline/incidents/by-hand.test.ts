@@ -296,6 +296,8 @@ describe("dropping a delivery", () => {
     expect((await cliFor(gateway)(["deliveries", "drop", id])).stdout).toContain("will not be sent");
     await gateway.settle();
     expect([texts(simulator.sent), await gateway.client.incidents.list()]).toEqual([["good"], []]);
+    const events = await gateway.client.events.list();
+    expect(events.map(({ outcome }) => outcome)).toEqual(["completed", "undelivered"]);
     const [good] = await gateway.client.deliveries.list();
     await expect(gateway.client.deliveries.drop(good.id)).rejects.toThrow(
       "is sent, so there is nothing to drop",

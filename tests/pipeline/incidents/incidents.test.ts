@@ -286,18 +286,21 @@ describe("stuck work", () => {
     expect(await lastRun(gateway)).toMatchObject({ status: "waiting", waitingFor: "send" });
   });
 
-  test("stays dismissed while it is stuck, and later trouble is a new incident", async () => {
-    const { gateway, faults } = await slackBot({}, QUICK);
-    faults.push(THROTTLE, THROTTLE);
-    await gateway.send("hi");
-    const { id } = await onlyIncident(gateway);
-    expect((await cliFor(gateway)(["incidents", "dismiss", id])).stdout).toContain("is dismissed");
-    expect(await gateway.client.incidents.list()).toEqual([]);
+  test.each(["another", "the same"])(
+    "stays dismissed while it is stuck, and later trouble in %s thread is a new incident",
+    async (thread) => {
+      const { gateway, faults } = await slackBot({}, QUICK);
+      faults.push(THROTTLE, THROTTLE);
+      await gateway.send("hi", "the same");
+      const { id } = await onlyIncident(gateway);
+      expect((await cliFor(gateway)(["incidents", "dismiss", id])).stdout).toContain("is dismissed");
+      expect(await gateway.client.incidents.list()).toEqual([]);
 
-    await gateway.send("another");
-    const next = await onlyIncident(gateway);
-    expect([next.id === id, next.count]).toEqual([false, 1]);
-  });
+      await gateway.send("more", thread);
+      const next = await onlyIncident(gateway);
+      expect([next.id === id, next.count]).toEqual([false, 1]);
+    },
+  );
 });
 
 test("causes differ by connection and class, and never by a message's text", async () => {
@@ -365,6 +368,16 @@ describe("failed runs", () => {
     await gateway.settle();
     expect(texts(slack.sent)).toEqual(["re: one", "re: two", "re: three"]);
     expect(await gateway.client.incidents.list()).toEqual([]);
+  });
+
+  test("a run that gave up and its rerun, which waits in turn, count as one", async () => {
+    const { gateway } = await slackBot({ waitForModel: false });
+    modelOutage(gateway);
+    await gateway.say("hi");
+    await gateway.deploy({ name: "bot", trigger: { provider: "slack" } });
+    await gateway.client.incidents.retry((await onlyIncident(gateway)).id);
+    await untilWaiting(gateway);
+    expect(await onlyIncident(gateway)).toMatchObject({ count: 1, people: 1 });
   });
 
   test("someone who took the apology's advice and asked again is answered once", async () => {
