@@ -101,10 +101,20 @@ export async function callProbes(
     from swarmlord.model_waits, unnest(models, paused_until) as pauses (model, paused) group by model
     having max(paused) <= now()
       and coalesce(max(tried_at), '-infinity') <= least(${fromNow(sql, -shortestMs)}, greatest(min(since) + (now() - min(since)) / 2, ${fromNow(sql, -longestMs)}))`;
+  // A deploy may name another model, so it gets a probe even during a pause. By then every node has loaded it.
+  const afterDeploy = sql`
+    select (array_agg(run_id order by since))[1]
+    from swarmlord.model_waits join swarmlord.runs on runs.id = run_id join swarmlord.agents on agents.name = agent
+    where called_as is null and since < updated_at and updated_at <= ${fromNow(sql, -shortestMs)} group by agent, updated_at
+    having coalesce(max(tried_at), '-infinity') < updated_at + ${shortestMs} * interval '1 ms'`;
   await sql.batch([
     // Every node looks, and two that looked at once would each call a probe.
     sql`select pg_advisory_xact_lock(hashtext('swarmlord:probes'))`,
-    changeWaits(sql, sql`called_as = 'probe', tried_at = now()`, sql`run_id in (${due})`),
+    changeWaits(
+      sql,
+      sql`called_as = 'probe', tried_at = now()`,
+      sql`run_id in (${due} union ${afterDeploy})`,
+    ),
   ]);
 }
 

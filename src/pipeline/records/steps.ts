@@ -1,5 +1,6 @@
 import { json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
+import type { ToolOutcome } from "../../agent/loop.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, type Query, toJson, type Write } from "../../platform/db/index.js";
 
@@ -10,10 +11,20 @@ export const steps = swarmlord.table(
   (table) => [primaryKey({ columns: [table.runId, table.key] })],
 );
 
+/** A mark for each file that came with the run's messages. It tells a repeat from the same words about other files. */
+export const ATTACHED_STEP = "attached";
+
 export type Step = Pick<typeof steps.$inferSelect, "key" | "value">;
 
 export function stepsOf(sql: Sql, runId: string): Query<Step> {
   return sql<Step[]>`select key, value from swarmlord.steps where run_id = ${runId}`;
+}
+
+/** The effect of the run's latest tool call that was more than a signal. */
+export async function lastEffectOf(sql: Sql, runId: string): Promise<ToolOutcome["effect"] | undefined> {
+  const outcomes = await sql<{ value: ToolOutcome }[]>`
+    select value from swarmlord.steps where run_id = ${runId} and key ~ '(^|/)(tool|step):[0-9.]+$' order by seq`;
+  return outcomes.findLast(({ value }) => value.effect !== "signal")?.value.effect;
 }
 
 /** A second step under the same key fails its commit. */

@@ -24,6 +24,7 @@ import {
 } from "../records/model-waits.js";
 import { eventsWaiting, type OpenRun } from "../records/run-reads.js";
 import { putRunDown, setRunTrouble } from "../records/runs.js";
+import { lastEffectOf } from "../records/steps.js";
 import { causeOfModel } from "../records/trouble-causes.js";
 import type { ActiveRun } from "./active-run.js";
 import { withdrawDraft } from "./draft.js";
@@ -65,7 +66,10 @@ export async function turnOrWait(
     }
     if (leftMs <= 0)
       throw wait
-        ? new ModelFailure(`${message} The run waited ${formatDuration(wait.waitedMs)} for it.`, faults)
+        ? new ModelFailure(
+            `${message} The run waited ${formatDuration(Math.ceil(wait.waitedMs / 1000) * 1000)} for it.`,
+            faults,
+          )
         : error;
     // Agents that work in parallel may each find a model down.
     const others = run.toWaitFor?.faults.filter(
@@ -112,7 +116,9 @@ async function tellOfDelay(
   { id: runId, agent }: OpenRun,
   text: string,
 ): Promise<Write[]> {
-  const addressed = (await eventsWaiting(services.sql, lease.key)).filter(
+  // A run that has replied through a tool sends no final text, so it must not promise one.
+  const hasReplied = (await lastEffectOf(services.sql, runId)) === "answer";
+  const addressed = (await eventsWaiting(services.sql, lease.key, hasReplied ? runId : undefined)).filter(
     ({ replyTo, isFromBot }) => !replyTo?.isOverheard && !isFromBot,
   );
   const writes: Write[] = [];

@@ -166,15 +166,18 @@ describe("a run whose model is down", () => {
     expect(texts(slack.sent)).toEqual(["from the spare"]);
   });
 
-  test("is rescued by a deploy that names another model", async () => {
-    const { gateway, model, slack } = await slackBot();
-    model.otherwise = (call) => (call.model === "spare" ? "from the spare" : OVERLOADED);
-    for (const text of ["one", "two"]) await gateway.send(text);
-    await untilWaiting(gateway, 2);
-    await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, model: "ollama/spare" });
-    await gateway.settle();
-    expect(texts(slack.sent)).toEqual(["from the spare", "from the spare"]);
-  });
+  test.each([OVERLOADED, LONG_PAUSE])(
+    "is rescued from $status by a deploy that names another model",
+    async (fault) => {
+      const { gateway, model, slack } = await slackBot();
+      model.otherwise = (call) => (call.model === "spare" ? "from the spare" : fault);
+      for (const text of ["one", "two"]) await gateway.send(text);
+      await untilWaiting(gateway, 2);
+      await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, model: "ollama/spare" });
+      await gateway.settle();
+      expect(texts(slack.sent)).toEqual(["from the spare", "from the spare"]);
+    },
+  );
 
   test.each([
     ["a child that is a tool", { agentTools: ["a"] }, [calling("a", { request: "go" })]],
@@ -289,6 +292,19 @@ describe("the notice of a delay", () => {
     await endPauses(gateway);
     await gateway.settle();
     expect(texts(slack.sent)).toEqual([...notices, "re: hi"]);
+  });
+
+  test("is not for someone who has had their reply through a tool", async () => {
+    const { gateway, model, slack } = await slackBot({}, QUICK_NOTICE);
+    const outage = modelOutage(gateway);
+    model.script(calling("slack_reply", { text: "42" }));
+    await gateway.send("answered", "a");
+    await untilWaiting(gateway);
+    await gateway.send("unanswered", "b");
+    await until(() => slack.sent.length > 1);
+    outage.end();
+    await gateway.settle();
+    expect(texts(slack.sent)).toEqual(["42", DELAY, "re: unanswered"]);
   });
 
   test("is not repeated when the next run of the conversation has to wait too", async () => {
