@@ -140,7 +140,7 @@ test("activity says why an event was ignored, and a failed delivery is retried",
   await see("does not mention the bot");
 
   await go("Overview");
-  await follow("slack refuses some sends");
+  await follow("Some sends to slack are refused");
   await follow("ok");
   await see("Not called: write");
   await see("Slack answered HTTP 400");

@@ -9,6 +9,8 @@ import { ROOT, type Workspace } from "../workspace/index.js";
 export interface ShownAttachment {
   text: string;
   file?: StoredFile;
+  /** In bytes. Missing if it could not be read. */
+  size?: number;
 }
 
 const VIEWABLE = /^(image\/(png|jpeg|gif|webp)|application\/pdf)$/;
@@ -58,7 +60,8 @@ export async function showAttachment(
   };
   const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(workspace, file)}${quote(file)}`;
   const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
-  if (!isViewable) return { text };
   const { name, mediaType, bytes } = file;
-  return { text, file: { name, mediaType, size: bytes.length, hash: await kit.stores.files.put(bytes) } };
+  const size = bytes.length;
+  if (!isViewable) return { text, size };
+  return { text, size, file: { name, mediaType, size, hash: await kit.stores.files.put(bytes) } };
 }

@@ -72,8 +72,8 @@ async function retryMembers(
   const idsOf = (...verdicts: Verdict[]): string[] =>
     members.filter(({ verdict }) => verdicts.includes(verdict)).map(({ id }) => id);
   await reopenDeliveries(sql, idsOf("resend"), services.settings.timing.retryFor);
-  for (const { id, eventId, verdict } of members)
-    if (verdict === "rerun" && eventId) await queueRerun(services, sql, { id, eventId });
+  for (const { runId, eventId, verdict } of members)
+    if (verdict === "rerun" && runId && eventId) await queueRerun(services, sql, { id: runId, eventId });
   await hurryDeliveries(sql, idsOf("hurry"), settlingMsOf(services.settings));
   await callWaiters(sql, idsOf("hurry"));
   const isSettled = sql`id = any(${idsOf(...SETTLED)}::text[])`;

@@ -5,12 +5,15 @@ import { readCause } from "../records/trouble-causes.js";
 
 type Wording = [summary: string, fix: string];
 
+const IF_MISADDRESSED =
+  "That sends to the same address. If it was wrong, deploy the right one and use `swarmlord events rerun` instead.";
+
 /** By kind and error class. `SUBJECT` and `RETRY` are filled in, and `other` stands for any class that is not named. */
 export const WORDINGS: Record<TroubleCause["kind"], Record<string, Wording> & { other: Wording }> = {
   model: {
     passing: [
       "The model SUBJECT is down, or is limiting requests.",
-      "Waiting runs go on by themselves when it answers. To move them sooner, deploy the agent with another model. For runs that have given up, RETRY.",
+      "Waiting runs go on by themselves when it answers. To move them sooner, deploy the agent with another model. If it answers others, one request is at fault, and `swarmlord cancel` ends its run. For runs that have given up, RETRY.",
     ],
     credentials: [
       "The key of the model SUBJECT is missing or refused, or its account has no credit.",
@@ -43,20 +46,20 @@ export const WORDINGS: Record<TroubleCause["kind"], Record<string, Wording> & { 
       "They go out by themselves once it is back. To try now, RETRY. If one payload is at fault, `swarmlord deliveries drop` gives it up.",
     ],
     not_found: [
-      "SUBJECT does not know the address that sends go to.",
-      "Check the address, and that its receiver is deployed. Then RETRY.",
+      "The address of some sends to SUBJECT is not found.",
+      `Check that the receiver is deployed. Then RETRY. ${IF_MISADDRESSED}`,
     ],
     unknown: [
-      "SUBJECT cannot say whether some sends arrived, so they were not repeated.",
+      "It is not known whether some sends to SUBJECT arrived, so they were not repeated.",
       "Look for each where it was sent. Use `swarmlord deliveries retry` on those that are missing, and then DISMISS.",
     ],
     undelivered: [
-      "SUBJECT accepted some sends, and then reported that they did not arrive.",
+      "Some sends to SUBJECT were accepted, and then reported not to have arrived.",
       "Mend what the report names. Then RETRY.",
     ],
     not_planned: [
       "An output to SUBJECT could not be turned into a request.",
-      "Mend the output or its secret. Then `swarmlord events rerun` answers an event that has had nothing. For the rest, DISMISS.",
+      "Mend the output or its secret. Then RETRY, which reruns the events that have had no answer at all. For the rest, DISMISS.",
     ],
     held_back: [
       "The gateway held back some sends to SUBJECT.",
@@ -66,7 +69,10 @@ export const WORDINGS: Record<TroubleCause["kind"], Record<string, Wording> & { 
       "No running node has the plugin SUBJECT.",
       "Start a node that has it. The sends then go out by themselves.",
     ],
-    other: ["SUBJECT refuses some sends.", "Mend what the error names. Then RETRY."],
+    other: [
+      "Some sends to SUBJECT are refused.",
+      `Mend what the error names. Then RETRY. ${IF_MISADDRESSED}`,
+    ],
   },
   run: {
     timed_out: [
@@ -116,10 +122,11 @@ export const WHY_LEFT_OUT: Record<LeftOutReason, string> = {
   replaced: "A tool's send, for which the final text or a later send of the same run stands in.",
   stale: "An apology, a notice or news of an alert that is stale by now, or a send of a cancelled run.",
   answered: "Another send of the same run has been sent again, and has answered the person.",
-  under_way: "Its run, a rerun or another send is under way, and will answer the person.",
+  under_way:
+    "Its run, a rerun or another send is under way, and will answer the person. A paused agent must be resumed first.",
   run_failed:
     "A tool's send in a run that failed. Retry that run's incident first, since its rerun gives the answer.",
-  not_planned: "It never became a request, so there is nothing to send again.",
+  not_planned: "It never became a request, and a rerun would repeat what else its run has sent.",
   agent_removed: "Its agent has been removed.",
   caller_told:
     "Its caller was told that it failed, and may ask again. If not, `swarmlord events rerun` runs it.",

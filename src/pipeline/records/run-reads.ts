@@ -104,6 +104,13 @@ export function isInLine(sql: Connection, run: string, firstId: Fragment): Fragm
   return sql`(${sql(run)}.id = ${firstId} or ${sql(run)}.first_run_id = ${firstId})`;
 }
 
+/** The condition that `run` had a final text to send, and that it has failed everywhere. */
+export function hasEveryAnswerFailed(sql: Connection, run: string): Fragment {
+  return sql`coalesce((
+    select bool_and(answer.status in ('failed', 'undelivered')) from swarmlord.deliveries answer
+    where answer.run_id = ${sql(run)}.id and answer.purpose = 'answer' and answer.status <> 'withdrawn'), false)`;
+}
+
 type LatestRun = Pick<Run, "id" | "eventId" | "conversationId" | "rerunOf"> &
   Pick<OpenRun, "waitsForModel"> & {
     /** It did not complete, or every send of its final text has failed. */
@@ -115,9 +122,7 @@ export async function latestRunFor(sql: Sql, runId: string): Promise<LatestRun |
   const [latest] = await sql<LatestRun[]>`
     select latest.id, latest.event_id, latest.conversation_id, latest.rerun_of,
       latest.finished_at is null and latest.cause is not null as waits_for_model,
-      latest.finished_at is not null and (latest.status <> 'completed' or coalesce((
-        select bool_and(status in ('failed', 'undelivered')) from swarmlord.deliveries
-        where run_id = latest.id and purpose = 'answer' and status <> 'withdrawn'), false)) as has_failed
+      latest.finished_at is not null and (latest.status <> 'completed' or ${hasEveryAnswerFailed(sql, "latest")}) as has_failed
     from swarmlord.runs join swarmlord.runs latest on ${isInLine(sql, "latest", sql`coalesce(runs.merged_into, runs.first_run_id, runs.id)`)}
     where runs.id = ${runId} order by latest.seq desc limit 1`;
   return latest;

@@ -5,7 +5,8 @@ import type { LeftOutReason } from "../../api-types/incidents.js";
 import type { Query } from "../../platform/db/index.js";
 import type { ReplyTo } from "../../plugin/index.js";
 import { SCHEDULE, SUMMARY_LENGTH } from "./events.js";
-import { isInLine } from "./run-reads.js";
+import { hasEveryAnswerFailed, isInLine } from "./run-reads.js";
+import { ATTACHED_STEP } from "./steps.js";
 import { troubledRows } from "./troubles.js";
 
 export type Verdict = "resend" | "rerun" | "hurry" | LeftOutReason;
@@ -16,8 +17,8 @@ export interface Member {
   verdict: Verdict;
   agent: string;
   runId: string | null;
-  /** For a run, these describe its event. */
   eventId: string | null;
+  /** For a run, these describe its event. */
   provider: string;
   connection: string | null;
   replyTo: ReplyTo | null;
@@ -82,17 +83,31 @@ function hasNewerAlert(sql: Sql): Fragment {
       and (other.purpose, other.agent, other.raised_by) = ('alert', deliveries.agent, deliveries.raised_by) and ${isAlive(sql)})`;
 }
 
+/** An answer that never became a request cannot be sent again. If its event has had nothing else, a rerun plans it anew. */
+function verdictOnUnplanned(sql: Sql): Fragment {
+  const isOvertaken = hasLaterTick(sql, sql`later.status <> 'cancelled'`);
+  return sql`case
+    when purpose <> 'answer' or not ${hasEveryAnswerFailed(sql, "runs")} or exists (${retriedReply(sql)}) then 'not_planned'
+    when exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id) then 'under_way'
+    when not exists (select from swarmlord.agents where name = runs.agent) then 'agent_removed'
+    when exists (select from swarmlord.events where events.id = runs.event_id and ${isOvertaken}) then 'later_tick'
+    when exists (
+      select from swarmlord.deliveries other where other.run_id = runs.id and other.cause = deliveries.cause and other.purpose = 'answer'
+        and other.seq < deliveries.seq) then 'under_way'
+    else 'rerun' end`;
+}
+
 function deliveryVerdicts(sql: Sql, condition: Fragment): Fragment {
   const isOfTool = sql`purpose in ('reply', 'message', 'action')`;
   return sql`
-    select deliveries.id, 'delivery' as type, deliveries.seq, deliveries.agent, run_id, null as event_id, provider, connection,
+    select deliveries.id, 'delivery' as type, deliveries.seq, deliveries.agent, run_id, runs.event_id, provider, connection,
       null::json as reply_to, destination as who, left(text, ${TEXT_READ}) as text, case
         when deliveries.finished_at is null then 'hurry'
         when deliveries.status = 'unknown' then 'unknown'
         when exists (select from swarmlord.mutes where mutes.lane = deliveries.lane) then 'opted_out'
         when exists (select from swarmlord.approvals where run_id = runs.id and status = 'pending' and deliveries.id = any(shown_by)) then 'resend'
         when purpose = 'notice' or unwanted or (${hasNewerAlert(sql)}) then 'stale'
-        when payload is null then 'not_planned'
+        when payload is null then ${verdictOnUnplanned(sql)}
         when purpose <> 'report' and runs.id is not null and runs.finished_at is null then 'under_way'
         when rival.id is not null then case when rival.finished_at is null then 'under_way' else 'answered' end
         when ${isOfTool} and latest.finished_at is null and latest.id is not null then 'under_way'
@@ -120,14 +135,21 @@ function hasLaterTick(sql: Sql, condition: Fragment): Fragment {
       and (select provider from swarmlord.events where id = later.event_id) = ${SCHEDULE} order by later.seq limit 1)`;
 }
 
-/** An apology asks the person to try again. This is whether their next message in the chat did, in the same words. */
+/**
+ * An apology asks the person to try again. This is whether their next message in the chat did, with the same words and
+ * files. Its files are known only once its run has begun.
+ */
 function wasAskedAgain(sql: Sql, condition: Fragment): Fragment {
+  const attachedTo = (runId: Fragment): Fragment =>
+    sql`(select value::text from swarmlord.steps where steps.run_id = ${runId} and key = ${ATTACHED_STEP})`;
   return sql`events.reply_to->>'output' is not null and length(events.summary) between 1 and ${SUMMARY_LENGTH - 1} and exists (
     select from (
-      select later.status, again.summary, again.received_at from swarmlord.runs later join swarmlord.events again on again.id = later.event_id
+      select later.id, later.merged_into, later.status, later.finished_at, again.summary, again.received_at
+      from swarmlord.runs later join swarmlord.events again on again.id = later.event_id
       where later.conversation_id = runs.conversation_id and later.seq > runs.seq and later.rerun_of is null and again.sender = events.sender
       order by later.seq limit 1) later
-    where later.summary = events.summary and later.received_at > runs.finished_at and ${condition})`;
+    where later.summary = events.summary and later.received_at > runs.finished_at and ${condition}
+      and (later.finished_at is null or ${attachedTo(sql`runs.id`)} is not distinct from ${attachedTo(sql`coalesce(later.merged_into, later.id)`)}))`;
 }
 
 /** A caller who was waiting has had the error. If it asks again with no key, a rerun beside that would do the work twice. */
@@ -145,6 +167,7 @@ function runVerdicts(sql: Sql, condition: Fragment): Fragment {
         when not exists (select from swarmlord.agents where name = runs.agent) then 'agent_removed'
         when protocol is not null or (${wasCallerTold(sql)}) then 'caller_told'
         when ${hasLaterTick(sql, counts)} then 'later_tick'
+        when ${wasAskedAgain(sql, sql`later.finished_at is null`)} then 'under_way'
         when ${wasAskedAgain(sql, counts)} then 'asked_again'
         else coalesce((select case when finished_at is null then 'under_way' else 'answered' end from (${retriedReply(sql)}) reply), 'rerun')
       end as verdict

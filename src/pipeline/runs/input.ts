@@ -4,6 +4,7 @@ import { showAttachment } from "../../agent/prompt/attachments.js";
 import { dateLine } from "../../agent/prompt/date-line.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
+import { digest } from "../../platform/db/ids.js";
 import type { Uses } from "../../platform/node/index.js";
 import {
   type Attachment,
@@ -14,6 +15,7 @@ import {
 } from "../../plugin/index.js";
 import { addressesReadBy } from "../delivery/output-config.js";
 import type { RunEvent } from "../records/run-reads.js";
+import { ATTACHED_STEP } from "../records/steps.js";
 import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 
@@ -66,11 +68,13 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   const { revision } = run;
   const sections: (string | undefined)[] = [];
   const files: UserMessage["files"] = [];
+  const attached: string[] = [];
   let variables: Variables | undefined;
 
   const show = async (attachments: Attachment[] = []): Promise<void> => {
     for (const attachment of attachments) {
-      const { text, file } = await showAttachment(services.agents.kit, run.workspace, attachment);
+      const { text, file, size } = await showAttachment(services.agents.kit, run.workspace, attachment);
+      attached.push(digest(attachment.name, String(size)));
       sections.push(text);
       if (file) files.push(file);
     }
@@ -101,6 +105,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   }
   // Look-ups that were interrupted must not be journaled as having failed.
   signal.throwIfAborted();
+  if (attached.length > 0) run.journal.record(ATTACHED_STEP, attached);
   const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
   return {
     message: {

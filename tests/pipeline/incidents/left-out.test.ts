@@ -103,3 +103,54 @@ describe("a caller who was told of the failure", () => {
     expect(posted()).toEqual(["Shipped."]);
   });
 });
+
+test.each([
+  ["the same file", "contract", []],
+  ["another file of that name", "an invoice", ["ok"]],
+  ["no file", undefined, ["ok"]],
+])("the same words with %s are a repeat only if nothing differs", async (_, content, late) => {
+  const { gateway, model, slack, hear } = await slackBot({ errorReply: false });
+  const ask = (text, thread_ts?) =>
+    hear({
+      type: "app_mention",
+      text: "<@U0BOT> what is this?",
+      thread_ts,
+      files: text && [slack.host("scan.txt", "text/plain", text)],
+    });
+  model.script({ status: 401 }, "the second");
+  await ask(content, (await ask("contract")).ts);
+  for (const { id } of await gateway.client.incidents.list()) await gateway.client.incidents.retry(id);
+  await gateway.settle();
+  expect(texts(slack.sent)).toEqual(["the second", ...late]);
+});
+
+describe("an answer that never became a request", () => {
+  async function unplanned(outputsOf) {
+    const gateway = await start();
+    const { simulator } = gateway.provider("webhook");
+    const lacking = (name) => ({
+      provider: "webhook",
+      action: "post",
+      config: { url: `{{secrets.${name}}}` },
+    });
+    await gateway.deploy({ name: "bot", outputs: outputsOf(gateway, lacking) });
+    gateway.model.otherwise = ({ prompt }) => `re: ${prompt}`;
+    for (const text of ["one", "two"]) await gateway.client.runs.start("bot", text, { conversation: "same" });
+    await gateway.settle();
+    for (const name of ["A", "B"]) await gateway.client.secrets.put(name, `${simulator.url}/${name}`);
+    const { id } = await onlyIncident(gateway);
+    const recoveries = await Promise.all([1, 2].map(() => gateway.client.incidents.retry(id)));
+    await gateway.settle();
+    return { recoveries, posted: texts(simulator.sent).sort(), open: await gateway.client.incidents.list() };
+  }
+
+  test("is given by one rerun, however many outputs lacked their secret", async () => {
+    const { posted, open } = await unplanned((_, lacking) => [lacking("A"), lacking("B")]);
+    expect([posted, open]).toEqual([["re: one", "re: one", "re: two", "re: two"], []]);
+  });
+
+  test("is left out if another output has arrived", async () => {
+    const { posted, recoveries } = await unplanned((gateway, lacking) => [postTo(gateway), lacking("A")]);
+    expect([posted, reasons(recoveries[0])]).toEqual([["re: one", "re: two"], { not_planned: 2 }]);
+  });
+});
