@@ -1,5 +1,5 @@
 import { onFirstUse } from "../platform/node/on-first-use.js";
-import { RunFailure } from "./failure.js";
+import { outOfTurns } from "./failure.js";
 import { runLoop } from "./loop.js";
 import type { AgentType, Team } from "./member.js";
 import { type Message, toolCallsOf } from "./messages.js";
@@ -13,12 +13,7 @@ import { callTool } from "./tools/call-tool.js";
 /** Members of a team share the run's limit, so that a loop of loops cannot multiply it. */
 function countTurn(team: Team): void {
   const limit = Math.max(team.kit.limits.modelTurns, team.root.config.reasoning.maxIterations ?? 0);
-  if (++team.turns > limit)
-    throw new RunFailure(
-      `The run reached its limit of ${limit} model turns. Raise reasoning.maxIterations if it needs more.`,
-      "failed",
-      "turn_limit",
-    );
+  if (++team.turns > limit) throw outOfTurns(limit);
 }
 
 /** The ordinary agent: a model with instructions, a memory and tools, in the loop. */

@@ -11,3 +11,11 @@ export class RunFailure extends Error {
     super(message);
   }
 }
+
+export function outOfTurns(limit: number): RunFailure {
+  return new RunFailure(
+    `The run reached its limit of ${limit} model turns. Raise reasoning.maxIterations if it needs more.`,
+    "failed",
+    "turn_limit",
+  );
+}

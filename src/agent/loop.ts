@@ -1,6 +1,6 @@
 import type { StoredFile } from "../platform/db/stored-file.js";
 import { missedOf } from "./expected-tools.js";
-import { RunFailure } from "./failure.js";
+import { outOfTurns, RunFailure } from "./failure.js";
 import { type Message, type ToolCall, type ToolResult, textOf, toolCallsOf } from "./messages.js";
 import type { ModelTurn } from "./models/call-model.js";
 import { NO_REPLY, spokenText } from "./written-text.js";
@@ -143,9 +143,5 @@ export async function runLoop(
       answer.warnings.push("The model reached its output limit, so the answer may be cut short.");
     return answer;
   }
-  throw new RunFailure(
-    `The run reached its limit of ${maxTurns} model turns. Raise reasoning.maxIterations if it needs more.`,
-    "failed",
-    "turn_limit",
-  );
+  throw outOfTurns(maxTurns);
 }

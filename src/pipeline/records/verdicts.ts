@@ -83,13 +83,19 @@ function hasNewerAlert(sql: Sql): Fragment {
       and (other.purpose, other.agent, other.raised_by) = ('alert', deliveries.agent, deliveries.raised_by) and ${isAlive(sql)})`;
 }
 
+/** The branches of a verdict for a run that can have no rerun now. */
+function unlessRerunnable(sql: Sql): Fragment {
+  return sql`
+    when exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id) then 'under_way'
+    when not exists (select from swarmlord.agents where name = runs.agent) then 'agent_removed'`;
+}
+
 /** An answer that never became a request cannot be sent again. If its event has had nothing else, a rerun plans it anew. */
 function verdictOnUnplanned(sql: Sql): Fragment {
   const isOvertaken = hasLaterTick(sql, sql`later.status <> 'cancelled'`);
   return sql`case
     when purpose <> 'answer' or not ${hasEveryAnswerFailed(sql, "runs")} or exists (${retriedReply(sql)}) then 'not_planned'
-    when exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id) then 'under_way'
-    when not exists (select from swarmlord.agents where name = runs.agent) then 'agent_removed'
+    ${unlessRerunnable(sql)}
     when exists (select from swarmlord.events where events.id = runs.event_id and ${isOvertaken}) then 'later_tick'
     when exists (
       select from swarmlord.deliveries other where other.run_id = runs.id and other.cause = deliveries.cause and other.purpose = 'answer'
@@ -163,8 +169,7 @@ function runVerdicts(sql: Sql, condition: Fragment): Fragment {
     select runs.id, 'run' as type, runs.seq, runs.agent, runs.id as run_id, event_id, provider, connection, reply_to,
       coalesce(sender, '') as who, coalesce(summary, '') as text, case
         when finished_at is null then 'hurry'
-        when exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id) then 'under_way'
-        when not exists (select from swarmlord.agents where name = runs.agent) then 'agent_removed'
+        ${unlessRerunnable(sql)}
         when protocol is not null or (${wasCallerTold(sql)}) then 'caller_told'
         when ${hasLaterTick(sql, counts)} then 'later_tick'
         when ${wasAskedAgain(sql, sql`later.finished_at is null`)} then 'under_way'
