@@ -27,6 +27,7 @@ export { swarmlord } from "../src/platform/db/columns.js";
 export { dueTimes } from "../src/platform/queue/due-times.js";
 export { nodes } from "../src/platform/queue/heartbeat.js";
 export { leases } from "../src/platform/queue/lease.js";
+export { waitingLanes } from "../src/platform/queue/waiting-lanes.js";
 export { chunks, documents, terms } from "../src/platform/search/chunks.js";
 export { stores } from "../src/platform/search/stores.js";
 export { secrets } from "../src/platform/secrets/index.js";

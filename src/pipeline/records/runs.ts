@@ -35,6 +35,8 @@ export const runs = swarmlord.table(
     isKeyed: boolean().notNull().default(false),
     /** How often in a row a worker died on this run without journaling anything. */
     crashes: integer().notNull().default(0),
+    /** How often a node was lost while it had this run, with or without progress in between. */
+    nodesLost: integer().notNull().default(0),
     workedMs: integer().notNull().default(0),
     inputTokens: integer().notNull().default(0),
     outputTokens: integer().notNull().default(0),
@@ -68,6 +70,7 @@ export const runs = swarmlord.table(
     index("runs_by_caller").on(table.caller, table.seq).where(ddl`caller is not null`),
     index("runs_failed").on(table.seq).where(ddl`status in ('failed', 'timed_out')`),
     index("runs_open").on(table.conversationId, table.seq).where(ddl`finished_at is null`),
+    index("runs_open_by_agent").on(table.agent).where(ddl`finished_at is null`),
     index("runs_troubled").on(table.cause).where(ddl`cause is not null`),
     uniqueIndex("runs_one_rerun").on(table.rerunOf).where(ddl`rerun_of is not null`),
     index("runs_reruns").on(table.firstRunId, table.seq).where(ddl`first_run_id is not null`),

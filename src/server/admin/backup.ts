@@ -29,7 +29,7 @@ export type BackupHeader = z.output<typeof header>;
 
 const END_OF_TABLE = "\\.\n";
 /** These describe running nodes and sessions, and mean nothing later. */
-const LEFT_OUT = ["nodes", "leases", "left_lanes", "tickets"];
+const LEFT_OUT = ["nodes", "leases", "left_lanes", "waiting_lanes", "tickets"];
 
 function copyTarget(table: BackupHeader["tables"][number]): string {
   return `swarmlord."${table.name}" (${table.columns.map((column) => `"${column}"`).join()})`;
