@@ -1,9 +1,10 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import postgres from "postgres";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../platform/db/embedded/index.js";
 import { newId } from "../platform/db/ids.js";
+import { Link } from "../platform/db/link/index.js";
+import { withDatabaseName } from "../platform/db/link/url.js";
 
 /** A Postgres server whose data is deleted when it stops. */
 export async function startThrowawayPostgres(): Promise<EmbeddedPostgres> {
@@ -19,8 +20,11 @@ export async function startThrowawayPostgres(): Promise<EmbeddedPostgres> {
 }
 
 async function administer(serverUrl: string, statement: string): Promise<void> {
-  const sql = postgres(serverUrl, { max: 1 });
-  await sql.unsafe(statement).finally(() => sql.end());
+  const link = new Link(serverUrl);
+  await link
+    .pool({ max: 1 })
+    .unsafe(statement)
+    .finally(() => link.close());
 }
 
 /** An empty database: on the server in SWARMLORD_TEST_DATABASE_URL if there is one, or else on a new server. */
@@ -30,7 +34,7 @@ export async function createTestDatabase(): Promise<EmbeddedPostgres> {
   const name = newId("test");
   await administer(serverUrl, `create database ${name}`);
   return {
-    url: Object.assign(new URL(serverUrl), { pathname: name }).href,
+    url: withDatabaseName(serverUrl, name),
     stop: () => administer(serverUrl, `drop database ${name} with (force)`),
   };
 }
