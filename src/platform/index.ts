@@ -10,7 +10,8 @@ import type { Environment } from "./config/environment.js";
 import type { Settings } from "./config/settings.js";
 import { startEmbeddedPostgres } from "./db/embedded/index.js";
 import { newId } from "./db/ids.js";
-import { openDatabase } from "./db/index.js";
+import { type Database, openDatabase } from "./db/index.js";
+import { requireWholeSessions } from "./db/link/pooler.js";
 import { migrateDatabase } from "./db/migrate.js";
 import { type Network, openNetwork } from "./net/network.js";
 import { Activity, type Happening } from "./node/activity.js";
@@ -27,7 +28,8 @@ export interface PlatformOptions {
   settings: Settings;
   plugins: readonly Plugin[];
   tools: readonly Tool[];
-  now?(): Date;
+  /** Stands in for `Services.now`, whenever it gives a time. */
+  now?(): Date | undefined;
   onActivity?(happening: Happening): void;
 }
 
@@ -53,21 +55,28 @@ function reportProxySettings({ faults, proxies }: Network, activity: Activity): 
 
 /** `secretNames` are read at once, so that the scrubber knows them even if they come from the environment. */
 export async function openPlatform(
-  { env, settings, plugins, tools, onActivity, now = () => new Date() }: PlatformOptions,
+  { env, settings, plugins, tools, onActivity, now }: PlatformOptions,
   { ownUrl, closing, secretNames }: { ownUrl: string; closing: AbortSignal; secretNames: string[] },
   onStop: OnStop,
-): Promise<{ platform: Platform; databaseUrl: string }> {
+): Promise<{ platform: Platform; database: Database }> {
   const databaseUrl = await startDatabaseServer(settings, onStop);
-  const { sql, adminSql, orm, close } = await openDatabase(databaseUrl);
-  onStop(close);
-  await migrateDatabase(databaseUrl);
-
   const scrubber = new Scrubber();
   scrubber.learn("SWARMLORD_TOKEN", settings.token);
   scrubber.learn("SWARMLORD_SECRET_KEY", settings.secretKey);
   scrubber.learn("DATABASE_URL", databaseUrl);
   const activity = new Activity(scrubber);
   if (onActivity) activity.watch(onActivity);
+
+  const database = await openDatabase(databaseUrl, activity.reportError);
+  const { sql, adminSql, orm, sentinel } = database;
+  onStop(database.close);
+  await requireWholeSessions(adminSql);
+  await migrateDatabase(databaseUrl, undefined, () =>
+    activity.report({
+      stage: "waiting",
+      detail: "Another node is migrating the database, or a restore is under way.",
+    }),
+  );
 
   const network = await openNetwork(env, settings.allowedPrivateHosts, scrubber);
   onStop(async () => network.proxies?.close());
@@ -76,7 +85,7 @@ export async function openPlatform(
   const secrets = await Secrets.open(sql, settings.secretKey, env, scrubber);
   for (const name of secretNames) secrets.get(name);
   const catalog = new Catalog(sql, secrets, plugins, tools);
-  await catalog.follow(activity.reportError);
+  await catalog.follow(sentinel, activity.reportError, onStop);
 
   const publicUrl = settings.publicUrl ?? ownUrl;
   const platform = {
@@ -91,12 +100,14 @@ export async function openPlatform(
     catalog,
     activity,
     network,
-    now,
+    sentinel,
+    clock: sentinel.clock,
+    now: () => now?.() ?? sentinel.clock.now(),
     vault: new Vault(sql, settings.secretKey),
     lanes: new Lanes(sql, newId("node"), activity.reportError),
     callers: new Callers(orm, settings, network),
     links: new SignedLinks(settings.secretKey, publicUrl),
-    liveText: new LiveText(sql, scrubber),
+    liveText: new LiveText(sql, sentinel, scrubber),
   };
-  return { platform, databaseUrl };
+  return { platform, database };
 }

@@ -50,9 +50,14 @@ function serveSockets(services: Needs, server: Server): () => void {
   server.on("upgrade", async (request, socket, head) => {
     if (!wantsSocket(request)) return replayWithoutUpgrade(server, request, socket, head);
     open.add(socket.on("error", () => {}).on("close", () => open.delete(socket)));
-    const protocol = await socketAt(services, request.url);
-    if (protocol) (await import("./sockets.js")).serveSocket(services, [request, socket, head], protocol);
-    else socket.end("HTTP/1.1 404 Not Found\r\nconnection: close\r\n\r\n");
+    try {
+      const protocol = await socketAt(services, request.url);
+      if (protocol) (await import("./sockets.js")).serveSocket(services, [request, socket, head], protocol);
+      else socket.end("HTTP/1.1 404 Not Found\r\nconnection: close\r\n\r\n");
+    } catch (error) {
+      services.activity.reportError(error);
+      socket.end("HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\n\r\n");
+    }
   });
   return () => {
     for (const socket of open) socket.destroy();
@@ -80,10 +85,12 @@ function keepRoarInTouch(services: Needs): () => void {
   const queue = (): void => {
     if (isQueued || !speaksRoar(services)) return;
     isQueued = true;
-    busy = busy.then(async () => {
-      isQueued = false;
-      await (await import("./roar/background.js")).keepInTouch(services);
-    });
+    busy = busy
+      .then(async () => {
+        isQueued = false;
+        await (await import("./roar/background.js")).keepInTouch(services);
+      })
+      .catch(services.activity.reportError);
   };
   const timer = setInterval(queue, services.settings.roar.syncEvery);
   const unsubscribe = services.catalog.onChange(queue);

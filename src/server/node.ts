@@ -51,7 +51,7 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
   };
 
   try {
-    const { services, databaseUrl } = await wireNode(
+    const { services, database } = await wireNode(
       wiring,
       { ownUrl: listener.url, closing: closing.signal },
       onStop,
@@ -62,7 +62,7 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     startRetention(services, onStop);
     const protocols = await startProtocols(services, listener.server);
     stopsFirst.push(protocols.stop);
-    drain = await startWorkers(services, databaseUrl, onStop);
+    ({ drain } = await startWorkers(services, database.link, onStop));
     app = createApp(services, protocols.routes, metrics);
     stopsFirst.push(startWatchers(services));
     let stopped: Promise<void> | undefined;

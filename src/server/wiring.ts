@@ -18,6 +18,7 @@ import { RunsInHand } from "../pipeline/runs/cancel.js";
 import { ModelHealth } from "../pipeline/runs/model-health.js";
 import type { TellProtocol } from "../pipeline/runs/protocols.js";
 import { blobStore } from "../platform/db/blobs.js";
+import type { Database } from "../platform/db/index.js";
 import { outsideSources } from "../platform/documents/outside-sources.js";
 import { openPlatform, type PlatformOptions } from "../platform/index.js";
 import { providerContexts } from "../platform/net/index.js";
@@ -54,10 +55,10 @@ export async function wireNode(
   wiring: Wiring,
   node: { ownUrl: string; closing: AbortSignal },
   onStop: OnStop,
-): Promise<{ services: NodeServices; databaseUrl: string }> {
+): Promise<{ services: NodeServices; database: Database }> {
   const { plugins, tools: ownTools, instructions, settings } = wiring;
   const secretNames = [...MODEL_KEYS, ...plugins.flatMap((plugin) => Object.keys(plugin.secrets))];
-  const { platform, databaseUrl } = await openPlatform(wiring, { ...node, secretNames }, onStop);
+  const { platform, database } = await openPlatform(wiring, { ...node, secretNames }, onStop);
   const { sql, adminSql, secrets, scrubber, catalog, network, now } = platform;
 
   const files = blobStore(sql);
@@ -130,5 +131,5 @@ export async function wireNode(
     tellProtocol: protocolTeller(shared),
     roarKeys,
   };
-  return { services, databaseUrl };
+  return { services, database };
 }

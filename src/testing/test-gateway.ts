@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import postgres, { type Sql } from "postgres";
+import type { Sql } from "postgres";
 import { builtInPlugins } from "../../plugins/index.js";
 import type { Deployment } from "../api-types/index.js";
 import type { TriggerConfig } from "../platform/config/agent-schema.js";
@@ -7,6 +7,7 @@ import { type BundleFiles, CONFIG_FILE, readBundle, readerOf } from "../platform
 import { compileAgent } from "../platform/config/index.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import type { EmbeddedPostgres } from "../platform/db/embedded/index.js";
+import { Link } from "../platform/db/link/index.js";
 import { wakeLanes } from "../platform/queue/jobs.js";
 import { anyLaneIsAwake } from "../platform/queue/lease.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
@@ -51,7 +52,7 @@ export class TestGateway {
     private readonly options: TestGatewayOptions,
     private readonly swapOutside?: Wiring["swapOutside"],
   ) {
-    this.sql = postgres(database.url, { max: 1 });
+    this.sql = new Link(database.url).pool({ max: 1 });
     this.env = Object.assign(
       {
         DATABASE_URL: database.url,
@@ -231,7 +232,7 @@ export class TestGateway {
     const { url, services, stop } = await startNode({
       ...wiringOf(options),
       swapOutside: this.swapOutside,
-      now: () => this.clock ?? new Date(),
+      now: () => this.clock,
     });
     return { url, token: services.settings.token, stop };
   };

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { checkBackup, restoreBackup } from "../../src/server/admin/backup.js";
+import { checkBackup, restoreBackup } from "../../src/server/admin/backup/index.js";
 import { bearer, calling, database, start, texts, until } from "../support/gateway.js";
 import { RELEASES, releasePath } from "./records.js";
 import { loadDatabase, makeRecent, restore } from "./stored.js";

@@ -11,9 +11,10 @@ import { keyCheckOf } from "../../platform/secrets/cipher.js";
 import { opensWith, wrongKey } from "../../platform/secrets/key-check.js";
 import { rotateSecretKey } from "../../platform/secrets/rotate-key.js";
 import { InputError } from "../../plugin/index.js";
-import { checkBackup, restoreBackup, writeBackup } from "../../server/admin/backup.js";
+import { checkBackup, restoreBackup, writeBackup } from "../../server/admin/backup/index.js";
 import { connect } from "../local-gateway.js";
 import { type JsonFlag, print, printJson } from "../output.js";
+import { progressPrinter } from "../progress.js";
 
 const KEY_FILE = "secret-key";
 
@@ -59,7 +60,7 @@ async function requireStopped(sql: Sql): Promise<void> {
 export async function backup(file: string, { withKey }: { withKey?: boolean }): Promise<void> {
   const env = loadEnvironment(process.cwd());
   await withDatabase(env, {}, async (url, sql) =>
-    writeBackup(url, file, withKey ? await requireKey(sql, currentKey(env)) : undefined),
+    writeBackup(url, file, withKey ? await requireKey(sql, currentKey(env)) : undefined, progressPrinter()),
   );
   const place = env.SWARMLORD_SECRET_KEY ? "SWARMLORD_SECRET_KEY" : join(homeOf(env), KEY_FILE);
   print(
@@ -77,7 +78,7 @@ export async function restore(file: string): Promise<void> {
     );
   await withDatabase(env, { mayCreate: true }, async (url, sql) => {
     await requireStopped(sql);
-    await restoreBackup(url, file, found);
+    await restoreBackup(url, file, found, progressPrinter());
   });
   if (key !== currentKey(env)) {
     // A key that is there already may be another database's, so it is kept.

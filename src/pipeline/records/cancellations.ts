@@ -2,6 +2,7 @@
 // the node that is working on the run stops it at once.
 import type { Sql } from "postgres";
 import type { Write } from "../../platform/db/index.js";
+import type { Sentinel } from "../../platform/db/link/sentinel.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import { InputError } from "../../plugin/index.js";
 import { withdrawDeliveries } from "./deliveries.js";
@@ -10,6 +11,7 @@ import { flagCancelled } from "./runs.js";
 import { insertStepOnce } from "./steps.js";
 
 const CHANNEL = "swarmlord_cancel";
+const CANCELLED = ":cancelled";
 
 /** Reports about the run are left to go, since programs rely on hearing how each run ended. */
 export function withdrawSendsOf(sql: Sql, runId: string): Write {
@@ -33,16 +35,33 @@ export async function cancelRun(sql: Sql, id: string): Promise<void> {
 /** Stops one tool call, now or when the run reaches it. The model is told, and the run goes on. */
 export async function cancelCall(sql: Sql, runId: string, key: string): Promise<void> {
   await sql.batch([
-    insertStepOnce(sql, runId, `${key}:cancelled`, true),
+    insertStepOnce(sql, runId, key + CANCELLED, true),
     sql`select pg_notify(${CHANNEL}, ${`${runId} ${key}`})`,
     wakeLanes(sql, laneOfRun(sql, runId)),
   ]);
 }
 
-/** `key` is the journal key of a tool call, or empty when the whole run is to stop. */
-export async function onCancel(sql: Sql, hear: (runId: string, key: string) => void): Promise<void> {
-  await sql.listen(CHANNEL, (payload) => {
-    const [runId = "", key = ""] = payload.split(" ");
-    hear(runId, key);
+interface Hearer {
+  /** The runs that matter to it. */
+  runIds(): string[];
+  /** `key` is the journal key of a tool call, or empty when the whole run is to stop. */
+  hear(runId: string, key: string): void;
+}
+
+/** After a gap in listening, what was missed is read from the rows. */
+export function onCancel(sql: Sql, sentinel: Sentinel, { runIds, hear }: Hearer): Promise<void> {
+  const catchUp = async (ids: string[]): Promise<void> => {
+    const missed = await sql<{ id: string; key: string }[]>`
+      select id, '' as key from swarmlord.runs where id = any(${ids}::text[]) and cancel_requested
+      union all select run_id, left(key, ${-CANCELLED.length}::int) from swarmlord.steps
+      where run_id = any(${ids}::text[]) and key like ${`%${CANCELLED}`}`;
+    for (const { id, key } of missed) hear(id, key);
+  };
+  return sentinel.listen(CHANNEL, {
+    hear(payload) {
+      const [runId = "", key = ""] = payload.split(" ");
+      hear(runId, key);
+    },
+    afterGap: () => catchUp(runIds()),
   });
 }

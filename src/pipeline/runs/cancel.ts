@@ -1,5 +1,5 @@
-import type { Sql } from "postgres";
 import { RunFailure } from "../../agent/failure.js";
+import type { Uses } from "../../platform/node/index.js";
 import { onCancel } from "../records/cancellations.js";
 
 export function callCancellation(): RunFailure {
@@ -30,10 +30,11 @@ export class RunsInHand {
   /** By run, and within it by the key of a tool call. The run's own key is empty. */
   private readonly controllers = new Map<string, Map<string, AbortController>>();
 
-  listen(sql: Sql): Promise<void> {
-    return onCancel(sql, (runId, key) =>
-      this.controllerOf(runId, key)?.abort(key ? callCancellation() : cancellation()),
-    );
+  listen({ sql, sentinel }: Uses<"sql" | "sentinel">): Promise<void> {
+    return onCancel(sql, sentinel, {
+      runIds: () => [...this.controllers.keys()],
+      hear: (runId, key) => this.controllerOf(runId, key)?.abort(key ? callCancellation() : cancellation()),
+    });
   }
 
   /** Gives `work` a signal that fires with `parent`, or when the run is cancelled. */

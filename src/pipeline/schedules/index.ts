@@ -69,6 +69,12 @@ export async function workOnSchedule(services: Needs, lease: Lease): Promise<boo
   if (!row || !schedule) return false;
   const now = services.now();
   if (row.dueAt > now) {
+    // A tick that is further off than the schedule's next was set by a clock that was ahead.
+    const next = nextTick(schedule, now);
+    if (next && next < row.dueAt) {
+      await lease.commit([advanceTick(sql, agent, row.dueAt, next)]);
+      return true;
+    }
     await lease.commit([setDueTime(sql, lease, "tick", row.dueAt.getTime() - now.getTime())]);
     return false;
   }

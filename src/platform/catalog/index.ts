@@ -11,6 +11,9 @@ import type { BundleReader } from "../config/bundle.js";
 import { compileAgent } from "../config/index.js";
 import { didYouMean } from "../config/suggest.js";
 import { readBlob } from "../db/blobs.js";
+import type { Sentinel } from "../db/link/sentinel.js";
+import { backoff } from "../net/deadline.js";
+import type { OnStop } from "../node/index.js";
 import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
 import { type AgentRow, listAgents } from "./agents.js";
@@ -23,6 +26,7 @@ export type DeployedAgent = AgentRow &
   ({ current: Revision; fault?: undefined } | { current?: undefined; fault: string });
 
 const CHANNEL = "swarmlord_catalog";
+const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [250, 5000];
 
 /** This node's copy of what is deployed and of the secrets, so that an event costs no query for either. */
 export class Catalog {
@@ -39,10 +43,24 @@ export class Catalog {
     readonly ownTools: readonly Tool[],
   ) {}
 
-  /** Loads now, and again after each change on any node or gap in listening. */
-  async follow(onError: (error: unknown) => void): Promise<void> {
-    const reload = (): void => void this.reload().catch(onError);
-    await this.sql.listen(CHANNEL, reload, reload);
+  /** Loads now, and again after each change on any node or gap in listening. A later load is tried until it works. */
+  async follow(sentinel: Sentinel, onError: (error: unknown) => void, onStop: OnStop): Promise<void> {
+    let retry: NodeJS.Timeout | undefined;
+    let isStopped = false;
+    const reload = (failures: number): void => {
+      clearTimeout(retry);
+      this.reload().catch((error: unknown) => {
+        if (isStopped) return;
+        onError(error);
+        clearTimeout(retry);
+        retry = setTimeout(reload, backoff(failures + 1, FIRST_RETRY_MS, LONGEST_RETRY_MS), failures + 1);
+      });
+    };
+    onStop(async () => {
+      isStopped = true;
+      clearTimeout(retry);
+    });
+    await sentinel.listen(CHANNEL, { hear: () => reload(0), afterGap: () => reload(0) });
     await this.reload();
   }
 

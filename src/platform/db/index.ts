@@ -6,6 +6,8 @@ import { drizzle, type PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { ISql } from "postgres";
 import postgres, { type Fragment, type PendingQuery, type Row, type Sql } from "postgres";
 import { InputError, messageOf } from "../../plugin/index.js";
+import { Link, type PoolOptions } from "./link/index.js";
+import { Sentinel } from "./link/sentinel.js";
 
 /** A statement that has not been sent yet, so that it can commit together with others. */
 export type Write = PendingQuery<Row[]>;
@@ -23,21 +25,25 @@ export interface Database {
   adminSql: Sql;
   /** Typed queries, for the admin API. */
   orm: PostgresJsDatabase;
-  close(): Promise<void>;
+  link: Link;
+  sentinel: Sentinel;
+  /** Queries that have been sent get `graceSeconds` to finish. */
+  close(graceSeconds?: number): Promise<void>;
 }
 
-export const APPLICATION_NAME = "swarmlord";
 const OLDEST_POSTGRES = 14;
 const TEXT = 25;
 const JSON_TYPE = 114;
 
-function connect(url: string, max: number): Sql {
-  return postgres(url, {
-    max,
-    connect_timeout: 5,
-    query_timeout: 60,
-    backoff: (attempt: number) => Math.min(0.05 * 2 ** attempt, 1),
-    onnotice: () => {},
+// With the sentinel's one connection and the job runner's two, these make 15 for a node. A timeout is in seconds, and
+// includes the wait for a connection.
+const PIPELINE_POOL = { max: 7, query_timeout: 20, queue_timeout: 20 };
+const ADMIN_POOL = { max: 3, query_timeout: 60, queue_timeout: 60 };
+const ORM_POOL = { ...ADMIN_POOL, max: 2 };
+
+function connect(link: Link, options: PoolOptions): Sql {
+  return link.pool({
+    ...options,
     transform: { undefined: null, column: { from: postgres.toCamel } },
     types: {
       // Postgres refuses NUL in text, and a message that holds one must not be lost for it.
@@ -49,9 +55,7 @@ function connect(url: string, max: number): Sql {
       },
       json: { to: JSON_TYPE, from: [JSON_TYPE], parse: JSON.parse, serialize: String },
     },
-    // A node that stalls inside a transaction must not keep its locks.
-    connection: { application_name: APPLICATION_NAME, idle_in_transaction_session_timeout: 10_000 },
-  }) as unknown as Sql;
+  });
 }
 
 /** The parameter for a `json` column. */
@@ -60,30 +64,41 @@ export function toJson(value: unknown): string | null {
 }
 
 async function checkServer(sql: Sql): Promise<void> {
-  try {
-    const [server] = await sql<{ major: number; encoding: string }[]>`
-      select current_setting('server_version_num')::int / 10000 as major, current_setting('server_encoding') as encoding`;
-    if (server && server.major >= OLDEST_POSTGRES && server.encoding === "UTF8") return;
+  const [server] = await sql<{ major: number; encoding: string }[]>`
+    select current_setting('server_version_num')::int / 10000 as major, current_setting('server_encoding') as encoding`;
+  if (!server || server.major < OLDEST_POSTGRES || server.encoding !== "UTF8")
     throw new Error(`it must be Postgres ${OLDEST_POSTGRES} or later, in UTF8`);
-  } catch (error) {
-    await sql.end({ timeout: 2 });
-    const address = `${sql.options.host}:${sql.options.port}`;
-    throw new InputError(
-      `Cannot use the database at ${address} (${messageOf(error)}): check DATABASE_URL, or unset it to use the embedded one.`,
-    );
-  }
 }
 
-export async function openDatabase(url: string): Promise<Database> {
-  const adminSql = connect(url, 6);
-  await checkServer(adminSql);
-  const sql = connect(url, 10);
-  // Drizzle changes how its connections read and write dates, so it shares them with nothing.
-  const ormSql = connect(url, 3);
-  const close = async (): Promise<void> => {
-    await Promise.all([sql, adminSql, ormSql].map((pool) => pool.end({ timeout: 2 })));
+export async function openDatabase(
+  url: string,
+  onError: (error: unknown) => void = () => {},
+): Promise<Database> {
+  const link = new Link(url);
+  const sentinel = new Sentinel(link, onError);
+  const close = (graceSeconds?: number): Promise<void> => {
+    sentinel.stop();
+    return link.close(graceSeconds);
   };
-  return { sql, adminSql, orm: drizzle(ormSql, { casing: "snake_case" }), close };
+  try {
+    await sentinel.start();
+    await checkServer(sentinel.sql);
+  } catch (error) {
+    await close();
+    throw new InputError(
+      `Cannot use the database at ${link.address} (${messageOf(error)}): check DATABASE_URL, or unset it to use the embedded one.`,
+    );
+  }
+  // Drizzle changes how its connections read and write dates, so it shares them with nothing.
+  const orm = drizzle(connect(link, ORM_POOL), { casing: "snake_case" });
+  return {
+    sql: connect(link, PIPELINE_POOL),
+    adminSql: connect(link, ADMIN_POOL),
+    orm,
+    link,
+    sentinel,
+    close,
+  };
 }
 
 /** A time on Postgres's clock, this long from now. Negative is in the past. */
@@ -92,6 +107,7 @@ export function fromNow(sql: Connection, ms: number): Fragment {
 }
 
 const CONNECTION_BROKE = [
+  "CANCEL_UNANSWERED",
   "CONNECTION_CLOSED",
   "CONNECTION_DESTROYED",
   "ECONNRESET",

@@ -1,6 +1,7 @@
 import { EventEmitter } from "node:events";
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
+import type { Sentinel } from "../db/link/sentinel.js";
 import type { Scrubber } from "../secrets/scrubber.js";
 
 const CHANNEL = "swarmlord_text";
@@ -16,6 +17,7 @@ export class LiveText {
 
   constructor(
     private readonly sql: Sql,
+    private readonly sentinel: Sentinel,
     private readonly scrubber: Scrubber,
   ) {}
 
@@ -45,8 +47,7 @@ export class LiveText {
 
   /** Starts listening, if this node is not yet. Await it before a run is stored, so that none of its text is missed. */
   async listen(): Promise<void> {
-    // The driver listens again by itself once the database is back.
-    this.listening ??= this.sql.listen(CHANNEL, (payload) => this.hear(payload)).catch(() => {});
+    this.listening ??= this.sentinel.listen(CHANNEL, { hear: (payload) => this.hear(payload) });
     await this.listening;
   }
 

@@ -4,6 +4,8 @@ import type { Callers } from "../access/index.js";
 import type { SignedLinks } from "../access/signed-links.js";
 import type { Catalog } from "../catalog/index.js";
 import type { Settings } from "../config/settings.js";
+import type { DatabaseClock } from "../db/clock.js";
+import type { Sentinel } from "../db/link/sentinel.js";
 import type { ReadSource } from "../documents/outside-sources.js";
 import type { ProviderContextFor } from "../net/index.js";
 import type { Network } from "../net/network.js";
@@ -24,6 +26,8 @@ export interface Services {
   /** Connections for the admin API and for search, so that slow queries never delay an ack. */
   adminSql: Sql;
   orm: PostgresJsDatabase;
+  /** Hears notifications, on the one connection that watches over the others. */
+  sentinel: Sentinel;
   settings: Settings;
   /** The base that providers call, without a trailing slash. */
   publicUrl: string;
@@ -39,7 +43,9 @@ export interface Services {
   liveText: LiveText;
   /** Fires just before a stopping node closes its connections, so that whoever still waits can be told something. */
   closing: AbortSignal;
-  /** The clock of schedules, alerts and rate limits, which tests control. Leases and retries go by the database's. */
+  /** Postgres's clock. This machine's own decides nothing. */
+  clock: DatabaseClock;
+  /** The time for schedules, alerts and rate limits: that of `clock`, unless a test has set another. */
   now(): Date;
 
   // These reach the outside world, so the wiring makes them later, once a replay has had the chance to swap that out.

@@ -29,6 +29,7 @@ export interface HeartbeatOptions {
   /** The tokens of the leases that this node knows it holds. */
   tokens(): string[];
   unloadable?(): Unloadable[];
+  onBeat?(): void;
   onError(error: unknown): void;
 }
 
@@ -68,15 +69,18 @@ export async function startHeartbeat(options: HeartbeatOptions): Promise<() => P
 
   await beat();
   let patience = 0;
-  const stopBeating = repeat(intervalMs, async () => {
+  // A failed beat is caught here, so that the next is not put off: other nodes would take a late one for a death.
+  const beatAndRecover = async (): Promise<void> => {
     try {
       await beat();
       if (patience-- <= 0) await recover();
+      options.onBeat?.();
     } catch (error) {
       patience = BEATS_OF_PATIENCE;
       onError(error);
     }
-  });
+  };
+  const stopBeating = repeat(intervalMs, beatAndRecover, onError);
 
   return async () => {
     await stopBeating();

@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { type Runner, type RunnerOptions, run } from "graphile-worker";
 import type { Fragment, Sql } from "postgres";
 import { type Connection, fromNow, type Write } from "../db/index.js";
 
@@ -17,7 +15,6 @@ export interface WakeUp {
   isDueTime?: boolean;
 }
 
-const FETCH_SIZE = 32;
 /** Each crash uses up one of a job's attempts, and a job must never run out, so this is the most that can be stored. */
 const MAX_ATTEMPTS = 32_767;
 
@@ -71,44 +68,9 @@ export function unlockStaleJobs(sql: Sql, olderThanMs: number): Write {
     where locked_at < ${fromNow(sql, -olderThanMs)}`;
 }
 
-export interface JobConsumer {
-  stop(): Promise<void>;
-}
-
-export async function consumeJobs(
-  options: RunnerOptions,
-  kind: LaneKind,
-  handle: (job: WakeUp) => Promise<void>,
-): Promise<JobConsumer> {
-  const start = (): Promise<Runner> =>
-    run({
-      ...options,
-      concurrency: FETCH_SIZE,
-      pollInterval: 250,
-      parsedCronItems: [],
-      taskList: { [kind]: (payload) => handle(payload as WakeUp) },
-      preset: { worker: { localQueue: { size: FETCH_SIZE, ttl: 2000 }, completeJobBatchDelay: 20 } },
-    });
-
-  let runner: Runner | undefined = await start();
-  let stopping = false;
-  const stop = async (): Promise<void> => runner?.stop().catch(() => {});
-  // graphile-worker stops for good during a long database outage, so this loop restarts it.
-  const supervised = (async () => {
-    while (!stopping) {
-      await runner?.promise.catch(() => {});
-      if (stopping) return;
-      await sleep(1000);
-      runner = await start().catch(() => undefined);
-    }
-    await stop();
-  })();
-
-  return {
-    async stop() {
-      stopping = true;
-      await stop();
-      await supervised;
-    },
-  };
+/** A job that was added while the server's clock was ahead would wait for that much longer than it was meant to. */
+export function pullBackJobs(sql: Sql): Write {
+  return sql`
+    update swarmlord_jobs._private_jobs set run_at = run_at - (updated_at - now()), updated_at = now()
+    where updated_at > now()`;
 }

@@ -45,11 +45,13 @@ export function requeueLeases(sql: Sql, isOrphan: Fragment): Write {
 }
 
 /**
- * Whether a lane of this kind is being worked on, or is about to be. A job is deleted only after its lease is taken, so
- * a lane on its way from one to the other is not missed.
+ * Whether a lane of this kind is being worked on, or is about to be. A job is deleted only after its lane has a lease
+ * or a place in a line, so a lane on its way from one to the other is not missed.
  */
 export function anyLaneIsAwake(sql: Sql, kind: LaneKind): Fragment {
-  return sql`exists (select from swarmlord.leases where kind = ${kind} union all ${dueJobs(sql, kind)})`;
+  return sql`exists (
+    select from swarmlord.leases where kind = ${kind} union all ${dueJobs(sql, kind)}
+    union all select from swarmlord.waiting_lanes where kind = ${kind})`;
 }
 
 /**

@@ -76,8 +76,8 @@ export function storeViews(sql: Sql, agent: string, names: string[]): Query<Stor
     from swarmlord.stores where id = any(${names.map((name) => storeId(agent, name))}::text[]) order by id`;
 }
 
-export async function anyStoreExists(sql: Sql): Promise<boolean> {
-  return (await sql`select from swarmlord.stores limit 1`).count > 0;
+export function agentOfStore(sql: Sql, id: string): Query<{ agent: string }> {
+  return sql<{ agent: string }[]>`select agent from swarmlord.stores where id = ${id}`;
 }
 
 /**

@@ -10,7 +10,7 @@ import { keyCheckOf } from "./cipher.js";
 export const meta = swarmlord.table("meta", { key: text().primaryKey(), value: text().notNull() });
 
 /** The fingerprint, or undefined if no gateway has started on this database. */
-export async function storedKeyCheck(sql: Sql): Promise<string | undefined> {
+export async function storedKeyCheck(sql: Connection): Promise<string | undefined> {
   const [row] = await sql<{ value: string }[]>`select value from swarmlord.meta where key = 'key_check'`;
   return row?.value;
 }

@@ -1,5 +1,4 @@
 import { EventEmitter, once } from "node:events";
-import type { Sql } from "postgres";
 import { findTask } from "../../pipeline/records/tasks.js";
 import type { Moment } from "../../pipeline/runs/protocols.js";
 import type { Caller } from "../../platform/access/index.js";
@@ -55,10 +54,9 @@ export async function tell({ sql }: Uses<"sql">, runId: string, moment: Moment):
 }
 
 /** Emits `event`, with the caller whose run it is about, for the runs of every node. */
-export async function listenForEvents(sql: Sql): Promise<EventEmitter> {
+export async function listenForEvents({ sentinel }: Uses<"sentinel">): Promise<EventEmitter> {
   const heard = new EventEmitter().setMaxListeners(0);
-  // The driver listens again by itself once the database is back.
-  await sql.listen(CHANNEL, (payload) => heard.emit("event", ...JSON.parse(payload))).catch(() => {});
+  await sentinel.listen(CHANNEL, { hear: (payload) => heard.emit("event", ...JSON.parse(payload)) });
   return heard;
 }
 

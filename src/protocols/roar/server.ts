@@ -17,7 +17,7 @@ import { hubRoutes } from "./hub.js";
 import { cardFor } from "./identity.js";
 import { cardsSeenBy, INTENTS } from "./intents.js";
 
-type Needs = Uses<"sql" | "settings" | "publicUrl" | "scrubber" | "activity" | "callers"> &
+type Needs = Uses<"sql" | "sentinel" | "settings" | "publicUrl" | "scrubber" | "activity" | "callers"> &
   NeedsOf<typeof exchange>;
 
 const CODES: Record<InputError["status"], string> = {
@@ -54,7 +54,7 @@ export function createRoutes(services: Needs): Hono {
       ? { agent_card, registered_at: nowSeconds(), last_seen: nowSeconds(), hub_url: services.publicUrl }
       : agent_card;
 
-  const heard = onFirstUse(() => listenForEvents(services.sql));
+  const heard = onFirstUse(() => listenForEvents(services));
   const app = new Hono().basePath("/roar");
   app.get("/health", (c) => c.json({ status: "ok", protocol: "roar/1.0" }));
   app.post("/message", async (c) => {

@@ -12,7 +12,7 @@ const HOUR = 3_600_000;
 async function queue() {
   const server = await createTestDatabase();
   await migrateDatabase(server.url);
-  const { sql, close } = await openDatabase(server.url);
+  const { sql, link, close } = await openDatabase(server.url);
   const lanes = new Lanes(sql, "node", () => {});
   onTestFinished(async () => {
     await lanes.drain(LANE.kind, Promise.resolve());
@@ -24,7 +24,8 @@ async function queue() {
     looks.push((await sql`select name from swarmlord.due_times order by due_at`).map(({ name }) => name));
     return false;
   };
-  const start = () => lanes.start(server.url, { kind: LANE.kind, concurrency: 1, work });
+  const start = () =>
+    lanes.start(link, [{ kind: LANE.kind, concurrency: 1, agentOf: () => sql`select 'bot' as agent`, work }]);
   return { sql, looks, start };
 }
 
@@ -34,7 +35,7 @@ test.each([
 ])("a lane wakes at its earliest due time when that is set %s, and keeps the other", async (_, order) => {
   const { sql, looks, start } = await queue();
   for (const name of order) await setDueTime(sql, LANE, name, name === "soon" ? 50 : HOUR);
-  await start();
+  start();
   await until(() => looks.length > 0);
   expect(looks).toEqual([["late"]]);
   expect(await sql`select from swarmlord_jobs.jobs where run_at > now()`).toHaveLength(1);
@@ -45,7 +46,7 @@ test("a due time that is set again moves, and leaves no second job", async () =>
   await setDueTime(sql, LANE, "backoff", HOUR);
   await setDueTime(sql, LANE, "backoff", 50);
   expect(await sql`select from swarmlord_jobs.jobs`).toHaveLength(1);
-  await start();
+  start();
   await until(() => looks.length > 0);
   expect(looks).toEqual([[]]);
 });
@@ -56,7 +57,7 @@ test("due times outlast their jobs, as they do in a backup", async () => {
   await setDueTime(sql, LANE, "late", HOUR);
   await sql`delete from swarmlord_jobs._private_jobs`;
   await armDueTimes(sql);
-  await start();
+  start();
   await until(() => looks.length > 0);
   expect(looks).toEqual([["late"]]);
 });
