@@ -1,8 +1,6 @@
 import { Hono } from "hono";
 import { cors } from "hono/cors";
-import { withDeadline } from "../platform/net/deadline.js";
 import { asInputError, headersFor, RateLimited } from "../platform/node/faults.js";
-import type { Uses } from "../platform/node/index.js";
 import { tooManyRequests } from "../plugin/index.js";
 import { adminRoutes } from "./api/index.js";
 import { mount } from "./api/route.js";
@@ -11,42 +9,15 @@ import { dashboardRoutes } from "./dashboard-files.js";
 import { publicRoutes } from "./public-routes.js";
 import type { NodeServices } from "./wiring.js";
 
-const HEALTH_DEADLINE = { ms: 2000, reason: () => new Error("The database did not answer.") };
-
-/** Whether the database answers, and how a client is to authenticate. */
-async function health({ sql, settings: { auth, studio } }: Uses<"sql" | "settings">): Promise<Response> {
-  const isUp = await withDeadline(HEALTH_DEADLINE, () => sql`select 1`).then(
-    () => true,
-    () => false,
-  );
-  if (!isUp)
-    return Response.json(
-      { status: "unavailable", error: "The database cannot be reached." },
-      { status: 503 },
-    );
-  return Response.json({
-    status: "ok",
-    studio_mode: studio.enabled,
-    auth: auth && {
-      enabled: true,
-      type: "jwt",
-      issuer: auth.issuer,
-      audience: auth.audience,
-      client_id: auth.clientId,
-    },
-    studio: studio.enabled ? { enabled: true, allowed_roles: studio.allowedRoles } : undefined,
-  });
-}
-
 export function createApp(
   services: NodeServices,
   protocolRoutes: Hono,
-  metrics: () => Promise<Response>,
+  { health, metrics }: Record<"health" | "metrics", () => Promise<Response>>,
 ): Hono {
   const app = new Hono();
   const { allowedOrigins: origins, allowCredentials: credentials } = services.settings.cors ?? {};
   if (origins) app.use(cors({ origin: origins.includes("*") ? "*" : origins, credentials }));
-  app.get("/health", () => health(services));
+  app.get("/health", health);
   for (const routes of [publicRoutes(services), protocolRoutes, sessionRoutes(services), dashboardRoutes()])
     app.route("/", routes);
   app.get("/metrics", requireAdmin(services), metrics);

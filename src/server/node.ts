@@ -1,14 +1,16 @@
-import { setMaxListeners } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Hono } from "hono";
 import { startWorkers } from "../pipeline/index.js";
 import { startWatchers } from "../pipeline/ingress/watchers.js";
-import type { OnStop } from "../platform/node/index.js";
+import type { Happening } from "../platform/node/activity.js";
+import { watchStrayErrors } from "../platform/node/stray-errors.js";
+import { escapeInvisible } from "../plugin/invisible.js";
 import { startProtocols } from "../protocols/index.js";
 import { startRetention } from "./admin/retention.js";
 import { createApp } from "./app.js";
+import { healthCheck } from "./health.js";
 import { listen } from "./listen.js";
 import { startMetrics } from "./metrics.js";
+import { Shutdown } from "./shutdown.js";
 import { startTracing } from "./tracing.js";
 import { type NodeServices, type Wiring, wireNode } from "./wiring.js";
 
@@ -19,8 +21,14 @@ export interface RunningNode {
   stop(): Promise<void>;
 }
 
-/** The time in which callers who were still waiting get their 202. */
-const LAST_WORDS_MS = 300;
+/** A program that embeds the gateway gets no log from it, so there a stray error goes to stderr. */
+function strayErrorReporter(
+  { activity, scrubber }: NodeServices,
+  { onActivity }: Wiring,
+): (stray: Happening) => void {
+  return (stray) =>
+    onActivity ? activity.report(stray) : console.error(escapeInvisible(scrubber.scrub(stray.detail)));
+}
 
 /** Starts one node. Every node is the same: it serves, runs and sends. */
 export async function startNode(wiring: Wiring): Promise<RunningNode> {
@@ -32,43 +40,34 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
       ? app.fetch(request, bindings)
       : Response.json({ error: "The gateway is starting." }, { status: 503 }),
   );
-  const undoSteps: (() => Promise<void>)[] = [];
-  const onStop: OnStop = (undo) => undoSteps.unshift(undo);
-  let drain = async (_graceOver: Promise<void>): Promise<void> => {};
-
-  const stopsFirst: (() => void)[] = [];
-  const closing = new AbortController();
-  setMaxListeners(0, closing.signal);
-
-  const shutDown = async (): Promise<void> => {
-    for (const stop of stopsFirst) stop();
-    const graceOver = sleep(settings.timing.drain, undefined, { ref: false });
-    const lastWordsSaid = graceOver
-      .then(() => closing.abort())
-      .then(() => sleep(LAST_WORDS_MS, undefined, { ref: false }));
-    await Promise.all([listener.close(lastWordsSaid), drain(graceOver)]);
-    for (const undo of undoSteps) await undo();
-  };
+  const shutdown = new Shutdown(listener, settings.timing.drain);
+  const { onStop, closing, stopsFirst, stop } = shutdown;
 
   try {
-    const { services, database } = await wireNode(
-      wiring,
-      { ownUrl: listener.url, closing: closing.signal },
-      onStop,
-    );
+    const { services, database } = await wireNode(wiring, { ownUrl: listener.url, closing }, onStop);
+    shutdown.cutDatabase = () => database.close(0);
+    shutdown.onError = services.activity.reportError;
+    // A connection that cannot be accepted, as when file descriptors have run out, must not end the process.
+    listener.server.on("error", services.activity.reportError);
+    const unwatch = watchStrayErrors({
+      report: strayErrorReporter(services, wiring),
+      ownsProcess: Boolean(wiring.ownsProcess),
+    });
+    // The process of a command ends with its node, and is watched until then.
+    if (!wiring.ownsProcess) onStop(async () => unwatch());
     const metrics = await startMetrics(services);
     if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
       await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
     startRetention(services, onStop);
     const protocols = await startProtocols(services, listener.server);
     stopsFirst.push(protocols.stop);
-    ({ drain } = await startWorkers(services, database.link, onStop));
-    app = createApp(services, protocols.routes, metrics);
+    const workers = await startWorkers(services, database.link, onStop);
+    shutdown.drain = workers.drain;
+    app = createApp(services, protocols.routes, { health: healthCheck(services, workers), metrics });
     stopsFirst.push(startWatchers(services));
-    let stopped: Promise<void> | undefined;
-    return { url: listener.url, services, stop: () => (stopped ??= shutDown()) };
+    return { url: listener.url, services, stop };
   } catch (error) {
-    await shutDown();
+    await stop();
     throw error;
   }
 }

@@ -11,6 +11,7 @@ import { connectMcpServers } from "../agent/tools/mcp/servers.js";
 import { WorkingFolders } from "../agent/tools/working-folders.js";
 import { pluginTransports, type TransportFor } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";
+import { StoreCheck } from "../pipeline/ingress/store-check.js";
 import { Limiter } from "../pipeline/limits/index.js";
 import type { Accept } from "../pipeline/records/intake.js";
 import { agentStores } from "../pipeline/runs/agent-stores.js";
@@ -32,6 +33,8 @@ import type { Outside } from "./outside.js";
 
 export interface Wiring extends PlatformOptions {
   instructions: Kit["instructions"];
+  /** Set by the commands whose process holds nothing else. It then outlives any error that is left unhandled. */
+  ownsProcess?: boolean;
   standInModel?: LanguageModelV3;
   /** Given the real outside world, returns the one that this node is to use. */
   swapOutside?(live: Outside): Outside;
@@ -44,6 +47,7 @@ export interface NodeServices extends Services {
   toolbox: Toolbox;
   agents: Agents;
   accept: Accept;
+  storeCheck: StoreCheck;
   limiter: Limiter;
   inHand: RunsInHand;
   transportFor: TransportFor;
@@ -118,13 +122,15 @@ export async function wireNode(
   const modelHealth = new ModelHealth();
   catalog.onChange(() => modelHealth.forget());
   const limiter = new Limiter(now);
+  const storeCheck = new StoreCheck(sql);
   const services = {
     ...shared,
     models,
     modelHealth,
     toolbox,
     agents: new Agents(kit, askRemote),
-    accept: createAccept({ ...shared, limiter }),
+    accept: createAccept({ ...shared, limiter, storeCheck }),
+    storeCheck,
     limiter,
     inHand: new RunsInHand(),
     transportFor,

@@ -6,6 +6,7 @@ import type { InstructionFunction } from "../../api-types/own-code.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
 import { onFirstUse } from "../../platform/node/on-first-use.js";
+import { asOwnCode } from "../../platform/node/stray-errors.js";
 import { messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import type { Member, Task } from "../member.js";
@@ -60,11 +61,11 @@ export async function systemPrompt(member: Member, { brief, isFinal }: Task): Pr
       variables: cause.variables,
       state: await state(),
     };
-    return Promise.resolve(context)
-      .then(compute)
-      .catch((error: unknown) => {
-        throw new RunFailure(`An instruction function failed: ${messageOf(error)}`);
-      });
+    return asOwnCode({ name: "An instruction function", agent: context.agent }, async () =>
+      compute(context),
+    ).catch((error: unknown) => {
+      throw new RunFailure(`An instruction function failed: ${messageOf(error)}`);
+    });
   };
 
   const own = kit.instructions[config.inline ? `${config.name}/${config.inline.name}` : config.name];

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { z } from "zod";
 import { defineTool, type Tool } from "../../api-types/own-code.js";
+import { asOwnCode } from "../../platform/node/stray-errors.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { InputError, messageOf } from "../../plugin/index.js";
@@ -23,13 +24,13 @@ export async function loadToolFile(
   if (known) return known;
   const { createJiti } = await import("jiti");
   const virtualModules = { "swarmlord-gateway": { defineTool }, zod: await import("zod") };
-  const tool = await createJiti(file, { virtualModules, fsCache: false, tryNative: false })
-    .import(file, { default: true })
-    .catch((error: unknown) => {
-      throw new InputError(
-        `${path} cannot be loaded: ${messageOf(error).split("\nRequire stack")[0]?.replaceAll(`${folder}/`, "")}`,
-      );
-    });
+  const tool = await asOwnCode({ name: `The tool file ${path}` }, () =>
+    createJiti(file, { virtualModules, fsCache: false, tryNative: false }).import(file, { default: true }),
+  ).catch((error: unknown) => {
+    throw new InputError(
+      `${path} cannot be loaded: ${messageOf(error).split("\nRequire stack")[0]?.replaceAll(`${folder}/`, "")}`,
+    );
+  });
   if (!toolShape.safeParse(tool).success)
     throw new InputError(`${path} must say: export default defineTool({ description, input, run }).`);
   loaded.set(file, tool as Tool);
@@ -38,6 +39,7 @@ export async function loadToolFile(
 
 export function fromOwnTool(
   { secrets, scrubber }: { secrets: SecretReader; scrubber: Scrubber },
+  name: string,
   tool: Tool,
 ): BuiltIn {
   return {
@@ -46,13 +48,14 @@ export function fromOwnTool(
     repeatable: tool.repeatable ?? false,
     isLongRunning: tool.longRunning,
     async call(input, { revision, cause, workspace, signal, callId, progress }) {
-      const output = await tool.run(input, {
+      const agent = revision.config.name;
+      const context: Parameters<Tool["run"]>[1] = {
         signal,
         callId,
         progress,
-        agent: revision.config.name,
+        agent,
         sender: cause.sender,
-        secret: (name) => secrets.get(name),
+        secret: (secret) => secrets.get(secret),
         readFile: (path) => workspace.read(path),
         writeFile: (path, content) =>
           workspace.change([
@@ -63,8 +66,11 @@ export function fromOwnTool(
                 : scrubber.scrubFile(Buffer.from(content)),
             ],
           ]),
-      });
-      return { output };
+      };
+      // Awaited inside, since a query or a request may start only when it is awaited.
+      return asOwnCode({ name: `The tool ${name}`, agent }, async () => ({
+        output: await tool.run(input, context),
+      }));
     },
   };
 }

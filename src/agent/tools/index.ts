@@ -115,6 +115,6 @@ export class Toolbox {
     const own = path
       ? await this.loadToolFile(files, path)
       : this.needs.ownTools.find((tool) => tool.name === name);
-    return own ? fromOwnTool(this.needs, own) : this.builtIns.get(name);
+    return own ? fromOwnTool(this.needs, name, own) : this.builtIns.get(name);
   }
 }

@@ -42,7 +42,12 @@ export async function dev(dir: string, flags: { port?: string }): Promise<void> 
   const wiring = wiringOf({ env, config: { timing: { drain: "2s" } } });
   await compileAgent(readerOf(files), wiring.plugins);
 
-  const node = await startNode({ ...wiring, standInModel: demoModel, onActivity: printStage });
+  const node = await startNode({
+    ...wiring,
+    ownsProcess: true,
+    standInModel: demoModel,
+    onActivity: printStage,
+  });
   const withdraw = announce(wiring.settings.home, node.url);
   const session = new DevSession(node, env);
   const watching = new AbortController();

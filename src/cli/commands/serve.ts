@@ -1,13 +1,13 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import pino from "pino";
 import { loadEnvironment } from "../../platform/config/environment.js";
 import { readServerConfig } from "../../platform/config/server-config.js";
 import type { Happening, Stage } from "../../platform/node/activity.js";
-import { escapeInvisible } from "../../plugin/invisible.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
 import { announce } from "../local-gateway.js";
+import { openLog } from "../log.js";
 import { printError } from "../output.js";
 import { stopRequested } from "../stop-signal.js";
 
@@ -22,6 +22,8 @@ const LEVELS: Partial<Record<Stage, "debug" | "warn" | "error">> = {
   undelivered: "error",
   error: "error",
 };
+
+const LAST_CHANCE_TO_START_MS = 5000;
 
 export async function serve(flags: {
   port?: string;
@@ -39,20 +41,14 @@ export async function serve(flags: {
     env,
     config: flags.studio ? { ...config, studio: { ...config.studio, enabled: true } } : config,
   });
-  const log = pino(
-    {
-      level: wiring.settings.logLevel,
-      timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
-      // JSON leaves C1 controls and bidi overrides as they are, and a log is read in a terminal.
-      hooks: { streamWrite: escapeInvisible },
-    },
-    pino.destination({ sync: false }),
-  );
+  const { log, flush } = openLog(wiring.settings.logLevel);
   const onActivity = ({ detail, text: _, ...fields }: Happening): void =>
     log[LEVELS[fields.stage] ?? "info"](fields, detail);
 
-  const node = await startNode({ ...wiring, onActivity });
+  const starting = startNode({ ...wiring, ownsProcess: true, onActivity });
+  const node = await Promise.race([starting, stopping.then(() => sleep(LAST_CHANCE_TO_START_MS))]);
+  // A start can wait for long, as behind a restore. It holds no work yet, and Postgres undoes half a migration.
+  if (!node) process.exit(0);
   const withdraw = announce(wiring.settings.home, node.url);
   log.info({ url: node.url, nodeId: node.services.lanes.nodeId }, `Listening on ${node.url}`);
   // The link is a credential, so it is for a terminal and never for a log.
@@ -63,6 +59,7 @@ export async function serve(flags: {
   await node.stop();
   withdraw();
   log.info("Stopped");
+  await flush();
   // A tool that ignored its signal must not keep the process alive.
   process.exit(0);
 }

@@ -25,20 +25,21 @@ type Needs = Uses<"sql"> & NeedsOf<typeof workOnRun>;
 const LONGEST_DEBOUNCE = 10;
 
 const SUSPECT_CRASHES = 2;
+/** Grows fivefold with each further crash, to catch a run that takes its time to end the node. */
 const SUSPECT_TURN_MS = 5000;
 
 /**
  * A run that was in progress during several crashes may be their cause. Such runs start one at a time, so that the next
  * crash is counted only against the run that caused it. Returns a function that lets the next one start.
  */
-async function takeSuspectsTurn(slots: Slots): Promise<() => void> {
+async function takeSuspectsTurn(slots: Slots, crashes: number): Promise<() => void> {
   await slots.take();
   let isOver = false;
   const end = (): void => {
     if (!isOver) slots.free();
     isOver = true;
   };
-  setTimeout(end, SUSPECT_TURN_MS).unref();
+  setTimeout(end, SUSPECT_TURN_MS * 5 ** (crashes - SUSPECT_CRASHES)).unref();
   return end;
 }
 
@@ -98,7 +99,8 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
   }
 
   const merged = isNew && (debounce || onBusy === "merge") ? mergeable(next, behind) : [];
-  const endTurn = next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects) : undefined;
+  const endTurn =
+    next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects, next.crashes) : undefined;
   const chosen = { next, revision, merged, isLastInLane: behind.length === 0, modelWait };
   const reached = await workOnRun(services, lease, chosen).finally(endTurn);
   // A wait for a model gets its due times in the next look.

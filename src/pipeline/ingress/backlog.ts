@@ -5,11 +5,15 @@ import { countOpenRuns } from "../records/run-reads.js";
 /** Counting rows for every event is too slow, so a node recounts this often and adds its own events in between. */
 const RECOUNT_MS = 1000;
 
-/** How many events are waiting for their answer, on all nodes. */
+interface Count {
+  size: number;
+  countedAt: number;
+  counting?: Promise<void>;
+}
+
+/** How many of each agent's events are waiting for their answer, on all nodes. */
 export class Backlog {
-  private size = 0;
-  private countedAt = 0;
-  private counting?: Promise<void>;
+  private readonly counts = new Map<string, Count>();
 
   constructor(
     private readonly sql: Sql,
@@ -17,24 +21,26 @@ export class Backlog {
   ) {}
 
   /** Throws a 503 when too many are waiting. The event is then not acknowledged, so its sender tries again. */
-  async takeRoom(): Promise<void> {
+  async takeRoom(agent: string): Promise<void> {
+    const count = this.counts.get(agent) ?? { size: 0, countedAt: -Infinity };
+    this.counts.set(agent, count);
     // The estimate can only be too high, so it is counted afresh before anyone is refused.
-    if (Date.now() - this.countedAt > RECOUNT_MS || this.size >= this.limit) {
-      this.counting ??= this.recount().finally(() => {
-        this.counting = undefined;
+    if (performance.now() - count.countedAt > RECOUNT_MS || count.size >= this.limit) {
+      count.counting ??= this.recount(agent, count).finally(() => {
+        count.counting = undefined;
       });
-      await this.counting;
+      await count.counting;
     }
-    if (this.size >= this.limit)
+    if (count.size >= this.limit)
       throw new InputError(
-        `The backlog is at its limit of ${this.limit} waiting events. Try again later.`,
+        `The agent's backlog is at its limit of ${this.limit} waiting events. Try again later.`,
         503,
       );
-    this.size++;
+    count.size++;
   }
 
-  private async recount(): Promise<void> {
-    this.size = await countOpenRuns(this.sql, this.limit);
-    this.countedAt = Date.now();
+  private async recount(agent: string, count: Count): Promise<void> {
+    count.size = await countOpenRuns(this.sql, agent, this.limit);
+    count.countedAt = performance.now();
   }
 }

@@ -33,12 +33,12 @@ function watchContext(services: Needs, endpoint: Endpoint, signal: AbortSignal):
 
 async function keepWatching(services: Needs, endpoint: Endpoint, signal: AbortSignal): Promise<void> {
   for (let failures = 1; !signal.aborted; failures++) {
-    const began = Date.now();
+    const began = performance.now();
     try {
       return await endpoint.plugin.trigger.watch?.(watchContext(services, endpoint, signal));
     } catch (error) {
       if (signal.aborted) return;
-      if (Date.now() - began > LONGEST_PAUSE_MS) failures = 1;
+      if (performance.now() - began > LONGEST_PAUSE_MS) failures = 1;
       services.activity.report({
         stage: "retrying",
         detail: `Watching ${endpoint.plugin.name} failed: ${messageOf(error)}`,

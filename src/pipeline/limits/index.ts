@@ -74,12 +74,19 @@ export class RateLimits {
   /**
    * A person is told of a limit once in each window. Returns null if they have been, or else the writes that record it.
    */
-  async firstNotice({ type, window }: LimitReached): Promise<Write[] | null> {
+  async firstNotice(limited: LimitReached): Promise<Write[] | null> {
+    const { bucket, windowMs } = this.noticesOf(limited);
+    return (await this.hasNoticed(limited)) ? null : this.meter().mark(bucket, 1, windowMs);
+  }
+
+  async hasNoticed(limited: LimitReached): Promise<boolean> {
+    const { bucket, windowMs } = this.noticesOf(limited);
+    return (await this.meter().read(bucket, windowMs, 1)).used > 0;
+  }
+
+  private noticesOf({ type, window }: LimitReached): Pick<Limit, "bucket" | "windowMs"> {
     const bucket = digest(this.subject.agent, this.subject.user, "told", type, window);
-    const windowMs = WINDOW_MS[window as Limit["window"]];
-    return (await this.meter().read(bucket, windowMs, 1)).used > 0
-      ? null
-      : this.meter().mark(bucket, 1, windowMs);
+    return { bucket, windowMs: WINDOW_MS[window as Limit["window"]] };
   }
 }
 

@@ -51,12 +51,12 @@ export async function awaitRun(
   ms: number,
   signal?: AbortSignal,
 ): Promise<RunEnding | undefined> {
-  const deadline = Date.now() + ms;
+  const deadline = performance.now() + ms;
   for (let pause = 10; ; pause = Math.min(pause * 1.5, LONGEST_POLL_MS)) {
     const [ended] = await sql<RunEnding[]>`
       select id, status, result, error from swarmlord.runs
       where id = (select coalesce(merged_into, id) from swarmlord.runs where id = ${runId}) and finished_at is not null`;
-    if (ended || Date.now() >= deadline || signal?.aborted) return ended;
-    await sleep(Math.min(pause, deadline - Date.now()));
+    if (ended || performance.now() >= deadline || signal?.aborted) return ended;
+    await sleep(Math.min(pause, deadline - performance.now()));
   }
 }

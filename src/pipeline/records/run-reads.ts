@@ -50,7 +50,7 @@ const RUNS_REMEMBERED = 1000;
 /** A conversation's unfinished runs, in arrival order. */
 export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
   return sql<OpenRun[]>`
-    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, runs.crashes, runs.cancel_requested, runs.protocol,
+    select runs.id, runs.agent, runs.status, runs.revision, runs.worked_ms, greatest(runs.crashes, runs.nodes_lost) as crashes, runs.cancel_requested, runs.protocol,
       runs.awaited_for_ms, runs.rerun_of, runs.first_run_id, runs.cause is not null as waits_for_model,
       agents.revision as deployed_revision, agents.paused, extract(epoch from now() - runs.created_at)::float8 * 1000 as age_ms
     from swarmlord.runs left join swarmlord.agents on agents.name = runs.agent
@@ -142,9 +142,9 @@ export async function firstSenderIn(sql: Sql, conversationId: string): Promise<s
 }
 
 /** Counts no further than `limit`, so that a long queue does not make it slow. */
-export async function countOpenRuns(sql: Sql, limit: number): Promise<number> {
+export async function countOpenRuns(sql: Sql, agent: string, limit: number): Promise<number> {
   const [{ count }] = await sql<[{ count: number }]>`
-    select count(*)::int from (select from swarmlord.runs where finished_at is null limit ${limit}) open`;
+    select count(*)::int from (select from swarmlord.runs where agent = ${agent} and finished_at is null limit ${limit}) open`;
   return count;
 }
 

@@ -107,12 +107,17 @@ export function insertRun(
 
 export type ClaimedRun = Pick<Run, "crashes" | "cancelRequested" | "holdsSends">;
 
-/** Marks the run as running. If it already was, its last worker died, so its count of crashes goes up. */
-export function markClaimed(sql: Sql, id: string, revision: number): Query<ClaimedRun> {
+/**
+ * Marks the run as running. If it already was, its last attempt was cut off, so its count of crashes goes up. If that
+ * was under another lease, its node was lost too. Progress does not reset that count, since a run may take a step and
+ * then end its node each time. Gives the higher count as `crashes`.
+ */
+export function markClaimed(sql: Sql, id: string, revision: number, isNewLease: boolean): Query<ClaimedRun> {
   return sql<ClaimedRun[]>`
-    update swarmlord.runs set crashes = crashes + (status = 'running')::int, status = ${runStates.statusAfter(sql, "claim")},
+    update swarmlord.runs set crashes = crashes + (status = 'running')::int,
+      nodes_lost = nodes_lost + (status = 'running' and ${isNewLease})::int, status = ${runStates.statusAfter(sql, "claim")},
       revision = ${revision}, started_at = coalesce(started_at, now())
-    where id = ${id} returning crashes, cancel_requested, holds_sends`;
+    where id = ${id} returning greatest(crashes, nodes_lost) as crashes, cancel_requested, holds_sends`;
 }
 
 export function mergeRuns(sql: Sql, ids: string[], into: string): Write {

@@ -26,6 +26,8 @@ export interface ChosenRun {
   modelWait?: ModelWait;
 }
 
+const leasesThatClaimed = new WeakSet<Lease>();
+
 /** The most work that a run may take. */
 export function timeLimitOf({ settings }: Uses<"settings">, { config }: Revision): number {
   return config.timeout ?? settings.limits.runTime;
@@ -55,12 +57,13 @@ export async function claimRun(
   // A rerun answers all the messages that were merged into the first run, for as long as that one is kept.
   const firstEvents = firstRunId ? await lease.read(eventsAnsweredBy(sql, lease.key, firstRunId)) : [];
   const reading = [
-    markClaimed(sql, id, revision.number),
+    markClaimed(sql, id, revision.number, !leasesThatClaimed.has(lease)),
     eventsAnsweredBy(sql, lease.key, id),
     stepsOf(sql, id),
     latestTranscripts(sql, lease.key),
   ] as const;
   const results = await lease.commit([...preparing, ...reading]);
+  leasesThatClaimed.add(lease);
   const [[claimed], ownEvents, steps, earlier] = results.slice(preparing.length) as RowsOf<typeof reading>;
   if (!claimed) throw new Error(`The run ${id} was deleted while it waited.`);
   const events = firstEvents.length > 0 ? firstEvents : ownEvents;

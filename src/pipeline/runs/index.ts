@@ -138,7 +138,7 @@ export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Pro
     const { run, crashes, cancelRequested } = await claimRun(services, lease, chosen);
     if (cancelRequested || crashes >= MAX_CRASHES) {
       const givenUp = new RunFailure(
-        `The run was cut off ${crashes} times in a row without progress, so it was given up.`,
+        `The run was cut off ${crashes} times, and may be what ends its node, so it was given up.`,
         "failed",
         "crashed",
       );

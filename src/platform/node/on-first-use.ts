@@ -1,5 +1,11 @@
-/** Calls `load` when its result is first wanted, and never again. */
+/** Calls `load` when its result is first wanted, and again only if that failed. */
 export function onFirstUse<T>(load: () => Promise<T>): () => Promise<T> {
   let loaded: Promise<T> | undefined;
-  return () => (loaded ??= load());
+  return () => {
+    loaded ??= load().catch((error: unknown) => {
+      loaded = undefined;
+      throw error;
+    });
+    return loaded;
+  };
 }

@@ -1,31 +1,24 @@
-/** A semaphore that limits how much work runs at once. Urgent waiters get a slot before ordinary ones. */
+/** A semaphore that limits how much work runs at once. Those who wait get their slots in order. */
 export class Slots {
   private inUse = 0;
-  private readonly urgent: (() => void)[] = [];
-  private readonly ordinary: (() => void)[] = [];
+  private readonly waiting: (() => void)[] = [];
 
-  constructor(private size: number) {}
+  constructor(private readonly size: number) {}
 
-  get hasRoom(): boolean {
-    return this.inUse < this.size;
-  }
-
-  /** Waits for a free slot. With `mayExceed` it takes one at once, even if that goes over the limit for a while. */
-  async take({ isUrgent = false, mayExceed = false } = {}): Promise<void> {
-    if (this.hasRoom || mayExceed) this.inUse++;
-    else await new Promise<void>((resolve) => (isUrgent ? this.urgent : this.ordinary).push(resolve));
+  async take(): Promise<void> {
+    if (this.inUse < this.size) this.inUse++;
+    else await new Promise<void>((resolve) => this.waiting.push(resolve));
   }
 
   /** The place passes straight to whoever is next. */
   free(): void {
-    const next = this.inUse > this.size ? undefined : (this.urgent.shift() ?? this.ordinary.shift());
+    const next = this.waiting.shift();
     if (next) next();
     else this.inUse--;
   }
 
-  /** Lets everyone in, now and from now on. */
-  open(): void {
-    this.size = Infinity;
-    for (const next of [...this.urgent.splice(0), ...this.ordinary.splice(0)]) next();
+  async hold<T>(work: () => Promise<T>): Promise<T> {
+    await this.take();
+    return work().finally(() => this.free());
   }
 }

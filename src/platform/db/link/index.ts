@@ -3,7 +3,7 @@
 
 import { setMaxListeners } from "node:events";
 import type { Socket } from "node:net";
-import postgres, { type Options, type PostgresType, type SocketLike, type Sql } from "postgres";
+import postgres, { type Options, type PostgresType, type Sql } from "postgres";
 import { messageOf } from "../../../plugin/index.js";
 import { passwordFor } from "./credentials.js";
 import { dial, type Route, routesTo } from "./dial.js";
@@ -144,7 +144,7 @@ export class Link {
       user,
       database,
       pass,
-      socket: socket as () => Promise<SocketLike>,
+      socket: socket as () => Promise<postgres.SocketLike>,
       ssl: false,
       keep_alive: 0,
       channel_binding: channelBinding,
