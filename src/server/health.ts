@@ -5,15 +5,16 @@ import { withDeadline } from "../platform/net/deadline.js";
 import type { Uses } from "../platform/node/index.js";
 import { messageOf } from "../plugin/index.js";
 
-type Needs = Uses<"settings" | "activity"> & { storeCheck: StoreCheck };
+type Needs = Uses<"settings" | "activity" | "sentinel"> & { storeCheck: StoreCheck };
 
 const DEADLINE = { ms: 2000, reason: () => new Error("no answer in 2 s") };
+const READ_ONLY = "The database is read-only.";
 
 /** Anyone may read this, so the server's own words go only to the log. */
 function complaintAbout(error: unknown): string {
   if (!(error instanceof PostgresError) || error.severity !== "ERROR")
     return "The database cannot be reached.";
-  if (error.code === "25006") return "The database is read-only.";
+  if (error.code === "25006") return READ_ONLY;
   return error.code === "53100" ? "The database's disk is full." : "The database refuses to store events.";
 }
 
@@ -34,7 +35,7 @@ function welcome({ auth, studio }: Needs["settings"]): object {
 
 /** Answers 200 only while this node can store an event and its workers are taking work. */
 export function healthCheck(
-  { settings, activity, storeCheck }: Needs,
+  { settings, activity, sentinel, storeCheck }: Needs,
   workers: Workers,
 ): () => Promise<Response> {
   let logged: string | undefined;
@@ -50,6 +51,7 @@ export function healthCheck(
     } catch (error) {
       return refuse(complaintAbout(error), error);
     }
+    if (sentinel.isReadOnly) return refuse(READ_ONLY);
     if (workers.areStalled()) return refuse("The workers have stalled.");
     logged = undefined;
     return Response.json({ status: "ok", ...welcome(settings) });

@@ -42,7 +42,8 @@ export class Link {
   readonly url: DatabaseUrl;
   /** Set when a connection has found that it may not write. It may stay so after the server allows writes again. */
   hasReadOnlyConnections = false;
-  private chosen?: Promise<Server>;
+  private chosen?: Server;
+  private choosing?: Promise<Server>;
   private readonly sockets = new Set<Socket>();
   private readonly pools: Sql[] = [];
   private readonly closing = new AbortController();
@@ -74,8 +75,8 @@ export class Link {
   }
 
   async dial(): Promise<Socket> {
-    const chosen = this.server();
-    return this.dialRoute((await chosen).route).catch((error: unknown) => {
+    const chosen = await this.server();
+    return this.dialRoute(chosen.route).catch((error: unknown) => {
       if (this.chosen === chosen) this.chooseAgain();
       throw error;
     });
@@ -86,11 +87,12 @@ export class Link {
   }
 
   /** The server that new connections go to. */
-  server(): Promise<Server> {
-    this.chosen ??= this.choose().catch((error: unknown) => {
-      this.chosen = undefined;
-      throw error;
+  async server(): Promise<Server> {
+    if (this.chosen) return this.chosen;
+    this.choosing ??= this.choose().finally(() => {
+      this.choosing = undefined;
     });
+    this.chosen = await this.choosing;
     return this.chosen;
   }
 
@@ -103,7 +105,7 @@ export class Link {
   async chooseWritable(): Promise<boolean> {
     const server = await this.choose().catch(() => undefined);
     if (!server || server.isReadOnly) return false;
-    this.chosen = Promise.resolve(server);
+    this.chosen = server;
     return true;
   }
 
@@ -167,9 +169,15 @@ export class Link {
   /** Logs in, since a server may take a login only with TLS, or only without. */
   private async tryRoute(route: Route): Promise<Server> {
     const seconds = this.url.connectTimeoutMs / 1000;
+    let tries = 0;
+    // The driver would go on trying a server that hangs up, while the next host waits.
+    const dialOnce = async (): Promise<Socket> => {
+      if (tries++ > 0) throw new Error("the server closed the connection");
+      return this.dialRoute(route);
+    };
     const trial = this.driver(
       { max: 1, query_timeout: seconds, cancel_timeout: 1, fetch_types: false, onparameter: undefined },
-      () => this.dialRoute(route),
+      dialOnce,
       async () => passwordFor(this.url, route.host),
     );
     try {

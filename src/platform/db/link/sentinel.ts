@@ -45,6 +45,11 @@ export class Sentinel {
     await this.ping();
   }
 
+  /** Whether some of the node's connections may not write. */
+  get isReadOnly(): boolean {
+    return this.link.hasReadOnlyConnections;
+  }
+
   stop(): void {
     clearInterval(this.timer);
   }
@@ -78,7 +83,8 @@ export class Sentinel {
         select extract(epoch from clock_timestamp())::float8 * 1000 as ms,
           current_setting('transaction_read_only')::bool as readonly, to_json(array(select pg_listening_channels())) as channels`;
       this.clock.learn(ms, askedAt);
-      if (readonly || this.link.hasReadOnlyConnections) void this.moveToWritable();
+      if (readonly) this.link.hasReadOnlyConnections = true;
+      if (this.isReadOnly) void this.moveToWritable();
       for (const [channel, { afterGap }] of wanted.filter(([name]) => !channels.includes(name))) {
         await this.sql`listen ${this.sql(channel)}`;
         afterGap?.()?.catch(this.onError);
