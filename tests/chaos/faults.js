@@ -57,6 +57,33 @@ export const FAULTS = {
     }
   },
 
+  async "silent failover"({ nodes, timeUntilWorkGoesOn }) {
+    for (const node of nodes) node.silenceConnections();
+    await timeUntilWorkGoesOn();
+  },
+
+  /** As after a failover to a standby. Connections that were opened meanwhile stay read-only when it ends. */
+  async "read-only spell"({ nodes, sql, timeUntilWorkGoesOn }) {
+    const setReadOnly = (value) =>
+      sql.begin("read write", (tx) =>
+        tx.unsafe(`alter database postgres set default_transaction_read_only = ${value}`),
+      );
+    await setReadOnly("on");
+    for (const node of nodes) node.dropConnections();
+    for (const { url } of nodes)
+      await until(async () => (await (await fetch(`${url}/health`)).text()).includes("read-only"));
+    await sleep(3000);
+    await setReadOnly("off");
+    await timeUntilWorkGoesOn();
+  },
+
+  async "a clock an hour ahead"({ node, timeUntilWorkGoesOn }) {
+    node.toggleClock();
+    await sleep(4000);
+    node.toggleClock();
+    await timeUntilWorkGoesOn();
+  },
+
   async "rolling restart"({ nodes }) {
     for (const node of nodes) {
       await node.kill("SIGTERM");

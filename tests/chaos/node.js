@@ -6,6 +6,8 @@ import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const CLI = join(import.meta.dirname, "../../dist/src/cli/main.js");
+const WRONG_CLOCK = new URL("../support/wrong-clock.js", import.meta.url).href;
+const CLOCK = { CLOCK_AHEAD_MS: "3600000", CLOCK_STARTS_RIGHT: "1" };
 /** A parameter of the statement that stores an event. */
 const STORING = "It was stored and queued";
 
@@ -15,6 +17,7 @@ export class Node {
   url;
   #tripwire;
   #sockets = new Set();
+  #upstreams = new Map();
   #isRetired = false;
 
   constructor({ home, nodeArgs, onDeath }) {
@@ -27,7 +30,7 @@ export class Node {
     this.proxy = createServer({ noDelay: true }, (client) => this.#relay(client, Number(port)));
     await once(this.proxy.listen(0, "127.0.0.1"), "listening");
     database.port = this.proxy.address().port;
-    this.supervised = this.#supervise({ ...env, DATABASE_URL: database.href, PORT: "0" });
+    this.supervised = this.#supervise({ ...env, ...CLOCK, DATABASE_URL: database.href, PORT: "0" });
   }
 
   /** Resolves once `action` has been carried out, at the moment when this node next reaches the boundary. */
@@ -58,6 +61,21 @@ export class Node {
     for (const socket of this.#sockets) socket.destroy();
   }
 
+  /** The open connections pass nothing more, and neither end is told. New ones work. */
+  silenceConnections() {
+    for (const [client, server] of this.#upstreams) {
+      client.removeAllListeners("data").removeAllListeners("close").unpipe(server).pause();
+      server.removeAllListeners("close").unpipe(client).pause();
+      this.#sockets.add(server);
+    }
+    this.#upstreams.clear();
+  }
+
+  /** Puts its clock an hour ahead, or right again. */
+  toggleClock() {
+    this.child.kill("SIGUSR2");
+  }
+
   async retire() {
     this.#isRetired = true;
     this.child?.kill("SIGKILL");
@@ -68,7 +86,7 @@ export class Node {
 
   async #supervise(env) {
     while (!this.#isRetired) {
-      const args = [...this.nodeArgs, CLI, "serve", "--config", "server.json"];
+      const args = ["--import", WRONG_CLOCK, ...this.nodeArgs, CLI, "serve", "--config", "server.json"];
       this.child = spawn(process.execPath, args, {
         cwd: this.home,
         env,
@@ -90,10 +108,12 @@ export class Node {
   #relay(client, port) {
     const server = connect({ port, host: "127.0.0.1", noDelay: true });
     this.#sockets.add(client);
+    this.#upstreams.set(client, server);
     for (const socket of [client, server]) {
       socket.on("error", () => {});
       socket.on("close", () => {
         this.#sockets.delete(client);
+        this.#upstreams.delete(client);
         client.destroy();
         server.end();
       });

@@ -28,6 +28,19 @@ async function timeRecovery(sql, nodeId) {
   return Date.now() - began;
 }
 
+/** Milliseconds until every node is healthy, and a tick that is later than now has been run and sent. */
+async function timeResumption(sql, nodes) {
+  const began = new Date();
+  await until(async () => {
+    const ticked = await sql`
+      select from swarmlord.deliveries join swarmlord.runs on runs.id = run_id
+      where runs.agent = 'clock' and runs.created_at > ${began}::timestamptz + interval '1 s' and deliveries.status = 'sent'`;
+    return ticked.count > 0;
+  });
+  for (const node of nodes) await until(async () => (await fetch(`${node.url}/health`)).ok);
+  return Date.now() - began;
+}
+
 /** What a run that hangs has left open, since its database is about to be deleted. */
 async function openWork(sql) {
   const tables = {
@@ -42,7 +55,7 @@ async function openWork(sql) {
   return lines;
 }
 
-async function exercise({ sql, home, nodes, world, traffic, random }, options) {
+async function exercise({ sql, home, nodes, world, traffic, random, recoveries }, options) {
   const { events, rounds, width, faults = Object.keys(FAULTS), poison = true, log = () => {} } = options;
   const allUp = () => until(() => nodes.every(({ url }) => url));
   const clientOf = ({ url }) => createClient({ url, token: TOKEN });
@@ -63,6 +76,7 @@ async function exercise({ sql, home, nodes, world, traffic, random }, options) {
       deploy,
       world,
       clientOf,
+      timeUntilWorkGoesOn: async () => recoveries.push(await timeResumption(sql, nodes)),
     });
     const flowing = traffic.flow(width, () => traffic.acknowledged >= quota);
     // Past its quota, a trickle goes on until the fault has found its moment.
@@ -112,7 +126,9 @@ export async function runChaos(options) {
     };
     for (const node of nodes) await node.start({ ...env, ...(await world.doorsFor(node)) }, database.url);
     const isFinished = await Promise.race([
-      exercise({ sql, home, nodes, world, traffic, random: seeded(seed) }, options).then(() => true),
+      exercise({ sql, home, nodes, world, traffic, random: seeded(seed), recoveries }, options).then(
+        () => true,
+      ),
       sleep(limitMs, false, { ref: false }),
     ]);
     // A tick waits for the model only until the next one, so those that fall in an outage are meant to fail.
