@@ -6,6 +6,7 @@ import { promisify } from "node:util";
 import postgres from "postgres";
 import { median, report, timed } from "./figures.js";
 import { hostile } from "./hostile.js";
+import { nodeMeasurements } from "./node.js";
 import { outageMeasurements } from "./outages.js";
 import { searchMeasurements } from "./search.js";
 
@@ -180,6 +181,7 @@ export const measurements = {
     }),
 
   ...outageMeasurements,
+  ...nodeMeasurements,
   ...searchMeasurements,
   hostile,
 };

@@ -13,7 +13,7 @@ const [THREADS, MESSAGES] = [20, 5];
 const MEMBERS = 10_000;
 
 /** `swarmlord serve` with no config file, which ends by `kill -9`. */
-async function serve(env, home) {
+export async function serve(env, home) {
   const child = spawn(process.execPath, [CLI, "serve"], {
     cwd: home,
     env: { ...env, SWARMLORD_HOME: home },
@@ -25,7 +25,7 @@ async function serve(env, home) {
       if (line.includes("Listening on")) resolve(JSON.parse(line).url);
     }),
   );
-  return { url, token: env.SWARMLORD_TOKEN, stop: () => child.kill("SIGKILL") && exited };
+  return { url, token: env.SWARMLORD_TOKEN, stop: (signal = "SIGKILL") => child.kill(signal) && exited };
 }
 
 /** 100 mentions meet an outage, `gapMs` apart. The node is killed halfway through it. */
