@@ -8,10 +8,14 @@ import {
   type ProviderContext,
   ProviderError,
   parseRetryAfter,
+  providerTime,
   requireSecret,
+  timeOfDay,
 } from "../../src/plugin/index.js";
 
 const DEFAULT_PAUSE_MS = 60_000;
+/** An App's token is backdated by twice this, so a smaller difference is never why it was refused. */
+const NOTABLE_SKEW_MS = 30_000;
 /** Installation tokens last an hour. */
 const installationTokens = new LRUCache<string, string>({ max: 1000, ttl: 50 * 60_000 });
 
@@ -25,7 +29,7 @@ interface RequestFailure {
   response?: { status: number; headers: Record<string, string | undefined> };
 }
 
-function translate({ message, cause, response }: RequestFailure): unknown {
+function translate({ message, cause, response }: RequestFailure, context: ProviderContext): unknown {
   if (!response) return cause;
   const { status, headers } = response;
   const reason = `GitHub answered HTTP ${status}: ${message}`;
@@ -35,13 +39,12 @@ function translate({ message, cause, response }: RequestFailure): unknown {
     (status === 403 && (isSpent || "retry-after" in headers || /rate limit/i.test(message)));
   if (!isThrottled)
     return new ProviderError(reason, failureOfStatus(status), undefined, errorClassOfStatus(status));
-  const untilReset = isSpent
-    ? Math.max(1000, Number(headers["x-ratelimit-reset"]) * 1000 - Date.now())
-    : undefined;
+  const now = providerTime(context, headers.date);
+  const untilReset = isSpent ? Math.max(1000, Number(headers["x-ratelimit-reset"]) * 1000 - now) : undefined;
   return new ProviderError(
     reason,
     "unavailable",
-    parseRetryAfter(headers["retry-after"]) ?? (untilReset || DEFAULT_PAUSE_MS),
+    parseRetryAfter(headers["retry-after"], now) ?? (untilReset || DEFAULT_PAUSE_MS),
     "rate_limited",
   );
 }
@@ -62,7 +65,7 @@ async function clientWith(context: ProviderContext, token: string): Promise<Octo
     request.headers.authorization = `Bearer ${token}`;
   });
   client.hook.error("request", (error) => {
-    throw translate(error as RequestFailure) ?? error;
+    throw translate(error as RequestFailure, context) ?? error;
   });
   return client;
 }
@@ -71,16 +74,14 @@ export function isApp(context: ProviderContext): boolean {
   return Boolean(context.secret("GITHUB_APP_ID") && context.secret("GITHUB_APP_PRIVATE_KEY"));
 }
 
-/** The App itself, which can manage its webhook and mint tokens, but not write in a repository. */
-export async function appClient(context: ProviderContext): Promise<Octokit> {
+/** `now` is in milliseconds. GitHub refuses a token that is dated ahead of its clock, or ends over ten minutes ahead. */
+async function appToken(context: ProviderContext, now: number): Promise<string> {
   const { SignJWT } = await import("jose");
-  const now = Math.floor(Date.now() / 1000);
-  // Backdated, for a clock that is ahead of GitHub's.
-  const claims = { iss: requireSecret(context, "GITHUB_APP_ID"), iat: now - 60, exp: now + 540 };
-  let jwt: string;
+  const seconds = Math.floor(now / 1000);
+  const claims = { iss: requireSecret(context, "GITHUB_APP_ID"), iat: seconds - 60, exp: seconds + 540 };
   try {
     const key = createPrivateKey(requireSecret(context, "GITHUB_APP_PRIVATE_KEY").replaceAll("\\n", "\n"));
-    jwt = await new SignJWT(claims).setProtectedHeader({ alg: "RS256", typ: "JWT" }).sign(key);
+    return await new SignJWT(claims).setProtectedHeader({ alg: "RS256", typ: "JWT" }).sign(key);
   } catch {
     throw new ProviderError(
       "GITHUB_APP_PRIVATE_KEY is not an RSA key. Store the whole .pem file.",
@@ -89,7 +90,22 @@ export async function appClient(context: ProviderContext): Promise<Octokit> {
       "credentials",
     );
   }
-  return clientWith(context, jwt);
+}
+
+/** The App itself, which can manage its webhook and mint tokens, but not write in a repository. */
+export async function appClient(context: ProviderContext): Promise<Octokit> {
+  // A refusal had no effect. If it shows that the clocks differ, the request goes again with a token dated by GitHub's.
+  const fetch: ProviderContext["fetch"] = async (url, init) => {
+    const response = await context.fetch(url, init);
+    const githubsTime = providerTime(context, response.headers.get("date"));
+    if (response.status !== 401 || Math.abs(githubsTime - timeOfDay(context)) < NOTABLE_SKEW_MS)
+      return response;
+    await response.arrayBuffer();
+    const headers = new Headers(init?.headers);
+    headers.set("authorization", `Bearer ${await appToken(context, githubsTime)}`);
+    return context.fetch(url, { ...init, headers });
+  };
+  return clientWith({ ...context, fetch }, await appToken(context, timeOfDay(context)));
 }
 
 export function splitRepo(repo: string): { owner: string; repo: string } {

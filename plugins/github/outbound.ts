@@ -1,5 +1,6 @@
 import { z } from "zod";
 import {
+  earliestSendTime,
   InputError,
   type Output,
   outsideCode,
@@ -9,6 +10,7 @@ import {
   splitMarkdown,
   type Transport,
   toolDefiner,
+  whileRecent,
   ZERO_WIDTH_SPACE,
 } from "../../src/plugin/index.js";
 import { repoClient, splitRepo } from "./api.js";
@@ -25,7 +27,6 @@ export type GithubPayload = GithubTarget &
 /** GitHub's 65,536, less room for the mark. */
 const BODY_LIMIT = 65_000;
 const DIFF_LIMIT = 300_000;
-const SEARCH_MARGIN_MS = 600_000;
 
 function withoutTeamPings(markdown: string): string {
   return outsideCode(markdown, (prose) =>
@@ -195,6 +196,17 @@ export const tools = [
   }),
 ];
 
+interface Written {
+  id: number;
+  body?: string | null;
+  html_url: string;
+  created_at: string;
+}
+
+async function* itemsOf(pages: AsyncIterable<{ data: Written[] }>): AsyncGenerator<Written> {
+  for await (const { data } of pages) yield* data;
+}
+
 export const transport: Transport<GithubPayload> = {
   async send(payload, context) {
     const { issues } = await repoClient(context, payload, context.config.token);
@@ -219,14 +231,30 @@ export const transport: Transport<GithubPayload> = {
 
   async find(payload, context) {
     if (payload.kind === "labels") return "resend";
-    const client = await repoClient(context, payload, context.config.token);
-    const since = new Date(context.firstAttemptAt.getTime() - SEARCH_MARGIN_MS).toISOString();
-    const query = { ...splitRepo(payload.repo), since, per_page: 100 };
-    const recent: { id: number; body?: string | null; html_url: string }[] = await (payload.kind === "issue"
-      ? client.paginate(client.issues.listForRepo, { ...query, state: "all" })
-      : client.paginate(client.issues.listComments, { ...query, issue_number: numberOf(payload) }));
+    const { paginate, issues } = await repoClient(context, payload, context.config.token);
+    const query = {
+      ...splitRepo(payload.repo),
+      since: earliestSendTime(context).toISOString(),
+      per_page: 100,
+    };
+    const candidates =
+      payload.kind === "issue"
+        ? whileRecent(
+            itemsOf(
+              paginate.iterator(issues.listForRepo, {
+                ...query,
+                state: "all",
+                sort: "created",
+                direction: "desc",
+              }),
+            ),
+            ({ created_at }) => Date.parse(created_at),
+            context,
+          )
+        : itemsOf(paginate.iterator(issues.listComments, { ...query, issue_number: numberOf(payload) }));
     // Nobody can know a delivery's id before it is posted, so the mark alone proves that it was.
-    const found = recent.find(({ body }) => markOf(body) === context.deliveryId);
-    return found ? { id: String(found.id), details: { url: found.html_url } } : "resend";
+    for await (const { id, body, html_url } of candidates)
+      if (markOf(body) === context.deliveryId) return { id: String(id), details: { url: html_url } };
+    return "resend";
   },
 };

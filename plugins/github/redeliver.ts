@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Octokit } from "@octokit/rest";
-import { ProviderError, type WatchContext } from "../../src/plugin/index.js";
+import { CLOCK_MARGIN_MS, ProviderError, providerTime, type WatchContext } from "../../src/plugin/index.js";
 import { appClient, isApp, repoClient, splitRepo } from "./api.js";
 
 const EVERY_MS = 10 * 60_000;
@@ -17,11 +17,14 @@ interface Attempt {
 }
 
 /** `route` lists a webhook's deliveries, newest first. */
-async function redeliverFailures(client: Octokit, route: string): Promise<void> {
+async function redeliverFailures(context: WatchContext, client: Octokit, route: string): Promise<void> {
   const attemptsByEvent = new Map<string, Attempt[]>();
-  const isRecent = ({ delivered_at }: Attempt): boolean => Date.parse(delivered_at) > Date.now() - WINDOW_MS;
   let pages = 0;
-  for await (const { data } of client.paginate.iterator<Attempt>(`GET ${route}`, { per_page: 100 })) {
+  for await (const { data, headers } of client.paginate.iterator<Attempt>(`GET ${route}`, {
+    per_page: 100,
+  })) {
+    const oldest = providerTime(context, headers.date) - WINDOW_MS + CLOCK_MARGIN_MS;
+    const isRecent = ({ delivered_at }: Attempt): boolean => Date.parse(delivered_at) > oldest;
     for (const attempt of data.filter(isRecent))
       attemptsByEvent.set(attempt.guid, [...(attemptsByEvent.get(attempt.guid) ?? []), attempt]);
     if (!data.every(isRecent) || ++pages === MAX_PAGES) break;
@@ -41,12 +44,13 @@ async function sweep(context: WatchContext): Promise<void> {
     const [name = "", hook] = note.split(" ");
     const { owner, repo } = splitRepo(name);
     await redeliverFailures(
+      context,
       await repoClient(context, { repo: name }),
       `/repos/${owner}/${repo}/hooks/${Number(hook)}/deliveries`,
     );
   });
   if (isApp(context))
-    tasks.push(async () => redeliverFailures(await appClient(context), "/app/hook/deliveries"));
+    tasks.push(async () => redeliverFailures(context, await appClient(context), "/app/hook/deliveries"));
   for (const task of tasks) {
     // A token that may not manage webhooks is a choice, and `doctor` mentions it.
     await task().catch((error: unknown) => {

@@ -20,6 +20,12 @@ interface Written {
   number: number;
   title?: string;
   body: string;
+  created_at: string;
+}
+
+/** `since` leaves out what was last updated before it: docs.github.com/rest/issues. */
+function writtenSince(list: Written[], since = ""): Written[] {
+  return list.filter(({ created_at }) => created_at >= since);
 }
 
 /** GitHub on loopback: issues, comments, labels and webhooks. */
@@ -38,6 +44,7 @@ export class GithubSimulator implements Simulator {
   /** A webhook's past attempts, newest first, and the ids of those that were asked for again. */
   readonly attempts: object[] = [];
   readonly redelivered: string[] = [];
+  clockAheadMs = 0;
   private readonly numberOf = conversationNumbers();
   private readonly app = this.routes();
 
@@ -107,9 +114,13 @@ export class GithubSimulator implements Simulator {
     return { "x-hub-signature-256": `sha256=${simulatedHmac(SECRET, body).toString("hex")}` };
   }
 
-  private write(list: Written[], written: Omit<Written, "id">, destination: string): Response {
+  private write(list: Written[], written: Omit<Written, "id" | "created_at">, destination: string): Response {
     if (written.body.length > 65_536) return Response.json({ message: "Body is too long" }, { status: 422 });
-    list.push({ ...written, id: list.length + 1 });
+    list.push({
+      ...written,
+      id: list.length + 1,
+      created_at: new Date(Date.now() + this.clockAheadMs).toISOString(),
+    });
     this.sent.push({ destination, text: written.title ?? written.body.replace(/\s*<!--.*-->$/, "") });
     return Response.json(list.at(-1), { status: 201 });
   }
@@ -121,7 +132,7 @@ export class GithubSimulator implements Simulator {
         await next();
       })
       .get("/", (c) => c.json({ full_name: c.var.repo }))
-      .get("/issues", (c) => c.json(this.issues))
+      .get("/issues", (c) => c.json(writtenSince(this.issues, c.req.query("since")).reverse()))
       .post("/issues", async (c) =>
         this.write(
           this.issues,
@@ -138,7 +149,11 @@ export class GithubSimulator implements Simulator {
         }),
       )
       .get("/issues/:number/comments", (c) =>
-        c.json(this.comments.filter(({ number }) => number === Number(c.req.param("number")))),
+        c.json(
+          writtenSince(this.comments, c.req.query("since")).filter(
+            ({ number }) => number === Number(c.req.param("number")),
+          ),
+        ),
       )
       .post("/issues/:number/comments", async (c) => {
         const number = Number(c.req.param("number"));

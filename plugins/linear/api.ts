@@ -4,6 +4,7 @@ import {
   type ProviderContext,
   ProviderError,
   parseRetryAfter,
+  providerTime,
   requireSecret,
 } from "../../src/plugin/index.js";
 
@@ -15,13 +16,15 @@ interface Answer<T> {
   }[];
 }
 
-function pauseAskedBy(headers: Headers): number | undefined {
+function pauseAskedBy(headers: Headers, context: ProviderContext): number | undefined {
+  const now = providerTime(context, headers.get("date"));
   const spent = ["requests", "complexity"].filter(
     (kind) => headers.get(`x-ratelimit-${kind}-remaining`) === "0",
   );
-  const resets = spent.map((kind) => Number(headers.get(`x-ratelimit-${kind}-reset`)) - Date.now());
+  const resets = spent.map((kind) => Number(headers.get(`x-ratelimit-${kind}-reset`)) - now);
   return (
-    parseRetryAfter(headers.get("retry-after")) ?? (resets.length > 0 ? Math.max(1000, ...resets) : undefined)
+    parseRetryAfter(headers.get("retry-after"), now) ??
+    (resets.length > 0 ? Math.max(1000, ...resets) : undefined)
   );
 }
 
@@ -51,7 +54,7 @@ export async function callLinear<T>(
   const reason =
     `Linear answered ${error ? `"${error.message}".` : `HTTP ${response.status}.`} ${detail}`.trim();
   if (code === "RATELIMITED" || type === "ratelimited" || response.status === 429) {
-    throw new ProviderError(reason, "unavailable", pauseAskedBy(response.headers), "rate_limited");
+    throw new ProviderError(reason, "unavailable", pauseAskedBy(response.headers, context), "rate_limited");
   }
   const isUnsure = code === "INTERNAL_SERVER_ERROR" || (response.ok && !error);
   if (isUnsure) throw new ProviderError(reason, "uncertain");

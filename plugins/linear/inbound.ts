@@ -8,8 +8,10 @@ import {
   requireSecret,
   safeEqual,
   type TriggerContext,
+  timeOfDay,
   type Verdict,
   validate,
+  WIDEST_SKEW_MS,
 } from "../../src/plugin/index.js";
 import { viewer } from "./api.js";
 import { isOurId } from "./own-ids.js";
@@ -44,7 +46,6 @@ export function updatesOf(issueId: string): string {
 
 /** A retry may keep the first attempt's timestamp, and the last comes after seven hours. De-duplication stops replays. */
 const OLDEST_MS = 24 * 3_600_000;
-const CLOCK_SKEW_MS = 60_000;
 const ECHO_WINDOW_MS = 60_000;
 
 export function verify(request: InboundRequest, context: Context): Verdict {
@@ -60,9 +61,9 @@ export function verify(request: InboundRequest, context: Context): Verdict {
     context.parseJson(request.body.toString()),
     "The Linear event",
   );
-  const age = Date.now() - webhookTimestamp;
-  return age > OLDEST_MS || age < -CLOCK_SKEW_MS
-    ? { rejected: "The event's timestamp is over a day old, or in the future." }
+  const age = timeOfDay(context) - webhookTimestamp;
+  return age > OLDEST_MS || age < -WIDEST_SKEW_MS
+    ? { rejected: "The event's timestamp is over a day old, or over a day ahead." }
     : "verified";
 }
 

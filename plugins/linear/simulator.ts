@@ -39,6 +39,7 @@ function refusal(message: string, status = 200): Response {
 /** Linear on loopback. It knows the operations that the plugin sends, by name. */
 export class LinearSimulator implements Simulator {
   readonly environment: Record<string, string>;
+  clockAheadMs = 0;
   readonly sent: SentMessage[] = [];
   readonly mutations: (Input & { kind: string })[] = [];
   hooks: Input[] = [];
@@ -94,14 +95,17 @@ export class LinearSimulator implements Simulator {
   }
 
   adopt({ headers, body }: UnsignedRequest): UnsignedRequest {
-    return { headers, body: JSON.stringify({ ...JSON.parse(body), webhookTimestamp: Date.now() }) };
+    return {
+      headers,
+      body: JSON.stringify({ ...JSON.parse(body), webhookTimestamp: Date.now() + this.clockAheadMs }),
+    };
   }
 
   event(fields: object): UnsignedRequest {
     const usual = {
       action: "create",
-      createdAt: new Date().toISOString(),
-      webhookTimestamp: Date.now(),
+      createdAt: new Date(Date.now() + this.clockAheadMs).toISOString(),
+      webhookTimestamp: Date.now() + this.clockAheadMs,
       organizationId: "org-1",
     };
     return jsonRequest(

@@ -4,8 +4,8 @@ import {
   failureOfStatus,
   type ProviderContext,
   ProviderError,
-  parseRetryAfter,
   requireSecret,
+  retryAfterIn,
 } from "../../src/plugin/index.js";
 
 interface Answer {
@@ -72,6 +72,6 @@ export async function callSendblue<T>(
   const failure =
     FAILURE_BY_CODE[code] ?? (response.ok && !answer ? "uncertain" : failureOfStatus(response.status));
   const reason = `Sendblue answered ${code}. ${answer?.error_message ?? answer?.message ?? ""}`.trim();
-  const asked = parseRetryAfter(response.headers.get("retry-after"));
+  const asked = retryAfterIn(response);
   throw new ProviderError(reason, failure, asked, errorClassOf(response.status, answer));
 }

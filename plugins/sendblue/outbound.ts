@@ -1,12 +1,13 @@
 import { z } from "zod";
 import {
   allowedRecipient,
-  CLOCK_MARGIN_MS,
   DEFAULT_MAX_PARTS,
+  earliestSendTime,
   type FileData,
   findByText,
   InputError,
   normalizePhone,
+  notingDate,
   type Output,
   type OutputContext,
   type Send,
@@ -209,20 +210,28 @@ export const transport: Transport<SendbluePayload> = {
 
   async find({ body }, context) {
     if (body.content === undefined) return "resend";
-    const since = new Date(context.firstAttemptAt.getTime() - CLOCK_MARGIN_MS).toISOString();
+    const since = earliestSendTime(context).toISOString();
     const whom: Record<string, string> = body.group_id
       ? { group_id: body.group_id }
       : { number: body.number ?? "" };
-    const query = { is_outbound: "true", ...whom, created_at_gte: since, limit: "100" };
-    const { data } = await callSendblue<{ data: Listed[] }>(context, "v2/messages", {
+    const query = {
+      is_outbound: "true",
+      ...whom,
+      created_at_gte: since,
+      order_by: "createdAt",
+      order_direction: "desc",
+      limit: "100",
+    };
+    const listing = notingDate(context);
+    const { data } = await callSendblue<{ data: Listed[] }>(listing, "v2/messages", {
       query,
       config: context.config,
     });
     const latest = data.map(({ message_handle, content = "", date_sent, date_updated }) => ({
       id: message_handle,
       text: content,
-      at: new Date(date_sent || date_updated || Date.now()),
+      at: new Date(date_sent || date_updated || Number.NaN),
     }));
-    return findByText(latest, body.content, context);
+    return findByText(latest, body.content, context, listing.dateHeader);
   },
 };

@@ -24,6 +24,7 @@ export class SendblueSimulator implements Simulator {
   /** Typing bubbles, tapbacks and read receipts. */
   readonly signals: Fields[] = [];
   hooks: { url: string; secret?: string }[] = [];
+  clockAheadMs = 0;
   private readonly numberOf = conversationNumbers();
 
   constructor(baseUrl: string) {
@@ -51,7 +52,8 @@ export class SendblueSimulator implements Simulator {
       );
     if (path === "v2/messages") {
       const isMatch = (message: Fields): boolean =>
-        ["number", "group_id"].every((key) => (message[key] ?? null) === searchParams.get(key));
+        ["number", "group_id"].every((key) => (message[key] ?? null) === searchParams.get(key)) &&
+        (message.date_sent ?? "") >= (searchParams.get("created_at_gte") ?? "");
       return Response.json({ data: this.messages.filter(isMatch).reverse() });
     }
     return Response.json(this.post(path, body));
@@ -81,13 +83,17 @@ export class SendblueSimulator implements Simulator {
       status: "RECEIVED",
       media_url: "",
       service: "iMessage",
-      date_sent: new Date().toISOString(),
+      date_sent: this.now(),
     };
     return jsonRequest({ message_handle: randomUUID(), content: "", ...addresses, ...usual, ...fields });
   }
 
   sign(): Record<string, string> {
     return { "sb-signing-secret": WEBHOOK_SECRET };
+  }
+
+  private now(): string {
+    return new Date(Date.now() + this.clockAheadMs).toISOString();
   }
 
   private webhooks(method: string, given: (string | { url: string })[]): object {
@@ -107,7 +113,7 @@ export class SendblueSimulator implements Simulator {
     if (!(path === "send-group-message" ? group : /^\+\d{8,15}$|@/.test(contact)))
       return invalid("The recipient is not valid");
     if (!content || content.length >= 18_996) return invalid("content is missing or too long");
-    const message = { ...body, message_handle: randomUUID(), date_sent: new Date().toISOString() };
+    const message = { ...body, message_handle: randomUUID(), date_sent: this.now() };
     this.messages.push(message);
     this.sent.push({ destination: destinationOf({ contact, line, group }), text: content });
     return { ...message, status: "QUEUED", error_code: null };

@@ -62,6 +62,7 @@ export class SimulatedSlackApi {
   readonly refusals = new Map<string, string>();
   readonly statuses: string[] = [];
   private readonly shown = new Map<string, SentMessage>();
+  clockAheadMs = 0;
   private lastTs = 0;
 
   constructor(protected readonly baseUrl: string) {}
@@ -72,7 +73,7 @@ export class SimulatedSlackApi {
   }
 
   nextTs(): string {
-    this.lastTs = Math.max(this.lastTs + 1, Date.now() * 1000);
+    this.lastTs = Math.max(this.lastTs + 1, (Date.now() + this.clockAheadMs) * 1000);
     return String(this.lastTs).replace(/\d{6}$/, ".$&");
   }
 

@@ -168,7 +168,8 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
   }
 
   sign({ headers, body }: UnsignedRequest): Record<string, string> {
-    const timestamp = headers["x-slack-request-timestamp"] ?? String(Math.floor(Date.now() / 1000));
+    const timestamp =
+      headers["x-slack-request-timestamp"] ?? String(Math.floor((Date.now() + this.clockAheadMs) / 1000));
     const mac = simulatedHmac(SIGNING_SECRET, `v0:${timestamp}:${body}`);
     return { "x-slack-request-timestamp": timestamp, "x-slack-signature": `v0=${mac.toString("hex")}` };
   }

@@ -4,6 +4,7 @@ import type {
   KnownBlock,
 } from "@slack/web-api";
 import {
+  earliestSendTime,
   type FileData,
   failureOfStatus,
   ProviderError,
@@ -13,6 +14,7 @@ import {
   splitText,
   type Transport,
   toMrkdwn,
+  whileRecent,
 } from "../../src/plugin/index.js";
 import { callSlack, SlackApiError } from "./api.js";
 import { channelId } from "./directory.js";
@@ -32,8 +34,6 @@ const BLOCKS_REFUSED = ["invalid_blocks", "msg_blocks_too_long"];
 const NOT_A_MEMBER = ["not_in_channel", "channel_not_found"];
 /** The most `text` that an edit takes. The block carries the rest. */
 const EDIT_TEXT_LIMIT = 4000;
-/** Allows for the difference between our clock and Slack's. */
-const SEARCH_MARGIN_SECONDS = 600;
 
 async function uploadBytes(context: Context, { name, bytes }: FileData): Promise<string> {
   const slot = await callSlack(
@@ -178,12 +178,12 @@ export const transport: Transport<SlackPayload, Staged> = {
   async find({ kind, thread }, context) {
     if (kind === "reaction") return "resend";
     const { channel } = context.staged as Staged;
-    const oldest = (context.firstAttemptAt.getTime() / 1000 - SEARCH_MARGIN_SECONDS).toFixed(6);
-    for await (const posted of messagesIn(
-      context,
-      { channel, thread },
-      { token: context.config.token, oldest },
-    )) {
+    const { token } = context.config;
+    const oldest = (earliestSendTime(context).getTime() / 1000).toFixed(6);
+    const candidates = thread
+      ? messagesIn(context, { channel, thread }, { token, oldest })
+      : whileRecent(messagesIn(context, { channel }, { token }), ({ ts }) => Number(ts) * 1000, context);
+    for await (const posted of candidates) {
       if (isOurs(posted, context)) return { id: posted.ts, details: { channel, ts: posted.ts } };
     }
     return "resend";

@@ -6,6 +6,7 @@ import {
   isForm,
   type ProviderContext,
   requireSecret,
+  timeOfDay,
   type Verdict,
 } from "../../src/plugin/index.js";
 
@@ -20,16 +21,18 @@ export function verify(request: InboundRequest, context: ProviderContext): Verdi
   if (!signature || !Number.isFinite(timestamp))
     return { rejected: "The request has no Slack signature or timestamp." };
   // Bolt refuses old timestamps only.
-  if (Math.abs(Date.now() / 1000 - timestamp) > WINDOW_SECONDS) {
+  const now = timeOfDay(context);
+  if (Math.abs(now / 1000 - timestamp) > WINDOW_SECONDS) {
     return {
       rejected:
-        "The request's timestamp is more than 5 minutes off. It is a replay, or this server's clock is wrong.",
+        "The request's timestamp is more than 5 minutes off. It is a replay, or the clock of the gateway's database is wrong.",
     };
   }
   const signingSecret = requireSecret(context, "SLACK_SIGNING_SECRET");
   try {
     verifySlackRequest({
       signingSecret,
+      nowMilliseconds: now,
       body,
       headers: { "x-slack-signature": signature, "x-slack-request-timestamp": timestamp },
     });

@@ -4,8 +4,8 @@ import {
   failureOfStatus,
   type ProviderContext,
   ProviderError,
-  parseRetryAfter,
   requireSecret,
+  retryAfterIn,
 } from "../../src/plugin/index.js";
 
 type SdkRequest = Parameters<RequestClient["request"]>[0];
@@ -56,7 +56,7 @@ function httpClient(context: ProviderContext): RequestClient {
     throw new ProviderError(
       `Twilio answered ${reason}`,
       failure,
-      parseRetryAfter(response.headers.get("retry-after")),
+      retryAfterIn(response),
       response.ok ? undefined : errorClassOf(response.status, body?.code),
     );
   };

@@ -7,6 +7,7 @@ import {
   InputError,
   isReachable,
   normalizePhone,
+  notingDate,
   type Output,
   type OutputContext,
   type PhoneTarget,
@@ -149,16 +150,15 @@ export const transport: Transport<TwilioPayload> = {
   },
 
   async find({ to, from, body }, context) {
+    const listing = notingDate(context);
+    const client = await twilioClient(listing, context.config);
     // Without a date filter, which would miss messages that are still queued.
-    const latest = await (await twilioClient(context, context.config)).messages.list({
-      to,
-      from,
-      limit: 100,
-    });
+    const latest = await client.messages.list({ to, from, limit: 100 });
     return findByText(
       latest.map(({ sid, body, dateCreated }) => ({ id: sid, text: body ?? "", at: dateCreated })),
       body,
       context,
+      listing.dateHeader,
     );
   },
 

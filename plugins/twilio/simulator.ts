@@ -47,6 +47,7 @@ export class TwilioSimulator implements Simulator {
   }));
   /** The contacts that have texted STOP. */
   readonly blocked = new Set<string>();
+  clockAheadMs = 0;
   private readonly numberOf = conversationNumbers();
 
   constructor(private readonly baseUrl: string) {
@@ -155,7 +156,7 @@ export class TwilioSimulator implements Simulator {
       body,
       media,
       callback: form.get("StatusCallback"),
-      date_created: new Date().toUTCString(),
+      date_created: new Date(Date.now() + this.clockAheadMs).toUTCString(),
     };
     this.messages.push(message);
     this.sent.push({ destination: phoneDestination({ contact: to, line: from }), text: body });

@@ -15,6 +15,7 @@ import {
   type Send,
   scrubbed,
   type TriggerContext,
+  timeOfDay,
   tooManyRequests,
   type Verdict,
 } from "../../src/plugin/index.js";
@@ -35,7 +36,9 @@ export function verify(request: InboundRequest, context: Context): Verdict {
   const { options } = listenerOf(context);
   if (!options.methods.some((method) => method === request.method))
     throw new InputError(`This webhook takes ${options.methods.join(", ")}.`, 405);
-  return options.secret === undefined ? "verified" : checkSignature(request, options, options.secret);
+  return options.secret === undefined
+    ? "verified"
+    : checkSignature(request, options, options.secret, timeOfDay(context));
 }
 
 function bodyOf(request: InboundRequest, context: Context): unknown {

@@ -77,7 +77,12 @@ export function styleOf({ signature, signatureHeader }: WebhookOptions): Style {
   return signature ?? STYLES.find((style) => bare(SCHEMES[style].header) === bare(signatureHeader)) ?? "hex";
 }
 
-export function checkSignature(request: InboundRequest, options: WebhookOptions, secret: string): Verdict {
+export function checkSignature(
+  request: InboundRequest,
+  options: WebhookOptions,
+  secret: string,
+  now: number,
+): Verdict {
   const scheme = SCHEMES[styleOf(options)];
   const header = options.signatureHeader ?? scheme.header;
   const value = request.headers[header];
@@ -88,6 +93,6 @@ export function checkSignature(request: InboundRequest, options: WebhookOptions,
       rejected: `The signature in ${header} does not match. Check trigger.secret and trigger.signature.`,
     };
   }
-  const isFresh = timestamp === undefined || Math.abs(Date.now() / 1000 - timestamp) <= WINDOW_SECONDS;
+  const isFresh = timestamp === undefined || Math.abs(now / 1000 - timestamp) <= WINDOW_SECONDS;
   return isFresh ? "verified" : { rejected: "The request's timestamp is more than 5 minutes off." };
 }

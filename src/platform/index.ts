@@ -88,6 +88,7 @@ export async function openPlatform(
   await catalog.follow(sentinel, activity.reportError, onStop);
 
   const publicUrl = settings.publicUrl ?? ownUrl;
+  const timeOfDay = (): number => sentinel.clock.now().getTime();
   const platform = {
     sql,
     adminSql,
@@ -103,10 +104,11 @@ export async function openPlatform(
     sentinel,
     clock: sentinel.clock,
     now: () => now?.() ?? sentinel.clock.now(),
+    timeOfDay,
     vault: new Vault(sql, settings.secretKey),
     lanes: new Lanes(sql, newId("node"), activity.reportError),
-    callers: new Callers(orm, settings, network),
-    links: new SignedLinks(settings.secretKey, publicUrl),
+    callers: new Callers(orm, settings, network, timeOfDay),
+    links: new SignedLinks(settings.secretKey, publicUrl, timeOfDay),
     liveText: new LiveText(sql, sentinel, scrubber),
   };
   return { platform, database };

@@ -30,6 +30,8 @@ export interface ProviderContext {
   download(url: string, options?: DownloadOptions): Promise<FileData>;
   /** The gateway always gives this. Call it through `scrubbed`, so that a context built in a test can do without. */
   scrub?(text: string, options: { isCut: boolean }): string;
+  /** The database's time, which is the same on every node. Read it through `timeOfDay`, for the same reason. */
+  now?(): Date;
 }
 
 /**

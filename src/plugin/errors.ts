@@ -54,9 +54,14 @@ export function errorClassOfStatus(status: number): string {
   return status === 408 || status >= 500 ? "unavailable" : `http_${status}`;
 }
 
-/** Reads a `Retry-After` header, which holds either seconds or a date. */
-export function parseRetryAfter(header: string | null | undefined): number | undefined {
+/** Reads a `Retry-After` header, which holds either seconds or a date. `now` is the time on its sender's clock. */
+export function parseRetryAfter(header: string | null | undefined, now = Date.now()): number | undefined {
   if (!header) return undefined;
-  const ms = Number.isNaN(Number(header)) ? Date.parse(header) - Date.now() : Number(header) * 1000;
+  const ms = Number.isNaN(Number(header)) ? Date.parse(header) - now : Number(header) * 1000;
   return Number.isFinite(ms) ? Math.max(0, ms) : undefined;
+}
+
+/** The wait that a response asks for. A date is measured from the response's own `Date`, and not by our clock. */
+export function retryAfterIn({ headers }: Pick<Response, "headers">): number | undefined {
+  return parseRetryAfter(headers.get("retry-after"), Date.parse(headers.get("date") ?? "") || undefined);
 }

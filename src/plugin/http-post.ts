@@ -1,7 +1,8 @@
 import { createHash, createHmac } from "node:crypto";
 import { unescape as percentDecoded } from "node:querystring";
+import { timeOfDay } from "./clocks.js";
 import { scrubbed } from "./context.js";
-import { errorClassOfStatus, failureOfStatus, InputError, ProviderError, parseRetryAfter } from "./errors.js";
+import { errorClassOfStatus, failureOfStatus, InputError, ProviderError, retryAfterIn } from "./errors.js";
 import { joinKey } from "./join-key.js";
 import type { Send, SendContext, Transport } from "./transport.js";
 
@@ -47,8 +48,9 @@ function headerValue(text: string): string {
   return /[^ -~]/.test(line) ? line.toWellFormed().replace(/[^ -$&-~]+/g, encodeURIComponent) : line;
 }
 
-function headersFor(post: HttpPost, { config, deliveryId }: SendContext): Record<string, string> {
-  const timestamp = String(Math.floor(Date.now() / 1000));
+function headersFor(post: HttpPost, context: SendContext): Record<string, string> {
+  const { config, deliveryId } = context;
+  const timestamp = String(Math.floor(timeOfDay(context) / 1000));
   const headers = {
     "content-type": post.contentType,
     "webhook-id": deliveryId,
@@ -99,7 +101,7 @@ export const httpTransport: Transport<HttpPost> = {
     const reason = `The receiver answered HTTP ${response.status}. ${words.slice(0, 200)}`.trim();
     // A receiver may answer 404 while it is being deployed. One that is gone for good says 410.
     const isLasting = failureOfStatus(response.status) === "refused" && response.status !== 404;
-    const asked = parseRetryAfter(response.headers.get("retry-after"));
+    const asked = retryAfterIn(response);
     throw new ProviderError(
       reason,
       isLasting ? "refused" : "unavailable",

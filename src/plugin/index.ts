@@ -2,6 +2,15 @@
 // import. A new member must be optional, so that plugins which exist keep working.
 
 export {
+  CLOCK_MARGIN_MS,
+  earliestSendTime,
+  notingDate,
+  providerTime,
+  timeOfDay,
+  WIDEST_SKEW_MS,
+  whileRecent,
+} from "./clocks.js";
+export {
   type DownloadOptions,
   type FileData,
   type ProviderContext,
@@ -17,7 +26,9 @@ export {
   messageOf,
   ProviderError,
   parseRetryAfter,
+  retryAfterIn,
 } from "./errors.js";
+export { findByText } from "./find-by-text.js";
 export { type HttpPost, httpSend, httpTransport, standardSignature } from "./http-post.js";
 export { joinKey } from "./join-key.js";
 export { tooManyRequests } from "./limit-reached.js";
@@ -26,9 +37,7 @@ export { bundledSkill } from "./package-files.js";
 export {
   allowedRecipient,
   bareNumber,
-  CLOCK_MARGIN_MS,
   DEFAULT_MAX_PARTS,
-  findByText,
   isReachable,
   normalizePhone,
   type PhoneOptions,

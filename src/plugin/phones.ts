@@ -3,7 +3,6 @@ import { InputError } from "./errors.js";
 import { joinKey } from "./join-key.js";
 import { toPlainText } from "./markup.js";
 import { splitText } from "./split-text.js";
-import type { Receipt, SendContext } from "./transport.js";
 import type { InboundEvent, Listener, TriggerContext } from "./trigger.js";
 
 // What every channel that texts people has in common.
@@ -106,26 +105,6 @@ export async function screenText(
   if (isMuted) return { ignore: "The contact has opted out, and has not texted START since." };
   // This spares a flood the lock that `cap` takes. Texts that arrive together pass it, and are stopped there.
   return recent < options.maxRepliesPerHour ? undefined : { ignore: replyCap(options).reason };
-}
-
-/** Allows for the provider's clock, and for timestamps in whole seconds. */
-export const CLOCK_MARGIN_MS = 60_000;
-
-/** Finds a lost send among a contact's latest messages, for providers that cannot carry an id of ours. */
-export async function findByText(
-  latest: { id: string; text: string; at: Date }[],
-  text: string,
-  context: SendContext,
-): Promise<Receipt | "resend" | "unknown"> {
-  const since = context.firstAttemptAt.getTime();
-  const recent = latest.filter(({ at }) => at.getTime() >= since - CLOCK_MARGIN_MS);
-  const accountedFor = await context.knownIds(recent.map(({ id }) => id));
-  const others = recent.filter(({ id }) => !accountedFor.includes(id));
-  // Trial accounts put a notice before the text.
-  const found = others.find((message) => message.text.trim().endsWith(text.trim()));
-  if (found) return { id: found.id };
-  // An unexplained message could be ours, reworded by the provider.
-  return others.some(({ at }) => at.getTime() >= since - 1000) ? "unknown" : "resend";
 }
 
 /** A contact, on one of our numbers. */

@@ -26,6 +26,8 @@ export interface Simulator {
   /** The headers that authenticate a request to this URL. */
   sign(request: UnsignedRequest, url: string, options?: unknown): Record<string, string>;
   sent: SentMessage[];
+  /** Set it to put the provider's clock ahead of ours, or behind if negative. It dates messages and responses. */
+  clockAheadMs?: number;
   /** For replays: makes the channels or numbers that an agent's config names exist. */
   expectAgent?(config: {
     trigger?: Record<string, unknown>;

@@ -23,7 +23,7 @@ export interface Receipt {
 export interface SendContext<Staged = unknown> extends ProviderContext {
   /** The same on every attempt. Put it where `find` can see it. */
   deliveryId: string;
-  /** When the first attempt began. */
+  /** When the first attempt began, on the gateway's clock. A provider's may be far from it: see `earliestSendTime`. */
   firstAttemptAt: Date;
   /** The `config` of the output that made this send, with today's secrets. Empty for a tool's send. */
   config: Record<string, unknown>;

@@ -8,7 +8,7 @@ import type { Uses } from "../platform/node/index.js";
 import type { RoarKeys } from "./roar/identity.js";
 
 type TellNeeds = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes">;
-type AskNeeds = Uses<"scrubber" | "settings" | "secrets" | "vault" | "liveText" | "network"> & {
+type AskNeeds = Uses<"scrubber" | "settings" | "secrets" | "vault" | "liveText" | "network" | "timeOfDay"> & {
   roarKeys: RoarKeys;
 };
 

@@ -32,7 +32,9 @@ export async function startSimulation(plugin: Plugin): Promise<Simulation> {
   const faults: Fault[] = [];
   const sendTimes: number[] = [];
 
-  const listener = await listen("127.0.0.1", 0, async (request, { incoming }) => {
+  const listener = await listen("127.0.0.1", 0, async (request, { incoming, outgoing }) => {
+    if (simulator.clockAheadMs)
+      outgoing.setHeader("date", new Date(Date.now() + simulator.clockAheadMs).toUTCString());
     if (!(await simulator.isSend(request.clone()))) return simulator.handle(request);
     sendTimes.push(Date.now());
     const fault = faults.shift();

@@ -1,6 +1,6 @@
 import type { Settings } from "../../platform/config/settings.js";
 import { readFile } from "../../platform/db/blobs.js";
-import { withDeadline } from "../../platform/net/deadline.js";
+import { countDown, withDeadline } from "../../platform/net/deadline.js";
 import { tooLate } from "../../platform/net/lean-fetch.js";
 import { networkError } from "../../platform/net/network-error.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -18,7 +18,7 @@ import { knownReceiptIds } from "../records/delivery-reads.js";
 import { resolveConfig } from "./output-config.js";
 import { HeldBack, type TransportFor } from "./transports.js";
 
-type Needs = Uses<"sql" | "settings" | "secrets" | "vault" | "links" | "providerContext"> & {
+type Needs = Uses<"sql" | "settings" | "secrets" | "vault" | "links" | "providerContext" | "timeOfDay"> & {
   transportFor: TransportFor;
 };
 
@@ -67,21 +67,22 @@ type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
 async function callProvider<T>(
   services: Needs,
   delivery: Delivery,
-  notAfter: number,
+  timeLeft: () => number,
   call: Call<T>,
 ): Promise<T> {
-  const ms = notAfter - Date.now();
-  if (ms <= 0) throw tooLate();
-  const reason = (): Error =>
-    new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
   const name = delivery.config?.vaulted;
   const vaulted = name ? await services.vault.get<object>(name) : {};
   if (!vaulted) throw new ProviderError("The caller has withdrawn this address.", "refused");
+  const ms = timeLeft();
+  if (ms <= 0) throw tooLate();
+  const notAfter = Date.now() + ms;
+  const reason = (): Error =>
+    new ProviderError(`No response arrived within ${formatDuration(ms)}.`, "uncertain");
   return withDeadline({ ms, reason }, (signal) =>
     call(services.transportFor(delivery.provider), {
       ...services.providerContext(delivery.connection, { signal, notAfter }),
       deliveryId: delivery.id,
-      firstAttemptAt: delivery.firstAttemptAt ?? new Date(),
+      firstAttemptAt: delivery.firstAttemptAt ?? new Date(services.timeOfDay()),
       config: { ...resolveConfig(delivery.config, services.secrets), ...vaulted },
       staged: delivery.staged ?? undefined,
       steeredByEvent: delivery.config?.steeredByEvent ?? [],
@@ -119,10 +120,10 @@ export async function revise(
   delivery: Delivery,
   receipt: Receipt,
 ): Promise<Outcome> {
-  const notAfter = Date.now() + services.settings.timing.sendDeadline;
+  const timeLeft = countDown(services.settings.timing.sendDeadline);
   await lease.commit([]);
   try {
-    await callProvider(services, delivery, notAfter, async (transport, context) =>
+    await callProvider(services, delivery, timeLeft, async (transport, context) =>
       transport.revise?.(receipt, delivery.unwanted ? null : delivery.payload, context),
     );
     return delivery.unwanted
@@ -146,7 +147,7 @@ export async function attempt(services: Needs, lease: Lease, delivery: Delivery)
     staged = await callProvider(
       services,
       delivery,
-      Date.now() + STAGING_DEADLINES * sendDeadline,
+      countDown(STAGING_DEADLINES * sendDeadline),
       async (transport, context) => transport.stage?.(delivery.payload, context),
     );
   } catch (error) {
@@ -154,10 +155,10 @@ export async function attempt(services: Needs, lease: Lease, delivery: Delivery)
   }
 
   // The deadline starts before the commit, so the request is over before any other node may ask the provider about it.
-  const notAfter = Date.now() + sendDeadline;
+  const timeLeft = countDown(sendDeadline);
   await lease.commit([markSending(services.sql, delivery.id, staged, settlingMsOf(services.settings))]);
   try {
-    const receipt = await callProvider(services, { ...delivery, staged }, notAfter, (transport, context) =>
+    const receipt = await callProvider(services, { ...delivery, staged }, timeLeft, (transport, context) =>
       transport.send(delivery.payload, context),
     );
     return { next: "sent", receipt, note: "The provider confirmed it." };
@@ -174,9 +175,9 @@ export async function reconcile(services: Needs, delivery: Delivery): Promise<Ou
       receipt: { id: delivery.reportedId },
       note: "The response was lost, but the provider has reported on it.",
     };
-  const notAfter = Date.now() + services.settings.timing.sendDeadline;
+  const timeLeft = countDown(services.settings.timing.sendDeadline);
   try {
-    const found = await callProvider(services, delivery, notAfter, (transport, context) =>
+    const found = await callProvider(services, delivery, timeLeft, (transport, context) =>
       transport.find(delivery.payload, context),
     );
     if (found === "resend") return { next: "pending", note: "It is safe to send again.", atOnce: true };

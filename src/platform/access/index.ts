@@ -35,6 +35,7 @@ export class Callers {
     private readonly orm: PostgresJsDatabase,
     private readonly settings: Pick<Settings, "token" | "auth">,
     private readonly network: Network,
+    private readonly timeOfDay: () => number,
   ) {}
 
   /** A wrong credential is refused, and is never treated as a missing one. */
@@ -59,7 +60,7 @@ export class Callers {
     const { auth } = this.settings;
     if (keyId) return (await isKeyLive(this.orm, keyId)) ? caller : undefined;
     if (!jwt) return caller;
-    if (jwt.issuer !== auth?.issuer || jwt.expiresAt <= Date.now()) return undefined;
+    if (jwt.issuer !== auth?.issuer || jwt.expiresAt <= this.timeOfDay()) return undefined;
     return { ...caller, isAdmin: roles.some((role) => auth.adminRoles.includes(role)) };
   }
 
@@ -97,6 +98,7 @@ export class Callers {
         issuer,
         audience,
         requiredClaims: ["exp", "sub"],
+        currentDate: new Date(this.timeOfDay()),
       });
       const roles = [payload[rolesClaim] ?? valueAt(payload, rolesClaim) ?? []].flat().map(String);
       const isAdmin = roles.some((role) => adminRoles.includes(role));

@@ -15,6 +15,7 @@ export class SignedLinks {
   constructor(
     secretKey: string,
     private readonly publicUrl: string,
+    private readonly timeOfDay: () => number,
   ) {
     this.key = deriveKey(secretKey, "links").toString("hex");
   }
@@ -35,12 +36,14 @@ export class SignedLinks {
     const [signedKind, expires, ...values] = isGenuine
       ? JSON.parse(Buffer.from(claim, "base64url").toString())
       : [];
-    if (signedKind === kind && expires > Date.now()) return values;
+    if (signedKind === kind && expires > this.timeOfDay()) return values;
     throw new InputError("This link is not valid, or it has expired.", 404);
   }
 
   private sign(kind: LinkKind, values: string[], lifeMs: number): string {
-    const claim = Buffer.from(JSON.stringify([kind, Date.now() + lifeMs, ...values])).toString("base64url");
+    const claim = Buffer.from(JSON.stringify([kind, this.timeOfDay() + lifeMs, ...values])).toString(
+      "base64url",
+    );
     return `${claim}-${this.mac(claim)}`;
   }
 

@@ -40,6 +40,15 @@ export async function withLazyDeadline<T>(
   }
 }
 
+/**
+ * Returns the way to ask how much of `ms` is left. The time of day may be set back, and the steady clock stands still
+ * while a machine sleeps, so whichever of them has run further counts.
+ */
+export function countDown(ms: number): () => number {
+  const [steady, wall] = [performance.now(), Date.now()];
+  return () => ms - Math.max(Math.floor(performance.now() - steady), Date.now() - wall);
+}
+
 /** Doubles with each failure up to `maxMs`, with jitter so that retries do not arrive together. */
 export function backoff(failures: number, firstMs: number, maxMs: number): number {
   return Math.min(firstMs * 2 ** (failures - 1), maxMs) * (0.75 + Math.random() / 2);

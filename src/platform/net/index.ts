@@ -23,7 +23,12 @@ export type ProviderContextFor = (
 ) => ProviderContext;
 
 export function providerContexts(
-  { secrets, scrubber, network }: { secrets: SecretReader; scrubber: Scrubber; network: Network },
+  {
+    secrets,
+    scrubber,
+    network,
+    timeOfDay,
+  }: { secrets: SecretReader; scrubber: Scrubber; network: Network; timeOfDay(): number },
   web: Web,
 ): ProviderContextFor {
   return (connection, limits) => {
@@ -37,6 +42,7 @@ export function providerContexts(
     };
     return {
       secret,
+      now: () => new Date(timeOfDay()),
       scrub: (text, { isCut }) => (isCut ? scrubber.scrubStart(text) : scrubber.scrub(text)),
       setting: (name) => secret(name) ?? secrets.get(name),
       download: (url, options = {}) => web.download(url, options, limits.signal),

@@ -47,6 +47,8 @@ export interface Services {
   clock: DatabaseClock;
   /** The time for schedules, alerts and rate limits: that of `clock`, unless a test has set another. */
   now(): Date;
+  /** The time on `clock` in milliseconds, which no test moves: for whatever is signed, expires, or meets a provider's time. */
+  timeOfDay(): number;
 
   // These reach the outside world, so the wiring makes them later, once a replay has had the chance to swap that out.
   web: Web;

@@ -17,7 +17,9 @@ import { baseOf, cardAtHub, cardIn, readJson, searchHub } from "./hub-client.js"
 import { type Identity, identityFor, type RoarKeys } from "./identity.js";
 import { messageIdFor } from "./intents.js";
 
-type Needs = Uses<"settings" | "secrets" | "vault" | "scrubber" | "network"> & { roarKeys: RoarKeys };
+type Needs = Uses<"settings" | "secrets" | "vault" | "scrubber" | "network" | "timeOfDay"> & {
+  roarKeys: RoarKeys;
+};
 
 interface Peer {
   did: string;
@@ -61,6 +63,7 @@ function checkReply(
   { peer: config }: RemoteCall,
   { did, publicKey }: Peer,
   askedId: string,
+  now: number,
 ): void {
   const signature = reply.auth?.signature;
   if (!signature && config?.requireSignedReplies === false) return;
@@ -70,7 +73,7 @@ function checkReply(
     ? config?.secret && { secret: config.secret }
     : publicKey && { publicKey };
   if (!key) throw new Error("Its reply cannot be verified. Give peer.secret or peer.publicKey.");
-  verifyEnvelope(reply, key);
+  verifyEnvelope(reply, key, now);
   // An alias is answered under the real DID, so only a whole DID can be compared.
   const isOthers = /-[0-9a-f]{16}$/.test(did) && reply.from.did !== did;
   if (isOthers || (reply.context.in_reply_to ?? askedId) !== askedId)
@@ -78,7 +81,7 @@ function checkReply(
 }
 
 async function send(
-  services: Uses<"settings" | "scrubber" | "network">,
+  services: Uses<"settings" | "scrubber" | "network" | "timeOfDay">,
   call: RemoteCall,
   own: Identity,
   peer: Peer,
@@ -88,6 +91,8 @@ async function send(
   const body = writeEnvelope(
     { ...message, from: own.wire, to: identityOf({ did: peer.did }) },
     secret ? { secret, encoding } : { ...own, encoding },
+    {},
+    services.timeOfDay(),
   );
   const response = await call.fetch(`${peer.base}/roar/message`, {
     method: "POST",
@@ -108,7 +113,7 @@ async function send(
   if (!response.ok)
     throw new Error(`It answered HTTP ${response.status}. ${services.scrubber.cut(text, 300)}`);
   const reply = readEnvelope(text, jsonDepth);
-  checkReply(reply, call, peer, message.id);
+  checkReply(reply, call, peer, message.id, services.timeOfDay());
   return reply;
 }
 

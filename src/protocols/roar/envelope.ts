@@ -88,6 +88,7 @@ function signedText(message: unknown, encoding: Encoding): string {
 export function verifyEnvelope(
   { text, auth, id, from }: Envelope,
   key: { secret: string } | { publicKey: string },
+  now = Date.now(),
 ): Encoding {
   const { signature, timestamp } = auth ?? {};
   if (!signature || !timestamp || !id || !from.did)
@@ -108,7 +109,7 @@ export function verifyEnvelope(
       : verifyText(key.publicKey, signedText(exact, each), signature),
   );
   if (!encoding) throw new RoarError("signature_invalid", "The signature does not match.", 401);
-  const age = Date.now() / 1000 - timestamp;
+  const age = now / 1000 - timestamp;
   if (age > OLDEST_SECONDS || age < -NEWEST_SECONDS)
     throw new RoarError(
       "signature_invalid",
@@ -119,8 +120,8 @@ export function verifyEnvelope(
 }
 
 /** Never whole, since Python and JavaScript would write a whole one differently. */
-export function nowSeconds(): number {
-  return (Date.now() + 0.5) / 1000;
+export function nowSeconds(now = Date.now()): number {
+  return (Math.floor(now) + 0.5) / 1000;
 }
 
 export interface Outgoing {
@@ -137,8 +138,9 @@ export function writeEnvelope(
   { id = `msg_${randomBytes(5).toString("hex")}`, ...given }: Outgoing,
   signer: Signer,
   extra: Json = {},
+  now = Date.now(),
 ): string {
-  const timestamp = nowSeconds();
+  const timestamp = nowSeconds(now);
   const message = { roar: "1.0", id, ...given, timestamp, auth: { timestamp } };
   const text = signedText(message, signer.encoding);
   const proof =

@@ -10,7 +10,9 @@ import { identityFor, roarAgents } from "./identity.js";
 import { type Exchange, INTENTS, messageIdFor, type Reply } from "./intents.js";
 import { verifySender } from "./trust.js";
 
-type Needs = Uses<"closing" | "sql" | "scrubber" | "catalog" | "activity" | "callers" | "liveText"> & {
+type Needs = Uses<
+  "closing" | "sql" | "scrubber" | "catalog" | "activity" | "callers" | "liveText" | "timeOfDay"
+> & {
   accept: Accept;
 } & NeedsOf<typeof verifySender> &
   NeedsOf<typeof identityFor>;
@@ -91,5 +93,8 @@ export async function exchange(
   const context = { in_reply_to: message.id, session_id: session_id ? String(session_id) : undefined };
   // The schema forbids `status`, and the demo dialect expects it.
   const extra = signed ? {} : { status: reply.payload.error ? "error" : "ok" };
-  return { ...reply, text: writeEnvelope({ ...reply, from: identity.wire, to, context }, signer, extra) };
+  return {
+    ...reply,
+    text: writeEnvelope({ ...reply, from: identity.wire, to, context }, signer, extra, services.timeOfDay()),
+  };
 }

@@ -22,7 +22,9 @@ import { identityFor, roarAgents } from "./identity.js";
 import { verifyText } from "./keys.js";
 import { ownKeyOf, provesItself } from "./trust.js";
 
-type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "catalog" | "scrubber" | "network"> &
+type Needs = Uses<
+  "adminSql" | "settings" | "publicUrl" | "secrets" | "catalog" | "scrubber" | "network" | "timeOfDay"
+> &
   NeedsOf<typeof identityFor>;
 
 export const FEDERATION_SECRET = "ROAR_FEDERATION_SECRET";
@@ -96,7 +98,11 @@ export function hubRoutes(services: Needs): Hono {
       const [id, nonce] = [randomBytes(16).toString("hex"), randomBytes(32).toString("hex")];
       const card = { ...given.card, identity: { ...given.card.identity, public_key: given.public_key } };
       await challenges.issue(id, { nonce, key: given.public_key, card }, CHALLENGE_MS);
-      return c.json({ challenge_id: id, nonce, expires_at: nowSeconds() + CHALLENGE_MS / 1000 });
+      return c.json({
+        challenge_id: id,
+        nonce,
+        expires_at: nowSeconds(services.timeOfDay()) + CHALLENGE_MS / 1000,
+      });
     })
     .post("/agents/challenge", async (c) => {
       const { challenge_id, signature } = await read(c, proof);
@@ -118,7 +124,7 @@ export function hubRoutes(services: Needs): Hono {
       if (!key) throw new RoarError("not_found", "There is no such agent.", 404);
       const spellings = [String(valueAt(parseExactly(text), "timestamp")), `${timestamp}.0`];
       const isSigned = spellings.some((time) => verifyText(key, `delete:${did}:${nonce}:${time}`, signature));
-      if (!isSigned || Math.abs(nowSeconds() - timestamp) > REMOVAL_SECONDS)
+      if (!isSigned || Math.abs(nowSeconds(services.timeOfDay()) - timestamp) > REMOVAL_SECONDS)
         throw new RoarError(
           "signature_invalid",
           `The signature does not match, or is more than ${REMOVAL_SECONDS} s old.`,

@@ -10,7 +10,7 @@ import { cardAtHub, readJson } from "./hub-client.js";
 import type { Identity } from "./identity.js";
 import { fromMultibase } from "./keys.js";
 
-type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "scrubber" | "network">;
+type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "secrets" | "scrubber" | "network" | "timeOfDay">;
 
 type Config = Revision["config"];
 
@@ -98,7 +98,7 @@ export async function verifySender(
       );
     refuseUnfilledSecret(template, "signing secret");
     const secret = withSecretsFilled(services.secrets, template);
-    return { secret, encoding: verifyEnvelope(message, { secret }) };
+    return { secret, encoding: verifyEnvelope(message, { secret }, services.timeOfDay()) };
   }
   if (!signature?.startsWith("ed25519:"))
     throw new RoarError("signature_invalid", "Sign with hmac-sha256 or ed25519.", 401);
@@ -109,5 +109,5 @@ export async function verifySender(
       "No key is trusted for the sender's DID. The operator can add it to the agent's roar.peers.",
       401,
     );
-  return { ...identity, encoding: verifyEnvelope(message, { publicKey }) };
+  return { ...identity, encoding: verifyEnvelope(message, { publicKey }, services.timeOfDay()) };
 }
