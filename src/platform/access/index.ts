@@ -27,6 +27,18 @@ export interface Caller {
 export const OPERATOR: Caller = { id: "operator", roles: [], isAdmin: true };
 export const ANONYMOUS: Caller = { id: "anonymous", roles: [], isAdmin: false };
 
+/** An issuer's clock may be this far ahead of ours, so that a token is not yet valid when it is first shown. */
+const EARLY_SECONDS = 60;
+
+/** OAuth writes its scopes as one text with spaces. In any other claim a space is part of a role's name. */
+function rolesIn(claim: string, value: unknown): string[] {
+  const isScopeList = typeof value === "string" && /(^|[./:])(scopes?|scp)$/.test(claim);
+  // The whole text counts too, since a config may name it.
+  return isScopeList
+    ? [...new Set([...value.split(" "), value])].filter(Boolean)
+    : [value ?? []].flat().map(String);
+}
+
 /** Tells who is calling from their credential: the admin token, an API key or a JWT. */
 export class Callers {
   private signingKeys?: JWTVerifyGetKey;
@@ -99,14 +111,19 @@ export class Callers {
         audience,
         requiredClaims: ["exp", "sub"],
         currentDate: new Date(this.timeOfDay()),
+        clockTolerance: EARLY_SECONDS,
       });
-      const roles = [payload[rolesClaim] ?? valueAt(payload, rolesClaim) ?? []].flat().map(String);
+      // The tolerance is for a token's start. Its end is exact, as it is for a stream that is already open.
+      const expiresAt = Number(payload.exp) * 1000;
+      if (expiresAt <= this.timeOfDay())
+        throw new errors.JWTExpired('"exp" claim timestamp check failed', payload);
+      const roles = rolesIn(rolesClaim, payload[rolesClaim] ?? valueAt(payload, rolesClaim));
       const isAdmin = roles.some((role) => adminRoles.includes(role));
       return {
         id: `jwt:${payload.sub}`,
         roles,
         isAdmin,
-        jwt: { issuer, expiresAt: Number(payload.exp) * 1000 },
+        jwt: { issuer, expiresAt },
       };
     } catch (error) {
       // If the issuer's keys could not be fetched, the token may well be good, so that is not a 401.
