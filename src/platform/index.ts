@@ -6,6 +6,7 @@ import type { Plugin } from "../plugin/index.js";
 import { Callers } from "./access/index.js";
 import { SignedLinks } from "./access/signed-links.js";
 import { Catalog } from "./catalog/index.js";
+import { Rejections } from "./catalog/rejections.js";
 import type { Environment } from "./config/environment.js";
 import type { Settings } from "./config/settings.js";
 import { startEmbeddedPostgres } from "./db/embedded/index.js";
@@ -13,6 +14,7 @@ import { newId } from "./db/ids.js";
 import { type Database, openDatabase } from "./db/index.js";
 import { requireWholeSessions } from "./db/link/pooler.js";
 import { migrateDatabase } from "./db/migrate.js";
+import { BodyBudget } from "./net/body-budget.js";
 import { type Network, openNetwork } from "./net/network.js";
 import { Activity, type Happening } from "./node/activity.js";
 import type { OnStop } from "./node/index.js";
@@ -89,6 +91,8 @@ export async function openPlatform(
 
   const publicUrl = settings.publicUrl ?? ownUrl;
   const timeOfDay = (): number => sentinel.clock.now().getTime();
+  const rejections = new Rejections(sql, timeOfDay, activity.reportError);
+  onStop(() => rejections.flush());
   const platform = {
     sql,
     adminSql,
@@ -105,6 +109,8 @@ export async function openPlatform(
     clock: sentinel.clock,
     now: () => now?.() ?? sentinel.clock.now(),
     timeOfDay,
+    rejections,
+    bodies: new BodyBudget(settings.limits.unverifiedBytes, settings.timing.bodyDeadline),
     vault: new Vault(sql, settings.secretKey),
     lanes: new Lanes(sql, newId("node"), activity.reportError),
     callers: new Callers(orm, settings, network, timeOfDay),

@@ -1,13 +1,14 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
-import { WebSocketServer } from "ws";
+import { type WebSocket, WebSocketServer } from "ws";
 import { credentialIn } from "../platform/access/index.js";
+import type { Share } from "../platform/net/body-budget.js";
 import { MOST_MESSAGE_VALUES, parseJson, valueAt } from "../platform/net/parse-json.js";
 import { asInputError } from "../platform/node/faults.js";
 import type { Uses } from "../platform/node/index.js";
 import type { InputError } from "../plugin/index.js";
 
-type Needs = Uses<"settings" | "scrubber" | "activity" | "callers">;
+type Needs = Uses<"settings" | "scrubber" | "activity" | "callers" | "bodies">;
 
 export interface Frame {
   text: string;
@@ -25,7 +26,39 @@ export interface SocketProtocol {
 }
 
 const UNAUTHORIZED = 4001;
+const TRY_AGAIN_LATER = 1013;
+/** What comes before the data of a client's ping or pong. */
+const CONTROL_HEADER_BYTES = 6;
 const IDLE_MS = 5 * 60_000;
+
+/** A message is held in memory until it is whole, and its credential is checked only then. So it counts as a body. */
+function budgetMessages({ bodies, settings }: Needs, ws: WebSocket, socket: Duplex): void {
+  let share: Share | undefined;
+  let unfinishedBytes = 0;
+  const release = (): void => {
+    share?.release();
+    [share, unfinishedBytes] = [undefined, 0];
+  };
+  const refuse = (): void => {
+    ws.close(TRY_AGAIN_LATER, "The message did not arrive in time.");
+    ws.terminate();
+  };
+  // This runs before the parser, which may find a whole message in the chunk and so end the share at once.
+  socket.prependListener("data", ({ length }: Buffer) => {
+    share ??= bodies.open(settings.limits.chatBodyBytes, refuse);
+    unfinishedBytes += length;
+    const room = share.take(length);
+    if (!room) return;
+    ws.pause();
+    void room.then(() => ws.resume());
+  });
+  // A ping may come between the parts of a message, and must not start its time anew.
+  const discount = ({ length }: Buffer): void => {
+    unfinishedBytes -= CONTROL_HEADER_BYTES + length;
+    if (unfinishedBytes <= 0) release();
+  };
+  ws.on("message", release).on("close", release).on("ping", discount).on("pong", discount);
+}
 
 /** Serves one WebSocket. Frames are answered in turn, and none is read meanwhile. */
 export function serveSocket(
@@ -39,6 +72,7 @@ export function serveSocket(
     socket,
     head,
     (ws) => {
+      budgetMessages(services, ws, socket);
       const closed = new AbortController();
       let token = credentialIn(new Headers(request.headers as Record<string, string>));
       const send = (frame: unknown): Promise<void> =>

@@ -13,12 +13,15 @@ export interface Listener {
   close(graceOver?: Promise<unknown>): Promise<void>;
 }
 
-/** Longer than a load balancer's own limit, so that it never reuses a connection that we are closing. */
-const KEEP_ALIVE_MS = 65_000;
-
-export async function listen(host: string, port: number, handler: Handler): Promise<Listener> {
+/** `keepAliveMs` must be longer than a load balancer's own limit, so that it never reuses a connection that we are closing. */
+export async function listen(
+  host: string,
+  port: number,
+  handler: Handler,
+  keepAliveMs = 65_000,
+): Promise<Listener> {
   const server = createServer(
-    { keepAliveTimeout: KEEP_ALIVE_MS },
+    { keepAliveTimeout: keepAliveMs },
     getRequestListener(handler, { overrideGlobalObjects: false }),
   );
   try {

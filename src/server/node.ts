@@ -35,10 +35,14 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
   const { settings } = wiring;
   let app: Hono | undefined;
   // The port comes first, because a taken one is the likeliest fault and the cheapest to find.
-  const listener = await listen(settings.host, settings.port, (request, bindings) =>
-    app
-      ? app.fetch(request, bindings)
-      : Response.json({ error: "The gateway is starting." }, { status: 503 }),
+  const listener = await listen(
+    settings.host,
+    settings.port,
+    (request, bindings) =>
+      app
+        ? app.fetch(request, bindings)
+        : Response.json({ error: "The gateway is starting." }, { status: 503 }),
+    settings.timing.keepAlive,
   );
   const shutdown = new Shutdown(listener, settings.timing.drain);
   const { onStop, closing, stopsFirst, stop } = shutdown;

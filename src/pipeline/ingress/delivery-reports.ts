@@ -7,6 +7,7 @@ import { storeIgnored } from "../records/intake.js";
 import { readRequest } from "./index.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "scrubber" | "catalog" | "activity" | "links" | "providerContext"> &
+  NeedsOf<typeof readRequest> &
   NeedsOf<typeof notifyOfFailure>;
 
 /**

@@ -1,9 +1,8 @@
 // The one way in. A request is verified and parsed by its plugin, and its receipt is stored together with its run.
 // Only after that commit is the provider told that it has arrived.
 
-import { addNote, countRejection } from "../../platform/catalog/endpoints.js";
+import { addNote } from "../../platform/catalog/endpoints.js";
 import { withLazyDeadline } from "../../platform/net/deadline.js";
-import { readBody } from "../../platform/net/guarded-fetch.js";
 import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";
@@ -36,7 +35,7 @@ const ACK_DEADLINE_MS = 10_000;
 const LAST_LOOK_MS = 1000;
 
 export async function readRequest(
-  services: Uses<"settings" | "publicUrl">,
+  services: Uses<"settings" | "publicUrl" | "bodies">,
   plugin: Plugin,
   raw: Request,
 ): Promise<InboundRequest> {
@@ -46,7 +45,7 @@ export async function readRequest(
     method: raw.method,
     url: services.publicUrl + pathAndQuery,
     headers: Object.fromEntries(raw.headers),
-    body: await readBody(raw, limit, "The request"),
+    body: await services.bodies.read(raw, limit, "The request"),
   };
 }
 
@@ -164,7 +163,7 @@ export async function admit(
  * Runs a step of reading or verifying a request. If the step refuses it, that counts as a rejection at the endpoint.
  */
 async function counted<T>(
-  { sql, activity }: Uses<"sql" | "activity">,
+  { rejections, activity }: Uses<"rejections" | "activity">,
   endpoint: Endpoint,
   step: () => Promise<T>,
 ): Promise<T> {
@@ -173,14 +172,18 @@ async function counted<T>(
   } catch (error) {
     if (error instanceof InputError) {
       activity.report({ stage: "rejected", detail: error.message });
-      await countRejection(sql, endpoint.id, error.message).catch(activity.reportError);
+      await rejections.count(endpoint.id, error.message);
     }
     throw error;
   }
 }
 
 /** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
-export async function receive(services: Needs, endpointId: string, raw: Request): Promise<Response> {
+export async function receive(
+  services: Needs & Uses<"bodies" | "rejections">,
+  endpointId: string,
+  raw: Request,
+): Promise<Response> {
   const found = findEndpoint(services.catalog, endpointId);
   const endpoint = await counted(services, found, async () => withSecrets(services, found));
   const request = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));

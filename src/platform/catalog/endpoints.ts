@@ -33,7 +33,7 @@ export interface SharedEndpoint {
   connection?: string;
 }
 
-const REJECTIONS_KEPT = 5;
+export const REJECTIONS_KEPT = 5;
 
 /** The id of the endpoint for this trigger, which is made on first use. */
 export async function endpointFor(
@@ -62,11 +62,15 @@ export async function sharedEndpoints(sql: Sql): Promise<Map<string, SharedEndpo
 }
 
 /** Keeps a count and the last few reasons, and never a body, so that strangers cannot fill the disk. */
-export function countRejection(sql: Sql, endpointId: string, reason: string): Write {
-  const latest = toJson([{ at: new Date().toISOString(), reason }]);
+export function countRejections(
+  sql: Sql,
+  endpointId: string,
+  count: number,
+  newestFirst: Rejection[],
+): Write {
   return sql`
-    update swarmlord.endpoints set rejected_count = rejected_count + 1,
-      rejections = ((${latest}::json::jsonb || rejections::jsonb) - ${REJECTIONS_KEPT}::int)::json
+    update swarmlord.endpoints set rejected_count = rejected_count + ${count},
+      rejections = jsonb_path_query_array(${toJson(newestFirst)}::json::jsonb || rejections::jsonb, ${`$[0 to ${REJECTIONS_KEPT - 1}]`}::text::jsonpath)::json
     where id = ${endpointId}`;
 }
 

@@ -52,17 +52,19 @@ export async function guardedFetch(
   throw new InputError(`The URL redirects more than ${MAX_REDIRECTS} times.`);
 }
 
-/** Reads a body, and stops as soon as it passes the limit. */
+export function tooLarge(what: string, limit: number): InputError {
+  return new InputError(`${what} is larger than the limit of ${formatBytes(limit)}.`, 413);
+}
+
+/** Reads a body, and stops as soon as it passes the limit. One from a sender who is not yet known goes through `BodyBudget`. */
 export async function readBody(
   message: Request | Response,
   limit: number,
   what: string,
   beyond: "refuse" | "cut" = "refuse",
 ): Promise<Buffer> {
-  const tooLarge = (): InputError =>
-    new InputError(`${what} is larger than the limit of ${formatBytes(limit)}.`, 413);
   const declared = message.headers.get("content-length");
-  if (Number(declared) > limit && beyond === "refuse") throw tooLarge();
+  if (Number(declared) > limit && beyond === "refuse") throw tooLarge(what, limit);
   // Node reads no more of a request than its Content-Length, so that one can be read whole. A response may be
   // compressed and grow beyond its declared length, so its bytes are counted.
   if (declared && "method" in message) return Buffer.from(await message.arrayBuffer());
@@ -71,7 +73,7 @@ export async function readBody(
   let body = Buffer.alloc(0);
   let size = 0;
   for await (const chunk of message.body ?? []) {
-    if (size + chunk.length > limit && beyond === "refuse") throw tooLarge();
+    if (size + chunk.length > limit && beyond === "refuse") throw tooLarge(what, limit);
     if (size + chunk.length > body.length)
       body = Buffer.concat([body], Math.min(2 * (size + chunk.length), limit));
     size += Buffer.from(chunk).copy(body, size);

@@ -41,7 +41,7 @@ import { filesIn, textIn } from "./parts.js";
 import { checkPushUrl, pushConfigsOf, subscribe, vaultName } from "./push.js";
 import { artifactUpdate, STATES, statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
-type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity" | "callers" | "closing"> &
+type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity" | "callers" | "closing" | "bodies"> &
   NeedsOf<typeof startTask> &
   NeedsOf<typeof subscribe> &
   NeedsOf<typeof cardOf>;

@@ -64,7 +64,7 @@ async function dispatch(
 
 /** `open` authenticates the caller for the agent, which at /rpc is named in the parameters. */
 export async function serveJsonRpc(
-  services: Uses<"settings" | "scrubber" | "activity">,
+  services: Uses<"settings" | "scrubber" | "activity" | "bodies">,
   c: Context,
   open: (named?: string) => Promise<Omit<Call, "version">>,
 ): Promise<Response> {
@@ -72,7 +72,7 @@ export async function serveJsonRpc(
   const refuse = (code: number, message: string): Response =>
     c.json({ jsonrpc: "2.0", id, error: { code, message } });
   try {
-    const text = await bodyText(services.settings, c.req.raw);
+    const text = await bodyText(services, c.req.raw);
     let body: unknown;
     try {
       body = parseJson(text, services.settings.limits.jsonDepth, MOST_MESSAGE_VALUES);

@@ -51,7 +51,7 @@ export async function serveRest(c: Context, call: Call, path: string): Promise<R
   const route = ROUTES.find(({ pattern }) => pattern.test(line));
   if (!route) throw new InputError("There is nothing at this path.", 404);
   const body = parseJson(
-    (await bodyText(services.settings, c.req.raw)) || "{}",
+    (await bodyText(services, c.req.raw)) || "{}",
     services.settings.limits.jsonDepth,
     MOST_MESSAGE_VALUES,
   );

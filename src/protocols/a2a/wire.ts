@@ -7,8 +7,6 @@ import {
   toRestErrorBody,
   VersionNotSupportedError,
 } from "@a2a-js/sdk/errors";
-import type { Settings } from "../../platform/config/settings.js";
-import { readBody } from "../../platform/net/guarded-fetch.js";
 import { asInputError, headersFor } from "../../platform/node/faults.js";
 import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
@@ -66,8 +64,11 @@ export function requireVersion(version: string, supported: string[]): void {
     throw new VersionNotSupportedError(`This interface speaks A2A ${supported.join(" and ")}.`);
 }
 
-export async function bodyText(settings: Settings, request: Request): Promise<string> {
-  const text = (await readBody(request, settings.limits.chatBodyBytes, "The request")).toString();
+export async function bodyText(
+  { settings, bodies }: Uses<"settings" | "bodies">,
+  request: Request,
+): Promise<string> {
+  const text = (await bodies.read(request, settings.limits.chatBodyBytes, "The request")).toString();
   if (text && !/^application\/(a2a\+)?json\b/i.test(request.headers.get("content-type") ?? ""))
     throw new ContentTypeNotSupportedError("Send the request as application/json.");
   return text;

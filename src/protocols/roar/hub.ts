@@ -3,7 +3,6 @@ import { type Context, Hono } from "hono";
 import { z } from "zod";
 import { credentialIn } from "../../platform/access/index.js";
 import { Tickets } from "../../platform/access/tickets.js";
-import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson, valueAt } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { joinKey, safeEqual, validate } from "../../plugin/index.js";
@@ -23,7 +22,15 @@ import { verifyText } from "./keys.js";
 import { ownKeyOf, provesItself } from "./trust.js";
 
 type Needs = Uses<
-  "adminSql" | "settings" | "publicUrl" | "secrets" | "catalog" | "scrubber" | "network" | "timeOfDay"
+  | "bodies"
+  | "adminSql"
+  | "settings"
+  | "publicUrl"
+  | "secrets"
+  | "catalog"
+  | "scrubber"
+  | "network"
+  | "timeOfDay"
 > &
   NeedsOf<typeof identityFor>;
 
@@ -80,7 +87,7 @@ export function hubRoutes(services: Needs): Hono {
     schema: z.ZodType<T>,
     limit = LARGEST_BODY_BYTES,
   ): Promise<T & { text: string }> => {
-    const text = (await readBody(c.req.raw, limit, "The request")).toString();
+    const text = (await services.bodies.read(c.req.raw, limit, "The request")).toString();
     return { ...validate(schema, parseJson(text, services.settings.limits.jsonDepth), "The request"), text };
   };
   const requireFederate = (c: Context): void => {

@@ -2,7 +2,6 @@ import { type Context, Hono } from "hono";
 import { z } from "zod";
 import { ANONYMOUS, type Caller, credentialIn } from "../../platform/access/index.js";
 import { eventStream } from "../../platform/net/event-stream.js";
-import { readBody } from "../../platform/net/guarded-fetch.js";
 import { asInputError, headersFor } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { onFirstUse } from "../../platform/node/on-first-use.js";
@@ -17,7 +16,9 @@ import { hubRoutes } from "./hub.js";
 import { cardFor } from "./identity.js";
 import { cardsSeenBy, INTENTS } from "./intents.js";
 
-type Needs = Uses<"sql" | "sentinel" | "settings" | "publicUrl" | "scrubber" | "activity" | "callers"> &
+type Needs = Uses<
+  "bodies" | "sql" | "sentinel" | "settings" | "publicUrl" | "scrubber" | "activity" | "callers"
+> &
   NeedsOf<typeof exchange>;
 
 const CODES: Record<InputError["status"], string> = {
@@ -60,7 +61,7 @@ export function createRoutes(services: Needs): Hono {
   app.post("/message", async (c) => {
     const { headers, signal } = c.req.raw;
     const message = readEnvelope(
-      (await readBody(c.req.raw, limits.chatBodyBytes, "The message")).toString(),
+      (await services.bodies.read(c.req.raw, limits.chatBodyBytes, "The message")).toString(),
       limits.jsonDepth,
     );
     return c.body((await exchange(services, message, credentialIn(headers), { signal })).text, 200, {

@@ -18,7 +18,15 @@ import { markFor } from "../../platform/secrets/scrubber.js";
 import { visibilityOf } from "../../protocols/access.js";
 
 type Needs = Uses<
-  "orm" | "settings" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "now" | "providerContext"
+  | "orm"
+  | "settings"
+  | "publicUrl"
+  | "secrets"
+  | "scrubber"
+  | "catalog"
+  | "now"
+  | "providerContext"
+  | "rejections"
 > & {
   models: Models;
 };
@@ -92,6 +100,7 @@ function addressesOf(catalog: Catalog, trigger: TriggerConfig | undefined): stri
 }
 
 export async function agentViews(services: Needs, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
+  await services.rejections.flush();
   const rows = await services.orm.select().from(endpoints);
   const unpriced = await Promise.all(agents.map((agent) => priceWarnings(services, agent)));
   return agents.map((agent, index) => {
