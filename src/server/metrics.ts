@@ -1,9 +1,9 @@
 import type { Happening } from "../platform/node/activity.js";
-import type { NeedsOf } from "../platform/node/index.js";
+import type { NeedsOf, Uses } from "../platform/node/index.js";
 import { listIncidents } from "./admin/incidents.js";
 import { queueSizes } from "./admin/overview.js";
 
-type Needs = NeedsOf<typeof listIncidents>;
+type Needs = NeedsOf<typeof listIncidents> & Uses<"catalog" | "activity" | "timeOfDay">;
 type Labels = Record<string, string>;
 
 const COUNTERS = {
@@ -15,6 +15,28 @@ const COUNTERS = {
   swarmlord_cost_usd_total: "What models cost, in US dollars, where their price is known.",
   swarmlord_unpriced_tokens_total: "Tokens that the cost leaves out, because their model has no price.",
 };
+
+type Series = [keyof typeof COUNTERS, Labels];
+
+/** All the series of an agent. They start at 0, since Prometheus cannot see the rise of one that is born at 1. */
+function seriesOf(agent: string): Series[] {
+  const each = (name: Series[0], label: string, values: string[]): Series[] =>
+    values.map((value) => [name, { agent, [label]: value }]);
+  return [
+    ...each("swarmlord_events_total", "status", [
+      "accepted",
+      "ignored",
+      "duplicate",
+      ...(agent ? [] : ["rejected"]),
+    ]),
+    ...each("swarmlord_runs_total", "status", ["completed", "failed", "timed_out", "cancelled"]),
+    ...each("swarmlord_deliveries_total", "status", ["sent", "failed", "unknown"]),
+    ...each("swarmlord_tokens_total", "direction", ["input", "output"]),
+    ["swarmlord_cached_tokens_total", { agent }],
+    ["swarmlord_cost_usd_total", { agent }],
+    ["swarmlord_unpriced_tokens_total", { agent }],
+  ];
+}
 
 const GAUGES = {
   swarmlord_queue_size: "Unfinished runs or deliveries.",
@@ -48,19 +70,15 @@ async function readGauges(services: Needs): Promise<Reading[]> {
       ["swarmlord_incident_members", { cause, kind, state: "failed" }, failed],
       ["swarmlord_incident_members", { cause, kind, state: "stuck" }, stuck],
       ["swarmlord_incident_people", { cause, kind }, people],
-      ["swarmlord_incident_age_seconds", { cause, kind }, (Date.now() - Date.parse(since)) / 1000],
+      ["swarmlord_incident_age_seconds", { cause, kind }, (services.timeOfDay() - Date.parse(since)) / 1000],
     ]),
   ];
 }
 
-function* increments({
-  stage,
-  agent = "",
-  status = "",
-  tokens,
-  cachedTokens = 0,
-  costUsd = null,
-}: Happening): Generator<[keyof typeof COUNTERS, Labels, number]> {
+function* increments(
+  { stage, status = "", tokens, cachedTokens = 0, costUsd = null }: Happening,
+  agent: string,
+): Generator<[keyof typeof COUNTERS, Labels, number]> {
   if (stage === "stored") yield ["swarmlord_events_total", { agent, status: "accepted" }, 1];
   if (stage === "ignored" || stage === "duplicate" || stage === "rejected")
     yield ["swarmlord_events_total", { agent, status: stage }, 1];
@@ -87,8 +105,22 @@ export async function startMetrics(services: Needs): Promise<() => Promise<Respo
       new Counter({ name, help, labelNames, registers }),
     ]),
   );
+  // What belongs to no deployed agent is counted under the empty name, so the series are as many as the agents.
+  let agents = new Set<string>();
+  const followCatalog = (): void => {
+    const before = agents;
+    agents = new Set(["", ...services.catalog.agents.map(({ name }) => name)]);
+    const removed = [...before].filter((agent) => !agents.has(agent));
+    const added = [...agents].filter((agent) => !before.has(agent));
+    for (const [name, labels] of removed.flatMap(seriesOf)) counters.get(name)?.remove(labels);
+    for (const [name, labels] of added.flatMap(seriesOf)) counters.get(name)?.inc(labels, 0);
+  };
+  followCatalog();
+  services.catalog.onChange(followCatalog);
   services.activity.watch((happening) => {
-    for (const [name, labels, amount] of increments(happening)) counters.get(name)?.inc(labels, amount);
+    const agent = happening.agent && agents.has(happening.agent) ? happening.agent : "";
+    for (const [name, labels, amount] of increments(happening, agent))
+      counters.get(name)?.inc(labels, amount);
   });
   const gauges = new Map(
     Object.entries(GAUGES).map(([name, help]) => [

@@ -14,7 +14,7 @@ test("metrics count events, runs, deliveries and tokens, and show the queue's ag
   const metrics = await until(async () => {
     const page = await fetch(`${gateway.url}/metrics`, { headers: bearer(gateway.env.SWARMLORD_TOKEN) });
     const text = await page.text();
-    return text.includes("swarmlord_runs_total{") && text.includes("swarmlord_deliveries_total{") && text;
+    return /^swarmlord_runs_total.* 1$/m.test(text) && /^swarmlord_deliveries_total.* 1$/m.test(text) && text;
   });
   for (const line of [
     'swarmlord_events_total{agent="bot",status="accepted"} 2',
