@@ -60,8 +60,7 @@ export async function startNode(wiring: Wiring): Promise<RunningNode> {
     // The process of a command ends with its node, and is watched until then.
     if (!wiring.ownsProcess) onStop(async () => unwatch());
     const metrics = await startMetrics(services);
-    if (wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT)
-      await startTracing(services, wiring.env.OTEL_EXPORTER_OTLP_ENDPOINT, onStop);
+    await startTracing(services, wiring.env, onStop);
     startRetention(services, onStop);
     const protocols = await startProtocols(services, listener.server);
     stopsFirst.push(protocols.stop);
