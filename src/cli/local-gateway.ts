@@ -1,10 +1,12 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { loadEnvironment } from "../platform/config/environment.js";
+import { type Environment, loadEnvironment, loadKeyedEnvironment } from "../platform/config/environment.js";
 import { devHomeOf, homeOf } from "../platform/config/home.js";
 import { cleanPasted } from "../platform/config/pasted.js";
+import { unitEnvironment, usesUnitHome } from "../platform/config/unit-environment.js";
 import { InputError } from "../plugin/errors.js";
 import { type Client, createClient } from "../sdk/index.js";
+import { printError } from "./output.js";
 
 const ADDRESS_FILE = "gateway.json";
 
@@ -37,11 +39,29 @@ function tokenIn(home: string): string | undefined {
   return existsSync(file) ? readFileSync(file, "utf8").trim() : undefined;
 }
 
+/** The settings of a command that opens the database itself: its own, over those of the systemd unit. */
+export function dataEnvironment(): Environment {
+  const own = loadKeyedEnvironment(process.cwd());
+  return { ...unitEnvironment(own, printError), ...own };
+}
+
+/** The settings of `serve`. It takes the unit's only to serve the unit's data, and systemd has passed them already. */
+export function serveEnvironment(): Environment {
+  const own = loadKeyedEnvironment(process.cwd());
+  return usesUnitHome(own) && !own.INVOCATION_ID ? dataEnvironment() : own;
+}
+
 /** SWARMLORD_URL, or else a local `serve`, or else a local `dev`, this folder's first. */
 export function connect(): Client {
   const env = loadEnvironment(process.cwd());
-  const root = homeOf(env);
-  const devRoot = join(root, "dev");
+  const needsNothing = env.SWARMLORD_URL && env.SWARMLORD_TOKEN;
+  return createClient(findGateway(env, needsNothing ? {} : unitEnvironment(env, printError)));
+}
+
+/** `unit` holds the settings of the systemd unit, if the command may be meant for it. */
+export function findGateway(env: Environment, unit: Environment): { url: string; token?: string } {
+  const root = homeOf({ ...unit, ...env });
+  const devRoot = join(homeOf(env), "dev");
   const devHomes = existsSync(devRoot) ? readdirSync(devRoot).map((name) => join(devRoot, name)) : [];
   const wanted = env.SWARMLORD_URL?.replace(/\/+$/, "").replace("//localhost:", "//127.0.0.1:");
   const home = [root, devHomeOf(env, "."), ...devHomes].find((candidate) => {
@@ -49,13 +69,13 @@ export function connect(): Client {
     return address && (!wanted || address === wanted);
   });
   const url = env.SWARMLORD_URL ?? (home && addressIn(home));
-  if (!url)
-    throw new InputError(
-      `No gateway is running in ${root}. Start one with \`swarmlord serve\` or \`swarmlord dev\`, or set SWARMLORD_URL.`,
-    );
-  // The local token goes to the local gateway only.
-  return createClient({
-    url,
-    token: (env.SWARMLORD_TOKEN && cleanPasted(env.SWARMLORD_TOKEN)) ?? (home && tokenIn(home)),
-  });
+  if (!url) {
+    const fix = unit.SWARMLORD_HOME
+      ? "Start the service, run this with sudo so that it can read that folder"
+      : "Start one with `swarmlord serve` or `swarmlord dev`";
+    throw new InputError(`No gateway is running in ${root}. ${fix}, or set SWARMLORD_URL.`);
+  }
+  // A local token goes to its own gateway only.
+  const given = env.SWARMLORD_TOKEN ?? (home === root ? unit.SWARMLORD_TOKEN : undefined);
+  return { url, token: (given && cleanPasted(given)) ?? (home && tokenIn(home)) };
 }

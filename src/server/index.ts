@@ -3,7 +3,7 @@
 
 import { builtInPlugins } from "../../plugins/index.js";
 import type { InstructionFunction, Instructions, Tool } from "../api-types/own-code.js";
-import { type Environment, loadEnvironment } from "../platform/config/environment.js";
+import { type Environment, loadKeyedEnvironment } from "../platform/config/environment.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import { resolveSettings } from "../platform/config/settings.js";
 import { InputError, type Plugin } from "../plugin/index.js";
@@ -32,7 +32,7 @@ export interface Gateway {
 }
 
 export function wiringOf({
-  env = loadEnvironment(process.cwd()),
+  env = loadKeyedEnvironment(process.cwd()),
   config,
   plugins = [],
   tools = [],

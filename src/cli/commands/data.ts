@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Sql } from "postgres";
-import { type Environment, loadEnvironment } from "../../platform/config/environment.js";
+import type { Environment } from "../../platform/config/environment.js";
 import { generatedValue, homeOf } from "../../platform/config/home.js";
 import { startEmbeddedPostgres } from "../../platform/db/embedded/index.js";
 import { openDatabase } from "../../platform/db/index.js";
@@ -12,7 +12,7 @@ import { opensWith, wrongKey } from "../../platform/secrets/key-check.js";
 import { rotateSecretKey } from "../../platform/secrets/rotate-key.js";
 import { InputError } from "../../plugin/index.js";
 import { checkBackup, restoreBackup, writeBackup } from "../../server/admin/backup/index.js";
-import { connect } from "../local-gateway.js";
+import { connect, dataEnvironment } from "../local-gateway.js";
 import { type JsonFlag, print, printJson } from "../output.js";
 import { progressPrinter } from "../progress.js";
 
@@ -58,7 +58,7 @@ async function requireStopped(sql: Sql): Promise<void> {
 }
 
 export async function backup(file: string, { withKey }: { withKey?: boolean }): Promise<void> {
-  const env = loadEnvironment(process.cwd());
+  const env = dataEnvironment();
   await withDatabase(env, {}, async (url, sql) =>
     writeBackup(url, file, withKey ? await requireKey(sql, currentKey(env)) : undefined, progressPrinter()),
   );
@@ -69,7 +69,7 @@ export async function backup(file: string, { withKey }: { withKey?: boolean }): 
 }
 
 export async function restore(file: string): Promise<void> {
-  const env = loadEnvironment(process.cwd());
+  const env = dataEnvironment();
   const found = await checkBackup(file);
   const key = env.SWARMLORD_SECRET_KEY ?? found.secretKey ?? currentKey(env);
   if (!key || keyCheckOf(key) !== found.keyCheck)
@@ -91,7 +91,7 @@ export async function restore(file: string): Promise<void> {
 }
 
 export async function rotateKey(): Promise<void> {
-  const env = loadEnvironment(process.cwd());
+  const env = dataEnvironment();
   const { SWARMLORD_SECRET_KEY: given, SWARMLORD_NEW_SECRET_KEY: chosen } = env;
   if ((given || chosen) && (chosen?.length ?? 0) < 32)
     throw new InputError("Set SWARMLORD_NEW_SECRET_KEY to the new key, of 32 characters or more.");

@@ -1,12 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import { loadEnvironment } from "../../platform/config/environment.js";
 import { readServerConfig } from "../../platform/config/server-config.js";
 import type { Happening, Stage } from "../../platform/node/activity.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
-import { announce } from "../local-gateway.js";
+import { announce, serveEnvironment } from "../local-gateway.js";
 import { openLog } from "../log.js";
 import { printError } from "../output.js";
 import { stopRequested } from "../stop-signal.js";
@@ -34,7 +33,7 @@ export async function serve(flags: {
   // Left alone, V8 lets garbage reach several times the live heap on a machine with memory to spare.
   setFlagsFromString("--heap-growing-percent=40");
   const stopping = stopRequested();
-  const loaded = loadEnvironment(process.cwd());
+  const loaded = serveEnvironment();
   const env = { ...loaded, PORT: flags.port ?? loaded.PORT, HOST: flags.host ?? loaded.HOST };
   const config = flags.config ? await readServerConfig(flags.config) : {};
   const wiring = wiringOf({
