@@ -36,10 +36,10 @@ class Variables {
     return this.env[name]?.trim() || undefined;
   }
 
-  /** The name of an exporter's variable: the one for traces if that is set, or else the general one. */
-  exporters(suffix: string): string {
-    const forTraces = `OTEL_EXPORTER_OTLP_TRACES_${suffix}`;
-    return this.text(forTraces) ? forTraces : `OTEL_EXPORTER_OTLP_${suffix}`;
+  /** The name of this variable's form for traces, if that is set. Otherwise its own. */
+  forTraces(name: string): string {
+    const specific = name.replace("_OTLP_", "_OTLP_TRACES_");
+    return this.text(specific) ? specific : name;
   }
 
   ignore(name: string, fix: string): undefined {
@@ -107,7 +107,7 @@ export function tracingOptions(
   warn: (problem: string) => void,
 ): TracingOptions | undefined {
   const variables = new Variables(env, warn);
-  const endpointName = variables.exporters("ENDPOINT");
+  const endpointName = variables.forTraces("OTEL_EXPORTER_OTLP_ENDPOINT");
   const endpoint = variables.text(endpointName);
   if (!endpoint || variables.choice("OTEL_SDK_DISABLED", ["true", "false"]) === "true") return undefined;
   if (variables.choice("OTEL_TRACES_EXPORTER", ["otlp", "none"]) === "none") return undefined;
@@ -118,7 +118,7 @@ export function tracingOptions(
     variables.pairs(name, isHeader).map(([key, value]) => [key.toLowerCase(), value]),
   );
   const [ca, cert, key] = ["CERTIFICATE", "CLIENT_CERTIFICATE", "CLIENT_KEY"].map((suffix) =>
-    variables.file(variables.exporters(suffix)),
+    variables.file(variables.forTraces(`OTEL_EXPORTER_OTLP_${suffix}`)),
   );
   const attributes = Object.fromEntries(variables.pairs("OTEL_RESOURCE_ATTRIBUTES"));
   const service = variables.text("OTEL_SERVICE_NAME") ?? attributes["service.name"] ?? "swarmlord-gateway";
@@ -126,10 +126,12 @@ export function tracingOptions(
   return {
     url: endpointName.includes("TRACES") ? endpoint : `${endpoint.replace(/\/+$/, "")}/v1/traces`,
     protocol:
-      variables.choice(variables.exporters("PROTOCOL"), ["http/json", "http/protobuf"]) ?? "http/json",
+      variables.choice(variables.forTraces("OTEL_EXPORTER_OTLP_PROTOCOL"), ["http/json", "http/protobuf"]) ??
+      "http/json",
     headers: Object.fromEntries(headers),
-    timeoutMillis: variables.number(variables.exporters("TIMEOUT")),
-    isGzipped: variables.choice(variables.exporters("COMPRESSION"), ["gzip", "none"]) === "gzip",
+    timeoutMillis: variables.number(variables.forTraces("OTEL_EXPORTER_OTLP_TIMEOUT")),
+    isGzipped:
+      variables.choice(variables.forTraces("OTEL_EXPORTER_OTLP_COMPRESSION"), ["gzip", "none"]) === "gzip",
     tls: (ca ?? cert) && { ca, cert, key },
     resource: { ...attributes, "service.name": service },
     ratio: ratioOf(variables),
