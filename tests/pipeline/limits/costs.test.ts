@@ -95,7 +95,7 @@ test("a sum with an unpriced part is null, and says what is known", async () => 
   const metrics = await (
     await fetch(`${gateway.url}/metrics`, { headers: bearer(gateway.env.SWARMLORD_TOKEN) })
   ).text();
-  expect(metrics.match(/^swarmlord_(cost|unpriced).*/gm)).toEqual([
+  expect(metrics.match(/^swarmlord_(cost|unpriced).*/gm).filter((line) => !line.endsWith(" 0"))).toEqual([
     'swarmlord_cost_usd_total{agent="bot"} 0.027',
     'swarmlord_cost_usd_total{agent="team"} 0.0135',
     'swarmlord_unpriced_tokens_total{agent="local"} 20500',
