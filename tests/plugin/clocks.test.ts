@@ -230,3 +230,16 @@ test("a test that moves the clock of schedules can still send signed events", as
   await gateway.setClock("2040-01-01");
   expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
 });
+
+test.each(["slack", "twilio"])(
+  "a node whose own clock is an hour ahead hears %s, and finds a lost answer",
+  async (name) => {
+    const { gateway, simulator, faults } = await botOn(name);
+    setMachineClock(HOUR);
+    // The simulator shares this process, and so has to be set right again.
+    simulator.clockAheadMs = -HOUR;
+    faults.push("drop-response");
+    expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
+    expect((await lastRun(gateway)).deliveries).toMatchObject([{ status: "sent", attempts: 1 }]);
+  },
+);
