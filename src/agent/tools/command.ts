@@ -1,79 +1,18 @@
-import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, realpathSync } from "node:fs";
-import { delimiter, isAbsolute, resolve } from "node:path";
+import { isAbsolute, resolve } from "node:path";
 import { z } from "zod";
 import type { CommandDefinition } from "../../platform/config/tool-schema.js";
+import { startProgram } from "../../platform/processes/children.js";
 import { type SecretReader, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError } from "../../plugin/index.js";
+import { confined, findProgram } from "./bubblewrap.js";
 import { isWithin } from "./command-paths.js";
 import { type CommandInput, checkedCommand } from "./command-policy.js";
 import { type AgentTool, type CallContext, inputOf } from "./tool.js";
 import type { WorkingFolders } from "./working-folders.js";
 
 const OUTPUT_LIMIT = 1_000_000;
-const SYSTEM_PATHS = ["/usr", "/bin", "/sbin", "/lib", "/lib64"].concat(
-  [
-    "alternatives",
-    "ssl/certs",
-    "resolv.conf",
-    "hosts",
-    "nsswitch.conf",
-    "passwd",
-    "group",
-    "localtime",
-    "ld.so.cache",
-  ].map((name) => `/etc/${name}`),
-);
-const SANDBOX_FLAGS = [
-  ...[
-    "--die-with-parent",
-    "--unshare-pid",
-    "--unshare-ipc",
-    "--cap-drop",
-    "ALL",
-    "--proc",
-    "/proc",
-    "--dev",
-    "/dev",
-    "--tmpfs",
-    "/tmp",
-  ],
-  ...SYSTEM_PATHS.flatMap((path) => ["--ro-bind-try", path, path]),
-];
-
-function findProgram(name: string, folder: string): string | undefined {
-  const places = /[\\/]/.test(name) ? [folder] : (process.env.PATH ?? "").split(delimiter).filter(Boolean);
-  return places.map((place) => resolve(place, name)).find((path) => existsSync(path));
-}
-
-let bubblewrap: { path?: string } | undefined;
-
-/**
- * The path of bubblewrap, if it works here. It is tried once, since containers often forbid the namespaces it needs.
- */
-export function workingBubblewrap(): string | undefined {
-  if (!bubblewrap) {
-    const path = findProgram("bwrap", "/");
-    bubblewrap = {
-      path: path && spawnSync(path, [...SANDBOX_FLAGS, "true"]).status === 0 ? path : undefined,
-    };
-  }
-  return bubblewrap.path;
-}
-
-/** Under bubblewrap the command sees the system's programs, its own, and its folder, and can write only there. */
-function confined(program: string, args: string[], folder: string): [string, string[]] {
-  const bwrap = workingBubblewrap();
-  if (!bwrap) return [program, args];
-  const real = realpathSync(program);
-  const isSystems = SYSTEM_PATHS.some((path) => program.startsWith(`${path}/`) && real.startsWith("/usr/"));
-  const own = isSystems || isWithin(folder, program) ? [] : ["--ro-bind", real, program];
-  return [
-    bwrap,
-    [...SANDBOX_FLAGS, ...own, "--bind", folder, folder, "--chdir", folder, "--", program, ...args],
-  ];
-}
 
 interface CommandNeeds {
   workingFolders: WorkingFolders;
@@ -120,26 +59,20 @@ async function run(
     );
   const env = withSecretsFilled(needs.secrets, definition.env);
 
-  // In a group of its own, so that whatever it starts can be killed with it.
-  const child = spawn(...confined(program, args, folder), {
+  const { child, kill } = await startProgram(...confined(program, args, folder), {
     cwd: folder,
     env,
-    detached: true,
     stdio: ["ignore", "pipe", "pipe"],
   });
-  const killGroup = (): void => {
-    try {
-      if (child.pid) process.kill(-child.pid, "SIGKILL");
-    } catch {
-      // It has ended already.
-    }
-  };
-  signal.addEventListener("abort", killGroup);
-  child.once("exit", killGroup);
+  signal.addEventListener("abort", async () => {
+    await kill();
+    // A daemon that got away may hold the pipes open, and with them this call's folder.
+    for (const stream of child.stdio) stream?.destroy();
+  });
   let output = "";
   let reported = 0;
   for (const stream of [child.stdout, child.stderr]) {
-    stream.setEncoding("utf8").on("data", (chunk: string) => {
+    stream?.setEncoding("utf8").on("data", (chunk: string) => {
       if (output.length >= OUTPUT_LIMIT) return;
       output += chunk;
       // Whole lines only, so that no secret is cut in two before it is scrubbed.
@@ -149,6 +82,7 @@ async function run(
     });
   }
   const [code, killedBy] = await once(child, "close");
+  await kill();
   if (output.length >= OUTPUT_LIMIT)
     output = `${scrubber.scrubStart(output)}\n[The output reached its limit, so the rest was dropped.]`;
   if (code !== 0)

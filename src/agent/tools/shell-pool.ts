@@ -15,7 +15,7 @@ export class ShellPool {
 
   /** Runs a command on the workspace, and keeps what it changed there. */
   async run(
-    { workspace, signal }: CallContext,
+    { workspace, signal, revision }: CallContext,
     command: string,
     env?: Record<string, string>,
   ): Promise<ShellResult> {
@@ -30,6 +30,7 @@ export class ShellPool {
       async () => ({ module: "agent/tools/shell-worker", name: "runShell", args: [await shellJob()] }),
       {
         ms: this.timeLimitMs,
+        party: revision.config.name,
         signal,
         explain: (why) =>
           `The command ${why}, and changed nothing. Give it less to do. Its time is the server's limits.shellTime.`,

@@ -24,6 +24,6 @@ export async function* directoryDocuments(
       yield { id: path, hash, read };
     }
   } finally {
-    await extractor.close();
+    extractor.close();
   }
 }

@@ -1,5 +1,5 @@
 // Reads documents from a folder, a database or an API, and cuts them into passages that can be searched. This file
-// turns one file's bytes into passages. It runs in a thread that can be killed, since a document may be hostile.
+// turns one file's bytes into passages. It runs in a process that can be killed, since a document may be hostile.
 
 import { posix } from "node:path";
 import { decodeText } from "../config/decode-text.js";

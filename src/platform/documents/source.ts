@@ -1,4 +1,4 @@
-import { messageOf } from "../../plugin/index.js";
+import { InputError } from "../../plugin/index.js";
 import { withUnixLines } from "../config/decode-text.js";
 import { digest } from "../db/ids.js";
 import { valueAt } from "../net/parse-json.js";
@@ -34,6 +34,12 @@ function printed(value: unknown): string {
   return typeof value === "object" && value !== null ? JSON.stringify(value) : String(value ?? "");
 }
 
+/** Only a fault of the document's own is a reason. Any other fails the pass, so that what is indexed stays. */
+export function reasonToSkip(error: unknown): string {
+  if (error instanceof InputError) return error.message;
+  throw error;
+}
+
 async function passagesOf(text: string, title: string | undefined): Promise<Extracted | string> {
   if (text.length > LARGEST_DOCUMENT_BYTES) return TOO_LARGE;
   const found =
@@ -45,7 +51,7 @@ async function passagesOf(text: string, title: string | undefined): Promise<Extr
           {
             explain: (why) => `Reading it ${why}. Split it.`,
           },
-        ).catch(messageOf);
+        ).catch(reasonToSkip);
   return typeof found === "string" ? found : { ...found, ...(title && { title }) };
 }
 

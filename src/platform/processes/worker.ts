@@ -9,13 +9,16 @@ export interface Job {
   args: unknown[];
 }
 
-export type JobAnswer = { result: unknown } | { error: string };
+export type JobAnswer = { result: unknown } | { error: string; isLoadFailure: boolean };
+
+/** Faults of the machine's, which say nothing about the job. A library may be loaded in the middle of one. */
+const LOAD_FAILURE = /^(EMFILE|ENFILE|ENOMEM|(ERR_)?MODULE_NOT_FOUND)$/;
 
 async function answerTo({ module, name, args }: Job): Promise<JobAnswer> {
   try {
     return { result: await (await import(`../../${module}.js`))[name](...args) };
   } catch (error) {
-    return { error: messageOf(error) };
+    return { error: messageOf(error), isLoadFailure: LOAD_FAILURE.test(Object(error).code) };
   }
 }
 

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { workingBubblewrap } from "../../../src/agent/tools/command.js";
+import { workingBubblewrap } from "../../../src/agent/tools/bubblewrap.js";
 import { checkedCommand } from "../../../src/agent/tools/command-policy.js";
 import { configOf } from "../../support/config.js";
 import { lastRun, toolUser } from "../../support/gateway.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { callApart } from "../../../platform/processes/index.js";
+import { callApart, type JobLimits } from "../../../platform/processes/index.js";
 import { InputError } from "../../../plugin/index.js";
 import { relativePath, type Workspace } from "../../workspace/index.js";
 import { checkRoom } from "../../workspace/room.js";
@@ -11,10 +11,15 @@ import type { editsOf, sourcesOf } from "./patches.js";
 const SMALL_FILE_BYTES = 1024 * 1024;
 const FILE_TEXT = "agent/tools/builtin/file-text";
 const PATCHES = "agent/tools/builtin/patches";
-const limits = {
-  explain: (why: string) => `The call ${why}, and changed nothing. Use bash for a file this large.`,
-};
 const path = z.string().min(1).describe("In /workspace.");
+
+function limitsOf({ revision, signal }: CallContext): Omit<JobLimits, "ms"> {
+  return {
+    party: revision.config.name,
+    signal,
+    explain: (why) => `The call ${why}, and changed nothing. Use bash for a file this large.`,
+  };
+}
 
 async function fileAt(workspace: Workspace, at: string): Promise<TextFile> {
   return { path: at, bytes: (await workspace.read(at)).bytes };
@@ -26,11 +31,12 @@ async function save(workspace: Workspace, at: string, content: string | Uint8Arr
 }
 
 async function view(
-  { workspace, scrubber }: CallContext,
+  context: CallContext,
   at: string,
   firstLine = 1,
   lineCount = Infinity,
 ): Promise<ToolOutput> {
+  const { workspace, scrubber } = context;
   const entries = await workspace.entries();
   const place = relativePath(at);
   const inside = [...entries].filter(([name]) => !place || name.startsWith(`${place}/`));
@@ -47,7 +53,7 @@ async function view(
       : await callApart<typeof viewLines>(
           { module: FILE_TEXT, name: "viewLines" },
           [file, firstLine, lineCount],
-          limits,
+          limitsOf(context),
         );
   // A secret may have been stored since the file was, and the lines that are asked for could cut it in two.
   const [, text] = scrubber.scrubParts([before, shown, after]);
@@ -55,16 +61,17 @@ async function view(
 }
 
 async function replace(
-  workspace: Workspace,
+  context: CallContext,
   at: string,
   before: string,
   after: string,
   everywhere = false,
 ): Promise<ToolOutput> {
+  const { workspace } = context;
   const bytes = await callApart<typeof replaceText>(
     { module: FILE_TEXT, name: "replaceText" },
     [await fileAt(workspace, at), { before, after, everywhere }, workspace.maxBytes],
-    limits,
+    limitsOf(context),
   );
   return save(workspace, at, bytes);
 }
@@ -93,8 +100,7 @@ const edit = builtIn({
     newText: z.string(),
     replaceAll: z.boolean().optional(),
   }),
-  call: (input, { workspace }) =>
-    replace(workspace, input.path, input.oldText, input.newText, input.replaceAll),
+  call: (input, context) => replace(context, input.path, input.oldText, input.newText, input.replaceAll),
 });
 
 const text_editor = builtIn({
@@ -116,7 +122,7 @@ const text_editor = builtIn({
     if (command === "view")
       return view(context, at, Math.max(first, 1), last < 0 ? Infinity : last - first + 1);
     if (command === "create" && file_text !== undefined) return save(workspace, at, file_text);
-    if (command === "str_replace" && old_str) return replace(workspace, at, old_str, new_str);
+    if (command === "str_replace" && old_str) return replace(context, at, old_str, new_str);
     if (command !== "insert" || insert_line === undefined)
       throw new InputError(
         "create needs file_text, str_replace needs old_str, and insert needs insert_line.",
@@ -124,7 +130,7 @@ const text_editor = builtIn({
     const bytes = await callApart<typeof insertLine>(
       { module: FILE_TEXT, name: "insertLine" },
       [await fileAt(workspace, at), insert_line, new_str],
-      limits,
+      limitsOf(context),
     );
     return save(workspace, at, bytes);
   },
@@ -133,13 +139,14 @@ const text_editor = builtIn({
 const apply_patch = builtIn({
   description: "Applies a unified diff to files in /workspace: all of it, or none.",
   input: z.object({ patch: z.string().min(1) }),
-  async call({ patch }, { workspace }) {
+  async call({ patch }, context) {
+    const { workspace } = context;
     const sources = new Map<string, Uint8Array>();
     let size = 0;
     for (const name of await callApart<typeof sourcesOf>(
       { module: PATCHES, name: "sourcesOf" },
       [patch],
-      limits,
+      limitsOf(context),
     )) {
       const { bytes } = await workspace.read(name);
       // One file has any number of spellings, and each would be read.
@@ -150,7 +157,7 @@ const apply_patch = builtIn({
     const edits = await callApart<typeof editsOf>(
       { module: PATCHES, name: "editsOf" },
       [patch, sources, workspace.maxBytes],
-      limits,
+      limitsOf(context),
     );
     await workspace.change(edits);
     return { output: `Changed ${edits.map(([name]) => name).join(", ")}.` };

@@ -55,6 +55,7 @@ export const webFetch = (network: Network): BuiltIn =>
         { module: "agent/tools/builtin/page-text", name: "pageText" },
         [text],
         {
+          party: context.revision.config.name,
           signal: context.signal,
           explain: (why) => `Turning the page into text ${why}. Try another page.`,
         },
