@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { join } from "node:path";
 import { z } from "zod";
 import { defineTool, type Tool } from "../../api-types/own-code.js";
@@ -73,4 +74,11 @@ export function fromOwnTool(
       }));
     },
   };
+}
+
+/** Drops the code that was loaded from a copy, from this cache and from the one that jiti shares with Node. */
+export function forgetToolFiles(folder: string): void {
+  const { cache } = createRequire(import.meta.url);
+  for (const file of loaded.keys()) if (file.startsWith(folder)) loaded.delete(file);
+  for (const file of Object.keys(cache)) if (file.startsWith(folder)) delete cache[file];
 }
