@@ -1,6 +1,7 @@
 // What a run does: it gives a message to an agent, and returns the agent's answer. Nothing in this folder knows of
 // Postgres, leases or the outbox. It acts through the `Host` of its run, and reads from the stores in its `Kit`.
 
+import { RunFailure } from "./failure.js";
 import type { Host, Job } from "./host.js";
 import type { Kit } from "./kit.js";
 import { type Answer, answerOf } from "./loop.js";
@@ -26,7 +27,9 @@ export class Agents {
 
   answer(host: Host, assignment: Assignment, message: UserMessage, signal: AbortSignal): Promise<Answer> {
     assignment.transcript.push(message);
-    return runMember(this.firstMember(host, assignment, false), { message, isFinal: true, owed: [], signal });
+    return this.holding(assignment, (kit) =>
+      runMember(this.firstMember(kit, host, assignment, false), { message, isFinal: true, owed: [], signal }),
+    );
   }
 
   /** Makes one long-running call, with the tools of the agent that started it. */
@@ -38,16 +41,39 @@ export class Agents {
   ): Promise<Answer> {
     const home = owner ? await this.kit.stores.revision(owner.agent, owner.revision) : assignment.revision;
     const revision = { ...home, ...home.members.get(owner?.member ?? "") };
-    const member = { ...this.firstMember(host, assignment, true), revision };
-    const tools = () => this.kit.toolsFor(revision, host.progress.warn);
-    const call = { type: "tool-call", id: assignment.runId, name: tool, input } as const;
-    const { status, output } = await callTool(member, tools, "job", call, signal);
-    return answerOf(status === "ok" ? output : `It did not succeed. ${output}`);
+    return this.holding(assignment, async (kit) => {
+      const member = { ...this.firstMember(kit, host, assignment, true), revision };
+      const tools = () => kit.toolsFor(revision, host.progress.warn);
+      const call = { type: "tool-call", id: assignment.runId, name: tool, input } as const;
+      const { status, output } = await callTool(member, tools, "job", call, signal);
+      return answerOf(status === "ok" ? output : `It did not succeed. ${output}`);
+    });
   }
 
-  private firstMember(host: Host, assignment: Assignment, isJob: boolean): Member {
+  /** Gives `work` a kit that holds each revision whose tools it is asked for, a deployed child's too. */
+  private async holding(
+    { runId, revision }: Assignment,
+    work: (kit: Kit) => Promise<Answer>,
+  ): Promise<Answer> {
+    const hold = this.kit.holdFor(runId);
+    hold.add(revision);
+    const toolsFor: Kit["toolsFor"] = (used, warn) => {
+      hold.add(used);
+      return this.kit.toolsFor(used, warn);
+    };
+    try {
+      const answer = await work({ ...this.kit, toolsFor });
+      hold.end({ mayResume: false });
+      return answer;
+    } catch (error) {
+      hold.end({ mayResume: !(error instanceof RunFailure) });
+      throw error;
+    }
+  }
+
+  private firstMember(kit: Kit, host: Host, assignment: Assignment, isJob: boolean): Member {
     const { runId, cause, revision, workspace, stateOwners, transcript } = assignment;
-    const { kit, askRemote } = this;
+    const { askRemote } = this;
     return {
       team: { runId, root: revision, cause, isJob, turns: 0, host, kit, askRemote },
       revision,

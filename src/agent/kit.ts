@@ -22,6 +22,12 @@ export interface Stores {
   revision(name: string, number: number): Promise<Revision>;
 }
 
+/** Keeps the MCP servers and the files of the revisions that a run uses, even after a deploy. */
+export interface RevisionHold {
+  add(revision: Revision): void;
+  end(run: { mayResume: boolean }): void;
+}
+
 export interface Kit {
   stores: Stores;
   plugins: readonly Plugin[];
@@ -31,6 +37,7 @@ export interface Kit {
   scrubber: Scrubber;
   /** The tools that an agent is offered. One that cannot be loaded is left out, with a warning. */
   toolsFor(revision: Revision, warn: (warning: string) => void): Promise<AgentTool[]>;
+  holdFor(runId: string): RevisionHold;
   /** Can replace a tool just before it is called. A replay uses this to substitute recorded results. */
   adaptTool(tool: AgentTool): AgentTool;
 }

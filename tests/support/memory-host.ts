@@ -151,6 +151,7 @@ export async function agentInMemory(config, model, earlierRuns = []) {
     instructions: {},
     limits: settings.limits,
     toolsFor: (...args) => toolbox.toolsFor(...args),
+    holdFor: () => ({ add() {}, end() {} }),
     adaptTool: (tool) => tool,
   };
   const attempt = (text = "go", transcript = []) => {

@@ -1,45 +1,102 @@
-import { mkdtempSync } from "node:fs";
-import { mkdir, rm, writeFile } from "node:fs/promises";
+import { mkdirSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
-import { bundleHash } from "../../platform/config/bundle.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
+import { isOwnFolder, removeOwnFolder } from "../../platform/processes/remove-folder.js";
+import { TempFolders } from "./temp-folders.js";
+import { type Files, hashOf, unpack } from "./unpack.js";
 
-/** Writes an agent's files into a folder, and returns it. */
-export async function unpack(
-  store: FileStore,
-  files: Record<string, string>,
-  folder: string,
-): Promise<string> {
-  for (const [path, hash] of Object.entries(files)) {
-    await mkdir(dirname(join(folder, path)), { recursive: true });
-    // A bundle does not record which files are executable, so all are.
-    await writeFile(join(folder, path), await store.read(hash), { mode: 0o700 });
-  }
-  return folder;
+/** It is another object once the folder has been made anew, since a process that runs in the old one must be too. */
+export interface Copy {
+  readonly path: string;
+}
+
+const DEPLOY_MS = 60_000;
+
+interface Entry {
+  copy?: Copy;
+  checking?: Promise<Copy>;
+  /** Until then it is kept though no revision has it. On the clock of `performance`. */
+  awaitedUntil?: number;
 }
 
 /** Copies of agents' folders on this node's disk, for their tool code and MCP servers. */
 export class BundlesOnDisk {
-  private root?: string;
-  private readonly byHash = new Map<string, Promise<string>>();
+  private readonly byHash = new Map<string, Entry>();
+  private readonly temp: TempFolders;
 
-  constructor(private readonly store: FileStore) {}
+  constructor(
+    private readonly store: FileStore,
+    parent = tmpdir(),
+  ) {
+    this.temp = new TempFolders("agents", parent);
+  }
 
-  /** The folder that holds these files. It is written on first use. */
-  folderOf(files: Record<string, string>): Promise<string> {
-    this.root ??= mkdtempSync(join(tmpdir(), "swarmlord-agents-"));
-    const hash = bundleHash(files).slice(0, 16);
-    let copy = this.byHash.get(hash);
-    if (!copy) {
-      copy = unpack(this.store, files, join(this.root, hash));
-      this.byHash.set(hash, copy);
-      copy.catch(() => this.byHash.delete(hash));
-    }
-    return copy;
+  /** The folder that holds these files. Whatever it lacks is written first, as the system may clean it at any time. */
+  copyOf(files: Files): Promise<Copy> {
+    const entry = this.entryOf(files);
+    entry.checking ??= this.complete(entry, files).finally(() => {
+      entry.checking = undefined;
+    });
+    return entry.checking;
+  }
+
+  async folderOf(files: Files): Promise<string> {
+    return (await this.copyOf(files)).path;
+  }
+
+  /** Keeps the copy for a deploy that is under way, so that the code which that loads is not loaded twice. */
+  awaitDeploy(files: Files): void {
+    this.entryOf(files).awaitedUntil = performance.now() + DEPLOY_MS;
+  }
+
+  noteDeployed(hashes: ReadonlySet<string>): void {
+    for (const [hash, entry] of this.byHash) if (hashes.has(hash)) entry.awaitedUntil = undefined;
+  }
+
+  /** Deletes the copies of all bundles but those with these hashes, and gives their paths. */
+  async keepOnly(wanted: ReadonlySet<string>): Promise<string[]> {
+    const unwanted = [...this.byHash].filter(
+      ([hash, { awaitedUntil = 0 }]) => !wanted.has(hash) && awaitedUntil < performance.now(),
+    );
+    for (const [hash] of unwanted) this.byHash.delete(hash);
+    for (const [, entry] of unwanted) await remove(entry);
+    await this.temp.sweep([...this.byHash.values()].flatMap(({ copy }) => copy?.path ?? []));
+    return unwanted.flatMap(([, { copy }]) => copy?.path ?? []);
   }
 
   async close(): Promise<void> {
-    if (this.root) await rm(this.root, { recursive: true, force: true });
+    for (const entry of this.byHash.values()) await remove(entry);
+    this.byHash.clear();
+    this.temp.close();
   }
+
+  private entryOf(files: Files): Entry {
+    const entry = this.byHash.get(hashOf(files)) ?? {};
+    this.byHash.set(hashOf(files), entry);
+    return entry;
+  }
+
+  private async complete(entry: Entry, files: Files): Promise<Copy> {
+    if (!entry.copy || !isOwnFolder(entry.copy.path))
+      entry.copy = { path: this.makeFolder(entry.copy?.path) };
+    await unpack(this.store, files, entry.copy.path);
+    return entry.copy;
+  }
+
+  /** Code that is loaded knows its folder by the earlier path, so that is used again unless someone has taken it. */
+  private makeFolder(earlier?: string): string {
+    const fresh = this.temp.newPath();
+    try {
+      mkdirSync(earlier ?? fresh, { mode: 0o700 });
+      return earlier ?? fresh;
+    } catch (error) {
+      if (earlier) return this.makeFolder();
+      throw error;
+    }
+  }
+}
+
+async function remove(entry: Entry): Promise<void> {
+  await entry.checking?.catch(() => {});
+  if (entry.copy) await removeOwnFolder(entry.copy.path);
 }

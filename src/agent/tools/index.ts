@@ -66,8 +66,9 @@ export class Toolbox {
     return distinctTools([...fromPlugins, ...(await Promise.all(named)).flat()], warn);
   }
 
-  /** Throws an `InputError` if the file is not a tool. */
+  /** For a deploy. Throws an `InputError` if the file is not a tool. */
   loadToolFile(files: Revision["files"], path: string): Promise<Tool> {
+    this.needs.bundles.awaitDeploy(files);
     return loadToolFile(this.needs.bundles, files, path);
   }
 
@@ -112,9 +113,15 @@ export class Toolbox {
   /** One in the agent's folder, one given to `createGateway`, or a built-in tool. */
   private async handlerNamed({ toolFiles, files }: Revision, name: string): Promise<BuiltIn | undefined> {
     const path = Object.hasOwn(toolFiles, name) ? toolFiles[name] : undefined;
-    const own = path
-      ? await this.loadToolFile(files, path)
-      : this.needs.ownTools.find((tool) => tool.name === name);
-    return own ? fromOwnTool(this.needs, name, own) : this.builtIns.get(name);
+    if (!path) {
+      const own = this.needs.ownTools.find((tool) => tool.name === name);
+      return own ? fromOwnTool(this.needs, name, own) : this.builtIns.get(name);
+    }
+    const tool = fromOwnTool(this.needs, name, await loadToolFile(this.needs.bundles, files, path));
+    // Its code may read its neighbours, which the system may have cleaned away since the run began.
+    return {
+      ...tool,
+      call: (input, context) => this.needs.bundles.copyOf(files).then(() => tool.call(input, context)),
+    };
   }
 }

@@ -1,46 +1,33 @@
-import { randomUUID } from "node:crypto";
-import { existsSync, realpathSync } from "node:fs";
-import { chmod, lstat, mkdir, readdir, rm, utimes } from "node:fs/promises";
+import { mkdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { bundleHash } from "../../platform/config/bundle.js";
 import { digest } from "../../platform/db/ids.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
-import { unpack } from "./bundle-on-disk.js";
+import { isOwnFolder, openAndMeasure, removeOwnFolder } from "../../platform/processes/remove-folder.js";
+import { TempFolders } from "./temp-folders.js";
+import { type Files, hashOf, missingFrom, unpack } from "./unpack.js";
 
-const PREFIX = "swarmlord-commands-";
 const SWEEP_MS = 60_000;
 const LIMITS = { idleMs: 2 * 3_600_000, folders: 200, bytes: 1024 ** 3 };
 
 interface Folder {
   path: string;
+  bundle: string;
+  /** Settles when it has the agent's files. */
   written: Promise<unknown>;
+  /** When each of the agent's files was found missing after a command. Any other was taken by the system's cleaner. */
+  deleted: Map<string, number>;
   commandsRunning: number;
   usedAt: number;
   /** Unknown from the end of a command until the next sweep. */
   bytes?: number;
 }
 
-/** Adds up a folder's files. A command may have made folders read-only, so they are opened up for deleting too. */
-async function openAndMeasure(path: string): Promise<number> {
-  const stats = await lstat(path);
-  if (!stats.isDirectory()) return stats.size;
-  if ((stats.mode & 0o700) !== 0o700) await chmod(path, stats.mode | 0o700);
-  let bytes = 0;
-  for (const name of await readdir(path)) bytes += await openAndMeasure(join(path, name)).catch(() => 0);
-  return bytes;
-}
-
-async function remove(path: string): Promise<void> {
-  await openAndMeasure(path).catch(() => 0);
-  // What cannot be deleted now is found by a later sweep, as a crash's leavings are.
-  await rm(path, { recursive: true, force: true }).catch(() => {});
-}
-
 /** A copy of the agent's folder for each conversation that runs commands on this node. */
 export class WorkingFolders {
   /** The least recently used comes first. */
   private readonly folders = new Map<string, Folder>();
+  private readonly temp: TempFolders;
   private timer?: NodeJS.Timeout;
   private sweeping = Promise.resolve();
   private isSweepWaiting = false;
@@ -48,32 +35,42 @@ export class WorkingFolders {
   constructor(
     private readonly store: FileStore,
     private readonly limits = LIMITS,
-    private readonly parent = tmpdir(),
-  ) {}
+    parent = tmpdir(),
+  ) {
+    this.temp = new TempFolders("commands", parent);
+  }
 
   /** Calls `work` with the owner's folder, which is kept at least until it ends. */
-  async use<T>(
-    owner: string,
-    files: Record<string, string>,
-    work: (folder: string) => Promise<T>,
-  ): Promise<T> {
+  async use<T>(owner: string, files: Files, work: (folder: string) => Promise<T>): Promise<T> {
     this.timer ??= setInterval(() => void this.sweep(), SWEEP_MS).unref();
-    const key = digest(owner, bundleHash(files));
+    const key = digest(owner, hashOf(files));
     const known = this.folders.get(key);
-    const folder =
-      known && (known.commandsRunning > 0 || existsSync(known.path)) ? known : this.create(files);
+    const isThere = known && isOwnFolder(dirname(known.path)) && isOwnFolder(known.path);
+    if (known && !isThere) void removeOwnFolder(dirname(known.path));
+    const folder = isThere ? known : this.create(files);
     this.folders.delete(key);
     this.folders.set(key, folder);
-    folder.commandsRunning++;
+    // Never beside a running command, which could swap a folder for a link while a file is on its way.
+    if (folder.commandsRunning++ === 0) folder.written = this.complete(folder, files);
     try {
       await folder.written;
-      return await work(folder.path);
+      return await work(folder.path).finally(() => this.noteDeleted(folder, files));
     } finally {
       folder.commandsRunning--;
       folder.usedAt = Date.now();
       folder.bytes = undefined;
       if (folder !== known) void this.sweep();
     }
+  }
+
+  /** Deletes the folders of all bundles but those with these hashes, and those that a crashed node left. */
+  async keepOnly(wanted: ReadonlySet<string>): Promise<void> {
+    const unwanted = [...this.folders].filter(
+      ([, { bundle, commandsRunning }]) => !wanted.has(bundle) && commandsRunning === 0,
+    );
+    for (const [key] of unwanted) this.folders.delete(key);
+    for (const [, { path }] of unwanted) await removeOwnFolder(dirname(path));
+    await this.removeAbandoned();
   }
 
   /** Deletes the folders that are idle or over a limit, and those that a crashed node left. */
@@ -93,20 +90,35 @@ export class WorkingFolders {
   async close(): Promise<void> {
     clearInterval(this.timer);
     await this.sweeping;
-    for (const { path } of this.folders.values()) await remove(dirname(path));
+    for (const { path } of this.folders.values()) await removeOwnFolder(dirname(path));
     this.folders.clear();
+    this.temp.close();
   }
 
-  private create(files: Record<string, string>): Folder {
+  private create(files: Files): Folder {
     // It is alone in a private folder with a random name, so `..` shows no other conversation's.
-    const path = join(realpathSync(this.parent), PREFIX + randomUUID(), "work");
-    const written = mkdir(path, { recursive: true, mode: 0o700 })
-      .then(() => unpack(this.store, files, path))
-      .catch(async (error: unknown) => {
-        await remove(dirname(path));
-        throw error;
-      });
-    return { path, written, commandsRunning: 0, usedAt: Date.now() };
+    const path = join(this.temp.newPath(), "work");
+    mkdirSync(path, { recursive: true, mode: 0o700 });
+    const written = Promise.resolve();
+    return {
+      path,
+      bundle: hashOf(files),
+      written,
+      deleted: new Map(),
+      commandsRunning: 0,
+      usedAt: Date.now(),
+    };
+  }
+
+  private complete({ path, deleted }: Folder, files: Files): Promise<void> {
+    // The cleaner may have come during a command, so even what that seemed to delete comes back in the end.
+    for (const [file, at] of deleted) if (Date.now() - at > this.limits.idleMs) deleted.delete(file);
+    return unpack(this.store, files, path, deleted);
+  }
+
+  private async noteDeleted(folder: Folder, files: Files): Promise<void> {
+    const missing = await missingFrom(folder.path, files);
+    folder.deleted = new Map(missing.map((file) => [file, folder.deleted.get(file) ?? Date.now()]));
   }
 
   private async trim(): Promise<void> {
@@ -116,27 +128,17 @@ export class WorkingFolders {
       const { path, commandsRunning, usedAt, bytes = 0 } = folder;
       const { limits } = this;
       const fits = kept.folders < limits.folders && kept.bytes + bytes <= limits.bytes;
-      const lastUse = new Date(commandsRunning > 0 ? Date.now() : usedAt);
       if (commandsRunning > 0 || (fits && Date.now() - usedAt < limits.idleMs)) {
         kept.folders++;
         kept.bytes += bytes;
-        // This tells other nodes on the machine that it is not abandoned.
-        await utimes(dirname(path), lastUse, lastUse).catch(() => {});
       } else {
         if (this.folders.get(key) === folder) this.folders.delete(key);
-        await remove(dirname(path));
+        await removeOwnFolder(dirname(path));
       }
     }
   }
 
-  private async removeAbandoned(): Promise<void> {
-    const own = new Set([...this.folders.values()].map(({ path }) => dirname(path)));
-    const parent = realpathSync(this.parent);
-    for (const name of await readdir(parent)) {
-      const path = join(parent, name);
-      const stats = name.startsWith(PREFIX) && !own.has(path) && (await lstat(path).catch(() => undefined));
-      const isOurs = stats && stats.uid === (process.getuid?.() ?? stats.uid);
-      if (isOurs && Date.now() - stats.mtimeMs > this.limits.idleMs + SWEEP_MS) await remove(path);
-    }
+  private removeAbandoned(): Promise<void> {
+    return this.temp.sweep([...this.folders.values()].map(({ path }) => dirname(path)));
   }
 }

@@ -182,6 +182,13 @@ export function lanesWithOpenRuns(sql: Connection, agent?: string): Write {
     where finished_at is null ${agent === undefined ? sql`` : sql`and agent = ${agent}`}`;
 }
 
+/** Those of these runs that have not ended. */
+export async function unfinishedAmong(sql: Sql, runIds: string[]): Promise<string[]> {
+  const runs = await sql<{ id: string }[]>`
+    select id from swarmlord.runs where id = any(${runIds}::text[]) and finished_at is null`;
+  return runs.map(({ id }) => id);
+}
+
 /** The lane of one run, for `wakeLanes`. */
 export function laneOfRun(sql: Sql, runId: string): Write {
   return sql`select 'conversation' as kind, conversation_id as key from swarmlord.runs where id = ${runId}`;

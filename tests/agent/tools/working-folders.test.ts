@@ -1,4 +1,12 @@
-import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  readdirSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { WorkingFolders } from "../../../src/agent/tools/working-folders.js";
@@ -64,4 +72,29 @@ test("a folder that has vanished is made again", async () => {
   const { write } = node();
   rmSync(await write("a"), { recursive: true });
   expect(readdirSync(await write("a"))).toEqual(["left", "seed.txt"]);
+});
+
+test("a file that the system took comes back beside the scratch, and one that a command deleted does not", async () => {
+  const { folders } = node();
+  const run = (work = (_path) => {}) =>
+    folders.use("a", { deleted: "hash", cleaned: "hash" }, async (path) => {
+      work(path);
+      return path;
+    });
+  const path = await run((at) => renameSync(join(at, "deleted"), join(at, "scratch")));
+  rmSync(join(path, "cleaned"));
+  expect(readdirSync(await run())).toEqual(["cleaned", "scratch"]);
+});
+
+test("no file is written again through a link that a command left", async () => {
+  const { folders } = node();
+  const outside = folder();
+  const run = (work) => folders.use("a", { "data/seed": "hash" }, async (path) => work(join(path, "data")));
+  await run((data) => {
+    rmSync(data, { recursive: true });
+    symlinkSync(outside, data);
+  });
+  later(3 * HOUR);
+  expect(await run((data) => readlinkSync(data))).toBe(outside);
+  expect(readdirSync(outside)).toEqual([]);
 });

@@ -9,17 +9,18 @@ import {
 } from "@modelcontextprotocol/sdk/types.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
 import { withDeadline } from "../../../platform/net/deadline.js";
+import { Shortage } from "../../../platform/processes/children.js";
 import { messageOf } from "../../../plugin/index.js";
 import type { CallContext } from "../tool.js";
 import { HttpLink, type HttpNeeds } from "./http-link.js";
-import { AnswerLost, type Link, SessionGone } from "./link.js";
+import { AnswerLost, failureSince, type Link, SessionGone } from "./link.js";
 import { versionMismatch } from "./refusals.js";
 import { stdioLink } from "./stdio-link.js";
 import { type Listing, ToolList } from "./tool-list.js";
 
 interface ConnectionNeeds extends HttpNeeds {
   /** Where a stdio server runs. */
-  folder(): Promise<string>;
+  folder: string;
   onClosed(): void;
 }
 
@@ -27,6 +28,8 @@ const CONNECT_DEADLINE = {
   ms: 30_000,
   reason: () => new Error("The MCP server did not answer within 30 s."),
 };
+
+const GOODBYE_DEADLINE = { ms: 1000, reason: () => new Error("The MCP server did not end the session.") };
 
 /** A failure to connect is remembered for this long, so that a dead server does not slow every run with a new attempt. */
 const FAILURE_TTL_MS = 2000;
@@ -59,6 +62,7 @@ export class Connection {
   private running = 0;
   private isRetired = false;
   private failedAt?: number;
+  private isSessionGone = false;
   private closing?: Promise<void>;
 
   constructor(
@@ -71,11 +75,20 @@ export class Connection {
 
   /** Whether new requests need another connection. */
   get isSpent(): boolean {
-    return this.failedAt === undefined ? this.isRetired : performance.now() - this.failedAt > FAILURE_TTL_MS;
+    return (
+      this.isRetired && (this.failedAt === undefined || performance.now() - this.failedAt > FAILURE_TTL_MS)
+    );
   }
 
-  listTools(): Promise<Listing> {
-    return this.use(() => this.tools.current(this.announcesChanges && this.link?.isListening() === true));
+  get isIdle(): boolean {
+    return this.running === 0;
+  }
+
+  /** With `isForced` the server is asked, even if its last list is still trusted. */
+  listTools({ isForced = false } = {}): Promise<Listing> {
+    return this.use(() =>
+      this.tools.current(this.announcesChanges && this.link?.isListening() === true, isForced),
+    );
   }
 
   callTool(
@@ -106,6 +119,7 @@ export class Connection {
 
   /** Lets the running requests finish, and then closes. */
   retire(): void {
+    this.failedAt = undefined;
     this.isRetired = true;
     if (this.running === 0) void this.close();
   }
@@ -114,6 +128,7 @@ export class Connection {
     this.isRetired = true;
     // Deferred, so that `closing` is set by the time that the client reports the close.
     this.closing ??= Promise.resolve()
+      .then(() => this.endSession())
       .then(() => this.client.close())
       .catch(() => {})
       .then(this.needs.onClosed);
@@ -124,22 +139,31 @@ export class Connection {
     return this.client.getServerCapabilities()?.tools?.listChanged === true;
   }
 
+  private async endSession(): Promise<void> {
+    if (this.isSessionGone || !this.client.transport?.sessionId) return;
+    await withDeadline(GOODBYE_DEADLINE, async () => this.link?.endSession?.()).catch(() => {});
+  }
+
   private async open(): Promise<void> {
+    const startedAt = performance.now();
     const { definition, needs, client } = this;
     try {
       await withDeadline(CONNECT_DEADLINE, async () => {
         this.link = definition.command
-          ? stdioLink(definition, await needs.folder(), needs.scrubber)
+          ? stdioLink(definition, needs.folder, needs.scrubber)
           : new HttpLink(definition, needs, () => this.tools.outdate());
-        if (this.closing) throw new Error("The connection to the MCP server was closed.");
         await client.connect(this.link.transport);
       });
     } catch (given) {
       const error = unwrapped(given);
       const cause = versionMismatch(error) ?? this.link?.endedBecause() ?? messageOf(error);
-      this.failedAt = performance.now();
+      // A shortage of our own says nothing about the server.
+      if (!(error instanceof Shortage)) this.failedAt = performance.now();
       void this.close();
-      throw new Error(needs.scrubber.cut(cause, CAUSE_CHARACTERS) + (this.link?.lastWords() ?? ""));
+      throw failureSince(
+        startedAt,
+        needs.scrubber.cut(cause, CAUSE_CHARACTERS) + (this.link?.lastWords() ?? ""),
+      );
     }
     client.onclose = () => {
       if (definition.command && !this.closing) this.crash = this.ending();
@@ -158,7 +182,10 @@ export class Connection {
       await this.opened;
       return await work();
     } catch (error) {
-      if (error instanceof SessionGone) this.isRetired = true;
+      if (error instanceof SessionGone) {
+        this.isRetired = true;
+        this.isSessionGone = true;
+      }
       throw error;
     } finally {
       if (--this.running === 0 && this.isRetired) void this.close();

@@ -73,12 +73,17 @@ export class HttpLink implements Link {
   endedBecause = (): string | undefined => this.ending;
   lastWords = (): string => "";
 
+  async endSession(): Promise<void> {
+    if (this.transport instanceof StreamableHTTPClientTransport) await this.transport.terminateSession();
+  }
+
   private route(address: string | URL, init: RequestInit): Promise<Response> {
     if (typeof init.body === "string") {
       const { id, method } = JSON.parse(init.body) as { id?: RequestId; method?: string };
       const request = method && id !== undefined ? this.open.get(id) : undefined;
       return request ? this.ask(address, init, request) : this.exchange(address, init);
     }
+    if (init.method === "DELETE") return this.exchange(address, init);
     const from = new Headers(init.headers).get("last-event-id");
     const resumed = [...this.open.values()].find(({ lastEventId }) => lastEventId === from);
     return resumed ? this.resume(address, init, resumed) : this.listen(address, init);

@@ -1,5 +1,5 @@
-// The tools of MCP servers. `servers.ts` keeps one connection for each server, `connection.ts` is its session, and a
-// link carries that over stdio or HTTP.
+// The tools of MCP servers. `servers.ts` keeps those that are in use, `server.ts` sees one through its outages,
+// `connection.ts` is one session with it, and a link carries that over stdio or HTTP.
 
 import { z } from "zod";
 import type { Revision } from "../../../platform/config/agent-definition.js";

@@ -5,10 +5,12 @@ import type { Network } from "../../../platform/net/network.js";
 import { onFirstUse } from "../../../platform/node/on-first-use.js";
 import { type SecretReader, withSecretsFilled } from "../../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../../platform/secrets/scrubber.js";
-import type { BundlesOnDisk } from "../bundle-on-disk.js";
+import type { BundlesOnDisk, Copy } from "../bundle-on-disk.js";
 import type { CallContext } from "../tool.js";
+import { hashOf } from "../unpack.js";
 import type { Connection } from "./connection.js";
-import { AnswerLost, SessionGone } from "./link.js";
+import { AnswerLost } from "./link.js";
+import { Server } from "./server.js";
 import type { ListedTool } from "./tool-list.js";
 
 /** The MCP servers that agents name. Both calls connect on first use, and again after the server went away. */
@@ -24,6 +26,8 @@ export interface McpServers {
   ): Promise<ListedTool[]>;
   /** Gives the result as the server sent it. */
   callTool(definition: McpDefinition, name: string, input: unknown, context: CallContext): Promise<unknown>;
+  /** Closes the servers that none of these revisions would use, once their calls are over. */
+  keepOnly(revisions: Revision[]): void;
   close(): Promise<void>;
 }
 
@@ -33,70 +37,79 @@ const IDLE_TTL_MS = 3_600_000;
 /** It brings in the SDK. */
 const loadConnection = onFirstUse(() => import("./connection.js"));
 
+/** A stdio server runs its revision's files. A server at a URL keeps its session through a deploy. */
+function keyOf({ config, files }: Revision, definition: McpDefinition): string {
+  return JSON.stringify([definition, config.name, definition.command && hashOf(files)]);
+}
+
+function keysOf(revision: Revision): string[] {
+  return [revision, ...revision.members.values()]
+    .flatMap(({ config }) => Object.values(config.tools))
+    .flatMap((tool) => (typeof tool === "object" && tool.type === "mcp" ? keyOf(revision, tool) : []));
+}
+
+interface Entry {
+  server: Server;
+  /** Its definition with the secrets filled in, and its folder. It is started anew if either changes. */
+  filled: string;
+  copy?: Copy;
+}
+
 export function connectMcpServers(
   secrets: SecretReader,
   bundles: BundlesOnDisk,
   scrubber: Scrubber,
   fetch: Network["fetch"],
 ): McpServers {
-  /** `crash` is that of the connection before, until a run has been warned of it. */
-  const current = new LRUCache<string, { connection: Connection; crash?: string }>({
+  const current = new LRUCache<string, Entry>({
     max: MOST_CONNECTIONS,
     ttl: IDLE_TTL_MS,
     ttlAutopurge: true,
     updateAgeOnGet: true,
-    dispose: ({ connection }) => connection.retire(),
+    dispose: ({ server }) => server.retire(),
   });
   /** Also those that have been replaced, and are finishing their calls. */
   const unclosed = new Set<Connection>();
   let isClosed = false;
 
-  async function onConnection<T>(
-    revision: Revision,
-    given: McpDefinition,
-    work: (entry: { connection: Connection; crash?: string }) => Promise<T>,
-  ): Promise<T> {
+  async function serverFor(revision: Revision, given: McpDefinition): Promise<Server> {
     const { Connection } = await loadConnection();
+    const copy = given.command ? await bundles.copyOf(revision.files) : undefined;
     const definition = withSecretsFilled(secrets, given);
-    const key = JSON.stringify([definition, revision.config.name, definition.command && revision.number]);
-    const attempt = async (): Promise<T> => {
+    const [key, filled] = [keyOf(revision, given), JSON.stringify(definition)];
+    const known = current.get(key);
+    if (known && known.filled === filled && known.copy === copy) return known.server;
+    const server = new Server(() => {
       if (isClosed) throw new Error("The gateway is stopping.");
-      const known = current.get(key);
-      if (known && !known.connection.isSpent) return work(known);
-      const connection = new Connection(definition, {
+      const connection: Connection = new Connection(definition, {
         scrubber,
         fetch,
-        folder: () => bundles.folderOf(revision.files),
+        folder: copy?.path ?? "",
         onClosed: () => unclosed.delete(connection),
       });
-      const entry = { connection, crash: known?.connection.crash ?? known?.crash };
       unclosed.add(connection);
-      current.set(key, entry);
-      return work(entry);
-    };
-    // Requests that find the session gone together all go on to the one connection that the first of them opens.
-    return attempt().catch((error: unknown) =>
-      error instanceof SessionGone ? attempt() : Promise.reject(error),
-    );
+      return connection;
+    });
+    current.set(key, { server, filled, copy });
+    return server;
   }
 
   return {
     knowsAllTools: true,
-    listTools: (revision, server, definition, warn) =>
-      onConnection(revision, definition, async (entry) => {
-        if (entry.crash) warn(`${server} had to be started again. ${entry.crash}`);
-        entry.crash = undefined;
-        const { tools, failure } = await entry.connection.listTools();
-        if (failure) warn(`The agent ran with an earlier list of the tools of ${server}. ${failure}`);
-        return tools;
-      }),
-    callTool: (definition, name, input, context) =>
-      onConnection(context.revision, definition, ({ connection }) =>
-        connection.callTool(name, input, context),
-      ).catch((error: unknown) => {
+    listTools: async (revision, name, definition, warn) =>
+      (await serverFor(revision, definition)).listTools(name, warn),
+    async callTool(definition, name, input, context) {
+      const server = await serverFor(context.revision, definition);
+      return server.callTool(name, input, context).catch((error: unknown) => {
         if (!(error instanceof AnswerLost)) throw error;
         throw new Error(`${error.message}\nThe call may have been carried out. Check before you repeat it.`);
-      }),
+      });
+    },
+    keepOnly(revisions) {
+      if (current.size === 0) return;
+      const wanted = new Set(revisions.flatMap(keysOf));
+      for (const key of [...current.keys()]) if (!wanted.has(key)) current.delete(key);
+    },
     async close() {
       isClosed = true;
       current.clear();

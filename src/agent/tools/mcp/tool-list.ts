@@ -2,7 +2,7 @@ import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import { withDeadline } from "../../../platform/net/deadline.js";
 import { messageOf } from "../../../plugin/index.js";
-import { SessionGone } from "./link.js";
+import { failureSince, SessionGone } from "./link.js";
 
 export interface ListedTool {
   name: string;
@@ -17,7 +17,7 @@ export interface Listing {
   /** It is the same array until the server is asked again. */
   tools: ListedTool[];
   /** Set if the server could not be asked, so that these are the tools of an earlier listing. */
-  failure?: string;
+  failure?: Error;
 }
 
 const MOST_TOOLS = 5000;
@@ -74,9 +74,9 @@ export class ToolList {
     this.isOutdated = true;
   }
 
-  async current(reportsChanges: boolean): Promise<Listing> {
+  async current(reportsChanges: boolean, isForced: boolean): Promise<Listing> {
     const { known } = this;
-    if (known && !this.listing) {
+    if (known && !this.listing && !isForced) {
       const isRecent = performance.now() - known.at < TRUSTED_MS;
       if (known.failure ? isRecent : !this.isOutdated && (isRecent || reportsChanges)) return known;
     }
@@ -87,13 +87,16 @@ export class ToolList {
   }
 
   private async renew(): Promise<Listing> {
+    const startedAt = performance.now();
     let listing: Listing;
     try {
       listing = { tools: await withDeadline(DEADLINE, (signal) => this.listUntilSettled(signal)) };
     } catch (error) {
       this.isOutdated = true;
-      if (!this.known || error instanceof SessionGone) throw error;
-      listing = { tools: this.known.tools, failure: messageOf(error) };
+      if (error instanceof SessionGone) throw error;
+      const failure = failureSince(startedAt, messageOf(error));
+      if (!this.known) throw failure;
+      listing = { tools: this.known.tools, failure };
     }
     this.known = { ...listing, at: performance.now() };
     return listing;

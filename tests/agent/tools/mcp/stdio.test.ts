@@ -1,30 +1,9 @@
 import { expect, test } from "vitest";
 import { calling, dump, until } from "../../../support/gateway.js";
 import { mcpUser } from "../../../support/mcp-server.js";
+import { serverWith } from "../../../support/stdio-server.js";
 
 const TOKEN = "tok-7Qx9ZpL2vB8mK4nR6wT1yC3d";
-
-/** One message on each line of stdout, and anything on stderr. [The specification's Transports, stdio] */
-const serverWith = (start, tools) => `
-  const { spawn } = require("node:child_process");
-  const token = process.env.TOKEN;
-  const log = (text) => new Promise((resolve) => process.stderr.write(text, resolve));
-  const pause = () => new Promise((resolve) => setTimeout(resolve, 20));
-  const send = (message) => console.log(JSON.stringify({ jsonrpc: "2.0", ...message }));
-  const tools = { pid: () => process.pid, ${tools} };
-  (async () => {
-    ${start};
-    for await (const line of require("node:readline").createInterface({ input: process.stdin })) {
-      const { id, method, params } = JSON.parse(line);
-      const serverInfo = { name: "strict", version: "1" };
-      if (method === "initialize")
-        send({ id, result: { protocolVersion: "2025-11-25", capabilities: { tools: { listChanged: true } }, serverInfo } });
-      if (method === "tools/list")
-        send({ id, result: { tools: Object.keys(tools).map((name) => ({ name, inputSchema: { type: "object" } })) } });
-      if (method === "tools/call")
-        send({ id, result: { content: [{ type: "text", text: String(await tools[params.name]()) }] } });
-    }
-  })();`;
 
 const userOf = (start, tools = "") =>
   mcpUser(
