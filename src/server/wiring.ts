@@ -8,12 +8,14 @@ import { MODEL_KEYS } from "../agent/models/vendors/index.js";
 import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
 import { Toolbox } from "../agent/tools/index.js";
 import { connectMcpServers } from "../agent/tools/mcp/servers.js";
+import { RevisionsInUse } from "../agent/tools/revisions-in-use.js";
 import { WorkingFolders } from "../agent/tools/working-folders.js";
 import { pluginTransports, type TransportFor } from "../pipeline/delivery/transports.js";
 import { createAccept } from "../pipeline/ingress/accept.js";
 import { StoreCheck } from "../pipeline/ingress/store-check.js";
 import { Limiter } from "../pipeline/limits/index.js";
 import type { Accept } from "../pipeline/records/intake.js";
+import { unfinishedAmong } from "../pipeline/records/run-reads.js";
 import { agentStores } from "../pipeline/runs/agent-stores.js";
 import { RunsInHand } from "../pipeline/runs/cancel.js";
 import { ModelHealth } from "../pipeline/runs/model-health.js";
@@ -109,6 +111,17 @@ export async function wireNode(
     mcpServers,
   });
   onStop(async () => toolbox.close());
+  const inUse = new RevisionsInUse({
+    deployed: () => catalog.definitions.values(),
+    unfinishedAmong: (runIds) => unfinishedAmong(sql, runIds),
+    bundles,
+    workingFolders,
+    mcpServers,
+    onError: platform.activity.reportError,
+  });
+  onStop(() => inUse.close());
+  catalog.onChange(() => void inUse.sweep());
+  void inUse.sweep();
   const kit: Kit = {
     stores: agentStores(shared),
     plugins,
@@ -116,6 +129,7 @@ export async function wireNode(
     limits: settings.limits,
     scrubber,
     toolsFor: (revision, warn) => toolbox.toolsFor(revision, warn),
+    holdFor: (runId) => inUse.holdFor(runId),
     adaptTool,
   };
 
