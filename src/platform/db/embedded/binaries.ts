@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { delimiter, dirname, isAbsolute, join } from "node:path";
 import { InputError } from "../../../plugin/index.js";
-import { type Account, accountForPostgres } from "./account.js";
+import { type Account, accountForPostgres, QUICKLY } from "./account.js";
 import { findPackaged, preparePackaged } from "./packaged.js";
 
 export interface Binaries {
@@ -29,12 +29,14 @@ function installedIn(candidate: string, user: Account | undefined): Binaries | u
   if (!existsSync(join(candidate, "postgres"))) return undefined;
   const folder = dirname(realpathSync(join(candidate, "postgres")));
   if (!existsSync(join(folder, "initdb"))) return undefined;
-  const { stdout } = spawnSync(join(folder, "postgres"), ["--version"], {
-    encoding: "utf8",
+  const { stdout, error } = spawnSync(join(folder, "postgres"), ["--version"], {
+    ...QUICKLY,
     cwd: "/",
     env: { PATH: process.env.PATH },
     ...user,
   });
+  // A passing shortage must not make new data with another Postgres than the machine's own.
+  if (error && /^(EMFILE|ENFILE|EAGAIN|ENOMEM)$/.test(Object(error).code)) throw error;
   const major = Number(/\(PostgreSQL\) (\d+)/.exec(stdout ?? "")?.[1]);
   return major >= OLDEST_MAJOR ? { folder, major, user } : undefined;
 }
@@ -48,7 +50,7 @@ export function chooseBinaries(
   dataMajor?: number,
   folders: string[] = usualFolders(),
 ): Binaries {
-  const user = accountForPostgres();
+  const user = accountForPostgres(home);
   const fits = ({ major }: { major: number }): boolean => dataMajor === undefined || major === dataMajor;
   for (const folder of folders) {
     const installed = installedIn(folder, user);

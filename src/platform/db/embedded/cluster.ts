@@ -16,19 +16,34 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../../plugin/index.js";
 import { type Binaries, chooseBinaries } from "./binaries.js";
-
-export interface Postmaster {
-  pid: number;
-  port: number;
-  ready: boolean;
-}
+import { LogFile } from "./log-file.js";
+import { LockFile } from "./postmaster.js";
 
 const START_TIMEOUT_MS = 120_000;
+const LOOK_MS = 20;
+/** A fast shutdown, an immediate one and then a kill, each with its time. The last two cost a recovery, and no data. */
+const WAYS_TO_STOP = [
+  ["SIGINT", 8000],
+  ["SIGQUIT", 6000],
+  ["SIGKILL", 1000],
+] as const;
+
+/** Whether `isDone` came true within `ms`. */
+async function waitFor(ms: number, isDone: () => boolean): Promise<boolean> {
+  for (const deadline = performance.now() + ms; !isDone(); await sleep(LOOK_MS))
+    if (performance.now() > deadline) return false;
+  return true;
+}
+
+function hasEnded({ exitCode, signalCode }: ChildProcess): boolean {
+  return exitCode !== null || signalCode !== null;
+}
 
 /** One Postgres data folder, and the server process on it. */
 export class Cluster {
   private readonly data: string;
-  private readonly logFile: string;
+  readonly log: LogFile;
+  private readonly lockFile: LockFile;
   private chosen?: Binaries;
 
   constructor(
@@ -36,7 +51,8 @@ export class Cluster {
     private readonly durable: boolean,
   ) {
     this.data = join(home, "postgres");
-    this.logFile = join(home, "postgres.log");
+    this.log = new LogFile(home);
+    this.lockFile = new LockFile(this.data);
   }
 
   /** Chosen on first use, since joining a server that is running needs none. */
@@ -71,30 +87,29 @@ export class Cluster {
       ];
       // Stretching protects weak passwords. Ours is 256 random bits, so it would only slow each connection.
       if (this.binaries.major >= 16) flags.push("-c", "scram_iterations=1");
-      const initdb = this.spawn(
+      const initdb = await this.spawn(
         "initdb",
         ["-D", here, ...flags, ...(this.durable ? [] : ["--no-sync"])],
         data,
       );
-      const [code] = await once(initdb, "exit");
-      if (code !== 0) throw this.failure();
+      if (!(await waitFor(START_TIMEOUT_MS, () => hasEnded(initdb)))) initdb.kill("SIGKILL");
+      if (initdb.exitCode !== 0) throw this.failure();
       if (!existsSync(this.data)) renameSync(data, this.data);
     } finally {
       rmSync(draft, { recursive: true, force: true });
     }
   }
 
-  /** What the lock file says. Its process may be long gone. */
-  postmaster(): Postmaster | undefined {
-    try {
-      const lines = readFileSync(join(this.data, "postmaster.pid"), "utf8").split("\n");
-      return { pid: Number(lines[0]), port: Number(lines[3]), ready: lines[7]?.trim() === "ready" };
-    } catch {
-      return undefined;
-    }
+  /** The port of the server that runs on this data, once it is ready. Undefined if none runs. */
+  async runningPort(): Promise<number | undefined> {
+    if (await waitFor(START_TIMEOUT_MS, () => this.lockFile.server()?.ready ?? true))
+      return this.lockFile.server()?.port;
+    throw this.failure(`process ${this.lockFile.server()?.pid} is stuck in starting or stopping, so end it`);
   }
 
-  async start(port: number): Promise<void> {
+  /** If `stopping` fires first, it gives up waiting and leaves the server to `stop`. */
+  async start(port: number, stopping?: AbortSignal): Promise<void> {
+    await this.lockFile.removeIfStale();
     const settings = [
       "listen_addresses=127.0.0.1",
       "unix_socket_directories=",
@@ -111,38 +126,36 @@ export class Cluster {
       String(port),
       ...settings.flatMap((s) => ["-c", s]),
     ];
-    const server = this.spawn("postgres", args, this.data);
-    await once(server, "spawn");
+    const server = await this.spawn("postgres", args, this.data);
     server.unref();
-    for (const deadline = Date.now() + START_TIMEOUT_MS; Date.now() < deadline; await sleep(20)) {
-      if (server.exitCode !== null || server.signalCode !== null) break;
-      const postmaster = this.postmaster();
-      if (postmaster?.ready && postmaster.pid === server.pid) return;
-    }
+    const isUp = (): boolean => {
+      const found = this.lockFile.server();
+      return found !== undefined && found.pid === server.pid && (found.ready || stopping?.aborted === true);
+    };
+    await waitFor(START_TIMEOUT_MS, () => hasEnded(server) || isUp());
+    if (isUp()) return;
     server.kill("SIGINT");
     throw this.failure();
   }
 
-  /** A fast shutdown. The lock file is the last thing that Postgres removes. */
-  async stop(): Promise<void> {
-    const pid = this.postmaster()?.pid;
-    if (!pid || !this.isRunning()) return;
-    process.kill(pid, "SIGINT");
-    while (this.isRunning()) await sleep(20);
+  /** Stops the server on this port. One on another port was started by another gateway, after ours had ended. */
+  async stop(port: number): Promise<void> {
+    for (const [signal, ms] of WAYS_TO_STOP) {
+      const server = this.lockFile.server();
+      if (server?.port !== port) return;
+      try {
+        process.kill(server.pid, signal);
+        // One that is suspended would not act on it.
+        process.kill(server.pid, "SIGCONT");
+      } catch {
+        // It has just ended.
+      }
+      await waitFor(ms, () => !this.isRunning());
+    }
   }
 
   isRunning(): boolean {
-    const pid = this.postmaster()?.pid;
-    try {
-      if (!pid) return false;
-      process.kill(pid, 0);
-      // After a reboot the id may be another program's, and a killed process can linger unreaped.
-      return (
-        process.platform !== "linux" || /\(postgres\) [^Z]/.test(readFileSync(`/proc/${pid}/stat`, "utf8"))
-      );
-    } catch {
-      return false;
-    }
+    return this.lockFile.server() !== undefined;
   }
 
   /** The other user may not be able to walk down to a folder, but it can be handed the folder already open. */
@@ -155,26 +168,32 @@ export class Cluster {
   }
 
   /** In a process group of its own, so that Ctrl-C does not stop it before the gateway has drained. */
-  private spawn(program: string, args: string[], data: string): ChildProcess {
-    const log = openSync(this.logFile, "a", 0o600);
-    const handed = this.needsOpenFolder ? [openSync(data, "r")] : [];
+  private async spawn(program: string, args: string[], data: string): Promise<ChildProcess> {
+    const { folder, user } = this.binaries;
     const env = { PATH: process.env.PATH, SystemRoot: process.env.SystemRoot, LC_ALL: "C", TZ: "UTC" };
-    const child = spawn(join(this.binaries.folder, program), args, {
-      cwd: this.binaries.folder,
-      env,
-      stdio: ["ignore", log, log, ...handed],
-      detached: true,
-      ...this.binaries.user,
-    });
-    for (const descriptor of [log, ...handed]) closeSync(descriptor);
-    return child;
+    const log = this.log.open();
+    const handed: number[] = [];
+    try {
+      if (this.needsOpenFolder) handed.push(openSync(data, "r"));
+      const child = spawn(join(folder, program), args, {
+        cwd: folder,
+        env,
+        stdio: ["ignore", log, log, ...handed],
+        detached: true,
+        ...user,
+      }).on("error", () => {});
+      await once(child, "spawn");
+      return child;
+    } finally {
+      for (const descriptor of [log, ...handed]) closeSync(descriptor);
+    }
   }
 
-  private failure(): InputError {
-    const lines = readFileSync(this.logFile, "utf8").trim().split("\n").slice(-10);
+  failure(given?: string): InputError {
+    const lines = given ? [given] : this.log.lastLines(10);
     const cause = lines.findLast((line) => /FATAL|error/.test(line)) ?? lines.at(-1);
     return new InputError(
-      `The embedded Postgres did not start (${cause}): see ${this.logFile}, or set DATABASE_URL.`,
+      `The embedded Postgres did not start (${cause}): see ${this.log.path}, or set DATABASE_URL.`,
     );
   }
 }

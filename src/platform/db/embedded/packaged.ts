@@ -68,7 +68,7 @@ function copyPackage(root: string, parent: string): string {
   const draft = mkdtempSync(`${copy}-`);
   cpSync(join(root, "native"), join(draft, "native"), { recursive: true, verbatimSymlinks: true });
   makeLinks(draft);
-  execFileSync("chmod", ["-R", "a+rX", draft]);
+  execFileSync("chmod", ["-R", "a+rX", draft], { timeout: 60_000 });
   try {
     renameSync(draft, copy);
   } catch {
