@@ -3,6 +3,7 @@ import { join } from "node:path";
 import type { Sql } from "postgres";
 import type { Environment } from "../../platform/config/environment.js";
 import { generatedValue, homeOf } from "../../platform/config/home.js";
+import { handBack } from "../../platform/db/embedded/account.js";
 import { startEmbeddedPostgres } from "../../platform/db/embedded/index.js";
 import { openDatabase } from "../../platform/db/index.js";
 import { formatOf, refuseNewer } from "../../platform/db/migrate.js";
@@ -86,6 +87,7 @@ export async function restore(file: string): Promise<void> {
     mkdirSync(homeOf(env), { recursive: true, mode: 0o700 });
     if (existsSync(path)) renameSync(path, `${path}.${Date.now()}.old`);
     writeFileSync(path, `${key}\n`, { mode: 0o600, flush: true });
+    handBack(homeOf(env));
   }
   print(`Restored ${file}. Start the gateway with \`swarmlord serve\`.`);
 }
