@@ -4,15 +4,12 @@
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
-import { digest } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { formatUsd, fromNanoUsd, toNanoUsd } from "../../plugin/dollars.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { LimitReached } from "../../plugin/index.js";
+import { bucketOf, noticeBucketOf, WINDOW_MS } from "./buckets.js";
 import { type MemoryMarks, type Meter, memoryMeter, sqlMeter } from "./meters.js";
-
-const DAY_MS = 86_400_000;
-const WINDOW_MS = { minute: 60_000, hour: 3_600_000, day: DAY_MS, week: 7 * DAY_MS, month: 30 * DAY_MS };
 
 /** Who is counted, under each scope. */
 export type Subject = Record<"session" | "user" | "agent", string>;
@@ -33,7 +30,7 @@ export class RateLimits {
       return {
         ...limit,
         scope,
-        bucket: digest(subject.agent, scope, subject[scope], limit.type),
+        bucket: bucketOf(subject.agent, scope, subject[scope], limit.type),
         windowMs: WINDOW_MS[limit.window],
       };
     });
@@ -85,7 +82,7 @@ export class RateLimits {
   }
 
   private noticesOf({ type, window }: LimitReached): Pick<Limit, "bucket" | "windowMs"> {
-    const bucket = digest(this.subject.agent, this.subject.user, "told", type, window);
+    const bucket = noticeBucketOf(this.subject.agent, this.subject.user, type, window);
     return { bucket, windowMs: WINDOW_MS[window as Limit["window"]] };
   }
 }

@@ -45,3 +45,7 @@ export function lockBuckets(sql: Connection, buckets: string[]): Write {
 export function deleteExpiredMarks(sql: Sql, limit: number): Write {
   return sql`delete from swarmlord.rate_marks where ctid in (select ctid from swarmlord.rate_marks where expires_at < now() limit ${limit})`;
 }
+
+export function deleteMarks(sql: Connection, buckets: string[]): Write {
+  return sql`delete from swarmlord.rate_marks where bucket = any(${buckets}::text[])`;
+}
