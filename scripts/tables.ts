@@ -15,6 +15,8 @@ export {
   runs,
   state,
   steps,
+  traces,
+  waitingNotices,
   workspaceFiles,
 } from "../src/pipeline/records/index.js";
 export { apiKeys } from "../src/platform/access/api-keys.js";

@@ -1,5 +1,5 @@
 import { integer, primaryKey, text } from "drizzle-orm/pg-core";
-import type { Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
 import { moment, swarmlord } from "../../platform/db/columns.js";
 import type { Query, Write } from "../../platform/db/index.js";
 
@@ -58,4 +58,13 @@ export async function muteAlert(sql: Sql, agent: string, key: string, until: Dat
     (await sql`update swarmlord.alerts set muted_until = ${until} where agent = ${agent} and key = ${key}`)
       .count > 0
   );
+}
+
+/** An alert that has recovered and is not muted decides nothing more, and neither does one of an agent that is gone. */
+export function deleteSpentAlerts(sql: Sql, cutoff: Fragment, limit: number): Write {
+  const isSpent = sql`since < ${cutoff} and coalesce(muted_until < ${cutoff}, true)
+    and (status = 'ok' or agent not in (select name from swarmlord.agents))`;
+  return sql`
+    delete from swarmlord.alerts where ${isSpent}
+      and (agent, key) in (select agent, key from swarmlord.alerts where ${isSpent} limit ${limit})`;
 }

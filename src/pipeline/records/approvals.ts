@@ -109,3 +109,8 @@ export function expireApprovalsOf(sql: Sql, runId: string): Write {
 export function deleteApprovals(sql: Connection, runIds: Fragment): Write {
   return sql`delete from swarmlord.approvals where run_id in (${runIds})`;
 }
+
+/** The decisions stand, and no longer say who made them. */
+export function forgetDeciders(sql: Connection, ids: string[]): Write {
+  return sql`update swarmlord.approvals set decided_by = '(forgotten)' where id = any(${ids}::text[])`;
+}

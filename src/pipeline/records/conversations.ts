@@ -60,11 +60,12 @@ export function clearSummaries(sql: Connection, ids: Fragment): Write {
   return sql`update swarmlord.conversations set summary = null where id in (${ids})`;
 }
 
-/** Deletes those of these conversations that have no runs left. */
+/** Deletes those of these conversations that have no runs left, and gives the `id` and `agent` of each. */
 export function deleteEmptyConversations(sql: Connection, ids: Fragment): Write {
   return sql`
     delete from swarmlord.conversations where id in (${ids})
-      and not exists (select from swarmlord.runs where conversation_id = conversations.id)`;
+      and not exists (select from swarmlord.runs where conversation_id = conversations.id)
+    returning id, agent`;
 }
 
 /**

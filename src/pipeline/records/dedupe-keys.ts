@@ -1,14 +1,14 @@
-import { text } from "drizzle-orm/pg-core";
+import { index, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import { now, swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Write } from "../../platform/db/index.js";
 
 /** The keys by which a second copy of an event is known, each with the run of the first. */
-export const dedupeKeys = swarmlord.table("dedupe_keys", {
-  key: text().primaryKey(),
-  runId: text().notNull(),
-  createdAt: now(),
-});
+export const dedupeKeys = swarmlord.table(
+  "dedupe_keys",
+  { key: text().primaryKey(), runId: text().notNull(), createdAt: now() },
+  (table) => [index().on(table.createdAt)],
+);
 
 /**
  * Takes these keys for a run, and gives the `run_id` that holds each afterwards. With `retryIfFailed`, it takes a key

@@ -3,6 +3,7 @@
 import { sql as ddl } from "drizzle-orm";
 import { boolean, index, integer, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
+import { indexOfFiles } from "../../platform/db/blobs.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, fromNow, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
@@ -108,6 +109,7 @@ export const deliveries = swarmlord.table(
     index("deliveries_open").on(table.lane, table.seq).where(ddl`finished_at is null`),
     index("deliveries_passed").on(table.lane).where(ddl`may_be_passed and finished_at is null`),
     index("deliveries_troubled").on(table.cause).where(ddl`cause is not null`),
+    indexOfFiles("deliveries", "files"),
   ],
 );
 

@@ -3,6 +3,7 @@ import { boolean, index, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Job } from "../../agent/host.js";
 import type { RateLimitConfig } from "../../platform/config/monitoring-schema.js";
+import { indexOfFiles } from "../../platform/db/blobs.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
@@ -68,6 +69,7 @@ export const events = swarmlord.table(
       "gin",
       ddl`to_tsvector('simple', coalesce(summary, '') || ' ' || coalesce(sender, ''))`,
     ),
+    indexOfFiles("events", "directive"),
   ],
 );
 

@@ -14,4 +14,6 @@ export { rateMarks } from "./rate-marks.js";
 export { runs } from "./runs.js";
 export { state } from "./state.js";
 export { steps } from "./steps.js";
+export { traces } from "./traces.js";
+export { waitingNotices } from "./waiting-notices.js";
 export { workspaceFiles } from "./workspace-files.js";

@@ -1,5 +1,5 @@
 import { primaryKey, text } from "drizzle-orm/pg-core";
-import type { Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
 import { now, swarmlord } from "../../platform/db/columns.js";
 import type { Query, Write } from "../../platform/db/index.js";
 import type { Lane, LaneKind } from "../../platform/queue/jobs.js";
@@ -45,4 +45,14 @@ export function takeLeftLanes(
     delete from swarmlord.left_lanes where kind = ${kind} and key in (
       select key from swarmlord.left_lanes where kind = ${kind} and need = ${need} order by since limit ${limit} for update skip locked)
     returning key`;
+}
+
+/** The work of such a lane was cancelled or dropped, so no node may ever come for it. */
+export function deleteEmptyLeftLanes(sql: Sql, cutoff: Fragment, limit: number): Write {
+  return sql`
+    delete from swarmlord.left_lanes where (kind, key) in (
+      select kind, key from swarmlord.left_lanes where since < ${cutoff} and case kind
+        when 'conversation' then not exists (select from swarmlord.runs where conversation_id = key and finished_at is null)
+        when 'destination' then not exists (select from swarmlord.deliveries where lane = key and finished_at is null) end
+      limit ${limit} for update skip locked)`;
 }

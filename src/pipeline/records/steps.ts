@@ -1,6 +1,7 @@
 import { json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { ToolOutcome } from "../../agent/loop.js";
+import { indexOfFiles } from "../../platform/db/blobs.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, type Query, toJson, type Write } from "../../platform/db/index.js";
 
@@ -8,7 +9,7 @@ import { type Connection, type Query, toJson, type Write } from "../../platform/
 export const steps = swarmlord.table(
   "steps",
   { runId: text().notNull(), key: text().notNull(), seq: sequence(), value: json().notNull(), at: now() },
-  (table) => [primaryKey({ columns: [table.runId, table.key] })],
+  (table) => [primaryKey({ columns: [table.runId, table.key] }), indexOfFiles("steps", "value")],
 );
 
 /** A mark for each file that came with the run's messages. It tells a repeat from the same words about other files. */
@@ -46,4 +47,12 @@ export function copySteps(sql: Sql, fromRunId: string, toRunId: string, keys: st
 
 export function deleteSteps(sql: Connection, runIds: Fragment): Write {
   return sql`delete from swarmlord.steps where run_id in (${runIds})`;
+}
+
+/** Release 0.1.0 noted in a run's journal each sender whom it had told to wait for that run's approval. */
+export function deleteToldSteps(sql: Connection, conversationIds: string[], senders: string[]): Write {
+  return sql`
+    delete from swarmlord.steps
+    where run_id = any(array(select run_id from swarmlord.approvals where conversation_id = any(${conversationIds}::text[])))
+      and substring(key from ':approval:told:(.*)$') = any(${senders}::text[])`;
 }

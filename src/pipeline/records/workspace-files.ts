@@ -1,6 +1,7 @@
-import { boolean, primaryKey, text } from "drizzle-orm/pg-core";
+import { boolean, index, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { FileChange } from "../../agent/workspace/index.js";
+import { renewBlobs } from "../../platform/db/blobs.js";
 import { swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Query, Write } from "../../platform/db/index.js";
 
@@ -15,7 +16,7 @@ export const workspaceFiles = swarmlord.table(
     hash: text(),
     isExecutable: boolean().notNull().default(false),
   },
-  (table) => [primaryKey({ columns: [table.owner, table.path] })],
+  (table) => [primaryKey({ columns: [table.owner, table.path] }), index().on(table.hash)],
 );
 
 type LayeredFile = Omit<FileChange, "owner"> & { size: number };
@@ -41,8 +42,11 @@ export function putWorkspaceFile(sql: Sql, { owner, path, hash, isExecutable }: 
  * owns persist/. Those of any other run stay its own, for its rerun.
  */
 export function keepRunFiles(sql: Sql, { runId, keeper }: { runId: string; keeper: string }): Write {
+  // Another conversation's run may have listed a file that is replaced here, and has yet to read it.
+  const replaced = sql`select hash from swarmlord.workspace_files where owner = ${keeper} and path in (select path from changed)`;
   return sql`
-    with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash, is_executable)
+    with changed as (delete from swarmlord.workspace_files where owner = ${runId} returning path, hash, is_executable),
+      renewed as (${renewBlobs(sql, replaced)})
     insert into swarmlord.workspace_files (owner, path, hash, is_executable)
     select ${keeper}, path, hash, is_executable from changed order by path
     on conflict (owner, path) do update set hash = excluded.hash, is_executable = excluded.is_executable`;
@@ -56,4 +60,13 @@ export function handOverFiles(sql: Sql, whose: Fragment, fromRunId: string, toRu
 /** `whose` is a condition on `owner`. */
 export function deleteWorkspaceFiles(sql: Connection, whose: Fragment): Write {
   return sql`delete from swarmlord.workspace_files where ${whose}`;
+}
+
+/** An agent's persist/ never expires, and the mark of a deleted file is needed there only to hide a bundled one. */
+export function deleteIdleDeletions(sql: Sql, limit: number): Write {
+  return sql`
+    delete from swarmlord.workspace_files where hash is null and (owner, path) in (
+      select owner, path from swarmlord.workspace_files where hash is null and owner like 'agent:%'
+        and not exists (select from swarmlord.revisions where 'agent:' || agent = owner and files -> path is not null)
+      limit ${limit})`;
 }

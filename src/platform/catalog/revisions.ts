@@ -1,10 +1,12 @@
-// Every bundle that an agent has been deployed with. A revision never changes.
+// The bundles that an agent has been deployed with. A revision never changes, and its number is never used again.
 
-import { integer, json, primaryKey, text } from "drizzle-orm/pg-core";
-import type { Sql } from "postgres";
+import { boolean, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
+import type { Fragment, Sql } from "postgres";
+import { InputError } from "../../plugin/index.js";
 import { type BundleFiles, bundleHash } from "../config/bundle.js";
+import { indexOfHashes } from "../db/blobs.js";
 import { now, swarmlord } from "../db/columns.js";
-import { type Connection, type Query, toJson } from "../db/index.js";
+import { type Connection, type Query, toJson, type Write } from "../db/index.js";
 
 export const revisions = swarmlord.table(
   "revisions",
@@ -16,10 +18,15 @@ export const revisions = swarmlord.table(
     files: json().$type<Record<string, string>>().notNull(),
     /** What was changed, when it was changed at the gateway and not in the agent's folder. */
     note: text(),
+    /** It was deployed by a release that promised to keep every revision. */
+    isPermanent: boolean().notNull().default(false),
     createdAt: now(),
   },
-  (table) => [primaryKey({ columns: [table.agent, table.number] })],
+  (table) => [primaryKey({ columns: [table.agent, table.number] }), indexOfHashes("revisions", "files")],
 );
+
+/** How many of an agent's latest revisions are kept, however old they are. */
+export const REVISIONS_KEPT = 10;
 
 type StoredRevision = Pick<typeof revisions.$inferSelect, "number" | "note" | "files" | "createdAt">;
 
@@ -68,4 +75,42 @@ export async function addRevision(
     select ${agent}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(files)}::json, ${note ?? null}
     from swarmlord.revisions where agent = ${agent} returning number`;
   return added?.number;
+}
+
+/** Held by whatever changes which revisions there are, or which are live, until its transaction ends. */
+export function lockDeploys(sql: Connection): Write {
+  return sql`select pg_advisory_xact_lock(hashtext('swarmlord:deploy'))`;
+}
+
+/** Throws unless the revision is stored. A node may still have one in memory that has expired. */
+export async function requireRevision(sql: Connection, agent: string, number: number): Promise<void> {
+  const rows = await sql<{ number: number }[]>`
+    select number from swarmlord.revisions where agent = ${agent} order by abs(number - ${number}::int), number limit ${REVISIONS_KEPT}`;
+  const nearest = rows.map((row) => row.number).sort((a, b) => a - b);
+  if (nearest.includes(number)) return;
+  const [later] =
+    await sql`select 1 from swarmlord.revisions where agent = ${agent} and number > ${number} limit 1`;
+  throw new InputError(
+    later
+      ? `Revision ${number} of ${agent} has expired. The nearest that are kept are ${nearest.join(", ")}. ` +
+          "Choose one with --to, or deploy its files again."
+      : `The agent ${agent} has no revision ${number}.`,
+    404,
+  );
+}
+
+/**
+ * Deletes revisions that were replaced before `cutoff`, except the latest few, the live one, the one that a rollback
+ * would go to, and those that meet `isInUse`. Hold `lockDeploys`.
+ */
+export function deleteOldRevisions(sql: Sql, cutoff: Fragment, isInUse: Fragment, limit: number): Write {
+  return sql`
+    delete from swarmlord.revisions where (agent, number) in (
+      select agent, number from (
+        select agent, number, is_permanent, row_number() over newest as place, lag(created_at) over newest as replaced_at
+        from swarmlord.revisions window newest as (partition by agent order by number desc)) revisions
+      where place > ${REVISIONS_KEPT} and replaced_at < ${cutoff} and not is_permanent
+        and not exists (select from swarmlord.agents where name = agent and number in (revision, revision - 1))
+        and not (${isInUse})
+      limit ${limit})`;
 }

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import { text } from "drizzle-orm/pg-core";
+import { sql as ddl } from "drizzle-orm";
+import { type IndexBuilder, index, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { FileData } from "../../plugin/index.js";
 import { bytes, now, swarmlord } from "./columns.js";
@@ -12,6 +13,23 @@ export const blobs = swarmlord.table("blobs", {
   content: bytes().notNull(),
   storedAt: now(),
 });
+
+/** The condition that a JSON column holds a `StoredFile`. Few rows do, so only those are indexed. */
+export function holdsFiles(column: string): string {
+  return `strpos(${column}::text, '"hash"') > 0`;
+}
+
+/** Indexes the hashes in a JSON column, so that it takes one look to tell whether any row still names a blob. */
+export function indexOfHashes(table: string, column: string): IndexBuilder {
+  return index(`${table}_blobs`)
+    .using("gin", ddl.raw(`swarmlord.hashes_in(${column})`))
+    .with({ fastupdate: "off" });
+}
+
+/** The same, for a column in which only some rows hold files. */
+export function indexOfFiles(table: string, column: string): IndexBuilder {
+  return indexOfHashes(table, column).where(ddl.raw(holdsFiles(column)));
+}
 
 /** Stores the content at once, and gives its hash. If no row ever refers to it, retention deletes it. */
 export async function putBlob(sql: Sql, content: Uint8Array): Promise<string> {
@@ -51,6 +69,21 @@ export function blobStore(sql: Sql): FileStore {
     readAll: (hashes) => readBlobs(sql, hashes),
     put: (bytes) => putBlob(sql, bytes),
   };
+}
+
+/** The next hashes in order. */
+export async function blobsAfter(sql: Sql, last: string, limit: number): Promise<string[]> {
+  const rows = await sql<
+    { hash: string }[]
+  >`select hash from swarmlord.blobs where hash > ${last} order by hash limit ${limit}`;
+  return rows.map(({ hash }) => hash);
+}
+
+/** Makes these blobs count as just stored. One that is locked is being stored, or renewed, by someone else. */
+export function renewBlobs(sql: Connection, hashes: Fragment): Write {
+  return sql`
+    update swarmlord.blobs set stored_at = now()
+    where hash in (select hash from swarmlord.blobs where hash in (${hashes}) for update skip locked)`;
 }
 
 /** `which` is a condition on `hash` and `stored_at`. */
