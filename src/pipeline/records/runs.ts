@@ -4,6 +4,7 @@ import { sql as ddl } from "drizzle-orm";
 import { bigint, boolean, index, integer, json, text, uniqueIndex } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Message } from "../../agent/messages.js";
+import { indexOfFiles } from "../../platform/db/blobs.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, fromNow, type Query, toJson, type Write } from "../../platform/db/index.js";
 import { RUN_STATUSES, runStates } from "./run-states.js";
@@ -74,6 +75,10 @@ export const runs = swarmlord.table(
     index("runs_troubled").on(table.cause).where(ddl`cause is not null`),
     uniqueIndex("runs_one_rerun").on(table.rerunOf).where(ddl`rerun_of is not null`),
     index("runs_reruns").on(table.firstRunId, table.seq).where(ddl`first_run_id is not null`),
+    index("runs_merged").on(table.mergedInto).where(ddl`merged_into is not null`),
+    index("runs_remembered").on(table.conversationId, table.seq).where(ddl`transcript is not null`),
+    index("runs_ended_by_revision").on(table.agent, table.revision).where(ddl`finished_at is not null`),
+    indexOfFiles("runs", "transcript"),
   ],
 );
 
