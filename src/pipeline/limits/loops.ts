@@ -2,7 +2,7 @@
 
 import type { Sql } from "postgres";
 import type { InboundEvent } from "../../plugin/index.js";
-import { countBotTurns, countRecentRuns } from "../records/run-reads.js";
+import { countRecentRuns, haveBotsHadTurns } from "../records/run-reads.js";
 
 export function mayLoop({ cap, isFromBot }: InboundEvent): boolean {
   return Boolean(cap || isFromBot);
@@ -25,7 +25,7 @@ export async function reasonToIgnoreBots(
   conversationId: string,
   botTurns: number,
 ): Promise<string | undefined> {
-  return (await countBotTurns(sql, conversationId)) >= botTurns
+  return (await haveBotsHadTurns(sql, conversationId, botTurns))
     ? `Only bots have spoken here for ${botTurns} turns, the most that limits.botTurns allows. It rests until a person writes.`
     : undefined;
 }

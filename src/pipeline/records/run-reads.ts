@@ -58,23 +58,36 @@ export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
     order by runs.seq limit ${RUNS_READ}`;
 }
 
-/** The run's own event, and then those of the runs that were merged into it. */
-export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
+function eventsOfRunsWhere(sql: Sql, condition: Fragment): Query<RunEvent> {
   return sql<RunEvent[]>`
     select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
-    from swarmlord.runs join swarmlord.events on events.id = runs.event_id
-    where runs.conversation_id = ${conversationId} and runs.seq >= (select seq from swarmlord.runs where id = ${runId})
-      and ${runId} in (runs.id, runs.merged_into)
-    order by runs.seq`;
+    from swarmlord.runs join swarmlord.events on events.id = runs.event_id where ${condition} order by runs.seq`;
 }
 
-/** People's messages that have had neither an answer nor an apology yet, except that of one run. */
-export function eventsWaiting(sql: Sql, conversationId: string, exceptRunId = ""): Query<RunEvent> {
-  return sql<RunEvent[]>`
-    select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
-    from swarmlord.runs join swarmlord.events on events.id = runs.event_id
-    where conversation_id = ${conversationId} and finished_at is null and runs.id <> ${exceptRunId} and directive is null
-      and rerun_of is null
+/** The run's own event, and then those of the runs that were merged into it. */
+export function eventsAnsweredBy(sql: Sql, conversationId: string, runId: string): Query<RunEvent> {
+  // Written so that no index serves the conversation, since going by that one would read its whole queue.
+  const isHere = sql`(runs.conversation_id = ${conversationId}) is true`;
+  return eventsOfRunsWhere(sql, sql`(runs.id = ${runId} or runs.merged_into = ${runId}) and ${isHere}`);
+}
+
+export function eventsOfRuns(sql: Sql, runIds: string[]): Query<RunEvent> {
+  return eventsOfRunsWhere(sql, sql`runs.id = any(${runIds}::text[])`);
+}
+
+export interface WaitingMessage extends Pick<RunEvent, "sender" | "isFromBot" | "replyTo"> {
+  runId: string;
+  seq: number;
+}
+
+/** People's messages that have had neither an answer nor an apology yet, from after the run numbered `afterSeq`. */
+export function waitingSince(sql: Sql, conversationId: string, afterSeq: Fragment): Query<WaitingMessage> {
+  // With the limit, each event is fetched by its id, however many rows the planner expects.
+  return sql<WaitingMessage[]>`
+    select runs.id as run_id, runs.seq::float8, sender, is_from_bot, reply_to
+    from swarmlord.runs cross join lateral (
+      select sender, is_from_bot, reply_to from swarmlord.events where id = runs.event_id and directive is null limit 1) event
+    where conversation_id = ${conversationId} and runs.seq > (${afterSeq}) and finished_at is null and rerun_of is null
     order by runs.seq`;
 }
 
@@ -149,21 +162,30 @@ export async function countOpenRuns(sql: Sql, agent: string, limit: number): Pro
 }
 
 export async function countRecentRuns(sql: Sql, conversationId: string, withinMs: number): Promise<number> {
+  const here = sql`from swarmlord.runs where conversation_id = ${conversationId}`;
+  const isRecent = sql`created_at > ${fromNow(sql, -withinMs)}`;
+  // It stops at the first run that is too old, so a long history or an old queue is not read.
   const [{ count }] = await sql<[{ count: number }]>`
-    select count(*)::int from swarmlord.runs
-    where conversation_id = ${conversationId} and status <> 'merged' and created_at > ${fromNow(sql, -withinMs)}`;
+    select count(*)::int ${here} and status <> 'merged' and ${isRecent}
+      and seq > coalesce((select seq ${here} and not (${isRecent}) order by seq desc limit 1), 0)`;
   return count;
 }
 
-/** How many bots' messages since a person last wrote have been answered. Silence feeds no loop. */
-export async function countBotTurns(sql: Sql, conversationId: string): Promise<number> {
-  const here = sql`from swarmlord.runs join swarmlord.events on events.id = runs.event_id where conversation_id = ${conversationId}`;
-  const [{ count }] = await sql<[{ count: number }]>`
-    select count(*)::int ${here}
-      and runs.seq > coalesce((select runs.seq ${here} and not is_from_bot order by runs.seq desc limit 1), 0)
-      and exists (
-        select from swarmlord.deliveries where run_id = runs.id and deliveries.provider = events.provider)`;
-  return count;
+/** Whether this many bots' messages have been answered since a person last wrote. Silence feeds no loop. */
+export async function haveBotsHadTurns(sql: Sql, conversationId: string, turns: number): Promise<boolean> {
+  const here = sql`from swarmlord.runs where conversation_id = ${conversationId}`;
+  const ofEvent = (column: string): Fragment =>
+    sql`(select ${sql(column)} from swarmlord.events where id = runs.event_id)`;
+  // Nothing behind the first unfinished run has been answered, so that queue is read only once the turns are used up.
+  const [{ haveHad }] = await sql<[{ haveHad: boolean }]>`
+    with head as (
+      select coalesce((select seq ${here} and finished_at is null order by seq limit 1), (select max(seq) ${here})) as seq)
+    select case when count(*) < ${turns} then false else not exists (
+      select ${here} and seq > (select seq from head) and not ${ofEvent("is_from_bot")}) end as have_had
+    ${here} and seq <= (select seq from head)
+      and seq > coalesce((select seq ${here} and seq <= (select seq from head) and not ${ofEvent("is_from_bot")} order by seq desc limit 1), 0)
+      and ${ofEvent("provider")} in (select provider from swarmlord.deliveries where run_id = runs.id)`;
+  return haveHad;
 }
 
 /** The id of one of the agent's unfinished runs whose event came from this provider, unless it waits for a model. */

@@ -9,10 +9,10 @@ import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
-import { eventsWaiting } from "../records/run-reads.js";
 import type { ActiveRun } from "./active-run.js";
 import { type ApprovalQuestion, planRequest } from "./approval-request.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
+import { tellWaiting } from "./tell-waiting.js";
 
 type Needs = Uses<"sql" | "settings" | "catalog" | "activity"> & { tellProtocol: TellProtocol } & NeedsOf<
     typeof enqueue
@@ -93,17 +93,18 @@ async function request(
 }
 
 /** Tells each sender whose message is stuck behind the approval, once. */
-async function tellThoseWaiting(services: Needs, run: ActiveRun, key: string): Promise<void> {
-  for (const cause of await eventsWaiting(services.sql, run.conversationId, run.id)) {
-    const told = `${key}:told:${cause.sender}`;
-    if (run.journal.get(told)) continue;
-    run.journal.record(
-      told,
-      true,
+function tellThoseWaiting(services: Needs, run: ActiveRun, key: string): Promise<Write[]> {
+  return tellWaiting(services.sql, {
+    runId: run.id,
+    conversationId: run.conversationId,
+    wait: key,
+    // Release 0.1.0 kept who had been told in the journal.
+    audienceOf: ({ runId, sender }) =>
+      runId === run.id || run.journal.get(`${key}:told:${sender}`) ? undefined : sender,
+    tell: async (cause) =>
       (await queue(services, run, await planRemark(services, { ...run, cause }, WAITING_NOTE, "approval")))
         .writes,
-    );
-  }
+  });
 }
 
 /** Resolves with undefined once the call is approved, or with the words for the model. Until then it parks the run. */
@@ -118,8 +119,8 @@ export async function awaitApproval(
   const { id, message } = journal.get<Requested>(key) ?? (await request(services, run, key, question));
   const approval = await checkApproval(sql, id);
   if (approval?.status === "pending") {
-    await tellThoseWaiting(services, run, key);
     await journal.save([
+      ...(await tellThoseWaiting(services, run, key)),
       setDueTime(sql, { kind: "conversation", key: run.conversationId }, id, approval.leftMs),
     ]);
     throw new Parked("approval");

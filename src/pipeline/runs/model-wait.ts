@@ -22,7 +22,7 @@ import {
   type ModelWait,
   putModelWait,
 } from "../records/model-waits.js";
-import { eventsWaiting, type OpenRun } from "../records/run-reads.js";
+import type { OpenRun } from "../records/run-reads.js";
 import { putRunDown, setRunTrouble } from "../records/runs.js";
 import { lastEffectOf } from "../records/steps.js";
 import { causeOfModel } from "../records/trouble-causes.js";
@@ -31,6 +31,7 @@ import { withdrawDraft } from "./draft.js";
 import { MODEL_WAIT_STEP } from "./journal.js";
 import { LONGEST_REST_MS } from "./model-health.js";
 import type { TurnPatience } from "./patience.js";
+import { tellWaiting } from "./tell-waiting.js";
 
 const DELAY_REPLY = "delayReply";
 
@@ -118,17 +119,21 @@ async function tellOfDelay(
 ): Promise<Write[]> {
   // A run that has replied through a tool sends no final text, so it must not promise one.
   const hasReplied = (await lastEffectOf(services.sql, runId)) === "answer";
-  const addressed = (await eventsWaiting(services.sql, lease.key, hasReplied ? runId : undefined)).filter(
-    ({ replyTo, isFromBot }) => !replyTo?.isOverheard && !isFromBot,
-  );
-  const writes: Write[] = [];
-  for (const cause of new Map(addressed.map((event) => [event.replyTo?.destination, event])).values()) {
-    const [dispatch] = await planRemark(services, { cause }, text, DELAY_REPLY);
-    const lane = dispatch?.sends[0] && laneOf(dispatch, dispatch.sends[0].destination);
-    if (!lane || (await wasQueuedSince(services.sql, lane, DELAY_REPLY, runId))) continue;
-    writes.push(...(await enqueue(services, { runId, agent, isUnderLease: true }, dispatch)).writes);
-  }
-  return writes;
+  return tellWaiting(services.sql, {
+    runId,
+    conversationId: lease.key,
+    wait: hasReplied ? "model, after a reply" : "model",
+    audienceOf: ({ runId: ownRunId, replyTo, isFromBot }) =>
+      replyTo?.isOverheard || isFromBot || (hasReplied && ownRunId === runId)
+        ? undefined
+        : replyTo?.destination,
+    async tell(cause) {
+      const [dispatch] = await planRemark(services, { cause }, text, DELAY_REPLY);
+      const lane = dispatch?.sends[0] && laneOf(dispatch, dispatch.sends[0].destination);
+      if (!lane || (await wasQueuedSince(services.sql, lane, DELAY_REPLY, runId))) return [];
+      return (await enqueue(services, { runId, agent, isUnderLease: true }, dispatch)).writes;
+    },
+  });
 }
 
 /** For a look at a conversation whose run has not been called yet. It sets the times of the next looks. */
