@@ -4,7 +4,7 @@ import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
 import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
 import { endpointFor } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
-import { addRevision } from "../../platform/catalog/revisions.js";
+import { addRevision, lockDeploys, requireRevision } from "../../platform/catalog/revisions.js";
 import { inspectTrigger, pathOf } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
@@ -115,7 +115,7 @@ async function change(
 ): Promise<void> {
   // The lock is awaited on the admin connections, which leaves the pipeline's free for the holder's reads.
   await services.adminSql.begin(async (tx) => {
-    await tx`select pg_advisory_xact_lock(hashtext('swarmlord:deploy'))`;
+    await lockDeploys(tx);
     await services.catalog.reload();
     await work(tx);
   });
@@ -197,6 +197,7 @@ export function rollBack(
     const number = to ?? services.catalog.agent(name).revision - 1;
     if (number < 1)
       throw new InputError(`${name} is on its first revision, so there is none to go back to.`, 409);
+    await requireRevision(tx, name, number);
     await activate(services, tx, await services.catalog.revision(name, number), number);
   });
 }
@@ -215,7 +216,7 @@ export function setPaused(
   });
 }
 
-/** Runs in progress finish. Those that have not started end as cancelled. History and revisions stay. */
+/** Runs in progress finish. Those that have not started end as cancelled. History and revisions stay until they expire. */
 export function remove(services: Uses<"adminSql" | "catalog">, name: string): Promise<void> {
   return change(services, async (tx) => {
     services.catalog.agent(name);
