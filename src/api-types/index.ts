@@ -333,4 +333,11 @@ export interface Erasure {
   events: number;
   runs: number;
   deliveries: number;
+  /** The conversations whose summary, values and files were erased. */
+  conversations: number;
+  /** Remembered values, such as `user:name`. */
+  values: number;
+  files: number;
+  /** What may be left of the person, and why, in plain words. */
+  kept: string[];
 }

@@ -114,11 +114,14 @@ export async function rotateKey(): Promise<void> {
 
 export async function forget(sender: string, { json }: JsonFlag): Promise<void> {
   const erased = await connect().forget(sender);
-  if (json) printJson(erased);
-  else
-    print(
-      erased.events > 0
-        ? `Erased for ${sender}: events ${erased.events}, runs ${erased.runs}, deliveries ${erased.deliveries}.`
-        : `Nothing is stored for ${sender}. \`swarmlord events --json\` shows how senders are written.`,
-    );
+  if (json) return printJson(erased);
+  // A gateway of release 0.1.0 does not say what it kept.
+  const { kept = [], ...counts } = erased;
+  const listed = Object.entries(counts).map(([what, count]) => `${what} ${count}`);
+  print(
+    Object.values(counts).some((count) => count > 0)
+      ? `Erased for ${sender}: ${listed.join(", ")}.`
+      : `Nothing is stored for ${sender}. \`swarmlord events --json\` shows how senders are written.`,
+  );
+  if (kept.length > 0) print(["Not erased, if there is any:", ...kept].join("\n- "));
 }

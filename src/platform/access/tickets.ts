@@ -56,3 +56,8 @@ export class Tickets<T> {
 export function deleteExpiredTickets(sql: Sql, limit: number): Write {
   return sql`delete from swarmlord.tickets where key in (select key from swarmlord.tickets where expires_at < now() limit ${limit})`;
 }
+
+/** Ends the sessions and sign-in links of one caller. */
+export function deleteTicketsOf(sql: Sql, callerId: string): Write {
+  return sql`delete from swarmlord.tickets where strpos(value::text, ${`"id":${JSON.stringify(callerId)}`}) > 0`;
+}

@@ -99,7 +99,7 @@ export async function putEntry(
 }
 
 export async function removeEntry(adminSql: Sql, did: string): Promise<void> {
-  await adminSql`update swarmlord.directory set card = null where did = ${did}`;
+  await adminSql`update swarmlord.directory set card = null, capabilities = '{}' where did = ${did}`;
 }
 
 /** Takes another hub's entries. Those that it no longer lists are removed. */

@@ -5,7 +5,7 @@ export { checkModels } from "./check-models.js";
 export { remove, rollBack, setPaused } from "./deploy.js";
 export { diagnose } from "./doctor.js";
 export { getEvent, listEvents } from "./event-history.js";
-export { forget } from "./forget.js";
+export { forget } from "./forget/index.js";
 export { getIncident, listIncidents, recoverIncident } from "./incidents.js";
 export { listAlerts, listUsage } from "./oversight.js";
 export { createOverview } from "./overview.js";

@@ -1,0 +1,79 @@
+// Erases one person. docs/data.md says what that does to each table, and what has to stay.
+
+import type { Sql } from "postgres";
+import type { Erasure } from "../../../api-types/index.js";
+import { allBucketsOf } from "../../../pipeline/limits/buckets.js";
+import { forgetDeciders } from "../../../pipeline/records/approvals.js";
+import { deleteMarks } from "../../../pipeline/records/rate-marks.js";
+import { deleteToldSteps } from "../../../pipeline/records/steps.js";
+import { deleteTracesOf } from "../../../pipeline/records/traces.js";
+import { deleteNoticesTo } from "../../../pipeline/records/waiting-notices.js";
+import { OPERATOR } from "../../../platform/access/index.js";
+import { deleteTicketsOf } from "../../../platform/access/tickets.js";
+import type { Uses } from "../../../platform/node/index.js";
+import { removeEntry, reservedKey } from "../../../protocols/roar/directory.js";
+import { Eraser, refuseUnfinished } from "./erase.js";
+import { batchesOf, findBelongings } from "./find.js";
+import { everyPlace, Person } from "./person.js";
+
+const ALWAYS_KEPT = [
+  "An opt-out, as a hash, so that STOP still holds.",
+  "Hashes of their messages' ids, until those expire, so that a provider's retry is not answered again.",
+  "Whatever others' messages and runs, an agent's own persist/, alerts, document stores and configs say of them.",
+  "Backups, logs, saved fixtures, and working folders for up to two hours.",
+];
+
+async function whatStays(sql: Sql, given: string): Promise<string[]> {
+  const keys = await sql`select from swarmlord.api_keys where 'key:' || name = ${given}`;
+  const isListed = (await reservedKey(sql, given)) !== undefined;
+  return [
+    ...(keys.count > 0 ? ["The API key of that name. `swarmlord key revoke` ends it."] : []),
+    ...(isListed
+      ? ["Their DID and its public key in the ROAR directory, so that nobody else can take the DID."]
+      : []),
+    ...ALWAYS_KEPT,
+  ];
+}
+
+/**
+ * It takes many commits, so that none is long. What leads to the rest goes last, so a call that was cut off is finished
+ * by the next.
+ */
+export async function forget(
+  { adminSql: sql, catalog }: Uses<"adminSql" | "catalog">,
+  given: string,
+): Promise<Erasure> {
+  const places = await everyPlace(sql, catalog);
+  const found = await findBelongings(sql, new Person(given, catalog.plugins), places);
+  const { senders, conversationIds, runIds, deliveryIds, users } = found;
+  for (const ids of batchesOf(runIds)) await refuseUnfinished(sql, ids, []);
+  for (const ids of batchesOf(deliveryIds)) await refuseUnfinished(sql, [], ids);
+
+  const eraser = new Eraser(sql);
+  const agents = [...new Set(places.map(({ agent }) => agent))];
+  for (const some of batchesOf(users)) {
+    await eraser.values(some.map(({ owner }) => owner));
+    const buckets = some.flatMap(({ owner, agent }) =>
+      (agent ? [agent] : agents).flatMap((each) => allBucketsOf(each, "user", owner)),
+    );
+    await deleteMarks(sql, buckets);
+  }
+  for (const ids of batchesOf(conversationIds)) {
+    await eraser.memoryOf(ids);
+    await deleteToldSteps(sql, ids, senders);
+  }
+  for (const ids of batchesOf(found.approvalIds)) await forgetDeciders(sql, ids);
+  await deleteNoticesTo(sql, senders);
+  await removeEntry(sql, given);
+  // Every sign-in with the admin token goes by this name, so forgetting the CLI's runs must not end them.
+  if (given !== OPERATOR.id) await deleteTicketsOf(sql, given);
+
+  if (runIds.length > 0) await eraser.scratchOf(runIds);
+  for (const ids of batchesOf(runIds)) await eraser.runs(ids);
+  for (const ids of batchesOf(deliveryIds)) await eraser.deliveries(ids);
+  for (const ids of batchesOf(conversationIds)) await eraser.emptyConversations(ids);
+  for (const ids of batchesOf(found.eventIds)) await eraser.events(ids);
+  await deleteTracesOf(sql, found.traceKeys);
+  await eraser.blobs();
+  return { ...eraser.counts, kept: await whatStays(sql, given) };
+}
