@@ -74,8 +74,8 @@ export function deleteEmptyConversations(sql: Connection, ids: Fragment): Write 
  */
 export function deleteIdleConversations(sql: Sql, cutoff: Fragment, limit: number): Write {
   return sql`
-    delete from swarmlord.conversations where last_event_at < ${cutoff} and id in (
+    delete from swarmlord.conversations where last_event_at < ${cutoff} and id = any(array(
       select id from swarmlord.conversations where last_event_at < ${cutoff}
-        and not exists (select from swarmlord.runs where conversation_id = conversations.id) limit ${limit})
+        and not exists (select from swarmlord.runs where conversation_id = conversations.id offset 0) limit ${limit}))
     returning id`;
 }

@@ -20,9 +20,10 @@ export const traces = swarmlord.table(
 
 export type Trace = typeof traces.$inferSelect;
 
+/** With `offset 0` each is a look in an index, and never a reading of the whole table. */
 function leadsSomewhere(sql: Connection, rows: string): Write {
-  return sql`(exists (select from swarmlord.conversations where id = ${sql(rows)}.owner)
-    or exists (select from swarmlord.state where state.owner = ${sql(rows)}.owner))`;
+  return sql`(exists (select from swarmlord.conversations where id = ${sql(rows)}.owner offset 0)
+    or exists (select from swarmlord.state where state.owner = ${sql(rows)}.owner offset 0))`;
 }
 
 /** Leaves those under whose owner something is kept. */

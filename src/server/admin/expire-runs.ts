@@ -35,9 +35,9 @@ export async function expireRuns(
 ): Promise<{ count: number }> {
   const isOld = sql`runs.created_at < ${cutoff} and runs.finished_at < ${cutoff} and not ${isNeeded(sql)}`;
   const old = await sql<OldRun[]>`
-    select old.id, old.agent, conversation_id as conversation, provider, connection, case when not is_anonymous then sender end as sender
+    select id, agent, conversation_id as conversation, provider, connection, case when not is_anonymous then sender end as sender
     from (select id, agent, conversation_id, event_id from swarmlord.runs where ${isOld} limit ${limit}) old
-      left join swarmlord.events on events.id = event_id`;
+      left join lateral (select provider, connection, sender, is_anonymous from swarmlord.events where id = event_id offset 0) event on true`;
   if (old.length === 0) return old;
   const traces = old.flatMap(({ agent, conversation, provider, connection, sender }) => {
     if (sender === null) return [];

@@ -51,7 +51,10 @@ function isRevisionInUse(sql: Sql): Fragment {
         regexp_matches(directive::text, ${jobOwner}) owner where name = 'job')`;
 }
 
-/** Nothing that is unfinished is touched. Their order matters: each frees what the later ones delete. */
+/**
+ * Nothing that is unfinished is touched. Their order matters: each frees what the later ones delete. `offset 0` makes a
+ * subquery one look in an index for each row, where Postgres would otherwise read a whole table for each batch.
+ */
 function sweeps(sql: Sql, retentionMs: number, signal: AbortSignal, plugins: readonly Plugin[]): Sweep[] {
   const cutoff = fromNow(sql, -retentionMs);
   // What a child agent keeps in isolation is of no use once its run has completed. Until then a rerun may need it.
@@ -64,10 +67,10 @@ function sweeps(sql: Sql, retentionMs: number, signal: AbortSignal, plugins: rea
         sql,
         sql`
       select id from swarmlord.deliveries where created_at < ${cutoff} and finished_at < ${cutoff}
-        and not exists (select from swarmlord.runs where id = run_id and finished_at is null)
+        and not exists (select from swarmlord.runs where id = run_id and finished_at is null offset 0)
         and not exists (
           select from swarmlord.runs own join swarmlord.runs rerun on rerun.first_run_id = coalesce(own.first_run_id, own.id)
-          where own.id = run_id and rerun.finished_at is null)
+          where own.id = run_id and rerun.finished_at is null offset 0)
       limit ${BATCH}`,
       ),
     () => expireRuns(sql, plugins, cutoff, BATCH),
@@ -76,7 +79,7 @@ function sweeps(sql: Sql, retentionMs: number, signal: AbortSignal, plugins: rea
         sql,
         sql`
       select id from swarmlord.events where received_at < ${cutoff}
-        and not exists (select from swarmlord.runs where id = run_id) limit ${BATCH}`,
+        and not exists (select from swarmlord.runs where id = run_id offset 0) limit ${BATCH}`,
       ),
     () => sql`
       with old as (${deleteIdleConversations(sql, cutoff, BATCH)}),

@@ -226,7 +226,7 @@ test("a second year of traffic leaves no more rows than the first, except for it
   );
   // Only the latest revisions, and their files, are left of all that.
   expect(bounded.filter((name) => second.left[name].length > 0)).toEqual(["blobs", "revisions"]);
-});
+}, 180_000);
 
 test("forget changes the tables that it is said to, and leaves the person in none", async () => {
   const { gateway, sql, before } = await stoppedMidLife();

@@ -1,7 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { putBlob } from "../../../src/platform/db/blobs.js";
+import { migrateDatabase } from "../../../src/platform/db/migrate.js";
 import { checkBackup, restoreBackup } from "../../../src/server/admin/backup.js";
 import { releasePath } from "../../releases/records.js";
+import { loadDatabase, makeRecent } from "../../releases/stored.js";
 import { age, HISTORY, sweep } from "../../support/ageing.js";
 import { calling, database, dump, slackBot, start, texts, toolUser, until } from "../../support/gateway.js";
 
@@ -139,6 +141,23 @@ describe("blobs", () => {
     await age(sql, "25 hours", ["blobs"]);
     await sweep(sql);
     expect((await dump(gateway)).match(/is (named|stray)/g)).toEqual(["is named"]);
+  });
+
+  test("all stay that release 0.1.0 named anywhere, however old they are", async () => {
+    const gateway = await start();
+    await gateway.shutDown();
+    await loadDatabase(gateway.env, releasePath("0.1.0", "database.sql.gz"));
+    await migrateDatabase(gateway.env.DATABASE_URL);
+    const sql = database(gateway);
+    await makeRecent(sql);
+    const stored = async () =>
+      (await sql`select hash from swarmlord.blobs order by hash`).map(({ hash }) => hash);
+    const everything = await dump(gateway);
+    const named = (await stored()).filter((hash) => everything.split(hash).length > 2);
+    expect(named.length).toBeGreaterThan(5);
+    await age(sql, "90 days", ["blobs", "revisions"]);
+    await sweep(sql);
+    expect(await stored()).toEqual(named);
   });
 
   test("one stays that is stored again while the pass is about to delete it", async () => {

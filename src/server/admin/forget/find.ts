@@ -25,7 +25,7 @@ export interface Belongings {
   traceKeys: string[];
 }
 
-export const BATCH = 500;
+const BATCH = 500;
 const SLICE = 50_000;
 /** A shorter id could stand in anyone's request by chance. */
 const SHORTEST_TELLING_ID = 7;
