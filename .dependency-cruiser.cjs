@@ -35,6 +35,7 @@ const ORDER = {
     "queue",
     "db",
     "config",
+    "deadline",
   ],
 };
 

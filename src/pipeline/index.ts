@@ -22,7 +22,7 @@ type Needs = NeedsOf<typeof conversationWorker> &
   NeedsOf<typeof workOnDestination> &
   NeedsOf<typeof workOnSchedule> &
   NeedsOf<typeof Indexing.workOnStore> &
-  Uses<"sentinel" | "clock">;
+  Uses<"sentinel">;
 
 export interface Workers {
   /** Whether this node has been unable to take jobs or to show that it is alive, for longer than a hiccup. */

@@ -87,7 +87,7 @@ export async function openPlatform(
   const secrets = await Secrets.open(sql, settings.secretKey, env, scrubber);
   for (const name of secretNames) secrets.get(name);
   const catalog = new Catalog(sql, secrets, plugins, tools);
-  await catalog.follow(sentinel, activity.reportError, onStop);
+  onStop(await catalog.follow(sentinel, activity.reportError));
 
   const publicUrl = settings.publicUrl ?? ownUrl;
   const timeOfDay = (): number => sentinel.clock.now().getTime();
@@ -106,7 +106,6 @@ export async function openPlatform(
     activity,
     network,
     sentinel,
-    clock: sentinel.clock,
     now: () => now?.() ?? sentinel.clock.now(),
     timeOfDay,
     rejections,

@@ -1,7 +1,7 @@
 import { PostgresError } from "postgres";
 import type { Workers } from "../pipeline/index.js";
 import type { StoreCheck } from "../pipeline/ingress/store-check.js";
-import { withDeadline } from "../platform/net/deadline.js";
+import { withDeadline } from "../platform/deadline.js";
 import type { Uses } from "../platform/node/index.js";
 import { messageOf } from "../plugin/index.js";
 

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from "node:crypto";
 import type { CompressionAlgorithm } from "@opentelemetry/otlp-exporter-base";
 import type { SpanExporter } from "@opentelemetry/sdk-trace-base";
 import type { Environment } from "../platform/config/environment.js";
-import { withDeadline } from "../platform/net/deadline.js";
+import { withDeadline } from "../platform/deadline.js";
 import type { OnStop, Uses } from "../platform/node/index.js";
 import { messageOf } from "../plugin/index.js";
 import { type TracingOptions, tracingOptions } from "./tracing-options.js";

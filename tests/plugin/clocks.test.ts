@@ -5,7 +5,7 @@ import { appClient, repoClient } from "../../plugins/github/api.js";
 import { builtInPlugins } from "../../plugins/index.js";
 import { callLinear } from "../../plugins/linear/api.js";
 import { SignedLinks } from "../../src/platform/access/signed-links.js";
-import { countDown } from "../../src/platform/net/deadline.js";
+import { countDown } from "../../src/platform/deadline.js";
 import { findByText, retryAfterIn, whileRecent } from "../../src/plugin/index.js";
 import { startTestGateway, type TestGateway } from "../../src/testing/index.js";
 import { botOn, calling, collect, lastRun, texts } from "../support/gateway.js";

@@ -3,8 +3,8 @@ import type { LanguageModelV3, LanguageModelV3GenerateResult } from "@ai-sdk/pro
 import type { ModelOptions } from "../../platform/config/model-options.js";
 import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
+import { backoff, withLazyDeadline } from "../../platform/deadline.js";
 import { boundedWait } from "../../platform/net/bounded-wait.js";
-import { backoff, withLazyDeadline } from "../../platform/net/deadline.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { AssistantMessage, Message } from "../messages.js";

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { APICallError, type EmbeddingModelV3 } from "@ai-sdk/provider";
-import { backoff, withDeadline } from "../../platform/net/deadline.js";
+import { backoff, withDeadline } from "../../platform/deadline.js";
 
 const VALUES_PER_CALL = 64;
 const ATTEMPTS = 3;

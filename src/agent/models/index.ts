@@ -8,7 +8,7 @@ import { splitModelId } from "../../platform/config/model-id.js";
 import type { ModelOptions } from "../../platform/config/model-options.js";
 import type { Settings } from "../../platform/config/settings.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
-import { withDeadline } from "../../platform/net/deadline.js";
+import { withDeadline } from "../../platform/deadline.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";

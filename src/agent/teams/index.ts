@@ -4,7 +4,7 @@
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
-import { withDeadline } from "../../platform/net/deadline.js";
+import { withDeadline } from "../../platform/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { judgeCalls, missedOf } from "../expected-tools.js";
 import { RunFailure } from "../failure.js";

@@ -1,7 +1,7 @@
 import { permissionFor } from "../../platform/config/permissions.js";
 import { definitionNamed } from "../../platform/config/tool-identity.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
-import { withDeadline } from "../../platform/net/deadline.js";
+import { withDeadline } from "../../platform/deadline.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { messageOf } from "../../plugin/index.js";

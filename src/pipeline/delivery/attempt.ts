@@ -1,6 +1,6 @@
 import type { Settings } from "../../platform/config/settings.js";
 import { readFile } from "../../platform/db/blobs.js";
-import { countDown, withDeadline } from "../../platform/net/deadline.js";
+import { countDown, withDeadline } from "../../platform/deadline.js";
 import { tooLate } from "../../platform/net/lean-fetch.js";
 import { networkError } from "../../platform/net/network-error.js";
 import type { Uses } from "../../platform/node/index.js";

@@ -1,7 +1,7 @@
 import { type Cause, type Channel, channelFor } from "../../agent/cause.js";
 import type { AgentConfig, OutputConfig } from "../../platform/config/agent-schema.js";
 import { holds, render, renderDocument } from "../../platform/config/templates.js";
-import { withLazyDeadline } from "../../platform/net/deadline.js";
+import { withLazyDeadline } from "../../platform/deadline.js";
 import type { Uses } from "../../platform/node/index.js";
 import { type FileData, messageOf, type Variables, validate } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";

@@ -1,8 +1,8 @@
 // What follows an attempt that did not get through: how long to wait, who waits too, and when to give up.
 
 import type { Settings } from "../../platform/config/settings.js";
+import { backoff } from "../../platform/deadline.js";
 import { boundedWait } from "../../platform/net/bounded-wait.js";
-import { backoff } from "../../platform/net/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
 import type { OpenDelivery } from "../records/delivery-reads.js";
 import { readCause } from "../records/trouble-causes.js";

@@ -2,7 +2,7 @@
 // Only after that commit is the provider told that it has arrived.
 
 import { addNote } from "../../platform/catalog/endpoints.js";
-import { withLazyDeadline } from "../../platform/net/deadline.js";
+import { withLazyDeadline } from "../../platform/deadline.js";
 import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";

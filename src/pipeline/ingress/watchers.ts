@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { readNotes } from "../../platform/catalog/endpoints.js";
 import { digest } from "../../platform/db/ids.js";
-import { backoff } from "../../platform/net/deadline.js";
+import { backoff } from "../../platform/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import { messageOf, type WatchContext } from "../../plugin/index.js";

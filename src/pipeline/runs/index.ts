@@ -7,7 +7,7 @@ import type { Agents, Assignment } from "../../agent/index.js";
 import { type Answer, answerOf } from "../../agent/loop.js";
 import type { UserMessage } from "../../agent/messages.js";
 import { NotOnThisNode } from "../../platform/catalog/not-on-this-node.js";
-import { withDeadline } from "../../platform/net/deadline.js";
+import { withDeadline } from "../../platform/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";

@@ -12,8 +12,7 @@ import { compileAgent } from "../config/index.js";
 import { didYouMean } from "../config/suggest.js";
 import { readBlob } from "../db/blobs.js";
 import type { Sentinel } from "../db/link/sentinel.js";
-import { backoff } from "../net/deadline.js";
-import type { OnStop } from "../node/index.js";
+import { backoff } from "../deadline.js";
 import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
 import { type AgentRow, listAgents } from "./agents.js";
@@ -43,8 +42,11 @@ export class Catalog {
     readonly ownTools: readonly Tool[],
   ) {}
 
-  /** Loads now, and again after each change on any node or gap in listening. A later load is tried until it works. */
-  async follow(sentinel: Sentinel, onError: (error: unknown) => void, onStop: OnStop): Promise<void> {
+  /**
+   * Loads now, and again after each change on any node or gap in listening. A later load is tried until it works.
+   * Returns the way to stop trying.
+   */
+  async follow(sentinel: Sentinel, onError: (error: unknown) => void): Promise<() => Promise<void>> {
     let retry: NodeJS.Timeout | undefined;
     let isStopped = false;
     const reload = (failures: number): void => {
@@ -56,12 +58,12 @@ export class Catalog {
         retry = setTimeout(reload, backoff(failures + 1, FIRST_RETRY_MS, LONGEST_RETRY_MS), failures + 1);
       });
     };
-    onStop(async () => {
-      isStopped = true;
-      clearTimeout(retry);
-    });
     await sentinel.listen(CHANNEL, { hear: () => reload(0), afterGap: () => reload(0) });
     await this.reload();
+    return async () => {
+      isStopped = true;
+      clearTimeout(retry);
+    };
   }
 
   /** Call after a change to agents or secrets has been committed. */

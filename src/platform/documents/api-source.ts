@@ -1,6 +1,6 @@
 import type { StoreConfig } from "../config/search-schema.js";
 import type { Settings } from "../config/settings.js";
-import { withDeadline } from "../net/deadline.js";
+import { withDeadline } from "../deadline.js";
 import { readBody } from "../net/guarded-fetch.js";
 import type { Network } from "../net/network.js";
 import { parseJson, valueAt } from "../net/parse-json.js";

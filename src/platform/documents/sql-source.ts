@@ -1,6 +1,6 @@
 import type { StoreConfig } from "../config/search-schema.js";
 import { Link } from "../db/link/index.js";
-import { withDeadline } from "../net/deadline.js";
+import { withDeadline } from "../deadline.js";
 import { fromRecord, type SourceDocument } from "./source.js";
 
 /** Longer than the statement's own limit, so it only ends a wait on a connection that has gone silent. */

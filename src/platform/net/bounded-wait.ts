@@ -1,4 +1,4 @@
-import { backoff } from "./deadline.js";
+import { backoff } from "../deadline.js";
 
 /** No wait is as long as 31 years, so a figure from here on is a time since 1970 that was sent as a number of seconds. */
 const LOOKS_LIKE_A_TIME_MS = 1e12;

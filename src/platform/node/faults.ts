@@ -1,5 +1,5 @@
 import { InputError, type LimitReached } from "../../plugin/index.js";
-import { withDeadline } from "../net/deadline.js";
+import { withDeadline } from "../deadline.js";
 import type { Uses } from "./index.js";
 
 /** What a caller is told of an error. Anything unexpected is almost always the database, and 503 asks for another try. */

@@ -5,7 +5,6 @@ import type { SignedLinks } from "../access/signed-links.js";
 import type { Catalog } from "../catalog/index.js";
 import type { Rejections } from "../catalog/rejections.js";
 import type { Settings } from "../config/settings.js";
-import type { DatabaseClock } from "../db/clock.js";
 import type { Sentinel } from "../db/link/sentinel.js";
 import type { ReadSource } from "../documents/outside-sources.js";
 import type { BodyBudget } from "../net/body-budget.js";
@@ -47,12 +46,10 @@ export interface Services {
   liveText: LiveText;
   /** Fires just before a stopping node closes its connections, so that whoever still waits can be told something. */
   closing: AbortSignal;
-  /** Postgres's clock. This machine's own decides nothing. */
-  clock: DatabaseClock;
-  /** The time for schedules, alerts and rate limits: that of `clock`, unless a test has set another. */
-  now(): Date;
-  /** The time on `clock` in milliseconds, which no test moves: for whatever is signed, expires, or meets a provider's time. */
+  /** The time in milliseconds on Postgres's clock, since this machine's own decides nothing. No test moves it. */
   timeOfDay(): number;
+  /** The time for schedules, alerts and rate limits: `timeOfDay`, unless a test has set another. */
+  now(): Date;
 
   // These reach the outside world, so the wiring makes them later, once a replay has had the chance to swap that out.
   web: Web;

@@ -7,7 +7,7 @@ import { availableParallelism, getPriority, setPriority } from "node:os";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
 import { packagePath } from "../../plugin/package-files.js";
-import { withDeadline } from "../net/deadline.js";
+import { withDeadline } from "../deadline.js";
 import { type Child, OWN_SESSION, started } from "./children.js";
 import { Places } from "./places.js";
 import { killWithNode } from "./reaper.js";

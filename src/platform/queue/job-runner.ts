@@ -7,7 +7,7 @@ import { run } from "graphile-worker";
 import type { Link } from "../db/link/index.js";
 import { pgPoolOn } from "../db/link/pg-pool.js";
 import { queueOptions } from "../db/queue-options.js";
-import { backoff, withLazyDeadline } from "../net/deadline.js";
+import { backoff, withLazyDeadline } from "../deadline.js";
 import type { LaneKind, WakeUp } from "./jobs.js";
 
 /** `givenUp` fires when the job can no longer be marked as done. It is then handed out again. */

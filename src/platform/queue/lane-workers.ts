@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import type { GroupCommit } from "../db/group-commit.js";
 import type { Query } from "../db/index.js";
-import { backoff } from "../net/deadline.js";
+import { backoff } from "../deadline.js";
 import { deletePassedDueTimes } from "./due-times.js";
 import type { LaneKind, WakeUp } from "./jobs.js";
 import { isLeaseLost, type Lease } from "./lease.js";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { backoff } from "../net/deadline.js";
+import { backoff } from "../deadline.js";
 
 const FIRST_RETRY_MS = 2000;
 

@@ -7,7 +7,7 @@ import type { Passage, SearchResult } from "../../api-types/index.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import type { AgentConfig } from "../config/agent-schema.js";
 import { MOST_RESULTS, storesOpenTo } from "../config/search-schema.js";
-import { withDeadline } from "../net/deadline.js";
+import { withDeadline } from "../deadline.js";
 import type { Scrubber } from "../secrets/scrubber.js";
 import type { EmbedderFor } from "./embedder.js";
 import type { Ranked } from "./pgvector.js";

@@ -18,6 +18,7 @@ import { deleteOldRevisions, lockDeploys } from "../../platform/catalog/revision
 import { fromNow } from "../../platform/db/index.js";
 import type { OnStop, Uses } from "../../platform/node/index.js";
 import { deleteDeadJobs } from "../../platform/queue/dead-jobs.js";
+import { repeat } from "../../platform/queue/repeat.js";
 import type { Plugin } from "../../plugin/index.js";
 import { expireRuns } from "./expire-runs.js";
 
@@ -130,21 +131,12 @@ export async function deleteExpired(
 
 const RETENTION_EVERY_MS = 3_600_000;
 
-/** Sweeps now, and then every hour. */
+/** Sweeps now, and then every hour, or sooner after a failure. */
 export function startRetention(
   { adminSql, settings, activity, catalog }: Uses<"adminSql" | "settings" | "activity" | "catalog">,
   onStop: OnStop,
 ): void {
-  const stopped = new AbortController();
-  const sweep = (): Promise<void> =>
-    deleteExpired(adminSql, settings.retention, stopped.signal, catalog.plugins).catch(activity.reportError);
-  let sweeping = sweep();
-  const timer = setInterval(() => {
-    sweeping = sweeping.then(sweep);
-  }, RETENTION_EVERY_MS);
-  onStop(async () => {
-    stopped.abort();
-    clearInterval(timer);
-    await sweeping;
-  });
+  const sweep = (stopped: AbortSignal): Promise<void> =>
+    deleteExpired(adminSql, settings.retention, stopped, catalog.plugins);
+  onStop(repeat(RETENTION_EVERY_MS, sweep, activity.reportError));
 }

@@ -2,7 +2,7 @@
 // their pages on deprecations, and what those said is written down here.
 
 import { z } from "zod";
-import { withDeadline } from "../../../platform/net/deadline.js";
+import { withDeadline } from "../../../platform/deadline.js";
 import type { Target } from "./target.js";
 import type { Access } from "./vendor.js";
 

@@ -8,7 +8,7 @@ import {
   ToolListChangedNotificationSchema,
 } from "@modelcontextprotocol/sdk/types.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
-import { withDeadline } from "../../../platform/net/deadline.js";
+import { withDeadline } from "../../../platform/deadline.js";
 import { Shortage } from "../../../platform/processes/children.js";
 import { messageOf } from "../../../plugin/index.js";
 import type { CallContext } from "../tool.js";

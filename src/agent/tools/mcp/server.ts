@@ -1,4 +1,4 @@
-import { backoff } from "../../../platform/net/deadline.js";
+import { backoff } from "../../../platform/deadline.js";
 import { messageOf } from "../../../plugin/index.js";
 import type { CallContext } from "../tool.js";
 import type { Connection } from "./connection.js";

@@ -1,6 +1,6 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
-import { withDeadline } from "../../../platform/net/deadline.js";
+import { withDeadline } from "../../../platform/deadline.js";
 import { messageOf } from "../../../plugin/index.js";
 import { failureSince, SessionGone } from "./link.js";
 

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { withDeadline } from "../../net/deadline.js";
+import { withDeadline } from "../../deadline.js";
 import { tlsOptionsFor } from "./credentials.js";
 import type { DatabaseUrl, Host } from "./url.js";
 

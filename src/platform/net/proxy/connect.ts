@@ -6,7 +6,7 @@ import net, { type Socket } from "node:net";
 import tls from "node:tls";
 import { messageOf, ProviderError } from "../../../plugin/index.js";
 import type { ProxyServer } from "../../config/proxy-variables.js";
-import { withDeadline } from "../deadline.js";
+import { withDeadline } from "../../deadline.js";
 import type { Target } from "./no-proxy.js";
 
 export interface Tunnel extends Target {
