@@ -73,23 +73,30 @@ const READ_APART = [
   "`ab`",
 ];
 
-testWithCompose("a secret key is refused exactly when Compose reads it as another", () => {
+function warningsIn(folder: string) {
+  const warnings = [];
+  expect(loadKeyedEnvironment(folder, (problem) => warnings.push(problem))).toEqual(loadEnvironment(folder));
+  return warnings;
+}
+
+testWithCompose("a secret key is warned of exactly when Compose reads it as another", () => {
   for (const written of [...READ_ALIKE, ...READ_APART]) {
     const folder = composeFolder(written);
     const isAlike =
       gatewayServiceIn(folder).environment.SWARMLORD_SECRET_KEY ===
       loadEnvironment(folder).SWARMLORD_SECRET_KEY;
     expect(isAlike, written).toBe(READ_ALIKE.includes(written));
-    if (isAlike) expect(loadKeyedEnvironment(folder)).toEqual(loadEnvironment(folder));
-    else expect(() => loadKeyedEnvironment(folder), written).toThrow("Put the key in single quotes");
+    expect(warningsIn(folder), written).toEqual(
+      isAlike ? [] : [expect.stringContaining("Put the key in single quotes")],
+    );
   }
 });
 
 test("with no compose file beside it, a key with a $ is taken as it is written", () => {
   const folder = composeFolder("a$b");
-  expect(() => loadKeyedEnvironment(folder)).toThrow("two different keys");
+  expect(warningsIn(folder)).toEqual([expect.stringContaining("two different keys")]);
   rmSync(join(folder, "compose.yaml"));
-  expect(loadKeyedEnvironment(folder).SWARMLORD_SECRET_KEY).toBe("a$b");
+  expect([warningsIn(folder), loadEnvironment(folder).SWARMLORD_SECRET_KEY]).toEqual([[], "a$b"]);
 });
 
 test("the image's health check asks /health at PORT", async () => {

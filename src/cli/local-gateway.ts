@@ -39,16 +39,19 @@ function tokenIn(home: string): string | undefined {
   return existsSync(file) ? readFileSync(file, "utf8").trim() : undefined;
 }
 
+function overUnitEnvironment(own: Environment): Environment {
+  return { ...unitEnvironment(own, printError), ...own };
+}
+
 /** The settings of a command that opens the database itself: its own, over those of the systemd unit. */
 export function dataEnvironment(): Environment {
-  const own = loadKeyedEnvironment(process.cwd());
-  return { ...unitEnvironment(own, printError), ...own };
+  return overUnitEnvironment(loadKeyedEnvironment(process.cwd(), printError));
 }
 
 /** The settings of `serve`. It takes the unit's only to serve the unit's data, and systemd has passed them already. */
 export function serveEnvironment(): Environment {
-  const own = loadKeyedEnvironment(process.cwd());
-  return usesUnitHome(own) && !own.INVOCATION_ID ? dataEnvironment() : own;
+  const own = loadKeyedEnvironment(process.cwd(), printError);
+  return usesUnitHome(own) && !own.INVOCATION_ID ? overUnitEnvironment(own) : own;
 }
 
 /** SWARMLORD_URL, or else a local `serve`, or else a local `dev`, this folder's first. */

@@ -32,7 +32,7 @@ export interface Gateway {
 }
 
 export function wiringOf({
-  env = loadKeyedEnvironment(process.cwd()),
+  env = loadKeyedEnvironment(process.cwd(), console.warn),
   config,
   plugins = [],
   tools = [],

@@ -1,7 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "dotenv";
-import { InputError } from "../../plugin/errors.js";
 import { decodeText } from "./decode-text.js";
 
 export type Environment = Record<string, string | undefined>;
@@ -33,16 +32,16 @@ export function loadEnvironment(folder: string): Environment {
 }
 
 /**
- * Like `loadEnvironment`, for whatever uses the secret key. Beside a compose file, it refuses a key that Compose would
+ * Like `loadEnvironment`, for whatever uses the secret key. Beside a compose file, it warns of a key that Compose would
  * read as another. Neither reading can give way to the other, since each may be the one that opens a database.
  */
-export function loadKeyedEnvironment(folder: string): Environment {
+export function loadKeyedEnvironment(folder: string, warn: (problem: string) => void): Environment {
   const text = COMPOSE_FILES.some((name) => existsSync(join(folder, name))) ? readEnvFile(folder) : "";
   for (const name of KEYS.filter((key) => !process.env[key]?.trim())) {
     const lines = text.matchAll(new RegExp(String.raw`^[ \t]*(?:export +)?${name}[ \t]*[=:](.*)`, "gm"));
     const written = [...lines].at(-1)?.[1]?.trim() ?? "";
     if (READ_ALIKE.some((spelling) => spelling.test(written))) continue;
-    throw new InputError(
+    warn(
       `Docker Compose and the gateway would read two different keys from ${name} in .env, because of a $, #, \\ or quote in it. ` +
         "Put the key in single quotes. If Compose has already run with it, the key in use is the one that `docker compose exec gateway printenv SWARMLORD_SECRET_KEY` shows.",
     );
