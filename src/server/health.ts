@@ -1,6 +1,7 @@
 import { PostgresError } from "postgres";
 import type { Workers } from "../pipeline/index.js";
 import type { StoreCheck } from "../pipeline/ingress/store-check.js";
+import { isReadOnly } from "../platform/db/index.js";
 import { withDeadline } from "../platform/deadline.js";
 import type { Uses } from "../platform/node/index.js";
 import { messageOf } from "../plugin/index.js";
@@ -14,7 +15,7 @@ const READ_ONLY = "The database is read-only.";
 function complaintAbout(error: unknown): string {
   if (!(error instanceof PostgresError) || error.severity !== "ERROR")
     return "The database cannot be reached.";
-  if (error.code === "25006") return READ_ONLY;
+  if (isReadOnly(error)) return READ_ONLY;
   return error.code === "53100" ? "The database's disk is full." : "The database refuses to store events.";
 }
 

@@ -1,11 +1,10 @@
-import { PostgresError, type Sql } from "postgres";
+import type { Sql } from "postgres";
 import { newId } from "../../platform/db/ids.js";
+import { isOutOfResources } from "../../platform/db/index.js";
 import { deleteEvents, insertIgnoredEvent } from "../records/events.js";
 
 /** A real event's failure counts for this long, unless another is stored meanwhile. */
 const REMEMBERED_MS = 10_000;
-/** Postgres's classes of error for a lack of disk or memory, and for a failed read or write. */
-const OUT_OF_RESOURCES = /^(53[012]|58)/;
 
 /** Whether this node could store an event now. */
 export class StoreCheck {
@@ -17,8 +16,7 @@ export class StoreCheck {
   /** A full disk may still have a gap for the small row of `require`, so the fate of real events counts too. */
   noteOutcome(error?: unknown): void {
     if (error === undefined) this.lacked = undefined;
-    else if (error instanceof PostgresError && OUT_OF_RESOURCES.test(error.code))
-      this.lacked = { error, at: performance.now() };
+    else if (isOutOfResources(error)) this.lacked = { error, at: performance.now() };
   }
 
   /** Commits an event together with its deletion, and throws what that throws. Callers who overlap share one try. */

@@ -14,7 +14,7 @@ const LARGEST_GROUP = 256;
 const PATIENCE_MS = 100;
 
 /** A statement can be sent only once, so a second try needs a copy. */
-function copyOf(sql: Sql, write: Write): Write {
+export function copyOf(sql: Sql, write: Write): Write {
   const { strings, args } = write as unknown as { strings: TemplateStringsArray; args: never[] };
   return sql(strings, ...args);
 }

@@ -121,3 +121,12 @@ const CONNECTION_BROKE = [
 export function mayHaveCommitted(error: unknown): boolean {
   return CONNECTION_BROKE.includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");
 }
+
+/** Whether Postgres lacked disk or memory, or could not read or write a file. */
+export function isOutOfResources(error: unknown): boolean {
+  return error instanceof postgres.PostgresError && /^(53[012]|58)/.test(error.code);
+}
+
+export function isReadOnly(error: unknown): boolean {
+  return error instanceof postgres.PostgresError && error.code === "25006";
+}

@@ -4,7 +4,7 @@
 
 import { randomUUID } from "node:crypto";
 import type { Row, Sql } from "postgres";
-import { GroupCommit } from "../db/group-commit.js";
+import { GroupCommit, type Results } from "../db/group-commit.js";
 import type { Write } from "../db/index.js";
 import type { Link } from "../db/link/index.js";
 import { JobRunner } from "./job-runner.js";
@@ -60,11 +60,12 @@ export class Lanes {
   }
 
   newLease(kind: LaneKind, key: string, token: string = randomUUID()): Lease {
-    return new Lease(this.sql, kind, key, token, async (writes) => {
+    const commit = async (writes: Write[]): Promise<Results> => {
       const results = await this.group.commit(writes);
       for (const rows of results) this.adopt(rows);
       return results;
-    });
+    };
+    return new Lease(this.sql, kind, key, token, commit, this.onError);
   }
 
   /**

@@ -5,10 +5,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import type { GroupCommit } from "../db/group-commit.js";
 import type { Query } from "../db/index.js";
-import { backoff } from "../deadline.js";
 import { deletePassedDueTimes } from "./due-times.js";
 import type { LaneKind, WakeUp } from "./jobs.js";
-import { isLeaseLost, type Lease } from "./lease.js";
+import { isLeaseLost, type Lease, pauseAfter } from "./lease.js";
 import { Room } from "./room.js";
 import { addWaitingLane, claimWaitingLanes } from "./waiting-lanes.js";
 
@@ -36,7 +35,6 @@ interface Line {
   hasRows: boolean;
 }
 
-const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [1000, 5000];
 const CLAIMED_AT_ONCE = 64;
 
 export class LaneWorkers {
@@ -74,7 +72,7 @@ export class LaneWorkers {
       try {
         return await this.startOrWait(lease, Boolean(isDueTime));
       } catch (error) {
-        await this.pauseAfter(error, failures, givenUp);
+        await this.reportAndRest(error, failures, givenUp);
         if (givenUp.aborted || this.stopping) throw error;
       }
     }
@@ -181,14 +179,14 @@ export class LaneWorkers {
         failures = 0;
       } catch (error) {
         if (isLeaseLost(error)) return this.node.onError(error);
-        if (!lease.signal.aborted) await this.pauseAfter(error, ++failures, lease.signal);
+        if (!lease.signal.aborted) await this.reportAndRest(error, ++failures, lease.signal);
       }
     }
     await lease.handOver().catch(this.node.onError);
   }
 
-  private async pauseAfter(error: unknown, failures: number, signal: AbortSignal): Promise<void> {
+  private async reportAndRest(error: unknown, failures: number, signal: AbortSignal): Promise<void> {
     this.node.onError(error);
-    await sleep(backoff(failures, FIRST_PAUSE_MS, LONGEST_PAUSE_MS), undefined, { signal }).catch(() => {});
+    await sleep(pauseAfter(failures), undefined, { signal }).catch(() => {});
   }
 }

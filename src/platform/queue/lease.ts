@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { boolean, primaryKey, text } from "drizzle-orm/pg-core";
 import { type Fragment, PostgresError, type Sql } from "postgres";
 import { now, swarmlord } from "../db/columns.js";
-import type { Results } from "../db/group-commit.js";
-import type { Query, Write } from "../db/index.js";
+import { copyOf, type Results } from "../db/group-commit.js";
+import { isOutOfResources, isReadOnly, type Query, type Write } from "../db/index.js";
+import { backoff } from "../deadline.js";
 import { dueJobs, type LaneKind, wakeLanes } from "./jobs.js";
 
 /** One row for each lane that a node is working on right now. */
@@ -27,6 +29,11 @@ export type RowsOf<Writes extends readonly Fragment[]> = {
 
 /** Raised by the SQL function `hold_lease`. */
 const LEASE_LOST = "SW001";
+
+/** How long a lane rests after this many failures in a row. */
+export function pauseAfter(failures: number): number {
+  return backoff(failures, 1000, 5000);
+}
 
 export function isLeaseLost(error: unknown): boolean {
   return error instanceof PostgresError && error.code === LEASE_LOST;
@@ -68,6 +75,7 @@ export class Lease {
     readonly token: string,
     /** Commits, and starts on any leases that the commit took. */
     private readonly batch: (writes: Fragment[]) => Promise<Results>,
+    private readonly onError: (error: unknown) => void,
   ) {}
 
   /** Fires when the node is stopping and wants unfinished work put down. */
@@ -96,7 +104,7 @@ export class Lease {
     writes: Writes,
     { isLast = false } = {},
   ): Promise<RowsOf<Writes>> {
-    const [, ...results] = await this.batch([
+    const [, ...results] = await this.batchWhenWritable([
       this.fence(),
       ...writes,
       ...(isLast ? [this.deleteIfQuiet()] : []),
@@ -132,6 +140,23 @@ export class Lease {
       this.sql,
       this.sql`delete from swarmlord.leases where ${this.isMine()} returning kind, key`,
     );
+  }
+
+  /**
+   * A full disk or a read-only spell has undone the commit for certain, so it is simply sent again. Starting the work
+   * over would ask the model again, lose a tool's result, and count against the run.
+   */
+  private async batchWhenWritable(writes: Write[]): Promise<Results> {
+    for (let failures = 0; ; ) {
+      try {
+        return await this.batch(failures === 0 ? writes : writes.map((write) => copyOf(this.sql, write)));
+      } catch (error) {
+        const isUndone = error instanceof PostgresError && error.severity === "ERROR";
+        if (this.signal.aborted || !isUndone || !(isOutOfResources(error) || isReadOnly(error))) throw error;
+        this.onError(error);
+        await sleep(pauseAfter(++failures), undefined, { signal: this.signal }).catch(() => {});
+      }
+    }
   }
 
   private fence(): Write {

@@ -123,6 +123,20 @@ test("/health fails when there is no room for events, and leaves nothing behind"
   expect(await gateway.client.events.list()).toHaveLength(1);
 });
 
+test("an answer that finds the disk full is kept until there is room, and the model is not asked again", async () => {
+  const { gateway, model, slack } = await slackBot();
+  const sql = database(gateway);
+  await sql.unsafe(`
+    create sequence refusals;
+    create function no_room() returns trigger language plpgsql as $$ begin perform nextval('refusals'); raise disk_full; end $$;
+    create trigger no_room before insert on swarmlord.deliveries execute function no_room()`);
+  await gateway.send("hello");
+  await until(async () => (await sql`select last_value::int from refusals`)[0].last_value >= 3);
+  await sql`drop trigger no_room on swarmlord.deliveries`;
+  await gateway.settle();
+  expect([texts(slack.sent), model.calls.length]).toEqual([["ok"], 1]);
+});
+
 test("/health fails while jobs cannot be fetched, though events can be stored", async () => {
   const { gateway } = await slackBot({ debounce: "50ms" });
   const sql = database(gateway);
