@@ -5,6 +5,7 @@ import {
   errorClassOfStatus,
   failureOfStatus,
   joinKey,
+  lazyImport,
   type ProviderContext,
   ProviderError,
   parseRetryAfter,
@@ -12,6 +13,9 @@ import {
   requireSecret,
   timeOfDay,
 } from "../../src/plugin/index.js";
+
+const importOctokit = lazyImport(() => import("@octokit/rest"));
+const importJose = lazyImport(() => import("jose"));
 
 const DEFAULT_PAUSE_MS = 60_000;
 /** An App's token is backdated by twice this, so a smaller difference is never why it was refused. */
@@ -50,7 +54,7 @@ function translate({ message, cause, response }: RequestFailure, context: Provid
 }
 
 async function clientWith(context: ProviderContext, token: string): Promise<Octokit> {
-  const { Octokit } = await import("@octokit/rest");
+  const { Octokit } = await importOctokit();
   const quiet = (): void => {};
   const client = new Octokit({
     baseUrl: apiUrl(context),
@@ -76,7 +80,7 @@ export function isApp(context: ProviderContext): boolean {
 
 /** `now` is in milliseconds. GitHub refuses a token that is dated ahead of its clock, or ends over ten minutes ahead. */
 async function appToken(context: ProviderContext, now: number): Promise<string> {
-  const { SignJWT } = await import("jose");
+  const { SignJWT } = await importJose();
   const seconds = Math.floor(now / 1000);
   const claims = { iss: requireSecret(context, "GITHUB_APP_ID"), iat: seconds - 60, exp: seconds + 540 };
   try {

@@ -4,10 +4,14 @@ import {
   errorClassOfStatus,
   type Failure,
   failureOfStatus,
+  lazyImport,
   type ProviderContext,
   ProviderError,
   requireSecret,
 } from "../../src/plugin/index.js";
+
+type Sdk = typeof import("@slack/web-api");
+const importSdk = lazyImport(() => import("@slack/web-api"));
 
 /** Slack may answer these after part of the work was done. */
 const UNCERTAIN = ["fatal_error", "internal_error"];
@@ -58,7 +62,7 @@ export function apiUrl(context: ProviderContext): string {
   return (context.setting("SLACK_API_URL") ?? "https://slack.com/api").replace(/\/*$/, "/");
 }
 
-function translate(error: WebAPICallError, sdk: typeof import("@slack/web-api")): unknown {
+function translate(error: WebAPICallError, sdk: Sdk): unknown {
   switch (error.code) {
     case sdk.ErrorCode.PlatformError:
       return new SlackApiError(error.data.error, "needed" in error.data ? error.data.needed : undefined);
@@ -101,10 +105,9 @@ interface Borrowed {
 
 const IDLE_CLIENTS_KEPT = 64;
 const idleClients = new LRUCache<string, Borrowed[]>({ max: 50, memoMethod: () => [] });
-let sdk: typeof import("@slack/web-api") | undefined;
 
 function newClient(
-  { WebClient, LogLevel }: NonNullable<typeof sdk>,
+  { WebClient, LogLevel }: Sdk,
   token: string,
   slackApiUrl: string,
   timeout?: number,
@@ -139,7 +142,7 @@ export async function callSlack<T>(
   call: (client: WebClient) => Promise<T>,
   options: CallOptions = {},
 ): Promise<T> {
-  sdk ??= await import("@slack/web-api");
+  const sdk = await importSdk();
   const token = typeof options.token === "string" ? options.token : requireSecret(context, "SLACK_BOT_TOKEN");
   const url = apiUrl(context);
   const idle = idleClients.memo([token, url, options.timeoutMs].join(" "));

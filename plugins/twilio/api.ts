@@ -2,11 +2,14 @@ import type { RequestClient, Twilio } from "twilio";
 import {
   errorClassOfStatus,
   failureOfStatus,
+  lazyImport,
   type ProviderContext,
   ProviderError,
   requireSecret,
   retryAfterIn,
 } from "../../src/plugin/index.js";
+
+const importTwilio = lazyImport(() => import("twilio"));
 
 type SdkRequest = Parameters<RequestClient["request"]>[0];
 
@@ -76,6 +79,6 @@ export async function twilioClient(
       undefined,
       "credentials",
     );
-  const { default: twilio } = await import("twilio");
+  const { default: twilio } = await importTwilio();
   return twilio(sid, token, { httpClient: httpClient(context) });
 }

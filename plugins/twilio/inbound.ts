@@ -8,6 +8,7 @@ import {
   type InboundRequest,
   InputError,
   isForm,
+  lazyImport,
   normalizePhone,
   type Parsed,
   type PhoneOptions,
@@ -24,6 +25,8 @@ import {
 } from "../../src/plugin/index.js";
 import { apiUrl, basicAuth } from "./api.js";
 
+const importWebhooks = lazyImport(() => import("twilio/lib/webhooks/webhooks.js"));
+
 /** Anything else would be texted to the sender, or logged by Twilio as an error. */
 const ack = { contentType: "text/xml", body: "<Response/>" };
 const MAX_MEDIA = 10;
@@ -31,9 +34,7 @@ const MAX_MEDIA = 10;
 export async function verify(request: InboundRequest, context: ProviderContext): Promise<Verdict> {
   const signature = request.headers["x-twilio-signature"];
   if (!signature) return { rejected: "The request has no Twilio signature." };
-  const { getSignatureAlgorithm, validateRequest, validateRequestWithBody } = await import(
-    "twilio/lib/webhooks/webhooks.js"
-  );
+  const { getSignatureAlgorithm, validateRequest, validateRequestWithBody } = await importWebhooks();
   const settings = request.headers["x-twilio-webhooks-signature-settings"];
   const keyName = settings ? "TWILIO_SHARED_KEY" : "TWILIO_AUTH_TOKEN";
   const key = context.secret(keyName);

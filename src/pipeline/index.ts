@@ -8,6 +8,7 @@ import type { LaneOptions } from "../platform/queue/index.js";
 import { repeat } from "../platform/queue/repeat.js";
 import { disconnectStalledWriters } from "../platform/queue/stalled-writers.js";
 import { agentOfStore } from "../platform/search/stores.js";
+import { lazyImport } from "../plugin/index.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
 import { backgroundReview } from "./incidents/index.js";
@@ -17,6 +18,8 @@ import { agentOfConversation, agentOfDestination } from "./records/lane-agents.j
 import { probeModels } from "./runs/model-wait.js";
 import { clockMender } from "./schedules/clock-set-back.js";
 import { workOnSchedule } from "./schedules/index.js";
+
+const importIndexing = lazyImport(() => import("./indexing/index.js"));
 
 type Needs = NeedsOf<typeof conversationWorker> &
   NeedsOf<typeof workOnDestination> &
@@ -55,7 +58,7 @@ function kindsOfLane(services: Needs): LaneOptions[] {
       kind: "store",
       concurrency: 2,
       agentOf: agentOfStore,
-      work: async (lease) => (await import("./indexing/index.js")).workOnStore(services, lease),
+      work: async (lease) => (await importIndexing()).workOnStore(services, lease),
     },
   ];
   return kinds.map((options) => ({ ...options, work: orLeaveToOthers(services, options.work) }));

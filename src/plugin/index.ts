@@ -31,6 +31,7 @@ export {
 export { findByText } from "./find-by-text.js";
 export { type HttpPost, httpSend, httpTransport, standardSignature } from "./http-post.js";
 export { joinKey } from "./join-key.js";
+export { lazyImport } from "./lazy-import.js";
 export { tooManyRequests } from "./limit-reached.js";
 export { disarmBroadcasts, outsideCode, toMrkdwn, toPlainText, ZERO_WIDTH_SPACE } from "./markup.js";
 export { bundledSkill } from "./package-files.js";

@@ -5,7 +5,11 @@ import type { AskRemote, Member, Task } from "../agent/member.js";
 import type { Moment, TellProtocol } from "../pipeline/runs/protocols.js";
 import type { Write } from "../platform/db/index.js";
 import type { Uses } from "../platform/node/index.js";
+import { lazyImport } from "../plugin/index.js";
 import type { RoarKeys } from "./roar/identity.js";
+
+const importA2a = lazyImport(() => import("./a2a/index.js"));
+const importRoar = lazyImport(() => import("./roar/index.js"));
 
 type TellNeeds = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes">;
 type AskNeeds = Uses<"scrubber" | "settings" | "secrets" | "vault" | "liveText" | "network" | "timeOfDay"> & {
@@ -18,8 +22,8 @@ interface Protocol {
 }
 
 async function loadProtocol(name: string): Promise<Protocol> {
-  if (name === "a2a") return import("./a2a/index.js");
-  if (name === "roar") return import("./roar/index.js");
+  if (name === "a2a") return importA2a();
+  if (name === "roar") return importRoar();
   throw new RunFailure(`This gateway does not speak ${name}.`);
 }
 

@@ -6,10 +6,15 @@ import type { Duplex } from "node:stream";
 import { Hono } from "hono";
 import type { NeedsOf, Uses } from "../platform/node/index.js";
 import { onFirstUse } from "../platform/node/on-first-use.js";
-import { InputError } from "../plugin/index.js";
+import { InputError, lazyImport } from "../plugin/index.js";
 import type * as A2a from "./a2a/server.js";
 import type * as Roar from "./roar/server.js";
 import type { SocketProtocol } from "./sockets.js";
+
+const importA2a = lazyImport(() => import("./a2a/server.js"));
+const importRoar = lazyImport(() => import("./roar/server.js"));
+const importSockets = lazyImport(() => import("./sockets.js"));
+const importRoarBackground = lazyImport(() => import("./roar/background.js"));
 
 /** Named by their types only, so that neither protocol is loaded for it. */
 type Needs = NeedsOf<typeof A2a.createRoutes> & NeedsOf<typeof Roar.createRoutes>;
@@ -19,8 +24,8 @@ function speaksRoar({ catalog, settings }: Uses<"settings" | "catalog">): boolea
 }
 
 function protocolRoutes(services: Needs): Hono {
-  const a2aRoutes = onFirstUse(async () => (await import("./a2a/server.js")).createRoutes(services));
-  const roarRoutes = onFirstUse(async () => (await import("./roar/server.js")).createRoutes(services));
+  const a2aRoutes = onFirstUse(async () => (await importA2a()).createRoutes(services));
+  const roarRoutes = onFirstUse(async () => (await importRoar()).createRoutes(services));
   const app = new Hono();
   for (const path of ["/agents/*", "/v1/agents/*", "/.well-known/*", "/rpc"])
     app.all(path, async (c) => (await a2aRoutes()).fetch(c.req.raw));
@@ -34,10 +39,8 @@ function protocolRoutes(services: Needs): Hono {
 async function socketAt(services: Needs, url = ""): Promise<SocketProtocol | undefined> {
   const [path = ""] = url.split("?");
   const [, agent] = /^(?:\/v1)?\/agents\/([\w-]+)\/stream$/.exec(path) ?? [];
-  if (agent) return (await import("./a2a/server.js")).socketFor(services, agent);
-  return path === "/roar/ws" && speaksRoar(services)
-    ? (await import("./roar/server.js")).socketFor(services)
-    : undefined;
+  if (agent) return (await importA2a()).socketFor(services, agent);
+  return path === "/roar/ws" && speaksRoar(services) ? (await importRoar()).socketFor(services) : undefined;
 }
 
 function serveSockets(services: Needs, server: Server): () => void {
@@ -52,7 +55,7 @@ function serveSockets(services: Needs, server: Server): () => void {
     open.add(socket.on("error", () => {}).on("close", () => open.delete(socket)));
     try {
       const protocol = await socketAt(services, request.url);
-      if (protocol) (await import("./sockets.js")).serveSocket(services, [request, socket, head], protocol);
+      if (protocol) (await importSockets()).serveSocket(services, [request, socket, head], protocol);
       else socket.end("HTTP/1.1 404 Not Found\r\nconnection: close\r\n\r\n");
     } catch (error) {
       services.activity.reportError(error);
@@ -88,7 +91,7 @@ function keepRoarInTouch(services: Needs): () => void {
     busy = busy
       .then(async () => {
         isQueued = false;
-        await (await import("./roar/background.js")).keepInTouch(services);
+        await (await importRoarBackground()).keepInTouch(services);
       })
       .catch(services.activity.reportError);
   };

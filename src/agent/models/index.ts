@@ -13,6 +13,7 @@ import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { messageOf } from "../../plugin/index.js";
+import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
@@ -140,6 +141,7 @@ export class Models {
       this.loaded.set(key, model);
       return { model, target };
     } catch (error) {
+      if (isOutOfDescriptors(error)) throw error;
       return `The model ${name} could not be set up: ${messageOf(error)}`;
     }
   }

@@ -5,7 +5,10 @@ import type { MatchLogic, ModelInfo } from "@pydantic/genai-prices";
 import { type ModelProvider, splitModelId } from "../../platform/config/model-id.js";
 import type { ServerConfig } from "../../platform/config/server-config.js";
 import { toNanoUsd } from "../../plugin/dollars.js";
+import { lazyImport } from "../../plugin/index.js";
 import type { ModelUsage } from "./usage.js";
+
+const importPriceList = lazyImport(() => import("@pydantic/genai-prices"));
 
 type OwnPrices = ServerConfig["prices"];
 type Served = Pick<ModelUsage, "model" | "servedBy">;
@@ -77,7 +80,7 @@ function usdAtOwnPrice(
 /** Loads the package only if one of `models` needs it. Pricing a response then waits for nothing. */
 export async function pricerFor(own: OwnPrices, models: Served[]): Promise<Pricer> {
   const needsList = models.some((served) => !own[served.model] && listingOf(served));
-  const list = needsList ? await import("@pydantic/genai-prices") : undefined;
+  const list = needsList ? await importPriceList() : undefined;
   return (usage, timestamp) => {
     const tokens = consistent(usage);
     const ownPrice = own[usage.model];

@@ -1,13 +1,17 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import * as zod from "zod";
 import { z } from "zod";
 import { defineTool, type Tool } from "../../api-types/own-code.js";
 import { asOwnCode } from "../../platform/node/stray-errors.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { InputError, messageOf } from "../../plugin/index.js";
+import { InputError, lazyImport, messageOf } from "../../plugin/index.js";
+import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import type { BundlesOnDisk } from "./bundle-on-disk.js";
 import { type BuiltIn, inputOf } from "./tool.js";
+
+const importJiti = lazyImport(() => import("jiti"));
 
 const toolShape = z.object({ description: z.string(), input: z.instanceof(z.ZodType), run: z.function() });
 /** By the path of the copy on disk, like the cache of modules that Node itself keeps. */
@@ -23,11 +27,12 @@ export async function loadToolFile(
   const file = join(folder, path);
   const known = loaded.get(file);
   if (known) return known;
-  const { createJiti } = await import("jiti");
-  const virtualModules = { "swarmlord-gateway": { defineTool }, zod: await import("zod") };
+  const { createJiti } = await importJiti();
+  const virtualModules = { "swarmlord-gateway": { defineTool }, zod };
   const tool = await asOwnCode({ name: `The tool file ${path}` }, () =>
     createJiti(file, { virtualModules, fsCache: false, tryNative: false }).import(file, { default: true }),
   ).catch((error: unknown) => {
+    if (isOutOfDescriptors(error)) throw error;
     throw new InputError(
       `${path} cannot be loaded: ${messageOf(error).split("\nRequire stack")[0]?.replaceAll(`${folder}/`, "")}`,
     );

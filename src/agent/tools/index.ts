@@ -13,6 +13,7 @@ import type { Search } from "../../platform/search/search-function.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { messageOf, type Plugin } from "../../plugin/index.js";
+import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { builtInTools } from "./builtin/index.js";
 import type { BundlesOnDisk } from "./bundle-on-disk.js";
 import { commandTool } from "./command.js";
@@ -56,6 +57,7 @@ export class Toolbox {
     const { config, defaultTools } = revision;
     const named = [...new Set([...defaultTools, ...Object.keys(config.tools)])].map((name) =>
       this.toolsNamed(revision, name, warn).catch((error: unknown) => {
+        if (isOutOfDescriptors(error)) throw error;
         warn(`The agent ran without ${name}: ${messageOf(error)}`);
         return [];
       }),

@@ -11,6 +11,7 @@ import { deleteContents, deleteUnusedTerms } from "../../platform/search/chunks.
 import { indexVectors } from "../../platform/search/pgvector.js";
 import { beginPass, deleteStore, endPass, type Skipped, storeToIndex } from "../../platform/search/stores.js";
 import { messageOf } from "../../plugin/index.js";
+import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { IndexPass } from "./index-pass.js";
 
 type Needs = Uses<
@@ -33,7 +34,7 @@ async function index(
     if (pass.embedder) await indexVectors(services.adminSql);
     return { skipped: pass.skipped, error: pass.embedderFault };
   } catch (error) {
-    if (isLeaseLost(error) || lease.signal.aborted) throw error;
+    if (isLeaseLost(error) || isOutOfDescriptors(error) || lease.signal.aborted) throw error;
     return { skipped: pass.skipped, error: messageOf(error) };
   }
 }

@@ -12,6 +12,7 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
+import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { reasonToIgnoreBots } from "../limits/loops.js";
 import type { RunEvent } from "../records/run-reads.js";
 import { putRunDown } from "../records/runs.js";
@@ -120,7 +121,8 @@ async function execute(services: Needs, run: ActiveRun, parent: AbortSignal): Pr
       await run.journal.save([putRunDown(sql, run.id, move)]);
       return "another wait";
     }
-    if (error instanceof NotOnThisNode) {
+    // Neither is the run's fault, so it is put down and not counted as cut off.
+    if (error instanceof NotOnThisNode || isOutOfDescriptors(error)) {
       await run.journal.save([putRunDown(sql, run.id, "handOver")]);
       throw error;
     }

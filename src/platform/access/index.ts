@@ -3,12 +3,14 @@
 
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { JWTVerifyGetKey } from "jose";
-import { InputError, safeEqual } from "../../plugin/index.js";
+import { InputError, lazyImport, safeEqual } from "../../plugin/index.js";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import type { Settings } from "../config/settings.js";
 import type { Network } from "../net/network.js";
 import { valueAt } from "../net/parse-json.js";
 import { findKey, isKeyLive, KEY_PREFIX } from "./api-keys.js";
+
+const importJose = lazyImport(() => import("jose"));
 
 export interface Caller {
   /** `operator`, `anonymous`, `key:<name>`, `jwt:<subject>` or a DID. It is the sender of the caller's events. */
@@ -102,7 +104,7 @@ export class Callers {
   private async fromJwt(token: string): Promise<Caller | undefined> {
     const { auth } = this.settings;
     if (!auth) return undefined;
-    const { createRemoteJWKSet, customFetch, jwtVerify, errors } = await import("jose");
+    const { createRemoteJWKSet, customFetch, jwtVerify, errors } = await importJose();
     const { jwksUrl, issuer, audience, rolesClaim, adminRoles } = auth;
     this.signingKeys ??= createRemoteJWKSet(new URL(jwksUrl), { [customFetch]: this.network.fetch });
     try {

@@ -1,6 +1,8 @@
 import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
-import { InputError, messageOf, validate } from "../../plugin/index.js";
+import { InputError, lazyImport, messageOf, validate } from "../../plugin/index.js";
+
+const importYaml = lazyImport(() => import("yaml"));
 
 const frontMatter = z.looseObject({
   name: z.string().optional(),
@@ -72,9 +74,10 @@ export async function parseSkillFile(text: string, path: string): Promise<SkillF
     throw new InputError(
       `${path}: the front matter passes the limit of ${LONGEST_FRONT_MATTER} characters. Move its text into the body.`,
     );
+  const parser = yaml ? await importYaml() : undefined;
   let data: unknown;
   try {
-    data = yaml && (await import("yaml")).parse(yaml, { logLevel: "error" });
+    data = yaml && parser?.parse(yaml, { logLevel: "error" });
   } catch (error) {
     throw new InputError(
       `${path}: the front matter is not valid YAML (${messageOf(error).split("\n")[0]}). Put text with a colon in quotes.`,

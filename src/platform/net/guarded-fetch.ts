@@ -1,8 +1,10 @@
 import type { Agent } from "undici";
-import { InputError } from "../../plugin/index.js";
+import { InputError, lazyImport } from "../../plugin/index.js";
 import { formatBytes } from "../config/server-config.js";
 import { checkUrl, publicLookup } from "./address-guard.js";
 import type { Proxies } from "./proxy/index.js";
+
+const importUndici = lazyImport(() => import("undici"));
 
 export interface GuardedRequest {
   method?: string;
@@ -16,7 +18,7 @@ const MAX_REDIRECTS = 5;
 let publicAgent: Agent | undefined;
 
 async function fetchPublic(url: URL, request: GuardedRequest): Promise<Response> {
-  const undici = await import("undici");
+  const undici = await importUndici();
   publicAgent ??= new undici.Agent({ connect: { lookup: publicLookup() } });
   try {
     return (await undici.fetch(url, { ...request, dispatcher: publicAgent })) as unknown as Response;

@@ -1,7 +1,6 @@
 import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, openSync } from "node:fs";
-import { devNull } from "node:os";
+import { requireDescriptors } from "../../plugin/lazy-import.js";
 import { killTrees } from "./process-tree.js";
 import { killWithNode } from "./reaper.js";
 
@@ -31,23 +30,16 @@ export type Child = ChildProcess & { pid: number };
 /** With these a child begins a session, by which all that it starts can be found. Ctrl-C does not reach it. */
 export const OWN_SESSION = { detached: process.platform !== "win32", windowsHide: true };
 
-/** Two for each of three pipes, and two by which the child reports a failed start. */
+/**
+ * Two for each of three pipes, and two by which the child reports a failed start. Node would never close the pipes of a
+ * child that fails for want of the last two.
+ */
 const DESCRIPTORS_TO_START = 8;
-
-/** Throws if there are too few. Node would never close the pipes of a child that fails for want of the last two. */
-function checkDescriptors(): void {
-  const opened: number[] = [];
-  try {
-    while (opened.length < DESCRIPTORS_TO_START) opened.push(openSync(devNull, "r"));
-  } finally {
-    for (const descriptor of opened) closeSync(descriptor);
-  }
-}
 
 /** Node reports a failed start by a throw or by an event, as the cause has it. Here it is always a rejection. */
 export async function started(start: () => ChildProcess): Promise<Child> {
   try {
-    checkDescriptors();
+    requireDescriptors(DESCRIPTORS_TO_START);
     const child = start().on("error", () => {});
     if (child.pid === undefined) throw (await once(child, "error"))[0];
     for (const stream of child.stdio) stream?.on("error", () => {});

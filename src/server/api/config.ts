@@ -3,9 +3,11 @@ import { parse } from "jsonc-parser";
 import { z } from "zod";
 import { agentJsonSchema } from "../../platform/config/agent-schema.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, lazyImport } from "../../plugin/index.js";
 import { configTextOf, deployFiles, withConfig } from "../admin/index.js";
 import { type Route, route } from "./route.js";
+
+const importYaml = lazyImport(() => import("yaml"));
 
 type Needs = Uses<"settings" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;
 
@@ -59,7 +61,7 @@ export function configRoutes(services: Needs): Route[] {
       requireStudio();
       const config = { agents: await readConfigs(services) };
       if (!c.req.header("accept")?.includes("yaml")) return config;
-      return c.body((await import("yaml")).stringify(config), 200, { "content-type": "application/yaml" });
+      return c.body((await importYaml()).stringify(config), 200, { "content-type": "application/yaml" });
     }),
     route(
       "POST /config",

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { putBlob } from "../../../src/platform/db/blobs.js";
 import { migrateDatabase } from "../../../src/platform/db/migrate.js";
-import { checkBackup, restoreBackup } from "../../../src/server/admin/backup.js";
+import { checkBackup, restoreBackup } from "../../../src/server/admin/backup/index.js";
 import { releasePath } from "../../releases/records.js";
 import { loadDatabase, makeRecent } from "../../releases/stored.js";
 import { age, HISTORY, sweep } from "../../support/ageing.js";

@@ -1,7 +1,11 @@
 // Models that are bought through a cloud. Few installations use them, so their packages are optional peers.
 
-import { InputError } from "../../../plugin/index.js";
+import { InputError, lazyImport } from "../../../plugin/index.js";
 import { spellAsAnthropic, type Vendor } from "./vendor.js";
+
+const importBedrock = lazyImport(() => import("@ai-sdk/amazon-bedrock/anthropic"));
+const importVertex = lazyImport(() => import("@ai-sdk/google-vertex/anthropic"));
+const importAzure = lazyImport(() => import("@ai-sdk/azure"));
 
 export const bedrock: Vendor = {
   dialect: "anthropic",
@@ -16,7 +20,7 @@ export const bedrock: Vendor = {
   optionalPackage: "@ai-sdk/amazon-bedrock@4",
   spell: spellAsAnthropic,
   async load({ settings, apiKey = "", ...access }) {
-    const { createBedrockAnthropic } = await import("@ai-sdk/amazon-bedrock/anthropic");
+    const { createBedrockAnthropic } = await importBedrock();
     const {
       AWS_REGION: region,
       AWS_ACCESS_KEY_ID: accessKeyId = "",
@@ -51,7 +55,7 @@ export const vertex: Vendor = {
   optionalPackage: "@ai-sdk/google-vertex@4",
   spell: spellAsAnthropic,
   async load({ settings, apiKey, ...access }) {
-    const { createVertexAnthropic } = await import("@ai-sdk/google-vertex/anthropic");
+    const { createVertexAnthropic } = await importVertex();
     const { GOOGLE_VERTEX_PROJECT: project, GOOGLE_VERTEX_LOCATION: location = "global" } = settings;
     // With neither credentials nor a file, Google's library uses those of the machine.
     const googleAuthOptions = {
@@ -73,5 +77,5 @@ export const azure: Vendor = {
   needs: ["AZURE_API_KEY", ["AZURE_RESOURCE_NAME", "AZURE_BASE_URL"]],
   optionalPackage: "@ai-sdk/azure@3",
   load: async ({ settings, ...access }) =>
-    (await import("@ai-sdk/azure")).createAzure({ ...access, resourceName: settings.AZURE_RESOURCE_NAME }),
+    (await importAzure()).createAzure({ ...access, resourceName: settings.AZURE_RESOURCE_NAME }),
 };

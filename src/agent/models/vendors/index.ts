@@ -3,14 +3,20 @@
 import { createRequire } from "node:module";
 import { type ModelProvider, splitModelId } from "../../../platform/config/model-id.js";
 import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
+import { lazyImport } from "../../../plugin/index.js";
 import { extrasExtractor } from "./chat-hosts.js";
 import { azure, bedrock, vertex } from "./clouds.js";
 import type { Target } from "./target.js";
 import { type Access, spellAsAnthropic, type Vendor } from "./vendor.js";
 
+const importCompatible = lazyImport(() => import("@ai-sdk/openai-compatible"));
+const importAnthropic = lazyImport(() => import("@ai-sdk/anthropic"));
+const importOpenAi = lazyImport(() => import("@ai-sdk/openai"));
+const importGoogle = lazyImport(() => import("@ai-sdk/google"));
+
 function compatible(name: string, defaultBaseUrl = ""): Vendor["load"] {
   return async ({ baseURL = defaultBaseUrl, ...access }) => {
-    const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
+    const { createOpenAICompatible } = await importCompatible();
     return createOpenAICompatible({
       name,
       ...access,
@@ -32,19 +38,19 @@ const VENDORS: Record<ModelProvider, Vendor> = {
     ...keyed("ANTHROPIC_API_KEY"),
     defaultModel: "claude-haiku-4.5",
     spell: spellAsAnthropic,
-    load: async (access) => (await import("@ai-sdk/anthropic")).createAnthropic(access),
+    load: async (access) => (await importAnthropic()).createAnthropic(access),
   },
   openai: {
     dialect: "openai",
     ...keyed("OPENAI_API_KEY"),
     defaultModel: "gpt-6-luna",
-    load: async (access) => (await import("@ai-sdk/openai")).createOpenAI(access),
+    load: async (access) => (await importOpenAi()).createOpenAI(access),
   },
   google: {
     dialect: "google",
     ...keyed("GOOGLE_GENERATIVE_AI_API_KEY"),
     defaultModel: "gemini-3-flash-preview",
-    load: async (access) => (await import("@ai-sdk/google")).createGoogleGenerativeAI(access),
+    load: async (access) => (await importGoogle()).createGoogleGenerativeAI(access),
   },
   openrouter: {
     dialect: "chat",

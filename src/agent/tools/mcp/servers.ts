@@ -2,9 +2,9 @@ import { LRUCache } from "lru-cache";
 import type { Revision } from "../../../platform/config/agent-definition.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
 import type { Network } from "../../../platform/net/network.js";
-import { onFirstUse } from "../../../platform/node/on-first-use.js";
 import { type SecretReader, withSecretsFilled } from "../../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../../platform/secrets/scrubber.js";
+import { lazyImport } from "../../../plugin/index.js";
 import type { BundlesOnDisk, Copy } from "../bundle-on-disk.js";
 import type { CallContext } from "../tool.js";
 import { hashOf } from "../unpack.js";
@@ -35,7 +35,7 @@ const MOST_CONNECTIONS = 200;
 const IDLE_TTL_MS = 3_600_000;
 
 /** It brings in the SDK. */
-const loadConnection = onFirstUse(() => import("./connection.js"));
+const loadConnection = lazyImport(() => import("./connection.js"));
 
 /** A stdio server runs its revision's files. A server at a URL keeps its session through a deploy. */
 function keyOf({ config, files }: Revision, definition: McpDefinition): string {

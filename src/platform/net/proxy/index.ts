@@ -6,11 +6,14 @@
 import type { Agent } from "node:http";
 import type { Socket } from "node:net";
 import type { Dispatcher } from "undici";
+import { lazyImport } from "../../../plugin/index.js";
 import type { Environment } from "../../config/environment.js";
 import { noProxyList, type ProxyServer, type ProxyVariables } from "../../config/proxy-variables.js";
 import { forwardingAgent, tunnellingAgent } from "./agents.js";
 import type { UndiciClients } from "./dispatchers.js";
 import { noProxyMatcher, targetOf } from "./no-proxy.js";
+
+const importDispatchers = lazyImport(() => import("./dispatchers.js"));
 
 /** One gateway's proxies, and its connections to them. */
 export class Proxies {
@@ -56,7 +59,7 @@ export class Proxies {
   }
 
   private async loadUndici(): Promise<UndiciClients> {
-    const { undiciClients } = await import("./dispatchers.js");
+    const { undiciClients } = await importDispatchers();
     this.undici ??= undiciClients(this.servers, (url) => this.serverFor(url), this.open);
     return this.undici;
   }

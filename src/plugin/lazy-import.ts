@@ -1,0 +1,54 @@
+import { closeSync, openSync } from "node:fs";
+import { devNull } from "node:os";
+import { messageOf, ProviderError } from "./errors.js";
+
+/** Node reads a module's imports side by side. */
+const DESCRIPTORS_TO_IMPORT = 32;
+
+/** Code could not be loaded. It is a `ProviderError`, so that a send which needed it is known not to have left. */
+class LoadFailure extends ProviderError {
+  /** The system's name for the fault, such as `EMFILE` or `ERR_MODULE_NOT_FOUND`. */
+  readonly code?: string;
+
+  constructor(cause: unknown) {
+    super(`A part of the gateway could not be loaded: ${messageOf(cause)}`, "unavailable");
+    this.code = (cause as NodeJS.ErrnoException).code;
+  }
+}
+
+/** Whether file descriptors had run out. That passes by itself, so the work is to be tried again and not failed. */
+export function isOutOfDescriptors(error: unknown): boolean {
+  return ["EMFILE", "ENFILE"].includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");
+}
+
+/** Throws `EMFILE` or `ENFILE` unless this many more files can be opened. Any other fault is not its business. */
+export function requireDescriptors(count: number): void {
+  const opened: number[] = [];
+  try {
+    while (opened.length < count) opened.push(openSync(devNull, "r"));
+  } catch (error) {
+    if (isOutOfDescriptors(error)) throw error;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
+  }
+}
+
+/**
+ * For a module that is loaded on first use, as in `lazyImport(() => import("yaml"))`. A failed load is tried again at
+ * the next use. Node itself remembers for good a file that it could not open, so it is not asked while file descriptors
+ * are short.
+ */
+export function lazyImport<Module>(load: () => Promise<Module>): () => Promise<Module> {
+  let loaded: Promise<Module> | undefined;
+  const tryLoading = async (): Promise<Module> => {
+    requireDescriptors(DESCRIPTORS_TO_IMPORT);
+    return load();
+  };
+  return () => {
+    loaded ??= tryLoading().catch((error: unknown) => {
+      loaded = undefined;
+      throw new LoadFailure(error);
+    });
+    return loaded;
+  };
+}
