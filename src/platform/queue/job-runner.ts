@@ -3,7 +3,7 @@
 
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { run } from "graphile-worker";
+import { run, type WorkerEvents } from "graphile-worker";
 import type { Link } from "../db/link/index.js";
 import { pgPoolOn } from "../db/link/pg-pool.js";
 import { queueOptions } from "../db/queue-options.js";
@@ -20,6 +20,19 @@ const POOL = { max: 2, query_timeout: 20_000 };
 const STALLED_AFTER_MS = 15_000;
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [250, 4000];
 const STOP_MS = 3000;
+
+/**
+ * graphile-worker 0.17 throws, and leaves a promise unhandled, if it is stopped while it holds fetched jobs and has nothing
+ * under way in the background. So it is given something to wait for there, until it is stopped.
+ */
+function mendStopping(events: WorkerEvents): void {
+  events.once("localQueue:init", ({ localQueue }) => {
+    const released = new Promise<void>((resolve) =>
+      events.on("localQueue:setMode", ({ newMode }) => newMode === "RELEASED" && resolve()),
+    );
+    (localQueue as unknown as { background?(work: Promise<void>): void }).background?.(released);
+  });
+}
 
 export class JobRunner {
   private fetchedAt = performance.now();
@@ -58,7 +71,8 @@ export class JobRunner {
     const { pool, destroy } = pgPoolOn(this.link, POOL);
     const over = new AbortController();
     const fail = (error: unknown): void => over.abort(error);
-    const events = new EventEmitter();
+    const events = new EventEmitter() as WorkerEvents;
+    mendStopping(events);
     const tasks = Object.entries(this.handlers).map(([kind, handle]) => [
       kind,
       (job: unknown) => handle(job as WakeUp, over.signal),
