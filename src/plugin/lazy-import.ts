@@ -11,8 +11,12 @@ class LoadFailure extends ProviderError {
   readonly code?: string;
 
   constructor(cause: unknown) {
-    super(`A part of the gateway could not be loaded: ${messageOf(cause)}`, "unavailable");
-    this.code = (cause as NodeJS.ErrnoException).code;
+    const { code } = cause as NodeJS.ErrnoException;
+    const why = isOutOfDescriptors(cause)
+      ? `its machine is short of file descriptors (${code}).`
+      : messageOf(cause);
+    super(`A part of the gateway could not be loaded: ${why}`, "unavailable");
+    this.code = code;
   }
 }
 

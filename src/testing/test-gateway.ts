@@ -52,7 +52,7 @@ export class TestGateway {
     private readonly options: TestGatewayOptions,
     private readonly swapOutside?: Wiring["swapOutside"],
   ) {
-    this.sql = new Link(database.url).pool({ max: 1 });
+    this.sql = new Link(database.url).pool({ max: 1, connection: { application_name: "swarmlord test" } });
     this.env = Object.assign(
       {
         DATABASE_URL: database.url,

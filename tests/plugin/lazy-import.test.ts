@@ -57,6 +57,6 @@ testWithLimits("so does its first send to Slack", async () => {
   await gateway.client.runs.start("bot", "hello");
   await held.reached;
   expect(
-    await withoutDescriptors(() => held.release("ok"), /"retrying".*could not be loaded: EMFILE/),
+    await withoutDescriptors(() => held.release("ok"), /"retrying".*could not be loaded: .*EMFILE/),
   ).toEqual(["ok"]);
 });

@@ -1,3 +1,4 @@
+import { runningSchedules } from "../../platform/catalog/agents.js";
 import type { Uses } from "../../platform/node/index.js";
 import { pullBackJobs, wakeLanes } from "../../platform/queue/jobs.js";
 
@@ -12,10 +13,7 @@ export function clockMender({ sql, sentinel }: Uses<"sql" | "sentinel">): () => 
     const seen = setBacks;
     if (mended === seen) return;
     await pullBackJobs(sql);
-    await wakeLanes(
-      sql,
-      sql`select 'schedule' as kind, name as key from swarmlord.agents where next_tick_at is not null`,
-    );
+    await wakeLanes(sql, runningSchedules(sql));
     mended = seen;
   };
 }

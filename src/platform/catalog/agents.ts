@@ -49,6 +49,11 @@ export async function dueTickOf(sql: Sql, name: string): Promise<DueTick | undef
   return row;
 }
 
+/** Their lanes, for `wakeLanes`. */
+export function runningSchedules(sql: Sql): Write {
+  return sql`select 'schedule' as kind, name as key from swarmlord.agents where next_tick_at is not null`;
+}
+
 /** A paused agent gets no next tick. */
 export function setNextTick(sql: Connection, name: string, next: Date | undefined): Write {
   return sql`

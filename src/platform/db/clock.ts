@@ -10,8 +10,9 @@ export class DatabaseClock {
   private offset?: number;
   private readonly watchers = new Set<() => void>();
 
-  readonly now = (): Date =>
-    new Date(this.offset === undefined ? Date.now() : performance.now() + this.offset);
+  now(): Date {
+    return new Date(this.offset === undefined ? Date.now() : performance.now() + this.offset);
+  }
 
   /** The server read `serverMs` at some moment between `askedAt` and now. The clock moves only as far as that demands. */
   learn(serverMs: number, askedAt: number): void {

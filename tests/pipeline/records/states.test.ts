@@ -42,7 +42,7 @@ const listed = (machine, names) =>
 
 describe("runs", () => {
   const WRITES = {
-    claim: (sql) => runs.markClaimed(sql, "it", 1),
+    claim: (sql) => runs.markClaimed(sql, "it", 1, true),
     merge: (sql) => runs.mergeRuns(sql, ["it"], "other"),
     awaitSends: (sql) => runs.putRunDown(sql, "it", "awaitSends"),
     awaitModel: (sql) => runs.putRunDown(sql, "it", "awaitModel"),

@@ -76,7 +76,7 @@ test.each(Object.keys(HOLDS))("behind %s, a new message does not read the 2,000 
   const readSoFar = async () => {
     await gateway.shutDown();
     const others = () => sql`
-      select from pg_stat_activity where datname = current_database() and application_name <> 'postgres.js' and backend_type = 'client backend'`;
+      select from pg_stat_activity where datname = current_database() and application_name = 'swarmlord'`;
     await until(async () => (await others()).count === 0);
     await sql`select pg_stat_force_next_flush()`;
     return rowsRead(sql, "pg_stat_user_tables", ["events", "steps", "waiting_notices"]);

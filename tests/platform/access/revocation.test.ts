@@ -1,6 +1,7 @@
 // Whatever was made from a credential ends when that credential does.
 
 import { expect, onTestFinished, test, vi } from "vitest";
+import { DatabaseClock } from "../../../src/platform/db/clock.js";
 import { bearer, heldTurn, postJson, start } from "../../support/gateway.js";
 import { issuer } from "../../support/issuer.js";
 
@@ -41,7 +42,7 @@ test("a cookie that was made from a JWT expires with it", async () => {
   const cookie = await signIn(await token({ roles: ["ops"], exp }));
   expect(await statusWith(cookie)).toBe(200);
 
-  const clock = vi.spyOn(Date, "now").mockReturnValue(exp * 1000 + 1);
+  const clock = vi.spyOn(DatabaseClock.prototype, "now").mockReturnValue(new Date(exp * 1000 + 1));
   onTestFinished(() => clock.mockRestore());
   expect(await statusWith(cookie)).toBe(401);
   clock.mockRestore();

@@ -180,8 +180,8 @@ test("a node with every kind of work and every pool full holds 15 connections", 
   const other = database(gateway);
   const count = async () =>
     (
-      await sql`select from pg_stat_activity where datname = current_database() and application_name like 'swarmlord%'`
-    ).count - 1; // the test gateway's own
+      await sql`select from pg_stat_activity where datname = current_database() and application_name = 'swarmlord'`
+    ).count;
   await gateway.settle();
   let requests = [];
   // Every query waits for this lock, so each pool opens all that it may.

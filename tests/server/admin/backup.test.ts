@@ -43,11 +43,11 @@ test("a backup and a restore outlast a connection's lifetime, and show their pro
   const restore = await runCli(["restore", file], { ...env, DATABASE_URL: target });
   expect(backup).toMatchObject({
     code: 0,
-    stderr: expect.stringMatching(/^Copying: .*\(0%\)\n.*\(100%\)\n$/s),
+    stdout: expect.stringMatching(/^Copying: .*\(0%\)\n.*\(100%\)\nWrote /s),
   });
   expect(restore).toMatchObject({
     code: 0,
-    stderr: expect.stringMatching(/Loading: .*Checking: 6,0\d\d of/s),
+    stdout: expect.stringMatching(/Loading: .*Checking: 6,0\d\d of/s),
   });
   expect(await counts(target)).toEqual(WHOLE);
 });
