@@ -21,6 +21,8 @@ const { problems, ...figures } = await runChaos({
 console.log(figures);
 for (const [name, found] of Object.entries(problems))
   console.log(`${name}: ${found.length}`, ...found.slice(0, 5));
-const isClean = Object.values(problems).flat().length === 0 && figures.slowestRecoveryMs <= RECOVERY_LIMIT_MS;
+const isClean =
+  Object.values(problems).flat().length === 0 &&
+  Object.values(figures.slowestRecoveryMs).every((ms) => ms <= RECOVERY_LIMIT_MS);
 console.log(isClean ? "PASSED" : "FAILED");
 process.exit(isClean ? 0 : 1);

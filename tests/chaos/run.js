@@ -55,7 +55,7 @@ async function openWork(sql) {
   return lines;
 }
 
-async function exercise({ sql, home, nodes, world, traffic, random, recoveries }, options) {
+async function exercise({ sql, home, nodes, world, traffic, random, noteRecovery }, options) {
   const { events, rounds, width, faults = Object.keys(FAULTS), poison = true, log = () => {} } = options;
   const allUp = () => until(() => nodes.every(({ url }) => url));
   const clientOf = ({ url }) => createClient({ url, token: TOKEN });
@@ -76,7 +76,7 @@ async function exercise({ sql, home, nodes, world, traffic, random, recoveries }
       deploy,
       world,
       clientOf,
-      timeUntilWorkGoesOn: async () => recoveries.push(await timeResumption(sql, nodes)),
+      timeUntilWorkGoesOn: async () => noteRecovery(name, await timeResumption(sql, nodes)),
     });
     const flowing = traffic.flow(width, () => traffic.acknowledged >= quota);
     // Past its quota, a trickle goes on until the fault has found its moment.
@@ -111,9 +111,12 @@ export async function runChaos(options) {
   const database = await startEmbeddedPostgres(home);
   const sql = postgres(database.url, { max: 2, onnotice() {} });
   const world = new World(seeded(seed + 1), faultRate);
-  const recoveries = [];
+  const slowestRecoveryMs = {};
+  const noteRecovery = (from, ms) => {
+    slowestRecoveryMs[from] = Math.max(slowestRecoveryMs[from] ?? 0, ms);
+  };
   const nodeArgs = sabotage ? ["--import", new URL("sabotage.js", import.meta.url).href] : [];
-  const onDeath = (id) => timeRecovery(sql, id).then((ms) => recoveries.push(ms));
+  const onDeath = (id) => timeRecovery(sql, id).then((ms) => noteRecovery("a death", ms));
   const nodes = [1, 2, 3].map(() => new Node({ home, nodeArgs, onDeath }));
   const traffic = new Traffic(world, nodes, seeded(seed + 2));
   try {
@@ -126,7 +129,7 @@ export async function runChaos(options) {
     };
     for (const node of nodes) await node.start({ ...env, ...(await world.doorsFor(node)) }, database.url);
     const isFinished = await Promise.race([
-      exercise({ sql, home, nodes, world, traffic, random: seeded(seed), recoveries }, options).then(
+      exercise({ sql, home, nodes, world, traffic, random: seeded(seed), noteRecovery }, options).then(
         () => true,
       ),
       sleep(limitMs, false, { ref: false }),
@@ -146,7 +149,7 @@ export async function runChaos(options) {
       resent: resent.count,
       injected: Object.fromEntries(world.injected),
       failedRuns: failed.map(({ error }) => error),
-      slowestRecoveryMs: Math.max(0, ...recoveries),
+      slowestRecoveryMs,
       problems: {
         ...audit({
           world,

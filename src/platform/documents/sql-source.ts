@@ -14,7 +14,7 @@ export async function* sqlDocuments(
   const link = new Link(url);
   try {
     // A reserved connection is never replaced, so the statement cannot run outside its transaction.
-    const sql = await link.pool({ max: 1 }).reserve();
+    const sql = await link.pool({ max: 1, connection: { application_name: "swarmlord indexing" } }).reserve();
     await sql.unsafe("begin read only; set local statement_timeout = '5min'");
     const batches = sql.unsafe(store.query, [], { simple: false }).cursor(500)[Symbol.asyncIterator]();
     for (;;) {

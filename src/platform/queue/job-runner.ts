@@ -1,7 +1,7 @@
 // Takes jobs of every kind from graphile-worker, on one small pool. After a fault the library may stop for good, wait
 // for minutes, or go on failing with what it has cached. So at any fault it is thrown away, pool and all, and started anew.
 
-import { EventEmitter } from "node:events";
+import { EventEmitter, setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { run, type WorkerEvents } from "graphile-worker";
 import type { Link } from "../db/link/index.js";
@@ -70,6 +70,7 @@ export class JobRunner {
   private async runUntilFault(): Promise<void> {
     const { pool, destroy } = pgPoolOn(this.link, POOL);
     const over = new AbortController();
+    setMaxListeners(0, over.signal);
     const fail = (error: unknown): void => over.abort(error);
     const events = new EventEmitter() as WorkerEvents;
     mendStopping(events);
