@@ -13,9 +13,10 @@ export async function inLongTransaction<T>(
 ): Promise<T> {
   const link = new Link(url);
   let silence: unknown;
-  const sentinel = new Sentinel(link, () => {
-    silence = new Error("The database stopped answering.");
-  });
+  const noteSilence = (): void => {
+    silence = new Error("the database stopped answering");
+  };
+  const sentinel = new Sentinel(link, noteSilence, false);
   const sql = link.pool({
     max: 1,
     max_lifetime: null,

@@ -1,6 +1,7 @@
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
 import { openDatabase } from "../../../src/platform/db/index.js";
+import { Link } from "../../../src/platform/db/link/index.js";
 import { createClient } from "../../../src/sdk/index.js";
 import { databaseProxy, ownDatabase } from "../../support/database-proxy.js";
 import { database, heldTurn, postTo, secondNode, slackBot, texts, until } from "../../support/gateway.js";
@@ -162,6 +163,23 @@ test("of several hosts the one that answers is used, and another when that one g
   first.drop();
   await untilHealth(gateway, "200 ok");
   expect(await gateway.say("two")).toHaveLength(1);
+});
+
+test("a node stays with the host that took over, and never holds connections to two", async () => {
+  const direct = await ownDatabase();
+  const [first, second] = [await databaseProxy(direct), await databaseProxy(direct)];
+  first.newConnections = "refused";
+  const link = new Link(
+    direct.replace(new URL(direct).host, `127.0.0.1:${first.port},127.0.0.1:${second.port}`),
+  );
+  onTestFinished(() => link.close());
+  const earlier = await link.dial();
+  first.newConnections = "relayed";
+  link.chooseAgain();
+  expect([(await link.dial()).remotePort, earlier.destroyed]).toEqual([second.port, false]);
+  second.newConnections = "refused";
+  link.chooseAgain();
+  expect([(await link.dial()).remotePort, earlier.destroyed]).toEqual([first.port, true]);
 });
 
 test("a read-only server does for reading, unless the URL asks for one that writes", async () => {

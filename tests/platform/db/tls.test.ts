@@ -14,7 +14,8 @@ import { ownDatabase } from "../../support/database-proxy.js";
 import { slackBot, texts, until } from "../../support/gateway.js";
 import { folder } from "../../support/processes.js";
 
-const PASSWORD = "p#ss";
+/** SCRAM takes its last character as a plain 2. */
+const PASSWORD = "p#ss²";
 const [ours, strangers, clients] = [1, 2, 3].map(() => certificateFor("localhost"));
 const ACCESS = `
   hostssl all test all cert
@@ -77,6 +78,7 @@ test.each([
   ["either@localhost", "", true],
   ["plain_only@localhost", "sslmode=prefer", false],
   ["either@127.0.0.1", "sslmode=require", true],
+  ["either@127.0.0.1", "sslrootcert=FILES/missing&sslcert=FILES/missing", true],
   ["either@127.0.0.1", "sslmode=require&channel_binding=require&keepalives=1", true],
   ["either@127.0.0.1", "sslmode=verify-ca&sslrootcert=FILES/ours", true],
   ["either@localhost", "sslmode=verify-full&sslrootcert=FILES/ours&hostaddr=127.0.0.1", true],

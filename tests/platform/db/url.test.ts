@@ -22,7 +22,7 @@ test.each([
 test.each([
   ["p#ss", "p#ss"],
   ["p?ss", "p?ss"],
-  ["12?ss", "12?ss"],
+  ["123?a=b", "123?a=b"],
   ["p@ss:w", "p@ss:w"],
   ["p%2F%23+s", "p/#+s"],
   ["100%", "100%"],
@@ -70,6 +70,7 @@ test.each([
   ["postgres://kim:hunter/two@h/db", "write that as %2F"],
   ["postgres://kim:hunter@h/db?sslmode=on", "make sslmode one of disable, allow"],
   ["postgres://kim:hunter@a,b,c/db?port=1,2", "one for each host"],
+  ["postgres://kim:hunter@h/db?sslcrldir=/etc/crl", "name it in sslcrl"],
   ["mysql://kim:hunter@h/db", "postgres://user:password@host/database"],
 ])("%s is refused with its fix, and without its password", (url, fix) => {
   expect(() => parse(url)).toThrow(fix);

@@ -13,11 +13,17 @@ import {
 import { InputError, messageOf } from "../../../plugin/index.js";
 import type { DatabaseUrl, Host } from "./url.js";
 
-function fileFor(parameter: string, named: string | undefined, usualName: string): Buffer | undefined {
-  const usual = join(homedir(), ".postgresql", usualName);
-  if (!named && !existsSync(usual)) return undefined;
+/** As in psql, a file that does not exist counts as none, unless it `isNeeded`. */
+function fileFor(
+  parameter: string,
+  named: string | undefined,
+  usualName: string,
+  isNeeded = false,
+): Buffer | undefined {
+  const path = named ?? join(homedir(), ".postgresql", usualName);
+  if (!isNeeded && !existsSync(path)) return undefined;
   try {
-    return readFileSync(named ?? usual);
+    return readFileSync(path);
   } catch (error) {
     throw new InputError(`the file of ${parameter} cannot be read: ${messageOf(error)}`);
   }
@@ -38,18 +44,21 @@ function checkName(name: string, certificate: PeerCertificate): Error | undefine
 export function tlsOptionsFor({ sslMode, parameters }: DatabaseUrl, host: Host): ConnectionOptions {
   const { sslrootcert, sslcert, sslkey, sslcrl, sslpassword } = parameters;
   const trustsSystem = sslrootcert === "system";
-  const ca = trustsSystem ? undefined : fileFor("sslrootcert", sslrootcert, "root.crt");
+  const verifies = sslMode.startsWith("verify-");
+  const ca = trustsSystem
+    ? undefined
+    : fileFor("sslrootcert", sslrootcert, "root.crt", verifies && Boolean(sslrootcert));
   const cert = fileFor("sslcert", sslcert, "postgresql.crt");
   const checksName = sslMode === "verify-full" || !ca;
   return {
     ca,
     crl: ca && fileFor("sslcrl", sslcrl, "root.crl"),
     cert,
-    key: cert && fileFor("sslkey", sslkey, "postgresql.key"),
+    key: cert && fileFor("sslkey", sslkey, "postgresql.key", true),
     passphrase: sslpassword,
     minVersion: parameters.ssl_min_protocol_version as SecureVersion | undefined,
     maxVersion: parameters.ssl_max_protocol_version as SecureVersion | undefined,
-    rejectUnauthorized: ca !== undefined || trustsSystem || sslMode.startsWith("verify-"),
+    rejectUnauthorized: ca !== undefined || trustsSystem || verifies,
     checkServerIdentity: (_, certificate) => (checksName ? checkName(host.name, certificate) : undefined),
   };
 }
@@ -60,10 +69,11 @@ export function passwordFor({ parameters, user, database }: DatabaseUrl, host: H
   if (password) return password;
   const mode = statSync(passfile, { throwIfNoEntry: false })?.mode;
   if (mode === undefined || (process.platform !== "win32" && mode & 0o077)) return "";
-  const wanted = [host.name.startsWith("/") ? "localhost" : host.name, String(host.port), database, user];
+  const names = host.name.startsWith("/") ? [host.name, "localhost"] : [host.name];
+  const wanted = [names, [String(host.port)], [database], [user]];
   for (const line of readFileSync(passfile, "utf8").split(/\r?\n/)) {
     const fields = line.match(/(?:\\.|[^:\\])+/g)?.map((field) => field.replace(/\\(.)/g, "$1")) ?? [];
-    if (wanted.every((value, index) => fields[index] === "*" || fields[index] === value))
+    if (wanted.every((values, index) => [...values, "*"].includes(fields[index] ?? "")))
       return fields.slice(wanted.length).join(":");
   }
   return "";

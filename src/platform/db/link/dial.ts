@@ -2,13 +2,15 @@ import { once } from "node:events";
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import { withDeadline } from "../../deadline.js";
-import { tlsOptionsFor } from "./credentials.js";
+import { passwordFor, tlsOptionsFor } from "./credentials.js";
 import type { DatabaseUrl, Host } from "./url.js";
 
 /** One way to reach a server. */
 export interface Route {
   host: Host;
   tls: "never" | "if offered" | "always";
+  /** SCRAM takes a password in Unicode's normal form, which the drivers leave undone. Other methods take it as it is. */
+  normalizesPassword: boolean;
 }
 
 /** The message with which a client asks Postgres for TLS. The answer is "S" or "N". */
@@ -30,8 +32,17 @@ function isSocketFolder({ name, address }: Host): boolean {
 }
 
 /** In the order in which psql tries them. */
-export function routesTo({ sslMode }: DatabaseUrl, host: Host): Route[] {
-  return TLS_TO_TRY[isSocketFolder(host) ? "disable" : sslMode].map((tls) => ({ host, tls }));
+export function routesTo(url: DatabaseUrl, host: Host): Route[] {
+  const password = passwordFor(url, host);
+  const forms = password === password.normalize("NFKC") ? [false] : [true, false];
+  return TLS_TO_TRY[isSocketFolder(host) ? "disable" : url.sslMode].flatMap((tls) =>
+    forms.map((normalizesPassword) => ({ host, tls, normalizesPassword })),
+  );
+}
+
+export function passwordOn(url: DatabaseUrl, { host, normalizesPassword }: Route): string {
+  const password = passwordFor(url, host);
+  return normalizesPassword ? password.normalize("NFKC") : password;
 }
 
 /** Like `once`, but a connection that is closed without an error fails the wait too. */

@@ -5,9 +5,8 @@ import { setMaxListeners } from "node:events";
 import type { Socket } from "node:net";
 import postgres, { type Options, type PostgresType, type Sql } from "postgres";
 import { messageOf } from "../../../plugin/index.js";
-import { passwordFor } from "./credentials.js";
-import { dial, type Route, routesTo } from "./dial.js";
-import { type DatabaseUrl, parseDatabaseUrl } from "./url.js";
+import { dial, passwordOn, type Route, routesTo } from "./dial.js";
+import { type DatabaseUrl, type Host, parseDatabaseUrl } from "./url.js";
 
 export type PoolOptions = Options<Record<string, PostgresType>> & { max: number };
 
@@ -44,7 +43,9 @@ export class Link {
   hasReadOnlyConnections = false;
   private chosen?: Server;
   private choosing?: Promise<Server>;
-  private readonly sockets = new Set<Socket>();
+  /** Outlasts `chosen`, so that an old primary that has come back is not preferred to the host that took over. */
+  private hostInUse?: Host;
+  private readonly sockets = new Map<Socket, Host>();
   private readonly pools: Sql[] = [];
   private readonly closing = new AbortController();
 
@@ -76,14 +77,17 @@ export class Link {
 
   async dial(): Promise<Socket> {
     const chosen = await this.server();
-    return this.dialRoute(chosen.route).catch((error: unknown) => {
+    const socket = await this.dialRoute(chosen.route).catch((error: unknown) => {
       if (this.chosen === chosen) this.chooseAgain();
       throw error;
     });
+    if (chosen.route.host === this.hostInUse) return socket;
+    socket.destroy();
+    return this.dial();
   }
 
   async password(): Promise<string> {
-    return passwordFor(this.url, (await this.server()).route.host);
+    return passwordOn(this.url, (await this.server()).route);
   }
 
   /** The server that new connections go to. */
@@ -92,8 +96,7 @@ export class Link {
     this.choosing ??= this.choose().finally(() => {
       this.choosing = undefined;
     });
-    this.chosen = await this.choosing;
-    return this.chosen;
+    return this.use(await this.choosing);
   }
 
   /** The next connection goes through the hosts again. */
@@ -105,7 +108,7 @@ export class Link {
   async chooseWritable(): Promise<boolean> {
     const server = await this.choose().catch(() => undefined);
     if (!server || server.isReadOnly) return false;
-    this.chosen = server;
+    this.use(server);
     return true;
   }
 
@@ -118,7 +121,7 @@ export class Link {
   /** Fails whatever waits on a connection now. Later queries get new ones. */
   cutConnections(): void {
     this.chooseAgain();
-    for (const socket of this.sockets) socket.destroy();
+    for (const socket of this.sockets.keys()) socket.destroy();
   }
 
   /** Queries that have been sent get `graceSeconds` to finish. Later ones fail. */
@@ -130,9 +133,20 @@ export class Link {
     await ended;
   }
 
+  /** A node that wrote to two servers at once would lose track of its work, so connections to any other are cut. */
+  private use(server: Server): Server {
+    if (server.route.host !== this.hostInUse)
+      for (const [socket, host] of this.sockets) if (host !== server.route.host) socket.destroy();
+    [this.chosen, this.hostInUse] = [server, server.route.host];
+    return server;
+  }
+
   private async dialRoute(route: Route): Promise<Socket> {
     const socket = await dial(this.url, route, this.closing.signal);
-    this.sockets.add(socket.once("close", () => this.sockets.delete(socket)));
+    this.sockets.set(
+      socket.once("close", () => this.sockets.delete(socket)),
+      route.host,
+    );
     return socket;
   }
 
@@ -141,8 +155,8 @@ export class Link {
     const { prepare, require_auth, max_lifetime, idle_timeout } = parameters;
     return postgres({
       // The host is only for the driver's messages.
-      host: hosts.map(({ name }) => name).join(" or "),
-      port: hosts[0]?.port,
+      host: this.address.replaceAll(",", " or ").replace(/:\d+$/, ""),
+      port: hosts.at(-1)?.port,
       user,
       database,
       pass,
@@ -178,7 +192,7 @@ export class Link {
     const trial = this.driver(
       { max: 1, query_timeout: seconds, cancel_timeout: 1, fetch_types: false, onparameter: undefined },
       dialOnce,
-      async () => passwordFor(this.url, route.host),
+      async () => passwordOn(this.url, route),
     );
     try {
       const [state] = await trial.unsafe<[Omit<Server, "route">]>(
@@ -193,7 +207,10 @@ export class Link {
   private async choose(): Promise<Server> {
     const [isBest, willDo] = FITS[this.url.session];
     const [found, errors]: [Server[], unknown[]] = [[], []];
-    for (const host of this.url.hosts) {
+    const hosts = this.url.hosts.toSorted(
+      (a, b) => Number(b === this.hostInUse) - Number(a === this.hostInUse),
+    );
+    for (const host of hosts) {
       for (const route of routesTo(this.url, host)) {
         try {
           const server = await this.tryRoute(route);

@@ -28,6 +28,8 @@ export class Sentinel {
   constructor(
     private readonly link: Link,
     private readonly onError: (error: unknown) => void,
+    /** False for work that is one transaction, which must stay on its server. */
+    private readonly mayMove = true,
   ) {
     this.sql = link.pool({
       max: 1,
@@ -84,7 +86,7 @@ export class Sentinel {
           current_setting('transaction_read_only')::bool as readonly, to_json(array(select pg_listening_channels())) as channels`;
       this.clock.learn(ms, askedAt);
       if (readonly) this.link.hasReadOnlyConnections = true;
-      if (this.isReadOnly) void this.moveToWritable();
+      if (this.isReadOnly && this.mayMove) void this.moveToWritable();
       for (const [channel, { afterGap }] of wanted.filter(([name]) => !channels.includes(name))) {
         await this.sql`listen ${this.sql(channel)}`;
         afterGap?.()?.catch(this.onError);

@@ -44,7 +44,6 @@ const VARIABLES = {
   keepalives_idle: "",
   gssencmode: "",
   requiressl: "",
-  service: "",
   // These are not psql's, but the drivers' own.
   ssl: "PGSSL",
   prepare: "PGPREPARE",
@@ -57,6 +56,13 @@ const HARMLESS =
   `keepalives_interval keepalives_count tcp_user_timeout fallback_application_name client_encoding
   sslcompression sslcertmode krbsrvname gsslib gssdelegation load_balance_hosts uselibpqcompat max min max_pipeline
   keep_alive backoff fetch_types queue_timeout query_timeout cancel_timeout`.split(/\s+/);
+
+/** To pass over one of these would connect elsewhere, or with fewer checks, than the URL asks. */
+const UNSUPPORTED: Record<string, string> = {
+  service: "write the host and the rest in the URL",
+  sslcrldir: "put the lists in one file and name it in sslcrl",
+  requirepeer: "guard the socket's folder by its permissions",
+};
 
 export type Parameters = Partial<Record<keyof typeof VARIABLES, string>>;
 
@@ -90,8 +96,11 @@ function decode(text: string): string {
 }
 
 /** A password may hold `#`, `?` and `@` as they are, but an `@` in the parameters ends no password. */
-const URL_PARTS =
-  /^postgres(?:ql)?:\/\/(?:(?<login>[^/?]*|[^/?:]*:(?!\d+\?\w+=)[^/]*)@)?(?<hosts>[^/?]*)(?:\/(?<path>[^?]*))?(?:\?(?<query>.*))?$/s;
+const PORT_AND_QUERY = String.raw`\d+\?(?:${[...Object.keys(VARIABLES), "application_name"].join("|")})=`;
+const URL_PARTS = new RegExp(
+  String.raw`^postgres(?:ql)?://(?:(?<login>[^/?]*|[^/?:]*:(?!${PORT_AND_QUERY})[^/]*)@)?(?<hosts>[^/?]*)(?:/(?<path>[^?]*))?(?:\?(?<query>.*))?$`,
+  "s",
+);
 
 function split(url: string): Record<string, string> {
   const parts = URL_PARTS.exec(url.trim())?.groups;
@@ -154,8 +163,8 @@ export function parseDatabaseUrl(url: string, env: NodeJS.ProcessEnv = process.e
   const parameters: Parameters = Object.fromEntries(
     Object.entries(VARIABLES).map(([name, variable]) => [name, given[name] || env[variable] || undefined]),
   );
-  if (parameters.service)
-    throw refusal("service is not supported, so write the host and the rest in the URL");
+  for (const [name, fix] of Object.entries(UNSUPPORTED))
+    if (given[name]) throw refusal(`${name} is not supported, so ${fix}`);
   if (parameters.gssencmode === "require") throw refusal("GSSAPI is not supported, so use sslmode=require");
   const others = Object.entries(given).filter(
     ([name]) => !Object.hasOwn(VARIABLES, name) && !HARMLESS.includes(name),
