@@ -13,7 +13,7 @@ import { startEmbeddedPostgres } from "./db/embedded/index.js";
 import { newId } from "./db/ids.js";
 import { type Database, openDatabase } from "./db/index.js";
 import { requireWholeSessions } from "./db/link/pooler.js";
-import { migrateDatabase } from "./db/migrate.js";
+import { isUpToDate, migrateDatabase } from "./db/migrate.js";
 import { BodyBudget } from "./net/body-budget.js";
 import { type Network, openNetwork } from "./net/network.js";
 import { Activity, type Happening } from "./node/activity.js";
@@ -73,12 +73,14 @@ export async function openPlatform(
   const { sql, adminSql, orm, sentinel } = database;
   onStop(database.close);
   await requireWholeSessions(adminSql);
-  await migrateDatabase(databaseUrl, undefined, () =>
-    activity.report({
-      stage: "waiting",
-      detail: "Another node is migrating the database, or a restore is under way.",
-    }),
-  );
+  // Most starts take no lock, so one that is cut off holds up no other.
+  if (!(await isUpToDate(adminSql)))
+    await migrateDatabase(databaseUrl, undefined, () =>
+      activity.report({
+        stage: "waiting",
+        detail: "Another node is migrating the database, or a restore is under way.",
+      }),
+    );
 
   const network = await openNetwork(env, settings.allowedPrivateHosts, scrubber);
   onStop(async () => network.proxies?.close());

@@ -8,11 +8,13 @@ import { messageOf } from "../plugin/index.js";
 
 type Needs = Uses<"settings" | "activity" | "sentinel"> & { storeCheck: StoreCheck };
 
-const DEADLINE = { ms: 2000, reason: () => new Error("no answer in 2 s") };
+const TOO_SLOW = new Error("no event could be stored within 2 s");
+const DEADLINE = { ms: 2000, reason: () => TOO_SLOW };
 const READ_ONLY = "The database is read-only.";
 
 /** Anyone may read this, so the server's own words go only to the log. */
 function complaintAbout(error: unknown): string {
+  if (error === TOO_SLOW) return "The database does not answer.";
   if (!(error instanceof PostgresError) || error.severity !== "ERROR")
     return "The database cannot be reached.";
   if (isReadOnly(error)) return READ_ONLY;

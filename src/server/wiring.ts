@@ -136,7 +136,7 @@ export async function wireNode(
   const modelHealth = new ModelHealth();
   catalog.onChange(() => modelHealth.forget());
   const limiter = new Limiter(now);
-  const storeCheck = new StoreCheck(sql);
+  const storeCheck = new StoreCheck(platform);
   const services = {
     ...shared,
     models,

@@ -16,6 +16,10 @@ export async function formatOf(sql: Connection): Promise<number> {
   return table?.name ? (await sql`select from swarmlord_migrations.__drizzle_migrations`).count : 0;
 }
 
+export async function isUpToDate(sql: Connection): Promise<boolean> {
+  return (await formatOf(sql)) === readMigrationFiles(MIGRATIONS).length;
+}
+
 export function refuseNewer(format: number, what: string): void {
   if (format > readMigrationFiles(MIGRATIONS).length)
     throw new InputError(

@@ -37,7 +37,7 @@ export class Lanes {
   }
 
   get isStalled(): boolean {
-    return this.runner?.isStalled ?? false;
+    return Boolean(this.runner?.isStalled) || this.leases.some(({ commitsHeldUp }) => commitsHeldUp > 0);
   }
 
   /** Takes up lanes that wait for room, which another node may have put in their line. */
@@ -56,7 +56,11 @@ export class Lanes {
 
   /** The tokens of the leases that this node is working on. */
   get tokens(): string[] {
-    return [...this.workers.values()].flatMap(({ active }) => [...active.keys()].map(({ token }) => token));
+    return this.leases.map(({ token }) => token);
+  }
+
+  private get leases(): Lease[] {
+    return [...this.workers.values()].flatMap(({ active }) => [...active.keys()]);
   }
 
   newLease(kind: LaneKind, key: string, token: string = randomUUID()): Lease {

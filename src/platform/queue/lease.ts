@@ -65,6 +65,8 @@ export function anyLaneIsAwake(sql: Sql, kind: LaneKind): Fragment {
  * The right to work on one lane. Each commit checks the lease's token, so a node that has lost the lease cannot write.
  */
 export class Lease {
+  /** How many of its commits wait for Postgres to take writes again. */
+  commitsHeldUp = 0;
   private isReleased = false;
   private readonly handover = new AbortController();
 
@@ -154,7 +156,9 @@ export class Lease {
         const isUndone = error instanceof PostgresError && error.severity === "ERROR";
         if (this.signal.aborted || !isUndone || !(isOutOfResources(error) || isReadOnly(error))) throw error;
         this.onError(error);
+        this.commitsHeldUp++;
         await sleep(pauseAfter(++failures), undefined, { signal: this.signal }).catch(() => {});
+        this.commitsHeldUp--;
       }
     }
   }

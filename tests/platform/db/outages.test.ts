@@ -47,7 +47,7 @@ test("after a silent failover, a run in hand, a job and a cancellation all go on
   proxy.silence();
   answered.release("in spite of it");
   await sql`update swarmlord.runs set cancel_requested = true where seq = (select max(seq) from swarmlord.runs)`;
-  expect(await health(gateway)).toBe("503 The database cannot be reached.");
+  expect(await health(gateway)).toMatch(/^503 The database/);
   await untilHealth(gateway, "200 ok");
   await gateway.say("third", "three");
   expect(texts(slack.sent).sort()).toEqual([expect.stringMatching(/in spite of it|ok/), "ok"]);
@@ -115,14 +115,29 @@ test("/health fails when there is no room for events, and leaves nothing behind"
   // Now a small row still fits, and a real event does not.
   await sql.unsafe(`
     drop trigger no_room on swarmlord.events;
-    create trigger no_room before insert on swarmlord.runs execute function no_room()`);
+    create trigger no_room before insert on swarmlord.events for each row when (new.summary <> '') execute function no_room()`);
+  expect(await health(gateway)).toBe("200 ok");
   expect((await gateway.send("lost")).status).toBe(503);
   expect(await health(gateway)).toBe("503 The database's disk is full.");
-  await sql`drop trigger no_room on swarmlord.runs`;
+  await sql`drop trigger no_room on swarmlord.events`;
   await gateway.say("hello");
   expect(await health(gateway)).toBe("200 ok");
   expect(await gateway.client.events.list()).toHaveLength(1);
 });
+
+test.each(["dedupe_keys", "conversations", "runs"])(
+  "/health fails while %s is locked against writes",
+  async (table) => {
+    const { gateway } = await slackBot();
+    const sql = database(gateway);
+    await sql.begin(async (tx) => {
+      await tx`lock swarmlord.${tx(table)} in share mode`;
+      expect(await health(gateway)).toBe("503 The database does not answer.");
+    });
+    await untilHealth(gateway, "200 ok");
+    expect(await sql`select from swarmlord.${sql(table)}`).toHaveLength(0);
+  },
+);
 
 test("an answer that finds the disk full is kept until there is room, and the model is not asked again", async () => {
   const { gateway, model, slack } = await slackBot();
@@ -133,6 +148,7 @@ test("an answer that finds the disk full is kept until there is room, and the mo
     create trigger no_room before insert on swarmlord.deliveries execute function no_room()`);
   await gateway.send("hello");
   await until(async () => (await sql`select last_value::int from refusals`)[0].last_value >= 3);
+  await untilHealth(gateway, "503 The workers have stalled.");
   await sql`drop trigger no_room on swarmlord.deliveries`;
   await gateway.settle();
   expect([texts(slack.sent), model.calls.length]).toEqual([["ok"], 1]);
