@@ -5,7 +5,16 @@ import { Room } from "../../src/platform/queue/room.js";
 import { packagePath } from "../../src/plugin/package-files.js";
 import { createClient } from "../../src/sdk/index.js";
 import { ownDatabase } from "../support/database-proxy.js";
-import { calling, database, secondNode, slackBot, start, texts, until } from "../support/gateway.js";
+import {
+  calling,
+  database,
+  heldTurn,
+  secondNode,
+  slackBot,
+  start,
+  texts,
+  until,
+} from "../support/gateway.js";
 import { folder, servedGateways, spawnNode } from "../support/processes.js";
 
 const toolFile = (body) => ({
@@ -80,6 +89,22 @@ test("lanes that wait for room on one node are taken by a node that joins", asyn
   release();
   await gateway.settle();
   expect(hung).toHaveLength(6);
+});
+
+test("after crashes, a run does not wait behind all of another agent's runs that were cut off", async () => {
+  const { gateway, model, slack, hung, flood, release } = await beside();
+  await flood(30);
+  await until(() => hung.length === 30);
+  const held = heldTurn();
+  model.script(held.turn);
+  await gateway.send("hello");
+  await held.reached;
+  await gateway.shutDown();
+  await database(gateway)`update swarmlord.runs set nodes_lost = 2`;
+  await gateway.restart();
+  await until(() => slack.sent.length === 1);
+  expect(hung.length).toBeLessThan(30 + 4);
+  release();
 });
 
 test("a paused agent's full backlog refuses only its own events", async () => {

@@ -10,7 +10,6 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
 import type { LaneOptions } from "../../platform/queue/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import { Slots } from "../../platform/queue/slots.js";
 import { InputError } from "../../plugin/index.js";
 import { modelWaitOf } from "../records/model-waits.js";
 import { type OpenRun, openRuns } from "../records/run-reads.js";
@@ -18,30 +17,12 @@ import { cancellation } from "../runs/cancel.js";
 import { endUnstarted } from "../runs/finish.js";
 import { workOnRun } from "../runs/index.js";
 import { keepWaiting } from "../runs/model-wait.js";
+import { Suspects } from "./suspects.js";
 
 type Needs = Uses<"sql"> & NeedsOf<typeof workOnRun>;
 
 /** Each new message restarts the debounce, so the wait is capped at this many periods for someone who never pauses. */
 const LONGEST_DEBOUNCE = 10;
-
-const SUSPECT_CRASHES = 2;
-/** Grows fivefold with each further crash, to catch a run that takes its time to end the node. */
-const SUSPECT_TURN_MS = 5000;
-
-/**
- * A run that was in progress during several crashes may be their cause. Such runs start one at a time, so that the next
- * crash is counted only against the run that caused it. Returns a function that lets the next one start.
- */
-async function takeSuspectsTurn(slots: Slots, crashes: number): Promise<() => void> {
-  await slots.take();
-  let isOver = false;
-  const end = (): void => {
-    if (!isOver) slots.free();
-    isOver = true;
-  };
-  setTimeout(end, SUSPECT_TURN_MS * 5 ** (crashes - SUSPECT_CRASHES)).unref();
-  return end;
-}
 
 function debounceLeft(debounce: number, queue: OpenRun[]): number {
   const ages = queue.map(({ ageMs }) => ageMs);
@@ -70,7 +51,7 @@ async function revisionOf(catalog: Catalog, run: OpenRun): Promise<Revision | Ru
 }
 
 /** Takes a conversation's oldest unfinished run as far as it will go. Says whether another is ready. */
-async function workOnConversation(services: Needs, suspects: Slots, lease: Lease): Promise<boolean> {
+async function workOnConversation(services: Needs, suspects: Suspects, lease: Lease): Promise<boolean> {
   const queue = await lease.read(openRuns(services.sql, lease.key));
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
@@ -99,8 +80,7 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
   }
 
   const merged = isNew && (debounce || onBusy === "merge") ? mergeable(next, behind) : [];
-  const endTurn =
-    next.crashes >= SUSPECT_CRASHES ? await takeSuspectsTurn(suspects, next.crashes) : undefined;
+  const endTurn = await suspects.turnOf(next);
   const chosen = { next, revision, merged, isLastInLane: behind.length === 0, modelWait };
   const reached = await workOnRun(services, lease, chosen).finally(endTurn);
   // A wait for a model gets its due times in the next look.
@@ -108,6 +88,6 @@ async function workOnConversation(services: Needs, suspects: Slots, lease: Lease
 }
 
 export function conversationWorker(services: Needs): LaneOptions["work"] {
-  const suspects = new Slots(1);
+  const suspects = new Suspects();
   return (lease) => workOnConversation(services, suspects, lease);
 }
