@@ -35,9 +35,15 @@ export class ProviderError extends Error {
   }
 }
 
+/** Anything can be thrown, even a value that cannot be made text, and this must not fail on it. */
 export function messageOf(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  return error.message || (error as NodeJS.ErrnoException).code || error.name;
+  try {
+    return String(
+      error instanceof Error ? error.message || (error as NodeJS.ErrnoException).code || error.name : error,
+    );
+  } catch {
+    return "a value that cannot be shown";
+  }
 }
 
 /** The usual reading of an HTTP error status. A server error can follow a write that went through. */

@@ -144,6 +144,11 @@ test("a flood that waits for its rate limit's lock leaves connections for others
 test.each([
   ["a promise that nobody awaits", `void fetch("http://127.0.0.1:1/")`, "fetch failed"],
   ["a timer that throws", `setTimeout(() => { throw new Error("late") })`, "late"],
+  [
+    "a value that cannot be made text",
+    "setTimeout(() => { throw Object.create(null) })",
+    "a value that cannot be shown",
+  ],
 ])("%s in a tool is logged with the tool's name, and the node lives on", async (_, careless, error) => {
   const { nodes, launch } = servedGateways();
   const gateway = await start({ launch });

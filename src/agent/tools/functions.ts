@@ -4,6 +4,7 @@ import * as zod from "zod";
 import { z } from "zod";
 import { defineTool, type Tool } from "../../api-types/own-code.js";
 import { asOwnCode } from "../../platform/node/stray-errors.js";
+import { adoptingChildren, killChildrenOf } from "../../platform/processes/adopted.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { InputError, lazyImport, messageOf } from "../../plugin/index.js";
@@ -30,7 +31,9 @@ export async function loadToolFile(
   const { createJiti } = await importJiti();
   const virtualModules = { "swarmlord-gateway": { defineTool }, zod };
   const tool = await asOwnCode({ name: `The tool file ${path}` }, () =>
-    createJiti(file, { virtualModules, fsCache: false, tryNative: false }).import(file, { default: true }),
+    adoptingChildren(folder, () =>
+      createJiti(file, { virtualModules, fsCache: false, tryNative: false }).import(file, { default: true }),
+    ),
   ).catch((error: unknown) => {
     if (isOutOfDescriptors(error)) throw error;
     throw new InputError(
@@ -39,8 +42,13 @@ export async function loadToolFile(
   });
   if (!toolShape.safeParse(tool).success)
     throw new InputError(`${path} must say: export default defineTool({ description, input, run }).`);
-  loaded.set(file, tool as Tool);
-  return tool as Tool;
+  const own = tool as Tool;
+  const adopting: Tool = {
+    ...own,
+    run: (input, context) => adoptingChildren(folder, () => own.run(input, context)),
+  };
+  loaded.set(file, adopting);
+  return adopting;
 }
 
 export function fromOwnTool(
@@ -81,9 +89,13 @@ export function fromOwnTool(
   };
 }
 
-/** Drops the code that was loaded from a copy, from this cache and from the one that jiti shares with Node. */
-export function forgetToolFiles(folder: string): void {
+/**
+ * Drops the code that was loaded from a copy, from this cache and from the one that jiti shares with Node, and kills
+ * the processes that it started.
+ */
+export async function forgetToolFiles(folder: string): Promise<void> {
   const { cache } = createRequire(import.meta.url);
   for (const file of loaded.keys()) if (file.startsWith(folder)) loaded.delete(file);
   for (const file of Object.keys(cache)) if (file.startsWith(folder)) delete cache[file];
+  await killChildrenOf(folder);
 }

@@ -100,7 +100,7 @@ export class RevisionsInUse {
     mcpServers.keepOnly(wanted);
     // Each chooses what goes before it first waits, so that a run which begins meanwhile loses nothing.
     const [deleted] = await Promise.all([bundles.keepOnly(hashes), workingFolders.keepOnly(hashes)]);
-    for (const folder of deleted) forgetToolFiles(folder);
+    await Promise.all(deleted.map(forgetToolFiles));
   }
 }
 

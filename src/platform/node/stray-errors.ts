@@ -2,6 +2,7 @@
 // from a promise that nobody awaits, would end that process and every other agent's work with it.
 
 import { AsyncLocalStorage } from "node:async_hooks";
+import { LRUCache } from "lru-cache";
 import { messageOf } from "../../plugin/index.js";
 import type { Happening } from "./activity.js";
 
@@ -20,6 +21,8 @@ interface Watcher {
 const EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 const running = new AsyncLocalStorage<OwnCode>();
 const watchers = new Set<Watcher>();
+/** A timer that throws each time would otherwise fill the log. */
+const saidLately = new LRUCache<string, true>({ max: 1000, ttl: 10_000 });
 
 function handle(event: (typeof EVENTS)[number], error: unknown): void {
   const code = running.getStore();
@@ -27,7 +30,11 @@ function handle(event: (typeof EVENTS)[number], error: unknown): void {
     ? `${code.name} left an error unhandled: ${messageOf(error)}. Await or catch all that it starts.`
     : `An error was left unhandled: ${(error instanceof Error && error.stack) || messageOf(error)}`;
   const told = [...watchers].filter(({ ownsProcess }) => code || ownsProcess);
-  for (const { report } of told) report({ stage: "error", detail, agent: code?.agent });
+  const key = `${code?.agent} ${detail}`;
+  if (!saidLately.has(key)) {
+    saidLately.set(key, true);
+    for (const { report } of told) report({ stage: "error", detail, agent: code?.agent });
+  }
   if (told.length > 0 || process.listenerCount(event) > 1) return;
   // It is the error of a program that embeds the gateway, which gets what it would have got without these listeners.
   process.off(event, LISTENERS[event]);

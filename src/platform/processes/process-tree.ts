@@ -55,10 +55,10 @@ function relativesOf(family: Set<number>, processes: number[][]): number[] {
   return [...all].filter((pid) => !family.has(pid));
 }
 
-/** Kills these children, each of which began a session of its own, and their relatives. It never throws. */
+/** Kills these children and their relatives, more of which are found if a child began a session. It never throws. */
 export async function killTrees(leaders: number[]): Promise<void> {
   // They are stopped first, since the children of a process that is dead can no longer be traced to it.
-  for (const leader of leaders) signalGroup(leader, "SIGSTOP");
+  for (const leader of leaders) for (const send of [signalGroup, signalProcess]) send(leader, "SIGSTOP");
   const family = new Set(leaders);
   for (let looks = 0; looks < MOST_LOOKS; looks++) {
     const found = relativesOf(family, await listProcesses().catch(() => []));
@@ -68,6 +68,6 @@ export async function killTrees(leaders: number[]): Promise<void> {
       family.add(pid);
     }
   }
-  for (const pid of family) if (!leaders.includes(pid)) signalProcess(pid, "SIGKILL");
+  for (const pid of family) signalProcess(pid, "SIGKILL");
   for (const leader of leaders) signalGroup(leader, "SIGKILL");
 }

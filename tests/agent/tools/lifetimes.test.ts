@@ -244,3 +244,22 @@ describe("nothing outlives a node that is killed", () => {
     await until(() => readdirSync(temp).length === 0);
   });
 });
+
+test("a process that a tool's own code starts ends with its revision, and with its node", async () => {
+  const { nodes, launch } = servedGateways();
+  const filesFor = (word) => ({
+    "tools/start.ts": `import { spawn } from "node:child_process";
+      import { defineTool } from "swarmlord-gateway";
+      import { z } from "zod";
+      export default defineTool({ description: "${word}", input: z.object({}), run: () => String(spawn("sleep", ["300"]).pid) });`,
+  });
+  const { gateway, use } = await toolUser({}, filesFor("first"), { launch });
+  const first = Number(await use("start"));
+  expect(isAlive(first)).toBe(true);
+  await gateway.deploy({ name: "bot" }, filesFor("second"));
+  await until(() => !isAlive(first));
+  const second = Number(await use("start"));
+  expect(isAlive(second)).toBe(true);
+  await nodes[0].stop("SIGKILL");
+  await until(() => !isAlive(second));
+});
