@@ -8,7 +8,7 @@ const LAST_WORDS_MS = 300;
 /** After the drain, this long is left for handing work over. Then whatever waits on the database is made to fail. */
 const HANDOVER_MS = 5000;
 /** After the drain, nothing is waited for beyond this. */
-const LAST_MOMENT_MS = 12_000;
+const LAST_MOMENT_MS = 13_500;
 
 /** The way in which a node stops. Its parts add to it as they start, so that a start that fails is undone too. */
 export class Shutdown {

@@ -16,8 +16,11 @@ import { checkBackup, restoreBackup, writeBackup } from "../../server/admin/back
 import { connect, dataEnvironment } from "../local-gateway.js";
 import { type JsonFlag, print, printJson } from "../output.js";
 import { progressPrinter } from "../progress.js";
+import { stopRequested } from "../stop-signal.js";
 
 const KEY_FILE = "secret-key";
+/** The status that a shell gives after Ctrl-C. */
+const INTERRUPTED = 130;
 
 /** These commands reach the database themselves, since the gateway may be stopped. */
 async function withDatabase(
@@ -31,6 +34,8 @@ async function withDatabase(
   const server = env.DATABASE_URL
     ? { url: env.DATABASE_URL, stop: async () => {} }
     : await startEmbeddedPostgres(home, { mayShare: true });
+  // An embedded Postgres would outlive Ctrl-C. Each command's work is one transaction, which ends with the process.
+  void stopRequested().then(() => server.stop().finally(() => process.exit(INTERRUPTED)));
   try {
     const { adminSql, close } = await openDatabase(server.url);
     await work(server.url, adminSql).finally(close);

@@ -77,14 +77,14 @@ test("its owner takes the lock again when its connection is ended", async () => 
   await expect(startEmbeddedPostgres(home)).rejects.toThrow("Another gateway is using");
 });
 
-test("a server that does not answer is given up on, and one that does not stop is made to", async () => {
+test("a server that does not answer is given up on, and one that is suspended is still stopped", async () => {
   const { home, ask, stop } = await started();
   const pid = pidIn(home);
   process.kill(pid, "SIGSTOP");
   await expect(startEmbeddedPostgres(home, { mayShare: true })).rejects.toThrow("no answer within 20 s");
   process.kill(pid, "SIGCONT");
 
-  // A fast shutdown waits for this process for ever.
+  // A shutdown waits for this process.
   const [stuck] = await ask("select pid from pg_stat_activity where backend_type = 'checkpointer'");
   process.kill(stuck.pid, "SIGSTOP");
   await stop();

@@ -17,13 +17,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../../plugin/index.js";
 import { type Binaries, chooseBinaries } from "./binaries.js";
 import { LogFile } from "./log-file.js";
-import { LockFile } from "./postmaster.js";
+import { LockFile, signalServer } from "./postmaster.js";
 
 const START_TIMEOUT_MS = 120_000;
 const LOOK_MS = 20;
 /** A fast shutdown, an immediate one and then a kill, each with its time. The last two cost a recovery, and no data. */
 const WAYS_TO_STOP = [
-  ["SIGINT", 8000],
+  ["SIGINT", 5000],
   ["SIGQUIT", 6000],
   ["SIGKILL", 1000],
 ] as const;
@@ -102,6 +102,9 @@ export class Cluster {
 
   /** The port of the server that runs on this data, once it is ready. Undefined if none runs. */
   async runningPort(): Promise<number | undefined> {
+    // One whose gateway ended while it was stopping would otherwise be waited for in vain.
+    const found = this.lockFile.server();
+    if (found?.isStopping) await this.stop(found.port);
     if (await waitFor(START_TIMEOUT_MS, () => this.lockFile.server()?.ready ?? true))
       return this.lockFile.server()?.port;
     throw this.failure(`process ${this.lockFile.server()?.pid} is stuck in starting or stopping, so end it`);
@@ -143,13 +146,7 @@ export class Cluster {
     for (const [signal, ms] of WAYS_TO_STOP) {
       const server = this.lockFile.server();
       if (server?.port !== port) return;
-      try {
-        process.kill(server.pid, signal);
-        // One that is suspended would not act on it.
-        process.kill(server.pid, "SIGCONT");
-      } catch {
-        // It has just ended.
-      }
+      signalServer(server.pid, signal);
       await waitFor(ms, () => !this.isRunning());
     }
   }

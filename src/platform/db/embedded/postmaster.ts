@@ -11,6 +11,7 @@ export interface Postmaster {
   pid: number;
   port: number;
   ready: boolean;
+  isStopping: boolean;
 }
 
 /** A server that is starting makes the lock file, and fills it a moment later. */
@@ -77,6 +78,20 @@ function mayBePostgres(pid: number): boolean {
   return process.platform !== "linux" || /\(postgres\) [^Z]/.test(readIfThere(`/proc/${pid}/stat`) ?? "");
 }
 
+/** Also wakes the server and, on Linux, its children, since a process that is suspended would not act on the signal. */
+export function signalServer(pid: number, signal: NodeJS.Signals): void {
+  const children = readIfThere(`/proc/${pid}/task/${pid}/children`)?.match(/\d+/g)?.map(Number) ?? [];
+  const send = (to: number, name: NodeJS.Signals): void => {
+    try {
+      process.kill(to, name);
+    } catch {
+      // It has just ended.
+    }
+  };
+  send(pid, signal);
+  for (const each of [pid, ...children]) send(each, "SIGCONT");
+}
+
 export class LockFile {
   private readonly path: string;
   /** The id and the start time of a server that was found to be ours, which spares a look each second. */
@@ -93,7 +108,10 @@ export class LockFile {
     const identity = `${pid} ${startedAt}`;
     const isOurs = pid > 0 && mayBePostgres(pid) && (this.confirmed === identity || worksIn(pid, this.data));
     this.confirmed = isOurs ? identity : undefined;
-    return isOurs ? { pid, port: Number(port), ready: status?.trim() === "ready" } : undefined;
+    const state = status?.trim();
+    return isOurs
+      ? { pid, port: Number(port), ready: state === "ready", isStopping: state === "stopping" }
+      : undefined;
   }
 
   /** Postgres replaces the file only if its process is gone. It gives up if the id is in use, or the file is empty. */

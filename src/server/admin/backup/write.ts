@@ -1,12 +1,12 @@
-import { createWriteStream } from "node:fs";
-import { rename, rm } from "node:fs/promises";
+import { createWriteStream, rmSync } from "node:fs";
+import { rename } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import type { Connection } from "../../../platform/db/index.js";
 import { inLongTransaction } from "../../../platform/db/maintenance.js";
 import { formatOf } from "../../../platform/db/migrate.js";
 import { storedKeyCheck } from "../../../platform/secrets/key-check.js";
-import { InputError } from "../../../plugin/index.js";
+import { InputError, messageOf } from "../../../plugin/index.js";
 import {
   type BackupHeader,
   copyTarget,
@@ -58,7 +58,7 @@ async function* contentOf(
     }
     yield END_OF_TABLE;
   }
-  if (done !== all) throw new Error(`The database gave ${done} of its ${all} rows.`);
+  if (done !== all) throw new Error(`the database gave ${done} of its ${all} rows`);
 }
 
 export async function writeBackup(
@@ -69,6 +69,8 @@ export async function writeBackup(
 ): Promise<void> {
   // Written aside, so that a failure never replaces a good backup with half of one.
   const draft = `${file}.partial`;
+  const discard = (): void => rmSync(draft, { force: true });
+  process.once("exit", discard);
   try {
     await inLongTransaction(url, "isolation level repeatable read read only", (tx) =>
       pipeline(
@@ -78,7 +80,13 @@ export async function writeBackup(
       ),
     );
     await rename(draft, file);
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    throw new InputError(
+      `The backup failed (${messageOf(error)}). ${file} was not changed, so run it again.`,
+    );
   } finally {
-    await rm(draft, { force: true });
+    process.off("exit", discard);
+    discard();
   }
 }
