@@ -57,13 +57,14 @@ export const FAULTS = {
     }
   },
 
-  async "silent failover"({ nodes, timeUntilWorkGoesOn }) {
+  async "silent failover"({ nodes, lastFault, timeUntilWorkGoesOn }) {
+    lastFault.at = Date.now();
     for (const node of nodes) node.silenceConnections();
     await timeUntilWorkGoesOn();
   },
 
   /** As after a failover to a standby. Connections that were opened meanwhile stay read-only when it ends. */
-  async "read-only spell"({ nodes, sql, timeUntilWorkGoesOn }) {
+  async "read-only spell"({ nodes, sql, lastFault, timeUntilWorkGoesOn }) {
     const setReadOnly = (value) =>
       sql.begin("read write", (tx) =>
         tx.unsafe(`alter database postgres set default_transaction_read_only = ${value}`),
@@ -74,6 +75,7 @@ export const FAULTS = {
       await until(async () => (await (await fetch(`${url}/health`)).text()).includes("read-only"));
     await sleep(3000);
     await setReadOnly("off");
+    lastFault.at = Date.now();
     await timeUntilWorkGoesOn();
   },
 

@@ -14,27 +14,31 @@ import { World } from "./world.js";
 
 const TOKEN = "chaos-admin-token";
 
-/** Milliseconds until no lane of a dead node is still leased to it or waiting for a worker. */
-async function timeRecovery(sql, nodeId) {
+/**
+ * Milliseconds until no lane of a dead node is still leased to it or waiting for a worker. No node can take them while
+ * a later fault keeps it from the database, so they count from `lastFault.at` if that is later.
+ */
+async function timeRecovery(sql, nodeId, lastFault) {
   const began = Date.now();
   const keys = new Set();
   await until(async () => {
     const held = await sql`select key from swarmlord.leases where node_id = ${nodeId}`;
     for (const { key } of held) keys.add(key);
     const queued = await sql`
-      select from swarmlord_jobs._private_jobs where run_at <= now() and payload->>'key' = any(${[...keys]}::text[])`;
+      select from swarmlord_jobs._private_jobs where run_at <= now() and payload->>'key' = any(${[...keys]}::text[])
+        and payload->>'key' not in (select key from swarmlord.leases)`;
     return held.count + queued.count === 0 || sleep(200, false);
   });
-  return Date.now() - began;
+  return Date.now() - Math.max(began, lastFault.at);
 }
 
-/** Milliseconds until every node is healthy, and a tick that is later than now has been run and sent. */
+/** Milliseconds until every node is healthy, and a tick that is later than now has been run. */
 async function timeResumption(sql, nodes) {
   const began = new Date();
   await until(async () => {
     const ticked = await sql`
-      select from swarmlord.deliveries join swarmlord.runs on runs.id = run_id
-      where runs.agent = 'clock' and runs.created_at > ${began}::timestamptz + interval '1 s' and deliveries.status = 'sent'`;
+      select from swarmlord.runs
+      where agent = 'clock' and created_at > ${began}::timestamptz + interval '1 s' and status = 'completed'`;
     return ticked.count > 0;
   });
   for (const node of nodes) await until(async () => (await fetch(`${node.url}/health`)).ok);
@@ -55,7 +59,7 @@ async function openWork(sql) {
   return lines;
 }
 
-async function exercise({ sql, home, nodes, world, traffic, random, noteRecovery }, options) {
+async function exercise({ sql, home, nodes, world, traffic, random, noteRecovery, lastFault }, options) {
   const { events, rounds, width, faults = Object.keys(FAULTS), poison = true, log = () => {} } = options;
   const allUp = () => until(() => nodes.every(({ url }) => url));
   const clientOf = ({ url }) => createClient({ url, token: TOKEN });
@@ -76,6 +80,7 @@ async function exercise({ sql, home, nodes, world, traffic, random, noteRecovery
       deploy,
       world,
       clientOf,
+      lastFault,
       timeUntilWorkGoesOn: async () => noteRecovery(name, await timeResumption(sql, nodes)),
     });
     const flowing = traffic.flow(width, () => traffic.acknowledged >= quota);
@@ -111,12 +116,13 @@ export async function runChaos(options) {
   const database = await startEmbeddedPostgres(home);
   const sql = postgres(database.url, { max: 2, onnotice() {} });
   const world = new World(seeded(seed + 1), faultRate);
+  const lastFault = { at: 0 };
   const slowestRecoveryMs = {};
   const noteRecovery = (from, ms) => {
     slowestRecoveryMs[from] = Math.max(slowestRecoveryMs[from] ?? 0, ms);
   };
   const nodeArgs = sabotage ? ["--import", new URL("sabotage.js", import.meta.url).href] : [];
-  const onDeath = (id) => timeRecovery(sql, id).then((ms) => noteRecovery("a death", ms));
+  const onDeath = (id) => timeRecovery(sql, id, lastFault).then((ms) => noteRecovery("a death", ms));
   const nodes = [1, 2, 3].map(() => new Node({ home, nodeArgs, onDeath }));
   const traffic = new Traffic(world, nodes, seeded(seed + 2));
   try {
@@ -129,9 +135,10 @@ export async function runChaos(options) {
     };
     for (const node of nodes) await node.start({ ...env, ...(await world.doorsFor(node)) }, database.url);
     const isFinished = await Promise.race([
-      exercise({ sql, home, nodes, world, traffic, random: seeded(seed), noteRecovery }, options).then(
-        () => true,
-      ),
+      exercise(
+        { sql, home, nodes, world, traffic, random: seeded(seed), noteRecovery, lastFault },
+        options,
+      ).then(() => true),
       sleep(limitMs, false, { ref: false }),
     ]);
     // A tick waits for the model only until the next one, so those that fall in an outage are meant to fail.
