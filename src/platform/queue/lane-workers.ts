@@ -35,7 +35,8 @@ interface Line {
   hasRows: boolean;
 }
 
-const CLAIMED_AT_ONCE = 64;
+/** Few, so that a long line starts in small bursts with other agents' work between them. */
+const CLAIMED_AT_ONCE = 16;
 
 export class LaneWorkers {
   readonly active = new Map<Lease, Promise<void>>();
