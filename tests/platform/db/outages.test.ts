@@ -104,6 +104,21 @@ test("/health fails during a read-only spell, and its read-only connections are 
   expect(texts(await gateway.say("hello"))).toEqual(["ok"]);
 });
 
+test("a connection that alone was opened in a read-only spell is replaced, after each such spell", async () => {
+  const url = await ownDatabase();
+  const [{ adminSql, sentinel, close }, other] = [await openDatabase(url), postgres(url, { max: 1 })];
+  onTestFinished(() => close().then(() => other.end()));
+  for (let spell = 0; spell < 2; spell++) {
+    await sentinel.sql`select 1`;
+    await setReadOnly(other, "on");
+    await adminSql`select 1`;
+    expect(sentinel.isReadOnly).toBe(true);
+    await setReadOnly(other, "off");
+    await until(() => !sentinel.isReadOnly && adminSql.stats.connections === 0);
+  }
+  expect((await adminSql`show transaction_read_only`)[0].transactionReadOnly).toBe("off");
+});
+
 test("/health fails when there is no room for events, and leaves nothing behind", async () => {
   const { gateway } = await slackBot();
   const sql = database(gateway);

@@ -17,6 +17,8 @@ interface Server {
 }
 
 const APPLICATION_NAME = "swarmlord";
+/** The server tells each connection of these settings. */
+const READ_ONLY_SIGNS = ["default_transaction_read_only", "in_hot_standby"];
 
 type Fit = (server: Server) => boolean;
 const anyServer: Fit = () => true;
@@ -31,10 +33,13 @@ const FITS: Record<DatabaseUrl["session"], [best: Fit, otherwise?: Fit]> = {
   "prefer-standby": [({ isStandby }) => isStandby, anyServer],
 };
 
-/** A host that is down gets no second try with or without TLS, which would only cost the same wait again. */
-function isUnreachable(error: unknown): boolean {
-  const { code, syscall } = error as NodeJS.ErrnoException;
-  return code === "CONNECT_TIMEOUT" || syscall === "connect" || syscall === "getaddrinfo";
+/**
+ * A host that is down, starting or full gets no second try with or without TLS. That would cost the same wait again, or
+ * by chance settle on plain text.
+ */
+function isUnavailable(error: unknown): boolean {
+  const { code = "", syscall } = error as NodeJS.ErrnoException;
+  return /^(CONNECT_TIMEOUT|53|57)/.test(code) || syscall === "connect" || syscall === "getaddrinfo";
 }
 
 export class Link {
@@ -115,7 +120,11 @@ export class Link {
   /** Lets each connection finish what it is doing, and then replaces it. */
   renewConnections(): void {
     this.hasReadOnlyConnections = false;
-    for (const pool of this.pools) void pool.close();
+    for (const pool of this.pools) {
+      // A pool passes a setting on only when it differs from the last that it heard.
+      for (const name of READ_ONLY_SIGNS) delete pool.parameters[name];
+      void pool.close();
+    }
   }
 
   /** Fails whatever waits on a connection now. Later queries get new ones. */
@@ -172,8 +181,7 @@ export class Link {
       backoff: (attempt: number) => Math.min(0.05 * 2 ** attempt, 1),
       onnotice: () => {},
       onparameter: (name, value) => {
-        if (value === "on" && ["default_transaction_read_only", "in_hot_standby"].includes(name))
-          this.hasReadOnlyConnections = true;
+        if (value === "on" && READ_ONLY_SIGNS.includes(name)) this.hasReadOnlyConnections = true;
       },
       ...options,
       connection: { ...this.settings, ...options.connection },
@@ -219,7 +227,7 @@ export class Link {
           break;
         } catch (error) {
           errors.push(error);
-          if (isUnreachable(error)) break;
+          if (isUnavailable(error)) break;
         }
       }
     }
