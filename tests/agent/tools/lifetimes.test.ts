@@ -178,10 +178,19 @@ describe("nothing outlives a node that is killed", () => {
       .on("exit", () => require("node:fs").writeFileSync("begun", ""));
     setInterval(() => {}, 1000);`;
 
-  async function killedAtWork(env) {
+  /** The same with the system's own programs, since a Node that is installed elsewhere may not start in a sandbox. */
+  const spreadingInShell = (mark) => `
+    : > ${mark}
+    tail -f ${mark} > /dev/null &
+    setsid tail -f ${mark} > /dev/null &
+    (tail -f ${mark} > /dev/null &)
+    : > begun
+    wait`;
+
+  async function killedAtWork(env, command, sourceFor) {
     const commandMark = newMark();
-    const workingDirectory = folder({ "spread.cjs": spreading(commandMark) });
-    const spread = { ...script("", { workingDirectory }), command: process.execPath, args: ["spread.cjs"] };
+    const workingDirectory = folder({ spread: sourceFor(commandMark) });
+    const spread = { ...script("", { workingDirectory }), command, args: ["spread"] };
     const { gateway, model, use, nodes, mark, kept } = await served({
       start: STUBBORN,
       more: { spread },
@@ -199,6 +208,7 @@ describe("nothing outlives a node that is killed", () => {
       () =>
         existsSync(join(workingDirectory, "begun")) && model.calls.some(({ last }) => last.endsWith("spin")),
     );
+    await until(() => running(commandMark).length >= 3);
     const { pid } = nodes[0].child;
     await until(() =>
       childrenOf(pid).some(({ command, state }) => /worker\.js/.test(command) && state === "R"),
@@ -211,8 +221,10 @@ describe("nothing outlives a node that is killed", () => {
     expect(kept()).toBe("");
   }
 
-  testNeeding("bubblewrap", workingBubblewrap())("with bubblewrap", () => killedAtWork({}));
-  test("without bubblewrap", () => killedAtWork({ PATH: folder() }));
+  testNeeding("bubblewrap", workingBubblewrap())("with bubblewrap", () =>
+    killedAtWork({}, "/bin/sh", spreadingInShell),
+  );
+  test("without bubblewrap", () => killedAtWork({ PATH: folder() }, process.execPath, spreading));
 
   test("nor a call that is stopped", async () => {
     const mark = newMark();
