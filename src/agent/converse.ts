@@ -1,4 +1,4 @@
-import { onFirstUse } from "../platform/node/on-first-use.js";
+import { onFirstUse } from "../plugin/on-first-use.js";
 import { outOfTurns } from "./failure.js";
 import { runLoop } from "./loop.js";
 import type { AgentType, Team } from "./member.js";

@@ -1,6 +1,7 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 import { messageOf, ProviderError } from "./errors.js";
+import { onFirstUse } from "./on-first-use.js";
 
 /** Node reads a module's imports side by side. */
 const DESCRIPTORS_TO_IMPORT = 32;
@@ -43,16 +44,12 @@ export function requireDescriptors(count: number): void {
  * are short.
  */
 export function lazyImport<Module>(load: () => Promise<Module>): () => Promise<Module> {
-  let loaded: Promise<Module> | undefined;
-  const tryLoading = async (): Promise<Module> => {
-    requireDescriptors(DESCRIPTORS_TO_IMPORT);
-    return load();
-  };
-  return () => {
-    loaded ??= tryLoading().catch((error: unknown) => {
-      loaded = undefined;
+  return onFirstUse(async () => {
+    try {
+      requireDescriptors(DESCRIPTORS_TO_IMPORT);
+      return await load();
+    } catch (error) {
       throw new LoadFailure(error);
-    });
-    return loaded;
-  };
+    }
+  });
 }

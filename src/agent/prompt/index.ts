@@ -5,9 +5,9 @@
 import type { InstructionFunction } from "../../api-types/own-code.js";
 import { decodeText } from "../../platform/config/decode-text.js";
 import { placeholdersIn, replacePlaceholders } from "../../platform/config/placeholders.js";
-import { onFirstUse } from "../../platform/node/on-first-use.js";
 import { asOwnCode } from "../../platform/node/stray-errors.js";
 import { messageOf } from "../../plugin/index.js";
+import { onFirstUse } from "../../plugin/on-first-use.js";
 import { RunFailure } from "../failure.js";
 import type { Member, Task } from "../member.js";
 import { gatewayInstructions, paragraphs } from "./instructions.js";

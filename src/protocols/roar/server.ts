@@ -4,8 +4,8 @@ import { ANONYMOUS, type Caller, credentialIn } from "../../platform/access/inde
 import { eventStream } from "../../platform/net/event-stream.js";
 import { asInputError, headersFor } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { onFirstUse } from "../../platform/node/on-first-use.js";
 import { type InputError, validate } from "../../plugin/index.js";
+import { onFirstUse } from "../../plugin/on-first-use.js";
 import { maySee, noSuchAgent, requireSight } from "../access.js";
 import type { SocketProtocol } from "../sockets.js";
 import { findEntries } from "./directory.js";
