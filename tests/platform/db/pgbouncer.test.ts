@@ -2,7 +2,10 @@ import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, existsSync } from "node:fs";
 import { join } from "node:path";
+import postgres from "postgres";
 import { expect, onTestFinished } from "vitest";
+import { Link } from "../../../src/platform/db/link/index.js";
+import { requireWholeSessions } from "../../../src/platform/db/link/pooler.js";
 import { ownDatabase } from "../../support/database-proxy.js";
 import { slackBot, texts, until } from "../../support/gateway.js";
 import { lastingPort } from "../../support/ports.js";
@@ -60,6 +63,26 @@ for (const settings of [
     const { code, stderr } = await runCli(["serve"], { DATABASE_URL, PORT: "0" });
     expect([code, stderr]).toEqual([1, expect.stringContaining("Set pool_mode = session")]);
   });
+
+/** Makes a pooler open this many server connections, by holding a transaction on each at once. */
+async function openServers(url, count) {
+  const sql = postgres(url, { max: count, prepare: false });
+  const held = await Promise.all(Array.from({ length: count }, () => sql.reserve()));
+  for (const connection of held) await connection`begin`;
+  for (const connection of held) await connection`commit`;
+  await sql.end({ timeout: 0 });
+}
+
+for (const inTurn of [0, 1])
+  for (const servers of [1, 2, 3, 4])
+    test(`transaction mode is told with a pool of ${servers} and server_round_robin = ${inTurn}`, async () => {
+      const settings = `pool_mode = transaction\nserver_round_robin = ${inTurn}\ndefault_pool_size = ${servers}`;
+      const url = await pooled(await ownDatabase(), settings);
+      await openServers(url, servers);
+      const link = new Link(url);
+      onTestFinished(() => link.close());
+      await expect(requireWholeSessions(link.pool({ max: 3 }))).rejects.toThrow("Set pool_mode = session");
+    });
 
 test("a backup and its restore are whole through PgBouncer in transaction mode", async () => {
   const { gateway } = await slackBot();

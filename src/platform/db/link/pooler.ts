@@ -17,8 +17,11 @@ export async function requireWholeSessions(pool: Sql): Promise<void> {
   const connections = await Promise.all([pool.reserve(), pool.reserve()]);
   try {
     const seen = connections.map(() => new Set<number>());
+    // Each asks twice in a row. If they only took turns, a pooler that hands out two servers in turn would give each
+    // its own, and pass.
     for (let round = 0; round < ROUNDS; round++)
-      for (const [index, sql] of connections.entries()) seen[index]?.add((await processOf(sql)).pid);
+      for (const [index, sql] of connections.entries())
+        seen[index]?.add((await processOf(sql)).pid).add((await processOf(sql)).pid);
     const all = new Set(seen.flatMap((pids) => [...pids]));
     if (all.size === connections.length && seen.every(({ size }) => size === 1)) return;
   } finally {
