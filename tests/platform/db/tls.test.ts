@@ -8,6 +8,7 @@ import postgres from "postgres";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../../../src/platform/db/embedded/index.js";
 import { openDatabase } from "../../../src/platform/db/index.js";
+import { Link } from "../../../src/platform/db/link/index.js";
 import { pgPoolOn } from "../../../src/platform/db/link/pg-pool.js";
 import { certificateFor } from "../../support/certificate.js";
 import { ownDatabase } from "../../support/database-proxy.js";
@@ -19,6 +20,9 @@ const PASSWORD = "p#ss²";
 const [ours, strangers, clients] = [1, 2, 3].map(() => certificateFor("localhost"));
 const ACCESS = `
   hostssl all test all cert
+  host all +by_password all password
+  host all +by_md5 all md5
+  host all +by_trust all trust
   hostssl all tls_only all scram-sha-256
   hostnossl all plain_only all scram-sha-256
   host all tls_only,plain_only,test all reject
@@ -43,6 +47,7 @@ beforeAll(async () => {
   }
   for (const user of ["either", "tls_only", "plain_only", "test"])
     await sql.unsafe(`create role ${user} superuser login password '${PASSWORD}'`);
+  for (const method of ["password", "md5", "trust"]) await sql.unsafe(`create role by_${method}`);
   await sql`alter system set ssl = on`;
   await sql`alter system set ssl_ca_file = 'ca.crt'`;
   await sql`select pg_reload_conf()`;
@@ -99,6 +104,44 @@ test.each([
   ["test@localhost", "sslmode=require", /client certificate/],
 ])("%s with %j is refused", async (login, query, reason) => {
   await expect(encryption(urlOf(login, query))).rejects.toThrow(reason);
+});
+
+/** Logs in with the job queue's driver, once the server that was chosen has begun to ask for another kind of login. */
+async function loginAfterChange(method, query) {
+  const user = `user_${crypto.randomUUID().slice(0, 8)}`;
+  const sql = postgres(server.url, { max: 1, onnotice() {} });
+  await sql.unsafe(`create role ${user} login password 'plain'`);
+  const link = new Link(urlOf(`${user}@localhost`, query).replace(PASSWORD, "plain"));
+  const { pool, destroy } = pgPoolOn(link, { max: 1 });
+  try {
+    await link.server();
+    if (method === "md5")
+      await sql.unsafe(`set password_encryption = md5; alter role ${user} password 'plain'`);
+    if (method !== "scram") await sql.unsafe(`grant by_${method} to ${user}`);
+    return await pool.query("select").then(
+      () => "logged in",
+      ({ message }) => message,
+    );
+  } finally {
+    destroy();
+    await Promise.all([link.close(), sql.end()]);
+  }
+}
+
+// By "channel_binding" and "require_auth" in https://www.postgresql.org/docs/current/libpq-connect.html.
+test.each([
+  ["password", "", "logged in"],
+  ["scram", "channel_binding=require&require_auth=scram-sha-256", "logged in"],
+  ["password", "channel_binding=require", "channel_binding is require"],
+  ["md5", "channel_binding=require", "channel_binding is require"],
+  ["trust", "channel_binding=require", "channel_binding is require"],
+  ["password", "require_auth=scram-sha-256", "login is password"],
+  ["trust", "require_auth=scram-sha-256", "login is none"],
+  ["md5", "require_auth=md5,scram-sha-256", "logged in"],
+  ["md5", "require_auth=!password,!md5", "login is md5"],
+  ["trust", "require_auth=!password", "logged in"],
+])("the job queue, asked for %s under %j: %s", async (method, query, outcome) => {
+  expect(await loginAfterChange(method, query)).toContain(outcome);
 });
 
 test("a server without TLS serves prefer, and is refused by require", async () => {

@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import pg from "pg";
 import type { Link } from "./index.js";
+import { guardLogin } from "./login-guard.js";
 
 export interface PgPool {
   pool: pg.Pool;
@@ -27,6 +28,7 @@ export function pgPoolOn(link: Link, options: Pick<pg.PoolConfig, "max" | "query
         Object.assign(this, {
           enableChannelBinding: socket instanceof TLSSocket && channelBinding !== "disable",
         });
+        guardLogin(this.connection, link.url);
         return super.connect();
       });
       if (!callback) return connected;
