@@ -1,8 +1,12 @@
 import { once } from "node:events";
+import { connect as connectHttp2 } from "node:http2";
 import { connect } from "node:net";
+import { SendMessageRequest, TaskState } from "@a2a-js/sdk";
+import { ClientFactory } from "@a2a-js/sdk/client";
+import { GrpcTransportFactory } from "@a2a-js/sdk/client/grpc";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { BodyBudget } from "../../src/platform/net/body-budget.js";
-import { botOn, database, openSocket, start, until } from "../support/gateway.js";
+import { botOn, database, heldTurn, openSocket, start, until } from "../support/gateway.js";
 
 const KB = 1024;
 const MB = KB * KB;
@@ -107,6 +111,71 @@ test("a WebSocket whose message never finishes is closed, pings or not, and an i
   idle.send(large);
   await until(() => idle.frames.length === 2);
   expect(idle.frames).toEqual([{ type: "auth_ok" }, { type: "auth_ok" }]);
+});
+
+async function grpcGateway(config) {
+  const gateway = await start({ config: { grpcPort: 0, ...config } });
+  await gateway.deploy({ name: "open", visibility: "public" });
+  gateway.model.otherwise = "ok";
+  const card = await (
+    await fetch(`${gateway.url}/agents/open/.well-known/agent-card.json`, {
+      headers: { "a2a-version": "1.0" },
+    })
+  ).json();
+  const { url } = card.supportedInterfaces.find(({ protocolBinding }) => protocolBinding === "GRPC");
+  const session = connectHttp2(`http://127.0.0.1:${url.split(":").at(-1)}`).on("error", () => {});
+  onTestFinished(() => session.destroy());
+  /** Sends so many bytes of a message that is one byte longer. Resolves with the status, once the call is closed. */
+  const neverFinishing = async (sent, headers = {}) => {
+    const path = "/lf.a2a.v1.A2AService/SendMessage";
+    const call = session.request({
+      ":method": "POST",
+      ":path": path,
+      "content-type": "application/grpc",
+      ...headers,
+    });
+    const frame = Buffer.alloc(5 + sent);
+    frame.writeUInt32BE(sent + 1, 1);
+    call
+      .on("error", () => {})
+      .resume()
+      .write(frame);
+    const [[answer]] = await Promise.all([once(call, "response"), once(call, "close")]);
+    return `${answer["grpc-status"]} ${decodeURI(answer["grpc-message"])}`;
+  };
+  const client = await new ClientFactory({ transports: [new GrpcTransportFactory()] }).createFromAgentCard(
+    card,
+  );
+  const ask = (text) =>
+    client.sendMessage(
+      SendMessageRequest.fromJSON({
+        message: { messageId: crypto.randomUUID(), role: "ROLE_USER", parts: [{ text }] },
+      }),
+    );
+  return { gateway, neverFinishing, ask };
+}
+
+test("a gRPC call whose request never finishes is closed, and one that waits for its answer is not", async () => {
+  const { gateway, neverFinishing, ask } = await grpcGateway({ timing: { bodyDeadline: "2s" } });
+  const held = heldTurn();
+  gateway.model.script(held.turn);
+  const asked = ask("hi");
+  await held.reached;
+  for (const status of await Promise.all([neverFinishing(10), neverFinishing(200 * KB)]))
+    expect(status).toMatch(/^14 .*timing.bodyDeadline/);
+  held.release("Hello.");
+  expect((await asked).status.state).toBe(TaskState.TASK_STATE_COMPLETED);
+});
+
+test.each([
+  ["large", 900 * KB, {}],
+  ["compressed", 10, { "grpc-encoding": "gzip" }],
+])("%s gRPC requests share the budget, and a whole one is answered beside them", async (_, sent, headers) => {
+  const config = { limits: { unverifiedBytes: 2 * MB }, timing: { bodyDeadline: "1h" } };
+  const { neverFinishing, ask } = await grpcGateway(config);
+  const flood = Array.from({ length: 6 }, () => neverFinishing(sent, headers).catch(() => "cut off"));
+  expect(await Promise.race(flood)).toMatch(/^14 .*limits.unverifiedBytes/);
+  expect((await ask("large ".repeat(50 * KB))).status.state).toBe(TaskState.TASK_STATE_COMPLETED);
 });
 
 test("signed events, small and large, are taken while unfinished bodies fill the budget", async () => {

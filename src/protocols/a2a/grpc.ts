@@ -3,13 +3,14 @@ import { A2AService, grpcService, UserBuilder } from "@a2a-js/sdk/server/grpc";
 import grpc from "@grpc/grpc-js";
 import { credentialIn } from "../../platform/access/index.js";
 import { asInputError } from "../../platform/node/faults.js";
-import type { NeedsOf } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, messageOf } from "../../plugin/index.js";
+import { withinBudget } from "./grpc-budget.js";
 import { createHandler } from "./handler.js";
 import { openCall } from "./server.js";
 import { STATUS_NAMES } from "./wire.js";
 
-type Needs = NeedsOf<typeof openCall>;
+type Needs = NeedsOf<typeof openCall> & Uses<"bodies">;
 
 type GrpcCall = grpc.ServerWritableStream<{ tenant?: string }, unknown>;
 type Method = (call: GrpcCall, callback?: grpc.sendUnaryData<unknown>) => Promise<void>;
@@ -53,7 +54,10 @@ export async function serveGrpc(
   wantedPort: number,
 ): Promise<{ address: string; stop(): void }> {
   const { host, limits } = services.settings;
-  const server = new grpc.Server({ "grpc.max_receive_message_length": limits.chatBodyBytes });
+  const server = new grpc.Server({
+    "grpc.max_receive_message_length": limits.chatBodyBytes,
+    interceptors: [withinBudget(services.bodies, limits.chatBodyBytes)],
+  });
 
   const address = `${host.includes(":") ? `[${host}]` : host}:${wantedPort}`;
   const port = await promisify(server.bindAsync.bind(server))(
