@@ -35,7 +35,7 @@ const ORDER = {
     "queue",
     "db",
     "config",
-    "deadline",
+    "deadline|shared-try",
   ],
 };
 

@@ -2,6 +2,7 @@ import { mkdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import type { FileStore } from "../../platform/db/stored-file.js";
 import { isOwnFolder, removeOwnFolder } from "../../platform/processes/remove-folder.js";
+import { SharedTry } from "../../platform/shared-try.js";
 import { TempFolders } from "./temp-folders.js";
 import { type Files, hashOf, unpack } from "./unpack.js";
 
@@ -14,7 +15,7 @@ const DEPLOY_MS = 60_000;
 
 interface Entry {
   copy?: Copy;
-  checking?: Promise<Copy>;
+  checking: SharedTry<Copy>;
   /** Until then it is kept though no revision has it. On the clock of `performance`. */
   awaitedUntil?: number;
 }
@@ -34,10 +35,7 @@ export class BundlesOnDisk {
   /** The folder that holds these files. Whatever it lacks is written first, as the system may clean it at any time. */
   copyOf(files: Files): Promise<Copy> {
     const entry = this.entryOf(files);
-    entry.checking ??= this.complete(entry, files).finally(() => {
-      entry.checking = undefined;
-    });
-    return entry.checking;
+    return entry.checking.join(() => this.complete(entry, files));
   }
 
   async folderOf(files: Files): Promise<string> {
@@ -71,7 +69,7 @@ export class BundlesOnDisk {
   }
 
   private entryOf(files: Files): Entry {
-    const entry = this.byHash.get(hashOf(files)) ?? {};
+    const entry = this.byHash.get(hashOf(files)) ?? { checking: new SharedTry() };
     this.byHash.set(hashOf(files), entry);
     return entry;
   }
@@ -97,6 +95,6 @@ export class BundlesOnDisk {
 }
 
 async function remove(entry: Entry): Promise<void> {
-  await entry.checking?.catch(() => {});
+  await entry.checking.ended();
   if (entry.copy) await removeOwnFolder(entry.copy.path);
 }

@@ -1,4 +1,5 @@
 import type { Sql } from "postgres";
+import { SharedTry } from "../../platform/shared-try.js";
 import { InputError } from "../../plugin/index.js";
 import { countOpenRuns } from "../records/run-reads.js";
 
@@ -8,7 +9,7 @@ const RECOUNT_MS = 1000;
 interface Count {
   size: number;
   countedAt: number;
-  counting?: Promise<void>;
+  counting: SharedTry<void>;
 }
 
 /** How many of each agent's events are waiting for their answer, on all nodes. */
@@ -22,15 +23,11 @@ export class Backlog {
 
   /** Throws a 503 when too many are waiting. The event is then not acknowledged, so its sender tries again. */
   async takeRoom(agent: string): Promise<void> {
-    const count = this.counts.get(agent) ?? { size: 0, countedAt: -Infinity };
+    const count = this.counts.get(agent) ?? { size: 0, countedAt: -Infinity, counting: new SharedTry() };
     this.counts.set(agent, count);
     // The estimate can only be too high, so it is counted afresh before anyone is refused.
-    if (performance.now() - count.countedAt > RECOUNT_MS || count.size >= this.limit) {
-      count.counting ??= this.recount(agent, count).finally(() => {
-        count.counting = undefined;
-      });
-      await count.counting;
-    }
+    if (performance.now() - count.countedAt > RECOUNT_MS || count.size >= this.limit)
+      await count.counting.join(() => this.recount(agent, count));
     if (count.size >= this.limit)
       throw new InputError(
         `The agent's backlog is at its limit of ${this.limit} waiting events. Try again later.`,

@@ -2,6 +2,7 @@ import type { Sql } from "postgres";
 import { newId } from "../../platform/db/ids.js";
 import { isOutOfResources } from "../../platform/db/index.js";
 import type { NeedsOf } from "../../platform/node/index.js";
+import { SharedTry } from "../../platform/shared-try.js";
 import { prepareEvent } from "../records/intake.js";
 
 const ORIGIN = { provider: "health", scope: "health" };
@@ -10,7 +11,7 @@ const REMEMBERED_MS = 10_000;
 
 /** Whether this node could store an event now. */
 export class StoreCheck {
-  private trying?: Promise<unknown>;
+  private readonly trying = new SharedTry<void>();
   private lacked?: { error: unknown; at: number };
 
   constructor(private readonly services: NeedsOf<typeof prepareEvent>) {}
@@ -25,10 +26,7 @@ export class StoreCheck {
   async require(): Promise<void> {
     const { lacked } = this;
     if (lacked && performance.now() - lacked.at < REMEMBERED_MS) throw lacked.error;
-    this.trying ??= this.storeAndUndo().finally(() => {
-      this.trying = undefined;
-    });
-    await this.trying;
+    await this.trying.join(() => this.storeAndUndo());
   }
 
   /** Runs the real statement, so it meets every lock and right that an event does. The commit still has to reach the disk. */

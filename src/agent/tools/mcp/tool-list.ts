@@ -1,6 +1,7 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import { withDeadline } from "../../../platform/deadline.js";
+import { SharedTry } from "../../../platform/shared-try.js";
 import { messageOf } from "../../../plugin/index.js";
 import { failureSince, SessionGone } from "./link.js";
 
@@ -66,7 +67,7 @@ function toolFrom(given: unknown): ListedTool {
 export class ToolList {
   private known?: Listing & { at: number };
   private isOutdated = true;
-  private listing?: Promise<Listing>;
+  private readonly listing = new SharedTry<Listing>();
 
   constructor(private readonly askForPage: (cursor?: string) => Promise<unknown>) {}
 
@@ -76,14 +77,11 @@ export class ToolList {
 
   async current(reportsChanges: boolean, isForced: boolean): Promise<Listing> {
     const { known } = this;
-    if (known && !this.listing && !isForced) {
+    if (known && !this.listing.isUnderWay && !isForced) {
       const isRecent = performance.now() - known.at < TRUSTED_MS;
       if (known.failure ? isRecent : !this.isOutdated && (isRecent || reportsChanges)) return known;
     }
-    this.listing ??= this.renew().finally(() => {
-      this.listing = undefined;
-    });
-    return this.listing;
+    return this.listing.join(() => this.renew());
   }
 
   private async renew(): Promise<Listing> {

@@ -5,6 +5,7 @@ import { setMaxListeners } from "node:events";
 import type { Socket } from "node:net";
 import postgres, { type Options, type PostgresType, type Sql } from "postgres";
 import { messageOf } from "../../../plugin/index.js";
+import { SharedTry } from "../../shared-try.js";
 import { dial, passwordOn, type Route, routesTo } from "./dial.js";
 import { type DatabaseUrl, type Host, parseDatabaseUrl } from "./url.js";
 
@@ -47,7 +48,7 @@ export class Link {
   /** Set when a connection has found that it may not write. It may stay so after the server allows writes again. */
   hasReadOnlyConnections = false;
   private chosen?: Server;
-  private choosing?: Promise<Server>;
+  private readonly choosing = new SharedTry<Server>();
   /** Outlasts `chosen`, so that an old primary that has come back is not preferred to the host that took over. */
   private hostInUse?: Host;
   private readonly sockets = new Map<Socket, Host>();
@@ -97,11 +98,7 @@ export class Link {
 
   /** The server that new connections go to. */
   async server(): Promise<Server> {
-    if (this.chosen) return this.chosen;
-    this.choosing ??= this.choose().finally(() => {
-      this.choosing = undefined;
-    });
-    return this.use(await this.choosing);
+    return this.chosen ?? this.use(await this.choosing.join(() => this.choose()));
   }
 
   /** The next connection goes through the hosts again. */
