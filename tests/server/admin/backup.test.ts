@@ -1,5 +1,5 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readdirSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
@@ -95,7 +95,38 @@ test("a backup that is cut off replaces no earlier one", async () => {
   writeFileSync(file, "earlier");
   const proxy = await databaseProxy(url);
   await expect(writeBackup(proxy.url, file, undefined, proxy.drop)).rejects.toThrow();
-  expect([readFileSync(file, "utf8"), existsSync(`${file}.partial`)]).toEqual(["earlier", false]);
+  expect([readFileSync(file, "utf8"), readdirSync(dirname(file))]).toEqual(["earlier", ["backup.gz"]]);
+});
+
+test("two backups to one file at once both end with a whole one", async () => {
+  const { url, file } = await usedGateway();
+  const sql = connect(url);
+  const waiting =
+    () => sql`select from pg_locks where relation = 'swarmlord.api_keys'::regclass and not granted
+    and database = (select oid from pg_database where datname = current_database())`;
+  let both: Promise<unknown> | undefined;
+  await connect(url).begin(async (tx) => {
+    await tx`lock table swarmlord.api_keys`;
+    both = Promise.all([writeBackup(url, file), writeBackup(url, file, "with a key")]);
+    await until(async () => (await waiting()).count === 2);
+  });
+  await both;
+  expect((await checkBackup(file)).tables).toContainEqual(
+    expect.objectContaining({ name: "events", rows: EXTRA_EVENTS + 1 }),
+  );
+  expect(readdirSync(dirname(file))).toEqual(["backup.gz"]);
+});
+
+test("a backup deletes the drafts that killed ones left of its file, once they are a day old", async () => {
+  const { url, file } = await usedGateway();
+  const kept = ["backup.gz.2222bbbb.partial", "backup.gz.mine.partial", "other.gz.1111aaaa.partial"];
+  for (const name of ["backup.gz.1111aaaa.partial", ...kept]) {
+    const path = join(dirname(file), name);
+    writeFileSync(path, "half");
+    if (name !== kept[0]) utimesSync(path, 0, 0);
+  }
+  await writeBackup(url, file);
+  expect(readdirSync(dirname(file)).sort()).toEqual(["backup.gz", ...kept]);
 });
 
 test("rows that are missing from the file, or that do not arrive, fail the restore", async () => {

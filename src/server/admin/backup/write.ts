@@ -7,6 +7,7 @@ import { inLongTransaction } from "../../../platform/db/maintenance.js";
 import { formatOf } from "../../../platform/db/migrate.js";
 import { storedKeyCheck } from "../../../platform/secrets/key-check.js";
 import { InputError, messageOf } from "../../../plugin/index.js";
+import { deleteAbandonedDrafts, newDraftOf } from "./drafts.js";
 import {
   type BackupHeader,
   copyTarget,
@@ -67,8 +68,8 @@ export async function writeBackup(
   secretKey?: string,
   onProgress: OnProgress = () => {},
 ): Promise<void> {
-  // Written aside, so that a failure never replaces a good backup with half of one.
-  const draft = `${file}.partial`;
+  await deleteAbandonedDrafts(file);
+  const draft = newDraftOf(file);
   const discard = (): void => rmSync(draft, { force: true });
   process.once("exit", discard);
   try {
