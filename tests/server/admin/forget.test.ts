@@ -132,6 +132,24 @@ test("one number is one person on every service, in receipts and in what others'
   expect(simulator.sent).toHaveLength(sent);
 });
 
+test("it waits for someone else's run in a thread that they spoke in, which keeps its files", async () => {
+  const { gateway, model, hear } = await slackBot({ permission: { edit: "ask" } });
+  const { ts } = await hear({ type: "app_mention", text: "<@U0BOT> hello" });
+  model.script(
+    calling("write", { path: "report.txt", content: "draft" }),
+    calling("edit", { path: "report.txt", oldText: "draft", newText: "final" }),
+    calling("read", { path: "report.txt" }),
+    "Done.",
+  );
+  await hear({ type: "app_mention", text: "<@U0BOT> write it", user: "U0OTHER", thread_ts: ts });
+  const [{ id, runId }] = await gateway.client.approvals.list();
+  await expect(gateway.client.forget("U0PERSON")).rejects.toThrow(`swarmlord cancel ${runId}`);
+  await gateway.client.approvals.approve(id);
+  await gateway.settle();
+  expect(JSON.stringify(model.calls.at(-1).messages.at(-1))).toContain("final");
+  expect(await gateway.client.forget("U0PERSON")).toMatchObject({ runs: 1 });
+});
+
 test("their edits, their decisions and their wait behind another's approval go too", async () => {
   const { gateway, model, slack, deliver, hear } = await slackBot({
     permission: { write: "ask" },

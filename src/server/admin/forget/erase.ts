@@ -34,6 +34,18 @@ export async function refuseUnfinished(sql: Sql, runIds: string[], deliveryIds: 
   );
 }
 
+/** Throws if anyone's run has begun in one of these conversations and not ended, since its files would go too. */
+export async function refuseRunsAtWork(sql: Sql, conversationIds: string[]): Promise<void> {
+  const [run] = await sql<{ id: string }[]>`
+    select id from swarmlord.runs
+    where finished_at is null and started_at is not null and conversation_id = any(${conversationIds}::text[]) limit 1`;
+  if (!run) return;
+  throw new InputError(
+    `The run ${run.id} is under way in a conversation that this sender spoke in, and would lose its files. Wait for it, or run \`swarmlord cancel ${run.id}\`.`,
+    409,
+  );
+}
+
 /** Each method erases one batch, in one commit, and adds to `counts`. */
 export class Eraser {
   readonly counts = { events: 0, runs: 0, deliveries: 0, conversations: 0, values: 0, files: 0 };
@@ -54,6 +66,7 @@ export class Eraser {
     const ids = listed(sql, conversationIds);
     const isTheirs = sql`owner = any(${conversationIds}::text[])`;
     await this.noteBlobs(sql`select hash from swarmlord.workspace_files where ${isTheirs}`);
+    await refuseRunsAtWork(sql, conversationIds);
     const [values, , cleared] = await sql.batch([
       deleteState(sql, isKeptFor(sql, ids)),
       deleteWorkspaceFiles(sql, isTheirs),

@@ -12,7 +12,7 @@ import { OPERATOR } from "../../../platform/access/index.js";
 import { deleteTicketsOf } from "../../../platform/access/tickets.js";
 import type { Uses } from "../../../platform/node/index.js";
 import { removeEntry, reservedKey } from "../../../protocols/roar/directory.js";
-import { Eraser, refuseUnfinished } from "./erase.js";
+import { Eraser, refuseRunsAtWork, refuseUnfinished } from "./erase.js";
 import { batchesOf, findBelongings } from "./find.js";
 import { everyPlace, Person } from "./person.js";
 
@@ -48,6 +48,7 @@ export async function forget(
   const { senders, conversationIds, runIds, deliveryIds, users } = found;
   for (const ids of batchesOf(runIds)) await refuseUnfinished(sql, ids, []);
   for (const ids of batchesOf(deliveryIds)) await refuseUnfinished(sql, [], ids);
+  for (const ids of batchesOf(conversationIds)) await refuseRunsAtWork(sql, ids);
 
   const eraser = new Eraser(sql);
   const agents = [...new Set(places.map(({ agent }) => agent))];
