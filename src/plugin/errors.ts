@@ -60,10 +60,20 @@ export function errorClassOfStatus(status: number): string {
   return status === 408 || status >= 500 ? "unavailable" : `http_${status}`;
 }
 
+/** No wait is as long as 31 years, so a figure from here on is a time since 1970 that was sent as a number of seconds. */
+const LOOKS_LIKE_A_TIME_MS = 1e12;
+
+/** An asked wait as it is, or the time from `now` until then if it is really a time. */
+export function asDuration(askedMs: number, now = Date.now()): number {
+  if (askedMs < LOOKS_LIKE_A_TIME_MS) return askedMs;
+  const wasInMilliseconds = askedMs >= 1000 * LOOKS_LIKE_A_TIME_MS;
+  return (wasInMilliseconds ? askedMs / 1000 : askedMs) - now;
+}
+
 /** Reads a `Retry-After` header, which holds either seconds or a date. `now` is the time on its sender's clock. */
 export function parseRetryAfter(header: string | null | undefined, now = Date.now()): number | undefined {
   if (!header) return undefined;
-  const ms = Number.isNaN(Number(header)) ? Date.parse(header) - now : Number(header) * 1000;
+  const ms = Number.isNaN(Number(header)) ? Date.parse(header) - now : asDuration(Number(header) * 1000, now);
   return Number.isFinite(ms) ? Math.max(0, ms) : undefined;
 }
 

@@ -1,7 +1,6 @@
+import { asDuration } from "../../plugin/errors.js";
 import { backoff } from "../deadline.js";
 
-/** No wait is as long as 31 years, so a figure from here on is a time since 1970 that was sent as a number of seconds. */
-const LOOKS_LIKE_A_TIME_MS = 1e12;
 /** The least that is waited doubles with each failure, up to this. */
 const HIGHEST_FLOOR_MS = 10_000;
 
@@ -10,12 +9,6 @@ interface Bounds {
   failures: number;
   firstRetryMs: number;
   longestMs: number;
-}
-
-function asDuration(askedMs: number): number {
-  if (askedMs < LOOKS_LIKE_A_TIME_MS) return askedMs;
-  const wasInMilliseconds = askedMs >= 1000 * LOOKS_LIKE_A_TIME_MS;
-  return (wasInMilliseconds ? askedMs / 1000 : askedMs) - Date.now();
 }
 
 /**

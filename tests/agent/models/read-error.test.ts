@@ -79,6 +79,15 @@ test("a wait may be given as a date", () => {
   ).toBeGreaterThan(1e12);
 });
 
+test.each([
+  ["a date", { "retry-after": "Thu, 01 Jan 2015 00:00:30 GMT" }, ""],
+  ["seconds since 1970", { "retry-after": "1420070430" }, ""],
+  ["OpenRouter's reset", {}, '{"error":{"metadata":{"headers":{"X-RateLimit-Reset":"1420070430000"}}}}'],
+])("a time given as %s is measured on the vendor's own clock", (_, headers, body) => {
+  const date = "Thu, 01 Jan 2015 00:00:00 GMT";
+  expect(readErrorBody(body, 429, { ...headers, date }).retryAfterMs).toBe(30_000);
+});
+
 test("the time until a limit is whole again is a wait only if that limit is used up", () => {
   const resets = { "x-ratelimit-reset-requests": "6m0s", "x-ratelimit-reset-tokens": "7.5s" };
   const remaining = { "x-ratelimit-remaining-requests": "40", "x-ratelimit-remaining-tokens": "0" };

@@ -1,4 +1,4 @@
-import { parseRetryAfter } from "../../../plugin/index.js";
+import { parseRetryAfter, providerTime } from "../../../plugin/index.js";
 
 const UNIT_MS: Record<string, number> = {
   ms: 1,
@@ -39,14 +39,16 @@ function untilReset(headers: Record<string, string>): number | undefined {
 /** How long a vendor asks to be left alone, in milliseconds. Each has a way of its own to say it. */
 export function askedWait(headers: Record<string, string>, body: string): number | undefined {
   const exact = Number(headers["retry-after-ms"] || Number.NaN);
+  // A time that the vendor names is on its own clock, which its response shows.
+  const now = providerTime({}, headers.date);
   const [, resetsAt] = OPENROUTER_RESET.exec(body) ?? [];
   return (
     (Number.isFinite(exact) ? Math.max(0, exact) : undefined) ??
-    parseRetryAfter(headers["retry-after"]) ??
+    parseRetryAfter(headers["retry-after"], now) ??
     totalMs(GOOGLE_DELAY.exec(body)?.[1]) ??
-    parseRetryAfter(OPENROUTER_SECONDS.exec(body)?.[1]) ??
+    parseRetryAfter(OPENROUTER_SECONDS.exec(body)?.[1], now) ??
     totalMs(IN_WORDS.exec(body)?.[1]) ??
     untilReset(headers) ??
-    (resetsAt ? Math.max(0, Number(resetsAt) - Date.now()) : undefined)
+    (resetsAt ? Math.max(0, Number(resetsAt) - now) : undefined)
   );
 }

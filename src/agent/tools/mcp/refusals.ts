@@ -2,7 +2,7 @@
 
 import { ErrorCode, LATEST_PROTOCOL_VERSION, McpError } from "@modelcontextprotocol/sdk/types.js";
 import type { Scrubber } from "../../../platform/secrets/scrubber.js";
-import { failureOfStatus, messageOf, parseRetryAfter } from "../../../plugin/index.js";
+import { failureOfStatus, messageOf, retryAfterIn } from "../../../plugin/index.js";
 import { AnswerLost, SessionGone } from "./link.js";
 
 const CHARACTERS_QUOTED = 500;
@@ -20,7 +20,7 @@ function adviceFor({ status, headers }: Response, sent: Headers): string {
   }
   if (status === 403) return 'Check what the credentials in its "headers" may do.';
   if (status === 404 || status === 405) return 'Check its "url" and "transport".';
-  const waitMs = parseRetryAfter(headers.get("retry-after"));
+  const waitMs = retryAfterIn({ headers });
   return waitMs ? `It asks for a wait of ${Math.ceil(waitMs / 1000)} s.` : "";
 }
 
