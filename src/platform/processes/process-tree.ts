@@ -55,6 +55,11 @@ function relativesOf(family: Set<number>, processes: number[][]): number[] {
   return [...all].filter((pid) => !family.has(pid));
 }
 
+/** The ids of a child's relatives as they are now. It never throws. */
+export async function relativesNow(leader: number): Promise<number[]> {
+  return relativesOf(new Set([leader]), await listProcesses().catch(() => []));
+}
+
 /** Kills these children and their relatives, more of which are found if a child began a session. It never throws. */
 export async function killTrees(leaders: number[]): Promise<void> {
   // They are stopped first, since the children of a process that is dead can no longer be traced to it.

@@ -114,6 +114,17 @@ describe("a revision is let go", () => {
     await until(() => running(mark).length === 0 && kept() === "");
   });
 
+  test("with what its server has started in a session of its own, though the server exits politely", async () => {
+    const daemon = newMark();
+    const { deploy, words } = await served({
+      start: `require("node:child_process").spawn(process.execPath, ["-e", "setTimeout(() => {}, 300000)", "${daemon}"], { detached: true, stdio: "ignore" }).unref()`,
+    });
+    await words();
+    await until(() => running(daemon).length === 1);
+    await deploy("second");
+    await until(() => running(daemon).length === 0);
+  });
+
   test.each(["approved", "cancelled"])("only once its run that waits is %s", async (ending) => {
     const more = {
       note: script("echo noted > note"),

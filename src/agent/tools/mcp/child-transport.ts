@@ -6,7 +6,7 @@ import type { JSONRPCMessage } from "@modelcontextprotocol/sdk/types.js";
 import { formatBytes } from "../../../platform/config/server-config.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
 import { type Program, Shortage, startProgram } from "../../../platform/processes/children.js";
-import { signalGroup } from "../../../platform/processes/process-tree.js";
+import { killTrees, relativesNow, signalGroup } from "../../../platform/processes/process-tree.js";
 import { messageOf } from "../../../plugin/index.js";
 import { LARGEST_MESSAGE_BYTES } from "./link.js";
 
@@ -70,6 +70,8 @@ export class ChildTransport implements Transport {
     if (!this.program) return;
     const { child, kill } = this.program;
     this.isClosing = true;
+    // One that it has started in a session of its own, as a browser is, cannot be traced to it once it has exited.
+    const relatives = this.ending ? [] : await relativesNow(child.pid);
     child.stdin?.end();
     const timers = [
       setTimeout(() => signalGroup(child.pid, "SIGTERM"), GRACE_MS),
@@ -79,6 +81,7 @@ export class ChildTransport implements Transport {
     const givenUp = new Promise((resolve) => timers.push(setTimeout(resolve, 4 * GRACE_MS)));
     await Promise.race([this.closed?.then(kill), givenUp]);
     for (const timer of timers) clearTimeout(timer);
+    if (relatives.length > 0) await killTrees(relatives);
   }
 
   private read(chunk: Buffer): void {
