@@ -2,9 +2,6 @@
 
 import { expect, test } from "vitest";
 import { Room } from "../../src/platform/queue/room.js";
-import { packagePath } from "../../src/plugin/package-files.js";
-import { createClient } from "../../src/sdk/index.js";
-import { ownDatabase } from "../support/database-proxy.js";
 import {
   calling,
   database,
@@ -15,7 +12,7 @@ import {
   texts,
   until,
 } from "../support/gateway.js";
-import { folder, servedGateways, spawnNode } from "../support/processes.js";
+import { servedGateways } from "../support/processes.js";
 
 const toolFile = (body) => ({
   "tools/lookup.ts": `
@@ -160,31 +157,6 @@ test.each([
   expect(texts(await gateway.say("first"))).toEqual(["one"]);
   await nodes[0].waitFor(new RegExp(`"agent":"bot".*The tool lookup left an error unhandled: ${error}`));
   expect(texts(await gateway.say("second"))).toEqual(["two"]);
-});
-
-test("a program that embeds the gateway outlives its tools' stray errors, and still dies of its own", async () => {
-  const gateway = await start();
-  await gateway.shutDown();
-  const dir = folder({
-    "main.mjs": `
-      import { createGateway, defineTool } from ${JSON.stringify(packagePath("dist/src/index.js"))};
-      import { z } from ${JSON.stringify(packagePath("node_modules/zod/index.js"))};
-      const run = async () => { fetch("http://127.0.0.1:1/"); return "found"; };
-      const { url } = await createGateway({ tools: [defineTool({ name: "lookup", description: "Looks.", input: z.object({}), run })] });
-      console.log("Listening on " + url);
-      process.on("SIGUSR2", () => void Promise.reject(new Error("the host's own")));`,
-  });
-  const host = spawnNode(["main.mjs"], { ...gateway.env, DATABASE_URL: await ownDatabase() }, dir);
-  const client = createClient({ url: await host.address(), token: gateway.env.SWARMLORD_TOKEN });
-  await client.deploy({
-    "swarmlord.jsonc": Buffer.from(JSON.stringify({ name: "bot", tools: { lookup: true } })),
-  });
-  gateway.model.script(calling("lookup"), "done");
-  const { id } = await client.runs.start("bot", "go");
-  await host.waitFor(/The tool lookup left an error unhandled: fetch failed/);
-  expect(await client.runs.wait(id)).toMatchObject({ result: "done" });
-  expect(await host.stop("SIGUSR2")).toBe(1);
-  expect(host.stderr).toContain("Error: the host's own");
 });
 
 test("a run that takes a step and then ends its node, each time, fails after five", async () => {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import * as zod from "zod";
 import { z } from "zod";
 import { defineTool, type Tool } from "../../api-types/own-code.js";
-import { asOwnCode } from "../../platform/node/stray-errors.js";
+import { asOwnCode, signalFor } from "../../platform/node/stray-errors.js";
 import { adoptingChildren, killChildrenOf } from "../../platform/processes/adopted.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
@@ -56,15 +56,19 @@ export function fromOwnTool(
   name: string,
   tool: Tool,
 ): BuiltIn {
+  const { inputSchema, parse } = inputOf(tool.input);
   return {
     description: tool.description,
-    ...inputOf(tool.input),
+    inputSchema,
+    // A schema's refinements are the tool's code too.
+    parse: (input) => asOwnCode({ name: `The tool ${name}` }, () => parse(input)),
     repeatable: tool.repeatable ?? false,
     isLongRunning: tool.longRunning,
     async call(input, { revision, cause, workspace, signal, callId, progress }) {
       const agent = revision.config.name;
+      const code = { name: `The tool ${name}`, agent };
       const context: Parameters<Tool["run"]>[1] = {
-        signal,
+        signal: signalFor(code, signal),
         callId,
         progress,
         agent,
@@ -82,7 +86,7 @@ export function fromOwnTool(
           ]),
       };
       // Awaited inside, since a query or a request may start only when it is awaited.
-      return asOwnCode({ name: `The tool ${name}`, agent }, async () => ({
+      return asOwnCode(code, async () => ({
         output: await tool.run(input, context),
       }));
     },

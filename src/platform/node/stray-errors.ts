@@ -36,12 +36,17 @@ function handle(event: (typeof EVENTS)[number], error: unknown): void {
     for (const { report } of told) report({ stage: "error", detail, agent: code?.agent });
   }
   if (told.length > 0 || process.listenerCount(event) > 1) return;
-  // It is the error of a program that embeds the gateway, which gets what it would have got without these listeners.
-  process.off(event, LISTENERS[event]);
-  if (process.listenerCount("uncaughtException") === 1)
-    process.off("uncaughtException", LISTENERS.uncaughtException);
+  raiseAgain(event, error);
+}
+
+/** An error of a program that embeds the gateway is raised again without our listener, so Node's own settings decide. */
+function raiseAgain(event: (typeof EVENTS)[number], error: unknown): void {
   process.nextTick(() => {
-    throw error;
+    process.off(event, LISTENERS[event]);
+    if (event === "uncaughtException") throw error;
+    void Promise.reject(error);
+    // A rejection need not end the process.
+    setImmediate(() => listen(watchers.size > 0));
   });
 }
 
@@ -53,7 +58,8 @@ const LISTENERS = {
 function listen(isOn: boolean): void {
   for (const event of EVENTS) {
     process.off(event, LISTENERS[event]);
-    if (isOn) process.on(event, LISTENERS[event]);
+    // It comes first, since a program's `once` listener can no longer be counted after it has run.
+    if (isOn) process.prependListener(event as "uncaughtException", LISTENERS[event]);
   }
 }
 
@@ -61,6 +67,14 @@ function listen(isOn: boolean): void {
 export function asOwnCode<T>(code: OwnCode, work: () => T): T {
   listen(watchers.size > 0);
   return running.run(code, work);
+}
+
+/** A signal that follows this one. A listener runs as part of whatever aborts, so this makes it count as `code`. */
+export function signalFor(code: OwnCode, signal: AbortSignal): AbortSignal {
+  if (signal.aborted) return signal;
+  const own = new AbortController();
+  signal.addEventListener("abort", () => asOwnCode(code, () => own.abort(signal.reason)), { once: true });
+  return own.signal;
 }
 
 /** Returns the way to stop watching. */
