@@ -5,7 +5,7 @@ import { receive } from "../pipeline/ingress/index.js";
 import { readBlob } from "../platform/db/blobs.js";
 import type { NeedsOf, Uses } from "../platform/node/index.js";
 
-type Needs = Uses<"sql" | "lanes" | "links"> & NeedsOf<typeof receive>;
+type Needs = Uses<"sql" | "lanes" | "links"> & NeedsOf<typeof receive> & NeedsOf<typeof receiveReport>;
 
 /** What providers call. Each route is protected by a signature or by a URL that cannot be guessed. */
 export function publicRoutes(services: Needs): Hono {

@@ -21,7 +21,8 @@ import {
 import { notifyOfFailure } from "./notifications.js";
 import { delayAfter, givingUp, mayBePassed } from "./retries.js";
 
-type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes"> & NeedsOf<typeof revise>;
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes" | "timeOfDay"> &
+  NeedsOf<typeof revise>;
 
 const OUTCOME = ownFields("next", "receipt", "errorClass");
 
@@ -30,13 +31,17 @@ function isOpen(outcome: Outcome): outcome is OpenOutcome {
 }
 
 async function postpone(
-  { sql, settings, activity }: Uses<"sql" | "settings" | "activity">,
+  { sql, settings, activity, timeOfDay }: Uses<"sql" | "settings" | "activity" | "timeOfDay">,
   lease: Lease,
   delivery: OpenDelivery,
   outcome: OpenOutcome,
   hasPassed: boolean,
 ): Promise<void> {
-  const postponement = { ...outcome, mayBePassed: mayBePassed(delivery, outcome, hasPassed) };
+  const postponement = {
+    ...outcome,
+    at: new Date(timeOfDay()),
+    mayBePassed: mayBePassed(delivery, outcome, hasPassed),
+  };
   await lease.commit([
     postponeDelivery(sql, delivery, postponement, delayAfter(settings, delivery, outcome)),
   ]);
@@ -62,7 +67,7 @@ async function settle(
   // A message that was found by asking the provider may show an older text of a stream, so it still needs its edit.
   const version = receipt && delivery.status === "sending" && !delivery.receipt ? 0 : delivery.version;
   const isFault = outcome.next === "failed" || outcome.next === "unknown";
-  const writes = [endDelivery(sql, delivery, outcome, version)];
+  const writes = [endDelivery(sql, delivery, { ...outcome, at: new Date(services.timeOfDay()) }, version)];
   if (outcome.next === "failed") writes.push(failLaterParts(sql, delivery, outcome.errorClass));
   if (isFault) writes.push(...(await notifyOfFailure(services, delivery, outcome.note)));
   if (delivery.awaitedBy)
@@ -99,7 +104,7 @@ export async function workOnDestination(services: Needs, lease: Lease): Promise<
     return false;
   }
 
-  const began = Date.now();
+  const began = performance.now();
   const step = scrubber.scrub(await nextStep(services, lease, delivery), OUTCOME);
   const outcome = (isOpen(step) && givingUp(services.settings, delivery, step)) || step;
   if (isOpen(outcome)) {
@@ -107,6 +112,9 @@ export async function workOnDestination(services: Needs, lease: Lease): Promise<
     return true;
   }
   const more = following !== undefined || delivery.version > 0;
-  await settle(services, lease, delivery, outcome, { isLast: !more, ms: Date.now() - began });
+  await settle(services, lease, delivery, outcome, {
+    isLast: !more,
+    ms: Math.round(performance.now() - began),
+  });
   return more;
 }

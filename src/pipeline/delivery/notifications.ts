@@ -8,7 +8,7 @@ import { ownFields } from "../records/structure.js";
 import { type Dispatch, enqueue, NOTIFICATION, type Sender } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 
-type Needs = Uses<"sql" | "settings" | "secrets" | "scrubber" | "catalog" | "lanes">;
+type Needs = Uses<"sql" | "settings" | "secrets" | "scrubber" | "catalog" | "lanes" | "timeOfDay">;
 
 export interface Notice {
   type: NotificationEvent;
@@ -53,7 +53,7 @@ function plan(
 
 /** One dispatch for each of the agent's notifications that asks for this type. */
 export function planNotices(
-  services: Uses<"secrets" | "scrubber">,
+  services: Uses<"secrets" | "scrubber" | "timeOfDay">,
   config: AgentConfig | undefined,
   { runId, agent }: Sender,
   { type, ...details }: Notice,
@@ -68,7 +68,7 @@ export function planNotices(
     task_id: runId,
     status,
     ...services.scrubber.scrub(details, ownFields("delivery_id", "incident_id", "since")),
-    timestamp: new Date().toISOString(),
+    timestamp: new Date(services.timeOfDay()).toISOString(),
   };
   return wanted.map((notification) => plan(services, notification, fields));
 }

@@ -135,8 +135,14 @@ type NewDelivery = Pick<
 
 const LOG_ENTRIES_KEPT = 30;
 
-function logWith({ log }: Delivery, note: string): string | null {
-  return toJson([...log, { at: new Date().toISOString(), note }].slice(-LOG_ENTRIES_KEPT));
+/** What an attempt adds to a delivery's log. */
+interface Entry {
+  note: string;
+  at: Date;
+}
+
+function logWith({ log }: Delivery, { note, at }: Entry): string | null {
+  return toJson([...log, { at: at.toISOString(), note }].slice(-LOG_ENTRIES_KEPT));
 }
 
 /** Queues a delivery, to be retried for up to `retryForMs`. One with a `fault` is stored as failed and never sent. */
@@ -162,9 +168,8 @@ export function markSending(sql: Sql, id: string, staged: unknown, settlingMs: n
     where id = ${id}`;
 }
 
-interface Postponement {
+interface Postponement extends Entry {
   next: "pending" | "sending";
-  note: string;
   /** Its receipt is dropped, so that it is posted anew and not edited. */
   startOver?: boolean;
   /** Unset when this step went well. */
@@ -176,7 +181,7 @@ interface Postponement {
 export function postponeDelivery(
   sql: Sql,
   delivery: Delivery,
-  { next, note, startOver = false, errorClass, mayBePassed = false }: Postponement,
+  { next, note, at, startOver = false, errorClass, mayBePassed = false }: Postponement,
   delayMs: number,
 ): Write {
   const isUncertain = next === "sending";
@@ -184,7 +189,7 @@ export function postponeDelivery(
   // An uncertain request is never asked about sooner than its own deadline allows.
   return sql`
     update swarmlord.deliveries set status = ${deliveryStates.statusAfter(sql, isUncertain ? "askLater" : "tryLater")},
-      error = ${note}, log = ${logWith(delivery, note)}, receipt = case when ${!startOver} then receipt end,
+      error = ${note}, log = ${logWith(delivery, { note, at })}, receipt = case when ${!startOver} then receipt end,
       may_be_passed = ${mayBePassed},
       ${isNewTrouble ? sql`cause = ${causeOfDelivery(delivery, errorClass)}, troubled_at = now(),` : sql``}
       due_at = greatest(case when ${isUncertain} then due_at end, ${fromNow(sql, delayMs)})
@@ -199,9 +204,8 @@ const ENDING_MOVES = {
   held: "hold",
 } as const;
 
-interface Ending {
+interface Ending extends Entry {
   next: keyof typeof ENDING_MOVES;
-  note: string;
   receipt?: Receipt;
   errorClass?: string;
 }
@@ -210,12 +214,12 @@ interface Ending {
 export function endDelivery(
   sql: Sql,
   delivery: Delivery,
-  { next, note, receipt, errorClass = next }: Ending,
+  { next, note, at, receipt, errorClass = next }: Ending,
   version: number,
 ): Write {
   const isFault = next === "failed" || next === "unknown";
   return sql`
-    update swarmlord.deliveries set receipt = ${toJson(receipt)}, log = ${logWith(delivery, note)}, due_at = now(),
+    update swarmlord.deliveries set receipt = ${toJson(receipt)}, log = ${logWith(delivery, { note, at })}, due_at = now(),
       status = case
         when version <> ${version} then ${deliveryStates.statusAfter(sql, next === "unknown" ? "askLater" : "tryLater")}
         when reported_failure is not null then ${deliveryStates.statusAfter(sql, "applyEarlyReport")}

@@ -5,7 +5,7 @@ import { notify } from "../delivery/notifications.js";
 import { enqueue } from "../delivery/outbox.js";
 import type { ActiveRun } from "./active-run.js";
 
-type Needs = Uses<"sql" | "settings" | "secrets" | "scrubber" | "catalog" | "lanes">;
+type Needs = Uses<"sql" | "settings" | "secrets" | "scrubber" | "catalog" | "lanes" | "timeOfDay">;
 
 /** The writes that tell the agent's notifications, and the sender's provider, that a run began or ended. */
 export async function announce(

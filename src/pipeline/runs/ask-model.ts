@@ -129,7 +129,7 @@ export async function askModel(
     services.settings.prices,
     models.map((model) => ({ model, servedBy: services.models.servedBy(model) })),
   );
-  let began = Date.now();
+  let began = performance.now();
   const patience = new TurnPatience(services, run, models);
   const asking = services.models.call({
     ...scrubbed(services.scrubber, request),
@@ -140,8 +140,13 @@ export async function askModel(
     onUsage(usage) {
       const nanoUsd = price(usage, services.now());
       countResponse(run, limits, usage, nanoUsd);
-      services.activity.report({ ...happeningOf(usage, nanoUsd), agent, runId, ms: Date.now() - began });
-      began = Date.now();
+      services.activity.report({
+        ...happeningOf(usage, nanoUsd),
+        agent,
+        runId,
+        ms: Math.round(performance.now() - began),
+      });
+      began = performance.now();
     },
   });
   const turn = await turnOrWait(services, run, patience, asking);

@@ -28,9 +28,10 @@ import { INPUT_STEP } from "./journal.js";
 import { parkForModel } from "./model-wait.js";
 import { tellCaller } from "./protocols.js";
 
-type Needs = Uses<"sql" | "settings" | "activity" | "now"> & { inHand: RunsInHand; agents: Agents } & NeedsOf<
-    typeof hostFor
-  >;
+type Needs = Uses<"sql" | "settings" | "activity" | "now" | "timeOfDay"> & {
+  inHand: RunsInHand;
+  agents: Agents;
+} & NeedsOf<typeof hostFor>;
 
 const MAX_CRASHES = 5;
 const PARKING_MOVES = { sends: "awaitSends", approval: "awaitApproval", model: "awaitModel" } as const;

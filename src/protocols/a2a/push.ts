@@ -16,7 +16,7 @@ import { countVaulted, type Vault } from "../../platform/secrets/vault.js";
 import { httpSend, InputError } from "../../plugin/index.js";
 import { statusUpdate, type TaskRow, taskRowOf, toTask } from "./task-view.js";
 
-type Needs = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes" | "orm">;
+type Needs = Uses<"sql" | "settings" | "vault" | "scrubber" | "lanes" | "orm" | "timeOfDay">;
 
 /** Kept in the vault. `url` and `headers` are what the outbox reads at the moment of sending. */
 interface Subscription {
@@ -110,7 +110,13 @@ export async function tell(services: Needs, runId: string, moment: Moment): Prom
   const unchanged = [lockRun(sql, runId), vault.stillHolds(runId, subscriptions.length, "who is to be told")];
   const stored = subscriptions.length > 0 && (await findTask(sql, runId));
   const row =
-    stored && ({ ...taskRowOf(stored), approval: null, changedAt: new Date(), ...moment } as TaskRow);
+    stored &&
+    ({
+      ...taskRowOf(stored),
+      approval: null,
+      changedAt: new Date(services.timeOfDay()),
+      ...moment,
+    } as TaskRow);
   const pushes = row
     ? await Promise.all(subscriptions.map((subscription) => push(services, row, subscription)))
     : [];

@@ -38,13 +38,13 @@ export async function checkModels(services: Needs): Promise<ModelCheck[]> {
   const checks = modelsInUse(services).map(async ({ model, options, agents }) => {
     const done: ModelCheck[] = [];
     for (const check of ["tool call", "picture"] as const) {
-      const began = Date.now();
+      const began = performance.now();
       const outcome = await services.models.try(check, model, options);
       done.push({
         model,
         agents,
         check,
-        ms: Date.now() - began,
+        ms: Math.round(performance.now() - began),
         ...outcome,
         ...("problem" in outcome && { fix: FIXES[check] }),
       });

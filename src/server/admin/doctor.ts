@@ -6,7 +6,7 @@ import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
 import { agentViews, modelsOf } from "./agent-views.js";
 import { setupContext, usersOf } from "./setup.js";
 
-type Needs = Uses<"sql" | "scrubber" | "catalog" | "network"> & NeedsOf<typeof agentViews>;
+type Needs = Uses<"sql" | "scrubber" | "catalog" | "network" | "timeOfDay"> & NeedsOf<typeof agentViews>;
 
 const RECENT_MS = 24 * 3_600_000;
 
@@ -35,13 +35,13 @@ async function checkProvider(services: Needs, agent: DeployedAgent, plugin: Plug
   return plugin.setup.check(context).catch((error: unknown) => [{ problem: messageOf(error), fix }]);
 }
 
-function checkRecords({ warnings, rejected }: AgentView): Finding[] {
+function checkRecords({ warnings, rejected }: AgentView, now: number): Finding[] {
   const findings = warnings.map((warning) => {
     const [problem = "", ...fix] = warning.split(": ");
     return { problem: `${problem}.`, fix: fix.join(": ").replace(/^./, (first) => first.toUpperCase()) };
   });
   const [latest] = rejected.latest;
-  if (!latest || Date.parse(latest.at) < Date.now() - RECENT_MS) return findings;
+  if (!latest || Date.parse(latest.at) < now - RECENT_MS) return findings;
   return [
     ...findings,
     {
@@ -75,10 +75,12 @@ export async function diagnose(services: Needs): Promise<FindingView[]> {
       ...plugins.map((plugin) => checkProvider(services, agent, plugin)),
       ...models.map(once),
     ]);
-    return [...checkRecords(views[index] as AgentView), ...found.flat()].map((finding) => ({
-      agent: agent.name,
-      ...finding,
-    }));
+    return [...checkRecords(views[index] as AgentView, services.timeOfDay()), ...found.flat()].map(
+      (finding) => ({
+        agent: agent.name,
+        ...finding,
+      }),
+    );
   });
   const ofGateway = services.network.faults.map((finding) => ({ agent: "(gateway)", ...finding }));
   return services.scrubber.scrub([...ofGateway, ...(await Promise.all(perAgent)).flat()], { agent: true });

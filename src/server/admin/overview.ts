@@ -15,9 +15,9 @@ const BUCKETS = 24;
  */
 const REST_FACTOR = 20;
 
-async function measure(sql: Sql, hours: number): Promise<Overview> {
+async function measure(sql: Sql, hours: number, now: number): Promise<Overview> {
   const widthMs = (hours * 3_600_000) / BUCKETS;
-  const start = (Math.floor(Date.now() / widthMs) - BUCKETS + 1) * widthMs;
+  const start = (Math.floor(now / widthMs) - BUCKETS + 1) * widthMs;
   const since = new Date(start);
   const bucket = (column: string) =>
     sql`floor(extract(epoch from ${sql(column)} - ${since}::timestamptz)::float8 * 1000 / ${widthMs}::float8)::int`;
@@ -78,13 +78,13 @@ export function queueSizes(sql: Sql): Query<QueueSize> {
 }
 
 /** Gives the figures of the last hours, and remembers each answer for a moment. */
-export function createOverview(sql: Sql): (hours: number) => Promise<Overview> {
+export function createOverview(sql: Sql, timeOfDay: () => number): (hours: number) => Promise<Overview> {
   const answers = new LRUCache<number, Overview>({ max: 8 });
   return async (hours) => {
     const began = performance.now();
     const known = answers.get(hours);
     if (known) return known;
-    const answer = await measure(sql, hours);
+    const answer = await measure(sql, hours, timeOfDay());
     answers.set(hours, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
     return answer;
   };

@@ -7,7 +7,7 @@ import { duration, InputError } from "../../plugin/index.js";
 import { createOverview, getApproval, listAlerts, listApprovals, listUsage } from "../admin/index.js";
 import { listQuery, type Route, route } from "./route.js";
 
-type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now">;
+type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now" | "timeOfDay">;
 
 const FOR_EVER = new Date("9999-01-01");
 
@@ -16,7 +16,7 @@ const alertName = z.object({ agent: z.string(), key: z.string() });
 
 /** Approvals, alerts and spending: what an operator keeps an eye on. */
 export function oversightRoutes(services: Needs): Route[] {
-  const overview = createOverview(services.adminSql);
+  const overview = createOverview(services.adminSql, services.timeOfDay);
   const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
     if (!(await muteAlert(services.adminSql, agent, key, mutedUntil)))
       throw new InputError(`${agent} has no alert "${key}". \`swarmlord alerts\` lists them.`, 404);

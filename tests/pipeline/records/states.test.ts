@@ -79,11 +79,17 @@ describe("deliveries", () => {
   const end =
     (next, version = 0) =>
     (sql) =>
-      deliveries.endDelivery(sql, row, { next, note: "" }, version);
+      deliveries.endDelivery(sql, row, { next, note: "", at: new Date() }, version);
   const WRITES = [
     [["attempt"], (sql) => deliveries.markSending(sql, "it", undefined, 1)],
-    [["askLater"], (sql) => deliveries.postponeDelivery(sql, row, { next: "sending", note: "" }, 1)],
-    [["tryLater"], (sql) => deliveries.postponeDelivery(sql, row, { next: "pending", note: "" }, 1)],
+    [
+      ["askLater"],
+      (sql) => deliveries.postponeDelivery(sql, row, { next: "sending", note: "", at: new Date() }, 1),
+    ],
+    [
+      ["tryLater"],
+      (sql) => deliveries.postponeDelivery(sql, row, { next: "pending", note: "", at: new Date() }, 1),
+    ],
     [["confirm"], end("sent")],
     [["fail"], end("failed")],
     [["fail"], (sql) => deliveries.failLaterParts(sql, { ...row, id: "earlier" })],

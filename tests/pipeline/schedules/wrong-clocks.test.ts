@@ -42,6 +42,23 @@ test.each([HOUR, -HOUR])(
   },
 );
 
+test.each([26 * HOUR, -26 * HOUR])(
+  "so do the overview, a delivery's log and a notification, at %i ms",
+  async (ms) => {
+    const env = { NODE_OPTIONS, CLOCK_AHEAD_MS: String(ms) };
+    const { gateway } = await slackBot({}, { launch: servedGateways().launch, env });
+    const { url, requests } = gateway.provider("webhook").simulator;
+    const notifications = [{ id: "n", url, events: ["task.completed"] }];
+    await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, notifications });
+    await gateway.say("hi");
+    const { buckets } = await gateway.client.overview(1);
+    expect(buckets.reduce((sum, { events }) => sum + events, 0)).toBe(1);
+    const [{ log }] = await database(gateway)`select log from swarmlord.deliveries where provider = 'slack'`;
+    for (const time of [log[0].at, JSON.parse(requests[0].body).timestamp])
+      expect(Math.abs(Date.parse(time) - Date.now())).toBeLessThan(HOUR);
+  },
+);
+
 test("a next tick that a wrong clock has stored is pulled back at the next start", async () => {
   const { gateway, sql, moreTicks } = await everySecond();
   await gateway.shutDown();
