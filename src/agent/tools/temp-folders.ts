@@ -6,8 +6,10 @@ import { join } from "node:path";
 import { deleteWithNode } from "../../platform/processes/reaper.js";
 import { removeOwnFolder } from "../../platform/processes/remove-folder.js";
 
-/** A node touches its folders each minute, so one that is this old has no node. */
+/** A node touches its folders each minute, so one that is this old should have no node. */
 const ABANDONED_MS = 2 * 3_600_000;
+/** A wrong clock or a machine's sleep makes any folder look old, so its node gets this long to touch it again. */
+const WATCHED_MS = 10 * 60_000;
 const HOST = createHash("sha256").update(hostname()).digest("hex").slice(0, 8);
 const STARTED = Math.round(performance.timeOrigin).toString(36);
 
@@ -25,10 +27,17 @@ function makerHasEnded(name: string): boolean {
   }
 }
 
+/** A folder that looks old: when it was last touched, and since when we have seen that, on the clock of `performance`. */
+interface Watched {
+  touchedAt: number;
+  since: number;
+}
+
 /** Names one kind of this node's folders in the temporary folder, and sees that none outlasts the node. */
 export class TempFolders {
   private readonly ownStart: string;
   private spare?: () => void;
+  private watched = new Map<string, Watched>();
 
   constructor(
     private readonly kind: "agents" | "commands",
@@ -54,13 +63,19 @@ export class TempFolders {
     for (const path of kept) await utimes(path, now, now).catch(() => {});
     // Release 0.1.0 named its copies with six characters and never touched them, so their age says nothing.
     const ofKind = new RegExp(`^swarmlord-${this.kind}-\\w{8}-`);
+    const watched = new Map<string, Watched>();
     for (const name of await readdir(this.parent).catch(() => [])) {
       if (!ofKind.test(name)) continue;
       const path = join(this.parent, name);
       const stats = await lstat(path).catch(() => undefined);
-      if (stats && (makerHasEnded(name) || now.getTime() - stats.mtimeMs > ABANDONED_MS))
-        await removeOwnFolder(path);
+      if (!stats) continue;
+      const touchedAt = stats.mtimeMs;
+      const earlier = this.watched.get(name);
+      const since = earlier?.touchedAt === touchedAt ? earlier.since : performance.now();
+      if (makerHasEnded(name) || performance.now() - since > WATCHED_MS) await removeOwnFolder(path);
+      else if (now.getTime() - touchedAt > ABANDONED_MS) watched.set(name, { touchedAt, since });
     }
+    this.watched = watched;
   }
 
   /** Call once the folders have been deleted. */

@@ -10,6 +10,7 @@ import { type Files, hashOf, missingFrom, unpack } from "./unpack.js";
 const SWEEP_MS = 60_000;
 const LIMITS = { idleMs: 2 * 3_600_000, folders: 200, bytes: 1024 ** 3 };
 
+/** Its times are on the clock of `performance`, which a change of the machine's time does not move. */
 interface Folder {
   path: string;
   bundle: string;
@@ -57,7 +58,7 @@ export class WorkingFolders {
       return await work(folder.path).finally(() => this.noteDeleted(folder, files));
     } finally {
       folder.commandsRunning--;
-      folder.usedAt = Date.now();
+      folder.usedAt = performance.now();
       folder.bytes = undefined;
       if (folder !== known) void this.sweep();
     }
@@ -106,19 +107,19 @@ export class WorkingFolders {
       written,
       deleted: new Map(),
       commandsRunning: 0,
-      usedAt: Date.now(),
+      usedAt: performance.now(),
     };
   }
 
   private complete({ path, deleted }: Folder, files: Files): Promise<void> {
     // The cleaner may have come during a command, so even what that seemed to delete comes back in the end.
-    for (const [file, at] of deleted) if (Date.now() - at > this.limits.idleMs) deleted.delete(file);
+    for (const [file, at] of deleted) if (performance.now() - at > this.limits.idleMs) deleted.delete(file);
     return unpack(this.store, files, path, deleted);
   }
 
   private async noteDeleted(folder: Folder, files: Files): Promise<void> {
     const missing = await missingFrom(folder.path, files);
-    folder.deleted = new Map(missing.map((file) => [file, folder.deleted.get(file) ?? Date.now()]));
+    folder.deleted = new Map(missing.map((file) => [file, folder.deleted.get(file) ?? performance.now()]));
   }
 
   private async trim(): Promise<void> {
@@ -128,7 +129,7 @@ export class WorkingFolders {
       const { path, commandsRunning, usedAt, bytes = 0 } = folder;
       const { limits } = this;
       const fits = kept.folders < limits.folders && kept.bytes + bytes <= limits.bytes;
-      if (commandsRunning > 0 || (fits && Date.now() - usedAt < limits.idleMs)) {
+      if (commandsRunning > 0 || (fits && performance.now() - usedAt < limits.idleMs)) {
         kept.folders++;
         kept.bytes += bytes;
       } else {

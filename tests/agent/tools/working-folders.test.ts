@@ -5,6 +5,7 @@ import {
   renameSync,
   rmSync,
   symlinkSync,
+  utimesSync,
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
@@ -26,9 +27,15 @@ function node(parent = folder()) {
   return { folders, parent, write };
 }
 
-function later(ms) {
-  const clock = vi.spyOn(Date, "now").mockReturnValue(Date.now() + ms);
+function moveClock(source, ms) {
+  const time = source.now() + ms;
+  const clock = vi.spyOn(source, "now").mockReturnValue(time);
   onTestFinished(() => clock.mockRestore());
+}
+
+function later(ms) {
+  moveClock(Date, ms);
+  moveClock(performance, ms);
 }
 
 test("over a limit, the least recently used folder goes, and one that is too large goes alone", async () => {
@@ -65,7 +72,26 @@ test("another node deletes what a crash left, once it is old, and nothing else",
   expect(existsSync(left)).toBe(true);
   later(3 * HOUR);
   await folders.sweep();
+  later(HOUR / 4);
+  await folders.sweep();
   expect(readdirSync(crashed.parent)).toEqual(["other"]);
+});
+
+test("a clock that jumps a day ahead costs a node that lives no folder", async () => {
+  const living = node();
+  const used = await living.write("a");
+  const { folders } = node(living.parent);
+  const start = Date.now();
+  moveClock(Date, 24 * HOUR);
+  for (let minute = 1; minute <= 30; minute++) {
+    await living.folders.sweep();
+    // To the other node it is as if this one still had the right time.
+    const touched = new Date(start + minute * 60_000);
+    utimesSync(dirname(used), touched, touched);
+    await folders.sweep();
+    expect(existsSync(used)).toBe(true);
+    moveClock(performance, 60_000);
+  }
 });
 
 test("a folder that has vanished is made again", async () => {
