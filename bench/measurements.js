@@ -3,8 +3,8 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import postgres from "postgres";
 import { median, report, timed } from "./figures.js";
+import { addOldEvents, historyMeasurements } from "./history.js";
 import { hostile } from "./hostile.js";
 import { nodeMeasurements } from "./node.js";
 import { outageMeasurements } from "./outages.js";
@@ -33,23 +33,6 @@ async function replyTimes(world, url, count) {
   const times = [];
   for (let n = 0; n < count; n++, await sleep(20)) times.push(await (await world.mention(url)).replyMs);
   return times;
-}
-
-/** @type {(url: string) => Promise<void>} */
-async function addOldEvents(url) {
-  const sql = postgres(url, { max: 1, onnotice() {} });
-  const old =
-    "from (select n, md5(n::text) as id, now() - interval '20 days' + n * interval '1 s' as at from generate_series(1, 1000000) n) old";
-  await sql.unsafe(`
-    insert into swarmlord.events (id, agent, provider, name, status, reason, summary, run_id, received_at) select 'evt_' || n, 'bot', 'slack', 'app_mention', 'accepted', '', 'about order ' || n, 'run_' || n, at ${old};
-    insert into swarmlord.dedupe_keys select id, 'run_' || n, at ${old};
-    insert into swarmlord.conversations (id, agent, key, last_event_at) select 'con_' || id, 'bot', id, at ${old};
-    insert into swarmlord.runs (id, agent, conversation_id, event_id, status, transcript, created_at, finished_at) select 'run_' || n, 'bot', 'con_' || id, 'evt_' || n, 'completed', '[]', at, at ${old};
-    insert into swarmlord.deliveries (id, run_id, agent, group_id, source, provider, destination, lane, text, status, expires_at, created_at, finished_at)
-      select 'dlv_' || n, 'run_' || n, 'bot', '', 'reply', 'slack', '', id, '', 'sent', at, at, at ${old};`);
-  await sql.unsafe("vacuum analyze");
-  await sql.unsafe("checkpoint");
-  await sql.end();
 }
 
 /** @type {Record<string, (bench: Bench) => Promise<void>>} */
@@ -182,6 +165,7 @@ export const measurements = {
 
   ...outageMeasurements,
   ...nodeMeasurements,
+  ...historyMeasurements,
   ...searchMeasurements,
   hostile,
 };

@@ -79,6 +79,19 @@ async function slowestOfFive(gateway) {
   return [slowest];
 }
 
+/** Sends all of a body but its last byte, and waits until the gateway has given up on it. */
+async function neverFinish(url, body) {
+  const { port, pathname } = new URL(url);
+  const socket = connect(Number(port), "127.0.0.1").on("error", () => {});
+  let answer = "";
+  socket.write(`POST ${pathname} HTTP/1.1\r\nhost: x\r\ncontent-length: ${body.length + 1}\r\n\r\n`);
+  socket.on("data", (chunk) => (answer += chunk)).write(body);
+  await new Promise((resolve) => socket.on("close", resolve));
+  // A connection that is reset may lose its answer.
+  if (answer && !answer.startsWith("HTTP/1.1 503"))
+    throw new Error(`It was refused for another reason: ${answer}`);
+}
+
 /** @type {Record<string, (bench: import("./measurements.js").Bench) => Promise<void>>} */
 export const nodeMeasurements = {
   async neighbours({ home }) {
@@ -114,6 +127,22 @@ export const nodeMeasurements = {
       report("silent failover", [{ "slowest of three, s": Math.max(...figures) }]);
       relay.silence();
       report("SIGTERM in one", [{ s: (await timed(() => node.stop("SIGTERM"))) / 1000 }]);
+    });
+  },
+
+  async unfinished({ using }) {
+    await using("gateway", { HOOK: "a-webhook-secret" }, async ({ client, megabytes }) => {
+      const trigger = { provider: "webhook", secret: "{{secrets.HOOK}}" };
+      const config = { name: "hook", model: "openai-compatible/mock", instruction: "Be brief.", trigger };
+      const { webhookUrl } = await client.deploy({ "swarmlord.jsonc": JSON.stringify(config) });
+      const before = megabytes();
+      const body = Buffer.alloc(4_900_000, " ");
+      const ms = await timed(() =>
+        Promise.all(Array.from({ length: 150 }, () => neverFinish(webhookUrl, body))),
+      );
+      report("150 bodies of 4.9 MB", [
+        { "MB before": before, "peak MB": megabytes(), "all closed, s": ms / 1000 },
+      ]);
     });
   },
 

@@ -7,6 +7,8 @@ import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { percentile } from "./figures.js";
 
+/** Who writes every mention. */
+export const SENDER = "U0PERSON";
 const SECRET = "bench-signing-secret";
 const COMPLETION = JSON.stringify({
   choices: [{ index: 0, message: { role: "assistant", content: "Hello." }, finish_reason: "stop" }],
@@ -64,7 +66,7 @@ export class World {
     const event = {
       type: "app_mention",
       channel,
-      user: "U0PERSON",
+      user: SENDER,
       text: "<@U0BOT> hello",
       ts: `${now}.${String(number).padStart(6, "0")}`,
     };
