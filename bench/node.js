@@ -108,6 +108,16 @@ export const nodeMeasurements = {
       const [slowest] = await slowestOfFive(gateway);
       report("300 over a limit", [{ ...slowest, "the flood's own ms": await flood }]);
     });
+    await withNode(home, {}, async ({ gateway, sql }) => {
+      // A debounced mention starts through the job queue, as a tick or a retry does.
+      await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, debounce: "100ms" });
+      await gateway.client.agents.pause("other");
+      for (let n = 0; n < 100; n++)
+        await Promise.all(Array.from({ length: 50 }, () => gateway.client.runs.start("other", "hi")));
+      while ((await sql`select from swarmlord_jobs.jobs where run_at < now()`).count > 0) await sleep(100);
+      await gateway.client.agents.resume("other");
+      report("5,000 resumed", await slowestOfFive(gateway));
+    });
   },
 
   async failover({ home }) {

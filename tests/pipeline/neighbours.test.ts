@@ -76,6 +76,44 @@ test.each([
   },
 );
 
+test.each([
+  ["a backlog that is resumed", true],
+  ["a flood that has no room", false],
+])("another agent's timer is fetched before the older jobs of %s", async (_, isPaused) => {
+  const { gateway, hung, flood, release } = await beside({}, { env: { SWARMLORD_CONCURRENCY: "4" } });
+  await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, debounce: "1h" });
+  const sql = database(gateway);
+  if (isPaused) {
+    await gateway.client.agents.pause("busy");
+    await flood(80);
+  }
+  // No job can be fetched until `go` has a row, and from then on each fetch is noted.
+  await sql.unsafe(`
+    create table go ();
+    create table fetched (key text, round xid8);
+    create function hold() returns trigger language plpgsql as $$ begin
+      if not exists (select from go) then return null; end if;
+      insert into fetched values (new.payload->>'key', pg_current_xact_id());
+      return new;
+    end $$;
+    create trigger hold before update of locked_by on swarmlord_jobs._private_jobs
+      for each row when (new.locked_by is not null) execute function hold()`);
+  await (isPaused ? gateway.client.agents.resume("busy") : flood(80));
+  await gateway.send("hello");
+  const [{ key }] = await sql`select conversation_id as key from swarmlord.runs where agent = 'bot'`;
+  const makeDue = () =>
+    sql`update swarmlord_jobs._private_jobs set run_at = now() where payload->>'key' = ${key}`;
+  await until(async () => (await makeDue()).count > 0);
+  // The lock keeps a fetch from seeing `go` change halfway through.
+  await sql.unsafe("lock swarmlord_jobs._private_jobs; insert into go default values");
+
+  release();
+  await until(() => hung.length === 80);
+  const first = await sql`select key from fetched where round = (select min(round) from fetched)`;
+  expect(first).toHaveLength(32);
+  expect(first).toContainEqual({ key });
+});
+
 test("lanes that wait for room on one node are taken by a node that joins", async () => {
   const { gateway, hung, flood, release } = await beside({}, { env: { SWARMLORD_CONCURRENCY: "2" } });
   await flood(6);

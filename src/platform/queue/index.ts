@@ -8,7 +8,7 @@ import { GroupCommit, type Results } from "../db/group-commit.js";
 import type { Write } from "../db/index.js";
 import type { Link } from "../db/link/index.js";
 import { JobRunner } from "./job-runner.js";
-import { type LaneKind, wakeLanes } from "./jobs.js";
+import { type LaneKind, wakeLanes, wakeLanesLast } from "./jobs.js";
 import { type LaneOptions, LaneWorkers } from "./lane-workers.js";
 import { Lease } from "./lease.js";
 import { agentsWithWaitingLanes } from "./waiting-lanes.js";
@@ -78,8 +78,11 @@ export class Lanes {
    */
   wakeHere(kind: LaneKind, agent: string, keyQuery: Write): Write {
     const { sql } = this;
-    if (!this.workers.get(kind)?.welcomes(agent))
-      return wakeLanes(sql, sql`select ${kind}::text as kind, key from (${keyQuery}) lane`);
+    const workers = this.workers.get(kind);
+    if (!workers?.welcomes(agent)) {
+      const wake = workers?.isFullFor(agent) ? wakeLanesLast : wakeLanes;
+      return wake(sql, sql`select ${kind}::text as kind, key from (${keyQuery}) lane`);
+    }
     return sql`
       select swarmlord.claim_lease(${kind}, key, ${this.nodeId}, ${randomUUID()}) as claimed_token,
         ${kind}::text as claimed_kind, key as claimed_key, ${agent}::text as claimed_for

@@ -17,6 +17,8 @@ export interface WakeUp {
 
 /** Each crash uses up one of a job's attempts, and a job must never run out, so this is the most that can be stored. */
 const MAX_ATTEMPTS = 32_767;
+/** Jobs that are due are taken from priority 0 upwards, and this is the highest that can be stored. */
+const LAST_PRIORITY = 32_767;
 
 /**
  * A job says only "look at this lane". What is to be done is in the lane's own rows, so a job that runs twice
@@ -27,12 +29,24 @@ export function wakeLane(sql: Connection, kind: LaneKind, key: string): Write {
     select 1 from swarmlord_jobs.add_job(${kind}, json_build_object('key', ${key}::text), max_attempts => ${MAX_ATTEMPTS})`;
 }
 
-/** Wakes every lane that `lanes`, a query with the columns `kind` and `key`, returns. */
-export function wakeLanes(sql: Connection, lanes: Write, order?: Fragment): Write {
+/**
+ * Wakes every lane that `lanes`, a query with the columns `kind` and `key`, returns. Each job's priority is its place
+ * among them, so that thousands which are woken together stand in front of nobody's tick, retry or approval.
+ */
+export function wakeLanes(sql: Connection, lanes: Write, order: Fragment = sql``): Write {
+  return addJobs(sql, lanes, sql`least(row_number() over (${order}) - 1, ${LAST_PRIORITY})`);
+}
+
+/** Like `wakeLanes`, for an agent that has more work than room. Every other job is taken first. */
+export function wakeLanesLast(sql: Connection, lanes: Write): Write {
+  return addJobs(sql, lanes, sql`${LAST_PRIORITY}`);
+}
+
+function addJobs(sql: Connection, lanes: Write, priority: Fragment): Write {
   return sql`
     with lanes as (${lanes})
-    select 1 from ${order ? sql`(select * from lanes ${order}) ordered` : sql`lanes`},
-      swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS})`;
+    select 1 from (select kind, key, (${priority})::int as place from lanes) placed,
+      swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS}, priority => place)`;
 }
 
 /**

@@ -53,7 +53,11 @@ export class LaneWorkers {
   }
 
   welcomes(agent: string): boolean {
-    return !this.stopping && !this.lines.has(agent) && this.room.freeFor(agent) > 0;
+    return !this.stopping && !this.isFullFor(agent);
+  }
+
+  isFullFor(agent: string): boolean {
+    return this.lines.has(agent) || this.room.freeFor(agent) === 0;
   }
 
   /** Starts on a lease that a commit of this node has taken, once its agent has room. */
