@@ -141,8 +141,10 @@ export async function runChaos(options) {
       ).then(() => true),
       sleep(limitMs, false, { ref: false }),
     ]);
-    // A tick waits for the model only until the next one, so those that fall in an outage are meant to fail.
-    const isTickInOutage = sql`runs.agent = 'clock' and status = 'failed' and error like '%Down for now%'`;
+    // A tick waits for the model only until the next one, so those that fall in an outage are meant to fail. Until a
+    // node has heard the model answer again, a single passing error makes a tick wait too.
+    const isTickInOutage = sql`runs.agent = 'clock' and status = 'failed'
+      and (error like '%Down for now%' or error like '%Overloaded). The run waited %')`;
     const ticks = await sql`
       select (select summary from swarmlord.events where id = event_id) from swarmlord.runs
       where agent = 'clock' and status <> 'cancelled' and not (${isTickInOutage})`;
