@@ -25,15 +25,28 @@ const QUICK_NOTICE = { config: { timing: { stuckAfter: "100ms" } } };
 /** Stops the probes, as a long pause that the vendor asked for does. */
 const LONG_PAUSE = { status: 429, headers: { "retry-after": "500" }, error: "Slow down." };
 
-async function skipAhead(gateway, change) {
+async function changeAndWake(gateway, change) {
   const sql = database(gateway);
-  await sql.unsafe(`update swarmlord.model_waits set ${change}`);
+  await change(sql);
   await wakeLanes(sql, sql`select 'conversation' as kind, id as key from swarmlord.conversations`);
 }
+
+/** The deploy ages too. One that seemed later than the wait would get a probe, which writes its pause anew. */
+const skipAhead = (gateway, time) =>
+  changeAndWake(gateway, (sql) => {
+    const back = sql`- ${time}::interval`;
+    return sql`
+      with deploys as (update swarmlord.agents set updated_at = updated_at ${back})
+      update swarmlord.model_waits
+      set since = since ${back}, tried_at = tried_at ${back}, gives_up_at = gives_up_at ${back}`;
+  });
+
 const endPauses = (gateway) =>
-  skipAhead(
+  changeAndWake(
     gateway,
-    "paused_until = array_fill(now(), array[cardinality(models)]), tried_at = now() - interval '1 min'",
+    (sql) => sql`
+      update swarmlord.model_waits
+      set paused_until = array_fill(now(), array[cardinality(models)]), tried_at = now() - interval '1 min'`,
   );
 
 describe("a run whose model is down", () => {
@@ -235,7 +248,7 @@ describe("a run whose model is down", () => {
       return rows.length > 0 && rows;
     });
     expect(due.hours).toBe(2);
-    await skipAhead(gateway, "gives_up_at = now(), since = now() - interval '2h'");
+    await skipAhead(gateway, "2h");
     await gateway.settle();
     expect(await lastRun(gateway)).toMatchObject({
       status: "failed",
@@ -280,7 +293,7 @@ describe("the notice of a delay", () => {
     await gateway.send("hi");
     await untilWaiting(gateway);
     expect(slack.sent).toEqual([]);
-    await skipAhead(gateway, "since = now() - interval '61 s'");
+    await skipAhead(gateway, "61 s");
     const sql = database(gateway);
     await until(
       async () =>
@@ -315,7 +328,7 @@ describe("the notice of a delay", () => {
     const [first] = await untilWaiting(gateway);
     await gateway.client.runs.cancel(first.id);
     await until(async () => (await untilWaiting(gateway))[0].id !== first.id);
-    await skipAhead(gateway, "since = now() - interval '1 min'");
+    await skipAhead(gateway, "1 min");
     modelOutage(gateway).end();
     await endPauses(gateway);
     await gateway.settle();
