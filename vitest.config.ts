@@ -7,7 +7,7 @@ const onPostgres = { globalSetup: "tests/support/postgres.ts" };
 
 export default defineConfig({
   test: {
-    setupFiles: "tests/support/offline.ts",
+    setupFiles: ["tests/support/offline.ts", "tests/support/uneven-database.ts"],
     // Only a guard against hangs: no test passes or fails on speed.
     testTimeout: 90_000,
     hookTimeout: 90_000,
