@@ -101,7 +101,7 @@ export async function callProbes(
     from swarmlord.model_waits, unnest(models, paused_until) as pauses (model, paused) group by model
     having max(paused) <= now()
       and coalesce(max(tried_at), '-infinity') <= least(${fromNow(sql, -shortestMs)}, greatest(min(since) + (now() - min(since)) / 2, ${fromNow(sql, -longestMs)}))`;
-  // A deploy may name another model, so it gets a probe even during a pause. By then every node has loaded it.
+  // A deploy may name another model, so it gets a probe even during a pause.
   const afterDeploy = sql`
     select (array_agg(run_id order by since))[1]
     from swarmlord.model_waits join swarmlord.runs on runs.id = run_id join swarmlord.agents on agents.name = agent

@@ -101,12 +101,12 @@ function happeningOf(
 }
 
 /** A run keeps its revision, but once it has had to wait, a deploy that names another model must be able to rescue it. */
-function choiceOfModels(
+async function choiceOfModels(
   { catalog }: Uses<"catalog">,
   run: ActiveRun,
   own: TurnRequest["config"],
-): TurnRequest["config"] {
-  const deployed = run.journal.get(MODEL_WAIT_STEP) ? catalog.definitions.get(own.name) : undefined;
+): Promise<TurnRequest["config"]> {
+  const deployed = run.journal.get(MODEL_WAIT_STEP) ? await catalog.latestDefinition(own.name) : undefined;
   return (own.inline ? deployed?.members.get(own.inline.name) : deployed)?.config ?? own;
 }
 
@@ -123,7 +123,7 @@ export async function askModel(
   const limits = limitsOf(services, run);
   await requireRoom(run, limits);
 
-  const config = choiceOfModels(services, run, own);
+  const config = await choiceOfModels(services, run, own);
   const models = services.models.namedBy(config);
   const price = await pricerFor(
     services.settings.prices,

@@ -23,6 +23,11 @@ export function listAgents(sql: Sql): Query<AgentRow> {
   >`select name, revision, paused, endpoint_id, updated_at from swarmlord.agents order by name`;
 }
 
+export async function deployedRevisionOf(sql: Sql, name: string): Promise<number | undefined> {
+  const [row] = await sql<{ revision: number }[]>`select revision from swarmlord.agents where name = ${name}`;
+  return row?.revision;
+}
+
 export function putAgent(sql: Connection, name: string, revision: number, endpointId: string | null): Write {
   return sql`
     insert into swarmlord.agents (name, revision, endpoint_id) values (${name}, ${revision}, ${endpointId})

@@ -15,7 +15,7 @@ import type { Sentinel } from "../db/link/sentinel.js";
 import { backoff } from "../deadline.js";
 import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
-import { type AgentRow, listAgents } from "./agents.js";
+import { type AgentRow, deployedRevisionOf, listAgents } from "./agents.js";
 import { type SharedEndpoint, sharedEndpoints } from "./endpoints.js";
 import { NotOnThisNode } from "./not-on-this-node.js";
 import { findRevision } from "./revisions.js";
@@ -138,6 +138,13 @@ export class Catalog {
   /** The agents that this node can load, by name. */
   get definitions(): Map<string, Revision> {
     return new Map(this.deployed.flatMap(({ name, current }) => (current ? [[name, current]] : [])));
+  }
+
+  /** Like an entry of `definitions`, but it asks Postgres first, since this node may not have heard of a deploy yet. */
+  async latestDefinition(name: string): Promise<Revision | undefined> {
+    const known = (): DeployedAgent | undefined => this.deployed.find((agent) => agent.name === name);
+    if ((await deployedRevisionOf(this.sql, name)) !== known()?.revision) await this.reload();
+    return known()?.current;
   }
 
   async revision(agent: string, number: number): Promise<Revision> {

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { defineTool } from "../../../src/index.js";
 import { wakeLanes } from "../../../src/platform/queue/jobs.js";
+import { anyLaneIsAwake } from "../../../src/platform/queue/lease.js";
 import {
   botOn,
   calling,
@@ -48,6 +49,11 @@ const endPauses = (gateway) =>
       update swarmlord.model_waits
       set paused_until = array_fill(now(), array[cardinality(models)]), tried_at = now() - interval '1 min'`,
   );
+
+function untilQuiet(gateway) {
+  const sql = database(gateway);
+  return until(async () => (await sql`select where ${anyLaneIsAwake(sql, "conversation")}`).count === 0);
+}
 
 describe("a run whose model is down", () => {
   test("waits without a worker, and goes on from its journal", async () => {
@@ -192,6 +198,17 @@ describe("a run whose model is down", () => {
     },
   );
 
+  test("is rescued by a deploy that its node has not heard of", async () => {
+    const { gateway, model, slack } = await slackBot({ model: "ollama/spare" });
+    await gateway.deploy({ name: "bot", trigger: { provider: "slack" } });
+    model.otherwise = (call) => (call.model === "spare" ? "from the spare" : LONG_PAUSE);
+    for (const text of ["one", "two"]) await gateway.send(text);
+    await untilWaiting(gateway, 2);
+    await database(gateway)`update swarmlord.agents set revision = 1, updated_at = now()`;
+    await gateway.settle();
+    expect(texts(slack.sent)).toEqual(["from the spare", "from the spare"]);
+  });
+
   test.each([
     ["a child that is a tool", { agentTools: ["a"] }, [calling("a", { request: "go" })]],
     ["children that work in parallel", { type: "parallel", subAgents: ["a", "b"] }, ["The first."]],
@@ -294,13 +311,7 @@ describe("the notice of a delay", () => {
     await untilWaiting(gateway);
     expect(slack.sent).toEqual([]);
     await skipAhead(gateway, "61 s");
-    const sql = database(gateway);
-    await until(
-      async () =>
-        (
-          await sql`select from swarmlord_jobs.jobs where run_at <= now() union all select from swarmlord.leases`
-        ).count === 0,
-    );
+    await untilQuiet(gateway);
     modelOutage(gateway).end();
     await endPauses(gateway);
     await gateway.settle();
