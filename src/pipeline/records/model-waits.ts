@@ -123,6 +123,12 @@ export function callFellowWaiters(sql: Sql, agent: string, model: string | undef
   return changeWaits(sql, sql`called_as = 'go'`, sql`agent = ${agent} or ${model ?? ""} = any(models)`);
 }
 
+/** For a run as it is put down. A deploy that came while it was at work found no wait to probe, or one that was called. */
+export function probeIfRedeployed(sql: Sql, runId: string, knownRevision: number): Write {
+  const isRedeployed = sql`exists (select from swarmlord.agents where name = agent and agents.revision <> ${knownRevision})`;
+  return changeWaits(sql, sql`called_as = 'probe'`, sql`run_id = ${runId} and ${isRedeployed}`);
+}
+
 export function callWaiters(sql: Connection, runIds: string[]): Write {
   return changeWaits(sql, sql`called_as = 'go'`, sql`run_id = any(${runIds}::text[])`);
 }

@@ -41,6 +41,8 @@ export interface ActiveRun {
   awaitedForMs: number;
   /** The wait for a model that it has been woken from, until a model answers. */
   modelWait?: ModelWait;
+  /** The agent's newest revision whose models it is sure to have been offered. */
+  revisionOfModels: number;
   /** Set by a turn that no model gave, for when the run is put down. */
   toWaitFor?: NewModelWait;
   /** For the operator, when the run ends. */

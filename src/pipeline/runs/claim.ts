@@ -94,6 +94,7 @@ export async function claimRun(
     timesOutAt: performance.now() + timeLimitOf(services, revision) - next.workedMs,
     awaitedForMs,
     modelWait,
+    revisionOfModels: (modelWait && next.deployedRevision) ?? revision.number,
   };
   return { run, ...claimed };
 }

@@ -20,6 +20,7 @@ import {
   callProbes,
   deleteModelWait,
   type ModelWait,
+  probeIfRedeployed,
   putModelWait,
 } from "../records/model-waits.js";
 import type { OpenRun } from "../records/run-reads.js";
@@ -104,6 +105,7 @@ export async function parkForModel(
     putRunDown(sql, runId, "awaitModel"),
     setRunTrouble(sql, runId, causeOfModel(wait.faults), wait.failingForMs),
     putModelWait(sql, runId, { ...wait, reason }),
+    probeIfRedeployed(sql, runId, run.revisionOfModels),
   ]);
   activity.report({ stage: "waiting", detail: `${reason} The run waits for it.`, agent, runId });
 }

@@ -7,6 +7,7 @@ import {
   botOn,
   calling,
   database,
+  heldTurn,
   lastRun,
   modelOutage,
   postTo,
@@ -207,6 +208,28 @@ describe("a run whose model is down", () => {
     await database(gateway)`update swarmlord.agents set revision = 1, updated_at = now()`;
     await gateway.settle();
     expect(texts(slack.sent)).toEqual(["from the spare", "from the spare"]);
+  });
+
+  test.each([
+    ["ollama/spare", "from the spare"],
+    [undefined, "from its own"],
+  ])("heeds a deploy with the model %s that came while it was still at work", async (name, answer) => {
+    const { gateway, model, slack } = await slackBot();
+    const held = heldTurn();
+    model.script(held.turn, (call) => (call.model === "spare" ? "too soon" : LONG_PAUSE));
+    model.otherwise = (call) => (call.model === "spare" ? "from the spare" : "from its own");
+    await gateway.send("hi");
+    await held.reached;
+    await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, model: name, description: "New." });
+    held.release(calling("slack_read_thread"));
+    if (!name) {
+      await untilWaiting(gateway);
+      await untilQuiet(gateway);
+      expect(model.calls).toHaveLength(2);
+      await endPauses(gateway);
+    }
+    await gateway.settle();
+    expect([texts(slack.sent), model.calls.length]).toEqual([[answer], 3]);
   });
 
   test.each([
