@@ -10,6 +10,29 @@ export interface PgPool {
   destroy(): void;
 }
 
+type OnConnect = (error: Error | undefined, client: pg.PoolClient | undefined, giveBack: () => void) => void;
+
+/**
+ * graphile-worker 0.17 gives its listening connection back twice if that fails while the worker stops. The driver throws
+ * at the second time, where nobody can catch it.
+ */
+class ForgivingPool extends pg.Pool {
+  override connect(): Promise<pg.PoolClient>;
+  override connect(callback: OnConnect): void;
+  override connect(callback?: OnConnect): Promise<pg.PoolClient> | undefined {
+    if (!callback) return super.connect();
+    super.connect((error, client, giveBack) => {
+      // Without a connection there is nothing to give back, and the driver may pass no way to.
+      let isGivenBack = !client;
+      callback(error, client, (fault?: Error) => {
+        if (!isGivenBack) giveBack(fault);
+        isGivenBack = true;
+      });
+    });
+    return undefined;
+  }
+}
+
 /** A pool of node-postgres, the driver of graphile-worker, on connections that the link dials. */
 export function pgPoolOn(link: Link, options: Pick<pg.PoolConfig, "max" | "query_timeout">): PgPool {
   const { user, database, channelBinding, connectTimeoutMs } = link.url;
@@ -19,6 +42,9 @@ export function pgPoolOn(link: Link, options: Pick<pg.PoolConfig, "max" | "query
     override connect(): Promise<pg.Client>;
     override connect(callback: (error: Error) => void): void;
     override connect(callback?: (error: Error) => void): Promise<pg.Client> | undefined {
+      // An error reaches the query that next uses the connection. Without a listener it would end the process too, and
+      // one can come with the server's welcome, before the pool listens.
+      this.on("error", () => {});
       const connected = link.dial().then((socket) => {
         sockets.add(socket.once("close", () => sockets.delete(socket)));
         if (pool.ending) socket.destroy();
@@ -41,7 +67,7 @@ export function pgPoolOn(link: Link, options: Pick<pg.PoolConfig, "max" | "query
     }
   }
 
-  const pool = new pg.Pool({
+  const pool = new ForgivingPool({
     ...options,
     Client: LinkedClient,
     user,
@@ -51,8 +77,8 @@ export function pgPoolOn(link: Link, options: Pick<pg.PoolConfig, "max" | "query
     sslnegotiation: "postgres",
     connectionTimeoutMillis: 2 * connectTimeoutMs,
   });
-  // A connection's error reaches the query that next uses it. Without a listener, it would end the process too.
-  pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
+  // The pool repeats the errors of its idle connections. graphile-worker prints a warning unless both have a listener.
+  pool.on("error", () => {}).on("connect", () => {});
   return {
     pool,
     destroy() {
