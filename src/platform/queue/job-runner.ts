@@ -20,6 +20,8 @@ const POOL = { max: 2, query_timeout: 20_000 };
 const STALLED_AFTER_MS = 15_000;
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [250, 4000];
 const STOP_MS = 3000;
+/** Without a batch, graphile-worker leaves a promise unhandled when it cannot record that a job has ended or failed. */
+const BATCHES = { completeJobBatchDelay: 20, failJobBatchDelay: 20 };
 
 /**
  * graphile-worker 0.17 throws, and leaves a promise unhandled, if it is stopped while it holds fetched jobs and has nothing
@@ -85,7 +87,7 @@ export class JobRunner {
       pollInterval: 250,
       parsedCronItems: [],
       taskList: Object.fromEntries(tasks),
-      preset: { worker: { localQueue: { size: FETCH_SIZE, ttl: 2000 }, completeJobBatchDelay: 20 } },
+      preset: { worker: { localQueue: { size: FETCH_SIZE, ttl: 2000 }, ...BATCHES } },
     });
     const stop = (): void => void started.then((runner) => runner.stop()).catch(() => {});
     const stopSoon = (): void => {

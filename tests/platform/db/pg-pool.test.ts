@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { Link } from "../../../src/platform/db/link/index.js";
 import { pgPoolOn } from "../../../src/platform/db/link/pg-pool.js";
 import { ownDatabase } from "../../support/database-proxy.js";
+import { strayErrors } from "../../support/stray-errors.js";
 
 function poolOn(link) {
   const { pool, destroy } = pgPoolOn(link, { max: 1 });
@@ -33,10 +34,7 @@ test("a session that the server ends as it begins fails its query, and not the p
   );
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close());
-  const uncaught = [];
-  const note = (error) => uncaught.push(error);
-  process.on("uncaughtException", note);
-  onTestFinished(() => void process.off("uncaughtException", note));
+  const strays = strayErrors();
 
   const link = new Link(await ownDatabase());
   link.dial = async () => {
@@ -46,7 +44,7 @@ test("a session that the server ends as it begins fails its query, and not the p
   };
   const pool = poolOn(link);
   await expect(pool.query("select 1")).rejects.toThrow(/connection/i);
-  expect(uncaught).toEqual([]);
+  expect(strays).toEqual([]);
 });
 
 test("a connection that is given back twice counts once, and stays with its next user", async () => {
