@@ -1,9 +1,13 @@
 import { decodeText } from "../../platform/config/decode-text.js";
 import { formatBytes } from "../../platform/config/server-config.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
-import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
+import { isByteText } from "../../platform/documents/reader/text-kind.js";
+import { type Attachment, type FileData, lazyImport, messageOf } from "../../plugin/index.js";
 import type { Kit } from "../kit.js";
 import { ROOT, type Workspace } from "../workspace/index.js";
+import { hearVoiceNote } from "./voice-notes.js";
+
+const importIdentify = lazyImport(() => import("../../platform/documents/reader/identify.js"));
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
 export interface ShownAttachment {
@@ -53,8 +57,10 @@ export async function showAttachment(
     return { text: `Attached file ${attachment.name} could not be read: ${given}` };
   // Scrubbed on the way in, since a tool could print the file in pieces or in an encoding that nothing recognises.
   const isPicture = given.mediaType.startsWith("image/") && VIEWABLE.test(given.mediaType);
+  const found = isByteText(given.bytes) ? "" : await (await importIdentify()).binaryTypeOf(given.bytes);
+  const isSound = found.startsWith("audio/");
   const file = {
-    ...given,
+    mediaType: isSound ? found : given.mediaType,
     name: kit.scrubber.scrubNames(given.name),
     bytes: isPicture ? given.bytes : kit.scrubber.scrubFile(given.bytes),
   };
@@ -62,6 +68,7 @@ export async function showAttachment(
   const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
   const { name, mediaType, bytes } = file;
   const size = bytes.length;
+  if (isSound) return { text: `${text} ${await hearVoiceNote(kit, file)}`, size };
   if (!isViewable) return { text, size };
   return { text, size, file: { name, mediaType, size, hash: await kit.stores.files.put(bytes) } };
 }
