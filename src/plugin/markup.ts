@@ -1,18 +1,38 @@
 // Models write Markdown. These turn it into what each kind of reader can show, and keep it from pinging anyone.
 
-const CODE = /(```[\s\S]*?(?:```|$)|`[^`\n]+`)/;
-const LINK = /\[([^[\]\n]+)\]\((https?:\/\/[^\s()|]+)\)/g;
+import { channel } from "node:diagnostics_channel";
+import { mrkdwn, plainText } from "./markdown/dialects.js";
+import { findCode } from "./markdown/find-code.js";
+import { render } from "./markdown/render.js";
+
 export const ZERO_WIDTH_SPACE = "\u200b";
 
+export interface Conversion {
+  dialect: "plainText" | "mrkdwn";
+  markdown: string;
+  text: string;
+}
+
+/** Tells of each `Conversion`. From these a replay works out what an earlier release would have sent. */
+export const conversions = channel("swarmlord:markdown");
+
+function published(conversion: Conversion): string {
+  conversions.publish(conversion);
+  return conversion.text;
+}
+
+/** Changes the prose of a text, and apart from it the code spans and fenced blocks, each with its backticks. */
 export function outsideCode(
   markdown: string,
   change: (prose: string) => string,
   changeCode = (code: string): string => code,
 ): string {
-  return markdown
-    .split(CODE)
-    .map((piece, index) => (index % 2 === 0 ? change(piece) : changeCode(piece)))
-    .join("");
+  let [changed, cursor] = ["", 0];
+  for (const [start, end] of findCode(markdown)) {
+    changed += change(markdown.slice(cursor, start)) + changeCode(markdown.slice(start, end));
+    cursor = end;
+  }
+  return changed + change(markdown.slice(cursor));
 }
 
 /**
@@ -26,28 +46,12 @@ export function disarmBroadcasts(text: string): string {
     .replace(/(?<![\w./])@(?=(?:channel|here|everyone|group)\b)/gi, `@${ZERO_WIDTH_SPACE}`);
 }
 
-/** The mrkdwn dialect: `*bold*` and `<url|label>`, with everything else escaped. */
+/** Slack's own markup. `<@U123>` and `<#C123>` stay live, and a broadcast never is, however it was spelled. */
 export function toMrkdwn(markdown: string): string {
-  const escaped = markdown.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-  return outsideCode(escaped, (prose) =>
-    prose
-      .replace(/&lt;([@#][A-Z0-9]+)&gt;/g, "<$1>")
-      .replace(LINK, "<$2|$1>")
-      .replace(/^#{1,6} +(.+)$/gm, (_, heading: string) => `*${heading.replaceAll("**", "")}*`)
-      .replace(/\*\*([^*\n]+)\*\*/g, "*$1*")
-      .replace(/~~([^~\n]+)~~/g, "~$1~")
-      .replace(/^&gt; /gm, "> "),
-  );
+  return published({ dialect: "mrkdwn", markdown, text: disarmBroadcasts(render(markdown, mrkdwn)) });
 }
 
 /** For phones, which show markup as it is. */
 export function toPlainText(markdown: string): string {
-  const prose = (text: string): string =>
-    text
-      .replace(LINK, (_, label: string, url: string) => (label === url ? url : `${label} (${url})`))
-      .replace(/^#{1,6} +/gm, "")
-      .replace(/^( *)\* /gm, "$1- ")
-      .replace(/\*\*([^*\n]+)\*\*|~~([^~\n]+)~~/g, "$1$2")
-      .replace(/(?<![\w*])\*([^\s*](?:[^*\n]*[^\s*])?)\*(?![\w*])/g, "$1");
-  return outsideCode(markdown, prose, (code) => code.replace(/^```(\w*\n)?|\n?```$|^`|`$/g, "")).trim();
+  return published({ dialect: "plainText", markdown, text: render(markdown, plainText).trim() });
 }

@@ -8,7 +8,7 @@ import type { InboundEvent, Listener, TriggerContext } from "./trigger.js";
 // What every channel that texts people has in common.
 
 const HOUR_MS = 3_600_000;
-const CUT_MARK = "... [cut]";
+export const CUT_MARK = "... [cut]";
 export const DEFAULT_MAX_PARTS = 5;
 
 export const phoneOptions = z.object({

@@ -134,11 +134,16 @@ fuzz("markup is converted without losing a word or pinging a channel", markup, (
   const words = (given: string) => given.split("word").length;
   expect(outsideCode(text, (prose) => prose)).toBe(text);
   expect(replacePlaceholders(text, (placeholder) => placeholder.text)).toBe(text);
-  for (const converted of [toMrkdwn(text), toMessages(text).join("")]) {
-    expect(words(converted)).toBe(words(text));
-    expect(converted).not.toContain("<!here");
+  expect(words(toMessages(text).join(""))).toBe(words(text));
+  expect(toMessages(text).join("") + toMrkdwn(text)).not.toContain("<!here");
+  // A fence's language is markup, and a table repeats its headers in each row.
+  const fewest = words(text.replace(/(```|~~~) *[\w#-]+(?=:| *[\n\r]| +\w+=| +\{)(:\S*| .*)?/g, "$1"));
+  const hasTable = /\|/.test(text) && /^[ >*-]*(-[ -]*\||\|[ |]*-)/m.test(text);
+  for (const converted of [toMrkdwn(text), toPlainText(text)]) {
+    expect(words(converted)).toBeGreaterThanOrEqual(fewest);
+    if (!hasTable) expect(words(converted)).toBeLessThanOrEqual(words(text));
   }
-  expect(toPlainText(text).length).toBeLessThanOrEqual(text.length);
+  expect(toPlainText(text).length).toBeLessThanOrEqual(3 * text.length);
   expect(chunkMarkdown(text).chunks.filter((chunk) => !text.includes(chunk.text))).toEqual([]);
 });
 

@@ -21,6 +21,7 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
           ? null
           : fact,
     },
+    { change: "All of Markdown is converted for phones and for mrkdwn, and what was never Markdown is not." },
     { change: "Sending a file with no words does not count as having answered." },
     { change: "Whoever heard of an alert hears of its recovery, muted or not." },
     { change: "Only one person's messages are merged into a run." },
