@@ -10,8 +10,9 @@ import { compileAgent } from "../platform/config/index.js";
 import { exemptFromProxy, PROXY_VARIABLES } from "../platform/config/proxy-variables.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError } from "../plugin/index.js";
+import { type Conversion, conversions } from "../plugin/markup.js";
 import type { GatewayOptions } from "../server/index.js";
-import { differences } from "./compare.js";
+import { judge } from "./corrections.js";
 import { FixtureTurns } from "./fixture-turns.js";
 import { fenceNetwork } from "./network-fence.js";
 import { type Recordings, recordedOutside } from "./recorded-outside.js";
@@ -29,6 +30,8 @@ export interface ReplayResult {
   faults: string[];
   /** How `actual` differs from what was expected. */
   differences: string[];
+  /** Set if the fixture expects a result of an earlier release that has been corrected since. That is no difference. */
+  warnings?: string[];
 }
 
 function madeUpSecret(name: string): string {
@@ -120,9 +123,13 @@ export class Replayer {
       ...Object.values(gateway.env).filter((value) => value !== undefined),
     ];
     const liftFence = this.options.liveModel ? undefined : fenceNetwork(known, this.recordings.refuse);
+    const converted: Conversion[] = [];
+    const note = (conversion: unknown): void => void converted.push(conversion as Conversion);
+    conversions.subscribe(note);
     try {
       await this.play(fixture.requests, turns);
     } finally {
+      conversions.unsubscribe(note);
       liftFence?.();
     }
     if (turns.hasRunOut)
@@ -130,11 +137,12 @@ export class Replayer {
         `The replay ran out of scripted turns: the model was called more than ${fixture.model?.length} times.`,
       );
     const { actual, error } = await this.observe();
-    const found = differences(fixture.expect, actual);
+    const { differences: found, warnings } = judge(fixture.expect, actual, converted);
     return {
       actual,
       faults: [...new Set(this.faults)],
       differences: found.length > 0 && error ? [...found, `The run's error: ${error}`] : found,
+      ...(warnings.length > 0 && { warnings }),
     };
   }
 

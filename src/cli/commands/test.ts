@@ -4,7 +4,7 @@ import { type FixtureFile, findFixtures, readFixture, writeFixture } from "../..
 import { readBundle } from "../../platform/config/bundle.js";
 import { loadEnvironment } from "../../platform/config/environment.js";
 import { InputError, messageOf } from "../../plugin/index.js";
-import { differences } from "../../testing/compare.js";
+import { judge } from "../../testing/corrections.js";
 import { Replayer } from "../../testing/replay.js";
 import { watchFolder } from "../dev/watch-folder.js";
 import { junitReport, type TestCase } from "../junit.js";
@@ -37,20 +37,24 @@ async function check(
 ): Promise<{ failures: string[]; notes: string[] }> {
   const fixture = readFixture(path);
   const result = await replayer.replay(fixture);
+  const warnings = (result.warnings ?? []).map((warning) => `Warning: ${warning}`);
   if (flags.liveModel) {
     // A real model words things anew, so its calls and its text are shown and not judged.
-    const failures = [
-      ...result.faults,
-      ...differences({ ...fixture.expect, tools: undefined, deliveries: undefined }, result.actual),
-    ];
-    return { failures, notes: result.differences.filter((difference) => !failures.includes(difference)) };
+    const judged = judge({ ...fixture.expect, tools: undefined, deliveries: undefined }, result.actual, []);
+    const failures = [...result.faults, ...judged.differences];
+    const shown = result.differences.filter((difference) => !failures.includes(difference));
+    return { failures, notes: [...shown, ...warnings] };
   }
   const isBlank = Object.keys(fixture.expect).length === 0;
-  if (flags.update && result.faults.length === 0 && (isBlank || result.differences.length > 0)) {
+  if (
+    flags.update &&
+    result.faults.length === 0 &&
+    (isBlank || result.differences.length + warnings.length > 0)
+  ) {
     writeFixture(path, { ...fixture, expect: result.actual });
     return { failures: [], notes: ["Its expectations were updated."] };
   }
-  return { failures: [...result.faults, ...result.differences], notes: [] };
+  return { failures: [...result.faults, ...result.differences], notes: warnings };
 }
 
 async function runAll(replayer: Replayer, dir: string, flags: Flags, signal: AbortSignal): Promise<boolean> {

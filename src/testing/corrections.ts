@@ -1,0 +1,97 @@
+// Fixtures hold exact prompts and texts, so one that release 0.1.0 wrote would fail wherever a wrong result has since
+// been corrected. A fixture does not say which release wrote it. So it is excused only where it expects exactly what
+// 0.1.0 would have made of this same replay, and any other difference still fails it.
+
+import type { Expectation } from "../api-types/fixture.js";
+import type { Conversion } from "../plugin/markup.js";
+import { CUT_MARK } from "../plugin/phones.js";
+import { differences } from "./compare.js";
+import { releasedMarkup } from "./released-markup.js";
+
+/** `what` completes "Release 0.1.0 differed in". `asReleased` turns today's prompt into the one that 0.1.0 wrote. */
+const PROMPT_CORRECTIONS: { what: string; asReleased(prompt: string): string }[] = [];
+
+type Deliveries = NonNullable<Expectation["deliveries"]>;
+
+/** How many of the first deliveries are the parts of this text, which may have been cut. Zero if they are not. */
+function countParts(deliveries: Deliveries, whole: string): number {
+  let rest = whole;
+  for (const [index, { text }] of deliveries.entries()) {
+    const part = text?.trim();
+    if (!part) return 0;
+    if (part === rest || (part.endsWith(CUT_MARK) && rest.startsWith(part.slice(0, -CUT_MARK.length))))
+      return index + 1;
+    if (!rest.startsWith(part)) return 0;
+    rest = rest.slice(part.length).trimStart();
+  }
+  return 0;
+}
+
+/** What the fixture would expect of its next deliveries had it been saved today, and how many of them that replaces. */
+function rerendered(
+  expected: Deliveries,
+  actual: Deliveries,
+  { dialect, markdown, text }: Conversion,
+): { replaces: number; deliveries: Deliveries } | undefined {
+  const released = releasedMarkup[dialect](markdown).trim();
+  const parts = released === text.trim() ? [] : actual.slice(0, countParts(actual, text.trim()));
+  const [first] = expected;
+  if (!first || parts.length === 0) return undefined;
+  const replaces = first.text === undefined ? Number(parts.length === 1) : countParts(expected, released);
+  const holds = ({ contains = "", provider, to, status }: Deliveries[number]): boolean =>
+    released.includes(contains) && provider === first.provider && to === first.to && status === first.status;
+  if (replaces === 0 || !expected.slice(0, replaces).every(holds)) return undefined;
+  return { replaces, deliveries: parts.map(({ text }) => ({ ...first, text, contains: undefined })) };
+}
+
+function withTodaysRendering(
+  expected: Deliveries,
+  actual: Deliveries,
+  conversions: Conversion[],
+): Deliveries {
+  const updated: Deliveries = [];
+  for (let rest = expected; rest.length > 0; ) {
+    const [found = { replaces: 1, deliveries: rest.slice(0, 1) }] = conversions.flatMap(
+      (conversion) => rerendered(rest, actual.slice(updated.length), conversion) ?? [],
+    );
+    updated.push(...found.deliveries);
+    rest = rest.slice(found.replaces);
+  }
+  return updated;
+}
+
+/** The corrections that account for the parts of the expected prompt which today's lacks, if they account for all. */
+function promptCorrections({ prompt: parts = [] }: Expectation, actual: Expectation): string[] {
+  let prompt = String(actual.prompt ?? "");
+  let lacking = [parts].flat().filter((part) => !prompt.includes(part));
+  const applied: string[] = [];
+  for (const { what, asReleased } of PROMPT_CORRECTIONS) {
+    if (lacking.length === 0) break;
+    const released = asReleased(prompt);
+    if (released !== prompt) applied.push(what);
+    prompt = released;
+    lacking = lacking.filter((part) => !released.includes(part));
+  }
+  return lacking.length === 0 ? applied : [];
+}
+
+/** How a replay differs from its fixture, apart from corrections, and a warning if there were any. */
+export function judge(
+  expected: Expectation,
+  actual: Expectation,
+  conversions: Conversion[],
+): { differences: string[]; warnings: string[] } {
+  const corrections = promptCorrections(expected, actual);
+  const updated = { ...expected, prompt: corrections.length > 0 ? undefined : expected.prompt };
+  const deliveriesDiffer = (deliveries: Deliveries): boolean =>
+    differences({ deliveries }, { runs: true, deliveries: actual.deliveries }).length > 0;
+  if (expected.deliveries && deliveriesDiffer(expected.deliveries)) {
+    const deliveries = withTodaysRendering(expected.deliveries, actual.deliveries ?? [], conversions);
+    if (!deliveriesDiffer(deliveries)) {
+      updated.deliveries = deliveries;
+      corrections.push("how Markdown is rendered");
+    }
+  }
+  const warning = `It expects what release 0.1.0 did, which differed in ${corrections.join(", and in ")}. Run \`swarmlord test --update\` to bring it up to date.`;
+  return { differences: differences(updated, actual), warnings: corrections.length > 0 ? [warning] : [] };
+}
