@@ -9,9 +9,9 @@ RUN npm pack --loglevel=error \
   && npm ci --omit=dev --ignore-scripts --no-audit --no-fund --loglevel=error
 
 FROM node:22-bookworm-slim
-# Postgres is for the embedded database, whose data opens only with this major version.
+# Postgres is for the embedded database, whose data opens only with this major version. ffmpeg converts voice notes.
 RUN apt-get update \
-  && apt-get install --yes --no-install-recommends postgresql-15 tini \
+  && apt-get install --yes --no-install-recommends ffmpeg postgresql-15 tini \
   && rm -rf /var/lib/apt/lists/*
 COPY --from=build /source/package /usr/local/lib/node_modules/swarmlord-gateway
 RUN ln -s ../lib/node_modules/swarmlord-gateway/dist/src/cli/main.js /usr/local/bin/swarmlord \

@@ -69,8 +69,8 @@ interface Calling {
   scrubber: Scrubber;
 }
 
-const ATTEMPTS_PER_MODEL = 4;
-const LONGEST_WAIT_MS = 60_000;
+export const ATTEMPTS_PER_MODEL = 4;
+export const LONGEST_WAIT_MS = 60_000;
 /** A vendor may ask for a day, when a daily quota is used up. Its quota can be raised sooner than that. */
 const LONGEST_ASKED_WAIT_MS = 10 * 60_000;
 const WORDS_KEPT = 500;
@@ -113,7 +113,11 @@ async function ask(
 }
 
 /** A setback with its words cut and scrubbed, and its wait within bounds. */
-function tidied({ scrubber, timing }: Calling, setback: Setback, failures: number): Setback {
+export function tidied(
+  { scrubber, timing }: Pick<Calling, "scrubber" | "timing">,
+  setback: Setback,
+  failures: number,
+): Setback {
   const { words, retryAfterMs: asked } = setback;
   const bounds = { failures, firstRetryMs: timing.firstRetry, longestMs: LONGEST_ASKED_WAIT_MS };
   return {

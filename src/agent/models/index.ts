@@ -12,11 +12,12 @@ import { withDeadline } from "../../platform/deadline.js";
 import type { Embedder } from "../../platform/search/embedder.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { messageOf } from "../../plugin/index.js";
+import { lazyImport, messageOf } from "../../plugin/index.js";
 import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
+import type { Transcribe } from "./transcribe.js";
 import { runTrial, TRIAL_PICTURE, type Trial, type TrialOutcome } from "./trials.js";
 import type { ModelUsage } from "./usage.js";
 import { accessTo, modelByKey, modelFault, route } from "./vendors/index.js";
@@ -33,6 +34,8 @@ interface ModelSetup {
 }
 
 const TRIAL_TURN_MS = 30_000;
+
+const importSpeech = lazyImport(() => import("./speech/index.js"));
 
 export class Models {
   /** Making a model builds its schemas, which costs more than a call does. */
@@ -105,6 +108,8 @@ export class Models {
       ),
     );
   }
+
+  readonly transcribe: Transcribe = async (request) => (await importSpeech()).transcribe(this.setup, request);
 
   embedder(name: string): Embedder {
     const { secrets, settings, fetch } = this.setup;

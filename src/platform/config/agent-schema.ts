@@ -100,6 +100,14 @@ const ownKeys = z.object({
   model: modelId.optional().describe("<provider>/<id>. Default: SWARMLORD_MODEL."),
   fallbackModels: z.array(modelId).default([]).describe("Tried in order when the model fails."),
   modelOptions: modelOptionsSchema.optional().describe("For the model and its fallbacks."),
+  transcriber: z
+    .string()
+    .regex(
+      /^(openai|openrouter|openai-compatible)\/\S+$/,
+      'write "<provider>/<id>", such as "openai/gpt-transcribe", where the provider is openai, openrouter or openai-compatible',
+    )
+    .optional()
+    .describe("The model that turns voice notes into text."),
   instruction: z.string().optional().describe("The system prompt. Default: SOUL.md."),
   instructionFile: z
     .string()

@@ -16,6 +16,7 @@ const ANNOUNCED: [RegExp, date: string, successor?: string][] = [
   [/^openai\/gpt-5-mini(-2025-08-07)?$/, "2026-12-11", "openai/gpt-6.1-terra"],
   [/^openai\/gpt-5-nano(-2025-08-07)?$/, "2026-12-11", "openai/gpt-6-luna"],
   [/^openai\/(gpt-5(-2025-08-07)?|o3(-2025-04-16)?)$/, "2026-12-11"],
+  [/^openai\/(whisper-1$|gpt-4o(-mini)?-transcribe)/, "2027-02-26", "openai/gpt-transcribe"],
   [/^anthropic\/claude-3[-.]5-sonnet/, "2025-10-28"],
   [/^anthropic\/claude-3[-.](7-sonnet|5-haiku)/, "2026-02-19"],
   [/^anthropic\/claude-(opus|sonnet)-4(-0|-20250514)?$/, "2026-06-15"],
@@ -24,7 +25,8 @@ const ANNOUNCED: [RegExp, date: string, successor?: string][] = [
   [/^google\/gemini-2\.0-flash(-001)?$/, "2026-06-01"],
 ];
 
-const LISTS: Partial<Record<Target["provider"], string>> = {
+/** Of the vendors that have a list of models, and transcribe. */
+export const OWN_ADDRESSES: Partial<Record<Target["provider"], string>> = {
   openai: "https://api.openai.com/v1",
   openrouter: "https://openrouter.ai/api/v1",
 };
@@ -45,9 +47,9 @@ export class Retirements {
   /** Reads a vendor's list, if it has one. A list that cannot be had changes nothing. */
   async refresh(
     provider: Target["provider"],
-    { apiKey, baseURL = LISTS[provider], fetch }: Access,
+    { apiKey, baseURL = OWN_ADDRESSES[provider], fetch }: Access,
   ): Promise<void> {
-    if (!LISTS[provider]) return;
+    if (!OWN_ADDRESSES[provider]) return;
     const list = await withDeadline(LIST_DEADLINE, async (signal) => {
       const response = await fetch(`${baseURL?.replace(/\/+$/, "")}/models`, {
         headers: { authorization: `Bearer ${apiKey}` },
