@@ -35,6 +35,7 @@ export interface Fixture {
   description?: string;
   requests: FixtureRequest[];
   downloads?: Record<string, string>;
+  transcripts?: { url: string; text: string }[];
   model?: FixtureTurn[];
   expect: Expectation;
 }

@@ -1,5 +1,6 @@
 import type { Kit } from "../agent/kit.js";
 import type { AskRemote } from "../agent/member.js";
+import type { Transcribe } from "../agent/models/transcribe.js";
 import type { McpServers } from "../agent/tools/mcp/servers.js";
 import type { TransportFor } from "../pipeline/delivery/transports.js";
 import type { ReadSource } from "../platform/documents/outside-sources.js";
@@ -14,6 +15,7 @@ export interface Outside {
   web: Web;
   transportFor: TransportFor;
   embedderFor: EmbedderFor;
+  transcribe: Transcribe;
   readSource: ReadSource;
   mcpServers: McpServers;
   adaptTool: Kit["adaptTool"];

@@ -4,6 +4,7 @@ import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { Agents } from "../agent/index.js";
 import type { Kit } from "../agent/kit.js";
 import { Models } from "../agent/models/index.js";
+import type { Transcribe } from "../agent/models/transcribe.js";
 import { MODEL_KEYS } from "../agent/models/vendors/index.js";
 import { BundlesOnDisk } from "../agent/tools/bundle-on-disk.js";
 import { Toolbox } from "../agent/tools/index.js";
@@ -45,6 +46,7 @@ export interface Wiring extends PlatformOptions {
 /** All that a node holds: the platform's services, and the objects of the layers above. Only the wiring sees it whole. */
 export interface NodeServices extends Services {
   models: Models;
+  transcribe: Transcribe;
   modelHealth: ModelHealth;
   toolbox: Toolbox;
   agents: Agents;
@@ -85,13 +87,14 @@ export async function wireNode(
     web: guardedWeb(settings, network),
     transportFor: pluginTransports(catalog),
     embedderFor: ({ embedder }) => (embedder ? models.embedder(embedder) : undefined),
+    transcribe: models.transcribe,
     readSource: outsideSources(secrets, settings, network),
     mcpServers: connectMcpServers(secrets, bundles, scrubber, network.fetch),
     adaptTool: (tool) => tool,
     askRemote: remoteAsker({ ...platform, roarKeys }),
   };
   onStop(live.mcpServers.close);
-  const { web, transportFor, embedderFor, readSource, mcpServers, adaptTool, askRemote } =
+  const { web, transportFor, embedderFor, transcribe, readSource, mcpServers, adaptTool, askRemote } =
     wiring.swapOutside?.(live) ?? live;
 
   const providerContext = providerContexts(platform, web);
@@ -140,6 +143,7 @@ export async function wireNode(
   const services = {
     ...shared,
     models,
+    transcribe,
     modelHealth,
     toolbox,
     agents: new Agents(kit, askRemote),

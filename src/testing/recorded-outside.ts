@@ -1,4 +1,5 @@
 import { RunFailure } from "../agent/failure.js";
+import { WAV_HEADER_BYTES, wavOf } from "../agent/models/speech/wav.js";
 import { asText } from "../agent/tools/call-tool.js";
 import type { AgentTool } from "../agent/tools/tool.js";
 import { HeldBack } from "../pipeline/delivery/transports.js";
@@ -13,6 +14,8 @@ export interface Recordings {
   takeResult(tool: string): { result: unknown; isError: boolean } | undefined;
   toolNames(): string[];
   download(url: string): string;
+  /** Undefined unless a voice note came from this URL. */
+  transcript(url: string): string | undefined;
   /** Notes an attempt to reach something that was not recorded. */
   refuse(what: string): void;
 }
@@ -48,11 +51,13 @@ function recordedTool(recordings: Recordings, tool: AgentTool): AgentTool {
 export function recordedOutside(recordings: Recordings, live: Outside): Outside {
   return {
     web: {
-      download: async (url) => ({
-        name: fileNameIn(url),
-        mediaType: "text/plain",
-        bytes: Buffer.from(recordings.download(url)),
-      }),
+      async download(url) {
+        const [name, words] = [fileNameIn(url), recordings.transcript(url)];
+        // A voice note comes as a sound file that has its words in place of samples, for `transcribe` to read back.
+        return words === undefined
+          ? { name, mediaType: "text/plain", bytes: Buffer.from(recordings.download(url)) }
+          : { name, mediaType: "audio/wav", bytes: wavOf(Buffer.from(words)) };
+      },
       checkUrl: async () => {},
     },
     transportFor(provider) {
@@ -60,6 +65,10 @@ export function recordedOutside(recordings: Recordings, live: Outside): Outside 
       return transport === httpTransport ? heldPosts : transport;
     },
     embedderFor: () => undefined,
+    transcribe: async ({ file }) => ({
+      text: Buffer.from(file.bytes).toString("utf8", WAV_HEADER_BYTES),
+      usage: { inputTokens: 0, outputTokens: 0 },
+    }),
     async *readSource() {},
     mcpServers: {
       ...live.mcpServers,

@@ -53,6 +53,7 @@ export class Replayer {
   private readonly recordings: Recordings = {
     toolNames: () => this.unusedResults.map(({ tool }) => tool),
     download: (url) => this.fixture?.downloads?.[url] ?? "(The file's content was not recorded.)",
+    transcript: (url) => this.fixture?.transcripts?.find((recorded) => recorded.url === url)?.text,
     refuse: (what) =>
       void this.faults.push(`The replay tried to reach ${what}. Record the call's result in the fixture.`),
     takeResult: (name) => {

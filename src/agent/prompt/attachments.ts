@@ -5,7 +5,7 @@ import { isByteText } from "../../platform/documents/reader/text-kind.js";
 import { type Attachment, type FileData, lazyImport, messageOf } from "../../plugin/index.js";
 import type { Kit } from "../kit.js";
 import { ROOT, type Workspace } from "../workspace/index.js";
-import { hearVoiceNote } from "./voice-notes.js";
+import { type Hear, hearVoiceNote } from "./voice-notes.js";
 
 const importIdentify = lazyImport(() => import("../../platform/documents/reader/identify.js"));
 
@@ -51,6 +51,7 @@ export async function showAttachment(
   kit: Pick<Kit, "scrubber" | "stores">,
   workspace: Workspace,
   attachment: Attachment,
+  hear?: Hear,
 ): Promise<ShownAttachment> {
   const given = await attachment.download().catch(messageOf);
   if (typeof given === "string")
@@ -68,7 +69,7 @@ export async function showAttachment(
   const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
   const { name, mediaType, bytes } = file;
   const size = bytes.length;
-  if (isSound) return { text: `${text} ${await hearVoiceNote(kit, file)}`, size };
+  if (isSound) return { text: `${text} ${await hearVoiceNote(hear, file)}`, size };
   if (!isViewable) return { text, size };
   return { text, size, file: { name, mediaType, size, hash: await kit.stores.files.put(bytes) } };
 }

@@ -4,6 +4,7 @@ import type { ModelTurn } from "../../agent/models/call-model.js";
 import type { Models } from "../../agent/models/index.js";
 import { pricerFor } from "../../agent/models/prices.js";
 import type { ModelUsage } from "../../agent/models/usage.js";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import type { Happening } from "../../platform/node/activity.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
@@ -24,7 +25,7 @@ type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "no
   models: Models;
 };
 
-function limitsOf(
+export function limitsOf(
   services: Uses<"sql"> & { limiter: Limiter },
   { revision, agent, conversationId, cause }: ActiveRun,
 ): RateLimits | undefined {
@@ -57,7 +58,7 @@ function scrubbed(scrubber: Scrubber, request: Omit<TurnRequest, "config">): Omi
   };
 }
 
-async function requireRoom({ journal }: ActiveRun, limits: RateLimits | undefined): Promise<void> {
+export async function requireRoom({ journal }: ActiveRun, limits: RateLimits | undefined): Promise<void> {
   if (!limits?.has("token") && !limits?.has("cost")) return;
   // The run's own earlier turns count only once they are saved, and not every turn is followed by a save.
   await journal.save();
@@ -65,7 +66,7 @@ async function requireRoom({ journal }: ActiveRun, limits: RateLimits | undefine
   if (reached) throw new RunFailure(describeLimit(reached), "failed", "limit_reached");
 }
 
-function countResponse(
+export function countResponse(
   run: ActiveRun,
   limits: RateLimits | undefined,
   { model, inputTokens, outputTokens, cachedTokens }: ModelUsage,
@@ -101,11 +102,11 @@ function happeningOf(
 }
 
 /** A run keeps its revision, but once it has had to wait, a deploy that names another model must be able to rescue it. */
-async function choiceOfModels(
+export async function choiceOfModels<Config extends TurnRequest["config"]>(
   { catalog }: Uses<"catalog">,
   run: ActiveRun,
-  own: TurnRequest["config"],
-): Promise<TurnRequest["config"]> {
+  own: Config,
+): Promise<Config | AgentConfig> {
   const deployed = run.journal.get(MODEL_WAIT_STEP) ? await catalog.latestDefinition(own.name) : undefined;
   return (own.inline ? deployed?.members.get(own.inline.name) : deployed)?.config ?? own;
 }

@@ -31,7 +31,8 @@ import { tellCaller } from "./protocols.js";
 type Needs = Uses<"sql" | "settings" | "activity" | "now" | "timeOfDay"> & {
   inHand: RunsInHand;
   agents: Agents;
-} & NeedsOf<typeof hostFor>;
+} & NeedsOf<typeof hostFor> &
+  NeedsOf<typeof buildInput>;
 
 const MAX_CRASHES = 5;
 const PARKING_MOVES = { sends: "awaitSends", approval: "awaitApproval", model: "awaitModel" } as const;
@@ -53,6 +54,7 @@ async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Prom
       files: workspace.takeChanges(),
     });
   run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
+  for (const warning of input.warnings ?? []) run.warnings.add(warning);
   return input.message;
 }
 

@@ -11,6 +11,7 @@ import {
   type Enrichment,
   messageOf,
   type Plugin,
+  type ProviderContext,
   type Variables,
 } from "../../plugin/index.js";
 import { addressesReadBy } from "../delivery/output-config.js";
@@ -18,26 +19,30 @@ import type { RunEvent } from "../records/run-reads.js";
 import { ATTACHED_STEP } from "../records/steps.js";
 import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
+import { Hearing } from "./hearing.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "providerContext" | "now"> & {
   agents: Agents;
-};
+} & ConstructorParameters<typeof Hearing>[0];
 
 export interface RunInput {
   message: UserMessage;
   /** The answered event's variables, when looking things up changed them. */
   variables?: Variables;
+  /** For the operator. They are kept here, since the run may be put down before it ends. */
+  warnings?: string[];
+  transcripts?: Hearing["transcripts"];
 }
 
 async function enrich(
-  services: Uses<"activity" | "providerContext">,
+  services: Uses<"activity">,
   run: ActiveRun,
   plugin: Plugin,
   event: RunEvent,
-  signal: AbortSignal,
+  providerContext: ProviderContext,
 ): Promise<Enrichment> {
   const isFirst = run.history.length === 0 && event === run.events[0];
-  const context = { ...services.providerContext(event.connection, { signal }), isFirst };
+  const context = { ...providerContext, isFirst };
   try {
     return (
       (await plugin.trigger.enrich?.(
@@ -70,10 +75,23 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   const files: UserMessage["files"] = [];
   const attached: string[] = [];
   let variables: Variables | undefined;
+  const hearing = new Hearing(services, run, signal);
 
+  const contextFor = (connection: RunEvent["connection"]): ProviderContext => {
+    const context = services.providerContext(connection, { signal });
+    return {
+      ...context,
+      download: async (url, options) => hearing.noteSource(url, await context.download(url, options)),
+    };
+  };
   const show = async (attachments: Attachment[] = []): Promise<void> => {
     for (const attachment of attachments) {
-      const { text, file, size } = await showAttachment(services.agents.kit, run.workspace, attachment);
+      const { text, file, size } = await showAttachment(
+        services.agents.kit,
+        run.workspace,
+        attachment,
+        hearing.hear,
+      );
       attached.push(digest(attachment.name, String(size)));
       sections.push(text);
       if (file) files.push(file);
@@ -86,16 +104,14 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
         event.directive.attachments?.map((file) => ({
           name: file.name,
           download: () =>
-            "url" in file
-              ? services.providerContext(null, { signal }).download(file.url)
-              : readFile(services.sql, file),
+            "url" in file ? contextFor(null).download(file.url) : readFile(services.sql, file),
         })),
       );
       variables = undefined;
       continue;
     }
     const plugin = services.catalog.plugin(event.provider);
-    const found = await enrich(services, run, plugin, event, signal);
+    const found = await enrich(services, run, plugin, event, contextFor(event.connection));
     const template =
       revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
     const addresses = [...addressesOf(event), ...addressesReadBy(revision.config, event.variables)];
@@ -115,5 +131,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       date: dateLine(services.now(), revision.config),
     },
     variables,
+    ...(hearing.warnings.length > 0 && { warnings: hearing.warnings }),
+    ...(hearing.transcripts.length > 0 && { transcripts: hearing.transcripts }),
   };
 }

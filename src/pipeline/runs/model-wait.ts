@@ -2,7 +2,6 @@
 // while it waits, and calls the probes that find out when the outage is over.
 
 import { Parked } from "../../agent/host.js";
-import type { ModelTurn } from "../../agent/models/call-model.js";
 import { ModelFailure } from "../../agent/models/fault.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import type { Write } from "../../platform/db/index.js";
@@ -36,7 +35,7 @@ import { tellWaiting } from "./tell-waiting.js";
 
 const DELAY_REPLY = "delayReply";
 
-function endWait({ sql }: Uses<"sql">, run: ActiveRun, { wait, answeredBy }: TurnPatience): void {
+export function endWait({ sql }: Uses<"sql">, run: ActiveRun, { wait, answeredBy }: TurnPatience): void {
   if (!wait) return;
   run.modelWait = undefined;
   run.journal.withNextSave([
@@ -47,12 +46,12 @@ function endWait({ sql }: Uses<"sql">, run: ActiveRun, { wait, answeredBy }: Tur
 }
 
 /** Gives the turn. If its models may yet come back and the run may wait for that, it throws `Parked`. */
-export async function turnOrWait(
+export async function turnOrWait<Turn>(
   services: Uses<"sql">,
   run: ActiveRun,
   patience: TurnPatience,
-  turn: Promise<ModelTurn>,
-): Promise<ModelTurn> {
+  turn: Promise<Turn>,
+): Promise<Turn> {
   try {
     return await turn.then((given) => {
       endWait(services, run, patience);

@@ -89,7 +89,7 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
       ? ['The agent is private, so nobody can reach it over ROAR: set "visibility" to "internal".']
       : []),
     ...(inspectTrigger(services, config)?.warnings ?? []),
-    ...[...models, ...(config.embedder ? [config.embedder] : [])].flatMap(
+    ...[...models, ...[config.embedder, config.transcriber].flatMap((model) => model ?? [])].flatMap(
       (model) => services.models.warningFor(model, services.now()) ?? [],
     ),
   ];

@@ -4,6 +4,7 @@ import type { DeployedAgent } from "../../platform/catalog/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
 import { agentViews, modelsOf } from "./agent-views.js";
+import { checkTranscriber } from "./check-transcriber.js";
 import { setupContext, usersOf } from "./setup.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "network" | "timeOfDay"> & NeedsOf<typeof agentViews>;
@@ -63,17 +64,19 @@ function modelsInUse(services: Needs): string[] {
 export async function diagnose(services: Needs): Promise<FindingView[]> {
   const { agents, plugins } = services.catalog;
   const modelChecks = new Map<string, Promise<Finding[]>>();
-  const once = (model: string): Promise<Finding[]> => {
-    if (!modelChecks.has(model)) modelChecks.set(model, checkModel(services, model));
+  const once = (model: string, check = checkModel): Promise<Finding[]> => {
+    if (!modelChecks.has(model)) modelChecks.set(model, check(services, model));
     return modelChecks.get(model) as Promise<Finding[]>;
   };
   await services.models.learnRetirements(modelsInUse(services), { isThorough: true });
   const views = await agentViews(services, agents);
   const perAgent = agents.map(async (agent, index) => {
     const models = agent.current ? modelsOf(services, agent.current) : [];
+    const transcriber = agent.current?.config.transcriber;
     const found = await Promise.all([
       ...plugins.map((plugin) => checkProvider(services, agent, plugin)),
-      ...models.map(once),
+      ...models.map((model) => once(model)),
+      ...(transcriber ? [once(transcriber, checkTranscriber)] : []),
     ]);
     return [...checkRecords(views[index] as AgentView, services.timeOfDay()), ...found.flat()].map(
       (finding) => ({

@@ -6,6 +6,8 @@ import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js"
 import { withPseudonyms } from "../../fixtures/pseudonyms.js";
 import { findEvent, SCHEDULE, type StoredEvent } from "../../pipeline/records/events.js";
 import { REQUEST } from "../../pipeline/records/structure.js";
+import type { RunInput } from "../../pipeline/runs/input.js";
+import { INPUT_STEP } from "../../pipeline/runs/journal.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
 import { parsedOr } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -68,6 +70,10 @@ function modelTurnsOf(run: RunDetail): NonNullable<Fixture["model"]> {
   ];
 }
 
+function transcriptsOf({ steps }: RunDetail): NonNullable<Fixture["transcripts"]> {
+  return (steps.find(({ key }) => key === INPUT_STEP)?.value as RunInput | undefined)?.transcripts ?? [];
+}
+
 /** The event's conversation up to its answer, oldest first. An event that started no run stands alone. */
 async function eventsLeadingTo(sql: Sql, event: RecordedEvent): Promise<RecordedEvent[]> {
   if (event.status === "ignored") return [event];
@@ -107,9 +113,11 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
     runs.at(-1),
     runs.flatMap((run) => run.deliveries),
   );
+  const transcripts = runs.flatMap(transcriptsOf);
   const fixture: Fixture = {
     description: `Recorded from a ${event.provider} ${event.name} event.`,
     requests: story.map(requestOf),
+    transcripts: transcripts.length > 0 ? transcripts : undefined,
     model: runs.flatMap(modelTurnsOf),
     // The prompt holds names and the destinations may hold secrets, so only a replay can say what they will be.
     expect: { ...expect, deliveries: deliveries?.map(({ provider, text }) => ({ provider, text })) },
