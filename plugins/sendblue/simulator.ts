@@ -25,9 +25,10 @@ export class SendblueSimulator implements Simulator {
   readonly signals: Fields[] = [];
   hooks: { url: string; secret?: string }[] = [];
   clockAheadMs = 0;
+  private readonly media = new Map<string, Buffer>();
   private readonly numberOf = conversationNumbers();
 
-  constructor(baseUrl: string) {
+  constructor(private readonly baseUrl: string) {
     const credentials = {
       SENDBLUE_API_KEY: KEY,
       SENDBLUE_API_SECRET: SECRET,
@@ -38,6 +39,7 @@ export class SendblueSimulator implements Simulator {
 
   async handle(request: Request): Promise<Response> {
     const { pathname, searchParams } = new URL(request.url);
+    if (this.media.has(pathname)) return new Response(this.media.get(pathname));
     if (pathname.startsWith("/media/"))
       return new Response("picture", { headers: { "content-type": "image/jpeg" } });
     if (request.headers.get("sb-api-key-id") !== KEY || request.headers.get("sb-api-secret-key") !== SECRET) {
@@ -86,6 +88,13 @@ export class SendblueSimulator implements Simulator {
       date_sent: this.now(),
     };
     return jsonRequest({ message_handle: randomUUID(), content: "", ...addresses, ...usual, ...fields });
+  }
+
+  /** A public URL that serves this content, for a message's `media_url`. */
+  mediaUrl(name: string, content: string | Uint8Array): string {
+    const path = `/media/${this.media.size}/${encodeURIComponent(name)}`;
+    this.media.set(path, Buffer.from(content));
+    return this.baseUrl + path;
   }
 
   sign(): Record<string, string> {

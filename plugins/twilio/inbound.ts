@@ -117,7 +117,7 @@ export async function enrich(
   const { media } = variables.event as { media: { url: string; content_type?: string }[] };
   const trustedBase = apiUrl(context);
   const attachments = media.map(({ url, content_type }, index) => {
-    const name = `media-${index + 1}.${content_type?.split("/")[1] ?? "bin"}`;
+    const name = `media-${index + 1}.${content_type?.split(/[/;]/)[1] ?? "bin"}`;
     const download = async (): Promise<FileData> => {
       const isTwilios = new URL(url).origin === new URL(trustedBase).origin;
       const authorization = basicAuth(

@@ -48,6 +48,7 @@ export class TwilioSimulator implements Simulator {
   /** The contacts that have texted STOP. */
   readonly blocked = new Set<string>();
   clockAheadMs = 0;
+  private readonly media = new Map<string, Buffer>();
   private readonly numberOf = conversationNumbers();
 
   constructor(private readonly baseUrl: string) {
@@ -65,8 +66,7 @@ export class TwilioSimulator implements Simulator {
     const { pathname, searchParams } = new URL(request.url);
     const form = new URLSearchParams(await request.text());
     const resource = pathname.replace(`/2010-04-01/Accounts/${ACCOUNT}/`, "").replace(/\.json$/, "");
-    if (resource.startsWith("/media/"))
-      return new Response(decodeURIComponent(resource.slice("/media/".length)));
+    if (this.media.has(pathname)) return new Response(this.media.get(pathname));
     if (this.isSend(request)) return this.create(form);
     if (resource === "Messages") {
       const between = this.messages.filter(
@@ -119,9 +119,11 @@ export class TwilioSimulator implements Simulator {
     return formRequest(form);
   }
 
-  /** A URL, behind the account's credentials, that serves this text. */
-  mediaUrl(content: string): string {
-    return `${this.baseUrl}/media/${encodeURIComponent(content)}`;
+  /** A URL, behind the account's credentials, that serves this content. */
+  mediaUrl(content: string | Uint8Array): string {
+    const path = `/media/ME${this.media.size}`;
+    this.media.set(path, Buffer.from(content));
+    return this.baseUrl + path;
   }
 
   sign({ body }: UnsignedRequest, url: string): Record<string, string> {

@@ -3,6 +3,7 @@ import { ASK_FOR_REPLY } from "../agent/loop.js";
 import { withoutDate } from "../agent/prompt/date-line.js";
 import { NO_REPLY } from "../agent/written-text.js";
 import { listen } from "../server/listen.js";
+import { type ScriptedTranscriber, scriptedTranscriber } from "./scripted-transcriber.js";
 
 export interface ChatMessage {
   role: "system" | "user" | "assistant" | "tool";
@@ -50,6 +51,8 @@ export interface ScriptedModel {
   script(...turns: ScriptedTurn[]): void;
   /** Answers when the script is used up. Unset, the request is refused, unless it asks again after a blank turn. */
   otherwise?: ScriptedTurn;
+  /** Stands in for any agent's `transcriber`. */
+  transcriber: ScriptedTranscriber;
   close(): Promise<void>;
 }
 
@@ -115,8 +118,10 @@ function completion(reply: ModelReply, call: ModelCall, number: number): Respons
 /** A model on loopback that speaks OpenAI's chat protocol and says what it is told to. */
 export async function startScriptedModel(): Promise<ScriptedModel> {
   const turns: ScriptedTurn[] = [];
+  const { transcriber, answer } = scriptedTranscriber();
   const listener = await listen("127.0.0.1", 0, async (request) => {
     if (request.method === "GET") return Response.json({ data: [] });
+    if (request.url.endsWith("/audio/transcriptions")) return answer(request);
     const body = (await request.json()) as {
       model: string;
       stream?: boolean;
@@ -153,6 +158,7 @@ export async function startScriptedModel(): Promise<ScriptedModel> {
       OLLAMA_BASE_URL: listener.url,
     },
     calls: [],
+    transcriber,
     script: (...more) => void turns.push(...more),
     close: () => listener.close(),
   };
