@@ -135,7 +135,7 @@ fuzz("markup is converted without losing a word or pinging a channel", markup, (
   expect(outsideCode(text, (prose) => prose)).toBe(text);
   expect(replacePlaceholders(text, (placeholder) => placeholder.text)).toBe(text);
   expect(words(toMessages(text).join(""))).toBe(words(text));
-  expect(toMessages(text).join("") + toMrkdwn(text)).not.toContain("<!here");
+  expect(`${toMessages(text).join("")} ${toMrkdwn(text)}`).not.toContain("<!here");
   // A fence's language is markup, and a table repeats its headers in each row.
   const fewest = words(text.replace(/(```|~~~) *[\w#-]+(?=:| *[\n\r]| +\w+=| +\{)(:\S*| .*)?/g, "$1"));
   const hasTable = /\|/.test(text) && /^[ >*-]*(-[ -]*\||\|[ |]*-)/m.test(text);

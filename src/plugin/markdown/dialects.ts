@@ -19,7 +19,7 @@ export interface Dialect {
 }
 
 function spelledOut(label: string, target: string): string {
-  const bare = target.replace(/^(?:mailto|tel|sms):/i, "");
+  const bare = target.replace(/^(?:mailto|tel|sms):|^#$/i, "");
   if (!label || label === target || label === bare) return bare;
   return bare ? `${label} (${bare})` : label;
 }

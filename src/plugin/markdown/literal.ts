@@ -3,17 +3,20 @@
 
 /** A noncharacter, which Unicode sets aside for a program's own use. It stands for a backslash that escapes nothing. */
 const BACKSLASH = "\ufdd0";
-/** Words that backslashes join. A folder's name may have a few spaces. */
-const JOINED_WORDS = /(?<![^\s])[^\s\\]*\\[^\s\\]*(?:(?: [^\s\\]+){0,3}\\[^\s\\]*)*/g;
-/** A backslash before a letter is no escape, and nor is one after a drive, a variable, dots or a shrug's arm. */
-const PATH_SIGN = /\\\p{L}|(?:\b[A-Z]:|%|^\.{1,2}|¯)\\|^\\\\\d/u;
+/** From a drive on, where a folder's name may have a few spaces. */
+const FULL_PATH = /(?:\b[A-Z]:|%\w+%)\\[^\s\\]*(?:(?: [^\s\\]+){0,3}\\[^\s\\]*)*/g;
+const WORD_WITH_BACKSLASH = /(?<!\S)[^\s\\]*\\\S*/g;
+/** A backslash before a letter is no escape, and nor is one after dots or a shrug's arm. */
+const PATH_SIGN = /\\\p{L}|(?:^\.{1,2}|¯)\\|^\\\\\d/u;
 const SHELL_CONTINUATION = /(?<= )\\(?=\n[ \t-])/g;
 
 /** Hides the backslashes of paths and commands from the parser. The text keeps its length. */
 export function hideBackslashes(text: string): string {
   if (!text.includes("\\")) return text;
+  const hide = (path: string): string => path.replaceAll("\\", BACKSLASH);
   return text
-    .replace(JOINED_WORDS, (words) => (PATH_SIGN.test(words) ? words.replaceAll("\\", BACKSLASH) : words))
+    .replace(FULL_PATH, hide)
+    .replace(WORD_WITH_BACKSLASH, (word) => (PATH_SIGN.test(word) ? hide(word) : word))
     .replace(SHELL_CONTINUATION, BACKSLASH);
 }
 
@@ -23,7 +26,8 @@ export function showBackslashes(text: string): string {
 
 /** Whether marks that could be emphasis are meant as such, given the characters on either side of them. */
 export function isEmphasis(before: string, marked: string, after: string): boolean {
-  if (before === BACKSLASH) return false;
+  const isLastArgument = /^\*+[a-z_]{4,}\)/.test(marked);
+  if (before === BACKSLASH || isLastArgument) return false;
   if (marked.startsWith("_")) {
     const isName = /^__(?:[a-z\d_]+|[A-Z\d_]+)__$|^_[^\W_]+_\w+_$/.test(marked);
     return !isName && !/[/.=$]/.test(before) && !/^_+[.,/)]/.test(marked) && !/^(?:\/|\.[a-z])/.test(after);
@@ -40,7 +44,12 @@ export function isEmphasis(before: string, marked: string, after: string): boole
   return !followsOperand && !/^[A-Za-z\d]/.test(after) && !isWildcard;
 }
 
-/** Whether a link's target leads anywhere. That of `handlers[name](event)` does not. */
+/** Whether `[label](target)` is a link. After a name it is code, as in `handlers[name](event)`, unless it has a URL. */
+export function isLink(before: string, target: string): boolean {
+  return /[\w)\]]/.test(before) ? /^(?:https?|mailto|tel):/i.test(target) : !/^[!@]/.test(target);
+}
+
+/** Whether a definition's target leads anywhere. That of `[Note]: remember` does not. */
 export function isAddress(target: string): boolean {
   return /^(?:[a-z][a-z\d+.-]*:\S|\.{0,2}\/|#\w|[\w-]+\/|[\w%@ -]+(?:\.[\w-]+)*\.[a-z]\w{1,4}(?:$|[/?#]))/i.test(
     target,
@@ -48,7 +57,7 @@ export function isAddress(target: string): boolean {
 }
 
 /** `>5` and `>= 3` compare, and `>>>` is Python's prompt. */
-export const NOT_A_QUOTE = /^ {0,3}>(?:[=:]|>> | ?[$€£]?\d+(?![\d.)])|[$€£]?\d|[ >]*$)/;
+export const NOT_A_QUOTE = /^ {0,3}>(?:[=:]|>> | [$€£]?\d+(?![\d.)])(?!.*\n *>)|[$€£]?\d|[ >]*$)/;
 /** A cron expression opens with stars that are neither bullets nor a rule. */
 export const CRON_STARS =
   /^ {0,3}\* (?:\* \* \* \*|(?:\* ){1,3}[^\s*]|[\d*/,-]+ [\d*/,-]+ [\d*/,-]+ (?!\*\n)[\d*/,-]+)/;

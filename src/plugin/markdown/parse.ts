@@ -15,6 +15,7 @@ const MOST_MARKS = 200;
 const PIECE_LENGTH = 600;
 /** For what the other bounds miss. No text that was written to be read comes near it. */
 const DEADLINE_MS = 1000;
+const MOST_ATTEMPTS = 3;
 
 function defineParser(): (source: string) => Token[] {
   const marked = loadMarked();
@@ -28,7 +29,7 @@ function defineParser(): (source: string) => Token[] {
     }
 
     override inlineTokens(src: string, tokens: Token[] = []): Token[] {
-      const isCrowded = src.length > PIECE_LENGTH && (src.match(/[*_~`[<]/g)?.length ?? 0) > MOST_MARKS;
+      const isCrowded = src.length > PIECE_LENGTH && (src.match(/[*_~`[<(]/g)?.length ?? 0) > MOST_MARKS;
       for (const piece of isCrowded ? splitText(src, PIECE_LENGTH) : [src])
         this.nested(piece, tokens, () => super.inlineTokens(piece, tokens));
       return tokens;
@@ -49,7 +50,9 @@ function defineParser(): (source: string) => Token[] {
   // Only a script can be stopped in the middle of a regular expression.
   const [script, context] = [new Script("work()"), createContext()];
   return (source) => {
-    const lexer: Lexer = new BoundedLexer({ gfm: true, tokenizer: new Tokenizer(source) });
+    const tokenizer = new Tokenizer(source);
+    const extensions = { inline: [tokenizer.first.bind(tokenizer)], renderers: {}, childTokens: {} };
+    const lexer: Lexer = new BoundedLexer({ gfm: true, tokenizer, extensions });
     context.work = () => lexer.lex(source);
     try {
       return script.runInContext(context, { timeout: DEADLINE_MS });
@@ -65,11 +68,16 @@ let parser: ((source: string) => Token[]) | undefined;
 export function parseMarkdown(source: string): Token[] | undefined {
   const [head = ""] = splitText(source.slice(0, LONGEST_PARSED + 2), LONGEST_PARSED);
   const rest = source.slice(head.length);
-  try {
-    parser ??= defineParser();
-    return rest ? [...parser(head), { type: "escape", raw: rest, text: rest }] : parser(head);
-  } catch {
-    return undefined;
+  for (let attempt = 1; ; attempt++) {
+    const before = process.cpuUsage();
+    try {
+      parser ??= defineParser();
+      return rest ? [...parser(head), { type: "escape", raw: rest, text: rest }] : parser(head);
+    } catch {
+      // The deadline also passes while a busy machine gives this process no turn, which is not the text's fault.
+      const workedMs = process.cpuUsage(before).user / 1000;
+      if (attempt >= MOST_ATTEMPTS || workedMs > DEADLINE_MS / 2) return undefined;
+    }
   }
 }
 

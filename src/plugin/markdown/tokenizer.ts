@@ -2,7 +2,7 @@
 
 import type { Token, Tokenizer, Tokens } from "marked";
 import type { Marked } from "./libraries.js";
-import { CRON_STARS, isAddress, isEmphasis, NOT_A_QUOTE } from "./literal.js";
+import { CRON_STARS, isAddress, isEmphasis, isLink, NOT_A_QUOTE } from "./literal.js";
 
 const QUOTED_LINES = /^(?: {0,3}>.*(?:\n|$))+/;
 const LIST_START = /^ {0,3}(?:([*+-])|\d{1,9}([.)]))[ \t]+\S/;
@@ -14,6 +14,15 @@ const HTML_LINK = /^<a [^<>]{0,200}?href=["']([^"'<>]+)["'][^<>]{0,200}>([^\n]{0
 const HTML_IMAGE = /^<img [^<>]{0,200}?src=["']([^"'<>]+)["'][^<>]{0,200}>/i;
 const SLACK_LINK = /^<(https?:\/\/[^\s<>|]+)\|([^<>\n]+)>/;
 
+/** Models mean this as bold, though by the standard a mark between punctuation and a letter is text. */
+const BOLD_AT_PUNCTUATION =
+  /^\*\*(?:([^\s*`[][^*\n`[]{0,200}(?:: |[:.!?)"\u3001-\u301f\uff01-\uff1f”]))\*\*)(?=[\p{L}\p{N}])/u;
+
+interface OwnTokenizer extends Tokenizer {
+  /** Is asked at each place in a line before any other rule, and gets the tokens so far. */
+  first(src: string, tokens: Token[]): Token | undefined;
+}
+
 function cellsOf(line: string): string[] {
   const cells = [...line.trim().replace(/^\|/, "").matchAll(CELL)].map(([, cell = ""]) => cell.trim());
   while (cells.at(-1) === "") cells.pop();
@@ -21,13 +30,28 @@ function cellsOf(line: string): string[] {
 }
 
 /** The class is made late, because the one that it extends is loaded on first use. */
-export function defineTokenizer(marked: Marked): new (source: string) => Tokenizer {
+export function defineTokenizer(marked: Marked): new (source: string) => OwnTokenizer {
   return class extends marked.Tokenizer {
     private readonly closedTags: Set<string>;
+    /** The character before the place that is being read. */
+    private before = "";
 
     constructor(source: string) {
       super();
       this.closedTags = new Set(source.match(/(?<=<\/)\w+(?=>)/g)?.map((name) => name.toLowerCase()));
+    }
+
+    first(src: string, tokens: Token[]): Token | undefined {
+      const last = tokens.at(-1);
+      this.before = last?.type === "text" && /^[*[]/.test(src) ? last.raw.slice(-1) : "";
+      const [raw, text] = BOLD_AT_PUNCTUATION.exec(src) ?? [];
+      if (!raw || !text || /[\w)*/]/.test(this.before)) return undefined;
+      return { type: "strong", raw, text, tokens: this.lexer.inlineTokens(text) };
+    }
+
+    /** A list that is indented too far is still a list. */
+    override code(src: string): Tokens.Code | undefined {
+      return /^[ \t]+(?:[*-]|\d+\.) /.test(src) ? undefined : super.code(src);
     }
 
     /** `<name>` is mostly a placeholder, and the lines after it are still Markdown. */
@@ -37,8 +61,9 @@ export function defineTokenizer(marked: Marked): new (source: string) => Tokeniz
       return CRON_STARS.test(src) ? undefined : super.hr(src);
     }
 
+    /** Marks alone are no heading, and "# of" means "number of". */
     override heading(src: string): Tokens.Heading | undefined {
-      return /^ {0,3}#[# \t]*(?:\n|$)/.test(src) ? undefined : super.heading(src);
+      return /^ {0,3}#(?:[# \t]*(?:\n|$)| of )/.test(src) ? undefined : super.heading(src);
     }
 
     override lheading(src: string): Tokens.Heading | undefined {
@@ -103,8 +128,9 @@ export function defineTokenizer(marked: Marked): new (source: string) => Tokeniz
     }
 
     override link(src: string): Tokens.Link | Tokens.Image | undefined {
+      const { before } = this;
       const token = super.link(src);
-      return token && (token.type === "image" || isAddress(token.href)) ? token : undefined;
+      return token && (token.type === "image" || isLink(before, token.href)) ? token : undefined;
     }
 
     /** `<host:port>` is a placeholder. */
