@@ -26,11 +26,18 @@ export interface JobLimits {
   explain(why: string): string;
 }
 
+interface PoolOptions {
+  heapMegabytes: number;
+  /** For work that takes memory outside the heap, as buffers, WebAssembly and native libraries do. */
+  totalMegabytes?: number;
+  hasLowPriority?: boolean;
+}
+
 export class ProcessPool {
   private readonly idle = new Map<Child, NodeJS.Timeout>();
   private readonly places = new Places(SHARED_WORKERS);
 
-  constructor(private readonly options: { heapMegabytes: number; hasLowPriority?: boolean }) {}
+  constructor(private readonly options: PoolOptions) {}
 
   /** Runs a job when a process is free. It is made only then, so that jobs which wait hold no memory. */
   async run<Result>(makeJob: () => Job | Promise<Job>, limits: JobLimits): Promise<Result> {
@@ -60,14 +67,13 @@ export class ProcessPool {
           once(worker, "message", { signal }),
           once(worker, "exit", { signal }).then(() => []),
         ]);
-        if (!given)
-          throw new InputError(explain(`ran out of memory at its limit of ${this.options.heapMegabytes} MB`));
+        if (!given) throw new InputError(explain(this.whyEnded(worker)));
         return given as JobAnswer;
       });
       // The wait for its exit has lost the race, and has left these behind.
       worker.removeAllListeners("exit").removeAllListeners("error").on("error", ignore);
       // Node remembers an import that failed, so such a process is of no further use.
-      if ("error" in answer && answer.isLoadFailure) this.retire(worker);
+      if (("error" in answer && answer.isLoadFailure) || answer.isSwollen) this.retire(worker);
       else this.idle.set(worker, setTimeout(() => this.retire(worker), IDLE_MS).unref());
       return answer;
     } catch (error) {
@@ -78,6 +84,13 @@ export class ProcessPool {
     }
   }
 
+  private whyEnded({ signalCode }: Child): string {
+    const { heapMegabytes, totalMegabytes = heapMegabytes } = this.options;
+    if (signalCode === "SIGSEGV" || signalCode === "SIGBUS") return "crashed the process that it ran in";
+    // V8 aborts when its heap is full, and the worker's own watch kills it.
+    return `ran out of memory at its limit of ${signalCode === "SIGKILL" ? totalMegabytes : heapMegabytes} MB`;
+  }
+
   private async take(): Promise<Child> {
     for (const [worker, timer] of this.idle) {
       clearTimeout(timer);
@@ -85,13 +98,17 @@ export class ProcessPool {
       if (worker.connected) return worker;
     }
     const worker = await started(() =>
-      fork(packagePath("dist/src/platform/processes/worker.js"), {
-        env: {},
-        execArgv: [`--max-old-space-size=${this.options.heapMegabytes}`, "--max-semi-space-size=32"],
-        serialization: "advanced",
-        stdio: ["ignore", "ignore", "ignore", "ipc"],
-        ...OWN_SESSION,
-      }),
+      fork(
+        packagePath("dist/src/platform/processes/worker.js"),
+        [String(this.options.totalMegabytes ?? "")],
+        {
+          env: {},
+          execArgv: [`--max-old-space-size=${this.options.heapMegabytes}`, "--max-semi-space-size=32"],
+          serialization: "advanced",
+          stdio: ["ignore", "ignore", "ignore", "ipc"],
+          ...OWN_SESSION,
+        },
+      ),
     );
     // An idle worker must not keep the gateway from ending. A busy one has its deadline's timer for that.
     worker.unref();

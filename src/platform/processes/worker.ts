@@ -1,4 +1,5 @@
 // A process of the pool. It has no environment, and knows only what a job hands it.
+import { Worker } from "node:worker_threads";
 import { messageOf } from "../../plugin/errors.js";
 
 export interface Job {
@@ -9,7 +10,10 @@ export interface Job {
   args: unknown[];
 }
 
-export type JobAnswer = { result: unknown } | { error: string; isLoadFailure: boolean };
+export type JobAnswer = ({ result: unknown } | { error: string; isLoadFailure: boolean }) & {
+  /** The process holds so much memory that the next job would not get its share. */
+  isSwollen?: boolean;
+};
 
 /** Faults of the machine's, which say nothing about the job. A library may be loaded in the middle of one. */
 const LOAD_FAILURE = /^(EMFILE|ENFILE|ENOMEM|(ERR_)?MODULE_NOT_FOUND)$/;
@@ -22,5 +26,13 @@ async function answerTo({ module, name, args }: Job): Promise<JobAnswer> {
   }
 }
 
-process.on("message", async (job: Job) => process.send?.(await answerTo(job)));
+const mostBytes = Number(process.argv[2]) * 1024 * 1024 || Infinity;
+// Node can limit only the heap. A thread watches the rest, since a busy job lets no timer run on this one.
+const WATCH = `setInterval(() => process.memoryUsage.rss() > ${mostBytes} && process.kill(process.pid, "SIGKILL"), 50)`;
+if (mostBytes < Infinity) new Worker(WATCH, { eval: true }).unref();
+
+process.on("message", async (job: Job) => {
+  const answer = await answerTo(job);
+  process.send?.({ ...answer, isSwollen: process.memoryUsage.rss() > mostBytes / 3 });
+});
 process.on("disconnect", () => process.exit());
