@@ -19,6 +19,11 @@ function fromWindows1252(bytes: Uint8Array): string {
   return textOf(units);
 }
 
+/** `encoding` is a name as `TextDecoder` spells it. */
+export function decodeAs(bytes: Uint8Array, encoding: string): string {
+  return encoding === "windows-1252" ? fromWindows1252(bytes) : new TextDecoder(encoding).decode(bytes);
+}
+
 /** Turns CRLF, and CR alone, into LF. */
 export function withUnixLines(text: string): string {
   if (!text.includes("\r")) return text;
@@ -33,7 +38,7 @@ export function withUnixLines(text: string): string {
   return textOf(units.subarray(0, length));
 }
 
-function utf16Order(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined {
+export function utf16Order(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";

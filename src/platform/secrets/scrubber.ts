@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { decodeText } from "../config/decode-text.js";
+import { decodeText, utf16Order } from "../config/decode-text.js";
 import { credentialsIn, LONGEST_SECRET, SHORTEST_CREDENTIAL } from "./credentials.js";
 import { looksOrdinary } from "./guessable.js";
 import { type Found, SpellingIndex } from "./spelling-index.js";
@@ -132,12 +132,15 @@ export class Scrubber {
     });
   }
 
-  /** A text file that holds a credential comes back without it, as UTF-8. Any other file is left as it is. */
+  /** A text file that holds a credential comes back without it, and UTF-16 as UTF-8. Any other is left as it is. */
   scrubFile(bytes: Uint8Array): Uint8Array {
     // A PDF can read as text, and would break if its length changed.
     const start = Buffer.from(bytes.subarray(0, 1024));
     const isBinary = start.indexOf("%PDF") === 0 || start.includes("\0\0\0\0");
     if (isBinary || !this.placeInFile(bytes, () => true)) return bytes;
+    // An older encoding is kept byte for byte, since it may be any.
+    if (!isUtf8(bytes) && !utf16Order(bytes) && !bytes.includes(0))
+      return Buffer.from(this.scrub(Buffer.from(bytes).toString("latin1")), "latin1");
     try {
       return Buffer.from(this.scrub(decodeText(bytes, "The file")));
     } catch {

@@ -1,8 +1,6 @@
 import { fileTypeFromBuffer } from "file-type";
 import { byTracks } from "./sound.js";
-import { bufferOf, startOf } from "./text-kind.js";
-
-export const UNKNOWN_TYPE = "application/octet-stream";
+import { bufferOf, startOf, UNKNOWN_TYPE } from "./text-kind.js";
 
 /** What `file-type` does not know, or would look into more deeply than is safe. */
 const SIGNATURES: [RegExp, string][] = [

@@ -14,6 +14,8 @@ export interface GivenFile {
   isPartial?: boolean;
 }
 
+export const UNKNOWN_TYPE = "application/octet-stream";
+
 const SAMPLE = 65_536;
 const TEXT_TYPE = /^text\/|[/+](json|xml|yaml|x-yaml|javascript|csv|sql|x-sh)$/;
 /** Formats that are not text for a reader, although they can pass for it. */
@@ -43,6 +45,10 @@ export function hasVagueName(file: GivenFile): boolean {
 
 export function declaredType({ mediaType = "" }: GivenFile): string {
   return mediaType.replace(/;.*/s, "").trim().toLowerCase();
+}
+
+export function isTextType(mediaType: string): boolean {
+  return TEXT_TYPE.test(mediaType);
 }
 
 /** About a tenth of random bytes are control characters. Text has next to none, besides white space and colour codes. */
@@ -76,5 +82,5 @@ export function textTypeOf(file: GivenFile, text: string): string {
     ? /<[a-z!]|&#?\w+;/i.test(sample) && !/^\s*(\{\s*"|\[\s*[{"])/.test(sample)
     : hasVagueName(file) && FRAGMENT_START.test(start);
   if (isHtml || PAGE_START.test(start)) return "text/html";
-  return hints.find((type) => TEXT_TYPE.test(type) && !type.includes("html")) ?? "text/plain";
+  return hints.find((type) => isTextType(type) && !type.includes("html")) ?? "text/plain";
 }
