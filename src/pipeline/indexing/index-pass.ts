@@ -17,14 +17,16 @@ type Needs = Uses<"adminSql" | "scrubber" | "embedderFor" | "readSource">;
 
 const CHUNKS_PER_COMMIT = 200;
 const DELETES_PER_COMMIT = 200;
-/** Raise it when chunking changes, and every store is indexed anew. */
-const FORMAT = "1";
+/** Add one when a source's documents are read or cut differently, and its stores are indexed anew. The latest is first. */
+const FORMATS = { directory: ["2", "1"], sql: ["1"], api: ["1"] };
 
 /**
  * One pass over a store's source. It commits in batches, so a pass after a crash indexes only what is still missing.
  */
 export class IndexPass {
   readonly skipped: Skipped[] = [];
+  /** Documents that were indexed, but with a guess or a gap. */
+  readonly doubts: Skipped[] = [];
   /** Why there are no vectors. The text is indexed all the same. */
   embedderFault?: string;
   readonly embedder?: Embedder;
@@ -52,8 +54,13 @@ export class IndexPass {
         continue;
       }
       this.seen.add(document.id);
-      const hash = digest(FORMAT, document.hash, target.language, target.embedder);
-      if (stale.get(document.id) === hash || (await this.add(document, hash))) stale.delete(document.id);
+      const [hash = "", ...earlier] = FORMATS[this.store.source].map((format) =>
+        digest(format, document.hash, target.language, target.embedder),
+      );
+      const indexed = stale.get(document.id) ?? "";
+      // What an earlier release made of the same file stays, if this one can make nothing of it.
+      if (indexed === hash || (await this.add(document, hash)) || earlier.includes(indexed))
+        stale.delete(document.id);
     }
     await this.flush();
     // Missing documents are deleted only after the whole source was read, so that a failed read deletes nothing.
@@ -79,6 +86,7 @@ export class IndexPass {
       this.skipped.push({ document: id, reason: typeof found === "string" ? found : "It has no text." });
       return false;
     }
+    if (found.notes?.length) this.doubts.push({ document: id, reason: found.notes.join(" ") });
     const texts = scrubber.scrubParts(found.chunks.map(({ text }) => text));
     this.pending.push({
       id,

@@ -21,6 +21,7 @@ type Needs = Uses<
 const MAX_CRASHES = 3;
 const RETRY_MS = 5 * 60_000;
 const SKIPS_KEPT = 1000;
+const WARNINGS_PER_PASS = 20;
 
 async function index(
   services: Needs,
@@ -31,6 +32,12 @@ async function index(
   const pass = new IndexPass(services, lease, store, revision);
   try {
     await pass.run();
+    for (const { document, reason } of services.scrubber.scrub(pass.doubts.slice(0, WARNINGS_PER_PASS)))
+      services.activity.report({
+        stage: "warning",
+        agent: revision.config.name,
+        detail: `${lease.key} indexed ${document}. ${reason}`,
+      });
     if (pass.embedder) await indexVectors(services.adminSql);
     return { skipped: pass.skipped, error: pass.embedderFault };
   } catch (error) {
@@ -81,7 +88,7 @@ export async function workOnStore(services: Needs, lease: Lease): Promise<boolea
       refreshAt,
     }),
   ]);
-  for (const { document, reason } of skipped.slice(0, 20))
+  for (const { document, reason } of skipped.slice(0, WARNINGS_PER_PASS))
     activity.report({ stage: "warning", agent: row.agent, detail: `${id} skipped ${document}. ${reason}` });
   activity.report({
     stage: error ? "warning" : "indexed",

@@ -17,10 +17,14 @@ export function chunksOf(place: string, text: string): Chunk[] {
   return text.trim() ? splitText(text.trim(), CHUNK_CHARACTERS).map((part) => ({ place, text: part })) : [];
 }
 
-function addChunks(all: Chunk[], more: Chunk[]): void {
-  for (const chunk of more) all.push(chunk);
+export function checkCount(all: Chunk[]): void {
   if (all.length > MOST_CHUNKS)
     throw new Error(`It has more than the limit of ${MOST_CHUNKS} passages for one document. Split it.`);
+}
+
+function addChunks(all: Chunk[], more: Chunk[]): void {
+  for (const chunk of more) all.push(chunk);
+  checkCount(all);
 }
 
 function headingAt(

@@ -1,10 +1,12 @@
+// What a store's source gives, be it a folder, a database or an API: documents that can be cut into passages.
+
 import { InputError } from "../../plugin/index.js";
 import { withUnixLines } from "../config/decode-text.js";
 import { digest } from "../db/ids.js";
 import { valueAt } from "../net/parse-json.js";
 import { callApart } from "../processes/index.js";
 import { chunkMarkdown } from "./chunk.js";
-import type { Extracted } from "./index.js";
+import type { Extracted } from "./passages.js";
 
 export interface SourceDocument {
   id: string;

@@ -1,7 +1,9 @@
+import { createHash } from "node:crypto";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import JSZip from "jszip";
 import { expect, test } from "vitest";
+import { digest } from "../../../src/platform/db/ids.js";
 import { database, heldTurn, serving, start } from "../../support/gateway.js";
 import { cliFor, folder, savedForms, servedGateways } from "../../support/processes.js";
 import { embedder, found, handbook, pdfOf } from "../../support/stores.js";
@@ -151,4 +153,25 @@ test("a query is read-only, an API is paged, both refresh on their cron, and a f
     "The network is Kestrel.",
   ]);
   await sql`drop table faq`;
+});
+
+test("what an earlier reader indexed is read again, and stays if it no longer can be", async () => {
+  const gateway = await start();
+  const prices = "sep=;\nproduct;price\nWidget;12,50";
+  const config = JSON.stringify({ name: "bot", stores: handbook });
+  await gateway.client.deploy({ "swarmlord.jsonc": config, "docs/a.csv": "old,row", "docs/b.rtf": "Herons" });
+  await gateway.settle();
+  const rtf = "{\\rtf1 Herons}";
+  const sql = database(gateway);
+  for (const [id, content] of [
+    ["docs/a.csv", prices],
+    ["docs/b.rtf", rtf],
+  ]) {
+    const first = digest("1", createHash("sha256").update(content).digest("hex"), "english", undefined);
+    await sql`update swarmlord.documents set hash = ${first} where id = ${id}`;
+  }
+  await gateway.client.deploy({ "swarmlord.jsonc": config, "docs/a.csv": prices, "docs/b.rtf": rtf });
+  await gateway.settle();
+  expect(await found(gateway, "widget")).toMatchObject([{ text: "product: Widget; price: 12,50" }]);
+  expect(await found(gateway, "herons")).toMatchObject([{ source: "docs/b.rtf" }]);
 });
