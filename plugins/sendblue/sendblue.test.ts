@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { botOn, calling, lastRun, texts } from "../../tests/support/gateway.js";
+import { ONE_PIXEL } from "../../tests/support/pixel.js";
 
 test("tapbacks and status reports start no run, and a sentence that begins like one does", async () => {
   const { take, simulator, model } = await botOn("sendblue");
@@ -21,12 +22,12 @@ test("every event variable is there, and media reaches the model", async () => {
     .map((name) => `{{event.${name}}}`)
     .join("|");
   const { take, simulator, model } = await botOn("sendblue", { promptTemplate });
-  const media_url = `${simulator.environment.SENDBLUE_API_URL}/media/a.jpg`;
+  const media_url = simulator.mediaUrl("a.png", ONE_PIXEL);
   await take(simulator.incoming({ content: "look", media_url, date_sent: "2026-01-15T10:30:00Z" }));
   expect(model.calls[0].prompt).toContain(
     `+15555550123|+15555550150|look|${media_url}|iMessage||2026-01-15T10:30:00Z`,
   );
-  expect(JSON.stringify(model.calls[0].messages)).toContain(btoa("picture"));
+  expect(JSON.stringify(model.calls[0].messages)).toContain(ONE_PIXEL.toString("base64"));
 });
 
 test("all five tools work, and only the reply is an answer", async () => {

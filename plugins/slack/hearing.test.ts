@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { heldTurn, lastEvent, slackBot, texts, until } from "../../tests/support/gateway.js";
+import { ONE_PIXEL } from "../../tests/support/pixel.js";
 
 const MENTION = "<@U0BOT> hello";
 const DM = { channel: "D0PERSON", channel_type: "im" };
@@ -220,8 +221,10 @@ describe("what the model is given", () => {
   test("a picture, and a second try without it for a model that cannot see", async () => {
     const { hear, slack, model } = await slackBot();
     model.script({ status: 400, error: "images are not supported" });
-    await hear({ ...DM, files: [slack.host("cat.png", "image/png", "PNG")] });
-    expect(JSON.stringify(model.calls[0].messages)).toContain(`data:image/png;base64,${btoa("PNG")}`);
+    await hear({ ...DM, files: [slack.host("cat.png", "image/png", ONE_PIXEL)] });
+    expect(JSON.stringify(model.calls[0].messages)).toContain(
+      `data:image/png;base64,${ONE_PIXEL.toString("base64")}`,
+    );
     expect(JSON.stringify(model.calls[1].messages)).not.toContain("base64");
     expect(texts(slack.sent)).toEqual(["ok"]);
   });

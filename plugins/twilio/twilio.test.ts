@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { formRequest, toTextMessages } from "../../src/plugin/index.js";
 import { startEmulator } from "../../tests/support/emulate.js";
 import { botOn, calling, heldTurn, lastEvent, lastRun, texts } from "../../tests/support/gateway.js";
+import { ONE_PIXEL } from "../../tests/support/pixel.js";
 
 test("a text is acked with empty TwiML and answered in plain text, on the channel that it came by", async () => {
   const { take, simulator, model } = await botOn("twilio", {
@@ -111,9 +112,15 @@ test("media goes to the model, and a workspace file leaves on a signed link", as
     calling("twilio_send_mms", { path: "/workspace/menu.png" }),
   );
   await take(
-    simulator.sms({ NumMedia: "1", MediaUrl0: simulator.mediaUrl("PHOTO"), MediaContentType0: "image/jpeg" }),
+    simulator.sms({
+      NumMedia: "1",
+      MediaUrl0: simulator.mediaUrl(ONE_PIXEL),
+      MediaContentType0: "image/jpeg",
+    }),
   );
-  expect(JSON.stringify(model.calls[0].messages)).toContain(btoa("PHOTO"));
+  expect(JSON.stringify(model.calls[0].messages)).toContain(
+    `data:image/png;base64,${ONE_PIXEL.toString("base64")}`,
+  );
   expect(model.calls[1].last).toContain("may not text");
 
   expect(simulator.messages).toHaveLength(1);

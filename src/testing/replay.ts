@@ -1,5 +1,6 @@
 import { builtInPlugins } from "../../plugins/index.js";
 import { MODEL_SETTINGS } from "../agent/models/vendors/index.js";
+import { NOT_RECORDED } from "../agent/prompt/attachments.js";
 import type { Expectation, Fixture, FixtureRequest } from "../api-types/fixture.js";
 import { toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";
@@ -52,7 +53,7 @@ export class Replayer {
 
   private readonly recordings: Recordings = {
     toolNames: () => this.unusedResults.map(({ tool }) => tool),
-    download: (url) => this.fixture?.downloads?.[url] ?? "(The file's content was not recorded.)",
+    download: (url) => this.fixture?.downloads?.[url] ?? NOT_RECORDED,
     transcript: (url) => this.fixture?.transcripts?.find((recorded) => recorded.url === url)?.text,
     refuse: (what) =>
       void this.faults.push(`The replay tried to reach ${what}. Record the call's result in the fixture.`),

@@ -4,13 +4,14 @@ import fc from "fast-check";
 import { expect } from "vitest";
 import { z } from "zod";
 import { toMessages } from "../../plugins/slack/format.js";
-import { insertLine, replaceText, viewLines } from "../../src/agent/tools/builtin/file-text.js";
+import { insertLine, replaceText } from "../../src/agent/tools/builtin/file-text.js";
 import { decodeText } from "../../src/platform/config/decode-text.js";
 import { matchesGlob } from "../../src/platform/config/globs.js";
 import { JsoncFile } from "../../src/platform/config/jsonc-file.js";
 import { replacePlaceholders } from "../../src/platform/config/placeholders.js";
 import { parseSkillFile } from "../../src/platform/config/skill-file.js";
 import { chunkMarkdown } from "../../src/platform/documents/chunk.js";
+import { excerptOf } from "../../src/platform/documents/reader/excerpt.js";
 import { bounded } from "../../src/platform/net/bounded-response.js";
 import { parseJson } from "../../src/platform/net/parse-json.js";
 import { plainWords } from "../../src/platform/search/words.js";
@@ -94,7 +95,9 @@ fuzz(
     const file = { path: "f", bytes: Buffer.from(saved) };
     const text = saved.replace(/\r\n?/g, "\n");
     const lines = text.split("\n");
-    expect(viewLines(file, at + 1, count).shown).toBe(lines.slice(at, at + count).join("\n"));
+    expect(excerptOf(text, { characters: 25_000, firstLine: at + 1, lineCount: count }).shown).toBe(
+      lines.slice(at, at + count).join("\n"),
+    );
     expect(String(insertLine(file, at, "new"))).toBe(lines.toSpliced(at, 0, "new").join("\n"));
     const replaced = await orRefused(() =>
       String(replaceText(file, { before: "aa", after: "$&é", everywhere: true }, 12)),

@@ -1,13 +1,11 @@
-import { decodeText } from "../../platform/config/decode-text.js";
 import { formatBytes } from "../../platform/config/server-config.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
-import { isByteText } from "../../platform/documents/reader/text-kind.js";
-import { type Attachment, type FileData, lazyImport, messageOf } from "../../plugin/index.js";
+import { type Asker, type Reading, readFile } from "../../platform/documents/reader/index.js";
+import { bufferOf, declaredType, isTextType } from "../../platform/documents/reader/text-kind.js";
+import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
 import type { Kit } from "../kit.js";
 import { ROOT, type Workspace } from "../workspace/index.js";
 import { type Hear, hearVoiceNote } from "./voice-notes.js";
-
-const importIdentify = lazyImport(() => import("../../platform/documents/reader/identify.js"));
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
 export interface ShownAttachment {
@@ -17,20 +15,42 @@ export interface ShownAttachment {
   size?: number;
 }
 
-const VIEWABLE = /^(image\/(png|jpeg|gif|webp)|application\/pdf)$/;
-const READABLE = /^text\/|[/+](json|xml|yaml|x-yaml|javascript|csv|sql|x-sh)$/;
-const LARGEST_VIEWABLE_BYTES = 5 * 1024 * 1024;
+/** What a fixture has in place of a file. There is no content to judge, so the declared type is believed. */
+export const NOT_RECORDED = "(The file's content was not recorded.)";
+const LARGEST_PDF_BYTES = 5 * 1024 * 1024;
 const CHARACTERS_QUOTED = 50_000;
 
-function quote({ name, mediaType, bytes }: FileData): string {
-  if (!READABLE.test(mediaType)) return "";
-  try {
-    const text = decodeText(bytes, name);
-    const cut = text.length > CHARACTERS_QUOTED ? `\n[cut after ${CHARACTERS_QUOTED} characters]` : "";
-    return `\n<file>\n${text.slice(0, CHARACTERS_QUOTED)}${cut}\n</file>`;
-  } catch {
-    return "";
+type Needs = Pick<Kit, "scrubber" | "stores"> & Asker;
+
+async function read({ scrubber, party, signal }: Needs, file: FileData): Promise<Reading> {
+  const mediaType = declaredType(file);
+  if (bufferOf(file.bytes).equals(Buffer.from(NOT_RECORDED))) {
+    const picture = /^image\/(png|jpeg|gif|webp)$/.test(mediaType) ? file : undefined;
+    return { mediaType, notes: [], picture, text: isTextType(mediaType) ? NOT_RECORDED : undefined };
   }
+  try {
+    return await readFile(file, { style: "prompt", characters: CHARACTERS_QUOTED, scrubber, party, signal });
+  } catch (error) {
+    signal?.throwIfAborted();
+    return { notes: [], problem: `It could not be read just now. ${messageOf(error)}` };
+  }
+}
+
+/** A file's text cannot end its wrapper, and so pass for the words of a person. */
+function quote({ text, cut }: Reading): string {
+  if (text === undefined) return "";
+  const end = cut ? `\n[cut after ${CHARACTERS_QUOTED} characters]` : "";
+  return `\n<file>\n${text.replace(/<(?=\s*\/\s*file\b)/gi, "&lt;")}${end}\n</file>`;
+}
+
+/** What the model is shown besides the text, or why a PDF is not. */
+function viewOf(file: FileData, { picture, problem, hadSecret }: Reading): { view?: FileData; why?: string } {
+  if (picture) return { view: { ...picture, name: file.name } };
+  if (file.mediaType !== "application/pdf" || problem) return {};
+  if (hadSecret) return { why: "Its pages are not shown, since they hold a secret." };
+  return file.bytes.length > LARGEST_PDF_BYTES
+    ? { why: `Its pages are not shown, since it is over the limit of ${formatBytes(LARGEST_PDF_BYTES)}.` }
+    : { view: file };
 }
 
 /** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
@@ -46,9 +66,9 @@ async function keep(workspace: Workspace, { name, bytes }: FileData): Promise<st
   return workspace.change([[path, bytes]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
 }
 
-/** If the file cannot be fetched, the model is told so, and the run goes on. */
+/** If the file cannot be fetched or read, the model is told why, and the run goes on. */
 export async function showAttachment(
-  kit: Pick<Kit, "scrubber" | "stores">,
+  kit: Needs,
   workspace: Workspace,
   attachment: Attachment,
   hear?: Hear,
@@ -56,20 +76,24 @@ export async function showAttachment(
   const given = await attachment.download().catch(messageOf);
   if (typeof given === "string")
     return { text: `Attached file ${attachment.name} could not be read: ${given}` };
+  const reading = await read(kit, given);
+  const { mediaType = given.mediaType, notes, problem, cut, isVerbatim } = reading;
+  const isSound = mediaType.startsWith("audio/") && !problem;
   // Scrubbed on the way in, since a tool could print the file in pieces or in an encoding that nothing recognises.
-  const isPicture = given.mediaType.startsWith("image/") && VIEWABLE.test(given.mediaType);
-  const found = isByteText(given.bytes) ? "" : await (await importIdentify()).binaryTypeOf(given.bytes);
-  const isSound = found.startsWith("audio/");
-  const file = {
-    mediaType: isSound ? found : given.mediaType,
-    name: kit.scrubber.scrubNames(given.name),
-    bytes: isPicture ? given.bytes : kit.scrubber.scrubFile(given.bytes),
-  };
-  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(file.bytes.length)}). ${await keep(workspace, file)}${quote(file)}`;
-  const isViewable = VIEWABLE.test(file.mediaType) && file.bytes.length <= LARGEST_VIEWABLE_BYTES;
-  const { name, mediaType, bytes } = file;
+  const bytes = reading.picture || isSound ? given.bytes : kit.scrubber.scrubFile(given.bytes);
+  const file = { name: kit.scrubber.scrubNames(given.name), mediaType, bytes };
   const size = bytes.length;
+  const text = `Attached file ${file.name} (${file.mediaType}, ${formatBytes(size)}). ${await keep(workspace, file)}`;
   if (isSound) return { text: `${text} ${await hearVoiceNote(hear, file)}`, size };
-  if (!isViewable) return { text, size };
-  return { text, size, file: { name, mediaType, size, hash: await kit.stores.files.put(bytes) } };
+
+  const { view, why } = viewOf(file, reading);
+  const readOn = cut && !isVerbatim && `The text below ends in line ${cut.line} of ${cut.lines}.`;
+  const said = [text, problem, ...notes, why, readOn].filter(Boolean).join(" ") + quote(reading);
+  if (!view) return { text: said, size };
+  const hash = await kit.stores.files.put(view.bytes);
+  return {
+    text: said,
+    size,
+    file: { name: view.name, mediaType: view.mediaType, size: view.bytes.length, hash },
+  };
 }

@@ -87,7 +87,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   const show = async (attachments: Attachment[] = []): Promise<void> => {
     for (const attachment of attachments) {
       const { text, file, size } = await showAttachment(
-        services.agents.kit,
+        { ...services.agents.kit, party: run.agent, signal },
         run.workspace,
         attachment,
         hearing.hear,

@@ -218,7 +218,12 @@ export function ask(
       lines.push(
         "url" in file
           ? `${file.name}: ${file.url}`
-          : (await showAttachment(team.kit, workspace, { name: file.name, download: async () => file })).text,
+          : (
+              await showAttachment({ ...team.kit, party: member.revision.config.name }, workspace, {
+                name: file.name,
+                download: async () => file,
+              })
+            ).text,
       );
     return lines.join("\n\n");
   });

@@ -3,7 +3,7 @@
 import { describe, expect, test } from "vitest";
 import { calling, lastRun } from "../../support/gateway.js";
 import { APOLOGY, botOnVendor, VENDORS } from "../../support/vendors/index.js";
-import { FORBIDDEN, picture } from "../../support/vendors/stand-in.js";
+import { FORBIDDEN, picture, spoiltPicture } from "../../support/vendors/stand-in.js";
 
 const LOOK_UP = calling("slack_get_user", { user: "U0OTHER" });
 const HALF = "The first step is to";
@@ -152,7 +152,7 @@ describe.each(CASES)("%s, streamed: %s", (_name, stream, vendor) => {
     expect(await say("harmless")).toEqual(["ok"]);
     expect(told(standIn.requests.at(-1))).toMatch(/teal.*refused.*harmless/s);
 
-    expect(await say("two", "one", [picture("dog"), Buffer.from("no picture")])).toEqual(["ok"]);
+    expect(await say("two", "one", [picture("dog"), spoiltPicture("cat")])).toEqual(["ok"]);
     expect(told(standIn.requests.at(-1))).toMatch(/two1\.png.*not shown/);
     expect((await lastRun(gateway)).warnings).toEqual([expect.stringContaining("two1.png")]);
     const refusedSoFar = standIn.refused.length;

@@ -6,7 +6,7 @@ import { anthropic } from "../../support/vendors/anthropic.js";
 import { compatible } from "../../support/vendors/compatible.js";
 import { APOLOGY, botOnVendor } from "../../support/vendors/index.js";
 import { openai } from "../../support/vendors/openai.js";
-import { FORBIDDEN, picture, Refusal } from "../../support/vendors/stand-in.js";
+import { FORBIDDEN, picture, Refusal, spoiltPicture } from "../../support/vendors/stand-in.js";
 
 const LOOK_UP = calling("slack_get_user", { user: "U0OTHER" });
 const refusal = (message) => new Refusal(400, { error: { message } });
@@ -107,7 +107,7 @@ test("a host that refuses reasoning_content is asked without it from then on", a
 
 test("of four pictures the two bad ones go, and a model that cannot see gets none", async () => {
   const { say, standIn, redeploy } = await botOnVendor(compatible);
-  await say("four", "one", [Buffer.from("bad"), picture("a"), Buffer.from("worse"), picture("b")]);
+  await say("four", "one", [spoiltPicture("bad"), picture("a"), spoiltPicture("worse"), picture("b")]);
   expect(standIn.requests.at(-1).pictures).toEqual([picture("a"), picture("b")]);
 
   await redeploy({ model: compatible.sibling });

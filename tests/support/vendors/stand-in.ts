@@ -4,12 +4,17 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { serving } from "../gateway.js";
+import { ONE_PIXEL } from "../pixel.js";
 
 export const KEY = "the-vendors-own-key-7f3a";
 /** Every vendor's content filter refuses a request that holds this word. */
 export const FORBIDDEN = "FORBIDDEN";
-const PNG_SIGNATURE = Buffer.from([0x89, 0x50, 0x4e, 0x47]);
-export const picture = (label: string) => Buffer.concat([PNG_SIGNATURE, Buffer.from(label)]);
+const SPOILT = "SPOILT";
+export const picture = (label: string) => Buffer.concat([ONE_PIXEL, Buffer.from(label)]);
+/** Stands for a picture that the gateway can decode and the vendor cannot. */
+export const spoiltPicture = (label: string) => picture(SPOILT + label);
+const isDecodable = (bytes) =>
+  bytes.subarray(0, 4).equals(ONE_PIXEL.subarray(0, 4)) && !bytes.includes(SPOILT);
 
 export class Refusal {
   constructor(
@@ -112,7 +117,7 @@ export async function startStandIn(vendor) {
     const seen = { ...vendor.read(body, url, request.headers), body, url, headers: request.headers };
     const { usage, accept } = meter.count(seen.blocks, seen.needsMarks);
     if (usage.input > standIn.contextTokens) throw vendor.tooLong(usage.input, standIn.contextTokens);
-    if (seen.pictures.some((bytes) => !bytes.subarray(0, 4).equals(PNG_SIGNATURE))) throw vendor.badPicture;
+    if (!seen.pictures.every(isDecodable)) throw vendor.badPicture;
 
     const isFiltered = [...seen.texts, ...seen.results].some((text) => text.includes(FORBIDDEN));
     if (isFiltered && vendor.filtered instanceof Refusal) throw vendor.filtered;

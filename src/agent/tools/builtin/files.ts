@@ -4,11 +4,11 @@ import { InputError } from "../../../plugin/index.js";
 import { relativePath, type Workspace } from "../../workspace/index.js";
 import { checkRoom } from "../../workspace/room.js";
 import { builtIn, type CallContext, type ToolOutput } from "../tool.js";
-import { type insertLine, type replaceText, type TextFile, viewLines } from "./file-text.js";
+import { fileOutput } from "./file-output.js";
+import type { insertLine, replaceText, TextFile } from "./file-text.js";
 import type { editsOf, sourcesOf } from "./patches.js";
 
-/** Reading takes linear time, so a file of this size is not worth a trip to another process. */
-const SMALL_FILE_BYTES = 1024 * 1024;
+const CHARACTERS_PER_READ = 25_000;
 const FILE_TEXT = "agent/tools/builtin/file-text";
 const PATCHES = "agent/tools/builtin/patches";
 const path = z.string().min(1).describe("In /workspace.");
@@ -35,8 +35,9 @@ async function view(
   at: string,
   firstLine = 1,
   lineCount = Infinity,
+  asText = false,
 ): Promise<ToolOutput> {
-  const { workspace, scrubber } = context;
+  const { workspace } = context;
   const entries = await workspace.entries();
   const place = relativePath(at);
   const inside = [...entries].filter(([name]) => !place || name.startsWith(`${place}/`));
@@ -46,18 +47,19 @@ async function view(
         inside.map(([name, { size }]) => `${name} (${size} bytes)`).join("\n") || "The folder is empty.",
     };
   }
-  const file = await fileAt(workspace, at);
-  const { before, shown, after, note } =
-    file.bytes.length <= SMALL_FILE_BYTES
-      ? viewLines(file, firstLine, lineCount)
-      : await callApart<typeof viewLines>(
-          { module: FILE_TEXT, name: "viewLines" },
-          [file, firstLine, lineCount],
-          limitsOf(context),
-        );
-  // A secret may have been stored since the file was, and the lines that are asked for could cut it in two.
-  const [, text] = scrubber.scrubParts([before, shown, after]);
-  return { output: (text || "(empty)") + note };
+  const { bytes } = await workspace.read(at);
+  return fileOutput(
+    context,
+    { name: at, bytes },
+    {
+      style: asText ? "prompt" : "source",
+      characters: CHARACTERS_PER_READ,
+      firstLine,
+      lineCount,
+      empty: "(empty)",
+      advice: (isVerbatim) => `Read on with offset${isVerbatim ? ", or use grep" : ""}.`,
+    },
+  );
 }
 
 async function replace(
@@ -77,13 +79,14 @@ async function replace(
 }
 
 const read = builtIn({
-  description: "Reads a text file, or lists a folder.",
+  description: "Reads a file, be it text, a PDF, an Office document or a picture, or lists a folder.",
   input: z.object({
     path,
     offset: z.int().min(1).optional().describe("The first line."),
     limit: z.int().min(1).optional().describe("How many lines."),
+    asText: z.boolean().optional().describe("For HTML: its text and tables, in place of its source."),
   }),
-  call: (input, context) => view(context, input.path, input.offset, input.limit),
+  call: (input, context) => view(context, input.path, input.offset, input.limit, input.asText),
 });
 
 const write = builtIn({

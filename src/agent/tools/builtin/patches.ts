@@ -1,7 +1,7 @@
 // Unified diffs. Finding where a hunk fits can take quadratic time, so these run in another process.
 
 import { applyPatch, parsePatch, type StructuredPatch } from "diff";
-import { decodeText } from "../../../platform/config/decode-text.js";
+import { textToEdit } from "../../../platform/documents/reader/encoding.js";
 import { InputError } from "../../../plugin/index.js";
 import { checkRoom, type Edit } from "../../workspace/room.js";
 
@@ -24,7 +24,7 @@ export function editsOf(patch: string, sources: Map<string, Uint8Array>, maxByte
     const [from, to] = namesIn(file);
     if (!from && !to)
       throw new InputError("This is no unified diff. Start each file with --- and +++ lines.");
-    const text = applyPatch(from ? decodeText(sources.get(from) as Uint8Array, from) : "", file);
+    const text = applyPatch(from ? textToEdit(sources.get(from) as Uint8Array, from) : "", file);
     if (text === false)
       throw new InputError(`The patch does not fit ${from}, so nothing was changed. Read the file again.`);
     if (from) changes.set(from, null);

@@ -1,66 +1,93 @@
 import { z } from "zod";
+import { formatBytes } from "../../../platform/config/server-config.js";
+import { readFile } from "../../../platform/documents/reader/index.js";
+import { type GivenFile, isByteText, isPlainUtf8 } from "../../../platform/documents/reader/text-kind.js";
 import { type GuardedRequest, readBody } from "../../../platform/net/guarded-fetch.js";
 import type { Network } from "../../../platform/net/network.js";
 import { networkError } from "../../../platform/net/network-error.js";
 import { parseJson } from "../../../platform/net/parse-json.js";
-import { callApart } from "../../../platform/processes/index.js";
+import { fileNameIn } from "../../../platform/net/web.js";
 import type { SecretReader } from "../../../platform/secrets/needed-secrets.js";
 import { InputError, validate } from "../../../plugin/index.js";
 import { type BuiltIn, builtIn, type CallContext } from "../tool.js";
-import type { pageText } from "./page-text.js";
+import { fileOutput } from "./file-output.js";
 
 const BYTES_LIMIT = 2 * 1024 * 1024;
+const FILE_BYTES_LIMIT = 25 * 1024 * 1024;
+const CUT = "[Cut at 2 MB.]";
 const MOST_SEARCH_VALUES = 50_000;
 const timeoutMs = 30_000;
 const url = z.string().describe("A full, public http or https URL.");
 
-async function request(
+function request(
   network: Network,
-  { signal, scrubber }: CallContext,
+  { signal }: CallContext,
   address: string,
   init: GuardedRequest,
-): Promise<{ response: Response; text: string }> {
-  const response = await network.fetchGuarded(address, { ...init, signal }).catch((error: unknown) => {
+): Promise<Response> {
+  return network.fetchGuarded(address, { ...init, signal }).catch((error: unknown) => {
     throw networkError(error);
   });
-  const type = response.headers.get("content-type") ?? "text/plain";
-  if (!/text|json|xml|javascript|form/.test(type)) {
+}
+
+/** The body as text, with its markup. */
+async function sourceOf(response: Response, { revision, scrubber, signal }: CallContext): Promise<string> {
+  const mediaType = response.headers.get("content-type") ?? "text/plain";
+  const notText = `[The body is ${mediaType}, which is not text.]`;
+  if (!/text|json|xml|javascript|form/.test(mediaType)) {
     await response.body?.cancel();
-    return { response, text: `[The body is ${type}, which is not text.]` };
+    return notText;
   }
   const bytes = await readBody(response, BYTES_LIMIT, "The response", "cut");
-  const isLegacy = /charset="?(iso-8859-1|windows-1252)/i.test(type);
-  const text = bytes.toString(isLegacy ? "latin1" : "utf8");
-  return {
-    response,
-    text: bytes.length === BYTES_LIMIT ? `${scrubber.scrubStart(text)}\n[Cut at 2 MB.]` : text,
+  const isPartial = bytes.length === BYTES_LIMIT;
+  const { text = notText, notes = [] } = isPlainUtf8(bytes)
+    ? { text: bytes.toString() }
+    : await readFile(
+        { name: "", mediaType, bytes, isPartial },
+        { style: "source", characters: BYTES_LIMIT, scrubber, signal, party: revision.config.name },
+      );
+  const whole = isPartial ? `${scrubber.scrubStart(text)}\n${CUT}` : text;
+  return whole + notes.map((note) => `\n[${note}]`).join("");
+}
+
+/** The start of a text is of use, but a document or a picture can only be read whole. */
+async function fileIn(response: Response, address: string): Promise<GivenFile> {
+  const bytes = await readBody(response, FILE_BYTES_LIMIT + 1, "The response", "cut");
+  const file = {
+    name: fileNameIn(response.url || address),
+    mediaType: response.headers.get("content-type") ?? "",
   };
+  const start = bytes.subarray(0, BYTES_LIMIT);
+  if (bytes.length > BYTES_LIMIT && isByteText(start)) return { ...file, bytes: start, isPartial: true };
+  if (bytes.length > FILE_BYTES_LIMIT)
+    throw new Error(
+      `The file is larger than the limit of ${formatBytes(FILE_BYTES_LIMIT)}, so it was not read.`,
+    );
+  return { ...file, bytes };
 }
 
 export const webFetch = (network: Network): BuiltIn =>
   builtIn({
-    description: "Fetches a web page as readable text.",
+    description: "Fetches a web page or a document as readable text, or a picture.",
     input: z.object({ url }),
     timeoutMs,
     reachesOut: true,
     async call(input, context) {
-      const { response, text } = await request(network, context, input.url, {
+      const response = await request(network, context, input.url, {
         headers: { "user-agent": "swarmlord-gateway" },
       });
-      if (!response.ok)
+      if (!response.ok) {
+        const text = await sourceOf(response, context);
         throw new Error(`The server answered HTTP ${response.status}. ${context.scrubber.cut(text, 500)}`);
-      if (!response.headers.get("content-type")?.includes("html"))
-        return { output: text || `HTTP ${response.status}, with an empty body.` };
-      const output = await callApart<typeof pageText>(
-        { module: "agent/tools/builtin/page-text", name: "pageText" },
-        [text],
-        {
-          party: context.revision.config.name,
-          signal: context.signal,
-          explain: (why) => `Turning the page into text ${why}. Try another page.`,
-        },
-      );
-      return { output };
+      }
+      const file = await fileIn(response, input.url);
+      const result = await fileOutput(context, file, {
+        style: "page",
+        characters: BYTES_LIMIT,
+        empty: `HTTP ${response.status}, with an empty body.`,
+        advice: () => `No more than ${BYTES_LIMIT} characters are fetched.`,
+      });
+      return file.isPartial ? { ...result, output: `${result.output}\n${CUT}` } : result;
     },
   });
 
@@ -77,7 +104,8 @@ export const webRequest = (network: Network): BuiltIn =>
     timeoutMs,
     reachesOut: true,
     async call({ url: address, ...init }, context) {
-      const { response, text } = await request(network, context, address, init);
+      const response = await request(network, context, address, init);
+      const text = await sourceOf(response, context);
       return {
         output: { status: response.status, headers: Object.fromEntries(response.headers), body: text },
       };
