@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { median, report, timed } from "./figures.js";
+import { files } from "./files.js";
 import { addOldEvents, historyMeasurements } from "./history.js";
 import { hostile } from "./hostile.js";
 import { nodeMeasurements } from "./node.js";
@@ -167,5 +168,6 @@ export const measurements = {
   ...nodeMeasurements,
   ...historyMeasurements,
   ...searchMeasurements,
+  files,
   hostile,
 };
