@@ -6,6 +6,7 @@ export {
   earliestSendTime,
   notingDate,
   providerTime,
+  sinceFirstAttempt,
   timeOfDay,
   WIDEST_SKEW_MS,
   whileRecent,

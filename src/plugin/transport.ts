@@ -11,6 +11,8 @@ export interface Send<Payload = unknown> {
   /** Stored as JSON, so it holds no credential either: `send` gets those from its context. */
   payload: Payload;
   files?: FileData[];
+  /** Set it if `text` only describes the send, as for a file with no comment. Such a send is not the run's answer. */
+  isWordless?: boolean;
 }
 
 export interface Receipt {
@@ -27,6 +29,8 @@ export interface SendContext<Staged = unknown> extends ProviderContext {
   firstAttemptAt: Date;
   /** The `config` of the output that made this send, with today's secrets. Empty for a tool's send. */
   config: Record<string, unknown>;
+  /** A `draft` is an answer that is still being written. An `answer` is the agent's finished words to whoever asked. */
+  role?: "draft" | "answer";
   /** What `stage` returned for this attempt. */
   staged?: Staged;
   /** The keys of `config` whose host an event or a model could choose. Such URLs must pass the address guard. */
@@ -45,6 +49,10 @@ export interface Transport<Payload = unknown, Staged = unknown> {
   stage?(payload: Payload, context: SendContext<Staged>): Promise<Staged | undefined>;
   /** Makes the request once and never retries it. A throw that is no `ProviderError` counts as uncertain. */
   send(payload: Payload, context: SendContext<Staged>): Promise<Receipt>;
+  /** Whether the provider confirms this kind of send before people can see it. If so, `awaitShown` is called. */
+  showsLate?(payload: Payload): boolean;
+  /** Resolves once people can see it, so that the next send does not overtake it. A throw only ends the wait. */
+  awaitShown?(payload: Payload, context: SendContext<Staged>): Promise<void>;
   /**
    * Asks the provider about an uncertain send. `resend` means that it did not arrive, or that a repeat is
    * harmless. `unknown`, like a `refused` error, ends the delivery without another attempt.

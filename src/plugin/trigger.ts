@@ -81,6 +81,8 @@ export interface Ignored {
 export interface Decision {
   code: string;
   approve: boolean;
+  /** Where it was given. It goes to `tellPrivately` if the decision cannot be carried out. */
+  target?: unknown;
 }
 
 export interface RunMoment {
@@ -205,6 +207,10 @@ export interface Trigger<Options = unknown, Target = unknown> {
   announce?(moment: RunMoment, target: Target): Send[];
   /** A request for approval with buttons, which come back as a `decision`. Without this, people type the code. */
   askApproval?(text: string, code: string, target: Target): Send[];
+  /** Sends that only this person sees, such as why their click did nothing. */
+  tellPrivately?(text: string, person: string, target: Target): Send[];
+  /** Whether a message to this place could be edited. If not, `stream` is off there. Must not throw. */
+  canStream?(target: Target, context: ProviderContext): Promise<boolean>;
   /** Shows or clears a sign that the agent is at work. Best effort: it is no delivery, and a throw is ignored. */
   indicate?(target: Target, isWorking: boolean, context: ProviderContext): Promise<void>;
   /** Work in the background on every node, such as holding a socket. After a throw it is started again. */

@@ -15,6 +15,7 @@ import {
 } from "../../plugin/index.js";
 import { type Delivery, markSending } from "../records/deliveries.js";
 import { knownReceiptIds } from "../records/delivery-reads.js";
+import { DRAFT } from "./outbox.js";
 import { resolveConfig } from "./output-config.js";
 import { HeldBack, type TransportFor } from "./transports.js";
 
@@ -64,6 +65,11 @@ export const HELD: Outcome = { next: "held", note: "This is a test, so it was no
 
 type Call<T> = (transport: Transport, context: SendContext) => Promise<T>;
 
+function roleOf({ source, purpose }: Delivery): SendContext["role"] {
+  if (source === DRAFT) return "draft";
+  return purpose === "answer" || purpose === "reply" ? "answer" : undefined;
+}
+
 async function callProvider<T>(
   services: Needs,
   delivery: Delivery,
@@ -84,6 +90,7 @@ async function callProvider<T>(
       deliveryId: delivery.id,
       firstAttemptAt: delivery.firstAttemptAt ?? new Date(services.timeOfDay()),
       config: { ...resolveConfig(delivery.config, services.secrets), ...vaulted },
+      role: roleOf(delivery),
       staged: delivery.staged ?? undefined,
       steeredByEvent: delivery.config?.steeredByEvent ?? [],
       fileUrls: () => delivery.files.map((file) => services.links.fileUrl(file)),
@@ -136,6 +143,16 @@ export async function revise(
   }
 }
 
+/** Holds the destination until a send has appeared. The provider has confirmed it, so nothing here can fail it. */
+async function awaitShown(services: Needs, delivery: Delivery): Promise<void> {
+  const { provider, payload } = delivery;
+  if (!services.transportFor(provider).showsLate?.(payload)) return;
+  const timeLeft = countDown(STAGING_DEADLINES * services.settings.timing.sendDeadline);
+  await callProvider(services, delivery, timeLeft, async (transport, context) =>
+    transport.awaitShown?.(payload, context),
+  ).catch(() => {});
+}
+
 /**
  * Makes one attempt to send. The row is marked `sending` before the request leaves, so after a crash the next worker
  * asks the provider whether the message arrived, and does not resend it blind.
@@ -161,6 +178,7 @@ export async function attempt(services: Needs, lease: Lease, delivery: Delivery)
     const receipt = await callProvider(services, { ...delivery, staged }, timeLeft, (transport, context) =>
       transport.send(delivery.payload, context),
     );
+    await awaitShown(services, { ...delivery, staged });
     return { next: "sent", receipt, note: "The provider confirmed it." };
   } catch (error) {
     return outcomeOf(error, "sending");

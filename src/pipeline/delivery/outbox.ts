@@ -21,6 +21,9 @@ type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
 /** Notifications come from no plugin, and go out under this name. */
 export const NOTIFICATION = "notification";
 
+/** The `source` of a streamed answer, until it is whole. */
+export const DRAFT = "stream";
+
 /** The sends of one tool call or one output. They go in order, and a part that fails stops the rest. */
 export interface Dispatch extends Channel {
   source: string;

@@ -1,28 +1,38 @@
 import { inspectTrigger } from "../../platform/catalog/triggers.js";
-import type { Uses } from "../../platform/node/index.js";
+import type { Write } from "../../platform/db/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
+import { enqueue } from "../delivery/outbox.js";
 import { approvalWithCode, decideApproval } from "../records/approvals.js";
 import type { Origin } from "../records/intake.js";
 
-const TYPED_DECISION = /^(?:<?@\S+\s+)?(approve|yes|deny|no)\s+([a-z2-9]{6})[.!]?$/i;
+const TYPED_DECISION = /^(?:(?:<?@|\/)\S+\s+)?(approve|yes|deny|no)\s+([a-z2-9]{6})[.!]?$/i;
 
-/** A chat message such as "approve K7M2QX". */
+/** A chat message such as "approve K7M2QX", perhaps after a mention or a slash command. */
 export function typedDecision({ summary, replyTo }: InboundEvent): Decision | undefined {
   const [, word, code] = (replyTo?.output && TYPED_DECISION.exec(summary.trim())) || [];
-  return word && code ? { code: code.toUpperCase(), approve: /^(approve|yes)$/i.test(word) } : undefined;
+  if (!word || !code) return undefined;
+  return { code: code.toUpperCase(), approve: /^(approve|yes)$/i.test(word), target: replyTo?.target };
+}
+
+export interface AppliedDecision {
+  /** The words for its receipt. */
+  reason: string;
+  /** They tell the sender why nothing happened, and are to commit with the receipt. */
+  writes: Write[];
 }
 
 /**
- * Applies an answer at ingress, so that it never queues behind the run that waits for it. Returns the words for
- * its receipt, or undefined if no approval has that code.
+ * Applies an answer at ingress, so that it never queues behind the run that waits for it. Returns undefined if
+ * no approval has that code.
  */
 export async function applyDecision(
-  services: Uses<"sql" | "catalog" | "providerContext">,
+  services: Uses<"catalog" | "providerContext"> & NeedsOf<typeof enqueue>,
   plugin: Plugin,
   origin: Origin,
-  { code, approve }: Decision,
+  { code, approve, target }: Decision,
   sender: string,
-): Promise<string | undefined> {
+): Promise<AppliedDecision | undefined> {
   const approval = await approvalWithCode(services.sql, origin, code);
   if (!approval) return undefined;
 
@@ -33,11 +43,26 @@ export async function applyDecision(
     config &&
     !inspectTrigger(services, config)?.isOpen &&
     config.approvers.map(normalize).includes(normalize(sender));
-  if (!mayDecide) return `It answers the approval ${approval.id}, but ${sender} is not in approvers.`;
+  const refuse = async (reason: string, notice: string): Promise<AppliedDecision> => {
+    const sends = (target ? plugin.trigger.tellPrivately?.(notice, sender, target) : undefined) ?? [];
+    const { provider, connection } = origin;
+    const dispatch = { provider, connection, source: "approval", purpose: "notice", sends } as const;
+    return { reason, writes: (await enqueue(services, { agent: approval.agent }, dispatch)).writes };
+  };
+  if (!mayDecide)
+    return refuse(
+      `It answers the approval ${approval.id}, but ${sender} is not in approvers.`,
+      "You are not one of this agent's approvers, so you cannot decide on this request.",
+    );
   if (approve && !approval.wasShown)
-    return `It answers the approval ${approval.id}, whose arguments were not all shown there. See them with \`swarmlord approvals\`.`;
-  const isDecided = await decideApproval(services.sql, approval.id, approve ? "approved" : "denied", sender);
-  return isDecided
-    ? `It ${approve ? "approves" : "denies"} ${approval.id}.`
-    : `The approval ${approval.id} had already ended.`;
+    return refuse(
+      `It answers the approval ${approval.id}, whose arguments were not all shown there. See them with \`swarmlord approvals\`.`,
+      "Not all of this request could be shown here, so only the operator can approve it.",
+    );
+  if (await decideApproval(services.sql, approval.id, approve ? "approved" : "denied", sender))
+    return { reason: `It ${approve ? "approves" : "denies"} ${approval.id}.`, writes: [] };
+  return refuse(
+    `The approval ${approval.id} had already ended.`,
+    "This request has already been decided, or has expired.",
+  );
 }

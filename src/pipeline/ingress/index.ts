@@ -2,6 +2,7 @@
 // Only after that commit is the provider told that it has arrived.
 
 import { addNote } from "../../platform/catalog/endpoints.js";
+import type { Write } from "../../platform/db/index.js";
 import { withLazyDeadline } from "../../platform/deadline.js";
 import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -27,7 +28,8 @@ import { reasonToIgnore } from "./filters.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
   accept: Accept;
-} & NeedsOf<typeof triggerContext>;
+} & NeedsOf<typeof triggerContext> &
+  NeedsOf<typeof applyDecision>;
 
 /** A provider has hung up by this time, so a request that takes longer to store fails, and its sender can retry. */
 const ACK_DEADLINE_MS = 10_000;
@@ -76,15 +78,17 @@ function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Pa
 
 /** An answer to a request for approval is carried out here, and starts no run. */
 async function decided(
-  services: Uses<"sql" | "catalog" | "providerContext">,
+  services: NeedsOf<typeof applyDecision>,
   { plugin }: Endpoint,
   origin: Origin,
   parsed: Parsed,
-): Promise<Parsed> {
+): Promise<Parsed & { writes?: Write[] }> {
   const { name, sender = "", summary } = "ignore" in parsed ? parsed : parsed.event;
   const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
-  const ignore = decision && (await applyDecision(services, plugin, origin, decision, sender));
-  return ignore ? { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack } : parsed;
+  const applied = decision && (await applyDecision(services, plugin, origin, decision, sender));
+  if (!applied) return parsed;
+  const { reason: ignore, writes } = applied;
+  return { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack, writes };
 }
 
 function admissionOf(
@@ -125,7 +129,7 @@ export async function admit(
   const pause = isLarge ? giveWay : undefined;
   const place: Origin = { provider: plugin.name, connection, scope: id };
   const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
-  let parsed: Parsed;
+  let parsed: Parsed & { writes?: Write[] };
   try {
     await pause?.();
     const given = await plugin.trigger.parse(request, context);
@@ -147,7 +151,7 @@ export async function admit(
   if (note) await addNote(services.sql, id, note);
   let admission: Admission;
   if ("ignore" in parsed) {
-    await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent });
+    await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent }, parsed.writes);
     admission = { ignored: parsed.ignore };
   } else {
     admission = admissionOf(

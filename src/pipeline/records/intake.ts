@@ -207,6 +207,7 @@ export async function storeIgnored(
   { sql, scrubber, activity }: Uses<"sql" | "scrubber" | "activity">,
   origin: Origin,
   given: Ignored,
+  alongside: Write[] = [],
 ): Promise<void> {
   const { name, agent, sender, mute } = given;
   const reason = scrubber.scrub(given.ignore);
@@ -221,6 +222,7 @@ export async function storeIgnored(
       reason,
     ),
     ...(mute ? [setMuted(sql, laneOf(origin, mute.destination), mute.muted)] : []),
+    ...alongside,
   ]);
   activity.report({ stage: "ignored", detail: reason, agent, eventId });
 }

@@ -2,7 +2,7 @@ import type { LiveAnswer } from "../../agent/host.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
+import { type Dispatch, DRAFT, enqueue, revise } from "../delivery/outbox.js";
 import { goesToCause, planOutput, replyOutput } from "../delivery/outputs.js";
 import type { ActiveRun } from "./active-run.js";
 
@@ -37,8 +37,7 @@ async function show(services: Needs, run: ActiveRun, text: string): Promise<void
   const { journal, cause } = run;
   const reply = replyOutput(cause);
   const planned =
-    reply &&
-    (await planOutput(services, run, reply, { result: services.scrubber.scrubStart(text) }, "stream"));
+    reply && (await planOutput(services, run, reply, { result: services.scrubber.scrubStart(text) }, DRAFT));
   const [send] = planned && !planned.fault ? planned.sends : [];
   if (!planned || !send) return;
 
@@ -53,15 +52,29 @@ async function show(services: Needs, run: ActiveRun, text: string): Promise<void
   await journal.save();
 }
 
+async function mayEditThere(
+  { catalog, settings, providerContext }: Needs,
+  { cause }: ActiveRun,
+): Promise<boolean> {
+  const { canStream } = catalog.plugin(cause.provider).trigger;
+  if (!canStream) return true;
+  const signal = AbortSignal.timeout(settings.timing.sendDeadline);
+  return canStream(cause.replyTo?.target, providerContext(cause.connection, { signal }));
+}
+
 /** Shows a model's text as it is written, in one outbox row that is revised. `end` waits for the last write. */
 export function streamDraft(services: Needs, run: ActiveRun): LiveAnswer {
   let latest = "";
   let timer: NodeJS.Timeout | undefined;
   let writing: Promise<void> | undefined;
   let isOver = false;
+  let mayEdit: Promise<boolean> | undefined;
   const write = (): void => {
     timer = undefined;
-    writing = (writing ?? Promise.resolve()).then(() => show(services, run, latest));
+    writing = (writing ?? Promise.resolve()).then(async () => {
+      mayEdit ??= mayEditThere(services, run);
+      if (await mayEdit) await show(services, run, latest);
+    });
     writing.catch(() => {}); // `end` throws it
   };
   return {

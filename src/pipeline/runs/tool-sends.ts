@@ -3,6 +3,7 @@ import { Parked } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { ToolSends } from "../../agent/tools/tool.js";
 import type { Uses } from "../../platform/node/index.js";
+import type { Send } from "../../plugin/index.js";
 import { type Footprint, footprintOf, overflowOf } from "../delivery/bounds.js";
 import { enqueue } from "../delivery/outbox.js";
 import { goesToCause } from "../delivery/outputs.js";
@@ -62,10 +63,14 @@ export function queuedBy({ journal }: ActiveRun, key: string): QueuedSends | und
 const SIGNAL_RETRY = { maxAttempts: 2, initialDelay: 500, maxDelay: 500 };
 const ANSWERED_NOTE = "The person has this. If you finish now, your final message is not sent to them.";
 
+function hasWords({ text, isWordless }: Send): boolean {
+  return !isWordless && text.trim() !== "";
+}
+
 /** No later text can stand in for a file, so sending one counts as an action. */
 function purposeOf(kind: ToolSends["kind"], sends: ToolSends["sends"], answers: boolean): Purpose {
   if (kind !== "message") return kind;
-  if (sends.some(({ files }) => files?.length)) return "action";
+  if (sends.some(({ files }) => files?.length) || !sends.some(hasWords)) return "action";
   return answers ? "reply" : "message";
 }
 
@@ -78,7 +83,8 @@ export async function queueSends(
   { channel, sends, kind, overwrites }: ToolSends,
 ): Promise<ToolOutcome> {
   const answers =
-    kind === "message" && sends.some(({ destination }) => goesToCause(channel, destination, run.cause));
+    kind === "message" &&
+    sends.some((send) => hasWords(send) && goesToCause(channel, send.destination, run.cause));
   const purpose = purposeOf(kind, sends, answers);
   const dispatch = {
     ...channel,
