@@ -31,6 +31,10 @@ export function isId(channel: string): boolean {
   return /^[CDGUW][A-Z0-9_]+$/.test(channel);
 }
 
+export function isUserId(id: string): boolean {
+  return /^[UW][A-Z0-9_]+$/.test(id);
+}
+
 /** "#Support" and "support" are the same channel. */
 export function normalizeChannel(channel: string): string {
   return isId(channel.trim()) ? channel.trim() : `#${channel.trim().replace(/^#/, "").toLowerCase()}`;
@@ -90,4 +94,16 @@ export async function channelId(
     return found.id;
   };
   return cached(context, `id ${channel}`, lookUp, options.token);
+}
+
+/** The DM's id for a user's id. Any other id is a conversation's already. */
+export async function conversationWith(
+  context: ProviderContext,
+  id: string,
+  options: CallOptions = {},
+): Promise<string> {
+  if (!isUserId(id)) return id;
+  const open = async (): Promise<string> =>
+    (await callSlack(context, (slack) => slack.conversations.open({ users: id }), options)).channel?.id ?? id;
+  return cached(context, `dm ${id}`, open, options.token);
 }

@@ -1,76 +1,130 @@
+// The manifest that a Slack app is made from. It has every scope that the agents will use, and no other.
+
 import type { SetupContext } from "../../src/plugin/index.js";
-import { isId, normalizeChannel } from "./directory.js";
-import type { SlackOptions } from "./options.js";
+import { isId, isUserId, normalizeChannel } from "./directory.js";
+import { commandOf, hearsEvent, type SlackOptions } from "./options.js";
 
 type Agents = SetupContext<SlackOptions>["agents"];
+type Agent = Agents[number];
+
+interface AgentView {
+  agent_description: string;
+  suggested_prompts: { title: string; message: string }[];
+}
+
+export interface Manifest {
+  display_information: object;
+  features: { agent_view?: AgentView; [feature: string]: unknown };
+  oauth_config: { scopes: { bot: string[] } };
+  settings: object;
+}
+
+/** Slack gives this scope to an app that is declared as an agent. */
+export const AGENT_SCOPE = "assistant:write";
 
 const HISTORY = ["channels:history", "groups:history", "im:history", "mpim:history"];
 const CHANNEL_NAMES = ["channels:read", "groups:read"];
+/** Reading a file's record is how the gateway learns that an upload has appeared. */
+const UPLOADS = ["files:write", "files:read"];
+const DEFAULT_PROMPTS = ["What can you help me with?"];
 
 const SCOPES_BY_USE: Record<string, string[]> = {
   slack_add_reaction: ["reactions:write"],
-  slack_upload_file: ["files:write"],
-  slack_upload_files: ["files:write"],
+  slack_upload_file: UPLOADS,
+  slack_upload_files: UPLOADS,
   slack_list_channels: CHANNEL_NAMES,
   slack_get_user: ["users:read", "users:read.email"],
-  slack_read_thread: ["users:read"],
-  file_upload: ["files:write", ...CHANNEL_NAMES],
+  slack_read_thread: ["users:read", "files:read"],
+  file_upload: [...UPLOADS, ...CHANNEL_NAMES],
   message: CHANNEL_NAMES,
 };
 
 /** Before any agent is deployed, the app is made for one with the defaults. */
 function orDefault(agents: Agents): Agents {
+  const tools = Object.keys(SCOPES_BY_USE);
   return agents.length > 0
     ? agents
-    : [{ name: "Swarmlord", trigger: { allowBots: false }, tools: Object.keys(SCOPES_BY_USE), outputs: [] }];
+    : [{ name: "Swarmlord", trigger: { allowBots: false }, tools, outputs: [], allowTo: ["*"] }];
 }
 
-function hears(agents: Agents, event: string): boolean {
-  return agents.some(
-    ({ trigger }) =>
-      trigger && (trigger.events?.some((name) => name === event || name.includes("*")) ?? true),
-  );
+function hears({ trigger }: Agent, event: string): boolean {
+  return trigger !== undefined && hearsEvent(trigger, event);
 }
 
 /** A command has to be named in the manifest, so one is offered only to agents that ask for the event. */
-function commandOwners(agents: Agents): string[] {
-  return agents.filter(({ trigger }) => trigger?.events?.includes("slash_command")).map(({ name }) => name);
+function hasCommand({ trigger }: Agent): boolean {
+  return trigger?.events?.includes("slash_command") ?? false;
 }
 
-/** The history scopes are always there: they are how a post whose response was lost is found. */
-export function neededScopes(given: Agents): string[] {
-  const agents = orDefault(given);
-  const scopes = agents.flatMap(({ trigger, tools, outputs }) => [
+/** A wildcard or a template may turn out to be a person as well as a channel. */
+function scopesToReach(place: string): string[] {
+  if (isUserId(place.trim())) return ["im:write"];
+  return /[*{]/.test(place) ? [...CHANNEL_NAMES, "im:write"] : CHANNEL_NAMES;
+}
+
+function scopesOf(agent: Agent): string[] {
+  const { trigger, tools, outputs, allowTo = [], outputConfigs = [] } = agent;
+  // The triggering channel is already an id, which needs no look-up.
+  const outputPlaces = outputConfigs.flatMap(({ channel }) =>
+    typeof channel === "string" && !/^\{\{\s*event\.channel\s*\}\}$/.test(channel) ? channel : [],
+  );
+  return [
     ...(trigger ? ["users:read", "files:read"] : []),
     ...(trigger?.channels?.some((channel) => !isId(normalizeChannel(channel))) ? CHANNEL_NAMES : []),
+    ...(hears(agent, "app_mention") ? ["app_mentions:read"] : []),
+    // For the hourglass in a DM.
+    ...(hears(agent, "message") ? ["reactions:write"] : []),
+    ...(hasCommand(agent) ? ["commands"] : []),
     ...[...tools, ...outputs].flatMap((use) => SCOPES_BY_USE[use] ?? []),
-  ]);
-  if (hears(agents, "app_mention")) scopes.push("app_mentions:read");
-  if (commandOwners(agents).length > 0) scopes.push("commands");
-  return [...new Set(["chat:write", ...HISTORY, ...scopes])].sort();
+    ...[...outputPlaces, ...(tools.length > 0 ? allowTo : [])].flatMap(scopesToReach),
+  ];
+}
+
+function agentViewOf(agents: Agents, isAskedFor: boolean): AgentView | undefined {
+  const owner = agents.find(({ trigger }) => trigger?.agentView) ?? (isAskedFor ? agents[0] : undefined);
+  if (!owner) return undefined;
+  const given = owner.trigger?.agentView;
+  const { description = `Ask ${owner.name}`, prompts = DEFAULT_PROMPTS } =
+    typeof given === "object" ? given : {};
+  return {
+    agent_description: description,
+    suggested_prompts: prompts.map((prompt) =>
+      typeof prompt === "string" ? { title: prompt, message: prompt } : prompt,
+    ),
+  };
 }
 
 /** With no URL, the app uses Socket Mode. */
-export function manifest(given: Agents, url: string | undefined): object {
+export function manifest(given: Agents, url: string | undefined, { withAgentView = false } = {}): Manifest {
   const agents = orDefault(given);
   const name = agents[0]?.name.slice(0, 35);
+  const agent_view = agentViewOf(agents, withAgentView);
+  const anyHears = (event: string): boolean => agents.some((agent) => hears(agent, event));
   const bot_events = [
-    ...(hears(agents, "app_mention") ? ["app_mention"] : []),
-    ...(hears(agents, "message") ? ["message.channels", "message.groups", "message.im", "message.mpim"] : []),
+    ...(anyHears("app_mention") ? ["app_mention"] : []),
+    ...(anyHears("message") ? ["message.channels", "message.groups", "message.im", "message.mpim"] : []),
+    // Only an app that subscribes to this is told, with each message, what the person is looking at.
+    ...(agent_view ? ["app_context_changed"] : []),
   ];
-  const commands = commandOwners(agents).map((agent) => ({
-    command: `/${agent.toLowerCase().slice(0, 31)}`,
-    description: `Ask ${agent}`,
-    url,
-  }));
+  const commands = agents
+    .filter(hasCommand)
+    .map((agent) => ({ command: commandOf(agent.name), description: `Ask ${agent.name}`, url }));
+  // The history scopes are always there: they are how a post whose response was lost is found.
+  const scopes = [
+    "chat:write",
+    ...HISTORY,
+    ...agents.flatMap(scopesOf),
+    ...(agent_view ? [AGENT_SCOPE] : []),
+  ];
   return {
     display_information: { name },
     features: {
       bot_user: { display_name: name, always_online: true },
       app_home: { messages_tab_enabled: true, messages_tab_read_only_enabled: false },
       slash_commands: commands.length > 0 ? commands : undefined,
+      agent_view,
     },
-    oauth_config: { scopes: { bot: neededScopes(agents) } },
+    oauth_config: { scopes: { bot: [...new Set(scopes)].sort() } },
     settings: {
       event_subscriptions: bot_events.length > 0 ? { request_url: url, bot_events } : undefined,
       interactivity: { is_enabled: true, request_url: url },

@@ -156,6 +156,8 @@ export interface ProviderView {
   addressKey: string | null;
   /** What its set-up may ask beyond secrets. */
   inputs: Record<string, string>;
+  /** Its set-up's options. One is turned on by giving "true" for it among the `inputs` of a request. */
+  switches?: Record<string, string>;
 }
 
 export interface Guide {

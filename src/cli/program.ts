@@ -113,7 +113,7 @@ program
   .description("check and store a provider's credentials, and point its webhook here")
   .addHelpText(
     "after",
-    "\nWhatever is not given as a flag is asked for: --agent, --connection, --number, --repo,\nand each secret, as in --bot-token. Secrets are also read from the environment.",
+    "\nWhatever is not given as a flag is asked for: --agent, --connection, --number, --repo,\nand each secret, as in --bot-token. Secrets are also read from the environment.\nFor Slack, --agent-view adds its agent surface to the app.",
   )
   .allowUnknownOption()
   .action(lazy(setupCommands, "connect"));

@@ -12,7 +12,13 @@ export interface SetupContext<Options = unknown> extends ProviderContext {
     trigger?: Options & { events?: string[] };
     tools: string[];
     outputs: string[];
+    /** The `config` of each of those outputs, with its templates unrendered. */
+    outputConfigs?: Record<string, unknown>[];
+    /** Where its tools may reach beyond the triggering place. */
+    allowTo?: string[];
   }[];
+  /** Those of the set-up's `switches` that the user has turned on. */
+  switches?: string[];
 }
 
 export interface ConnectContext<Options = unknown> extends SetupContext<Options> {
@@ -42,6 +48,8 @@ export interface Setup<Options = unknown> {
   addressInput?: string;
   /** What it may ask beyond secrets, by flag name. */
   inputs?: Record<string, string>;
+  /** Options that are off unless the user names them, by flag name. */
+  switches?: Record<string, string>;
   /** What the user must do before they have credentials. */
   introduction?(context: SetupContext<Options>): string[];
   /** Checks the credentials, stores them, and points the provider here. Safe to repeat. Returns what to tell the user. */

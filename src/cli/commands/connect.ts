@@ -16,7 +16,8 @@ function flagOf(provider: ProviderView, name: string): string {
 }
 
 function readFlags(provider: ProviderView, args: string[]): Answers {
-  const inputNames = ["agent", ...Object.keys(provider.inputs)];
+  const switches = Object.keys(provider.switches ?? {});
+  const inputNames = ["agent", ...Object.keys(provider.inputs), ...switches];
   const flags = ["connection", ...inputNames, ...provider.secrets.map(({ name }) => flagOf(provider, name))];
   const unknown = args.find((arg) => /^--\w/.test(arg) && !flags.includes(arg.slice(2).split("=")[0] ?? ""));
   if (unknown)
@@ -25,7 +26,9 @@ function readFlags(provider: ProviderView, args: string[]): Answers {
     );
   const values = parseArgs({
     args,
-    options: Object.fromEntries(flags.map((flag) => [flag, { type: "string" }])),
+    options: Object.fromEntries(
+      flags.map((flag) => [flag, { type: switches.includes(flag) ? "boolean" : "string" }]),
+    ),
   }).values as Record<string, string>;
 
   const env = loadEnvironment(process.cwd());
@@ -34,7 +37,7 @@ function readFlags(provider: ProviderView, args: string[]): Answers {
     name,
     cleanPasted(values[flagOf(provider, name)] ?? env[prefix + name] ?? ""),
   ]);
-  const inputs = inputNames.map((name) => [name, values[name]]);
+  const inputs = inputNames.map((name) => [name, values[name]?.toString()]);
   const given = (entries: (string | undefined)[][]): Record<string, string> =>
     Object.fromEntries(entries.filter(([, value]) => value));
   return { connection: values.connection, secrets: given(secrets), inputs: given(inputs) };

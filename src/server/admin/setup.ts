@@ -3,6 +3,7 @@ import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { addNote, readNotes } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { memberConfig } from "../../platform/config/members.js";
 import { cleanPasted } from "../../platform/config/pasted.js";
 import { mapStrings } from "../../platform/config/templates.js";
 import { offeredPluginTools } from "../../platform/config/tool-selection.js";
@@ -31,21 +32,36 @@ function connectionOf({ trigger, outputs }: AgentConfig, provider: string): stri
   return [trigger, ...(outputs ?? [])].find((user) => user?.provider === provider)?.connection;
 }
 
+/** What an agent and its inline children use of a provider. Empty if that is nothing. */
+export function useOf(plugin: Plugin, config: AgentConfig): SetupContext["agents"] {
+  const team = [config, ...Object.entries(config.agents).map((child) => memberConfig(config, child))];
+  const trigger = config.trigger?.provider === plugin.name ? config.trigger : undefined;
+  const tools = [
+    ...new Set(team.flatMap((member) => offeredPluginTools(plugin, member).map(({ name }) => name))),
+  ];
+  const outputs = config.outputs?.filter(({ provider }) => provider === plugin.name) ?? [];
+  if (!trigger && tools.length + outputs.length === 0) return [];
+  return [
+    {
+      name: config.name,
+      trigger,
+      tools,
+      outputs: outputs.map(({ action }) => action),
+      outputConfigs: outputs.map((output) => output.config),
+      allowTo: config.allowTo,
+    },
+  ];
+}
+
 /** The deployed agents that use a provider's connection, as its set-up sees them. */
 export function usersOf(
   catalog: Catalog,
   plugin: Plugin,
   connection: string | undefined,
 ): SetupContext["agents"] {
-  return catalog.agents.flatMap(({ name, current }) => {
-    if (!current || connectionOf(current.config, plugin.name) !== connection) return [];
-    const { config } = current;
-    const trigger = config.trigger?.provider === plugin.name ? config.trigger : undefined;
-    const tools = offeredPluginTools(plugin, config).map((tool) => tool.name);
-    const outputs =
-      config.outputs?.filter(({ provider }) => provider === plugin.name).map(({ action }) => action) ?? [];
-    return trigger || tools.length + outputs.length > 0 ? { name, trigger, tools, outputs } : [];
-  });
+  return catalog.agents.flatMap(({ current }) =>
+    current && connectionOf(current.config, plugin.name) === connection ? useOf(plugin, current.config) : [],
+  );
 }
 
 export function setupContext(
@@ -119,6 +135,7 @@ async function connectWith(
   const context: ConnectContext = {
     ...base,
     secret,
+    switches: Object.keys(setup.switches ?? {}).filter((name) => inputs[name] === "true"),
     note: (note) => addNote(services.sql, endpointId ?? "", note),
     optionalInput: (name) => inputs[name] || undefined,
     input(name, choices) {

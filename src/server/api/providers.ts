@@ -36,6 +36,7 @@ function providerView(secrets: Secrets, plugin: Plugin): ProviderView {
       isSet: secrets.get(name) !== undefined,
     })),
     inputs: plugin.setup?.inputs ?? {},
+    switches: plugin.setup?.switches ?? {},
     addressKey: plugin.trigger.claims?.option ?? null,
   };
 }
