@@ -1,8 +1,12 @@
 import { once } from "node:events";
 import { createRequire } from "node:module";
-import type { App, Logger, LogLevel, ReceiverEvent } from "@slack/bolt";
+import type { App, Logger, LogLevel, ReceiverEvent, SocketModeReceiver } from "@slack/bolt";
 import { formRequest, jsonRequest, type UnsignedRequest, type WatchContext } from "../../src/plugin/index.js";
 import { apiUrl } from "./api.js";
+
+/** Slack closes a socket about 10 s after its warning. If it has not by this time, the gateway does. */
+const RETIRE_AFTER_MS = 30_000;
+const ROUTINE_REASONS = ["warning", "refresh_requested"];
 
 /** A frame as the same thing would have come over HTTP, so that one parser reads both. */
 function asRequest(body: ReceiverEvent["body"]): UnsignedRequest {
@@ -23,13 +27,10 @@ const silent: Logger = {
   getLevel: () => "error" as LogLevel,
 };
 
-/** Holds a Socket Mode connection. It throws when that drops, and the gateway opens another. */
-export async function holdSocket(context: WatchContext): Promise<void> {
-  const appToken = context.secret("SLACK_APP_TOKEN");
-  if (!appToken) return;
+async function newReceiver(context: WatchContext, appToken: string): Promise<SocketModeReceiver> {
   // By `require`, because Node cannot see this export of a CommonJS module from `import`.
-  const { SocketModeReceiver }: typeof import("@slack/bolt") = createRequire(import.meta.url)("@slack/bolt");
-  const receiver = new SocketModeReceiver({
+  const bolt: typeof import("@slack/bolt") = createRequire(import.meta.url)("@slack/bolt");
+  const receiver = new bolt.SocketModeReceiver({
     appToken,
     logger: silent,
     dispatcher: await context.proxyDispatcher?.(),
@@ -49,14 +50,64 @@ export async function holdSocket(context: WatchContext): Promise<void> {
     await ack(stored.body && JSON.parse(stored.body));
   };
   receiver.init({ processEvent } as unknown as App);
+  return receiver;
+}
 
-  context.signal.throwIfAborted();
-  const dropped = new Promise<void>((resolve) => receiver.client.once("disconnected", resolve));
-  const ended = Promise.race([dropped, once(context.signal, "abort")]);
+function isWarning(frame: unknown): boolean {
+  if (typeof frame !== "string" || !frame.includes('"disconnect"')) return false;
   try {
-    await Promise.race([receiver.start().then(() => ended), ended]);
-  } finally {
-    await receiver.stop();
+    const { type, reason } = JSON.parse(frame);
+    return type === "disconnect" && ROUTINE_REASONS.includes(reason);
+  } catch {
+    return false;
   }
-  throw new Error("The Socket Mode connection closed.");
+}
+
+/** Resolves when Slack warns that it will close the socket. Bolt would close it at once, so it is not shown that frame. */
+function untilWarned({ client }: SocketModeReceiver): Promise<"warned"> {
+  const listeners = client.listeners("ws_message");
+  client.removeAllListeners("ws_message");
+  return new Promise((resolve) =>
+    client.on("ws_message", (frame: unknown, ...rest: unknown[]) => {
+      if (isWarning(frame)) resolve("warned");
+      else for (const listener of listeners) listener(frame, ...rest);
+    }),
+  );
+}
+
+/** Holds one socket until Slack warns of its end. It then stays open, and goes on hearing, beside the next. */
+async function holdUntilWarned(context: WatchContext, appToken: string): Promise<void> {
+  const receiver = await newReceiver(context, appToken);
+  context.signal.throwIfAborted();
+  const over = new AbortController();
+  const ended = Promise.race([
+    new Promise<void>((resolve) => receiver.client.once("disconnected", resolve)),
+    once(context.signal, "abort", { signal: over.signal }),
+  ]);
+  const close = (): void => {
+    over.abort();
+    void receiver.stop().catch(context.onError);
+  };
+  const warned = untilWarned(receiver);
+  try {
+    const how = await Promise.race([receiver.start().then(() => warned), ended]);
+    if (how !== "warned") throw new Error("The Socket Mode connection closed.");
+  } catch (error) {
+    close();
+    throw error;
+  }
+  const timer = setTimeout(() => over.abort(), RETIRE_AFTER_MS).unref();
+  void ended
+    .catch(() => {})
+    .then(() => {
+      clearTimeout(timer);
+      close();
+    });
+}
+
+/** Holds a Socket Mode connection. It throws when one drops without warning, and the gateway starts it again. */
+export async function holdSocket(context: WatchContext): Promise<void> {
+  const appToken = context.secret("SLACK_APP_TOKEN");
+  // Slack does not retry commands and clicks, so there must be no moment without a socket.
+  while (appToken) await holdUntilWarned(context, appToken);
 }
