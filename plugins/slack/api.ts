@@ -58,6 +58,10 @@ export class SlackApiError extends ProviderError {
   }
 }
 
+export function isSlackError(error: unknown, codes: string[]): boolean {
+  return error instanceof SlackApiError && codes.includes(error.code);
+}
+
 export function apiUrl(context: ProviderContext): string {
   return (context.setting("SLACK_API_URL") ?? "https://slack.com/api").replace(/\/*$/, "/");
 }

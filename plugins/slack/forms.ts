@@ -8,7 +8,7 @@ import {
   validate,
 } from "../../src/plugin/index.js";
 import { isSlacks } from "./api.js";
-import type { SlackOptions } from "./options.js";
+import { commandOf, hearsEvent, type SlackOptions } from "./options.js";
 import type { SlackTarget } from "./place.js";
 import { route } from "./route.js";
 
@@ -28,15 +28,23 @@ function respondWith(body: object): { contentType: string; body: string } {
   return { contentType: "application/json", body: JSON.stringify(body) };
 }
 
+function ifSlacks(responseUrl: string | undefined, context: Context): string | undefined {
+  return responseUrl && isSlacks(new URL(responseUrl), "hooks.slack.com", context) ? responseUrl : undefined;
+}
+
 async function parseCommand(form: z.output<typeof command>, context: Context): Promise<Parsed<SlackTarget>> {
   const { user_id: user, channel_id: channel, response_url: url } = form;
   const about = { name: "slash_command", sender: user, summary: `${form.command} ${form.text}` };
   const unheard = respondWith({ text: "No agent takes this command here." });
   const isDirect = channel.startsWith("D");
-  const listener = await route(channel, isDirect, context);
+  const namesake = context.listeners.find(
+    (listener) =>
+      commandOf(listener.agent) === form.command.toLowerCase() && hearsEvent(listener, about.name),
+  );
+  const listener = namesake ?? (await route(channel, isDirect, context));
   if (typeof listener === "string") return { ...about, ignore: listener, ack: unheard };
 
-  const responseUrl = url && isSlacks(new URL(url), "hooks.slack.com", context) ? url : undefined;
+  const target = { channel, isDirect, responseUrl: ifSlacks(url, context), asker: user };
   return {
     agent: listener.agent,
     event: {
@@ -53,7 +61,7 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
           team: form.team_id,
         },
       },
-      replyTo: { destination: channel, target: { channel, isDirect, responseUrl }, output: "thread_reply" },
+      replyTo: { destination: channel, target, output: "thread_reply" },
     },
     // "in_channel" shows the command itself, so that the answer does not come out of nowhere.
     ack: async (admission) =>
@@ -63,20 +71,37 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
 
 const click = z.object({
   user: z.object({ id: z.string() }),
+  channel: z.object({ id: z.string() }).nullish(),
+  container: z.object({ channel_id: z.string().optional(), thread_ts: z.string().optional() }).nullish(),
+  message: z.object({ thread_ts: z.string().optional() }).nullish(),
+  response_url: z.url().optional(),
   actions: z.tuple([z.object({ action_id: z.enum(["approve", "deny"]), value: z.string() })]),
 });
 
-function parseClick(payload: unknown): Parsed<SlackTarget> {
+function placeOfClick(data: z.output<typeof click>, context: Context): SlackTarget | undefined {
+  const channel = data.channel?.id ?? data.container?.channel_id;
+  if (!channel) return undefined;
+  const thread = data.message?.thread_ts ?? data.container?.thread_ts;
+  return {
+    channel,
+    thread,
+    isDirect: channel.startsWith("D"),
+    responseUrl: ifSlacks(data.response_url, context),
+  };
+}
+
+function parseClick(payload: unknown, context: Context): Parsed<SlackTarget> {
   const ignored = { ignore: "It is an interaction that the gateway did not ask for.", name: "interaction" };
   const { data } = click.safeParse(payload);
   if (!data) return ignored;
   const [{ action_id, value }] = data.actions;
-  return { ...ignored, sender: data.user.id, decision: { code: value, approve: action_id === "approve" } };
+  const decision = { code: value, approve: action_id === "approve", target: placeOfClick(data, context) };
+  return { ...ignored, sender: data.user.id, decision };
 }
 
 /** Slash commands and button clicks arrive as forms. */
 export async function parseForm(request: InboundRequest, context: Context): Promise<Parsed<SlackTarget>> {
   const fields = formFields(request.body.toString());
-  if (typeof fields.payload === "string") return parseClick(context.parseJson(fields.payload));
+  if (typeof fields.payload === "string") return parseClick(context.parseJson(fields.payload), context);
   return parseCommand(validate(command, fields, "The slash command"), context);
 }

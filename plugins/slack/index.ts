@@ -9,11 +9,12 @@ import { type SlackOptions, slackOptions } from "./options.js";
 import { outputs } from "./outputs.js";
 import { parse } from "./parse.js";
 import type { SlackTarget } from "./place.js";
-import { askApproval, type SlackPayload } from "./sends.js";
+import { canStream } from "./sending/posts.js";
+import { askApproval, type SlackPayload, tellPrivately } from "./sending/sends.js";
+import { transport } from "./sending/transport.js";
 import { setup } from "./setup.js";
 import { holdSocket } from "./socket-mode.js";
 import { tools } from "./tools.js";
-import { transport } from "./transport.js";
 import { verify } from "./verify.js";
 
 export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
@@ -46,6 +47,8 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     personId: /\b[UW](?=[A-Z]*\d)[A-Z0-9]{2,}\b/,
     enrich,
     askApproval,
+    tellPrivately,
+    canStream,
     indicate,
     watch: holdSocket,
   },

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Output, OutputContext } from "../../src/plugin/index.js";
 import { channelId } from "./directory.js";
 import { type Place, placeOf, type SlackTarget } from "./place.js";
-import { postSends, type SlackPayload, textFile, uploadSend } from "./sends.js";
+import { postSends, type SlackPayload, textFile, uploadSend } from "./sending/sends.js";
 
 const config = z.object({
   token: z.string().optional(),

@@ -14,6 +14,8 @@ export interface SlackTarget extends Place {
   isDirect: boolean;
   /** A slash command can be answered here even where the bot is not a member. */
   responseUrl?: string;
+  /** Who used that command. They are answered directly once `responseUrl` has run out. */
+  asker?: string;
 }
 
 export function conversationOf({ channel, thread }: Place): string {

@@ -8,10 +8,19 @@ import {
   toolDefiner,
 } from "../../src/plugin/index.js";
 import { callSlack } from "./api.js";
-import { type Channel, channelId, channelName, isId, joinedChannels, normalizeChannel } from "./directory.js";
+import {
+  type Channel,
+  channelId,
+  channelName,
+  conversationWith,
+  isId,
+  isUserId,
+  joinedChannels,
+  normalizeChannel,
+} from "./directory.js";
 import { type Place, placeOf, type SlackTarget } from "./place.js";
 import { readMessages } from "./read.js";
-import { postSends, type SlackPayload, textFile, uploadSend } from "./sends.js";
+import { postSends, type SlackPayload, textFile, uploadSend } from "./sending/sends.js";
 
 type Context = PluginToolContext<SlackTarget>;
 
@@ -22,6 +31,13 @@ function mayReach({ target, allowTo }: Context, spellings: string[]): boolean {
   return allowTo.includes("*") || spellings.some((spelling) => allowed.includes(spelling));
 }
 
+/** A post to a person tells the model the id of their DM, which it may then use too. */
+async function isDmWithAllowed(context: Context, channel: string): Promise<boolean> {
+  for (const user of context.allowTo.map(normalizeChannel).filter(isUserId))
+    if ((await conversationWith(context, user).catch(() => undefined)) === channel) return true;
+  return false;
+}
+
 /** The id of the channel that the model named, if the agent may reach it. */
 async function reachableChannel(context: Context, named: string | undefined): Promise<string> {
   if (!named) {
@@ -30,6 +46,7 @@ async function reachableChannel(context: Context, named: string | undefined): Pr
   }
   const channel = normalizeChannel(named);
   if (mayReach(context, [channel])) return channelId(context, channel);
+  if (channel.startsWith("D") && (await isDmWithAllowed(context, channel))) return channel;
   const other = await (isId(channel) ? channelName(context, channel) : channelId(context, channel)).catch(
     () => channel,
   );
@@ -40,7 +57,10 @@ async function reachableChannel(context: Context, named: string | undefined): Pr
 }
 
 const where = {
-  channel: z.string().optional().describe("A channel's id or name. Default: this conversation's."),
+  channel: z
+    .string()
+    .optional()
+    .describe("A channel's id or name, or a user's id for a DM. Default: this conversation's."),
   thread_ts: z
     .string()
     .optional()
@@ -147,7 +167,14 @@ export const tools: PluginTool<unknown, SlackTarget, SlackPayload>[] = [
       "Reads a thread, by default this conversation's. Without a thread, reads the channel's latest messages.",
     scope: "read",
     input: z.object({ ...where, limit: z.int().min(1).max(200).default(50) }),
-    read: async (input, context) => readMessages(context, await placeFor(input, context), input.limit),
+    async read(input, context) {
+      const { channel, thread } = await placeFor(input, context);
+      return readMessages(
+        context,
+        { channel: await conversationWith(context, channel), thread },
+        input.limit,
+      );
+    },
   }),
   tool({
     name: "slack_list_channels",

@@ -1,22 +1,47 @@
-import { disarmBroadcasts, type FileData, type Send, toMrkdwn } from "../../src/plugin/index.js";
+import {
+  disarmBroadcasts,
+  type FileData,
+  joinKey,
+  type Send,
+  type SendContext,
+  toMrkdwn,
+} from "../../../src/plugin/index.js";
+import { destinationOf, type Place, type SlackTarget } from "../place.js";
 import { toMessages } from "./format.js";
-import { destinationOf, type Place, type SlackTarget } from "./place.js";
 
 export type SlackPayload = Place &
   (
-    | { kind: "post"; markdown: string; responseUrl?: string; approvalCode?: string }
+    | { kind: "post"; markdown: string; responseUrl?: string; asker?: string; approvalCode?: string }
+    | { kind: "private"; user: string; text: string; responseUrl?: string }
     | { kind: "upload"; title?: string; comment?: string }
     | { kind: "reaction"; ts: string; name: string }
   );
 
+export type Payload<Kind> = Extract<SlackPayload, { kind: Kind }>;
+
+/** What is looked up and uploaded before a send. */
+export interface Staged {
+  channel: string;
+  fileIds: string[];
+}
+
+export type Context = SendContext<Staged>;
+
 export function postSends(text: string, place: Place, target?: SlackTarget): Send<SlackPayload>[] {
   const destination = destinationOf(place, target);
-  const responseUrl = place.channel === target?.channel ? target.responseUrl : undefined;
+  const { responseUrl, asker } = (place.channel === target?.channel && target) || {};
   return toMessages(text).map((markdown) => ({
     destination,
     text: markdown,
-    payload: { kind: "post", ...place, markdown, responseUrl },
+    payload: { kind: "post", ...place, markdown, responseUrl, asker },
   }));
+}
+
+/** It has a destination of its own, so that it does not count as the bot having joined the thread. */
+export function tellPrivately(text: string, user: string, target: SlackTarget): Send<SlackPayload>[] {
+  const { channel, thread, responseUrl } = target;
+  const payload = { kind: "private", channel, thread, user, text: toMrkdwn(text), responseUrl } as const;
+  return [{ destination: joinKey(":", channel, user, "private"), text, payload }];
 }
 
 /** The buttons go under the last part. */
@@ -38,6 +63,7 @@ export function uploadSend(
     text: [comment, ...files.map(({ name }) => `[file ${name}]`)].join(" ").trim(),
     payload: { kind: "upload", ...place, title, comment: comment && toMrkdwn(disarmBroadcasts(comment)) },
     files,
+    isWordless: !comment?.trim(),
   };
 }
 

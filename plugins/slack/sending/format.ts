@@ -1,4 +1,4 @@
-import { disarmBroadcasts, outsideCode, splitMarkdown } from "../../src/plugin/index.js";
+import { disarmBroadcasts, outsideCode, splitMarkdown } from "../../../src/plugin/index.js";
 
 /** The most that Slack takes in Markdown blocks of one message. */
 const MARKDOWN_LIMIT = 12_000;
