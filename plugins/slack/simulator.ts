@@ -5,19 +5,37 @@ import { WebSocketServer } from "ws";
 import {
   formRequest,
   jsonRequest,
+  type SetupContext,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
-import { isId, normalizeChannel } from "./directory.js";
+import { isId, isUserId, normalizeChannel } from "./directory.js";
+import { manifest } from "./manifest.js";
 import type { SlackOptions } from "./options.js";
-import { BOT, type SimulatedMessage, SimulatedSlackApi } from "./simulated-api.js";
+import { SimulatedSlackApi } from "./simulated/api.js";
+import { checkResponseUrl, Refusal, type SimulatedBlock, shownText } from "./simulated/rules.js";
+import { BOT, type SimulatedMessage } from "./simulated/workspace.js";
 
 const TOKEN = "xoxb-simulated-bot-token";
 export const APP_TOKEN = "xapp-simulated-app-token";
 const SIGNING_SECRET = "simulated-slack-signing-secret";
 
 type MessageFields = Partial<SimulatedMessage> & Record<string, unknown>;
+type ResponseBody = { text?: string; blocks?: SimulatedBlock[]; response_type?: string };
+type Button = { text: { text: string } };
+
+/** A message's buttons as a click reports them. A pair of thumbs is one element with two. */
+function buttonsOf({ blocks = [] }: SimulatedMessage): Button[] {
+  return blocks
+    .flatMap(({ elements = [] }) => elements)
+    .flatMap(({ positive_button, negative_button, ...element }) =>
+      (positive_button ? [positive_button, negative_button] : [{}]).map((own) => ({
+        ...element,
+        ...(own as Button),
+      })),
+    );
+}
 
 /** Slack on loopback: its Web API, its file host, and the events that it would send. */
 export class SlackSimulator extends SimulatedSlackApi implements Simulator {
@@ -26,8 +44,12 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     SLACK_SIGNING_SECRET: SIGNING_SECRET,
     SLACK_API_URL: `${this.baseUrl}/api/`,
   };
-  /** What `auth.test` says that the token may do. Unset, it does not say. */
+  /** What `auth.test` says that the token may do, if that is to differ from the manifest. */
   scopes?: string[];
+  /** What the bot has said through a `response_url`, for all to see. */
+  readonly responses: SimulatedMessage[] = [];
+  /** The `response_url`s that have been handed out, by their last segment. A test may age one. */
+  readonly responseUrls = new Map<string, { channel: string; user: string; uses: number; ageMs: number }>();
   /** The envelope ids that Socket Mode has acknowledged. */
   readonly acks: string[] = [];
   readonly sockets = new WebSocketServer({ noServer: true });
@@ -42,24 +64,24 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     }
     if (area === "api") {
       const fields = Object.fromEntries(new URLSearchParams(await request.text()));
-      const headers = this.scopes && { "x-oauth-scopes": this.scopes.join() };
+      const headers = { "x-oauth-scopes": (this.scopes ?? this.grantedScopes).join() };
       return Response.json(isAuthorized ? this.call(name, fields) : { ok: false, error: "invalid_auth" }, {
         headers,
       });
     }
-    if (area === "respond") {
-      this.sent.push({ destination: name, text: ((await request.json()) as { text: string }).text });
-      return new Response("ok");
-    }
+    if (area === "respond") return this.respond(name, (await request.json()) as ResponseBody);
     const file = this.files.get(name);
     if (!file) return new Response("Not found", { status: 404 });
     if (area === "upload") {
       file.content = Buffer.from(await request.arrayBuffer());
       return new Response("OK");
     }
-    if (!isAuthorized)
+    // Without access, Slack answers 200 with its sign-in page (vercel/eve#1531).
+    if (!isAuthorized || !this.grantedScopes.includes("files:read"))
       return new Response("<html>Sign in</html>", { headers: { "content-type": "text/html" } });
-    return new Response(file.content, { headers: { "content-type": file.mimetype } });
+    // A canvas downloads as HTML (agent-slack#19).
+    const type = file.mimetype === "application/vnd.slack-docs" ? "text/html" : file.mimetype;
+    return new Response(file.content, { headers: { "content-type": type } });
   }
 
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
@@ -73,18 +95,42 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     for (const client of this.sockets.clients) client.terminate();
   }
 
-  command(text: string, channel = "C0GENERAL"): UnsignedRequest {
-    const fields = { command: "/ask", text, channel_id: channel, user_id: "U0PERSON", team_id: BOT.team_id };
+  install(agents: SetupContext["agents"]): void {
+    this.manifest = manifest(agents as SetupContext<SlackOptions>["agents"], undefined);
+  }
+
+  command(text: string, channel = "C0GENERAL", command = "/ask"): UnsignedRequest {
+    const fields = { command, text, channel_id: channel, user_id: "U0PERSON", team_id: BOT.team_id };
     return formRequest({
       token: "legacy-verification-token",
       ...fields,
       trigger_id: randomUUID(),
-      response_url: `${this.baseUrl}/respond/${channel}`,
+      response_url: this.newResponseUrl(channel, fields.user_id),
     });
   }
 
+  /** What arrives when someone presses the button of a message that has this label. */
+  click(message: SimulatedMessage, label: string, user = "U0PERSON"): UnsignedRequest {
+    const action = buttonsOf(message).find((button) => button.text.text === label);
+    if (!action) throw new Error(`The message has no button "${label}".`);
+    const { channel, ts, thread_ts } = message;
+    const payload = {
+      type: "block_actions",
+      token: "legacy-verification-token",
+      user: { id: user },
+      channel: { id: channel },
+      container: { type: "message", channel_id: channel, message_ts: ts, thread_ts },
+      message,
+      response_url: this.newResponseUrl(channel, user),
+      actions: [{ ...action, action_ts: this.nextTs() }],
+    };
+    return formRequest({ payload: JSON.stringify(payload) });
+  }
+
   isSend(request: Request): boolean {
-    return /\/(chat\.postMessage|files\.completeUploadExternal|reactions\.add)$/.test(request.url);
+    return /\/(chat\.post\w+|files\.completeUploadExternal|reactions\.add|respond\/[\w-]+)$/.test(
+      request.url,
+    );
   }
 
   /** A mention. Those with the same `conversation` are in one thread. */
@@ -111,8 +157,11 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
   }: Parameters<NonNullable<Simulator["expectAgent"]>>[0]): void {
     const claimed = (trigger?.channels ?? []) as string[];
     const named = [...claimed, ...allowTo, ...outputs.map(({ config }) => config.channel)];
-    for (const channel of named)
-      if (typeof channel === "string" && !channel.includes("{")) this.join(this.channelFor(channel));
+    for (const place of named) {
+      if (typeof place !== "string" || place.includes("{")) continue;
+      if (isUserId(place)) this.users.set(place, this.users.get(place) ?? place);
+      else this.join(this.channelFor(place));
+    }
     this.firstClaim = claimed
       .map(normalizeChannel)
       .find((claim) => !isId(claim))
@@ -145,13 +194,7 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
   host(name: string, mimetype: string, content: string | Buffer): object {
     const id = `F0${this.files.size}`;
     this.files.set(id, { id, name, mimetype, content: Buffer.from(content) });
-    return {
-      id,
-      name,
-      mimetype,
-      size: Buffer.byteLength(content),
-      url_private_download: `${this.baseUrl}/files/${id}`,
-    };
+    return this.entryOf(id);
   }
 
   envelope(event: object): UnsignedRequest {
@@ -172,6 +215,30 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
       headers["x-slack-request-timestamp"] ?? String(Math.floor((Date.now() + this.clockAheadMs) / 1000));
     const mac = simulatedHmac(SIGNING_SECRET, `v0:${timestamp}:${body}`);
     return { "x-slack-request-timestamp": timestamp, "x-slack-signature": `v0=${mac.toString("hex")}` };
+  }
+
+  private newResponseUrl(channel: string, user: string): string {
+    const key = randomUUID();
+    this.responseUrls.set(key, { channel, user, uses: 0, ageMs: 0 });
+    return `${this.baseUrl}/respond/${key}`;
+  }
+
+  private respond(key: string, { text = "", blocks, response_type }: ResponseBody): Response {
+    const url = this.responseUrls.get(key);
+    if (!url) return new Response("Not found", { status: 404 });
+    try {
+      checkResponseUrl(url);
+      const [shown, { channel, user }] = [shownText(text, blocks), url];
+      url.uses++;
+      if (response_type === "in_channel") {
+        this.sent.push({ destination: channel, text: shown });
+        this.responses.push({ channel, ts: this.nextTs(), user: BOT.user_id, text, blocks });
+      } else this.sentPrivately.push({ destination: user, text: shown });
+      return new Response("ok");
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return Response.json({ ok: false, error: error.message }, { status: 404 });
+    }
   }
 
   /** A recording knows a channel's id only, so it is taken to be the one that the agent names first. */

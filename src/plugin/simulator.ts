@@ -1,5 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
+import type { SetupContext } from "./setup.js";
 
 /** A request as its provider would make it, before it is signed. */
 export interface UnsignedRequest {
@@ -28,6 +29,8 @@ export interface Simulator {
   sent: SentMessage[];
   /** Set it to put the provider's clock ahead of ours, or behind if negative. It dates messages and responses. */
   clockAheadMs?: number;
+  /** Gives the simulated account only the rights that `connect` would ask for on behalf of these agents. */
+  install?(agents: SetupContext["agents"]): void;
   /** For replays: makes the channels or numbers that an agent's config names exist. */
   expectAgent?(config: {
     trigger?: Record<string, unknown>;

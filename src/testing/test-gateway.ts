@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import { builtInPlugins } from "../../plugins/index.js";
 import type { Deployment } from "../api-types/index.js";
-import type { TriggerConfig } from "../platform/config/agent-schema.js";
+import type { AgentConfig, TriggerConfig } from "../platform/config/agent-schema.js";
 import { type BundleFiles, CONFIG_FILE, readBundle, readerOf } from "../platform/config/bundle.js";
 import { compileAgent } from "../platform/config/index.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
@@ -12,6 +12,7 @@ import { wakeLanes } from "../platform/queue/jobs.js";
 import { anyLaneIsAwake } from "../platform/queue/lease.js";
 import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
 import { type Client, createClient } from "../sdk/index.js";
+import { useOf } from "../server/admin/setup.js";
 import { type Gateway, type GatewayOptions, wiringOf } from "../server/index.js";
 import { startNode } from "../server/node.js";
 import type { Wiring } from "../server/wiring.js";
@@ -43,6 +44,7 @@ export class TestGateway {
   private gateway?: Gateway;
   private clock?: Date;
   private deployed?: Deployment & { trigger?: TriggerConfig };
+  private readonly configs = new Map<string, AgentConfig>();
 
   private constructor(
     readonly model: ScriptedModel,
@@ -137,6 +139,8 @@ export class TestGateway {
       this.options.tools?.flatMap(({ name }) => name ?? []),
     );
     this.deployed = { ...deployment, trigger: config.trigger };
+    this.configs.set(config.name, config);
+    this.installApps();
     if (Object.keys(config.stores).length > 0) await this.client.stores.wait(config.name);
     return deployment;
   }
@@ -220,6 +224,13 @@ export class TestGateway {
       );
     await this.sql.unsafe(tables.map((table) => `delete from swarmlord.${table};`).join(""));
     await Promise.all(this.providers.map((simulation) => simulation.reset()));
+    this.installApps();
+  }
+
+  /** Each stand-in allows only what `connect` would have asked its provider for. */
+  private installApps(): void {
+    for (const { plugin, simulator } of this.providers)
+      simulator.install?.([...this.configs.values()].flatMap((config) => useOf(plugin, config)));
   }
 
   /** Stops the gateway and keeps its data, until `restart`. */
