@@ -55,6 +55,34 @@ test("Socket Mode acks a frame only once it is stored, and reconnects", async ()
   expect(texts(slack.sent)).toEqual(["ok"]);
 });
 
+test.each(["warning", "refresh_requested"])(
+  "after Socket Mode's routine %s, the next socket opens while this one still hears",
+  async (reason) => {
+    const { gateway, slack } = await slackBot(
+      {},
+      { env: { SLACK_APP_TOKEN: APP_TOKEN, SLACK_SIGNING_SECRET: undefined } },
+    );
+    const open = () => [...slack.sockets.clients].filter((client) => client.readyState === client.OPEN);
+    const mention = (socket, envelope_id) => {
+      const payload = JSON.parse(slack.message(envelope_id).body);
+      socket.send(JSON.stringify({ type: "events_api", envelope_id, payload }));
+      return until(() => slack.acks.includes(envelope_id));
+    };
+    const old = await until(() => open()[0]);
+    old.send(JSON.stringify({ type: "disconnect", reason }));
+    const next = await until(() => open().find((socket) => socket !== old));
+    await mention(old, "on the old one");
+    old.close();
+    await mention(next, "on the next one");
+    await gateway.settle();
+    expect(slack.sent).toHaveLength(2);
+    expect(open()).toEqual([next]);
+
+    await gateway.shutDown();
+    await until(() => open().length === 0);
+  },
+);
+
 describe("streaming", () => {
   async function streaming(options?) {
     const bot = await slackBot(
@@ -81,6 +109,38 @@ describe("streaming", () => {
       outputTokens: expect.any(Number),
       deliveries: [{ status: "sent", text: "One two three." }],
     });
+  });
+
+  test("2,700 Japanese characters stay one message", async () => {
+    const { gateway, model, slack, pieces, shown } = await streaming();
+    const [half, rest] = ["日本語".repeat(450), "の文章".repeat(450)];
+    model.script({ pieces });
+    await gateway.send("hi");
+    pieces.write(half);
+    await shown(half);
+    const [{ ts }] = slack.posts;
+    pieces.write(rest);
+    await shown(half + rest);
+    pieces.end("。");
+    await gateway.settle();
+    expect(texts(slack.sent)).toEqual([`${half}${rest}。`]);
+    expect(slack.posts).toMatchObject([{ ts }]);
+  });
+
+  test("a draft whose edits are refused is not posted again and again", async () => {
+    const { gateway, model, slack, pieces, shown } = await streaming();
+    const calls = (name) => slack.calls.filter(({ method }) => method === name).length;
+    slack.refusals.set("chat.update", "cant_update_message");
+    model.script({ pieces });
+    await gateway.send("hi");
+    pieces.write("One");
+    await shown("One");
+    pieces.write(" two");
+    await until(() => calls("chat.update") > 0);
+    pieces.end(" three.");
+    await gateway.settle();
+    expect(texts(slack.sent)).toEqual(["One two three."]);
+    expect(calls("chat.postMessage")).toBe(2);
   });
 
   test.each([
