@@ -5,6 +5,7 @@ import type { AgentConfig } from "../platform/config/agent-schema.js";
 import type { ToolOutcome } from "./loop.js";
 import type { ConversationSummary, EarlierRun, ToolCall } from "./messages.js";
 import type { ModelRequest, ModelTurn } from "./models/call-model.js";
+import type { Hear } from "./prompt/voice-notes.js";
 import type { StateChange } from "./state.js";
 import type { AgentTool, ToolSends } from "./tools/tool.js";
 import type { FileChange } from "./workspace/index.js";
@@ -21,6 +22,8 @@ export interface Host {
    * outcome is journaled under the request's key. Throws `Parked` while the call waits for a person or for its sends.
    */
   callTool(request: ToolRequest): Promise<ToolOutcome>;
+  /** How a voice note that a tool comes upon is heard. */
+  hearing?(signal: AbortSignal): Hear;
   progress: Progress;
   conversation: Conversation;
 }

@@ -1,9 +1,15 @@
 import type { z } from "zod";
 import type { OutputContext, Send } from "./transport.js";
+import type { Attachment } from "./trigger.js";
 
 export interface PluginToolContext<Target = unknown> extends OutputContext<Target> {
   /** The places beyond the triggering one that the agent may reach. `"*"` is anywhere. */
   allowTo: string[];
+  /**
+   * For a tool that reads: opens a file as if it had come with the message. It resolves with what the model is to be
+   * told of it, which the tool puts in its result. A picture is shown beside that result.
+   */
+  attach?(attachment: Attachment): Promise<string>;
 }
 
 interface PluginToolBase<Input> {

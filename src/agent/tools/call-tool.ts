@@ -4,12 +4,13 @@ import type { FileStore } from "../../platform/db/stored-file.js";
 import { withDeadline } from "../../platform/deadline.js";
 import { parseJson } from "../../platform/net/parse-json.js";
 import { formatDuration } from "../../plugin/duration.js";
-import { messageOf } from "../../plugin/index.js";
+import { type Attachment, messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import type { Job, ReadyCall } from "../host.js";
 import type { ToolOutcome } from "../loop.js";
 import type { Member } from "../member.js";
 import type { ToolCall } from "../messages.js";
+import { showAttachment } from "../prompt/attachments.js";
 import { ROOT } from "../workspace/index.js";
 import { argumentsUsed } from "./arguments-used.js";
 import {
@@ -61,11 +62,11 @@ async function make(
     return returned.sends.length > 0 ? returned : failedCall("There was nothing to send.", tool);
   const { output, pictures = [], isError, ...rest } = returned;
   const stored = await Promise.all(
-    pictures.map(async ({ bytes, ...file }) => ({
-      ...file,
-      size: bytes.length,
-      hash: await files.put(bytes),
-    })),
+    pictures.map(async (picture) => {
+      if ("hash" in picture) return picture;
+      const { bytes, ...file } = picture;
+      return { ...file, size: bytes.length, hash: await files.put(bytes) };
+    }),
   );
   return {
     ...rest,
@@ -125,6 +126,13 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
     cause: team.cause,
     scrubber: team.kit.scrubber,
     callId: `${team.runId}:${key}`,
+    open: (attachment: Attachment, signal: AbortSignal) =>
+      showAttachment(
+        { ...team.kit, party: revision.config.name, signal },
+        workspace,
+        attachment,
+        team.host.hearing?.(signal),
+      ),
   };
   return {
     tool,

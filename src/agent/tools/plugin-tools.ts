@@ -1,7 +1,8 @@
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { agentsAbove } from "../../platform/config/permissions.js";
+import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { ProviderContextFor } from "../../platform/net/index.js";
-import type { Plugin, PluginTool } from "../../plugin/index.js";
+import type { Attachment, Plugin, PluginTool } from "../../plugin/index.js";
 import { channelFor } from "../cause.js";
 import { type AgentTool, inputOf } from "./tool.js";
 
@@ -22,14 +23,21 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
     // Safe to repeat after a crash: reading and planning have no side effects, and the sends commit with the journal.
     repeatable: true,
     isSignal: "sends" in tool && tool.sends === "signal",
-    async call(input, { revision, cause, workspace, signal }) {
+    async call(input, { revision, cause, workspace, signal, open }) {
       const { trigger } = revision.config;
       const connection = plugin.name === trigger?.provider ? trigger.connection : undefined;
       const { target, ...channel } = channelFor(plugin.name, cause, connection);
       const readFile = workspace.read.bind(workspace);
-      const within = async (allowTo: string[]): ReturnType<AgentTool["call"]> => {
+      const pictures: StoredFile[] = [];
+      const attach = async (attachment: Attachment): Promise<string> => {
+        const { text, file } = await open(attachment, signal);
+        if (file?.mediaType.startsWith("image/")) pictures.push(file);
+        return text;
+      };
+      const within = async (allowTo: string[], opens?: typeof attach): ReturnType<AgentTool["call"]> => {
         const context = { ...providerContext(channel.connection, { signal }), target, allowTo, readFile };
-        if ("read" in tool) return { output: await tool.read(input, context) };
+        if ("read" in tool)
+          return { output: await tool.read(input, { ...context, attach: opens }), pictures };
         return {
           channel,
           sends: await tool.plan(input, context),
@@ -39,9 +47,9 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
       };
       // Only the plugin knows which spellings mean one place, so it is asked under each list. Asking sends nothing.
       const [outermost = ["*"], ...others] = boundsOf(revision.config);
-      const result = await within(outermost);
       for (const allowTo of others) await within(allowTo);
-      return result;
+      // Files are opened only once, when every other list has allowed the call.
+      return within(outermost, attach);
     },
   };
 }

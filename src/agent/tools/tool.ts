@@ -1,10 +1,12 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
 import type { Revision } from "../../platform/config/agent-definition.js";
+import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { type FileData, type Send, type SendingTool, validate } from "../../plugin/index.js";
+import { type Attachment, type FileData, type Send, type SendingTool, validate } from "../../plugin/index.js";
 import type { Cause, Channel } from "../cause.js";
 import type { Call, ToolOutcome } from "../loop.js";
+import type { ShownAttachment } from "../prompt/attachments.js";
 import type { StateChange, StateOwners } from "../state.js";
 import type { Workspace } from "../workspace/index.js";
 
@@ -21,6 +23,8 @@ export interface CallContext {
   /** The call's key in the journal. */
   key: string;
   progress(text: string): void;
+  /** Reads a file as the prompt's attachments are read, and saves it in the workspace. */
+  open(attachment: Attachment, signal: AbortSignal): Promise<ShownAttachment>;
 }
 
 /** The model reads this much of a result. */
@@ -29,7 +33,7 @@ export const RESULT_CHARACTERS = 30_000;
 export interface ToolOutput {
   output: unknown;
   /** The model is shown them with the output, which should name each. */
-  pictures?: FileData[];
+  pictures?: (FileData | StoredFile)[];
   /** For a failure that has pictures to show. Any other is simply thrown. */
   isError?: boolean;
   /** Ends the run with this final text. */

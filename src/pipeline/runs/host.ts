@@ -4,9 +4,12 @@ import { setSummary, summaryOf } from "../records/conversations.js";
 import type { ActiveRun } from "./active-run.js";
 import { askModel } from "./ask-model.js";
 import { streamDraft, streamsAnswer, withdrawDraft } from "./draft.js";
+import { Hearing } from "./hearing.js";
 import { callToolOnce } from "./tool-calls.js";
 
-type Needs = Uses<"sql" | "catalog" | "liveText"> & NeedsOf<typeof callToolOnce> & NeedsOf<typeof askModel>;
+type Needs = Uses<"sql" | "catalog" | "liveText"> &
+  NeedsOf<typeof callToolOnce> &
+  ConstructorParameters<typeof Hearing>[0];
 
 /** Whoever is shown the text as it is written: the person in a chat that streams, and callers that watch. */
 function startAnswer(services: Needs, run: ActiveRun): LiveAnswer | undefined {
@@ -33,6 +36,9 @@ export function hostFor(services: Needs, run: ActiveRun): Host {
     journal: journal.forAgent(),
     askModel: (request) => askModel(services, run, request),
     callTool: (request) => callToolOnce(services, run, request),
+    // A tool call cannot be put down half-way, so it does not wait for a transcriber.
+    hearing: (signal) =>
+      new Hearing(services, { ...run, awaitedForMs: Infinity, modelWait: undefined }, signal).hear,
     progress: {
       startAnswer: () => startAnswer(services, run),
       withdrawAnswer: () => withdrawDraft(services, run),
