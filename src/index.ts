@@ -37,6 +37,8 @@ export type {
   Rehearsal,
   RevisionView,
   RunDetail,
+  RunQuery,
+  RunRating,
   RunView,
   SearchResult,
   SecretView,

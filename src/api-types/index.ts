@@ -66,7 +66,14 @@ export interface EventDetail extends EventView {
   rerun: RunDetail | null;
 }
 
-export interface EventQuery extends ListQuery {
+export type RunRating = "up" | "down";
+
+export interface RunQuery extends ListQuery {
+  /** Only those whose answer was rated so. */
+  rating?: RunRating;
+}
+
+export interface EventQuery extends RunQuery {
   /** Words of its text or sender, or the id of an event or a run. */
   search?: string;
 }
@@ -105,6 +112,8 @@ export interface RunView extends Cost {
   result: string | null;
   error: string | null;
   warnings: string[];
+  /** What people thought of its answer: `down` if anyone's thumb is. Null if nobody has rated it. */
+  rating?: RunRating | null;
   inputTokens: number;
   outputTokens: number;
   /** The part of `inputTokens` that was read from a vendor's cache. */

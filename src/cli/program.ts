@@ -168,7 +168,7 @@ program
   .description("record fixtures")
   .command("save")
   .description("write a stored event and its conversation into an agent's fixtures")
-  .argument("<event-id>")
+  .argument("<event-id>", "the id of an event, or of its run")
   .argument("[dir]", "the agent's folder", ".")
   .action(lazy(() => import("./commands/fixture.js"), "save"));
 
@@ -271,6 +271,7 @@ const historyCommands = () => import("./commands/history.js");
 listing(program.command("logs [agent]"))
   .description("list runs")
   .option("--run <id>", "show one run, step by step")
+  .option("--rating <up|down>", "only those whose answer was rated so")
   .action(lazy(historyCommands, "logs"));
 listing(program.command("events"))
   .description("list what arrived, and why it did or did not run")

@@ -78,6 +78,7 @@ export type {
   LimitReached,
   Listener,
   Parsed,
+  Rating,
   ReplyTo,
   RunMoment,
   Trigger,

@@ -76,6 +76,14 @@ export interface Ignored {
   mute?: { destination: string; muted: boolean };
   /** The sender's answer to a request for approval. */
   decision?: Decision;
+  /** The sender's thumb on an answer. It is stored on the run, and commits with the receipt. */
+  rating?: Rating;
+}
+
+export interface Rating {
+  /** The `deliveryId` that the transport was given for that answer. */
+  deliveryId: string;
+  isGood: boolean;
 }
 
 export interface Decision {
@@ -168,6 +176,8 @@ export interface Enrichment {
 export interface EnrichContext extends ProviderContext {
   /** True when the agent has no memory of this conversation yet. */
   isFirst: boolean;
+  /** The agent has a `promptTemplate`, and so does not want what only explains the default prompt. */
+  hasOwnPrompt?: boolean;
 }
 
 export interface Trigger<Options = unknown, Target = unknown> {

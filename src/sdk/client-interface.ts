@@ -23,6 +23,7 @@ import type {
   Rehearsal,
   RevisionView,
   RunDetail,
+  RunQuery,
   RunView,
   SearchResult,
   SecretView,
@@ -92,7 +93,7 @@ export interface Client {
     cancelCall(id: string, callId: string): Promise<void>;
     /** Its workspace as it is now, by path. */
     files(id: string): Promise<Record<string, Uint8Array>>;
-    list(query?: ListQuery): Promise<RunView[]>;
+    list(query?: ListQuery | RunQuery): Promise<RunView[]>;
   };
   approvals: {
     list(query?: ListQuery): Promise<ApprovalView[]>;

@@ -22,8 +22,9 @@ async function completed(fixture: Fixture, files: BundleFiles): Promise<Fixture>
   }
 }
 
-export async function save(eventId: string, dir: string): Promise<void> {
+export async function save(id: string, dir: string): Promise<void> {
   const client = connect();
+  const eventId = id.startsWith("run_") ? (await client.runs.get(id)).eventId : id;
   const { agent, revision, provider, name, fixture: recorded } = await client.events.fixture(eventId);
   let fixture = recorded;
   try {

@@ -1,4 +1,4 @@
-import type { DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
+import type { DeliveryView, ListQuery, RunDetail, RunQuery, RunView } from "../../api-types/index.js";
 import { describeSpending, formatCost } from "../../sdk/costs.js";
 import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
@@ -10,8 +10,9 @@ function queryOf({ agent, status, limit, before }: ListFlags): ListQuery {
   return { agent, status, limit, before };
 }
 
-function statusOf({ status, waitingFor }: RunView): string {
-  return waitingFor ? `${status} for its ${waitingFor}` : status;
+function statusOf({ status, waitingFor, rating }: RunView): string {
+  if (waitingFor) return `${status} for its ${waitingFor}`;
+  return rating ? `${status}, thumbs ${rating}` : status;
 }
 
 function printRun(run: RunDetail): void {
@@ -29,13 +30,17 @@ function printRun(run: RunDetail): void {
   for (const line of [...run.warnings, run.error ?? run.waitReason ?? run.result]) if (line) print(line);
 }
 
-export async function logs(agent: string | undefined, flags: ListFlags & { run?: string }): Promise<void> {
+export async function logs(
+  agent: string | undefined,
+  flags: JsonFlag & RunQuery & { run?: string },
+): Promise<void> {
   const { runs } = connect();
   if (flags.run) {
     (flags.json ? printJson : printRun)(await runs.get(flags.run));
     return;
   }
-  printList(await runs.list(queryOf({ ...flags, agent })), flags, "No runs.", {
+  const listed = await runs.list({ ...queryOf({ ...flags, agent }), rating: flags.rating });
+  printList(listed, flags, "No runs.", {
     time: (run) => formatTime(run.createdAt),
     id: (run) => run.id,
     agent: (run) => run.agent,
@@ -44,6 +49,9 @@ export async function logs(agent: string | undefined, flags: ListFlags & { run?:
     cost: formatCost,
     outcome: (run) => run.error ?? run.waitReason ?? [...run.warnings, oneLine(run.result, 80)].join(" "),
   });
+  const disliked = listed.find(({ rating }) => rating === "down");
+  if (disliked && !flags.json)
+    print(`\n\`swarmlord fixture save ${disliked.id}\` turns an answer with a thumbs-down into a test.`);
 }
 
 /** Requests that failed verification have no receipt, but they are often why nothing happens. */

@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { EventView } from "../../api-types/index.js";
+import type { EventView, RunRating } from "../../api-types/index.js";
 import { api, useAgents, useData } from "../api.js";
 import { linkTo } from "../location.js";
 import { Field, Notes } from "../parts/controls.js";
@@ -21,7 +21,7 @@ function Summary({ id, summary, name, provider, sender, status, reason }: EventV
 }
 
 export function Activity(): ReactNode {
-  const [filters, setFilters] = useState({ search: "", agent: "", status: "" });
+  const [filters, setFilters] = useState({ search: "", agent: "", status: "", rating: "" });
   /** The last id of each newer page. */
   const [cursors, setCursors] = useState<string[]>([]);
   const { data: agents = [] } = useAgents();
@@ -30,6 +30,7 @@ export function Activity(): ReactNode {
     search: search || undefined,
     agent: filters.agent || undefined,
     status: filters.status || undefined,
+    rating: (filters.rating as RunRating) || undefined,
     before: cursors.at(-1),
     limit: PAGE_SIZE,
   };
@@ -86,6 +87,15 @@ export function Activity(): ReactNode {
             label="Status"
             choices={[["", "All"], "accepted", "ignored", "duplicate"]}
             {...bound("status")}
+          />
+          <Field
+            label="Rating"
+            choices={[
+              ["", "Any"],
+              ["down", "Thumbs down"],
+              ["up", "Thumbs up"],
+            ]}
+            {...bound("rating")}
           />
         </search>
         <Loaded from={events}>

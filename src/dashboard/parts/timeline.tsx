@@ -204,6 +204,7 @@ function runEntries(run: RunDetail): Entry[] {
         {run.inputTokens + run.outputTokens > 0 && <p className="hint">{describeSpending(run)}</p>}
         <Fault>{run.error ?? run.waitReason}</Fault>
         <Notes notes={run.warnings} />
+        {run.rating && <p>Its answer got a thumbs-{run.rating}.</p>}
         {isSilent && <p className="muted">{silence}</p>}
       </>
     ),

@@ -15,10 +15,12 @@ export function typedDecision({ summary, replyTo }: InboundEvent): Decision | un
   return { code: code.toUpperCase(), approve: /^(approve|yes)$/i.test(word), target: replyTo?.target };
 }
 
-export interface AppliedDecision {
+/** What came of a click or a message that is carried out at ingress, and starts no run. */
+export interface Applied {
+  agent?: string;
   /** The words for its receipt. */
   reason: string;
-  /** They tell the sender why nothing happened, and are to commit with the receipt. */
+  /** They are to commit with the receipt. */
   writes: Write[];
 }
 
@@ -32,7 +34,7 @@ export async function applyDecision(
   origin: Origin,
   { code, approve, target }: Decision,
   sender: string,
-): Promise<AppliedDecision | undefined> {
+): Promise<Applied | undefined> {
   const approval = await approvalWithCode(services.sql, origin, code);
   if (!approval) return undefined;
 
@@ -43,7 +45,7 @@ export async function applyDecision(
     config &&
     !inspectTrigger(services, config)?.isOpen &&
     config.approvers.map(normalize).includes(normalize(sender));
-  const refuse = async (reason: string, notice: string): Promise<AppliedDecision> => {
+  const refuse = async (reason: string, notice: string): Promise<Applied> => {
     const sends = (target ? plugin.trigger.tellPrivately?.(notice, sender, target) : undefined) ?? [];
     const { provider, connection } = origin;
     const dispatch = { provider, connection, source: "approval", purpose: "notice", sends } as const;

@@ -25,6 +25,7 @@ import { latestRunFor } from "../records/run-reads.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
+import { applyRating } from "./ratings.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
   accept: Accept;
@@ -76,7 +77,7 @@ function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Pa
     : { ...parsed, event: { ...event, name, sender } };
 }
 
-/** An answer to a request for approval is carried out here, and starts no run. */
+/** An answer to a request for approval, or a rating, is carried out here, and starts no run. */
 async function decided(
   services: NeedsOf<typeof applyDecision>,
   { plugin }: Endpoint,
@@ -85,10 +86,13 @@ async function decided(
 ): Promise<Parsed & { writes?: Write[] }> {
   const { name, sender = "", summary } = "ignore" in parsed ? parsed : parsed.event;
   const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
-  const applied = decision && (await applyDecision(services, plugin, origin, decision, sender));
+  const applied =
+    "rating" in parsed && parsed.rating
+      ? await applyRating(services.sql, origin, parsed.rating, sender)
+      : decision && (await applyDecision(services, plugin, origin, decision, sender));
   if (!applied) return parsed;
-  const { reason: ignore, writes } = applied;
-  return { ignore, name, sender, summary, agent: parsed.agent, ack: parsed.ack, writes };
+  const { reason: ignore, writes, agent = parsed.agent } = applied;
+  return { ignore, name, sender, summary, agent, ack: parsed.ack, writes };
 }
 
 function admissionOf(

@@ -215,3 +215,15 @@ export async function unfinishedAmong(sql: Sql, runIds: string[]): Promise<strin
 export function laneOfRun(sql: Sql, runId: string): Write {
   return sql`select 'conversation' as kind, conversation_id as key from swarmlord.runs where id = ${runId}`;
 }
+
+/** The run that made a delivery, if that went out on this channel. */
+export async function runThatSent(
+  sql: Sql,
+  { provider, connection }: { provider: string; connection?: string },
+  deliveryId: string,
+): Promise<{ id: string; agent: string } | undefined> {
+  const [run] = await sql<{ id: string; agent: string }[]>`
+    select runs.id, runs.agent from swarmlord.deliveries join swarmlord.runs on runs.id = run_id
+    where deliveries.id = ${deliveryId} and provider = ${provider} and connection is not distinct from ${connection ?? null}`;
+  return run;
+}

@@ -1,13 +1,16 @@
 // The table of runs, and every write to it. run-states.ts says which changes of status there are.
 
 import { sql as ddl } from "drizzle-orm";
-import { bigint, boolean, index, integer, json, text, uniqueIndex } from "drizzle-orm/pg-core";
+import { bigint, boolean, index, integer, json, jsonb, text, uniqueIndex } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Message } from "../../agent/messages.js";
 import { indexOfFiles } from "../../platform/db/blobs.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
+import { digest } from "../../platform/db/ids.js";
 import { type Connection, fromNow, type Query, toJson, type Write } from "../../platform/db/index.js";
 import { RUN_STATUSES, runStates } from "./run-states.js";
+
+export const RATINGS = ["up", "down"] as const;
 
 export const runs = swarmlord.table(
   "runs",
@@ -57,6 +60,10 @@ export const runs = swarmlord.table(
     /** When its trouble began. Null for a run that failed before this was recorded. */
     troubledAt: moment(),
     warnings: json().$type<string[]>().notNull().default([]),
+    /** The latest thumb of each person who has rated its answer, under a hash of the run's id and theirs. */
+    thumbs: jsonb().$type<Record<string, string>>(),
+    /** `down` while anyone's thumb is, so that praise does not hide a complaint. */
+    rating: text({ enum: RATINGS }),
     /** What later runs of the conversation remember of this one. */
     transcript: json().$type<unknown[]>(),
     createdAt: now(),
@@ -75,6 +82,7 @@ export const runs = swarmlord.table(
     index("runs_troubled").on(table.cause).where(ddl`cause is not null`),
     uniqueIndex("runs_one_rerun").on(table.rerunOf).where(ddl`rerun_of is not null`),
     index("runs_reruns").on(table.firstRunId, table.seq).where(ddl`first_run_id is not null`),
+    index("runs_rated").on(table.rating, table.seq).where(ddl`rating is not null`),
     index("runs_merged").on(table.mergedInto).where(ddl`merged_into is not null`),
     index("runs_remembered").on(table.conversationId, table.seq).where(ddl`transcript is not null`),
     index("runs_ended_by_revision").on(table.agent, table.revision).where(ddl`finished_at is not null`),
@@ -197,6 +205,15 @@ export function endRun(
 /** Takes those that have ended out of their incident. */
 export function settleRuns(sql: Connection, condition: Fragment): Write {
   return sql`update swarmlord.runs set cause = null where cause is not null and finished_at is not null and (${condition})`;
+}
+
+/** A person's thumb replaces their earlier one. */
+export function rateRun(sql: Sql, id: string, person: string, thumb: (typeof RATINGS)[number]): Write {
+  const thumbs = sql`coalesce(thumbs, '{}') || jsonb_build_object(${digest(id, person)}::text, ${thumb}::text)`;
+  return sql`
+    update swarmlord.runs set thumbs = ${thumbs},
+      rating = case when exists (select from jsonb_each_text(${thumbs}) where value = 'down') then 'down' else 'up' end
+    where id = ${id}`;
 }
 
 /** A rerun tells the story anew, so the conversation must not remember the failed telling too. */

@@ -61,7 +61,9 @@ export async function listEvents(
   query: EventQuery,
 ): Promise<EventView[]> {
   const { limit = DEFAULT_LIMIT } = query;
-  const wanted = matching(events, query);
+  const isRated =
+    query.rating && sql`events.id in (select event_id from swarmlord.runs where rating = ${query.rating})`;
+  const wanted = and(matching(events, query), isRated);
   const text = query.search?.trim().toLowerCase();
   if (!text) return select(services, wanted, limit);
   if (/^(evt|run)_\w+$/.test(text))

@@ -1,5 +1,12 @@
 import { and, asc, desc, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
-import type { ApprovalView, DeliveryView, ListQuery, RunDetail, RunView } from "../../api-types/index.js";
+import type {
+  ApprovalView,
+  DeliveryView,
+  ListQuery,
+  RunDetail,
+  RunQuery,
+  RunView,
+} from "../../api-types/index.js";
 import { approvals } from "../../pipeline/records/approvals.js";
 import { deliveries } from "../../pipeline/records/deliveries.js";
 import type { events } from "../../pipeline/records/events.js";
@@ -35,6 +42,7 @@ const ROW: Structure = {
     "status",
     "outcome",
     "waitingFor",
+    "rating",
   ),
   ...ownFields("agent", "provider", "name", "source", "tool", "sender", "destination", "decidedBy"),
   ...ownFields("receivedAt", "createdAt", "startedAt", "finishedAt", "expiresAt"),
@@ -60,6 +68,7 @@ const storedRunColumns = pick(
   "result",
   "error",
   "warnings",
+  "rating",
   "inputTokens",
   "outputTokens",
   "cachedTokens",
@@ -115,8 +124,9 @@ export function matching(table: Listed, { agent, status, before }: ListQuery): S
 
 export const DEFAULT_LIMIT = 50;
 
-export async function listRuns(services: Uses<"orm" | "scrubber">, query: ListQuery): Promise<RunView[]> {
-  const rows = services.orm.select(runColumns).from(runs).where(matching(runs, query));
+export async function listRuns(services: Uses<"orm" | "scrubber">, query: RunQuery): Promise<RunView[]> {
+  const wanted = and(matching(runs, query), query.rating && eq(runs.rating, query.rating));
+  const rows = services.orm.select(runColumns).from(runs).where(wanted);
   return shown(services.scrubber, await rows.orderBy(desc(runs.seq)).limit(query.limit ?? DEFAULT_LIMIT));
 }
 
@@ -191,7 +201,7 @@ export async function getRun(services: Uses<"orm" | "scrubber">, id: string): Pr
 /** A run as it is when it has just been stored, for when the database cannot be asked. */
 export function queuedRun(agent: string, { runId: id, eventId, conversationId }: Stored): RunDetail {
   const unset = { revision: null, mergedInto: null, rerunOf: null, waitingFor: null, waitReason: null };
-  const unfinished = { result: null, error: null, startedAt: null, finishedAt: null };
+  const unfinished = { result: null, error: null, rating: null, startedAt: null, finishedAt: null };
   const unspent = { inputTokens: 0, outputTokens: 0, cachedTokens: 0, costUsd: 0, knownCostUsd: 0 };
   const lists = { warnings: [], steps: [], deliveries: [], approvals: [] };
   const createdAt = new Date().toISOString();

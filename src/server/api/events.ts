@@ -4,7 +4,7 @@ import { play, rehearse } from "../../pipeline/ingress/rehearse.js";
 import { EVENT_STATUSES } from "../../pipeline/records/events.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { forget, getEvent, getRun, listEvents, recordFixture } from "../admin/index.js";
-import { listQuery, type Route, route } from "./route.js";
+import { listQuery, type Route, ratingQuery, route } from "./route.js";
 
 type Needs = Uses<"adminSql" | "orm"> & NeedsOf<typeof rehearse>;
 
@@ -24,7 +24,7 @@ export function eventRoutes(services: Needs): Route[] {
       "GET /events",
       {
         summary: "List events, ignored ones too",
-        query: listQuery(EVENT_STATUSES).extend({ search: z.string().max(200).optional() }),
+        query: listQuery(EVENT_STATUSES).extend({ ...ratingQuery, search: z.string().max(200).optional() }),
       },
       ({ query }) => listEvents(services, query),
     ),

@@ -1,5 +1,6 @@
 import type { Context, Hono } from "hono";
 import { z } from "zod";
+import { RATINGS } from "../../pipeline/records/runs.js";
 import type { yamlAsJson } from "../../platform/config/yaml-as-json.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
 import { parseJson } from "../../platform/net/parse-json.js";
@@ -89,6 +90,8 @@ export function listQuery(
 ): z.ZodObject<typeof listShape & { status: z.ZodOptional<z.ZodType<string>> }> {
   return z.object({ ...listShape, status: z.enum(statuses).optional() });
 }
+
+export const ratingQuery = { rating: z.enum(RATINGS).optional() };
 
 export function inBase64(files: Iterable<[string, Uint8Array]>): Record<string, string> {
   return Object.fromEntries([...files].map(([path, bytes]) => [path, Buffer.from(bytes).toString("base64")]));

@@ -18,7 +18,7 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { getDelivery, getRun, listDeliveries, listRuns, queuedRun } from "../admin/index.js";
 import { adminOf } from "../auth.js";
-import { inBase64, listQuery, type Route, route } from "./route.js";
+import { inBase64, listQuery, type Route, ratingQuery, route } from "./route.js";
 
 type Needs = Uses<
   | "sql"
@@ -87,8 +87,10 @@ async function started(services: Needs, agent: string, accepted: Accepted): Prom
 export function runRoutes(services: Needs): Route[] {
   const { catalog } = services;
   return [
-    route("GET /runs", { summary: "List runs", query: listQuery(RUN_STATUSES) }, ({ query }) =>
-      listRuns(services, query),
+    route(
+      "GET /runs",
+      { summary: "List runs", query: listQuery(RUN_STATUSES).extend(ratingQuery) },
+      ({ query }) => listRuns(services, query),
     ),
     route(
       "GET /tasks",

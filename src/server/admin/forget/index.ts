@@ -18,6 +18,7 @@ import { everyPlace, Person } from "./person.js";
 
 const ALWAYS_KEPT = [
   "An opt-out, as a hash, so that STOP still holds.",
+  "A thumb that they gave to someone else's answer, under a hash.",
   "Hashes of their messages' ids, until those expire, so that a provider's retry is not answered again.",
   "Whatever others' messages and runs, an agent's own persist/, alerts, document stores and configs say of them.",
   "Backups, logs, saved fixtures, and working folders for up to two hours.",
