@@ -40,16 +40,28 @@ export function normalizeChannel(channel: string): string {
   return isId(channel.trim()) ? channel.trim() : `#${channel.trim().replace(/^#/, "").toLowerCase()}`;
 }
 
-export function botIdentity(context: ProviderContext): Promise<{ user_id?: string; bot_id?: string }> {
+interface Identity {
+  user_id?: string;
+  bot_id?: string;
+  response_metadata?: { scopes?: string[] };
+}
+
+export function botIdentity(context: ProviderContext): Promise<Identity> {
   return cached(context, "self", () => callSlack(context, (slack) => slack.auth.test(), QUICK));
 }
 
-/** Undefined when Slack will not say. A name is never worth a failed run. */
-export function userName(context: ProviderContext, user: string): Promise<string | undefined> {
+/** Undefined when Slack will not say. */
+export async function botUser(context: ProviderContext): Promise<string | undefined> {
+  return (await botIdentity(context).catch(() => undefined))?.user_id;
+}
+
+/** `isBot` is undefined if Slack does not say. */
+export function findUser(context: ProviderContext, user: string): Promise<{ name: string; isBot?: boolean }> {
   return cached(context, `user ${user}`, async () => {
     const found = (await callSlack(context, (slack) => slack.users.info({ user }), QUICK)).user;
-    return found?.profile?.display_name || found?.real_name || found?.name;
-  }).catch(() => undefined);
+    const name = found?.profile?.display_name || found?.real_name || found?.name || user;
+    return { name, isBot: found?.is_bot };
+  });
 }
 
 export function channelName(context: ProviderContext, channel: string): Promise<string> {

@@ -13,7 +13,8 @@ test("a mention is answered once, in its thread", async () => {
   });
   expect(slack.sent).toEqual([{ destination: `C0GENERAL:${ts}`, text: "ok" }]);
   expect(model.calls[0].prompt).toBe(
-    "Slack message from sam (user id U0PERSON):\n\n@swarmlord is @robin in #support? a < b",
+    "[In Slack, you are @swarmlord. To notify someone, write their id: robin is <@U0OTHER>.]\n\n" +
+      "Slack message from sam (user id U0PERSON):\n\n@swarmlord is @robin in #support? a < b",
   );
   expect(model.calls[0].system).toContain("Writing for Slack");
 });
@@ -118,6 +119,27 @@ describe("who is heard", () => {
     expect(
       model.calls.map(({ prompt }) => prompt.match(/^(mention|joined|plain|other thread|file)$/m)[0]),
     ).toEqual(heard);
+  });
+
+  test("a person who posts through an app is heard, and the app itself is not", async () => {
+    const { gateway, hear, deliver, slack, model } = await slackBot();
+    const throughApp = { type: "app_mention", text: MENTION, bot_id: "B0ZAP", app_id: "A0ZAP" };
+    slack.users.set("U0ZAP", "zap").set("U0KIM", "kim");
+    slack.botUsers.add("U0ZAP");
+    await hear({ ...throughApp, user: "U0ZAP" });
+    expect((await lastEvent(gateway)).reason).toContain("written by a bot");
+    await hear(throughApp);
+    expect(model.calls.map(({ prompt }) => prompt)).toEqual([
+      expect.stringContaining("from sam (user id U0PERSON)"),
+    ]);
+
+    const event = slack.write({ ...throughApp, user: "U0KIM" });
+    slack.refusals.set("users.info", "service_unavailable");
+    expect((await deliver(event)).status).toBe(503);
+    slack.refusals.clear();
+    await until(async () => (await deliver(event)).ok);
+    await gateway.settle();
+    expect(slack.sent).toHaveLength(2);
   });
 
   test("each ignored message says why", async () => {

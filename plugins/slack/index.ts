@@ -3,12 +3,12 @@
 
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { normalizeChannel } from "./directory.js";
-import { enrich } from "./enrich.js";
 import { indicate } from "./indicator.js";
 import { type SlackOptions, slackOptions } from "./options.js";
 import { outputs } from "./outputs.js";
 import { parse } from "./parse.js";
 import type { SlackTarget } from "./place.js";
+import { enrich } from "./reading/enrich.js";
 import { canStream } from "./sending/posts.js";
 import { askApproval, type SlackPayload, tellPrivately } from "./sending/sends.js";
 import { transport } from "./sending/transport.js";
@@ -16,6 +16,10 @@ import { setup } from "./setup.js";
 import { holdSocket } from "./socket-mode.js";
 import { tools } from "./tools.js";
 import { verify } from "./verify.js";
+
+const DEFAULT_PROMPT =
+  "Slack message from {{event.user_name}} ({% if event.user %}user id {{event.user}}{% else %}an app{% endif %}):\n\n" +
+  "{{event.content | default: event.text}}";
 
 export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
   name: "slack",
@@ -35,8 +39,7 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     options: slackOptions,
     events: ["message", "app_mention", "slash_command"],
     bodySize: "chat",
-    defaultPrompt: () => "Slack message from {{event.user_name}} (user id {{event.user}}):\n\n{{event.text}}",
-
+    defaultPrompt: () => DEFAULT_PROMPT,
     claims: { option: "channels", of: ({ channels = [] }) => channels.map(normalizeChannel) },
     normalizeSender: (sender) => sender.replace(/[<@>\s]/g, "").toUpperCase(),
     verify,

@@ -20,6 +20,7 @@ export const slackOptions = z.object({
     .optional()
     .describe("Which messages are heard without a mention."),
   allowBots: z.boolean().default(false).describe("Hears other bots too. The bot never hears itself."),
+  feedback: z.boolean().optional().describe("Puts thumbs up and down under answers."),
   agentView: z
     .union([z.boolean(), agentView])
     .optional()

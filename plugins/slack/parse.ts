@@ -4,14 +4,16 @@ import {
   joinKey,
   type Listener,
   type Parsed,
+  ProviderError,
   type TriggerContext,
   validate,
 } from "../../src/plugin/index.js";
-import { botIdentity } from "./directory.js";
+import { botIdentity, botUser, findUser } from "./directory.js";
 import { parseForm } from "./forms.js";
 import type { SlackOptions } from "./options.js";
 import { type Envelope, envelope, message, type SlackMessage } from "./payloads.js";
 import { conversationOf, destinationOf, type SlackTarget } from "./place.js";
+import { summaryOf } from "./reading/message.js";
 import { route } from "./route.js";
 
 type Context = TriggerContext<SlackOptions>;
@@ -28,54 +30,64 @@ const HOUSEKEEPING: Record<string, string> = {
 /** The envelope usually names the bot, which spares a call to Slack before the ack. */
 async function botUserOf(body: Envelope, context: Context): Promise<string | undefined> {
   const named = body.authorizations?.find(({ is_bot }) => is_bot)?.user_id;
-  return named ?? (await botIdentity(context).catch(() => undefined))?.user_id;
+  return named ?? botUser(context);
 }
 
-function isFromBot({ bot_id, subtype }: SlackMessage): boolean {
+function carriesBotId({ bot_id, subtype }: SlackMessage): boolean {
   return Boolean(bot_id) || subtype === "bot_message";
 }
 
-async function authorFault(
+/** A person's post through an app has that app's `bot_id`, so only their profile can tell it from the app's own. */
+async function isPersonThroughApp({ user, subtype }: SlackMessage, context: Context): Promise<boolean> {
+  if (!user || subtype === "bot_message") return false;
+  try {
+    return (await findUser(context, user)).isBot === false;
+  } catch (error) {
+    // While Slack is only unwell, its retry is better than ignoring a person.
+    if (error instanceof ProviderError && error.failure === "refused") return false;
+    throw error;
+  }
+}
+
+const OWN_MESSAGE = "It is the bot's own message.";
+
+function authorFault(event: SlackMessage, body: Envelope, self: string | undefined): string | undefined {
+  if ((self && event.user === self) || (event.bot_id && event.app_id && event.app_id === body.api_app_id))
+    return OWN_MESSAGE;
+  return event.user && SYSTEM_USERS.includes(event.user) ? "It is a notice from Slack itself." : undefined;
+}
+
+async function botFault(
   event: SlackMessage,
-  body: Envelope,
-  botUser: string | undefined,
   { options }: Listener<SlackOptions>,
   context: Context,
 ): Promise<string | undefined> {
-  const own = "It is the bot's own message.";
-  if (
-    (botUser && event.user === botUser) ||
-    (event.bot_id && event.app_id && event.app_id === body.api_app_id)
-  )
-    return own;
-  if (event.user && SYSTEM_USERS.includes(event.user)) return "It is a notice from Slack itself.";
-  if (!isFromBot(event)) return undefined;
   if (!options.allowBots) return "It was written by a bot. Set trigger.allowBots to hear other bots.";
   // If Slack cannot say who we are, this throws and Slack sends the event again. A guess could start a loop.
-  return (await botIdentity(context)).bot_id === event.bot_id ? own : undefined;
+  return (await botIdentity(context)).bot_id === event.bot_id ? OWN_MESSAGE : undefined;
 }
 
-function isAddressed(event: SlackMessage, { isDirect }: SlackTarget, botUser: string | undefined): boolean {
-  const mentionsBot = botUser !== undefined && event.text?.includes(`<@${botUser}>`);
+function isAddressed(event: SlackMessage, { isDirect }: SlackTarget, self: string | undefined): boolean {
+  const mentionsBot = self !== undefined && event.text?.includes(`<@${self}>`);
   return Boolean(isDirect || event.type === "app_mention" || mentionsBot);
 }
 
 async function attentionFault(
   event: SlackMessage,
   target: SlackTarget,
-  botUser: string | undefined,
+  self: string | undefined,
   listener: Listener<SlackOptions>,
   context: Context,
 ): Promise<string | undefined> {
   const listen = listener.options.listen ?? (listener.events?.includes("message") ? "threads" : "joined");
-  if (listen === "all" || isAddressed(event, target, botUser)) return undefined;
+  if (listen === "all" || isAddressed(event, target, self)) return undefined;
 
   const isReply = Boolean(event.thread_ts) && event.thread_ts !== event.ts;
   if (listen === "threads" && (isReply || event.files?.length)) return undefined;
   if (!isReply)
     return 'It is a channel message that does not mention the bot. Set trigger.listen to "all" to hear these.';
   if (
-    (botUser && event.parent_user_id === botUser) ||
+    (self && event.parent_user_id === self) ||
     (await context.hasJoined(listener.agent, conversationOf(target)))
   )
     return undefined;
@@ -89,27 +101,31 @@ async function parseMessage(
 ): Promise<Parsed<SlackTarget>> {
   const { type: name, channel, ts } = event;
   const sender = event.user ?? event.bot_id ?? "unknown";
-  const summary = event.text || event.files?.map((file) => file.name).join(", ") || "";
+  const summary = summaryOf(event);
   const isDirect = event.channel_type === "im" || channel.startsWith("D");
-  const target = { channel, ts, isDirect, thread: event.thread_ts ?? (isDirect ? undefined : ts) };
 
-  const [listener, botUser] = await Promise.all([
-    route(channel, isDirect, context),
-    botUserOf(body, context),
-  ]);
+  const [listener, self] = await Promise.all([route(channel, isDirect, context), botUserOf(body, context)]);
   if (typeof listener === "string") return { ignore: listener, name, sender, summary };
-  const { agent } = listener;
-  const ignore =
-    (await authorFault(event, body, botUser, listener, context)) ??
-    (await attentionFault(event, target, botUser, listener, context));
-  if (ignore) return { ignore, name, agent, sender, summary };
+  const { agent, options } = listener;
+  // On Slack's agent surface each new direct message starts a thread, as a mention in a channel does.
+  const thread = event.thread_ts ?? (isDirect && !options.agentView ? undefined : ts);
+  const target = { channel, ts, isDirect, thread, self, hasThumbs: options.feedback };
+  const ignored = (ignore: string): Parsed<SlackTarget> => ({ ignore, name, agent, sender, summary });
+
+  const notHeard = authorFault(event, body, self);
+  if (notHeard) return ignored(notHeard);
+  const notMeant = await attentionFault(event, target, self, listener, context);
+  // A message that would be ignored whoever wrote it is not worth a look-up.
+  const isFromBot = carriesBotId(event) && Boolean(notMeant || !(await isPersonThroughApp(event, context)));
+  const fault = (isFromBot && (await botFault(event, listener, context))) || notMeant;
+  if (fault) return ignored(fault);
 
   return {
     agent,
     event: {
       name,
       sender,
-      isFromBot: isFromBot(event),
+      isFromBot,
       isAnonymous: !event.user && !event.bot_id,
       summary,
       // One message can arrive as both kinds of event, and many times, each with a new event_id.
@@ -120,7 +136,7 @@ async function parseMessage(
         destination: destinationOf(target, target),
         target,
         output: "thread_reply",
-        isOverheard: !isAddressed(event, target, botUser) || undefined,
+        isOverheard: !isAddressed(event, target, self) || undefined,
       },
     },
   };
@@ -145,6 +161,8 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     };
   }
   const { type: name = body.type, subtype } = body.event ?? {};
+  if (name === "app_context_changed")
+    return { ignore: "It only says what someone is looking at, which their next message says too.", name };
   if (name !== "message" && name !== "app_mention")
     return { ignore: `Agents answer messages and mentions, and this is ${name}.`, name };
   if (subtype && !SPOKEN_SUBTYPES.includes(subtype)) {

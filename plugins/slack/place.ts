@@ -12,6 +12,10 @@ export interface SlackTarget extends Place {
   /** The triggering message. */
   ts?: string;
   isDirect: boolean;
+  /** The bot's own user id, as the event gave it. */
+  self?: string;
+  /** Answers here get thumbs up and down. */
+  hasThumbs?: boolean;
   /** A slash command can be answered here even where the bot is not a member. */
   responseUrl?: string;
   /** Who used that command. They are answered directly once `responseUrl` has run out. */

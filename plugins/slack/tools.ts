@@ -19,7 +19,7 @@ import {
   normalizeChannel,
 } from "./directory.js";
 import { type Place, placeOf, type SlackTarget } from "./place.js";
-import { readMessages } from "./read.js";
+import { readThread } from "./reading/read-thread.js";
 import { postSends, type SlackPayload, textFile, uploadSend } from "./sending/sends.js";
 
 type Context = PluginToolContext<SlackTarget>;
@@ -166,14 +166,14 @@ export const tools: PluginTool<unknown, SlackTarget, SlackPayload>[] = [
     description:
       "Reads a thread, by default this conversation's. Without a thread, reads the channel's latest messages.",
     scope: "read",
-    input: z.object({ ...where, limit: z.int().min(1).max(200).default(50) }),
+    input: z.object({
+      ...where,
+      limit: z.int().min(1).max(200).default(50),
+      open_files: z.boolean().default(true).describe("Also opens the latest files."),
+    }),
     async read(input, context) {
       const { channel, thread } = await placeFor(input, context);
-      return readMessages(
-        context,
-        { channel: await conversationWith(context, channel), thread },
-        input.limit,
-      );
+      return readThread(context, { channel: await conversationWith(context, channel), thread }, input);
     },
   }),
   tool({

@@ -9,7 +9,25 @@ import { differences } from "./compare.js";
 import { releasedMarkup } from "./released-markup.js";
 
 /** `what` completes "Release 0.1.0 differed in". `asReleased` turns today's prompt into the one that 0.1.0 wrote. */
-const PROMPT_CORRECTIONS: { what: string; asReleased(prompt: string): string }[] = [];
+const PROMPT_CORRECTIONS: { what: string; asReleased(prompt: string): string }[] = [
+  {
+    what: "leaving out a Slack message's blocks and attachments",
+    asReleased: (prompt) =>
+      prompt
+        .replace(/(?<!:\n)\n<also_shown>\n[\s\S]*?\n<\/also_shown>/g, "")
+        .replace(/<also_shown>\n[\s\S]*?\n<\/also_shown>/g, ""),
+  },
+  {
+    what: "not saying who is who in Slack",
+    asReleased: (prompt) =>
+      prompt
+        .replace(/^\[In Slack, .*\]\n\n/gm, "")
+        .replace(/^Slack message from .* \(an app\):$/gm, "Slack message from  (user id ):")
+        .replace(/<thread>\n[\s\S]*\n<\/thread>/, (thread) =>
+          thread.replace(/ \(you\)(?=:)|(?<=\n) {2}/g, ""),
+        ),
+  },
+];
 
 type Deliveries = NonNullable<Expectation["deliveries"]>;
 

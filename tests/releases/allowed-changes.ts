@@ -13,6 +13,10 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
       hide: (fact) =>
         /timing\.modelDeadline \| defaults to (180000|600000|"3m"|"10m")$/.test(fact) ? null : fact,
     },
+    {
+      change: "A Slack agent is told its own name, and the ids of the people in a message.",
+      hide: (fact) => fact.replace(/\[In Slack, [^\]]+\]\\n\\n/g, ""),
+    },
     { change: "When its model is down, a run waits in place of failing." },
     {
       change: "A model that leaves a person's direct question blank is asked a second time.",

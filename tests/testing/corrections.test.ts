@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Replayer, readFixture } from "../../src/testing/index.js";
 import { folder, runCli } from "../support/processes.js";
 
@@ -67,4 +67,28 @@ test("`swarmlord test` shows the warning, and --update ends it", async () => {
   });
   await runCli(["test", "--update"], env, { cwd });
   expect(readFixture(join(cwd, file)).expect.deliveries).toMatchObject([{ text: TODAY }]);
+});
+
+test("a 0.1.0 fixture of an app's alert passes with a warning, unless its words differ", async () => {
+  const replayer = await Replayer.start();
+  onTestFinished(() => replayer.stop());
+  const trigger = { provider: "slack", allowBots: true, listen: "all" };
+  await replayer.use({ "swarmlord.jsonc": Buffer.from(JSON.stringify({ name: "bot", trigger })) });
+  const alert = {
+    bot_id: "B0ALERTS",
+    username: "Alerts",
+    text: "Firing",
+    attachments: [{ title: "Disk full" }],
+  };
+  const event = { type: "message", subtype: "bot_message", channel: "C0GENERAL", ts: "1.000001", ...alert };
+  const expecting = (text) =>
+    replayer.replay({
+      requests: [{ body: { type: "event_callback", event } }],
+      expect: { prompt: `Slack message from  (user id ):\n\n${text}` },
+    });
+  expect(await expecting("Firing")).toMatchObject({
+    differences: [],
+    warnings: [expect.stringContaining("test --update")],
+  });
+  expect((await expecting("Resolved")).differences).toHaveLength(1);
 });

@@ -10,7 +10,7 @@ import {
 } from "../../../src/plugin/index.js";
 import { callSlack, isSlackError } from "../api.js";
 import { channelId, conversationWith } from "../directory.js";
-import { messagesIn, type PostedMessage } from "../read.js";
+import { messagesIn, type PostedMessage } from "../reading/history.js";
 import { post, postPrivately, revisePost } from "./posts.js";
 import type { Context, Payload, SlackPayload, Staged } from "./sends.js";
 import { awaitUpload, receiptOfUpload, share, stateOfUpload, uploadBytes } from "./uploads.js";

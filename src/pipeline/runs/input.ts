@@ -42,7 +42,11 @@ async function enrich(
   providerContext: ProviderContext,
 ): Promise<Enrichment> {
   const isFirst = run.history.length === 0 && event === run.events[0];
-  const context = { ...providerContext, isFirst };
+  const context = {
+    ...providerContext,
+    isFirst,
+    hasOwnPrompt: run.revision.config.promptTemplate !== undefined,
+  };
   try {
     return (
       (await plugin.trigger.enrich?.(
@@ -116,7 +120,9 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       revision.config.promptTemplate ?? plugin.trigger.defaultPrompt(revision.config.trigger ?? {});
     const addresses = [...addressesOf(event), ...addressesReadBy(revision.config, event.variables)];
     variables = services.scrubber.scrubAround(found.variables, addresses);
-    sections.push(found.background, render(template, variables ?? event.variables));
+    // Messages that are answered together often have the same background, which is said once.
+    if (!sections.includes(found.background)) sections.push(found.background);
+    sections.push(render(template, variables ?? event.variables));
     await show(found.attachments);
   }
   // Look-ups that were interrupted must not be journaled as having failed.
