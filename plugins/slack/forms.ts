@@ -11,6 +11,7 @@ import { isSlacks } from "./api.js";
 import { commandOf, hearsEvent, type SlackOptions } from "./options.js";
 import type { SlackTarget } from "./place.js";
 import { route } from "./route.js";
+import { ratingOf, THUMBS } from "./sending/layouts.js";
 
 type Context = TriggerContext<SlackOptions>;
 
@@ -44,7 +45,13 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
   const listener = namesake ?? (await route(channel, isDirect, context));
   if (typeof listener === "string") return { ...about, ignore: listener, ack: unheard };
 
-  const target = { channel, isDirect, responseUrl: ifSlacks(url, context), asker: user };
+  const target = {
+    channel,
+    isDirect,
+    responseUrl: ifSlacks(url, context),
+    asker: user,
+    hasThumbs: listener.options.feedback,
+  };
   return {
     agent: listener.agent,
     event: {
@@ -75,7 +82,7 @@ const click = z.object({
   container: z.object({ channel_id: z.string().optional(), thread_ts: z.string().optional() }).nullish(),
   message: z.object({ thread_ts: z.string().optional() }).nullish(),
   response_url: z.url().optional(),
-  actions: z.tuple([z.object({ action_id: z.enum(["approve", "deny"]), value: z.string() })]),
+  actions: z.tuple([z.object({ action_id: z.enum(["approve", "deny", THUMBS]), value: z.string() })]),
 });
 
 function placeOfClick(data: z.output<typeof click>, context: Context): SlackTarget | undefined {
@@ -95,6 +102,8 @@ function parseClick(payload: unknown, context: Context): Parsed<SlackTarget> {
   const { data } = click.safeParse(payload);
   if (!data) return ignored;
   const [{ action_id, value }] = data.actions;
+  if (action_id === THUMBS)
+    return { ...ignored, name: "feedback", sender: data.user.id, rating: ratingOf(value) };
   const decision = { code: value, approve: action_id === "approve", target: placeOfClick(data, context) };
   return { ...ignored, sender: data.user.id, decision };
 }

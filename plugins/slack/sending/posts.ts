@@ -49,7 +49,7 @@ async function postTo(channel: string, payload: Payload<"post">, context: Contex
     const posted = await callSlack(context, (slack) => slack.chat.postMessage(message), context.config);
     return { id: posted.ts, details: { channel: posted.channel ?? channel, ts: posted.ts } };
   };
-  return postAs(richLayout(payload)).catch((error: unknown) => {
+  return postAs(richLayout(payload, context)).catch((error: unknown) => {
     // Slack expands Markdown into blocks and may find them too many. The plain form always fits.
     if (isSlackError(error, BLOCKS_REFUSED)) return postAs(plainLayout(payload));
     throw error;
@@ -115,7 +115,7 @@ export async function revisePost(
   if (!payload) return remove();
   try {
     if (!ts) throw new ProviderError("A response to a command cannot be edited.", "refused");
-    const edit = { channel, ts, ...forEdit(richLayout(payload)) };
+    const edit = { channel, ts, ...forEdit(richLayout(payload, context)) };
     await callSlack(context, (slack) => slack.chat.update(edit), context.config);
   } catch (error) {
     if (!isRefusal(error)) throw error;

@@ -11,7 +11,14 @@ import { toMessages } from "./format.js";
 
 export type SlackPayload = Place &
   (
-    | { kind: "post"; markdown: string; responseUrl?: string; asker?: string; approvalCode?: string }
+    | {
+        kind: "post";
+        markdown: string;
+        responseUrl?: string;
+        asker?: string;
+        approvalCode?: string;
+        hasThumbs?: boolean;
+      }
     | { kind: "private"; user: string; text: string; responseUrl?: string }
     | { kind: "upload"; title?: string; comment?: string }
     | { kind: "reaction"; ts: string; name: string }
@@ -27,13 +34,21 @@ export interface Staged {
 
 export type Context = SendContext<Staged>;
 
+/** Thumbs go under the last part, and only where the person asked. */
 export function postSends(text: string, place: Place, target?: SlackTarget): Send<SlackPayload>[] {
   const destination = destinationOf(place, target);
-  const { responseUrl, asker } = (place.channel === target?.channel && target) || {};
-  return toMessages(text).map((markdown) => ({
+  const { responseUrl, asker, hasThumbs } = (place.channel === target?.channel && target) || {};
+  return toMessages(text).map((markdown, index, parts) => ({
     destination,
     text: markdown,
-    payload: { kind: "post", ...place, markdown, responseUrl, asker },
+    payload: {
+      kind: "post",
+      ...place,
+      markdown,
+      responseUrl,
+      asker,
+      hasThumbs: (hasThumbs && index === parts.length - 1) || undefined,
+    },
   }));
 }
 
