@@ -17,6 +17,11 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
       change: "A Slack agent is told its own name, and the ids of the people in a message.",
       hide: (fact) => fact.replace(/\[In Slack, [^\]]+\]\\n\\n/g, ""),
     },
+    {
+      change:
+        "A Slack agent sees blocks, attachments and a thread's files, and hears a person who uses an app.",
+    },
+    { change: "A slash command reaches the agent that it is named for." },
     { change: "When its model is down, a run waits in place of failing." },
     {
       change: "A model that leaves a person's direct question blank is asked a second time.",
