@@ -3,7 +3,7 @@
 import fc from "fast-check";
 import { expect } from "vitest";
 import { z } from "zod";
-import { toMessages } from "../../plugins/slack/format.js";
+import { toMessages } from "../../plugins/slack/sending/format.js";
 import { insertLine, replaceText } from "../../src/agent/tools/builtin/file-text.js";
 import { decodeText } from "../../src/platform/config/decode-text.js";
 import { matchesGlob } from "../../src/platform/config/globs.js";
