@@ -51,6 +51,11 @@ describe("encodings", () => {
     expect([text, notes]).toEqual(["Привет\ufffd", [expect.stringContaining("damaged")]]);
   });
 
+  test("a stray zero byte leaves a text readable, and control characters alone are no text", async () => {
+    expect(await textOf("product,price\nWid\0get,12")).toBe("product,price\nWidget,12");
+    expect((await read("\x01\x02\x03\x04")).problem).toContain("not a text file");
+  });
+
   test.each(["BMW sales", "MZ is a country code", "ID3 tags", "GIF or PNG?"])("%j is text", async (text) => {
     expect(await read(text)).toMatchObject({ mediaType: "text/plain", text });
   });

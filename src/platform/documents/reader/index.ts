@@ -6,7 +6,7 @@ import { withUnixLines } from "../../config/decode-text.js";
 import { ProcessPool } from "../../processes/index.js";
 import type { Scrubber } from "../../secrets/scrubber.js";
 import { type Excerpt, excerptOf, type Range } from "./excerpt.js";
-import type { Found, Style } from "./open.js";
+import type { Found, find, Style } from "./open.js";
 import { type GivenFile, isPlainUtf8, textTypeOf } from "./text-kind.js";
 import { misnamedText } from "./unread-formats.js";
 
@@ -56,7 +56,7 @@ export async function readFile(file: GivenFile, request: Request): Promise<Readi
   try {
     found =
       findHere(file, style, range) ??
-      (await processes.run<Found>(
+      (await processes.run<Awaited<ReturnType<typeof find>>>(
         () => ({ module: "platform/documents/reader/open", name: "find", args: [file, style, range] }),
         {
           ms: TIME_LIMIT_MS,

@@ -17,6 +17,10 @@ export interface GivenFile {
 export const UNKNOWN_TYPE = "application/octet-stream";
 
 const SAMPLE = 65_536;
+/** From this length on, a text is forgiven one stray character. */
+const SHORT_LINE = 16;
+/** Random bytes are never valid UTF-8, and some logs have a control character between all their fields. */
+const CONTROLS_IN_UTF8 = 0.25;
 const TEXT_TYPE = /^text\/|[/+](json|xml|yaml|x-yaml|javascript|csv|sql|x-sh)$/;
 /** Formats that are not text for a reader, although they can pass for it. */
 const DISGUISED = /^(\s*%PDF-|\{\\rtf|#!AMR(-WB)?\n|caff\0)/;
@@ -52,20 +56,21 @@ export function isTextType(mediaType: string): boolean {
 }
 
 /** About a tenth of random bytes are control characters. Text has next to none, besides white space and colour codes. */
-export function looksLikeText(text: string): boolean {
+export function looksLikeText(text: string, share = 0.01): boolean {
   const length = Math.min(text.length, SAMPLE);
   let controls = 0;
   for (let at = 0; at < length; at++) {
     const code = text.charCodeAt(at);
     if (code < 7 || (code > 13 && code < 26)) controls++;
   }
-  return controls <= length / 100;
+  return controls <= length * share + (length >= SHORT_LINE ? 1 : 0);
 }
 
 /** Whether it is text in UTF-8 or in an older encoding. */
 export function isByteText(bytes: Uint8Array): boolean {
   const start = startOf(bytes);
-  return !DISGUISED.test(start) && !start.includes("\0") && (isUtf8(bytes) || looksLikeText(start));
+  if (DISGUISED.test(start) || start.includes("\0")) return false;
+  return looksLikeText(start) || (isUtf8(bytes) && looksLikeText(start, CONTROLS_IN_UTF8));
 }
 
 /** ISO-2022-JP is valid UTF-8 too, and is known by the codes with which it switches to Japanese. */
