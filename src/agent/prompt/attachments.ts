@@ -1,10 +1,10 @@
 import { formatBytes } from "../../platform/config/server-config.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import { type Asker, type Reading, readFile } from "../../platform/documents/reader/index.js";
-import { bufferOf, declaredType, isTextType } from "../../platform/documents/reader/text-kind.js";
+import { bufferOf, declaredType, isTextType, startOf } from "../../platform/documents/reader/text-kind.js";
+import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
-import type { Kit } from "../kit.js";
-import { ROOT, type Workspace } from "../workspace/index.js";
+import { ROOT, type Workspace, type WorkspaceStore } from "../workspace/index.js";
 import { type Hear, hearVoiceNote } from "./voice-notes.js";
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
@@ -20,7 +20,10 @@ export const NOT_RECORDED = "(The file's content was not recorded.)";
 const LARGEST_PDF_BYTES = 5 * 1024 * 1024;
 const CHARACTERS_QUOTED = 50_000;
 
-type Needs = Pick<Kit, "scrubber" | "stores"> & Asker;
+interface Needs extends Asker {
+  scrubber: Scrubber;
+  stores: { files: WorkspaceStore };
+}
 
 async function read({ scrubber, party, signal }: Needs, file: FileData): Promise<Reading> {
   const mediaType = declaredType(file);
@@ -44,13 +47,18 @@ function quote({ text, cut }: Reading): string {
 }
 
 /** What the model is shown besides the text, or why a PDF is not. */
-function viewOf(file: FileData, { picture, problem, hadSecret }: Reading): { view?: FileData; why?: string } {
+function viewOf(
+  file: FileData,
+  { mediaType, picture, problem, hadSecret }: Reading,
+): { view?: FileData; why?: string } {
   if (picture) return { view: { ...picture, name: file.name } };
-  if (file.mediaType !== "application/pdf" || problem) return {};
+  // A PDF whose reading met a limit may still be sound, but vendors refuse one that is damaged or encrypted.
+  const isPdf = mediaType ? mediaType === "application/pdf" && !problem : startOf(file.bytes, 5) === "%PDF-";
+  if (!isPdf) return {};
   if (hadSecret) return { why: "Its pages are not shown, since they hold a secret." };
   return file.bytes.length > LARGEST_PDF_BYTES
     ? { why: `Its pages are not shown, since it is over the limit of ${formatBytes(LARGEST_PDF_BYTES)}.` }
-    : { view: file };
+    : { view: { ...file, mediaType: "application/pdf" } };
 }
 
 /** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
