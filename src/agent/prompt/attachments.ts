@@ -5,6 +5,7 @@ import { bufferOf, declaredType, isTextType, startOf } from "../../platform/docu
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
 import { ROOT, type Workspace, type WorkspaceStore } from "../workspace/index.js";
+import { quoted } from "./quote.js";
 import { type Hear, hearVoiceNote } from "./voice-notes.js";
 
 /** How an attachment appears in the prompt. `file` is set when the model is shown the thing itself. */
@@ -39,11 +40,10 @@ async function read({ scrubber, party, signal }: Needs, file: FileData): Promise
   }
 }
 
-/** A file's text cannot end its wrapper, and so pass for the words of a person. */
 function quote({ text, cut }: Reading): string {
   if (text === undefined) return "";
   const end = cut ? `\n[cut after ${CHARACTERS_QUOTED} characters]` : "";
-  return `\n<file>\n${text.replace(/<(?=\s*\/\s*file\b)/gi, "&lt;")}${end}\n</file>`;
+  return `\n${quoted("file", text + end)}`;
 }
 
 /** What the model is shown besides the text, or why a PDF is not. */

@@ -1,4 +1,5 @@
 import type { FileData } from "../../plugin/index.js";
+import { quoted } from "./quote.js";
 
 /** A recording's words, or why there are none. */
 export type Heard = { text: string; cutAfterMinutes?: number } | { reason: string };
@@ -17,6 +18,6 @@ export async function hearVoiceNote(hear: Hear | undefined, file: FileData): Pro
     ? `\n[Only its first ${heard.cutAfterMinutes} minutes were transcribed.]`
     : "";
   return heard.text
-    ? `It is a recording. A machine wrote down its words, and may have misheard some:\n<transcript>\n${heard.text}\n</transcript>${cut}`
+    ? `It is a recording. A machine wrote down its words, and may have misheard some:\n${quoted("transcript", heard.text)}${cut}`
     : `It is a recording in which no words could be made out.${cut}`;
 }
