@@ -1,3 +1,4 @@
+import { degrees, PDFDocument, PDFName } from "pdf-lib";
 import { expect, test } from "vitest";
 import { docxWith, linksOf, paragraph, xlsxWith, zipOf } from "../../support/documents.js";
 import { pdfOf } from "../../support/stores.js";
@@ -76,7 +77,7 @@ test("a workbook's cells mean what its formats say", async () => {
     await xlsxWith(rows, { workbook: '<workbookPr date1904="1"/>', parts: { "xl/styles.xml": styles } }),
   );
   expect(text.split("\n").slice(1)).toEqual([
-    "| 0.3 | 1904-01-02 | 00501 | 36:00:00 | 1234.5 € | 3 | 1904-01-02 06:00:00 |",
+    "| 0.3 | 1904-01-02 | 00501 | 36:00:00 | 1234.5 € | 3 days | 1904-01-02 06:00:00 |",
     "|  | a <br> b |  | TRUE | #N/A | =A1*2 |",
   ]);
   expect(notes).toEqual([expect.stringContaining("no saved result")]);
@@ -140,5 +141,118 @@ test("what cannot be read is named for what it is", async () => {
     mediaType: "text/plain",
     text: "Access denied",
     notes: [expect.stringContaining("not a readable Word document")],
+  });
+});
+
+const run = (words, look = "") => `<w:r><w:rPr>${look}</w:rPr><w:t>${words}</w:t></w:r>`;
+const mark = (type, data = "") => `<w:r><w:fldChar w:fldCharType="${type}">${data}</w:fldChar></w:r>`;
+
+test.each([
+  ['<w:r><w:sym w:font="Symbol" w:char="F06D"/><w:t>g</w:t></w:r>', "μg"],
+  ['<w:r><w:sym w:font="Unheard of" w:char="F06D"/></w:r>', "[symbol]"],
+  [`<m:f><m:num>${run(1)}</m:num><m:den>${run(2)}</m:den></m:f>`, "(1)/(2)"],
+  [
+    run(10) + run(1, '<w:vertAlign w:val="superscript"/>') + run(2, '<w:vertAlign w:val="superscript"/>'),
+    "10^12",
+  ],
+  [run("1&amp;", "<w:strike/>") + run(2, "<w:strike/>") + run(80, '<w:strike w:val="0"/>'), "~~1&2~~80"],
+  [
+    mark("begin", '<w:checkBox><w:default w:val="0"/><w:checked/></w:checkBox>') +
+      mark("end") +
+      mark("begin", "<w:checkBox/>"),
+    "☒☐",
+  ],
+  [
+    mark(
+      "begin",
+      '<w:ddList><w:result w:val="1"/><w:listEntry w:val="A"/><w:listEntry w:val="B"/></w:ddList>',
+    ),
+    "B",
+  ],
+  [
+    `${mark("begin")}<w:instrText>HYPERLINK "https://a.test"</w:instrText>${mark("separate")}${run("a")}${mark("end")}`,
+    "a [https://a.test]",
+  ],
+])("in Word, %s reads as %s", async (runs, text) => {
+  expect(await textOf(await docxWith(`<w:p>${runs}</w:p>`))).toBe(text);
+});
+
+test("bytes after a document's end do it no harm", async () => {
+  expect(await textOf(Buffer.concat([await docxWith(paragraph("Hi")), Buffer.from("\r\n")]))).toBe("Hi");
+});
+
+test.each([
+  ["mm:ss.0", 0.000724, "00:01:02.6"],
+  ["mmm\\-yy", 46023, "2026-01-01"],
+  ["&quot;R$&quot;\\ #,##0.00", 12.5, "12.5 R$"],
+  ["#,##0.00\\ &quot;zł&quot;_);\\(0\\ &quot;zł&quot;\\)", -1, "-1 zł"],
+  ["0.00 USD", 2, "2"],
+  ["#,##0,&quot;K&quot;", 12000, "12000"],
+  ["&quot;Yes&quot;;;&quot;No&quot;", 0, "No"],
+])("the format %s shows %d as %s", async (code, value, text) => {
+  const styles = `<numFmt numFmtId="170" formatCode="${code}"/><xf numFmtId="170"/>`;
+  const file = await xlsxWith(`<row><c><v>${value}</v></c></row>`, { parts: { "xl/styles.xml": styles } });
+  expect(await textOf(file)).toBe(`[sheet One]\n| ${text} |`);
+});
+
+/** One content in both of LibreOffice's forms: an archive, and a flat file. */
+async function bothForms(kind, content) {
+  const mimetype = `application/vnd.oasis.opendocument.${kind}`;
+  const flat = `<?xml version="1.0"?>\n<office:document office:mimetype="${mimetype}">${content}</office:document>`;
+  return [await zipOf({ mimetype, "content.xml": content }), flat];
+}
+
+test("an OpenDocument text has its fields, links, notes and marks, and no deleted words", async () => {
+  const content = `<style:style style:name="Up"><style:text-properties style:text-position="super 58%"/></style:style>
+    <style:master-page><style:header><text:p>Draft</text:p></style:header></style:master-page>
+    <office:body><office:text><text:tracked-changes><text:changed-region text:id="c"><text:deletion/></text:changed-region></text:tracked-changes>
+    <text:p>Pay 10<text:span text:style-name="Up">6</text:span><text:note><text:note-citation>1</text:note-citation><text:note-body><text:p>Net.</text:p></text:note-body></text:note>
+    <text:change-start text:change-id="c"/>never <text:change-end text:change-id="c"/>by <text:date>1 May</text:date>,
+    <text:a xlink:href="https://a.test">here</text:a></text:p></office:text></office:body>`;
+  for (const file of await bothForms("text", content))
+    expect((await textOf(file, {}, { style: "source" })).split("\n\n")).toEqual([
+      "Pay 10^6[footnote 1] by 1 May, here [https://a.test]",
+      "[Page header]\nDraft",
+      "[Footnotes]\n[footnote 1] Net.",
+    ]);
+});
+
+test("an OpenDocument sheet has its numbers in full, and a flat file that is cut short is damaged", async () => {
+  const cell = (type, value, shown) =>
+    `<table:table-cell office:value-type="${type}" office:value="${value}"><text:p>${shown}</text:p></table:table-cell>`;
+  const cells = cell("percentage", 0.125, "13%") + cell("float", 1234, "1.234") + cell("float", 501, "00501");
+  const files = await bothForms(
+    "spreadsheet",
+    `<table:table table:name="A"><table:table-row>${cells}</table:table-row></table:table>`,
+  );
+  for (const file of files) expect(await textOf(file)).toBe("[sheet A]\n| 12.5% | 1234 | 00501 |");
+  expect((await read(files[1].slice(0, -30))).problem).toContain("damaged");
+});
+
+test("a PDF has its filled fields and raised figures, and its rows on a rotated page", async () => {
+  const pdf = await PDFDocument.create();
+  const [form, rotated] = [pdf.addPage(), pdf.addPage()];
+  form.drawText("10", { x: 20, y: 700, size: 10 });
+  form.drawText("6", { x: 31, y: 704, size: 6 });
+  const field = pdf.getForm().createTextField("amount");
+  field.setText("1250 EUR");
+  field.addToPage(form);
+  for (const [at, cell] of ["12", "34"].entries())
+    rotated.drawText(cell, { x: 100, y: 50 + 150 * at, size: 10, rotate: degrees(90) });
+  expect(await textOf(await pdf.save())).toBe("[page 1]\n10^6\n[field amount] 1250 EUR\n\n[page 2]\n12\t34");
+});
+
+test("a PDF says that text in a font which it lacks is left out", async () => {
+  const pdf = await PDFDocument.create();
+  const page = pdf.addPage();
+  const font = { Type: "Font", BaseFont: "HeiseiMin-W3" };
+  const DescendantFonts = [{ ...font, Subtype: "CIDFontType0", FontDescriptor: { FontName: font.BaseFont } }];
+  const japanese = pdf.context.obj({ ...font, Subtype: "Type0", Encoding: "90ms-RKSJ-H", DescendantFonts });
+  page.drawText("No. 42", { y: 700 });
+  page.node.setFontDictionary(PDFName.of("J"), pdf.context.register(japanese));
+  page.node.addContentStream(pdf.context.register(pdf.context.stream("BT /J 12 Tf <90bf> Tj ET")));
+  expect(await read(await pdf.save())).toMatchObject({
+    text: "[page 1]\nNo. 42",
+    notes: [expect.stringContaining("East Asian font")],
   });
 });

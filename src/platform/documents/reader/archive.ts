@@ -17,7 +17,7 @@ export interface XmlHandler {
   open?(name: string, attributes: Attributes): void;
   text?(text: string): void;
   close?(name: string): void;
-  /** Elements that are passed over, with all that they hold. */
+  /** Elements that are passed over, with all that they hold. It is tried with and without the prefix. */
   skip?: RegExp;
 }
 
@@ -40,13 +40,13 @@ function localAttributes(given: Attributes): Attributes {
   return attributes;
 }
 
-function parserFor({ open, text, close, skip }: XmlHandler): Parser {
+export function parserFor({ open, text, close, skip }: XmlHandler): Parser {
   let skipped = 0;
   return new Parser(
     {
       onopentag(name, attributes) {
         const local = localName(name);
-        if (skipped > 0 || skip?.test(local)) skipped++;
+        if (skipped > 0 || skip?.test(local) || skip?.test(name)) skipped++;
         else open?.(local, localAttributes(attributes));
       },
       ontext: (written) => void (skipped === 0 && text?.(written)),
@@ -54,6 +54,14 @@ function parserFor({ open, text, close, skip }: XmlHandler): Parser {
     },
     { xmlMode: true },
   );
+}
+
+/** Servers and mail programs add bytes after an archive's end, which Word passes over. */
+function withoutTrailer(bytes: Buffer): Buffer {
+  const end = bytes.lastIndexOf("PK\x05\x06");
+  return end === -1 || end + 22 > bytes.length
+    ? bytes
+    : bytes.subarray(0, end + 22 + bytes.readUInt16LE(end + 20));
 }
 
 export class Archive {
@@ -69,7 +77,10 @@ export class Archive {
   ) {}
 
   static async open(bytes: Uint8Array): Promise<Archive> {
-    const zip = await fromBufferPromise(bufferOf(bytes), { lazyEntries: true, autoClose: false });
+    const zip = await fromBufferPromise(withoutTrailer(bufferOf(bytes)), {
+      lazyEntries: true,
+      autoClose: false,
+    });
     const entries = new Map<string, Entry>();
     for await (const entry of zip.eachEntry()) entries.set(entry.fileName.toLowerCase(), entry);
     return new Archive(zip, entries);
@@ -80,7 +91,9 @@ export class Archive {
   }
 
   get hasPictures(): boolean {
-    return [...this.entries.keys()].some((path) => /^(\w+\/(media|charts)|pictures)\/./.test(path));
+    return [...this.entries.keys()].some((path) =>
+      /^(\w+\/(media|charts)|pictures)\/(?!tablepreview)./.test(path),
+    );
   }
 
   get notes(): string[] {

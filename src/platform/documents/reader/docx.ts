@@ -2,11 +2,12 @@ import type { Archive, Attributes, Link } from "./archive.js";
 import type { Content } from "./content.js";
 import { Flow, headingMark } from "./flow.js";
 import { Numbering } from "./word-numbering.js";
+import { runsInto } from "./word-runs.js";
 
 /** Deleted text, former formatting, tab stops, readings of kanji, and the copy of a drawing for older programs. */
 const UNREAD = /^(del|moveFrom|\w+PrChange|tabs|rt|Fallback)$/;
-const SIGNS = new Map(Object.entries({ tab: "\t", ptab: "\t", br: "\n", cr: "\n", noBreakHyphen: "-" }));
 const SIDE_PARTS = {
+  diagramData: "Diagrams",
   footnotes: "Footnotes",
   endnotes: "Endnotes",
   comments: "Comments",
@@ -55,15 +56,19 @@ async function textOfPart(
   { styles, numbering }: { styles: Map<string, Role>; numbering: Numbering },
 ): Promise<string> {
   const flow = new Flow(archive.allowance);
+  const runs = runsInto(flow);
   const spans: number[] = [];
   let role: Role = {};
-  let [isText, label, address] = [false, "", ""];
+  let [label, address] = ["", ""];
   await archive.parse(path, {
     skip: UNREAD,
     open(name, attributes) {
       const { val, link, author } = attributes;
-      if (name === "t") isText = true;
-      else if (name === "p") flow.openParagraph();
+      runs.open(name, attributes);
+      if (name === "t") {
+        flow.add(label);
+        label = "";
+      } else if (name === "p") flow.openParagraph();
       else if (name === "tr") flow.openRow();
       else if (name === "tc") {
         flow.openCell();
@@ -73,20 +78,15 @@ async function textOfPart(
       else if (name === "gridSpan") spans.splice(-1, 1, Number(val));
       else if (name === "gridBefore") flow.addEmptyCells(Number(val));
       else if (name === "hyperlink") address = links.get(link ?? "")?.target ?? "";
-      else if (SIGNS.has(name)) flow.add(SIGNS.get(name) ?? "");
       else if (name.endsWith("Reference") && NOTE.test(name))
         flow.add(`[${name.replace("Reference", "")} ${link}]`);
       else if (NOTE.test(name)) label = `[${name} ${link}]${author ? ` ${author}:` : ""} `;
       else learnRole(role, name, attributes);
     },
-    text(text) {
-      if (!isText) return;
-      flow.add(label + text);
-      label = "";
-    },
+    text: runs.text,
     close(name) {
-      if (name === "t") isText = false;
-      else if (name === "p") flow.closeParagraph();
+      runs.close(name);
+      if (name === "p") flow.closeParagraph();
       else if (name === "tbl") flow.closeTable();
       else if (name === "hyperlink" && address) flow.add(` [${address}]`);
       else if (name === "pPr")

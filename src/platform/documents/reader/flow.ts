@@ -6,8 +6,20 @@ const WIDEST_ROW = 16_384;
 /** The document itself, or a cell. Paragraphs nest too, where one holds a text box or a note. */
 interface Frame {
   blocks: string[];
-  paragraphs: { prefix: string; text: string }[];
+  paragraphs: { prefix: string; text: string; last?: Look }[];
   rows: string[][];
+}
+
+/** How a piece of text is set, where that changes what it says. */
+export interface Look {
+  isRaised?: boolean;
+  isStruck?: boolean;
+}
+
+/** Without marks, 10 to the power of 6 would read as 106, and a struck 100 before 80 as 10080. */
+export function marked(text: string, { isRaised, isStruck }: Look): string {
+  const set = isRaised && /^[-+−]?\d/.test(text) ? `^${text}` : text;
+  return isStruck && set.trim() ? `~~${set}~~` : set;
 }
 
 const newFrame = (): Frame => ({ blocks: [], paragraphs: [], rows: [] });
@@ -29,9 +41,16 @@ export class Flow {
     if (paragraph) paragraph.prefix = prefix;
   }
 
-  add(text: string): void {
+  add(text: string, look?: Look): void {
     const paragraph = this.frame.paragraphs.at(-1);
-    if (paragraph && this.allowance.take(text.length)) paragraph.text += text;
+    if (!paragraph || !text || !this.allowance.take(text.length)) return;
+    // A parser gives one stretch of text in pieces, which share their marks.
+    const { last } = paragraph;
+    const isRaised = look?.isRaised && !last?.isRaised;
+    const piece = look ? marked(text, { ...look, isRaised }) : text;
+    const isJoined = last?.isStruck && piece.startsWith("~~") && paragraph.text.endsWith("~~");
+    paragraph.text = isJoined ? paragraph.text.slice(0, -2) + piece.slice(2) : paragraph.text + piece;
+    paragraph.last = look;
   }
 
   closeParagraph(): void {
@@ -71,6 +90,10 @@ export class Flow {
   take(): string {
     return this.frame.blocks.splice(0).join("\n\n");
   }
+}
+
+export function checkbox(isChecked: boolean): string {
+  return isChecked ? "☒" : "☐";
 }
 
 export function headingMark(level: number): string {

@@ -7,7 +7,7 @@ import { ProcessPool } from "../../processes/index.js";
 import type { Scrubber } from "../../secrets/scrubber.js";
 import { type Excerpt, excerptOf, type Range } from "./excerpt.js";
 import type { Found, find, Style } from "./open.js";
-import { type GivenFile, isPlainUtf8, textTypeOf } from "./text-kind.js";
+import { type GivenFile, isGivenAsItIs, isPlainUtf8, textTypeOf } from "./text-kind.js";
 import { misnamedText } from "./unread-formats.js";
 
 export const READER_MEMORY = { heapMegabytes: 512, totalMegabytes: 1024 };
@@ -40,7 +40,7 @@ function findHere(file: GivenFile, style: Style, range: Range): Found | undefine
   if (file.bytes.length > SMALL_TEXT_BYTES || !isPlainUtf8(file.bytes)) return undefined;
   const text = withUnixLines(new TextDecoder().decode(file.bytes).replaceAll("\0", ""));
   const mediaType = textTypeOf(file, text);
-  if (mediaType === "text/html" && style !== "source") return undefined;
+  if (!isGivenAsItIs(mediaType, style === "source")) return undefined;
   return {
     mediaType,
     notes: misnamedText(file, mediaType),

@@ -1,12 +1,23 @@
-// LibreOffice's own formats. Text, sheets and slides share one vocabulary, in `content.xml`.
+// LibreOffice's own formats. Text, sheets and slides share one vocabulary, in `content.xml` or in one flat file.
 
-import type { Archive, Attributes, XmlHandler } from "./archive.js";
-import { type Content, ENCRYPTED, type Section, Unreadable } from "./content.js";
+import { type Archive, type Attributes, parserFor, type XmlHandler } from "./archive.js";
+import {
+  Allowance,
+  type Content,
+  damaged,
+  ENCRYPTED,
+  PICTURES_LEFT_OUT,
+  type Section,
+  Unreadable,
+} from "./content.js";
 import { Flow, headingMark } from "./flow.js";
+import { plain } from "./number-formats.js";
+import { Spans } from "./open-document-spans.js";
 
 const UNREAD =
-  /^(automatic-styles|tracked-changes|title|desc|creator|date|creator-initials|page-number|forms)$/;
+  /^((svg|dc|meta):[\w-]+|office:(meta|settings|scripts|forms|binary-data)|page-number|handout-master)$/;
 const CELL = /^(covered-)?table-cell$/;
+const PAGE_EDGE = /^(header|footer)(-left|-first)?$/;
 const WIDEST_ROW = 16_384;
 
 function repeats(count: string | undefined): number {
@@ -20,18 +31,33 @@ function addSign(flow: Flow, name: string, { c }: Attributes): void {
   else if (name === "line-break") flow.add("\n");
 }
 
-function textAndSlides(archive: Archive, sections: Section[]): XmlHandler {
-  const flow = new Flow(archive.allowance);
-  let [prefix, columns] = ["", 1];
+/** Notes, comments and page headers stand within the text, and are gathered after it, as a Word document has them. */
+function textAndSlides(allowance: Allowance, sections: Section[]): XmlHandler {
+  const main = new Flow(allowance);
+  const spans = new Spans();
+  const asides = new Map<string, Set<string>>();
+  const outer: Flow[] = [];
+  let [flow, prefix, columns, address, notes] = [main, "", 1, "", 0];
+  const placeOf = (name: string): string | undefined =>
+    name === "note-body" ? "Footnotes" : name === "annotation" ? "Comments" : PAGE_EDGE.exec(name)?.[1];
   return {
-    skip: UNREAD,
+    skip: new RegExp(`${UNREAD.source}|^(note-citation|presentation:(header|footer))$`),
     open(name, attributes) {
-      if (name === "h") flow.openParagraph(headingMark(repeats(attributes["outline-level"])));
+      spans.enter(name, attributes);
+      if (placeOf(name)) {
+        const mark = PAGE_EDGE.test(name)
+          ? ""
+          : `[${name === "annotation" ? "comment" : "footnote"} ${++notes}]`;
+        flow.add(mark);
+        outer.push(flow);
+        [flow, prefix] = [new Flow(allowance), mark && `${mark} `];
+      } else if (name === "h") flow.openParagraph(headingMark(repeats(attributes["outline-level"])));
       else if (name === "p") flow.openParagraph(prefix);
       else if (name === "list-item") prefix ||= "- ";
       else if (name === "notes") prefix = "Speaker's notes: ";
-      else if (name === "annotation") prefix = "Comment: ";
-      else if (name === "note-body") prefix = "Footnote: ";
+      else if (name === "a") address = attributes.href ?? "";
+      // What came before is the master pages' own text.
+      else if (name === "body") main.take();
       else if (name === "table-row") flow.openRow();
       else if (CELL.test(name)) {
         flow.openCell();
@@ -39,14 +65,25 @@ function textAndSlides(archive: Archive, sections: Section[]): XmlHandler {
       } else addSign(flow, name, attributes);
       if (name === "p" || name === "h") prefix = "";
     },
-    text: (text) => flow.add(text.replace(/[\n\t ]+/g, " ")),
+    text: (text) => void (spans.isDeleted || flow.add(text.replace(/[\n\t ]+/g, " "), spans.look)),
     close(name) {
-      if (name === "p" || name === "h") flow.closeParagraph();
+      spans.leave(name);
+      const place = placeOf(name)?.replace(/^(?=header|footer)/, "Page ");
+      if (place) {
+        asides.set(place, (asides.get(place) ?? new Set<string>()).add(flow.take()));
+        flow = outer.pop() ?? main;
+      } else if (name === "p" || name === "h") flow.closeParagraph();
+      else if (name === "a" && /^\w+:/.test(address)) flow.add(` [${address}]`);
       else if (name === "table") flow.closeTable();
       else if (name === "notes") prefix = "";
       else if (name === "page") sections.push({ place: `slide ${sections.length + 1}`, text: flow.take() });
-      else if (name === "text") sections.push({ text: flow.take() });
-      else if (CELL.test(name)) {
+      else if (name === "body") {
+        if (sections.length === 0) sections.push({ text: flow.take() });
+        for (const [place, texts] of asides) {
+          const text = [...texts].join("\n\n").trim();
+          if (text) sections.push({ place, text });
+        }
+      } else if (CELL.test(name)) {
         flow.closeCell();
         flow.addEmptyCells(columns - 1);
       }
@@ -54,12 +91,18 @@ function textAndSlides(archive: Archive, sections: Section[]): XmlHandler {
   };
 }
 
-/** A date is written year first. Any other cell is as the sheet shows it. */
+/** As in a workbook, a date is written year first and a number in full, unless its format adds words or zeros. */
 function cellValue(cell: Attributes, shown: string): string {
-  return cell["date-value"]?.replace("T00:00:00", "").replace("T", " ") ?? (shown || cell.value || "");
+  const { "value-type": type, "date-value": date, currency = "" } = cell;
+  const value = Number(cell.value);
+  if (date) return date.replace("T00:00:00", "").replace("T", " ");
+  if (Number.isNaN(value)) return shown;
+  if (type === "percentage") return `${plain(value * 100)}%`;
+  if (type === "currency" && currency) return `${plain(value)} ${currency}`;
+  return /[\p{L}\p{Sc}#]|^0\d/u.test(shown) ? shown : plain(value);
 }
 
-function sheets({ allowance }: Archive, sections: Section[]): XmlHandler {
+function sheets(allowance: Allowance, sections: Section[]): XmlHandler {
   const flow = new Flow(allowance);
   let rows: string[][] = [];
   let row: string[] = [];
@@ -74,7 +117,9 @@ function sheets({ allowance }: Archive, sections: Section[]): XmlHandler {
     column = end;
   };
   return {
-    skip: /^(automatic-styles|tracked-changes|annotation|shapes|frame|content-validations)$/,
+    skip: new RegExp(
+      `${UNREAD.source}|^([\\w-]*styles|tracked-changes|annotation|shapes|frame|content-validations)$`,
+    ),
     open(name, attributes) {
       if (name === "table") {
         rows = [];
@@ -98,6 +143,9 @@ function sheets({ allowance }: Archive, sections: Section[]): XmlHandler {
   };
 }
 
+const handlerFor = (mediaType: string): typeof sheets =>
+  mediaType.includes("spreadsheet") ? sheets : textAndSlides;
+
 export async function readOpenDocument(archive: Archive, mediaType: string): Promise<Content> {
   const manifest = "META-INF/manifest.xml";
   const open = (name: string): void => {
@@ -105,9 +153,17 @@ export async function readOpenDocument(archive: Archive, mediaType: string): Pro
   };
   if (archive.has(manifest)) await archive.parse(manifest, { open });
   const sections: Section[] = [];
-  await archive.parse(
-    "content.xml",
-    (mediaType.includes("spreadsheet") ? sheets : textAndSlides)(archive, sections),
-  );
+  const handler = handlerFor(mediaType)(archive.allowance, sections);
+  if (archive.has("styles.xml")) await archive.parse("styles.xml", handler);
+  await archive.parse("content.xml", handler);
   return { sections, notes: [] };
+}
+
+export function readFlatDocument(xml: string, mediaType: string): Content {
+  if (!/<\/office:document>\s*$/.test(xml.slice(-100))) throw new Unreadable(damaged("OpenDocument file"));
+  const allowance = new Allowance();
+  const sections: Section[] = [];
+  parserFor(handlerFor(mediaType)(allowance, sections)).end(xml);
+  const notes = /<draw:(image|object)\b(?![^>]*x-svm)/.test(xml) ? [PICTURES_LEFT_OUT] : [];
+  return { sections, notes, isCut: allowance.isSpent };
 }

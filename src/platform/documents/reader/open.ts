@@ -8,7 +8,7 @@ import type { HtmlStyle } from "./html.js";
 import { binaryTypeOf } from "./identify.js";
 import type { Picture } from "./picture.js";
 import { rowLine } from "./tables.js";
-import { type GivenFile, textTypeOf, UNKNOWN_TYPE } from "./text-kind.js";
+import { type GivenFile, isGivenAsItIs, textTypeOf, UNKNOWN_TYPE } from "./text-kind.js";
 import { misnamedText, unreadFormat } from "./unread-formats.js";
 
 /** How HTML is written out. With `source` it is left as it is. */
@@ -43,14 +43,18 @@ async function attempt<Read>(mediaType: string, read: () => Promise<Read>): Prom
 async function openText(file: GivenFile, { text, note }: Decoded, style: Style): Promise<Opened> {
   const mediaType = textTypeOf(file, text);
   const notes = note ? [note] : [];
-  if (mediaType !== "text/html" || style === "source")
+  if (isGivenAsItIs(mediaType, style === "source"))
     return {
       mediaType,
       sections: [{ text }],
       notes: [...misnamedText(file, mediaType), ...notes],
       isVerbatim: true,
     };
-  const page = await attempt(mediaType, async () => (await import("./html.js")).readHtml(text, style));
+  const page = await attempt(mediaType, async () =>
+    mediaType === "text/html"
+      ? (await import("./html.js")).readHtml(text, style as HtmlStyle)
+      : (await import("./open-document.js")).readFlatDocument(text, mediaType),
+  );
   return { ...page, notes: [...notes, ...page.notes] };
 }
 

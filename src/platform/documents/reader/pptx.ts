@@ -1,6 +1,6 @@
 import type { Archive } from "./archive.js";
 import type { Content } from "./content.js";
-import { Flow } from "./flow.js";
+import { Flow, type Look } from "./flow.js";
 
 /** Placeholders that repeat on every slide, and the picture of the slide on its page of notes. */
 const FURNITURE = /^(sldNum|dt|hdr|sldImg)$/;
@@ -8,10 +8,13 @@ const FURNITURE = /^(sldNum|dt|hdr|sldImg)$/;
 async function readSlide(archive: Archive, path: string): Promise<{ text: string; isHidden: boolean }> {
   const flow = new Flow(archive.allowance);
   let [isText, isFurniture, isHidden] = [false, false, false];
+  let look: Look = {};
   await archive.parse(path, {
     skip: /^Fallback$/,
-    open(name, { type = "", show }) {
+    open(name, { type = "", show, baseline, strike = "noStrike" }) {
       if (name === "t") isText = true;
+      else if (name === "r" || name === "rPr")
+        look = { isRaised: Number.parseInt(baseline ?? "", 10) > 0, isStruck: strike !== "noStrike" };
       else if (name === "p") flow.openParagraph();
       else if (name === "br") flow.add("\n");
       else if (name === "tr") flow.openRow();
@@ -19,7 +22,7 @@ async function readSlide(archive: Archive, path: string): Promise<{ text: string
       else if (name === "ph") isFurniture = FURNITURE.test(type);
       else if (name === "sld") isHidden = show === "0" || show === "false";
     },
-    text: (text) => void (isText && !isFurniture && flow.add(text)),
+    text: (text) => void (isText && !isFurniture && flow.add(text, look)),
     close(name) {
       if (name === "t") isText = false;
       else if (name === "p") flow.closeParagraph();

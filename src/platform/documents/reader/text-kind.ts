@@ -27,8 +27,11 @@ const DISGUISED = /^(\s*%PDF-|\{\\rtf|#!AMR(-WB)?\n|caff\0)/;
 const PREAMBLE = /^(?:\s|<\?xml[^>]*>|<!--.*?-->)*/s;
 const PAGE_START = /^<(!doctype\s+html|html|head|body)[\s>]/i;
 const FRAGMENT_START = /^<(meta|title|style|table|div|p|h[1-6]|ul|ol|section|article)[\s>]/i;
+const MARKDOWN_BLOCK = /\n\n(#{1,6} |```)/;
+/** OpenDocument as one XML file, which LibreOffice calls flat. */
+const FLAT_DOCUMENT = /^<office:document\s[^>]*office:mimetype="(application\/vnd\.oasis\.opendocument\.\w+)/;
 /** Names that say nothing of what kind of text is inside. Many programs export HTML or CSV as `.xls` or `.doc`. */
-const VAGUE_NAME = /^(|\.(txt|text|dat|bin|tmp|xlsx?|docx?|pdf|[ct]sv))$/;
+const VAGUE_NAME = /^(|\.(txt|text|dat|bin|tmp|xlsx?|docx?|pptx?|pdf|png|jpe?g|[ct]sv))$/;
 
 export function bufferOf(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -78,14 +81,27 @@ export function isPlainUtf8(bytes: Uint8Array): boolean {
   return isUtf8(bytes) && isByteText(bytes) && !bufferOf(bytes).includes("\x1b$B");
 }
 
+/** Code and prose may open with a tag too, and would lose their words if they were taken for a page. */
+function isHtml(file: GivenFile, sample: string, hints: string[]): boolean {
+  if (hints.some((type) => type.includes("html")))
+    return /<[a-z!]|&#?\w+;/i.test(sample) && !/^\s*(\{\s*"|\[\s*[{"])/.test(sample);
+  if (!hasVagueName(file)) return false;
+  const start = sample.replace(PREAMBLE, "");
+  const mayBeProse =
+    hints.some((type) => /^text\/(plain|markdown)/.test(type)) || MARKDOWN_BLOCK.test(sample);
+  return PAGE_START.test(start) || (FRAGMENT_START.test(start) && !mayBeProse);
+}
+
 export function textTypeOf(file: GivenFile, text: string): string {
   const sample = text.slice(0, SAMPLE);
-  const start = sample.replace(PREAMBLE, "");
+  const [, flat] = FLAT_DOCUMENT.exec(sample.replace(PREAMBLE, "")) ?? [];
+  if (flat) return `${flat}-flat-xml`;
   const hints = [declaredType(file), mime.getType(file.name) ?? ""];
-  const isSaidToBeHtml = hints.some((type) => type.includes("html"));
-  const isHtml = isSaidToBeHtml
-    ? /<[a-z!]|&#?\w+;/i.test(sample) && !/^\s*(\{\s*"|\[\s*[{"])/.test(sample)
-    : hasVagueName(file) && FRAGMENT_START.test(start);
-  if (isHtml || PAGE_START.test(start)) return "text/html";
+  if (isHtml(file, sample, hints)) return "text/html";
   return hints.find((type) => isTextType(type) && !type.includes("html")) ?? "text/plain";
+}
+
+/** Whether a text of this type is given as it is. Only HTML has a source that someone may want. */
+export function isGivenAsItIs(mediaType: string, wantsSource: boolean): boolean {
+  return mediaType === "text/html" ? wantsSource : !mediaType.endsWith("-flat-xml");
 }

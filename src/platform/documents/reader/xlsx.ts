@@ -1,44 +1,12 @@
-import { format, getFormatDateInfo } from "numfmt";
 import type { Archive, Attributes } from "./archive.js";
 import type { Content } from "./content.js";
-
-type Format = (value: number) => string;
+import { builtInPattern, type Format, formatFor, plain } from "./number-formats.js";
 
 const WIDEST_ROW = 16_384;
 /** Workbooks from older Macs count their days from 1904. */
 const DAYS_TO_1904 = 1462;
 const UNCALCULATED =
   "Some formulas have no saved result, and show as formulas. Open and save it in a spreadsheet program to get them.";
-
-/** The formats that a workbook names only by a number, as far as they change what a value means. */
-function builtInPattern(id: number): string {
-  if (id === 9 || id === 10) return "0%";
-  if (id === 22) return "yyyy-mm-dd hh:mm";
-  if (id === 46) return "[h]:mm:ss";
-  if ((id >= 18 && id <= 21) || [32, 33, 45, 47].includes(id)) return "hh:mm:ss";
-  return (id >= 14 && id <= 17) || (id >= 27 && id <= 36) || (id >= 50 && id <= 58) ? "yyyy-mm-dd" : "";
-}
-
-/** A spreadsheet keeps 15 digits, and what comes after them is noise. */
-const plain: Format = (value) => String(Number.isInteger(value) ? value : Number(value.toPrecision(15)));
-
-/** Dates are written year first, and numbers in full, so that neither depends on where the reader lives. */
-function formatFor(pattern: string, firstDay: number): Format {
-  const as = (wanted: string, value: number): string => format(wanted, value, { throws: false });
-  const codes = pattern.replace(/"[^"]*"|\\./g, "");
-  if (/\[(h+|m+|s+)\]/i.test(codes)) return (value) => as("[h]:mm:ss", value);
-  const { type } = getFormatDateInfo(pattern || "General");
-  if (type === "time") return (value) => as("hh:mm:ss", value);
-  if (type !== "none")
-    return (value) => as(Number.isInteger(value) ? "yyyy-mm-dd" : "yyyy-mm-dd hh:mm:ss", value + firstDay);
-  if (codes.includes("%")) return (value) => `${plain(value * 100)}%`;
-  // Such as a postcode, whose leading zeros are only in its format.
-  if (/^00[0 -]+$/.test(codes))
-    return (value) => (Number.isInteger(value) ? as(pattern, value) : plain(value));
-  const [, named] = /\[\$([^\]-]+)/.exec(pattern) ?? [];
-  const currency = named ?? /\p{Sc}/u.exec(pattern.replace(/\[[^\]]*\]/g, ""))?.[0];
-  return currency ? (value) => `${plain(value)} ${currency}` : plain;
-}
 
 async function formatsIn(archive: Archive, path: string | undefined, firstDay: number): Promise<Format[]> {
   const patterns = new Map<string | undefined, string | undefined>();
