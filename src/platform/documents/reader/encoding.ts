@@ -71,7 +71,8 @@ function fromBytes(file: GivenFile): Decoded {
     return { text: utf8, note: "It is UTF-8 with some damaged characters, which show as \ufffd." };
   const encoding = guessEncoding(bytes, declared);
   const note = `It is not UTF-8, and was read as ${encoding}. That is a guess, so some letters may be wrong.`;
-  return { text: decodeAs(bytes, encoding), note: encoding === declared ? undefined : note };
+  const isSure = encoding === declared && guessEncoding(bytes) === declared;
+  return { text: decodeAs(bytes, encoding), note: isSure ? undefined : note };
 }
 
 function decode(file: GivenFile, isUnknown: boolean): Decoded | undefined {

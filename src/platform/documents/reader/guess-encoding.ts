@@ -11,6 +11,8 @@ type Language = (letter: string) => number;
 const SAMPLE_BYTES = 4096;
 const SEARCHED_BYTES = 4 * 1024 * 1024;
 const USUAL_SIGN = /[\u00a0’‘“”„«»–—…•€£°§©®™№×µ²½¿¡·،؛؟\u3000-\u303f・ー！（），：；？]/;
+/** A sign where it belongs, as in £3, ½ cup or 12 m³. Other encodings have letters in the places of these. */
+const SIGN_IN_PLACE = /(?<!\p{L})[£¥€¢¼½¾±](?!\p{L})|(?<=(?<!\p{L})[ckm]?m)[²³](?!\p{L})/uy;
 const LETTER = /\p{L}/u;
 const SMALL_LETTER = /\p{Ll}/u;
 const ASCII_LETTER = /[a-z]/i;
@@ -81,7 +83,8 @@ const CANDIDATES: Record<string, Language[]> = {
 function scoreOf(character: string, before: string, after: string, language: Language): number {
   if (USUAL_SIGN.test(character)) {
     const isInWord = ASCII_LETTER.test(before) && ASCII_LETTER.test(after);
-    return isInWord && !/[\u00a0’–—…·]/.test(character) ? -1 : 0.7;
+    if (isInWord && !/[\u00a0’–—…·]/.test(character)) return -1;
+    return character === "£" && LETTER.test(after) ? -1 : 0.7;
   }
   if (!/[\p{L}\p{M}]/u.test(character)) return /[\p{C}\ufffd]/u.test(character) ? -3 : -0.5;
   const small = character.toLowerCase();
@@ -98,7 +101,10 @@ function scoreOf(character: string, before: string, after: string, language: Lan
 function likelihood(text: string, language: Language): number {
   let [sum, count] = [0, 0];
   for (const { 0: character, index } of text.matchAll(/[^\0-\x7f]/gu)) {
-    sum += scoreOf(character, text[index - 1] ?? "", text[index + 1] ?? "", language);
+    SIGN_IN_PLACE.lastIndex = index;
+    sum += SIGN_IN_PLACE.test(text)
+      ? 1.2
+      : scoreOf(character, text[index - 1] ?? "", text[index + 1] ?? "", language);
     count++;
   }
   return sum / (count || 1);
