@@ -83,3 +83,9 @@ test("read and web_fetch use the same reader, and edit finds what read has shown
   expect(await use("read", { path: "page.html" })).toContain("<td>Итог<td>34");
   expect(await use("edit", { path: "book.bin", oldText: "a", newText: "b" })).toContain("cannot be edited");
 });
+
+test("read advises an offset only where one would help", async () => {
+  const { use } = await toolUser({ tools: { read: true } }, { "a.json": `[\n${"1,".repeat(20_000)}1]` });
+  expect(await use("read", { path: "a.json" })).toContain("[Cut in line 2 of 2. Read on with offset");
+  expect(await use("read", { path: "a.json", offset: 2 })).toContain("That line is too long to show whole.");
+});

@@ -18,7 +18,9 @@ describe("web tools", () => {
       { env: { SWARMLORD_ALLOW_PRIVATE_URLS: new URL(open).host } },
     );
     expect(await use("web_fetch", { url: open })).toBe("HI\n\nSome text");
-    expect(await use("web_fetch", { url: `${open}/big` })).toMatch(/Cut from 20971\d\d characters/);
+    expect(await use("web_fetch", { url: `${open}/big` })).toMatch(
+      /^\[Cut at 2 MB\.\]\nx+\n\[Cut from 20971\d\d characters/,
+    );
     expect(JSON.parse(await use("web_request", { url: open, method: "POST", body: "it" }))).toMatchObject({
       status: 201,
       body: "got it",

@@ -57,7 +57,10 @@ async function view(
       firstLine,
       lineCount,
       empty: "(empty)",
-      advice: (isVerbatim) => `Read on with offset${isVerbatim ? ", or use grep" : ""}.`,
+      advice: ({ isVerbatim, line }) =>
+        line === firstLine
+          ? `That line is too long to show whole. ${isVerbatim ? "A command such as cut gives the rest of it." : "An offset gives the lines after it."}`
+          : `Read on with offset${isVerbatim ? ", or use grep" : ""}.`,
     },
   );
 }

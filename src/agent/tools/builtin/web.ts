@@ -14,7 +14,7 @@ import { fileOutput } from "./file-output.js";
 
 const BYTES_LIMIT = 2 * 1024 * 1024;
 const FILE_BYTES_LIMIT = 25 * 1024 * 1024;
-const CUT = "[Cut at 2 MB.]";
+const CUT = "Cut at 2 MB.";
 const MOST_SEARCH_VALUES = 50_000;
 const timeoutMs = 30_000;
 const url = z.string().describe("A full, public http or https URL.");
@@ -46,7 +46,7 @@ async function sourceOf(response: Response, { revision, scrubber, signal }: Call
         { name: "", mediaType, bytes, isPartial },
         { style: "source", characters: BYTES_LIMIT, scrubber, signal, party: revision.config.name },
       );
-  const whole = isPartial ? `${scrubber.scrubStart(text)}\n${CUT}` : text;
+  const whole = isPartial ? `${scrubber.scrubStart(text)}\n[${CUT}]` : text;
   return whole + notes.map((note) => `\n[${note}]`).join("");
 }
 
@@ -81,13 +81,13 @@ export const webFetch = (network: Network): BuiltIn =>
         throw new Error(`The server answered HTTP ${response.status}. ${context.scrubber.cut(text, 500)}`);
       }
       const file = await fileIn(response, input.url);
-      const result = await fileOutput(context, file, {
+      return fileOutput(context, file, {
         style: "page",
         characters: BYTES_LIMIT,
         empty: `HTTP ${response.status}, with an empty body.`,
         advice: () => `No more than ${BYTES_LIMIT} characters are fetched.`,
+        note: file.isPartial ? CUT : undefined,
       });
-      return file.isPartial ? { ...result, output: `${result.output}\n${CUT}` } : result;
     },
   });
 
