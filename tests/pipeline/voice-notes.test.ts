@@ -196,3 +196,15 @@ test.each(["twilio", "sendblue", "slack"])(
     expect(gateway.model.transcriber.calls).toHaveLength(1);
   },
 );
+
+test("a clip that a later run of the conversation reads again is neither transcribed nor saved again", async () => {
+  const { hear, slack, model } = await slackBot({ transcriber: AGENT.transcriber });
+  const { ts } = slack.write({ files: [slack.host("a.wav", "audio/wav", wav())] });
+  const mention = { type: "app_mention", text: "<@U0BOT> what is said?", thread_ts: ts };
+  model.transcriber.script("Ship it");
+  model.script("To ship.", calling("slack_read_thread"));
+  await hear(mention);
+  await hear(mention);
+  expect(JSON.parse(model.calls[2].last)[0].files[0]).toMatch(/attachments\/a\.wav.*Ship it/s);
+  expect(model.transcriber.calls).toHaveLength(1);
+});

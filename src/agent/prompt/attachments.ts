@@ -61,16 +61,22 @@ function viewOf(
     : { view: { ...file, mediaType: "application/pdf" } };
 }
 
-/** Puts the file in the workspace, under a name that neither escapes its folder nor replaces an earlier file. */
+async function holdsAnother(workspace: Workspace, path: string, bytes: Uint8Array): Promise<boolean> {
+  const entry = (await workspace.entries()).get(path);
+  if (entry?.size !== bytes.length) return entry !== undefined;
+  return !bufferOf(bytes).equals((await workspace.read(path)).bytes);
+}
+
+/** Puts the file in the workspace, under a name that neither escapes its folder nor replaces another file. */
 async function keep(workspace: Workspace, { name, bytes }: FileData): Promise<string> {
   const safeName =
     name
       .replace(/[^\p{L}\p{N}._-]+/gu, "_")
       .replace(/^\.*/, "")
       .slice(-100) || "file";
-  const taken = await workspace.entries();
   let path = `attachments/${safeName}`;
-  for (let copy = 2; taken.has(path); copy++) path = `attachments/${copy}-${safeName}`;
+  for (let copy = 2; await holdsAnother(workspace, path, bytes); copy++)
+    path = `attachments/${copy}-${safeName}`;
   return workspace.change([[path, bytes]]).then(() => `It is saved as ${ROOT}/${path}.`, messageOf);
 }
 

@@ -21,6 +21,18 @@ export function stepsOf(sql: Sql, runId: string): Query<Step> {
   return sql<Step[]>`select key, value from swarmlord.steps where run_id = ${runId}`;
 }
 
+/** The value of a step that any run of the conversation has under this key. */
+export async function stepInConversation<Value>(
+  sql: Sql,
+  conversationId: string,
+  key: string,
+): Promise<Value | undefined> {
+  const [step] = await sql<{ value: Value }[]>`
+    select value from swarmlord.steps join swarmlord.runs on runs.id = steps.run_id
+    where runs.conversation_id = ${conversationId} and key = ${key} limit 1`;
+  return step?.value;
+}
+
 /** The effect of the run's latest tool call that was more than a signal. */
 export async function lastEffectOf(sql: Sql, runId: string): Promise<ToolOutcome["effect"] | undefined> {
   const outcomes = await sql<{ value: ToolOutcome }[]>`

@@ -6,15 +6,16 @@ import { ModelFailure } from "../../agent/models/fault.js";
 import { pricerFor } from "../../agent/models/prices.js";
 import type { Transcribe, Transcript } from "../../agent/models/transcribe.js";
 import type { Hear, Heard } from "../../agent/prompt/voice-notes.js";
-import type { NeedsOf } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { toNanoUsd } from "../../plugin/dollars.js";
 import type { FileData } from "../../plugin/index.js";
+import { stepInConversation } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
 import { type askModel, choiceOfModels, countResponse, limitsOf, requireRoom } from "./ask-model.js";
 import { endWait, turnOrWait } from "./model-wait.js";
 import { TurnPatience } from "./patience.js";
 
-type Needs = NeedsOf<typeof askModel> & { transcribe: Transcribe };
+type Needs = Uses<"sql"> & NeedsOf<typeof askModel> & { transcribe: Transcribe };
 
 /** A step's value. `warning` is for the operator. */
 type Outcome = Heard & { warning?: string };
@@ -47,7 +48,10 @@ export class Hearing {
     if (!outcome) {
       const { transcriber } = await choiceOfModels(services, run, run.revision.config);
       if (!transcriber) return undefined;
-      const fresh = await this.outcomeOf(transcriber, file);
+      // A tool may come upon a recording that an earlier run has heard.
+      const fresh =
+        (await stepInConversation<Outcome>(services.sql, run.conversationId, key)) ??
+        (await this.outcomeOf(transcriber, file));
       // A run that was stopped meanwhile may be another worker's by now.
       this.signal.throwIfAborted();
       outcome = run.journal.record("text" in fresh ? key : failedKey, fresh);
