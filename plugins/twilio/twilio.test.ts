@@ -123,7 +123,7 @@ test("media goes to the model, and a workspace file leaves on a signed link", as
   );
   expect(model.calls[1].last).toContain("may not text");
 
-  expect(simulator.messages).toHaveLength(1);
+  expect(simulator.messages.map(({ media }) => media.length)).toEqual([1, 0]);
   const [link] = simulator.messages[0].media;
   const file = await fetch(link);
   expect([file.headers.get("content-type"), await file.text()]).toEqual(["image/png", "MENU"]);

@@ -17,7 +17,10 @@ test("an attached CSV is summed with bash, and the result comes back as a file",
     text: "sum it",
     files: [slack.host("../q1 sales.csv", "text/csv", "item,amount\na,40\nb,2\n")],
   });
-  expect(slack.posts).toMatchObject([{ files: [{ name: "total.txt", content: Buffer.from("42\n") }] }]);
+  expect(slack.posts).toMatchObject([
+    { files: [{ name: "total.txt", content: Buffer.from("42\n") }] },
+    { text: "ok" },
+  ]);
 });
 
 test("the file tools share one workspace, seeded from the bundle, that outlives the node", async () => {

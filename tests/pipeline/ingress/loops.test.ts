@@ -26,7 +26,7 @@ async function threadWithBot() {
     { config: { limits: { botTurns: 3 } } },
   );
   const { ts: thread_ts } = await bot.hear({ type: "app_mention", text: "hello" });
-  const fromBot = { thread_ts, user: "U0OTHER", bot_id: "B0OTHER", text: "and you?" };
+  const fromBot = { thread_ts, user: "U0OTHERBOT", bot_id: "B0OTHER", text: "and you?" };
   const botSpeaks = async (times) => {
     for (let turn = 0; turn < times; turn++) await bot.hear(fromBot);
   };

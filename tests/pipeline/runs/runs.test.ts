@@ -78,9 +78,14 @@ describe("one answer, never two", () => {
       ["answer"],
     ],
     [
-      "a file is an answer",
+      "a file with a comment is an answer",
+      [calling("slack_upload_file", { filename: "a.txt", content: "x", comment: "Here." }), "recap"],
+      ["Here. [file a.txt]"],
+    ],
+    [
+      "a file without one is not",
       [calling("slack_upload_file", { filename: "a.txt", content: "x" }), "recap"],
-      ["[file a.txt]"],
+      ["[file a.txt]", "recap"],
     ],
     [
       "a note followed by work is not",
