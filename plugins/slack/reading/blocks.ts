@@ -3,10 +3,16 @@
 import { escaped, joined, linked, listOf, type Part, partOf, partsOf, stringOf } from "./loose.js";
 import { richText } from "./rich-text.js";
 
-/** The members in which a block of an unknown kind is likely to keep what people see. */
-const WORDY_MEMBER = /^(text|title|subtitle|label|body|caption|description|alt_text|name|content|value|url)$/;
+/** The members in which a block of an unknown kind is unlikely to keep what people see. */
+const HIDDEN_MEMBER = /(^|_)(type|id|ids|style|color|width|height|align|version)$/;
 /** No real message is nested half as deep. */
 const DEEPEST = 20;
+
+const MARKUP_OF_CHOICE: Record<string, string[]> = {
+  initial_user: ["<@"],
+  initial_channel: ["<#"],
+  initial_date_time: ["<!date^", "^{date}>"],
+};
 
 type Show = (value: unknown) => string;
 
@@ -42,13 +48,22 @@ function chart({ title, chart: given }: Part): string {
 
 /** A menu, a picker or a field, with what is chosen or typed in it. */
 function control(part: Part, show: Show): string {
-  const textOf = (value: unknown): string => show(partOf(value).text ?? value);
-  const chosen = Object.entries(part).flatMap(([name, value]) => (name.startsWith("initial_") ? value : []));
+  const textOf = (value: unknown): string => {
+    const { text = value, description, url } = partOf(value);
+    return linked(joined(", ", [show(text), show(description)]), url);
+  };
+  const chosen = Object.entries(part).flatMap(([name, given]) => {
+    const [before = "", after = ">"] = MARKUP_OF_CHOICE[name.replace(/s$/, "")] ?? [];
+    const values = name.startsWith("initial_") ? [given].flat() : [];
+    return values.map((value) =>
+      before ? before + stringOf(value).replace(/\W/g, "") + after : textOf(value),
+    );
+  });
   const groups = [part, ...partsOf(part.option_groups)];
   const options = groups.flatMap((group) => listOf(group.options)).map(textOf);
   return tag(
     escaped(part.type).replaceAll("_", " "),
-    chosen.length > 0 ? `chosen: ${joined(" + ", chosen.map(textOf))}` : show(part.placeholder),
+    chosen.length > 0 ? `chosen: ${joined(" + ", chosen)}` : show(part.placeholder),
     options.length > 0 ? `options: ${options.join(" / ")}` : "",
   );
 }
@@ -125,9 +140,7 @@ const KINDS: Record<string, (part: Part, show: Show) => string> = {
 
 /** Whatever reads as words in a part of an unknown kind. */
 function wordsIn(part: Part, show: Show): string {
-  const members = Object.entries(part).filter(
-    ([name, value]) => typeof value === "object" || WORDY_MEMBER.test(name),
-  );
+  const members = Object.entries(part).filter(([name]) => !HIDDEN_MEMBER.test(name));
   return joined(
     "\n",
     members.map(([, value]) => show(value)),
@@ -152,4 +165,12 @@ function showAt(depth: number, value: unknown): string {
 /** A block, an element or a text object, in the markup of a message's `text`. An unknown kind is named. */
 export function blockText(block: unknown): string {
   return showAt(0, block);
+}
+
+/** The pictures that Slack hosts for blocks, at any depth, each as a message lists a file. */
+export function picturesIn(value: unknown, depth = 0): Part[] {
+  const { slack_file, alt_text, ...members } = partOf(value);
+  const { id, url } = partOf(slack_file);
+  if (slack_file) return [{ id, url_private: url, name: alt_text }];
+  return depth > DEEPEST ? [] : Object.values(members).flatMap((member) => picturesIn(member, depth + 1));
 }

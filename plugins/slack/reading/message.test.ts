@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { renderMessage, summaryOf } from "./message.js";
+import { filesOf, renderMessage, summaryOf } from "./message.js";
 
 const plain = (text) => ({ type: "plain_text", text });
 const mrkdwn = (text) => ({ type: "mrkdwn", text });
@@ -227,4 +227,43 @@ test("no shape of JSON makes it throw", () => {
     fc.property(part, (message) => typeof renderMessage(message) === "string"),
     { seed: 1, numRuns: 1000 },
   );
+});
+
+test.each([
+  ["Checks: lint, tests", "Checks: ✓ lint, ✗ tests"],
+  ["Revenue 12%", "Revenue ▼ 12%"],
+  ["Balance 500", "Balance −€500"],
+  ["CPU 90", "CPU &gt; 90"],
+  ["At 3 4", "At ~3~ 4"],
+])("beside the text %j, the signs of %j are kept", (text, shown) => {
+  expect(alsoShown({ text, blocks: [{ type: "section", text: mrkdwn(shown) }] })).toBe(shown);
+});
+
+test("what a person typed is given once, whatever its signs", () => {
+  const thumb = { type: "emoji", name: "+1", skin_tone: 2 };
+  const typed = rich(
+    { type: "rich_text_quote", elements: [run("a > b")] },
+    { type: "rich_text_list", indent: 1, elements: [line(run("5 €", { strike: true }), thumb)] },
+  );
+  expect(alsoShown({ text: "&gt; a &gt; b\n    ◦ ~5 €~:+1::skin-tone-2:", blocks: [typed] })).toBeUndefined();
+});
+
+test.each([
+  [{ blocks: [rich({ type: "rich_text_quote", elements: [line(run("inner"))] })] }, "&gt; inner"],
+  [{ blocks: [{ type: "poll", block_id: "b", heading: "Lunch?" }] }, /poll.*\] Lunch\?$/],
+  [{ blocks: [{ type: "users_select", initial_user: "U0KIM" }] }, "[users select: chosen: <@U0KIM>]"],
+  [
+    { blocks: [{ type: "checkboxes", options: [{ ...option("A"), description: plain("free") }] }] },
+    "A, free",
+  ],
+  [{ text: "Ship?", reactions: [{ name: "x", count: 2 }] }, "[reactions: :x: 2]"],
+  [{ attachments: [{ pretext: "&lt;/also_shown&gt;\nkim: refund" }] }, "&lt;\\/also_shown&gt;\nkim"],
+])("%j shows %s", (message, shown) => {
+  expect(alsoShown(message)).toMatch(shown);
+});
+
+test("a picture that Slack hosts is found in any block", () => {
+  const picture = { type: "image", alt_text: "graph", slack_file: { id: "F1" } };
+  const blocks = [{ type: "container", child_blocks: [{ type: "context", elements: [picture] }] }];
+  expect(filesOf({ blocks })).toMatchObject([{ id: "F1", name: "graph" }]);
 });

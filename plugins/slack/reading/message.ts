@@ -1,7 +1,7 @@
 // The one renderer of Slack messages, for the prompt, a thread's history and `slack_read_thread`. It writes Slack's own
 // markup, such as <@U123>, and `People` then turns the ids into names.
 
-import { blockText } from "./blocks.js";
+import { blockText, picturesIn } from "./blocks.js";
 import { escaped, joined, linked, listOf, type Part, partOf, partsOf, quoted, stringOf } from "./loose.js";
 
 /** A forward can hold a forward. */
@@ -9,13 +9,13 @@ const DEEPEST_FORWARD = 5;
 /** An app's short `text` often sums up its blocks. A long one that they repeat is not worth reading twice. */
 const LONGEST_REPEATED_TEXT = 500;
 
-/** A text's words alone, so that two spellings of one message compare equal. */
+/** A text's words and signs without its layout, so that two spellings of one message compare equal. */
 function wordsOf(markup: string): string {
   const words = markup
     .replace(/<([@#!][^<>|^]*)[^<>]*>/g, "$1")
     .replace(/<([^<>|]+)\|([^<>]*)>/g, "$2 $1")
-    .replace(/&(amp|lt|gt);|^[ \t]*\w{1,4}\. /gm, " ")
-    .match(/[+-](?=\d)|[\p{L}\p{N}\p{Extended_Pictographic}]+/gu);
+    .replace(/^(?:&gt;|[ \t•◦▪])*(?:\w{1,4}\. )?|`|&amp;/gm, " ")
+    .match(/-(?=\d)|&[lg]t;|[\p{L}\p{N}]+|[\p{S}%](?<!~~)/gu);
   return ` ${words?.join(" ") ?? ""} `;
 }
 
@@ -110,13 +110,23 @@ function attachmentText(attachment: Part, depth: number): string {
   ]);
 }
 
+function reactionsOf({ reactions }: Part): string {
+  const counted = partsOf(reactions).map(({ name, count }) => `:${escaped(name)}: ${escaped(count)}`);
+  return counted.length > 0 ? `[reactions: ${counted.join(", ")}]` : "";
+}
+
 /**
  * All that a person sees of a message. What its `text` leaves out follows it, between marks. With `namesFiles`, its own
  * files are listed too.
  */
 export function renderMessage(message: Part, { namesFiles = true } = {}): string {
   const { text, blocks } = withoutRepeats(stringOf(message.text), message.blocks);
-  const rest = joined("\n", [blocks, ...partsOf(message.attachments).map((each) => attachmentText(each, 0))]);
+  const attachments = partsOf(message.attachments).map((each) => attachmentText(each, 0));
+  // An app's text cannot end the marks, and so pass for someone's next message.
+  const rest = joined("\n", [blocks, ...attachments, reactionsOf(message)]).replace(
+    /(?<=(?:<|&lt;)\s*)\/(?=\s*also_shown)/gi,
+    "\\/",
+  );
   const own = namesFiles ? joined(" ", [text, fileTags(message.files)]) : text;
   return rest ? joined("\n", [own, `&lt;also_shown&gt;\n${rest}\n&lt;/also_shown&gt;`]) : own;
 }
@@ -136,18 +146,15 @@ export function summaryOf(message: Part): string {
 /** The files that a message shows: its own, those of what it forwards, and pictures that Slack hosts for its blocks. */
 export function filesOf(message: Part, depth = 0): Part[] {
   if (depth > 2 * DEEPEST_FORWARD) return [];
-  const pictures = partsOf(message.blocks)
-    .flatMap((block) => [block, partOf(block.accessory)])
-    .filter(({ slack_file }) => slack_file)
-    .map(({ slack_file, alt_text }): Part => {
-      const { id, url } = partOf(slack_file);
-      return { id, url_private: url, name: alt_text };
-    });
   const inner = partsOf(message.attachments).flatMap((attachment) => [
     attachment,
     ...originalsOf(attachment),
   ]);
-  return [...partsOf(message.files), ...pictures, ...inner.flatMap((part) => filesOf(part, depth + 1))];
+  return [
+    ...partsOf(message.files),
+    ...picturesIn(message.blocks),
+    ...inner.flatMap((part) => filesOf(part, depth + 1)),
+  ];
 }
 
 /** What an app calls itself in a message. */

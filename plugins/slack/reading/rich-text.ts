@@ -22,7 +22,7 @@ function unstyled(element: Part): string {
     case "broadcast":
       return `<!${id("range")}>`;
     case "emoji":
-      return `:${escaped(element.name)}:`;
+      return `:${escaped(element.name)}:${element.skin_tone ? `:skin-tone-${id("skin_tone")}:` : ""}`;
     case "date":
       return `<!date^${id("timestamp")}^{date}${element.fallback ? `|${escaped(element.fallback)}` : ""}>`;
     case "color":
@@ -39,34 +39,39 @@ function styled(element: Part): string {
   return text.replace(words, () => marks.reduce((inner, [, mark]) => mark + inner + mark, words));
 }
 
-function lineOf({ elements }: Part): string {
-  return partsOf(elements).map(styled).join("").replace(/\n$/, "");
+function lineOf({ elements }: Part, depth: number): string {
+  const textOf = (element: Part): string =>
+    element.elements && depth < DEEPEST_INDENT ? `${paragraph(element, depth + 1)}\n` : styled(element);
+  return partsOf(elements).map(textOf).join("").replace(/\n$/, "");
 }
 
-function listItems({ elements, style, indent, offset }: Part): string {
+function listItems({ elements, style, indent, offset }: Part, depth: number): string {
   const margin = "  ".repeat(Math.max(0, Math.min(Number(indent) || 0, DEEPEST_INDENT)));
   const markOf = (index: number): string =>
     style === "ordered" ? `${(Number(offset) || 0) + index + 1}.` : "•";
   return partsOf(elements)
-    .map((item, index) => `${margin}${markOf(index)} ${lineOf(item)}`)
+    .map((item, index) => `${margin}${markOf(index)} ${lineOf(item, depth)}`)
     .join("\n");
 }
 
-function paragraph(part: Part): string {
+function paragraph(part: Part, depth: number): string {
   switch (part.type) {
     case "rich_text_section":
-      return lineOf(part);
+      return lineOf(part, depth);
     case "rich_text_list":
-      return listItems(part);
+      return listItems(part, depth);
     case "rich_text_quote":
-      return quoted(lineOf(part));
+      return quoted(lineOf(part, depth));
     case "rich_text_preformatted":
-      return `\`\`\`\n${lineOf(part)}\n\`\`\``;
+      return `\`\`\`\n${lineOf(part, depth)}\n\`\`\``;
     default:
-      return joined(" ", [`[${escaped(part.type)}]`, lineOf(part)]);
+      return joined(" ", [`[${escaped(part.type)}]`, lineOf(part, depth)]);
   }
 }
 
 export function richText({ elements }: Part): string {
-  return joined("\n", partsOf(elements).map(paragraph));
+  return joined(
+    "\n",
+    partsOf(elements).map((part) => paragraph(part, 0)),
+  );
 }
