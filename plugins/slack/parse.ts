@@ -109,7 +109,15 @@ async function parseMessage(
   const { agent, options } = listener;
   // On Slack's agent surface each new direct message starts a thread, as a mention in a channel does.
   const thread = event.thread_ts ?? (isDirect && !options.agentView ? undefined : ts);
-  const target = { channel, ts, isDirect, thread, self, hasThumbs: options.feedback };
+  const target = {
+    channel,
+    ts,
+    isDirect,
+    thread,
+    self,
+    hasThumbs: options.feedback,
+    hearsBots: options.allowBots || undefined,
+  };
   const ignored = (ignore: string): Parsed<SlackTarget> => ({ ignore, name, agent, sender, summary });
 
   const notHeard = authorFault(event, body, self);

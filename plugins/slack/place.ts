@@ -16,6 +16,8 @@ export interface SlackTarget extends Place {
   self?: string;
   /** Answers here get thumbs up and down. */
   hasThumbs?: boolean;
+  /** Other apps' messages start runs of their own. */
+  hearsBots?: boolean;
   /** A slash command can be answered here even where the bot is not a member. */
   responseUrl?: string;
   /** Who used that command. They are answered directly once `responseUrl` has run out. */

@@ -5,6 +5,7 @@ import {
   type EnrichContext,
   type Enrichment,
   messageOf,
+  ProviderError,
   scrubbed,
   type Variables,
 } from "../../../src/plugin/index.js";
@@ -21,14 +22,32 @@ const THREAD_MESSAGES = 100;
 const THREAD_CHARACTERS = 50_000;
 const THREAD_FILES = 5;
 
-/** The thread that the bot is called into, or why it could not be read. Later, the bot remembers the thread itself. */
+/** What other apps have posted since the bot was last mentioned. */
+function newsFromApps({ messages, isCutShort }: Excerpt, self: string): Excerpt {
+  const since = messages.findLastIndex(({ text }) => text?.includes(`<@${self}>`));
+  const news = messages.slice(since + 1).filter(({ bot_id, user }) => bot_id && user !== self);
+  return { messages: news, leftOut: 0, isCutShort };
+}
+
+/**
+ * The thread that the bot is called into, or why it could not be read. Later the bot remembers what it has heard, and a
+ * mention brings only the messages of apps, which it does not hear.
+ */
 async function threadSoFar(
   context: EnrichContext,
+  { text }: SlackMessage,
   target?: SlackTarget,
 ): Promise<Excerpt | string | undefined> {
-  if (!context.isFirst || !target?.thread || target.thread === target.ts) return undefined;
-  return readExcerpt(context, target, THREAD_MESSAGES, target.ts).catch(
-    (error: unknown) => `The earlier messages of this thread could not be read: ${messageOf(error)}`,
+  if (!target?.thread || target.thread === target.ts) return undefined;
+  const { self = "", isDirect, hearsBots } = target;
+  if (!context.isFirst && (isDirect || hearsBots || !text?.includes(`<@${self}>`))) return undefined;
+  return readExcerpt(context, target, THREAD_MESSAGES, target.ts).then(
+    (excerpt) => (context.isFirst ? excerpt : newsFromApps(excerpt, self)),
+    (error: unknown) =>
+      // A refusal was told at the first turn.
+      !context.isFirst && error instanceof ProviderError && error.failure === "refused"
+        ? undefined
+        : `The earlier messages of this thread could not be read: ${messageOf(error)}`,
   );
 }
 
@@ -83,7 +102,10 @@ export async function enrich(
 ): Promise<Enrichment> {
   const event = variables.event as SlackMessage;
   const user = event.user ?? undefined;
-  const [thread, self] = await Promise.all([threadSoFar(context, target), target?.self ?? botUser(context)]);
+  const [thread, self] = await Promise.all([
+    threadSoFar(context, event, target),
+    target?.self ?? botUser(context),
+  ]);
   const earlier = typeof thread === "object" ? thread.messages : [];
   // The gateway names the message's own files as it attaches them.
   const content = renderMessage(event, { namesFiles: false });

@@ -8,6 +8,8 @@ import { renderMessage } from "./message.js";
 export type PostedMessage = {
   ts?: string;
   user?: string;
+  bot_id?: string;
+  text?: string;
   files?: { id?: string }[];
   reply_count?: number;
   metadata?: { event_payload?: object };

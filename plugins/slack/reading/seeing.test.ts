@@ -34,6 +34,17 @@ describe("another app's alert", () => {
     });
   });
 
+  test("is seen once in a thread where the bot has already answered", async () => {
+    const { hear, slack, model } = await slackBot();
+    const { ts: thread_ts } = await hear(mention());
+    slack.write({ ...ALERT, thread_ts });
+    await hear({ thread_ts, text: "oh dear" });
+    await hear(mention({ thread_ts }));
+    await hear(mention({ thread_ts }));
+    expect(model.calls.map(({ prompt }) => ALERT_TEXT.test(prompt))).toEqual([false, false, true, false]);
+    expect(model.calls[2].prompt).not.toContain("oh dear");
+  });
+
   test("is seen as the trigger, with its sender", async () => {
     const { gateway, hear, model } = await slackBot({
       trigger: { provider: "slack", allowBots: true, listen: "all" },
