@@ -38,8 +38,20 @@ test("the trigger gives the prompts, within Slack's limit", async () => {
   await expect(gateway.deploy({ name: "bot", ...withPrompts([..."abcde"]) })).rejects.toThrow(/agentView/);
 });
 
+test.each([
+  [{}, []],
+  [{ channels: ["C0SUPPORT"] }, [expect.stringContaining("no trigger.channels")]],
+  [{ events: ["app_mention"] }, [expect.stringContaining('Add "message"')]],
+])("a deploy with %j warns if the surface would go unanswered", async (options, warnings) => {
+  const { gateway } = await slackBot({ trigger: { provider: "slack", agentView: true, ...options } });
+  expect(await gateway.client.agents.list()).toMatchObject([{ warnings }]);
+});
+
 test("a new DM gets a thread with a status, and the model learns what the person is looking at", async () => {
-  const { hear, slack, model } = await slackBot({ trigger: { provider: "slack", agentView: true } });
+  const { hear, slack, model } = await slackBot({
+    trigger: { provider: "slack", agentView: true },
+    integrations: { slack: ["write"] },
+  });
   const entities = [
     { type: "slack#/types/channel_id", value: "C0SUPPORT" },
     { type: "slack#/types/message_context", value: { channel_id: "C0GENERAL", message_ts: "1.000002" } },
@@ -72,13 +84,16 @@ describe("a status call that Slack has refused for the app", () => {
     ["assistant.threads.setStatus", "no_permission", { thread: "1.1" }, 1],
     ["assistant.threads.setStatus", "invalid_thread_ts", { thread: "1.1" }, 2],
     ["reactions.add", "missing_scope", { ts: "1.1" }, 1],
+    ["reactions.add", "method_not_supported_for_channel_type", {}, 2],
+    ["reactions.add", "message_not_found", {}, 3],
   ])("%s that gets %s", async (method, code, place, expected) => {
     const { slack } = await slackBot();
     const { environment } = slack;
     const context = { secret: (name) => environment[name], setting: (name) => environment[name], fetch };
     slack.refusals.set(method, code);
-    for (const channel of ["C0GENERAL", "C0GENERAL", "C0SUPPORT"])
-      for (const isWorking of [true, false]) await indicate({ channel, ...place }, isWorking, context);
+    for (const [at, channel] of ["C0GENERAL", "C0GENERAL", "C0SUPPORT"].entries())
+      for (const isWorking of [true, false])
+        await indicate({ channel, ts: `1.${at}`, ...place }, isWorking, context);
     expect(slack.calls.filter((call) => call.method !== "auth.test")).toHaveLength(expected);
   });
 });

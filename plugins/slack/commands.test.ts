@@ -59,6 +59,23 @@ describe("where the bot is no member", () => {
       expect(slack.sent).toEqual([{ destination: "D0PERSON", text: "Late, but here." }]);
     },
   );
+
+  test.each([
+    ["the response URL", {}, ["drop-response"], "C0OUTSIDE", "unknown"],
+    ["the DM", { uses: 5 }, [undefined, "drop-response"], "D0PERSON", "sent"],
+  ])("an answer comes once though the reply from %s is lost", async (_, url, lost, destination, status) => {
+    const trigger = { provider: "slack", events: ["slash_command"] };
+    const { gateway, slack, model, faults } = await slackBot({ trigger });
+    model.script(() => {
+      for (const each of slack.responseUrls.values()) Object.assign(each, url);
+      faults.push(...lost);
+      return "Here.";
+    });
+    await gateway.post(slack.command("status", "C0OUTSIDE"));
+    await gateway.settle();
+    expect(slack.sent).toEqual([{ destination, text: "Here." }]);
+    expect(await gateway.client.deliveries.list()).toMatchObject([{ status }]);
+  });
 });
 
 describe("approvals", () => {

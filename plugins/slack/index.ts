@@ -4,7 +4,7 @@
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { normalizeChannel } from "./directory.js";
 import { indicate } from "./indicator.js";
-import { type SlackOptions, slackOptions } from "./options.js";
+import { type SlackOptions, slackOptions, warningsFor } from "./options.js";
 import { outputs } from "./outputs.js";
 import { parse } from "./parse.js";
 import type { SlackTarget } from "./place.js";
@@ -42,6 +42,7 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     defaultPrompt: () => DEFAULT_PROMPT,
     claims: { option: "channels", of: ({ channels = [] }) => channels.map(normalizeChannel) },
     normalizeSender: (sender) => sender.replace(/[<@>\s]/g, "").toUpperCase(),
+    inspect: (options) => ({ warnings: warningsFor(options) }),
     verify,
     parse,
     // Slack's old verification token comes first in every body.

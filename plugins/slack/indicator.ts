@@ -16,6 +16,8 @@ interface Way {
 
 /** These refusals are about one place. Any other is about the app. */
 const OF_ONE_PLACE = /channel|thread|message_not_found|is_archived|too_many/;
+/** These hold for every thread of a channel. */
+const OF_A_CHANNEL = /not_supported|channel_type/;
 /** The reaction is as it was asked to be. */
 const ALREADY_SO = ["already_reacted", "no_reaction"];
 
@@ -47,7 +49,8 @@ export async function indicate(
   for (const { name, method, fields } of waysFor(target, isWorking, scopes?.includes(AGENT_SCOPE) ?? true)) {
     const everywhere = `${app}\n${name}`;
     const here = `${everywhere}\n${conversationOf({ ...target, thread: target.thread ?? target.ts })}`;
-    if (refused.get(everywhere) || refused.get(here)) continue;
+    const inChannel = `${everywhere}\n${target.channel}`;
+    if ([everywhere, inChannel, here].some((place) => refused.get(place))) continue;
     try {
       await callSlack(context, (slack) => slack.apiCall(method, fields));
       return;
@@ -55,7 +58,8 @@ export async function indicate(
       if (!(error instanceof SlackApiError) || error.failure !== "refused") throw error;
       if (ALREADY_SO.includes(error.code)) return;
       // A refusal to clear is not remembered, or the sign could be shown in one run and left standing in another.
-      if (isWorking) refused.set(OF_ONE_PLACE.test(error.code) ? here : everywhere, true);
+      const place = OF_A_CHANNEL.test(error.code) ? inChannel : here;
+      if (isWorking) refused.set(OF_ONE_PLACE.test(error.code) ? place : everywhere, true);
     }
   }
 }

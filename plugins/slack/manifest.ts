@@ -74,7 +74,8 @@ function scopesOf(agent: Agent): string[] {
     ...(hears(agent, "app_mention") ? ["app_mentions:read"] : []),
     // For the hourglass in a DM.
     ...(hears(agent, "message") ? ["reactions:write"] : []),
-    ...(hasCommand(agent) ? ["commands"] : []),
+    // A late answer to a command goes as a DM, where it may have to be looked for.
+    ...(hasCommand(agent) ? ["commands", "im:write"] : []),
     ...[...tools, ...outputs].flatMap((use) => SCOPES_BY_USE[use] ?? []),
     ...[...outputPlaces, ...(tools.length > 0 ? allowTo : [])].flatMap(scopesToReach),
   ];
@@ -114,7 +115,8 @@ export function manifest(given: Agents, url: string | undefined, { withAgentView
     "chat:write",
     ...HISTORY,
     ...agents.flatMap(scopesOf),
-    ...(agent_view ? [AGENT_SCOPE] : []),
+    // The model is told the name of the channel that the person is looking at.
+    ...(agent_view ? [AGENT_SCOPE, ...CHANNEL_NAMES] : []),
   ];
   return {
     display_information: { name },

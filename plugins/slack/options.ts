@@ -38,3 +38,13 @@ export function hearsEvent({ events }: { events?: string[] }, event: string): bo
 export function commandOf(agent: string): string {
   return `/${agent.toLowerCase().slice(0, 31)}`;
 }
+
+/** What a deploy warns of. The agent surface is a direct message with the app. */
+export function warningsFor(options: SlackOptions & { events?: string[] }): string[] {
+  const lack = options.channels?.length
+    ? "they go to the agent with no trigger.channels. Put agentView on that one"
+    : !hearsEvent(options, "message") && 'this agent does not hear them. Add "message" to trigger.events';
+  return options.agentView && lack
+    ? [`trigger.agentView: its prompts arrive as direct messages, and ${lack}.`]
+    : [];
+}

@@ -12,7 +12,7 @@ import {
 import { callSlack, isSlackError, SlackApiError } from "../api.js";
 import type { SlackTarget } from "../place.js";
 import { forEdit, type Layout, plainLayout, richLayout } from "./layouts.js";
-import type { Context, Payload } from "./sends.js";
+import type { Context, Payload, Staged } from "./sends.js";
 
 const BLOCKS_REFUSED = ["invalid_blocks", "msg_blocks_too_long"];
 const NOT_A_MEMBER = ["not_in_channel", "channel_not_found"];
@@ -56,12 +56,32 @@ async function postTo(channel: string, payload: Payload<"post">, context: Contex
   });
 }
 
-export async function post(payload: Payload<"post">, channel: string, context: Context): Promise<Receipt> {
+async function checkReadable(channel: string, context: ProviderContext): Promise<void> {
+  await callSlack(context, (slack) => slack.conversations.history({ channel, limit: 1 }));
+}
+
+/** Asked before a command is answered, since a refusal of the post could be lost, and the answer with it. */
+export function isOutside(channel: string, context: ProviderContext): Promise<boolean> {
+  return checkReadable(channel, context).then(
+    () => false,
+    (error: unknown) => {
+      if (!isRefusal(error)) throw error;
+      return isSlackError(error, NOT_A_MEMBER);
+    },
+  );
+}
+
+export async function post(
+  payload: Payload<"post">,
+  { channel, isOutside }: Staged,
+  context: Context,
+): Promise<Receipt> {
   const { responseUrl, asker } = payload;
+  if (!responseUrl) return postTo(channel, payload, context);
   try {
-    return await postTo(channel, payload, context);
+    if (!isOutside) return await postTo(channel, payload, context);
   } catch (error) {
-    if (!responseUrl || !isSlackError(error, NOT_A_MEMBER)) throw error;
+    if (!isSlackError(error, NOT_A_MEMBER)) throw error;
   }
   try {
     return await respond(responseUrl, { response_type: "in_channel", ...plainLayout(payload) }, context);
@@ -91,7 +111,7 @@ export async function canStream(
   context: ProviderContext,
 ): Promise<boolean> {
   if (!responseUrl) return true;
-  return callSlack(context, (slack) => slack.conversations.history({ channel, limit: 1 })).then(
+  return checkReadable(channel, context).then(
     () => true,
     () => false,
   );

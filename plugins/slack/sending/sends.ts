@@ -30,6 +30,8 @@ export type Payload<Kind> = Extract<SlackPayload, { kind: Kind }>;
 export interface Staged {
   channel: string;
   fileIds: string[];
+  /** It answers a command in a channel that the bot is not in. */
+  isOutside?: boolean;
 }
 
 export type Context = SendContext<Staged>;

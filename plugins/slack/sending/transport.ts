@@ -11,7 +11,7 @@ import {
 import { callSlack, isSlackError } from "../api.js";
 import { channelId, conversationWith } from "../directory.js";
 import { messagesIn, type PostedMessage } from "../reading/history.js";
-import { post, postPrivately, revisePost } from "./posts.js";
+import { isOutside, post, postPrivately, revisePost } from "./posts.js";
 import type { Context, Payload, SlackPayload, Staged } from "./sends.js";
 import { awaitUpload, receiptOfUpload, share, stateOfUpload, uploadBytes } from "./uploads.js";
 
@@ -32,9 +32,13 @@ function isOurs({ metadata, files }: PostedMessage, { deliveryId, staged }: Cont
   return id === deliveryId || (files?.some((file) => staged?.fileIds.includes(file.id ?? "")) ?? false);
 }
 
-async function findMessage({ thread }: SlackPayload, context: Context): Promise<Receipt | undefined> {
+async function findMessage(
+  { thread }: SlackPayload,
+  context: Context,
+  place = (context.staged as Staged).channel,
+): Promise<Receipt | undefined> {
   const { token } = context.config;
-  const channel = await conversationWith(context, (context.staged as Staged).channel, { token });
+  const channel = await conversationWith(context, place, { token });
   const oldest = (earliestSendTime(context).getTime() / 1000).toFixed(6);
   const candidates = thread
     ? messagesIn(context, { channel, thread }, { token, oldest })
@@ -43,6 +47,15 @@ async function findMessage({ thread }: SlackPayload, context: Context): Promise<
     if (isOurs(posted, context)) return { id: posted.ts, details: { channel, ts: posted.ts } };
   }
   return undefined;
+}
+
+/** Outside its channels the bot answers through a response URL, which cannot be asked, or else in the asker's DM. */
+async function findPost(payload: Payload<"post">, context: Context): Promise<Receipt | "resend"> {
+  if (!context.staged?.isOutside) return (await findMessage(payload, context)) ?? "resend";
+  const found =
+    payload.asker && (await findMessage({ ...payload, thread: undefined }, context, payload.asker));
+  if (found) return found;
+  throw new ProviderError("Slack cannot be asked whether the response to a command arrived.", "refused");
 }
 
 async function findUpload(payload: SlackPayload, context: Context): Promise<Receipt | "resend"> {
@@ -61,14 +74,15 @@ export const transport: Transport<SlackPayload, Staged> = {
     const channel = payload.kind === "post" ? named : await conversationWith(context, named, context.config);
     const fileIds: string[] = [];
     for (const file of await context.files()) fileIds.push(await uploadBytes(context, file));
-    return { channel, fileIds };
+    const isResponse = payload.kind === "post" && payload.responseUrl && (await isOutside(channel, context));
+    return { channel, fileIds, ...(isResponse && { isOutside: true }) };
   },
 
   send(payload, context) {
     const staged = context.staged as Staged;
     switch (payload.kind) {
       case "post":
-        return post(payload, staged.channel, context);
+        return post(payload, staged, context);
       case "private":
         return postPrivately(payload, staged.channel, context);
       case "upload":
@@ -88,6 +102,6 @@ export const transport: Transport<SlackPayload, Staged> = {
   async find(payload, context) {
     if (payload.kind === "upload") return findUpload(payload, context);
     // A second reaction changes nothing, and a private notice is gone at the person's next reload.
-    return (payload.kind === "post" && (await findMessage(payload, context))) || "resend";
+    return payload.kind === "post" ? findPost(payload, context) : "resend";
   },
 };
