@@ -35,9 +35,10 @@ export function isUserId(id: string): boolean {
   return /^[UW][A-Z0-9_]+$/.test(id);
 }
 
-/** "#Support" and "support" are the same channel. */
-export function normalizeChannel(channel: string): string {
-  return isId(channel.trim()) ? channel.trim() : `#${channel.trim().replace(/^#/, "").toLowerCase()}`;
+/** "#Support" and "support" are the same channel, and a mention such as "<@U123>" stands for its id. */
+export function normalizeChannel(given: string): string {
+  const channel = given.trim().replace(/^<[@#](\w+)(?:\|[^>]*)?>$/, "$1");
+  return isId(channel) ? channel : `#${channel.replace(/^#/, "").toLowerCase()}`;
 }
 
 interface Identity {

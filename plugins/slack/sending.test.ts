@@ -193,3 +193,11 @@ describe("outputs", () => {
     });
   });
 });
+
+test("a person or a channel may be named as the prompt spells a mention", async () => {
+  const { gateway, slack, model } = await slackBot({ allowTo: ["U0OTHER", "#support"] });
+  const post = (channel) => calling("slack_post_message", { channel, text: "fyi" });
+  model.script(post("<@U0OTHER>"), post("<#C0SUPPORT|support>"), "NO_REPLY");
+  await gateway.say("hi");
+  expect(slack.sent.map(({ destination }) => destination)).toEqual(["D0OTHER", "C0SUPPORT"]);
+});

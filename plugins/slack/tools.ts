@@ -52,7 +52,7 @@ async function reachableChannel(context: Context, named: string | undefined): Pr
   );
   if (mayReach(context, [other])) return isId(channel) ? channel : other;
   throw new InputError(
-    `You may not use ${named}. Only this conversation's channel, and those in the agent's allowTo, are open to you.`,
+    `You may not use ${named}. Only this conversation's channel, and those in the agent's allowTo, are open to you. For this conversation's, leave out the channel.`,
   );
 }
 
