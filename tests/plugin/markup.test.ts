@@ -24,6 +24,7 @@ const NEVER_MARKDOWN = [
   "C:\\Program Files (x86)\\.cache\\\nnext",
   "^\\d+\\.\\d+$ ¯\\_(ツ)_/¯",
   "curl \\\n  --fail",
+  'grep "a\\.b" and sed s/\\//_/g',
   "# of items: 5",
   "f(**kwargs, **more) and 2**(3)**4",
   "#1 and #general and C#",
@@ -42,6 +43,7 @@ const NEVER_MARKDOWN = [
 ];
 const WITH_BRACKETS = [
   "Hello <name>, use <host:port> or <b>",
+  "Wrap it in <b> and </b>, or in <code> and </code> tags",
   "<name>\nis next",
   "a < b and c > d, List<String>, <3",
   ">5 items\n>= 3",
@@ -55,6 +57,7 @@ describe("on a phone", () => {
       "**Note:** *one\ntwo*, これは**重要**です, **.env**, **/help**",
       "Note: one\ntwo, これは重要です, .env, /help",
     ],
+    ["<table><tr><th>a</th> <th>b</th></tr><tr><td>12</td><td>34</td></tr></table>", "a; b\n12; 34"],
     ["**2*3*4** and **C:\\dir**", "2*3*4 and C:\\dir"],
     ["# One #\ntext\n\nTwo\n===\nThree\n---\nend", "One\ntext\n\nTwo\nThree\nend"],
     [

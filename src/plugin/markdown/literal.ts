@@ -6,8 +6,8 @@ const BACKSLASH = "\ufdd0";
 /** From a drive on, where a folder's name may have a few spaces. */
 const FULL_PATH = /(?:\b[A-Z]:|%\w+%)\\[^\s\\]*(?:(?: [^\s\\]+){0,3}\\[^\s\\]*)*/g;
 const WORD_WITH_BACKSLASH = /(?<!\S)[^\s\\]*\\\S*/g;
-/** A backslash before a letter is no escape, and nor is one after dots or a shrug's arm. */
-const PATH_SIGN = /\\\p{L}|(?:^\.{1,2}|¯)\\|^\\\\\d/u;
+/** A backslash is no escape before a letter, a slash or a dot within a word, nor after dots or a shrug's arm. */
+const PATH_SIGN = /\\(?:[\p{L}/]|\.\p{L})|(?:^\.{1,2}|¯)\\|^\\\\\d/u;
 const SHELL_CONTINUATION = /(?<= )\\(?=\n[ \t-])/g;
 
 /** Hides the backslashes of paths and commands from the parser. The text keeps its length. */

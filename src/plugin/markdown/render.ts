@@ -105,7 +105,7 @@ class Writer {
   /** Columns cannot line up in a chat's font, so a row is a line in which each cell has its header. */
   private table({ header, rows, raw }: Tokens.Table): string {
     const textOf = (cells: Tokens.TableCell[]): string[] =>
-      cells.map(({ tokens }) => this.inline(tokens).replaceAll("\n", ", "));
+      cells.map(({ tokens }) => this.inline(tokens).trim().replaceAll("\n", ", "));
     const [names, body] = [textOf(header), rows.map(textOf)];
     const isLabelled =
       body.some((row) => row.length >= names.length) &&
@@ -176,8 +176,9 @@ class Writer {
 function tagAsText(name: string, isClosing: boolean, dialect: Dialect): string {
   if (name === "br" || name === "hr") return "\n";
   if (name === "li") return isClosing ? "\n" : "- ";
+  if (name === "cells") return "; ";
   if (name === "sup") return isClosing ? "" : "^";
-  if (/^(?:p|div|summary|h\d)$/.test(name)) return isClosing ? "\n" : "";
+  if (/^(?:p|div|summary|tr|h\d)$/.test(name)) return isClosing ? "\n" : "";
   const style = STYLE_OF_TAG[name];
   return style ? dialect.marks[style] : "";
 }

@@ -9,7 +9,11 @@ const LIST_START = /^ {0,3}(?:([*+-])|\d{1,9}([.)]))[ \t]+\S/;
 const TABLE = /^(.*\n[ \t:|-]*\|[ \t:|-]*(?:\n|$))((?:.*\|.*(?:\n|$))*)/;
 const CELL = /((?:\\.|`[^`]*`|[^|])*)(?:\||$)/g;
 const FORMATTING_TAG =
-  /^<\/?(b|strong|i|em|u|s|del|ins|mark|kbd|code|small|span|sub|sup|p|div|center|details|summary|h[1-6]|ul|ol|li)(?: [^<>\n]{0,200})?>/i;
+  /^<\/?(b|strong|i|em|u|s|del|ins|mark|kbd|code|small|span|sub|sup|p|div|center|details|summary|h[1-6]|ul|ol|li|table|thead|tbody|t[rdh])(?: [^<>\n]{0,200})?>/i;
+/** From the end of one cell to the start of the next. */
+const BETWEEN_CELLS = /^<\/t[dh]>\s*<t[dh](?: [^<>\n]{0,200})?>/i;
+/** Tags that stand as words, as in "wrap it in <b> and </b>", are spoken of and not used. */
+const SPOKEN_OF = / <(b|strong|i|em|u|s|code|span)> [^<>\n]{0,200} <\/\1>/gi;
 const HTML_LINK = /^<a [^<>]{0,200}?href=["']([^"'<>]+)["'][^<>]{0,200}>([^\n]{0,500}?)<\/a>/i;
 const HTML_IMAGE = /^<img [^<>]{0,200}?src=["']([^"'<>]+)["'][^<>]{0,200}>/i;
 const SLACK_LINK = /^<(https?:\/\/[^\s<>|]+)\|([^<>\n]+)>/;
@@ -38,7 +42,12 @@ export function defineTokenizer(marked: Marked): new (source: string) => OwnToke
 
     constructor(source: string) {
       super();
-      this.closedTags = new Set(source.match(/(?<=<\/)\w+(?=>)/g)?.map((name) => name.toLowerCase()));
+      this.closedTags = new Set(
+        source
+          .replace(SPOKEN_OF, "")
+          .match(/(?<=<\/)\w+(?=>)/g)
+          ?.map((name) => name.toLowerCase()),
+      );
     }
 
     first(src: string, tokens: Token[]): Token | undefined {
@@ -143,6 +152,9 @@ export function defineTokenizer(marked: Marked): new (source: string) => OwnToke
     /** Only tags that format text count, and only if the text closes them somewhere. */
     override tag(src: string): Tokens.Tag | undefined {
       if (!src.startsWith("<")) return undefined;
+      const [between] = BETWEEN_CELLS.exec(src) ?? [];
+      if (between)
+        return { type: "html", raw: between, text: "cells", inLink: false, inRawBlock: false, block: false };
       const [raw, name = ""] = /^<(br|hr) ?\/?>\n?/i.exec(src) ?? FORMATTING_TAG.exec(src) ?? [];
       const text = name.toLowerCase();
       if (raw && (/^[bh]r$/.test(text) || this.closedTags.has(text)))
