@@ -78,6 +78,14 @@ function withTodaysRendering(
   return updated;
 }
 
+/** The deliveries that 0.1.0 left out, because it took the file without words before them for the answer. */
+function afterWordlessFile(expected: Deliveries, actual: Deliveries): Deliveries {
+  const file = actual[expected.length - 1];
+  if (!file || !/^(\[file [^\]]*\] ?)*$/.test(file.text ?? "")) return [];
+  const later = actual.slice(expected.length);
+  return later.every(({ to }) => to === file.to) ? later : [];
+}
+
 /** The corrections that account for the parts of the expected prompt which today's lacks, if they account for all. */
 function promptCorrections({ prompt: parts = [] }: Expectation, actual: Expectation): string[] {
   let prompt = String(actual.prompt ?? "");
@@ -104,10 +112,11 @@ export function judge(
   const deliveriesDiffer = (deliveries: Deliveries): boolean =>
     differences({ deliveries }, { runs: true, deliveries: actual.deliveries }).length > 0;
   if (expected.deliveries && deliveriesDiffer(expected.deliveries)) {
-    const deliveries = withTodaysRendering(expected.deliveries, actual.deliveries ?? [], conversions);
-    if (!deliveriesDiffer(deliveries)) {
-      updated.deliveries = deliveries;
-      corrections.push("how Markdown is rendered");
+    const rendered = withTodaysRendering(expected.deliveries, actual.deliveries ?? [], conversions);
+    const words = afterWordlessFile(rendered, actual.deliveries ?? []);
+    if (!deliveriesDiffer([...rendered, ...words])) {
+      updated.deliveries = [...rendered, ...words];
+      corrections.push(words.length > 0 ? "sending no text after a file" : "how Markdown is rendered");
     }
   }
   const warning = `It expects what release 0.1.0 did, which differed in ${corrections.join(", and in ")}. Run \`swarmlord test --update\` to bring it up to date.`;

@@ -92,3 +92,23 @@ test("a 0.1.0 fixture of an app's alert passes with a warning, unless its words 
   });
   expect((await expecting("Resolved")).differences).toHaveLength(1);
 });
+
+test("a 0.1.0 fixture that ends on a file without words passes with a warning", async () => {
+  const replayer = await Replayer.start();
+  onTestFinished(() => replayer.stop());
+  await replayer.use({ "swarmlord.jsonc": Buffer.from('{"name": "bot", "trigger": {"provider": "slack"}}') });
+  const event = { type: "app_mention", channel: "C0GENERAL", user: "U0PERSON", ts: "1.000001", text: "sum" };
+  const upload = { tool: "slack_upload_file", input: { filename: "a.txt", content: "x" } };
+  const expecting = (...deliveries) =>
+    replayer.replay({
+      requests: [{ body: { type: "event_callback", event } }],
+      model: [{ calls: [upload] }, "Sales fell."],
+      expect: { deliveries },
+    });
+  expect(await expecting({ text: "[file a.txt]" })).toMatchObject({
+    differences: [],
+    warnings: [expect.stringContaining("no text after a file")],
+  });
+  for (const wrong of [[], [{ text: "[file b.txt]" }]])
+    expect((await expecting(...wrong)).differences).toHaveLength(1);
+});
