@@ -38,5 +38,8 @@ export async function save(id: string, dir: string): Promise<void> {
   print(
     "Secrets are removed, and phone numbers, e-mail addresses and user ids are replaced unless the agent's config names them.",
   );
+  print(
+    "What was looked up for the prompt, such as a thread's earlier messages or a file's content, is not in it.",
+  );
   print("Read its free text before you commit it: names and other details are still there.");
 }
