@@ -96,6 +96,7 @@ describe("HTML", () => {
       "<div role=grid><div role=row><span role=gridcell>12</span><b role=cell>34</b></div></div>",
       "| 12 | 34 |",
     ],
+    ["<div><tr><td>12</td><td>34</td></tr></div>", "12\n\n34"],
     ["<p><select><option>10<option>20</select>", "10\n\n20"],
   ])("the numbers of %s stay apart", async (html, text) => {
     expect(await textOf(html)).toBe(text);
@@ -120,6 +121,10 @@ describe("HTML tables", () => {
     ["<tr><td><b>1<td><p>2<tr><td>3<th>4", "| 1 | 2 |\n| 3 | 4 |"],
     ["<tr><td rowspan=2>a<td colspan=2>b<td>c<tr><td>d<td>e<td>f", "| a | b |  | c |\n|  | d | e | f |"],
     ["<tr><td><img alt=Yes><td><b><input type=checkbox></b><td><input value=5>", "| Yes | ☐ | 5 |"],
+    [
+      '<tr><td rowspan="2">a</td><td title="x>y">b</td></tr><tr> <th class=n><p><b>c &amp;\n d</b></p></th> <td></td><td>e\ufdd0</td> </tr>',
+      "| a | b |\n|  | c & d |  | e |",
+    ],
     ["<tr><td>a<br>b<td>c|d<td><td>e", '| a <br> b | "c|d" |  | e |'],
     ["<tr><td>a<td><table><tr><td>b<td>c</table>", '| a | "| b | c |" |'],
     ["<tr><td><h1>Mail</h1><table><tr><td>b<td>c</table><tr><td>Bye", "# Mail\n\n| b | c |\nBye"],

@@ -42,15 +42,25 @@ function localAttributes(given: Attributes): Attributes {
 
 export function parserFor({ open, text, close, skip }: XmlHandler): Parser {
   let skipped = 0;
+  // A part has a few dozen names, and may use them millions of times.
+  const names = new Map<string, { local: string; isSkipped?: boolean }>();
+  const describe = (name: string): { local: string; isSkipped?: boolean } => {
+    let known = names.get(name);
+    if (!known) {
+      known = { local: localName(name), isSkipped: skip?.test(localName(name)) || skip?.test(name) };
+      names.set(name, known);
+    }
+    return known;
+  };
   return new Parser(
     {
       onopentag(name, attributes) {
-        const local = localName(name);
-        if (skipped > 0 || skip?.test(local) || skip?.test(name)) skipped++;
+        const { local, isSkipped } = describe(name);
+        if (skipped > 0 || isSkipped) skipped++;
         else open?.(local, localAttributes(attributes));
       },
       ontext: (written) => void (skipped === 0 && text?.(written)),
-      onclosetag: (name) => void (skipped > 0 ? skipped-- : close?.(localName(name))),
+      onclosetag: (name) => void (skipped > 0 ? skipped-- : close?.(describe(name).local)),
     },
     { xmlMode: true },
   );

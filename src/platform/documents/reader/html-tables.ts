@@ -4,7 +4,13 @@ import type { DomNode, FormatCallback } from "html-to-text";
 import { checkbox } from "./flow.js";
 import { rowLine, widthOf } from "./tables.js";
 
-const WRAPPER = /^(p|div|span|font|b|i|strong|em)$/;
+const WRAPPERS = "(?:p|div|span|font|b|i|strong|em)";
+const WRAPPER = new RegExp(`^${WRAPPERS}$`);
+const TAG_END = `(?:\\s(?:[^<>"']|"[^<>"]*"|'[^<>']*'){0,1000})?>`;
+const PLAIN_CELL = `<t[dh](?![^<>]*span\\s*=)${TAG_END}(?:<${WRAPPERS}${TAG_END})*[^<]*(?:</${WRAPPERS}>)*</t[dh]>`;
+const PLAIN_ROW = new RegExp(`<tr${TAG_END}\\s*((?:${PLAIN_CELL}\\s*){1,500})</tr>`, "gi");
+/** A noncharacter, which Unicode sets aside for a program's own use. It stands between the cells of a packed row. */
+export const NEXT_CELL = "\ufdd0";
 /** As in browsers. */
 const WIDEST_SPAN = 1000;
 /** A cell with paragraphs of more characters than this is a column of the page. */
@@ -18,8 +24,21 @@ const PARTS = new Map(
   }).flatMap(([part, names]) => names.map((name): [string | undefined, string] => [name, part])),
 );
 
+interface Cell {
+  node: DomNode;
+  text: string;
+}
+
 const partOf = ({ name, attribs }: DomNode): string | undefined =>
   PARTS.get(name) ?? PARTS.get(attribs?.role);
+
+/** The parser makes a node of every cell and wrapper, which is most of a long table's cost. So a plain row becomes one. */
+export function packPlainRows(html: string): string {
+  return html.replaceAll(NEXT_CELL, "").replace(PLAIN_ROW, (_, cells: string) => {
+    const texts = cells.replace(/<\/t[dh]>\s*(?=<)/gi, NEXT_CELL).replace(/<[^<>]*>/g, "");
+    return `<tr><td>${texts}</td></tr>`;
+  });
+}
 
 /**
  * Takes a table's rows and cells out of it, which leaves its caption and any stray text. They are looked for at every
@@ -41,21 +60,21 @@ function takeRows(table: DomNode): DomNode[][] {
 }
 
 function spanOf(cell: DomNode, name: string, most: number): number {
-  const span = Number.parseInt(cell.attribs?.[name], 10);
+  const span = Number.parseInt(cell.attribs?.[name] ?? "1", 10);
   return span === 0 && name === "rowspan" ? most : Math.min(span > 0 ? span : 1, most);
 }
 
 /** A merged cell's text stands in its first place, and the others are empty, so that every column stays in line. */
-function gridOf(rows: DomNode[][], textOf: (cell: DomNode) => string): string[][] {
+function gridOf(rows: Cell[][]): string[][] {
   const coveredUntil: number[] = [];
   return rows.map((cells, row) => {
     const texts: string[] = [];
-    for (const cell of cells) {
+    for (const { node, text } of cells) {
       while ((coveredUntil[texts.length] ?? 0) > row) texts.push("");
-      const until = row + spanOf(cell, "rowspan", rows.length);
-      for (let column = 0; column < spanOf(cell, "colspan", WIDEST_SPAN); column++) {
+      const until = row + spanOf(node, "rowspan", rows.length);
+      for (let column = 0; column < spanOf(node, "colspan", WIDEST_SPAN); column++) {
         coveredUntil[texts.length] = until;
-        texts.push(column === 0 ? textOf(cell) : "");
+        texts.push(column === 0 ? text : "");
       }
     }
     return texts;
@@ -71,7 +90,7 @@ function bareText(nodes: DomNode[]): string | undefined {
     ? inner
         .map(({ data }) => data)
         .join("")
-        .replace(/\s+/g, " ")
+        .replace(/\s{2,}|[^\S ]/g, " ")
     : undefined;
 }
 
@@ -101,9 +120,13 @@ export const table: FormatCallback = (element, walk, builder) => {
     });
     return text.trim() ? text : signsIn(children);
   };
-  const rows = takeRows(element);
+  const cellsIn = (node: DomNode): Cell[] =>
+    textOf(node)
+      .split(NEXT_CELL)
+      .map((text) => ({ node, text }));
   builder.openBlock({ leadingLineBreaks: 2 });
-  const grid = gridOf(rows, textOf).filter((cells) => widthOf(cells) > 0);
+  const rows = takeRows(element).map((nodes) => nodes.flatMap(cellsIn));
+  const grid = gridOf(rows).filter((cells) => widthOf(cells) > 0);
   // Mail and older pages are laid out with tables, whose cells are no data.
   const isLayout =
     element.attribs?.role === "presentation" ||

@@ -1,7 +1,7 @@
 import { convert, type FormatCallback, type HtmlToTextOptions } from "html-to-text";
 import { type Content, Unreadable } from "./content.js";
 import { type Look, marked } from "./flow.js";
-import { table } from "./html-tables.js";
+import { NEXT_CELL, packPlainRows, table } from "./html-tables.js";
 
 /** A store leaves out the addresses of links. `web_fetch` writes headings in capitals, and the others with `#`. */
 export type HtmlStyle = "prompt" | "page" | "passages";
@@ -78,8 +78,10 @@ function optionsFor(style: HtmlStyle): HtmlToTextOptions {
 }
 
 export function readHtml(html: string, style: HtmlStyle): Content {
-  checkNesting(html);
-  const text = convert(html, optionsFor(style)).trim();
+  const packed = packPlainRows(html);
+  checkNesting(packed);
+  // A row that is in no table has its cells on lines of their own.
+  const text = convert(packed, optionsFor(style)).replaceAll(NEXT_CELL, "\n\n").trim();
   const [, written] = /<title(?:\s[^<>]*)?>([^<]+)/i.exec(html) ?? [];
   const title = written && convert(written, { wordwrap: false });
   return {

@@ -9,11 +9,13 @@ const PERIOD = /^(?:19|20)\d\d(?:[-/]\d\d){0,1}$/;
 
 /** A cell with a bar in it is quoted and not escaped, so that a secret in it can still be recognised. */
 function cellText(cell: string): string {
-  const lines = cell.includes("\n") ? cell.split("\n") : [cell];
-  const text = lines
-    .map((line) => line.trim())
-    .filter(Boolean)
-    .join(" <br> ");
+  const text = cell.includes("\n")
+    ? cell
+        .split("\n")
+        .map((line) => line.trim())
+        .filter(Boolean)
+        .join(" <br> ")
+    : cell.trim();
   return text.includes("|") ? `"${text}"` : text;
 }
 
