@@ -20,6 +20,10 @@ type Needs = Uses<"sql"> & NeedsOf<typeof askModel> & { transcribe: Transcribe }
 /** A step's value. `warning` is for the operator. */
 type Outcome = Heard & { warning?: string };
 
+function keyOf({ bytes }: FileData): string {
+  return `voice:${createHash("sha256").update(bytes).digest("hex").slice(0, 16)}`;
+}
+
 export class Hearing {
   readonly warnings: string[] = [];
   /** The words of each recording by the URL that it came from, for `fixture save`. */
@@ -41,17 +45,14 @@ export class Hearing {
 
   readonly hear: Hear = async (file) => {
     const { services, run } = this;
-    const key = `voice:${createHash("sha256").update(file.bytes).digest("hex").slice(0, 16)}`;
+    const key = keyOf(file);
     // A rerun inherits no step whose key starts with "model:", so it tries a failed recording again.
     const failedKey = `model:${key}`;
     let outcome = run.journal.get<Outcome>(key) ?? run.journal.get<Outcome>(failedKey);
     if (!outcome) {
       const { transcriber } = await choiceOfModels(services, run, run.revision.config);
       if (!transcriber) return undefined;
-      // A tool may come upon a recording that an earlier run has heard.
-      const fresh =
-        (await stepInConversation<Outcome>(services.sql, run.conversationId, key)) ??
-        (await this.outcomeOf(transcriber, file));
+      const fresh = await this.outcomeOf(transcriber, file);
       // A run that was stopped meanwhile may be another worker's by now.
       this.signal.throwIfAborted();
       outcome = run.journal.record("text" in fresh ? key : failedKey, fresh);
@@ -62,6 +63,11 @@ export class Hearing {
     if (outcome.warning) this.warnings.push(outcome.warning);
     return outcome;
   };
+
+  /** For a recording that a tool comes upon, which an earlier run of the conversation may have heard. */
+  readonly recall: Hear = async (file) =>
+    (await stepInConversation<Outcome>(this.services.sql, this.run.conversationId, keyOf(file))) ??
+    this.hear(file);
 
   private async outcomeOf(model: string, file: FileData): Promise<Outcome> {
     const result = this.outage ?? (await this.transcribe(model, file));

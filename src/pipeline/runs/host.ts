@@ -38,7 +38,7 @@ export function hostFor(services: Needs, run: ActiveRun): Host {
     callTool: (request) => callToolOnce(services, run, request),
     // A tool call cannot be put down half-way, so it does not wait for a transcriber.
     hearing: (signal) =>
-      new Hearing(services, { ...run, awaitedForMs: Infinity, modelWait: undefined }, signal).hear,
+      new Hearing(services, { ...run, awaitedForMs: Infinity, modelWait: undefined }, signal).recall,
     progress: {
       startAnswer: () => startAnswer(services, run),
       withdrawAnswer: () => withdrawDraft(services, run),
