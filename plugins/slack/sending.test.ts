@@ -201,3 +201,10 @@ test("a person or a channel may be named as the prompt spells a mention", async 
   await gateway.say("hi");
   expect(slack.sent.map(({ destination }) => destination)).toEqual(["D0OTHER", "C0SUPPORT"]);
 });
+
+test("an app that cannot look up a channel's name tells the model what to do", async () => {
+  const { gateway, model } = await slackBot({ integrations: { slack: ["write"] } });
+  model.script(calling("slack_post_message", { channel: "#general", text: "fyi" }));
+  await gateway.say("hi");
+  expect(model.calls[1].last).toContain("cannot look up. For this conversation, leave out the channel.");
+});

@@ -7,7 +7,7 @@ import {
   type PluginToolContext,
   toolDefiner,
 } from "../../src/plugin/index.js";
-import { callSlack } from "./api.js";
+import { callSlack, isSlackError } from "./api.js";
 import {
   type Channel,
   channelId,
@@ -48,11 +48,18 @@ async function reachableChannel(context: Context, named: string | undefined): Pr
   if (mayReach(context, [channel])) return channelId(context, channel);
   if (channel.startsWith("D") && (await isDmWithAllowed(context, channel))) return channel;
   const other = await (isId(channel) ? channelName(context, channel) : channelId(context, channel)).catch(
-    () => channel,
+    (error: unknown) => {
+      // An agent with no allowTo has no scope to look up names, so this may well be its own channel.
+      if (!isId(channel) && isSlackError(error, ["missing_scope"]))
+        throw new InputError(
+          `You may not use ${named} by its name, which this app cannot look up. For this conversation, leave out the channel.`,
+        );
+      return channel;
+    },
   );
   if (mayReach(context, [other])) return isId(channel) ? channel : other;
   throw new InputError(
-    `You may not use ${named}. Only this conversation's channel, and those in the agent's allowTo, are open to you. For this conversation's, leave out the channel.`,
+    `You may not use ${named}. Only this conversation's channel, and those in the agent's allowTo, are open to you.`,
   );
 }
 
