@@ -77,6 +77,7 @@ export type {
   InboundEvent,
   LimitReached,
   Listener,
+  ListenerOutput,
   Parsed,
   Rating,
   ReplyTo,

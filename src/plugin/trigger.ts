@@ -12,6 +12,16 @@ export interface Listener<Options = unknown> {
   /** The `trigger.events` that the agent wrote, if it wrote any. */
   events?: string[];
   options: Options;
+  /** The agent's `outputs`, so that an event whose answer could go nowhere is ignored before a model is paid. */
+  outputs?: ListenerOutput[];
+}
+
+/** An output as the agent's config has it. Its templates are not rendered. */
+export interface ListenerOutput {
+  provider: string;
+  action: string;
+  config: Record<string, unknown>;
+  when?: string;
 }
 
 /** Where an answer belongs. */

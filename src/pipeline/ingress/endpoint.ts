@@ -46,7 +46,12 @@ export function findEndpoint(catalog: Catalog, id: string): Endpoint {
   const agents = catalog.behind(id);
   const channel = agents[0]?.trigger ?? catalog.connectionAt(id);
   if (!channel) throw nobodyHere();
-  const listeners = agents.map(({ agent, trigger }) => ({ agent, events: trigger.events, options: trigger }));
+  const listeners = agents.map(({ agent, trigger, outputs }) => ({
+    agent,
+    events: trigger.events,
+    options: trigger,
+    outputs,
+  }));
   return { id, plugin: catalog.plugin(channel.provider), connection: channel.connection, listeners };
 }
 

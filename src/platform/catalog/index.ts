@@ -6,7 +6,7 @@ import type { Sql } from "postgres";
 import type { Tool } from "../../api-types/own-code.js";
 import { InputError, joinKey, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Revision } from "../config/agent-definition.js";
-import type { TriggerConfig } from "../config/agent-schema.js";
+import type { OutputConfig, TriggerConfig } from "../config/agent-schema.js";
 import type { BundleReader } from "../config/bundle.js";
 import { compileAgent } from "../config/index.js";
 import { didYouMean } from "../config/suggest.js";
@@ -117,12 +117,13 @@ export class Catalog {
   }
 
   /** The agents behind an endpoint, with their triggers. */
-  behind(endpointId: string): { agent: string; trigger: TriggerConfig }[] {
+  behind(endpointId: string): { agent: string; trigger: TriggerConfig; outputs?: OutputConfig[] }[] {
     return this.deployed
       .filter((agent) => agent.endpointId === endpointId)
       .flatMap(({ name, current, fault }) => {
         if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 503);
-        return current.config.trigger?.enabled ? [{ agent: name, trigger: current.config.trigger }] : [];
+        const { trigger, outputs } = current.config;
+        return trigger?.enabled ? [{ agent: name, trigger, outputs }] : [];
       });
   }
 
