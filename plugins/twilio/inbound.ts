@@ -87,7 +87,7 @@ export async function parse(
   const target = { contact: normalizePhone(from), line: normalizePhone(to), maxParts: options.maxParts };
   const conversation = phoneDestination(target);
   const screened = await screenText(body, conversation, listener, context);
-  if (screened) return { ...about, ...screened, agent, ack };
+  if (screened) return { ...about, ...screened, dedupeKeys: [form.MessageSid], agent, ack };
 
   const count = Math.min(Number(form.NumMedia) || 0, MAX_MEDIA);
   const media = Array.from({ length: count }, (_, n) => ({

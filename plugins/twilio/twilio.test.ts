@@ -169,3 +169,12 @@ test("against emulate: connect sets the webhook, and a lost response is found", 
   expect((await gateway.client.agents.get("bot")).rejected.latest).toEqual([]);
   expect((await lastRun(gateway)).deliveries).toMatchObject([{ status: "sent", attempts: 1 }]);
 });
+
+test("a STOP that comes again after START is a duplicate, and mutes nobody", async () => {
+  const { gateway, take, simulator } = await botOn("twilio");
+  const [stop, start] = [simulator.sms({ Body: "STOP" }), simulator.sms({ Body: "START" })];
+  for (const request of [stop, start, stop, start, simulator.sms({ Body: "hi" })]) await take(request);
+  const statuses = (await gateway.client.events.list()).map(({ status }) => status);
+  expect(statuses.reverse()).toEqual(["ignored", "ignored", "duplicate", "duplicate", "accepted"]);
+  expect(texts(simulator.sent)).toEqual(["ok"]);
+});

@@ -82,6 +82,8 @@ export interface Ignored {
   agent?: string;
   sender?: string;
   summary?: string;
+  /** Give them if the verdict has an effect. A later copy is then a duplicate, and that effect is not repeated. */
+  dedupeKeys?: string[];
   /** Stops all sends to a destination, or allows them again. It commits with the receipt. */
   mute?: { destination: string; muted: boolean };
   /** The sender's answer to a request for approval. */

@@ -18,7 +18,7 @@ import {
   type RunMoment,
   type TriggerContext,
 } from "../../plugin/index.js";
-import type { StoredRequest } from "../records/events.js";
+import { SEEN_BEFORE, type StoredRequest } from "../records/events.js";
 import { type Accept, type Accepted, LARGE_BODY, type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
 import { latestRunFor } from "../records/run-reads.js";
@@ -84,7 +84,7 @@ async function decided(
   origin: Origin,
   parsed: Parsed,
 ): Promise<Parsed & { writes?: Write[] }> {
-  const { name, sender = "", summary } = "ignore" in parsed ? parsed : parsed.event;
+  const { name, sender = "", summary, dedupeKeys } = "ignore" in parsed ? parsed : parsed.event;
   const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
   const applied =
     "rating" in parsed && parsed.rating
@@ -92,7 +92,7 @@ async function decided(
       : decision && (await applyDecision(services, plugin, origin, decision, sender));
   if (!applied) return parsed;
   const { reason: ignore, writes, agent = parsed.agent } = applied;
-  return { ignore, name, sender, summary, agent, ack: parsed.ack, writes };
+  return { ignore, name, sender, summary, dedupeKeys, agent, ack: parsed.ack, writes };
 }
 
 function admissionOf(
@@ -102,6 +102,7 @@ function admissionOf(
 ): Admission {
   if ("reason" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
   const { runId, isDuplicate } = accepted;
+  if (!runId) return { ignored: SEEN_BEFORE };
   const awaitEnd = async (ms: number, signal: AbortSignal): ReturnType<typeof awaitRun> => {
     // A repeat of a request that failed gets the answer of its rerun, if there is one.
     const latest = isDuplicate ? await latestRunFor(services.sql, runId) : undefined;

@@ -1,7 +1,10 @@
 import { index, text } from "drizzle-orm/pg-core";
-import type { Fragment, Sql } from "postgres";
+import { type Fragment, PostgresError, type Sql } from "postgres";
 import { now, swarmlord } from "../../platform/db/columns.js";
 import type { Connection, Write } from "../../platform/db/index.js";
+
+/** What holds the keys of an event that was ignored, and so has no run. */
+export const NO_RUN = "";
 
 /** The keys by which a second copy of an event is known, each with the run of the first. */
 export const dedupeKeys = swarmlord.table(
@@ -24,6 +27,15 @@ export function claimKeys(sql: Connection, keys: string[], runId: string, retryI
           and not exists (select from swarmlord.runs rerun where rerun.rerun_of = runs.id))
       then excluded.run_id else dedupe_keys.run_id end
     returning run_id`;
+}
+
+/** Takes these keys for an event that is ignored. If one is held, it fails, and so undoes the rest of its commit. */
+export function claimKeysOrFail(sql: Connection, keys: string[]): Write {
+  return sql`insert into swarmlord.dedupe_keys (key, run_id) select unnest(${keys}::text[]), ${NO_RUN}`;
+}
+
+export function isKeyHeld(error: unknown): boolean {
+  return error instanceof PostgresError && error.code === "23505" && error.table_name === "dedupe_keys";
 }
 
 export function holderOfKeys(sql: Connection, keys: string[]): Fragment {

@@ -8,6 +8,7 @@ import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { InboundEvent, ReplyTo, Variables } from "../../plugin/index.js";
+import { NO_RUN } from "./dedupe-keys.js";
 
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
 
@@ -91,6 +92,7 @@ interface Receipt {
 export const SUMMARY_LENGTH = 200;
 const ACCEPTED = "It was stored and queued for the agent.";
 export const DUPLICATE = "Another copy of it had already been accepted.";
+export const SEEN_BEFORE = "Another copy of it had already been dealt with.";
 
 function shorten(text: string | undefined): string | undefined {
   return text?.slice(0, SUMMARY_LENGTH).replace(/\s+/g, " ");
@@ -114,18 +116,23 @@ export function insertEvent(
       is_anonymous, is_from_bot, status, reason)
     select ${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
       ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${event.request}::json, ${event.variables}::json,
-      ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, coalesce(first_run_id, ${event.runId}),
+      ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, nullif(coalesce(first_run_id, ${event.runId}), ${NO_RUN}),
       ${event.isAnonymous ?? false}, ${event.isFromBot ?? false},
       case when first_run_id is null then 'accepted' else 'duplicate' end,
-      case when first_run_id is null then ${ACCEPTED} else ${DUPLICATE} end
+      case when first_run_id is null then ${ACCEPTED} when first_run_id = ${NO_RUN} then ${SEEN_BEFORE} else ${DUPLICATE} end
     from ${verdict}`;
 }
 
-export function insertIgnoredEvent(sql: Connection, event: Receipt, reason: string): Write {
+export function insertIgnoredEvent(
+  sql: Connection,
+  event: Receipt,
+  reason: string,
+  status: "ignored" | "duplicate" = "ignored",
+): Write {
   return sql`
     insert into swarmlord.events (id, agent, provider, connection, name, sender, summary, request, status, reason)
     values (${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
-      ${event.sender ?? null}, ${shorten(event.summary) ?? null}, ${event.request}, 'ignored', ${reason})`;
+      ${event.sender ?? null}, ${shorten(event.summary) ?? null}, ${event.request}, ${status}, ${reason})`;
 }
 
 export async function findEvent(sql: Sql, id: string): Promise<StoredEvent | undefined> {

@@ -6,13 +6,14 @@ import { wakeLanes } from "../../platform/queue/jobs.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import type { Ignored, InboundEvent, LimitReached, Variables } from "../../plugin/index.js";
 import { conversationId, touchConversation } from "./conversations.js";
-import { claimKeys, holderOfKeys } from "./dedupe-keys.js";
+import { claimKeys, claimKeysOrFail, holderOfKeys, isKeyHeld } from "./dedupe-keys.js";
 import { laneOf } from "./destination-lane.js";
 import {
   type Directive,
   DUPLICATE,
   insertEvent,
   insertIgnoredEvent,
+  SEEN_BEFORE,
   type StoredRequest,
   SUMMARY_LENGTH,
 } from "./events.js";
@@ -36,7 +37,7 @@ export interface Origin {
 
 export interface Stored {
   eventId: string;
-  /** For a duplicate, the run of the first copy. */
+  /** For a duplicate, the run of the first copy. Empty if that was ignored. */
   runId: string;
   conversationId: string;
   isDuplicate: boolean;
@@ -72,7 +73,7 @@ export interface NewEvent extends InboundEvent {
  * The event's de-duplication keys, hashed. They are sorted so that two copies lock them in one order and cannot
  * deadlock.
  */
-export function dedupeKeysOf({ scope }: Origin, { dedupeKeys }: InboundEvent): string[] {
+export function dedupeKeysOf({ scope }: Origin, { dedupeKeys = [] }: { dedupeKeys?: string[] }): string[] {
   return [...new Set(dedupeKeys.map((key) => digest(scope, key)))].sort();
 }
 
@@ -190,7 +191,11 @@ export async function storeEvent(
   const [rows = []] = afterCommit ? [await write] : await services.lanes.group.commit([write]);
   const [row] = rows;
   const { eventId } = ids;
-  const stored = { ...ids, runId: row?.firstRunId ?? ids.runId, isDuplicate: Boolean(row?.firstRunId) };
+  const stored = {
+    ...ids,
+    runId: row?.firstRunId ?? ids.runId,
+    isDuplicate: typeof row?.firstRunId === "string",
+  };
   const [stage, detail] = stored.isDuplicate
     ? (["duplicate", DUPLICATE] as const)
     : (["stored", `${event.name} as ${eventId}`] as const);
@@ -203,6 +208,7 @@ export async function storeEvent(
   return stored;
 }
 
+/** Stores the receipt of an event that starts no run. For a copy of one that had keys, `alongside` is not written. */
 export async function storeIgnored(
   { sql, scrubber, activity }: Uses<"sql" | "scrubber" | "activity">,
   origin: Origin,
@@ -215,14 +221,19 @@ export async function storeIgnored(
   const eventId = newId("evt");
   const { provider, connection } = origin;
   const request = requestJson(scrubber, origin);
-  await sql.batch([
-    insertIgnoredEvent(
-      sql,
-      { id: eventId, agent, provider, connection, name, sender, summary, request },
-      reason,
-    ),
-    ...(mute ? [setMuted(sql, laneOf(origin, mute.destination), mute.muted)] : []),
-    ...alongside,
-  ]);
-  activity.report({ stage: "ignored", detail: reason, agent, eventId });
+  const receipt = { id: eventId, agent, provider, connection, name, sender, summary, request };
+  const keys = dedupeKeysOf(origin, given);
+  try {
+    await sql.batch([
+      ...(keys.length > 0 ? [claimKeysOrFail(sql, keys)] : []),
+      insertIgnoredEvent(sql, receipt, reason),
+      ...(mute ? [setMuted(sql, laneOf(origin, mute.destination), mute.muted)] : []),
+      ...alongside,
+    ]);
+    activity.report({ stage: "ignored", detail: reason, agent, eventId });
+  } catch (error) {
+    if (!isKeyHeld(error)) throw error;
+    await insertIgnoredEvent(sql, receipt, SEEN_BEFORE, "duplicate");
+    activity.report({ stage: "duplicate", detail: SEEN_BEFORE, agent, eventId });
+  }
 }
