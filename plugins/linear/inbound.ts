@@ -15,6 +15,7 @@ import {
 } from "../../src/plugin/index.js";
 import { viewer } from "./api.js";
 import { isOurId } from "./own-ids.js";
+import { destinationOf, type LinearTarget, updatesOf } from "./places.js";
 
 export const linearOptions = z.object({
   allowBots: z
@@ -25,24 +26,6 @@ export const linearOptions = z.object({
 
 export type LinearOptions = z.output<typeof linearOptions>;
 type Context = TriggerContext<LinearOptions>;
-
-export interface LinearTarget {
-  issueId?: string;
-  /** The issue as people write it, such as ENG-12. */
-  identifier?: string;
-  teamId?: string;
-  /** The top-level comment that a reply goes under. */
-  parentId?: string;
-  sessionId?: string;
-}
-
-export function destinationOf({ sessionId, issueId }: LinearTarget): string {
-  return sessionId ? joinKey(" ", "session", sessionId) : joinKey(" ", "issue", String(issueId));
-}
-
-export function updatesOf(issueId: string): string {
-  return joinKey(" ", "issue", issueId, "(updates)");
-}
 
 /** A retry may keep the first attempt's timestamp, and the last comes after seven hours. De-duplication stops replays. */
 const OLDEST_MS = 24 * 3_600_000;

@@ -2,8 +2,9 @@
 // the tools and outputs.
 
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
-import { type LinearOptions, type LinearTarget, linearOptions, parse, verify } from "./inbound.js";
+import { type LinearOptions, linearOptions, parse, verify } from "./inbound.js";
 import { announce, outputs, tools } from "./outbound.js";
+import type { LinearTarget } from "./places.js";
 import { setup } from "./setup.js";
 import { type LinearPayload, transport } from "./transport.js";
 

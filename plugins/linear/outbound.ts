@@ -9,7 +9,7 @@ import {
   toolDefiner,
 } from "../../src/plugin/index.js";
 import { callLinear } from "./api.js";
-import { destinationOf, type LinearTarget, updatesOf } from "./inbound.js";
+import { destinationOf, type LinearTarget, updatesOf } from "./places.js";
 import type { LinearPayload } from "./transport.js";
 
 type Context = PluginToolContext<LinearTarget>;

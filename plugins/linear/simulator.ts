@@ -7,11 +7,11 @@ import {
   simulatedHmac,
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
-import { destinationOf } from "./inbound.js";
+import { destinationOf } from "./places.js";
+import { PERSONAL_KEY, SimulatedApp } from "./simulated/oauth.js";
+import { ACTIVITIES, faultOf, type Input, type Known } from "./simulated/rules.js";
 
-const KEY = "lin_api_simulatedLinearKey";
 const SECRET = "simulated-linear-webhook-secret";
-const UUID_V4 = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/;
 const TEAM = {
   id: "team-1",
   key: "ENG",
@@ -23,17 +23,14 @@ const TEAM = {
   },
 };
 
-interface Input {
-  id?: string;
-  issueId?: string;
-  agentSessionId?: string;
-  body?: string;
-  title?: string;
-  content?: { type: string; body: string };
-}
+const VIEWERS = {
+  person: { id: "user-bot", name: "Swarmlord", app: false },
+  app: { id: "user-app", name: "Swarmlord", app: true },
+};
 
-function refusal(message: string, status = 200): Response {
-  return Response.json({ errors: [{ message, extensions: { code: "INPUT_ERROR" } }] }, { status });
+/** `type` is what `parseLinearError` in @linear/sdk goes by. */
+function refusal(message: string, code: string, type: string, init?: ResponseInit): Response {
+  return Response.json({ errors: [{ message, extensions: { code, type } }] }, init);
 }
 
 /** Linear on loopback. It knows the operations that the plugin sends, by name. */
@@ -43,29 +40,44 @@ export class LinearSimulator implements Simulator {
   readonly sent: SentMessage[] = [];
   readonly mutations: (Input & { kind: string })[] = [];
   hooks: Input[] = [];
+  readonly app = new SimulatedApp(() => Date.now() + this.clockAheadMs);
+  /** The state that people see, by the session's id. */
+  readonly sessions = new Map<string, string | undefined>();
+  /** This many of the next requests are over the quota. */
+  throttled = 0;
+  private readonly known: Known = { created: new Set(), deleted: new Set(), replies: new Set() };
   private readonly numberOf = conversationNumbers();
 
   constructor(baseUrl: string) {
     this.environment = {
-      LINEAR_API_KEY: KEY,
+      LINEAR_API_KEY: PERSONAL_KEY,
       LINEAR_WEBHOOK_SECRET: SECRET,
       LINEAR_API_URL: `${baseUrl}/graphql`,
     };
   }
 
   async handle(request: Request): Promise<Response> {
-    if (request.headers.get("authorization") !== KEY) return refusal("Authentication required", 401);
+    if (new URL(request.url).pathname === "/oauth/token") return this.app.handle(request);
+    const caller = this.app.callerOf(request.headers.get("authorization"));
+    if (!caller)
+      return refusal("Authentication required", "AUTHENTICATION_ERROR", "authentication error", {
+        status: 401,
+      });
+    if (this.throttled > 0) return this.throttle();
     const { query, variables } = (await request.json()) as {
       query: string;
       variables: { id?: string; input: Input };
     };
     const kind = /\{\s*(?:result: )?(\w+)/.exec(query)?.[1] ?? "";
     const { id, input } = variables;
+    // Webhooks need the scope `admin`, which an app that acts as itself cannot have (linear.app/developers/agents).
+    if (kind.startsWith("webhook") && caller === "app")
+      return refusal("Invalid scope: `admin` required", "FORBIDDEN", "forbidden", { status: 400 });
     if (kind === "webhookCreate") this.hooks.push({ ...input, id: randomUUID() });
     if (kind === "webhookDelete") this.hooks = this.hooks.filter((hook) => hook.id !== id);
     if (query.includes("result:")) return this.mutate(kind, input);
     const data = {
-      viewer: { id: "user-bot", name: "Swarmlord" },
+      viewer: VIEWERS[caller],
       teams: { nodes: [TEAM] },
       webhooks: { nodes: this.hooks.map((hook) => ({ ...hook, enabled: true })) },
       issue: { identifier: "ENG-1", title: "A simulated issue", team: TEAM },
@@ -95,13 +107,32 @@ export class LinearSimulator implements Simulator {
   }
 
   adopt({ headers, body }: UnsignedRequest): UnsignedRequest {
+    this.learnFrom(JSON.parse(body));
     return {
       headers,
       body: JSON.stringify({ ...JSON.parse(body), webhookTimestamp: Date.now() + this.clockAheadMs }),
     };
   }
 
+  /** The start of an agent session, or with `activity` a person's next message or signal in it. */
+  sessionEvent(id: string, activity?: { body?: string; signal?: string; userId?: string }): UnsignedRequest {
+    const { body = "", signal, userId = "user-sam" } = activity ?? {};
+    const issue = { id: "issue-1", identifier: "ENG-1", title: "A simulated issue", teamId: TEAM.id };
+    const createdAt = new Date(Date.now() + this.clockAheadMs).toISOString();
+    const content = { type: "prompt", body };
+    return this.event({
+      type: "AgentSessionEvent",
+      actor: undefined,
+      appUserId: VIEWERS.app.id,
+      agentSession: { id, creatorId: "user-sam", issue },
+      ...(activity
+        ? { action: "prompted", agentActivity: { id: randomUUID(), createdAt, userId, signal, content } }
+        : { action: "created", promptContext: issue.title }),
+    });
+  }
+
   event(fields: object): UnsignedRequest {
+    this.learnFrom(fields);
     const usual = {
       action: "create",
       createdAt: new Date(Date.now() + this.clockAheadMs).toISOString(),
@@ -118,16 +149,33 @@ export class LinearSimulator implements Simulator {
     return { "linear-signature": simulatedHmac(SECRET, body).toString("hex") };
   }
 
+  private learnFrom({ type, action, data }: { type?: string; action?: string; data?: Input }): void {
+    if (data?.id && action === "remove") this.known.deleted.add(data.id);
+    if (data?.id && type === "Comment" && data.parentId) this.known.replies.add(data.id);
+  }
+
+  /** It is a 400, and the reset is in milliseconds since 1970 (linear.app/developers/rate-limiting). */
+  private throttle(): Response {
+    this.throttled--;
+    const headers = {
+      "x-ratelimit-requests-remaining": "0",
+      "x-ratelimit-requests-reset": String(Date.now() + this.clockAheadMs + 1000),
+    };
+    return refusal("Rate limit exceeded", "RATELIMITED", "ratelimited", { status: 400, headers });
+  }
+
   private mutate(kind: string, input: Input): Response {
-    if (input.id && !UUID_V4.test(input.id)) return refusal("id must be a UUID");
-    if (input.id && this.mutations.some(({ id }) => id === input.id))
-      return refusal("conflict on insert of Comment", 400);
-    if (kind === "commentCreate" && !input.issueId) return refusal("issueId is required");
+    const fault = faultOf(kind, input, this.known);
+    if (fault) return refusal(fault, "INPUT_ERROR", "invalid input");
+    if (input.id) this.known.created.add(input.id);
+    if (input.id && input.parentId) this.known.replies.add(input.id);
+    if (input.agentSessionId)
+      this.sessions.set(input.agentSessionId, ACTIVITIES[input.content?.type ?? ""]?.state);
     this.mutations.push({ ...input, kind });
     const text = input.content?.body ?? input.body;
     if (text)
       this.sent.push({
-        destination: destinationOf({ issueId: input.issueId, sessionId: input.agentSessionId }),
+        destination: destinationOf({ ...input, sessionId: input.agentSessionId }),
         text,
       });
     return Response.json({
