@@ -7,6 +7,7 @@ import {
   providerTime,
   requireSecret,
 } from "../../src/plugin/index.js";
+import { apiUrl, grant, isOauthToken } from "./credentials.js";
 
 interface Answer<T> {
   data?: T;
@@ -29,23 +30,12 @@ function pauseAskedBy(headers: Headers, context: ProviderContext): number | unde
 }
 
 /** Plain GraphQL: the SDK cannot be given our `fetch`, and so not its deadline either. */
-export async function callLinear<T>(
-  context: ProviderContext,
-  query: string,
-  variables: object = {},
-  ownKey?: unknown,
-): Promise<T> {
-  const key = typeof ownKey === "string" ? ownKey : requireSecret(context, "LINEAR_API_KEY");
-  // A personal key goes bare, and an OAuth token as a Bearer.
-  const authorization = /^(lin_oauth_|[0-9a-f]{64}$)/.test(key) ? `Bearer ${key}` : key;
-  const response = await context.fetch(
-    context.setting("LINEAR_API_URL") ?? "https://api.linear.app/graphql",
-    {
-      method: "POST",
-      headers: { "content-type": "application/json", authorization },
-      body: JSON.stringify({ query, variables }),
-    },
-  );
+async function request<T>(context: ProviderContext, authorization: string, body: string): Promise<T> {
+  const response = await context.fetch(apiUrl(context), {
+    method: "POST",
+    headers: { "content-type": "application/json", authorization },
+    body,
+  });
   const { data, errors = [] } = (await response.json().catch(() => ({}))) as Answer<T>;
   const [error] = errors;
   if (response.ok && data && !error) return data;
@@ -58,13 +48,64 @@ export async function callLinear<T>(
   }
   const isUnsure = code === "INTERNAL_SERVER_ERROR" || (response.ok && !error);
   if (isUnsure) throw new ProviderError(reason, "uncertain");
-  const own = code === "AUTHENTICATION_ERROR" ? "credentials" : code?.toLowerCase();
+  const own =
+    code === "AUTHENTICATION_ERROR" || type === "authentication error" || response.status === 401
+      ? "credentials"
+      : code?.toLowerCase();
   throw new ProviderError(
     reason,
     failureOfStatus(response.status),
     undefined,
     own ?? errorClassOfStatus(response.status),
   );
+}
+
+function isUnauthenticated(error: unknown): error is ProviderError {
+  return error instanceof ProviderError && error.errorClass === "credentials";
+}
+
+const FIXES = {
+  key: "Store a working key with `swarmlord secret put LINEAR_API_KEY`.",
+  token:
+    "An app's token lasts a day. To have it renewed, store LINEAR_CLIENT_ID, LINEAR_CLIENT_SECRET and, if you have one, LINEAR_REFRESH_TOKEN.",
+  renewed: "It refused a new token too, so check that the app is still installed in the workspace.",
+};
+
+function naming(fix: string): (error: unknown) => never {
+  return (error) => {
+    throw isUnauthenticated(error)
+      ? new ProviderError(`${error.message} ${fix}`, "refused", undefined, "credentials")
+      : error;
+  };
+}
+
+/** `ownKey` takes the place of the connection's credentials. */
+export async function callLinear<T>(
+  context: ProviderContext,
+  query: string,
+  variables: object = {},
+  ownKey?: unknown,
+): Promise<T> {
+  const body = JSON.stringify({ query, variables });
+  const app = typeof ownKey === "string" ? undefined : grant(context);
+  if (!app || !context.accessToken) {
+    const key = typeof ownKey === "string" ? ownKey : requireSecret(context, "LINEAR_API_KEY");
+    // A personal key goes bare, and an OAuth token as a Bearer.
+    return isOauthToken(key)
+      ? request<T>(context, `Bearer ${key}`, body).catch(naming(FIXES.token))
+      : request<T>(context, key, body).catch(naming(FIXES.key));
+  }
+  let token = await context.accessToken(app);
+  // A refused request had no effect, so it can be repeated. The operator's token may give way to a stale one of ours.
+  for (let left = token === app.ownToken ? 2 : 1; left > 0; left--) {
+    try {
+      return await request<T>(context, `Bearer ${token}`, body);
+    } catch (error) {
+      if (!isUnauthenticated(error)) throw error;
+      token = await context.accessToken(app, token);
+    }
+  }
+  return request<T>(context, `Bearer ${token}`, body).catch(naming(FIXES.renewed));
 }
 
 export interface Viewer {

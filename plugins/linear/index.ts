@@ -2,6 +2,7 @@
 // the tools and outputs.
 
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
+import { grant } from "./credentials.js";
 import { type LinearOptions, linearOptions, parse, verify } from "./inbound.js";
 import { announce, outputs, tools } from "./outbound.js";
 import type { LinearTarget } from "./places.js";
@@ -24,9 +25,23 @@ Before the change: {{event.updatedFrom}}
 export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
   name: "linear",
   secrets: {
-    LINEAR_API_KEY: { description: "a personal API key, or an app's OAuth token", onlyToSend: true },
+    LINEAR_API_KEY: {
+      description: "a personal API key, or an app's OAuth token",
+      onlyToSend: true,
+      unless: "LINEAR_CLIENT_ID",
+    },
     LINEAR_WEBHOOK_SECRET: { description: "the webhook's signing secret", verifies: true, generated: true },
+    LINEAR_CLIENT_ID: {
+      description: "an OAuth app's client id, so that its tokens are renewed",
+      optional: true,
+    },
+    LINEAR_CLIENT_SECRET: { description: "that app's client secret", optional: true },
+    LINEAR_REFRESH_TOKEN: {
+      description: "its refresh token, unless it uses client credentials",
+      optional: true,
+    },
   },
+  grant,
   trigger: {
     options: linearOptions,
     bodySize: "webhook",

@@ -11,6 +11,7 @@ import { agentOfStore } from "../platform/search/stores.js";
 import { lazyImport } from "../plugin/index.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
+import { finishRenewals } from "./delivery/renewals.js";
 import { backgroundReview } from "./incidents/index.js";
 import type * as Indexing from "./indexing/index.js";
 import { orLeaveToOthers, takeUpLeftLanes } from "./other-nodes.js";
@@ -25,7 +26,7 @@ type Needs = NeedsOf<typeof conversationWorker> &
   NeedsOf<typeof workOnDestination> &
   NeedsOf<typeof workOnSchedule> &
   NeedsOf<typeof Indexing.workOnStore> &
-  Uses<"sentinel">;
+  Uses<"sentinel" | "grants">;
 
 export interface Workers {
   /** Whether this node has been unable to take jobs or to show that it is alive, for longer than a hiccup. */
@@ -95,6 +96,7 @@ export async function startWorkers(services: Needs, link: Link, onStop: OnStop):
   const chores = [
     probeModels,
     takeUpLeftLanes,
+    finishRenewals,
     backgroundReview(),
     clockMender(services),
     () => lanes.serveWaitingLanes(),

@@ -15,6 +15,7 @@ import { type Database, openDatabase } from "./db/index.js";
 import { requireWholeSessions } from "./db/link/pooler.js";
 import { isUpToDate, migrateDatabase } from "./db/migrate.js";
 import { BodyBudget } from "./net/body-budget.js";
+import { openGrants } from "./net/index.js";
 import { type Network, openNetwork } from "./net/network.js";
 import { Activity, type Happening } from "./node/activity.js";
 import type { OnStop } from "./node/index.js";
@@ -95,6 +96,7 @@ export async function openPlatform(
   const timeOfDay = (): number => sentinel.clock.now().getTime();
   const rejections = new Rejections(sql, timeOfDay, activity.reportError);
   onStop(() => rejections.flush());
+  const vault = new Vault(sql, settings.secretKey);
   const platform = {
     sql,
     adminSql,
@@ -112,7 +114,8 @@ export async function openPlatform(
     timeOfDay,
     rejections,
     bodies: new BodyBudget(settings.limits.unverifiedBytes, settings.timing.bodyDeadline),
-    vault: new Vault(sql, settings.secretKey),
+    vault,
+    grants: openGrants({ sql, vault, scrubber, network, timeOfDay }),
     lanes: new Lanes(sql, newId("node"), activity.reportError),
     callers: new Callers(orm, settings, network, timeOfDay),
     links: new SignedLinks(settings.secretKey, publicUrl, timeOfDay),

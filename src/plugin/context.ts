@@ -1,4 +1,5 @@
 import { ProviderError } from "./errors.js";
+import type { Grant } from "./grant.js";
 
 export interface FileData {
   name: string;
@@ -32,6 +33,8 @@ export interface ProviderContext {
   scrub?(text: string, options: { isCut: boolean }): string;
   /** The database's time, which is the same on every node. Read it through `timeOfDay`, for the same reason. */
   now?(): Date;
+  /** A token of the plugin's `grant`, renewed if it is due. After a 401, pass the `refused` one to get another. */
+  accessToken?(grant: Grant, refused?: string): Promise<string>;
 }
 
 /**

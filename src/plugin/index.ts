@@ -30,6 +30,7 @@ export {
   retryAfterIn,
 } from "./errors.js";
 export { findByText } from "./find-by-text.js";
+export type { Grant, IssuedToken } from "./grant.js";
 export { type HttpPost, httpSend, httpTransport, standardSignature } from "./http-post.js";
 export { joinKey } from "./join-key.js";
 export { lazyImport } from "./lazy-import.js";

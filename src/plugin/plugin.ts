@@ -1,3 +1,5 @@
+import type { ProviderContext } from "./context.js";
+import type { Grant } from "./grant.js";
 import type { Setup } from "./setup.js";
 import type { Simulator } from "./simulator.js";
 import type { PluginTool } from "./tool.js";
@@ -22,6 +24,8 @@ export interface SecretSpec {
 export interface Plugin<Options = unknown, Target = unknown, Payload = unknown> {
   name: string;
   secrets: Record<string, SecretSpec>;
+  /** How this connection's tokens are renewed, if its secrets allow that. It only reads secrets, and must not throw. */
+  grant?(context: ProviderContext): Grant | undefined;
   trigger: Trigger<Options, Target>;
   tools: PluginTool<unknown, Target, Payload>[];
   outputs: Record<string, Output<unknown, Target, Payload>>;

@@ -3,6 +3,7 @@
 // proxy, and this file gives plugins theirs.
 
 import type { ProviderContext } from "../../plugin/index.js";
+import { Grants } from "../secrets/grants.js";
 import { type SecretReader, secretName } from "../secrets/needed-secrets.js";
 import type { Scrubber } from "../secrets/scrubber.js";
 import { leanFetch, tooLate } from "./lean-fetch.js";
@@ -22,13 +23,26 @@ export type ProviderContextFor = (
   limits: CallLimits,
 ) => ProviderContext;
 
+/** The grants of a node. Their requests take no caller's limits. */
+export function openGrants({
+  network,
+  ...parts
+}: Omit<ConstructorParameters<typeof Grants>[0], "fetchUntil"> & { network: Network }): Grants {
+  return new Grants({
+    ...parts,
+    fetchUntil: (signal) => (url, init) =>
+      leanFetch(url, { redirect: "manual", ...init, signal }, Infinity, network.proxies),
+  });
+}
+
 export function providerContexts(
   {
     secrets,
     scrubber,
     network,
+    grants,
     timeOfDay,
-  }: { secrets: SecretReader; scrubber: Scrubber; network: Network; timeOfDay(): number },
+  }: { secrets: SecretReader; scrubber: Scrubber; network: Network; grants: Grants; timeOfDay(): number },
   web: Web,
 ): ProviderContextFor {
   return (connection, limits) => {
@@ -44,6 +58,7 @@ export function providerContexts(
       secret,
       now: () => new Date(timeOfDay()),
       scrub: (text, { isCut }) => (isCut ? scrubber.scrubStart(text) : scrubber.scrub(text)),
+      accessToken: (grant, refused) => grants.token(grant, refused),
       setting: (name) => secret(name) ?? secrets.get(name),
       download: (url, options = {}) => web.download(url, options, limits.signal),
       fetch: (url, init) =>

@@ -14,6 +14,7 @@ import type { Web } from "../net/web.js";
 import type { Lanes } from "../queue/index.js";
 import type { EmbedderFor } from "../search/embedder.js";
 import type { Search } from "../search/search-function.js";
+import type { Grants } from "../secrets/grants.js";
 import type { Secrets } from "../secrets/index.js";
 import type { Scrubber } from "../secrets/scrubber.js";
 import type { Vault } from "../secrets/vault.js";
@@ -34,6 +35,7 @@ export interface Services {
   publicUrl: string;
   secrets: Secrets;
   vault: Vault;
+  grants: Grants;
   scrubber: Scrubber;
   catalog: Catalog;
   activity: Activity;

@@ -1,10 +1,10 @@
 import { index, text } from "drizzle-orm/pg-core";
-import type { Fragment, Sql } from "postgres";
+import type { Fragment } from "postgres";
 import { bytes, swarmlord } from "../db/columns.js";
 import type { Connection, Write } from "../db/index.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
 
-/** Encrypted values that are not the operator's: callers' credentials and agents' private keys. */
+/** Encrypted values that are not the operator's: callers' credentials, agents' private keys and issued tokens. */
 export const vault = swarmlord.table(
   "vault",
   { name: text().primaryKey(), owner: text().notNull(), sealed: bytes().notNull() },
@@ -16,10 +16,14 @@ export class Vault {
   private readonly key: Buffer;
 
   constructor(
-    private readonly sql: Sql,
-    secretKey: string,
+    private readonly sql: Connection,
+    private readonly secretKey: string,
   ) {
     this.key = deriveKey(secretKey, "vault");
+  }
+
+  within(transaction: Connection): Vault {
+    return new Vault(transaction, this.secretKey);
   }
 
   /** With `keep`, a value that is there already stays. */
