@@ -66,7 +66,7 @@ export {
   type SendingTool,
   toolDefiner,
 } from "./tool.js";
-export type { Output, OutputContext, Receipt, Send, SendContext, Transport } from "./transport.js";
+export type { Notice, Output, OutputContext, Receipt, Send, SendContext, Transport } from "./transport.js";
 export type {
   Acknowledgement,
   Admission,
@@ -83,6 +83,7 @@ export type {
   Rating,
   ReplyTo,
   RunMoment,
+  Stop,
   Trigger,
   TriggerContext,
   Variables,

@@ -67,7 +67,12 @@ export interface Transport<Payload = unknown, Staged = unknown> {
   ): Promise<{ id: string; state: string; failure?: string }>;
 }
 
+/** The work goes on, waits for a person, has failed, or is over. */
+export type Notice = "progress" | "question" | "failure" | "ending";
+
 export interface OutputContext<Target = unknown> extends ProviderContext {
+  /** Set when the text is the gateway's own words and not the agent's, for a provider that shows those apart. */
+  notice?: Notice;
   /** Set when this provider, on this connection, triggered the run. */
   target?: Target;
   /** Reads a file of the conversation's workspace. */

@@ -33,6 +33,13 @@ export interface ReplyTo<Target = unknown> {
   output?: string;
   /** The message was not meant for the bot in particular, so a model that says nothing is not asked again. */
   isOverheard?: boolean;
+  /**
+   * The place shows the agent at work until it is told otherwise. So `output` gets a notice when the request is
+   * stored, when its run begins, and when it ends in anything but an answer there. See `OutputContext.notice`.
+   */
+  isSession?: boolean;
+  /** When the person wrote, in milliseconds on the provider's clock. It puts a `stop` and a late request in order. */
+  askedAt?: number;
 }
 
 export interface InboundEvent<Target = unknown> {
@@ -90,6 +97,16 @@ export interface Ignored {
   decision?: Decision;
   /** The sender's thumb on an answer. It is stored on the run, and commits with the receipt. */
   rating?: Rating;
+  /** Cancels a conversation's unfinished runs as the receipt commits, if `allowFrom` admits the sender. Give keys too. */
+  stop?: Stop;
+}
+
+export interface Stop {
+  /** As in the events that began the runs. */
+  conversation: string;
+  replyTo: ReplyTo;
+  /** What the person is told there, whether or not anything was running. */
+  reply: string;
 }
 
 export interface Rating {

@@ -55,7 +55,8 @@ async function workOnConversation(services: Needs, suspects: Suspects, lease: Le
   const queue = await lease.read(openRuns(services.sql, lease.key));
   const unwanted = queue.filter(({ cancelRequested, revision }) => cancelRequested && revision === null);
   if (unwanted.length > 0) {
-    for (const run of unwanted) await lease.commit(await endUnstarted(services, run, cancellation()));
+    for (const run of unwanted)
+      await lease.commit(await endUnstarted(services, lease.key, run, cancellation()));
     return true;
   }
   const [next, ...behind] = queue;
@@ -64,7 +65,7 @@ async function workOnConversation(services: Needs, suspects: Suspects, lease: Le
 
   const revision = await revisionOf(services.catalog, next);
   if (revision instanceof RunFailure) {
-    await lease.commit(await endUnstarted(services, next, revision));
+    await lease.commit(await endUnstarted(services, lease.key, next, revision));
     return true;
   }
   const [modelWait] = next.waitsForModel ? await lease.read(modelWaitOf(services.sql, next.id)) : [];

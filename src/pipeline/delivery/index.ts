@@ -85,7 +85,7 @@ async function nextStep(services: Needs, lease: Lease, delivery: OpenDelivery): 
   if (!delivery.expired) services.transportFor(delivery.provider);
   if (delivery.receipt) return revise(services, lease, delivery, delivery.receipt);
   if (delivery.status === "sending") return reconcile(services, delivery);
-  if (delivery.unwanted) return WITHDRAWN;
+  if (delivery.unwanted || delivery.isOvertaken) return WITHDRAWN;
   if (delivery.held) return HELD;
   if (delivery.muted)
     return { next: "failed", note: "The recipient has opted out.", errorClass: "opted_out" };

@@ -3,13 +3,20 @@ import type { AgentConfig, OutputConfig } from "../../platform/config/agent-sche
 import { holds, render, renderDocument } from "../../platform/config/templates.js";
 import { withLazyDeadline } from "../../platform/deadline.js";
 import type { Uses } from "../../platform/node/index.js";
-import { type FileData, messageOf, type Variables, validate } from "../../plugin/index.js";
+import { type FileData, messageOf, type Notice, type Variables, validate } from "../../plugin/index.js";
 import { laneOf } from "../records/destination-lane.js";
 import { planWithinParts } from "./bounds.js";
 import type { Dispatch } from "./outbox.js";
 import { deferSecrets, resolveConfig } from "./output-config.js";
 
 type Needs = Uses<"settings" | "secrets" | "catalog" | "providerContext">;
+
+const NOTICE_OF_SOURCE: Record<string, Notice | undefined> = {
+  approval: "question",
+  delayReply: "progress",
+  errorReply: "failure",
+  rateLimit: "failure",
+};
 
 export function goesToCause(channel: Channel, destination: string, cause: Cause): boolean {
   return cause.replyTo !== null && laneOf(channel, destination) === laneOf(cause, cause.replyTo.destination);
@@ -26,11 +33,12 @@ export function replyOutput({ provider, replyTo }: Cause): OutputConfig | undefi
 export interface Occasion {
   cause: Cause;
   workspace?: { read(path: string): Promise<FileData> };
+  notice?: Notice;
 }
 
 async function planSends(
   services: Needs,
-  { cause, workspace }: Occasion,
+  { cause, workspace, notice }: Occasion,
   output: OutputConfig,
   variables: Variables,
 ): Promise<Pick<Dispatch, "sends" | "config" | "warning">> {
@@ -53,7 +61,7 @@ async function planSends(
     reason: () => new Error("Planning it took too long."),
   };
   const planned = await withLazyDeadline(deadline, (limits) => {
-    const context = { ...services.providerContext(connection, limits), target, readFile };
+    const context = { ...services.providerContext(connection, limits), target, readFile, notice };
     return planWithinParts(services.settings.limits, content, (text) => action.plan(text, resolved, context));
   });
   return { ...planned, config };
@@ -92,8 +100,15 @@ async function planReply(
 }
 
 /** The same for the gateway's own words, such as an apology. */
-export async function planRemark(...given: Parameters<typeof planReply>): Promise<Dispatch[]> {
-  return (await planReply(...given)).map((dispatch) => ({ ...dispatch, purpose: "notice" }));
+export async function planRemark(
+  services: Needs,
+  { cause, workspace }: Occasion,
+  text: string,
+  source: string,
+  notice = NOTICE_OF_SOURCE[source],
+): Promise<Dispatch[]> {
+  const dispatches = await planReply(services, { cause, workspace, notice }, text, source);
+  return dispatches.map((dispatch) => ({ ...dispatch, purpose: "notice" }));
 }
 
 /** Sends a result through the agent's outputs, or as the reply if it has none. */

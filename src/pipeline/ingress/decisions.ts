@@ -22,6 +22,8 @@ export interface Applied {
   reason: string;
   /** They are to commit with the receipt. */
   writes: Write[];
+  /** Why nothing came of it, in words for its sender. */
+  refusal?: string;
 }
 
 /**
@@ -49,7 +51,11 @@ export async function applyDecision(
     const sends = (target ? plugin.trigger.tellPrivately?.(notice, sender, target) : undefined) ?? [];
     const { provider, connection } = origin;
     const dispatch = { provider, connection, source: "approval", purpose: "notice", sends } as const;
-    return { reason, writes: (await enqueue(services, { agent: approval.agent }, dispatch)).writes };
+    return {
+      reason,
+      refusal: notice,
+      writes: (await enqueue(services, { agent: approval.agent }, dispatch)).writes,
+    };
   };
   if (!mayDecide)
     return refuse(

@@ -26,6 +26,8 @@ import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
 import { applyRating } from "./ratings.js";
+import { tellingSession } from "./refusals.js";
+import { applyStop } from "./stop.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
   accept: Accept;
@@ -77,13 +79,15 @@ function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Pa
     : { ...parsed, event: { ...event, name, sender } };
 }
 
-/** An answer to a request for approval, or a rating, is carried out here, and starts no run. */
+/** An answer to a request for approval, a stop or a rating is carried out here, and starts no run. */
 async function decided(
-  services: NeedsOf<typeof applyDecision>,
-  { plugin }: Endpoint,
+  services: NeedsOf<typeof applyDecision> & NeedsOf<typeof applyStop>,
+  endpoint: Endpoint,
   origin: Origin,
   parsed: Parsed,
-): Promise<Parsed & { writes?: Write[] }> {
+): Promise<Parsed & { writes?: Write[]; refusal?: string }> {
+  if ("ignore" in parsed && parsed.stop) return applyStop(services, endpoint, origin, parsed, parsed.stop);
+  const { plugin } = endpoint;
   const { name, sender = "", summary, dedupeKeys } = "ignore" in parsed ? parsed : parsed.event;
   const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
   const applied =
@@ -91,8 +95,8 @@ async function decided(
       ? await applyRating(services.sql, origin, parsed.rating, sender)
       : decision && (await applyDecision(services, plugin, origin, decision, sender));
   if (!applied) return parsed;
-  const { reason: ignore, writes, agent = parsed.agent } = applied;
-  return { ignore, name, sender, summary, dedupeKeys, agent, ack: parsed.ack, writes };
+  const { reason: ignore, writes, refusal, agent = parsed.agent } = applied;
+  return { ignore, name, sender, summary, dedupeKeys, agent, ack: parsed.ack, writes, refusal };
 }
 
 function admissionOf(
@@ -139,7 +143,8 @@ export async function admit(
     await pause?.();
     const given = await plugin.trigger.parse(request, context);
     await pause?.();
-    parsed = filtered(services, endpoint, await decided(services, endpoint, place, given));
+    const verdict = filtered(services, endpoint, await decided(services, endpoint, place, given));
+    parsed = await tellingSession(services, place, given, verdict);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     const kept = isLarge ? undefined : storable(endpoint, request);

@@ -8,9 +8,10 @@ import { Slots } from "../../platform/queue/slots.js";
 import type { LimitReached } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
+import { showReceived, showRefusal, turnOf } from "../delivery/sessions.js";
 import { describeLimit, type Limiter, type RateLimits } from "../limits/index.js";
 import { mayLoop, reasonToRest } from "../limits/loops.js";
-import { conversationId } from "../records/conversations.js";
+import { conversationId, wasStoppedSince } from "../records/conversations.js";
 import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
 import {
   type Accept,
@@ -54,6 +55,11 @@ async function refuse(
   const { origin, agent, event } = arrival;
   const { reason } = await ignore(services, arrival, describeLimit(limited));
   const { variables, replyTo = null } = event;
+  // A chat is told once in each window, but a session waits for a word about every request.
+  if (replyTo?.isSession) {
+    await services.sql.batch(await showRefusal(services, turnOf(origin, agent, event), reason, "rateLimit"));
+    return { limited, reason };
+  }
   const noted = replyTo?.output ? await limits.firstNotice(limited) : null;
   for (const dispatch of noted
     ? await planRemark(services, { cause: { ...origin, variables, replyTo } }, reason, "rateLimit")
@@ -63,6 +69,16 @@ async function refuse(
   return { limited, reason };
 }
 
+/** A request that the provider had to send again can arrive after its own Stop. An operator's repeat is not held to that. */
+async function isStoppedAlready(sql: Sql, { event, session }: Arrival): Promise<boolean> {
+  const askedAt = event.conversationId ? undefined : event.replyTo?.askedAt;
+  return askedAt !== undefined && wasStoppedSince(sql, session, askedAt + 1);
+}
+
+function needsConversationLock(event: NewEvent): boolean {
+  return mayLoop(event) || Boolean(event.replyTo?.isSession) || event.replyTo?.askedAt !== undefined;
+}
+
 async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accepted> {
   const { origin, agent, event, session } = arrival;
   const starts: (() => void)[] = [];
@@ -70,9 +86,11 @@ async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accep
     const inTransaction = { ...services, sql: tx as unknown as Sql };
     const { sql, settings } = inTransaction;
     const limits = arrival.limitsOn(sql);
-    await lockBuckets(tx, [...(mayLoop(event) ? [session] : []), ...(limits?.buckets ?? [])]);
+    await lockBuckets(tx, [...(needsConversationLock(event) ? [session] : []), ...(limits?.buckets ?? [])]);
     // A copy of an event that was accepted is a duplicate, whatever the limits say now.
     if (!(await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))) {
+      if (await isStoppedAlready(sql, arrival))
+        return ignore(inTransaction, arrival, "The person stopped the agent after writing this.");
       const resting = await reasonToRest(sql, session, event, settings.limits.botTurns);
       if (resting) return ignore(inTransaction, arrival, resting);
       const limited = await limits?.reached();
@@ -80,7 +98,10 @@ async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accep
     }
 
     const stored = await storeEvent(inTransaction, origin, agent, event, (start) => starts.push(start));
-    if (limits && !stored.isDuplicate) await Promise.all(limits.count("count", 1));
+    if (stored.isDuplicate) return stored;
+    if (limits) await Promise.all(limits.count("count", 1));
+    const turn = { ...turnOf(origin, agent, event), conversationId: session, runId: stored.runId };
+    for (const write of await showReceived(inTransaction, turn)) await write;
     return stored;
   });
   for (const start of starts) start();
@@ -94,6 +115,7 @@ async function refuseWithoutLock(services: Needs, arrival: Arrival): Promise<Ref
   const limited = await limits?.reached();
   if (!limits || !limited || (await isAnyKeyClaimed(services.sql, dedupeKeysOf(origin, event))))
     return undefined;
+  if (event.replyTo?.isSession) return undefined;
   if (event.replyTo?.output && !(await limits.hasNoticed(limited))) return undefined;
   return { limited, ...(await ignore(services, arrival, describeLimit(limited))) };
 }
@@ -120,7 +142,7 @@ export function acceptorWithinLimits(services: Needs): Accept {
 
   return (origin, agent, given) => {
     const config = given.directive?.rateLimit ?? services.catalog.agent(agent).current?.config.rateLimit;
-    if (!config?.enabled && !mayLoop(given)) return storeEvent(services, origin, agent, given);
+    if (!config?.enabled && !needsConversationLock(given)) return storeEvent(services, origin, agent, given);
     const event = { ...given, conversation: given.conversation ?? newId("own") };
     const session = event.conversationId ?? conversationId(agent, origin, event.conversation);
     const subject = { agent, session, user: userOwner(agent, { ...origin, sender: event.sender }) };

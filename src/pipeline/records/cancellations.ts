@@ -5,8 +5,10 @@ import type { Write } from "../../platform/db/index.js";
 import type { Sentinel } from "../../platform/db/link/sentinel.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
 import { InputError } from "../../plugin/index.js";
+import { markStopped } from "./conversations.js";
 import { withdrawDeliveries } from "./deliveries.js";
-import { laneOfRun } from "./run-reads.js";
+import { lockBuckets } from "./rate-marks.js";
+import { isAskedAfter, isWorkOf, laneOfRun } from "./run-reads.js";
 import { flagCancelled } from "./runs.js";
 import { insertStepOnce } from "./steps.js";
 
@@ -25,11 +27,33 @@ export function withdrawSendsOf(sql: Sql, runId: string): Write {
  */
 export async function cancelRun(sql: Sql, id: string): Promise<void> {
   const [woken, withdrawn] = await sql.batch([
-    wakeLanes(sql, flagCancelled(sql, id)),
+    wakeLanes(sql, flagCancelled(sql, sql`id = ${id}`)),
     withdrawSendsOf(sql, id),
     sql`select pg_notify(${CHANNEL}, ${id})`,
   ]);
   if (woken.count + withdrawn.count === 0) throw new InputError(`There is no unfinished run ${id}.`, 409);
+}
+
+/**
+ * The writes that cancel all that a conversation was asked up to `askedAt`, and withdraw its sends that have not left.
+ * Of a run that has ended, those are only the ones for `lane`, which is where the person is.
+ */
+export function stopConversation(
+  sql: Sql,
+  conversation: Parameters<typeof markStopped>[1] & { lane: string },
+): Write[] {
+  const { id, agent, lane, askedAt } = conversation;
+  const isMeant = sql`${isWorkOf(sql, agent, id)} and not ${isAskedAfter(sql, askedAt)}`;
+  const isItsSend = sql`exists (
+    select from swarmlord.runs where runs.id = run_id and ${isMeant} and (runs.finished_at is null or lane = ${lane}))`;
+  return [
+    // A request that is being stored at this moment holds the same lock, so one of the two sees the other.
+    lockBuckets(sql, [id]),
+    wakeLanes(sql, flagCancelled(sql, isMeant)),
+    withdrawDeliveries(sql, sql`purpose <> 'report' and ${isItsSend}`),
+    markStopped(sql, conversation),
+    sql`select pg_notify(${CHANNEL}, id) from swarmlord.runs where finished_at is null and ${isMeant}`,
+  ];
 }
 
 /** Stops one tool call, now or when the run reaches it. The model is told, and the run goes on. */

@@ -2,7 +2,7 @@ import { json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
 import type { ConversationSummary } from "../../agent/messages.js";
-import { now, swarmlord } from "../../platform/db/columns.js";
+import { moment, now, swarmlord } from "../../platform/db/columns.js";
 import { digest } from "../../platform/db/ids.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 
@@ -13,6 +13,8 @@ export const conversations = swarmlord.table("conversations", {
   key: text().notNull(),
   summary: json().$type<ConversationSummary>(),
   lastEventAt: now(),
+  /** When a person last stopped it, on the provider's clock if the provider said. */
+  stoppedAt: moment(),
 });
 
 /** `key` is the plugin's name for the conversation, such as a channel and a thread. */
@@ -35,6 +37,24 @@ export function touchConversation(
     insert into swarmlord.conversations (id, agent, key) select ${id}, ${agent}, ${key} from ${source}
     on conflict (id) do update set last_event_at = now()
     returning id`;
+}
+
+/** It creates the conversation if need be, since a stop may arrive before the request that it is meant for. */
+export function markStopped(
+  sql: Connection,
+  { id, agent, key, askedAt }: { id: string; agent: string; key: string; askedAt?: number },
+): Write {
+  return sql`
+    insert into swarmlord.conversations (id, agent, key, stopped_at)
+    values (${id}, ${agent}, ${key}, coalesce(to_timestamp(${askedAt ?? null}::float8 / 1000), now()))
+    on conflict (id) do update set last_event_at = now(), stopped_at = greatest(conversations.stopped_at, excluded.stopped_at)`;
+}
+
+/** Whether a person stopped it at that time or later. Without a time, whether they ever have. */
+export async function wasStoppedSince(sql: Connection, id: string, ms = 0): Promise<boolean> {
+  const found = await sql`
+    select from swarmlord.conversations where id = ${id} and stopped_at >= to_timestamp(${ms}::float8 / 1000)`;
+  return found.count > 0;
 }
 
 /** Whether the conversation has had an event, or something was sent to the destination of this lane. */

@@ -13,6 +13,8 @@ export interface OpenDelivery extends Delivery {
   muted: boolean;
   /** Its run is a test. Null if it has no run. */
   held: boolean | null;
+  /** Its run queued it before hearing that it was cancelled. How the run ended is still reported. */
+  isOvertaken: boolean;
 }
 
 function openIn(sql: Sql, lane: string): Fragment {
@@ -21,7 +23,9 @@ function openIn(sql: Sql, lane: string): Fragment {
       case when unwanted and status = 'pending' and receipt is null then 0 else extract(epoch from due_at - now())::float8 * 1000 end as due_in_ms,
       extract(epoch from now() - troubled_at)::float8 * 1000 as troubled_for_ms,
       exists (select from swarmlord.mutes where lane = ${lane}) as muted,
-      (select holds_sends from swarmlord.runs where runs.id = run_id) as held
+      (select holds_sends from swarmlord.runs where runs.id = run_id) as held,
+      exists (select from swarmlord.runs where runs.id = run_id and cancel_requested and runs.status <> 'cancelled'
+        and purpose <> 'report' and source <> 'failed' and not is_retried) as is_overtaken
     from swarmlord.deliveries where lane = ${lane} and finished_at is null`;
 }
 
@@ -73,6 +77,17 @@ export async function wasAttemptedWithin(sql: Sql, lane: string, ms: number): Pr
       await sql`select from swarmlord.deliveries where lane = ${lane} and first_attempt_at > ${fromNow(sql, -ms)} limit 1`
     ).count > 0
   );
+}
+
+/** The last thing that was queued in the lane, of those that have arrived or still may. */
+export async function latestIn(
+  sql: Sql,
+  lane: string,
+): Promise<Pick<Delivery, "source" | "purpose"> | undefined> {
+  const [latest] = await sql<Pick<Delivery, "source" | "purpose">[]>`
+    select source, purpose from swarmlord.deliveries where lane = ${lane} and status not in ('failed', 'withdrawn')
+    order by seq desc limit 1`;
+  return latest;
 }
 
 /** Whether something from this source has been queued in the lane since the run was. */

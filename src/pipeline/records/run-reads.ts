@@ -227,3 +227,23 @@ export async function runThatSent(
     where deliveries.id = ${deliveryId} and provider = ${provider} and connection is not distinct from ${connection ?? null}`;
   return run;
 }
+
+/** The condition that the request of the row of `runs` is known to have been made after that time. */
+export function isAskedAfter(sql: Connection, ms: number | undefined): Fragment {
+  return sql`coalesce(
+    (select (reply_to->>'askedAt')::float8 from swarmlord.events where id = runs.event_id) > ${ms ?? null}::float8, false)`;
+}
+
+export async function wasAskedAfter(sql: Sql, conversationId: string, ms: number): Promise<boolean> {
+  const found = await sql`
+    select from swarmlord.runs where conversation_id = ${conversationId} and ${isAskedAfter(sql, ms)} limit 1`;
+  return found.count > 0;
+}
+
+/** The condition that the row of `runs` is of this conversation, or is an unfinished job that one of its runs began. */
+export function isWorkOf(sql: Connection, agent: string, conversationId: string): Fragment {
+  return sql`runs.id in (
+    select id from swarmlord.runs where conversation_id = ${conversationId}
+    union all select job.id from swarmlord.runs job where job.agent = ${agent} and job.finished_at is null
+      and (select directive->'job'->>'conversationId' from swarmlord.events where id = job.event_id) = ${conversationId})`;
+}

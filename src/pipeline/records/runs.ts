@@ -221,10 +221,10 @@ export function forgetTranscript(sql: Sql, id: string): Write {
   return sql`update swarmlord.runs set transcript = null where id = ${id}`;
 }
 
-/** Gives the lane of the run, for `wakeLanes`, unless the run has ended. */
-export function flagCancelled(sql: Sql, id: string): Write {
+/** Gives the lane of each of these runs that has not ended, for `wakeLanes`. */
+export function flagCancelled(sql: Sql, condition: Fragment): Write {
   return sql`
-    update swarmlord.runs set cancel_requested = true where id = ${id} and finished_at is null
+    update swarmlord.runs set cancel_requested = true where finished_at is null and (${condition})
     returning 'conversation' as kind, conversation_id as key`;
 }
 

@@ -8,6 +8,7 @@ import { setDueTime } from "../../platform/queue/due-times.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { type Dispatch, enqueue, revise } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
+import { showAtWork } from "../delivery/sessions.js";
 import { checkApproval, expireApproval, insertApproval } from "../records/approvals.js";
 import type { ActiveRun } from "./active-run.js";
 import { type ApprovalQuestion, planRequest } from "./approval-request.js";
@@ -132,6 +133,10 @@ export async function awaitApproval(
     const [send] = dispatch?.sends ?? [];
     const canEdit = dispatch && send && services.catalog.plugin(run.cause.provider).transport.revise;
     journal.record(`${key}:shown`, true, canEdit ? revise(services, message.id, { ...dispatch, send }) : []);
+  }
+  if (run.cause.replyTo?.isSession && !journal.get(`${key}:resumed`)) {
+    journal.record(`${key}:resumed`, true, await showAtWork(services, { ...run, runId: run.id }));
+    await journal.save();
   }
   if (status === "approved") return undefined;
   return status === "denied"

@@ -10,11 +10,12 @@ import { boundEnding } from "../delivery/bounds.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
 import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
+import { showEnding } from "../delivery/sessions.js";
 import { MONITOR_KEY } from "../records/alerts.js";
 import { expireApprovalsOf } from "../records/approvals.js";
 import { withdrawSendsOf } from "../records/cancellations.js";
 import { deleteModelWait } from "../records/model-waits.js";
-import type { OpenRun } from "../records/run-reads.js";
+import { eventsOfRuns, type OpenRun } from "../records/run-reads.js";
 import { type Ending, endRun, settleRuns } from "../records/runs.js";
 import { insertStep } from "../records/steps.js";
 import { causeOfModel, causeText } from "../records/trouble-causes.js";
@@ -23,7 +24,7 @@ import type { ActiveRun } from "./active-run.js";
 import { announce } from "./announce.js";
 import { cutAnswer } from "./cut-answer.js";
 import { finishDraft } from "./draft.js";
-import { reportJob } from "./jobs.js";
+import { endJob } from "./jobs.js";
 import { MODEL_FAULTS_STEP } from "./journal.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
 import { sentByTools } from "./tool-sends.js";
@@ -59,11 +60,15 @@ function settlePredecessor({ sql }: Uses<"sql">, { rerunOf }: Pick<OpenRun, "rer
 /** Ends a run that never started. */
 export async function endUnstarted(
   services: Needs,
+  conversationId: string,
   { id, agent, protocol, rerunOf }: OpenRun,
   failure: RunFailure,
 ): Promise<Write[]> {
   const { status, message: error } = failure;
+  const [cause] = await eventsOfRuns(services.sql, [id]);
+  const turn = cause && !cause.directive?.job && { agent, runId: id, conversationId, cause };
   return [
+    ...(turn ? await showEnding(services, turn, status) : []),
     markEnded(services, id, { status, error, cause: causeOfRun(agent, failure) }),
     deleteModelWait(services.sql, id),
     ...settlePredecessor(services, { rerunOf }),
@@ -97,7 +102,7 @@ async function finish(
   const { status, result, error } = given;
   const job = run.cause.directive?.job;
   const { dispatches: planned, writes } = job
-    ? { dispatches: [], writes: [reportJob(services, run, job, result ?? error ?? "")] }
+    ? { dispatches: [], writes: await endJob(services, run, job, given) }
     : await plan();
   const dispatches = boundEnding(services.settings.limits, planned, sentByTools(run));
   const warnings = [
@@ -109,6 +114,7 @@ async function finish(
   if (!job)
     writes.push(
       ...(await queueAll(services, run, dispatches)),
+      ...(await showEnding(services, { ...run, runId, isUnderLease: true }, status, dispatches)),
       ...(await announce(
         services,
         run,

@@ -13,6 +13,7 @@ import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { InputError } from "../../plugin/index.js";
 import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
+import { showAtWork } from "../delivery/sessions.js";
 import { reasonToIgnoreBots } from "../limits/loops.js";
 import type { RunEvent } from "../records/run-reads.js";
 import { putRunDown } from "../records/runs.js";
@@ -43,9 +44,10 @@ async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Prom
   if (!journal.get("started")) {
     const writes = [
       ...(await announce(services, run, { status: "started" })),
+      ...(await showAtWork(services, { ...run, runId: run.id })),
       ...(await tellCaller(services, run, { status: "running" })),
     ];
-    if (writes.length > 0) journal.record("started", true, writes);
+    if (writes.length > 0 || run.cause.replyTo?.isSession) journal.record("started", true, writes);
     await journal.save();
   }
   const input =

@@ -2,8 +2,10 @@ import type { Job } from "../../agent/host.js";
 import type { ToolOutcome } from "../../agent/loop.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
+import { wasStoppedSince } from "../records/conversations.js";
 import type { Directive } from "../records/events.js";
 import { prepareEvent } from "../records/intake.js";
+import type { Ending } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
 
 // A long-running call is a run of its own, in a conversation of its own, so it is as durable as any other.
@@ -50,18 +52,16 @@ export function startJob(
   };
 }
 
-/** Hands a job's ending to the conversation that started it. */
-export function reportJob(
+/** Hands a job's ending to the conversation that started it, unless a person has stopped that meanwhile. */
+export async function endJob(
   services: Uses<"sql" | "scrubber" | "lanes">,
   run: ActiveRun,
   { tool, conversationId }: NonNullable<Directive["job"]>,
-  ending: string,
-): Write {
-  return follow(
-    services,
-    run,
-    "job.ended",
-    { prompt: `The job ${run.id}, which you started with ${tool}, has ended:\n\n${ending}` },
-    conversationId,
-  ).write;
+  { status, result, error }: Ending,
+): Promise<Write[]> {
+  const askedAt = run.cause.replyTo?.askedAt;
+  const mayBeStopped = status === "cancelled" || askedAt !== undefined;
+  if (mayBeStopped && (await wasStoppedSince(services.sql, conversationId, askedAt))) return [];
+  const prompt = `The job ${run.id}, which you started with ${tool}, has ended:\n\n${result ?? error ?? ""}`;
+  return [follow(services, run, "job.ended", { prompt }, conversationId).write];
 }

@@ -1,0 +1,1 @@
+ALTER TABLE "swarmlord"."conversations" ADD COLUMN "stopped_at" timestamp with time zone;
