@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import {
   errorClassOfStatus,
   failureOfStatus,
@@ -115,4 +116,26 @@ export interface Viewer {
 
 export async function viewer(context: ProviderContext): Promise<Viewer> {
   return (await callLinear<{ viewer: Viewer }>(context, "query { viewer { id name } }")).viewer;
+}
+
+const appUsers = new Map<string, string | undefined>();
+
+/** The user that the connection's app acts as. Undefined for a person's credentials, and while Linear cannot say. */
+export async function appUserId(context: ProviderContext): Promise<string | undefined> {
+  const app = grant(context);
+  if (!app) return undefined;
+  const key = JSON.stringify(app.origin);
+  if (!appUsers.has(key)) {
+    // It is asked before the ack, for which Linear waits five seconds.
+    const signal = AbortSignal.timeout(2000);
+    const asked = callLinear<{ viewer: { id: string; app?: boolean } }>(
+      context,
+      "query { viewer { id app } }",
+    ).then(
+      ({ viewer }) => void appUsers.set(key, viewer.app ? viewer.id : undefined),
+      () => {},
+    );
+    await Promise.race([asked, once(signal, "abort")]);
+  }
+  return appUsers.get(key);
 }

@@ -5,6 +5,7 @@ import {
   joinKey,
   type Listener,
   type Parsed,
+  type ReplyTo,
   requireSecret,
   safeEqual,
   type TriggerContext,
@@ -13,9 +14,11 @@ import {
   validate,
   WIDEST_SKEW_MS,
 } from "../../src/plugin/index.js";
-import { viewer } from "./api.js";
+import { appUserId, viewer } from "./api.js";
 import { isOurId } from "./own-ids.js";
-import { destinationOf, type LinearTarget, updatesOf } from "./places.js";
+import { type Payload, payload, targetOf } from "./payload.js";
+import { destinationOf, type LinearTarget, ownerOf, updatesOf } from "./places.js";
+import { whatHappened } from "./what-happened.js";
 
 export const linearOptions = z.object({
   allowBots: z
@@ -50,46 +53,6 @@ export function verify(request: InboundRequest, context: Context): Verdict {
     : "verified";
 }
 
-const text = z
-  .string()
-  .nullish()
-  .transform((value) => value ?? undefined);
-const issue = z.object({ id: text, identifier: text, teamId: text, title: text });
-
-const payload = z.object({
-  type: z.string(),
-  action: z.string(),
-  createdAt: text,
-  actor: z.object({ id: text, type: text }).nullish(),
-  data: issue
-    .extend({
-      issueId: text,
-      parentId: text,
-      userId: text,
-      body: text,
-      botActor: z.unknown().optional(),
-      issue: issue.nullish(),
-    })
-    .nullish(),
-  agentSession: z.object({ id: z.string(), creatorId: text, issue: issue.nullish() }).nullish(),
-  agentActivity: z
-    .object({ id: text, userId: text, signal: text, content: z.object({ body: text }).nullish() })
-    .nullish(),
-});
-
-type Payload = z.output<typeof payload>;
-
-function targetOf({ type, data, agentSession }: Payload): LinearTarget {
-  const about = agentSession ? agentSession.issue : type === "Issue" ? data : data?.issue;
-  return {
-    issueId: about?.id ?? data?.issueId,
-    identifier: about?.identifier,
-    teamId: about?.teamId,
-    parentId: type === "Comment" ? (data?.parentId ?? data?.id) : undefined,
-    sessionId: agentSession?.id,
-  };
-}
-
 function isFromBot({ actor, data }: Payload): boolean {
   return Boolean(data?.botActor) || (actor?.type !== undefined && actor.type.toLowerCase() !== "user");
 }
@@ -103,6 +66,8 @@ async function authorFault(
   const own = "The gateway itself did it.";
   const id = data?.id ?? "";
   if (isOurId(id) && (type === "Comment" || action === "create")) return own;
+  // Linear writes a comment for each answer in a session, under an id of its own.
+  if (type === "Comment" && data?.userId && data.userId === (await appUserId(context))) return own;
   // An update has no id of ours. It is ours if our user made it just after we sent one.
   if (type === "Issue" && action === "update" && (await context.sentWithin(updatesOf(id), ECHO_WINDOW_MS))) {
     if (actor?.id === (await viewer(context)).id) return own;
@@ -112,45 +77,68 @@ async function authorFault(
     : undefined;
 }
 
+/** Why an agent that can only answer in place could not answer this, if it could not. */
+function answerFault(
+  { type, action }: Payload,
+  target: LinearTarget,
+  { outputs = [] }: Listener,
+): string | undefined {
+  const answersOnlyInPlace =
+    outputs.length > 0 && outputs.every(({ provider, config }) => provider === "linear" && !config.issue);
+  if (!answersOnlyInPlace || target.sessionId) return undefined;
+  const fix = "and the agent's only output is a comment there. Give it another output to hear such events.";
+  if (action === "remove") return `The ${type} was deleted, ${fix}`;
+  return ownerOf(target) ? undefined : `A ${type} takes no comments, ${fix}`;
+}
+
+function keysOf(request: InboundRequest, body: Payload): string[] {
+  const subject = body.data ?? body.agentActivity ?? body.agentSession ?? body.issueData ?? body.notification;
+  // The delivery header is outside the signature.
+  const identity = joinKey(",", body.type, body.action, subject?.id ?? "", body.createdAt ?? "");
+  const delivery = request.headers["linear-delivery"];
+  return delivery ? [identity, delivery] : [identity];
+}
+
+function replyToOf(body: Payload, target: LinearTarget): ReplyTo<LinearTarget> | undefined {
+  if (!target.sessionId && !ownerOf(target)) return undefined;
+  const place = { destination: destinationOf(target), target };
+  if (!target.sessionId) return place;
+  const askedAt = Date.parse(body.agentActivity?.createdAt ?? body.createdAt ?? "") || body.webhookTimestamp;
+  // In a session a person waits for the answer, as in a chat.
+  return { ...place, output: "comment", isSession: true, askedAt };
+}
+
 export async function parse(request: InboundRequest, context: Context): Promise<Parsed<LinearTarget>> {
   const json = context.parseJson(request.body.toString());
   const body = validate(payload, json, "The Linear event");
   const { type, action, data, agentSession: session, agentActivity: activity } = body;
-  const { agent, options } = context.listeners[0] as Listener<LinearOptions>;
+  const listener = context.listeners[0] as Listener<LinearOptions>;
   const sender = body.actor?.id ?? data?.userId ?? activity?.userId ?? session?.creatorId;
   const about = {
     name: `${type}.${action}`,
     sender: sender ?? "unknown",
     summary: activity?.content?.body ?? data?.body ?? data?.title ?? session?.issue?.title ?? "",
   };
-  const ignore =
-    activity?.signal === "stop"
-      ? "The person asked the agent to stop, so no run was started."
-      : await authorFault(body, options, context);
+  const target = targetOf(body);
+  const replyTo = replyToOf(body, target);
+  const dedupeKeys = keysOf(request, body);
+  if (activity?.signal === "stop" && replyTo) {
+    const stop = { conversation: replyTo.destination, replyTo, reply: "Stopped." };
+    return { ...about, ignore: "The person asked the agent to stop.", dedupeKeys, stop };
+  }
+  const ignore = (await authorFault(body, listener.options, context)) ?? answerFault(body, target, listener);
   if (ignore) return { ...about, ignore };
 
-  const target = targetOf(body);
-  const destination = target.sessionId || target.issueId ? destinationOf(target) : undefined;
-  // The delivery header is outside the signature.
-  const identity = joinKey(
-    ",",
-    type,
-    action,
-    data?.id ?? activity?.id ?? session?.id ?? "",
-    body.createdAt ?? "",
-  );
-  const delivery = request.headers["linear-delivery"];
   return {
-    agent,
+    agent: listener.agent,
     event: {
       ...about,
       isFromBot: isFromBot(body),
       isAnonymous: !sender,
-      dedupeKeys: delivery ? [identity, delivery] : [identity],
-      conversation: destination,
-      variables: { event: json },
-      // In a session a person waits for the answer, as in a chat.
-      replyTo: destination ? { destination, target, output: session ? "comment" : undefined } : undefined,
+      dedupeKeys,
+      conversation: replyTo?.destination,
+      variables: { event: json, details: whatHappened(json, target) || undefined },
+      replyTo,
     },
   };
 }

@@ -4,7 +4,7 @@
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { grant } from "./credentials.js";
 import { type LinearOptions, linearOptions, parse, verify } from "./inbound.js";
-import { announce, outputs, tools } from "./outbound.js";
+import { outputs, tools } from "./outbound.js";
 import type { LinearTarget } from "./places.js";
 import { setup } from "./setup.js";
 import { type LinearPayload, transport } from "./transport.js";
@@ -20,7 +20,9 @@ Linear event {{event.type}}.{{event.action}}, by {{event.actor.name | default: "
 {%- if event.updatedFrom %}
 
 Before the change: {{event.updatedFrom}}
-{%- endif %}{% endif %}`;
+{%- endif %}{% endif %}{% if details %}
+
+{{details}}{% endif %}`;
 
 export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
   name: "linear",
@@ -48,7 +50,6 @@ export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
     defaultPrompt: () => DEFAULT_PROMPT,
     verify,
     parse,
-    announce,
   },
   tools,
   outputs,

@@ -76,11 +76,8 @@ test("an agent session gets a thought and then the answer, with no outputs", asy
 });
 
 test("throttling inside a 400 is retried", async () => {
-  const { gateway, faults } = await botOn("linear", commenting);
-  faults.push({
-    status: 400,
-    body: { errors: [{ message: "Rate limit exceeded", extensions: { code: "RATELIMITED" } }] },
-  });
+  const { gateway, simulator } = await botOn("linear", commenting);
+  simulator.throttled = 1;
   expect(await gateway.say("hi")).toHaveLength(1);
 });
 

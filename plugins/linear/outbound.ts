@@ -1,15 +1,15 @@
 import { z } from "zod";
 import {
   InputError,
+  type Notice,
   type Output,
   type PluginToolContext,
-  type RunMoment,
   type Send,
   splitMarkdown,
   toolDefiner,
 } from "../../src/plugin/index.js";
 import { callLinear } from "./api.js";
-import { destinationOf, type LinearTarget, updatesOf } from "./places.js";
+import { destinationOf, type LinearTarget, ownerOf, updatesOf } from "./places.js";
 import type { LinearPayload } from "./transport.js";
 
 type Context = PluginToolContext<LinearTarget>;
@@ -17,11 +17,15 @@ type Context = PluginToolContext<LinearTarget>;
 /** Linear documents no limit, so this one is cautious. */
 const BODY_LIMIT = 50_000;
 
-function activity(
-  sessionId: string,
-  type: "thought" | "response" | "error",
-  body: string,
-): Send<LinearPayload> {
+/** A `response` or an `error` ends a session, an `elicitation` has it await input, and a `thought` keeps it active. */
+const ACTIVITY_OF_NOTICE: Record<Notice, string> = {
+  progress: "thought",
+  question: "elicitation",
+  failure: "error",
+  ending: "response",
+};
+
+function activity(sessionId: string, type: string, body: string): Send<LinearPayload> {
   const input = { agentSessionId: sessionId, content: { type, body } };
   return {
     destination: destinationOf({ sessionId }),
@@ -30,35 +34,31 @@ function activity(
   };
 }
 
-/** Linear gives up on a session that shows nothing within ten seconds. */
-export function announce({ status }: RunMoment, { sessionId }: LinearTarget): Send<LinearPayload>[] {
-  return sessionId && status === "started" ? [activity(sessionId, "thought", "Looking into it.")] : [];
-}
-
 function locate(issue: string | undefined, target: LinearTarget | undefined): LinearTarget {
   if (target && (!issue || [target.issueId, target.identifier].includes(issue))) return target;
   if (!issue) throw new InputError("This run did not come from an issue, so name one.");
   return { issueId: issue };
 }
 
-function comments(text: string, place: LinearTarget): Send<LinearPayload>[] {
-  const { sessionId, issueId, parentId } = place;
-  return splitMarkdown(text, BODY_LIMIT).map((body) =>
-    sessionId
-      ? activity(sessionId, "response", body)
-      : {
-          destination: destinationOf(place),
-          text: body,
-          payload: { kind: "commentCreate", input: { issueId, parentId, body } },
-        },
-  );
+function comments(text: string, place: LinearTarget, notice: Notice = "ending"): Send<LinearPayload>[] {
+  const { sessionId, parentId } = place;
+  const parts = splitMarkdown(text, BODY_LIMIT);
+  if (sessionId) return parts.map((body) => activity(sessionId, ACTIVITY_OF_NOTICE[notice], body));
+  const owner = ownerOf(place);
+  if (!owner)
+    throw new InputError("This run did not come from anything that takes comments, so name an issue.");
+  return parts.map((body) => ({
+    destination: destinationOf(place),
+    text: body,
+    payload: { kind: "commentCreate", input: { [owner.key]: owner.id, parentId, body } },
+  }));
 }
 
 const config = z.object({ api_key: z.string().optional(), issue: z.string().optional() });
 
 const comment: Output<z.output<typeof config>, LinearTarget, LinearPayload> = {
   config,
-  plan: (text, { issue }, { target }) => comments(text, locate(issue, target)),
+  plan: (text, { issue }, { target, notice }) => comments(text, locate(issue, target), notice),
 };
 
 export const outputs = { comment };
@@ -71,6 +71,12 @@ function reachable(issue: string | undefined, { target, allowTo }: Context): Lin
   throw new InputError(
     `You may not use ${issue}. Only the triggering issue, and the agent's allowTo, are open to you.`,
   );
+}
+
+function reachableIssue(issue: string | undefined, context: Context): string {
+  const { issueId } = reachable(issue, context);
+  if (!issueId) throw new InputError("This run did not come from an issue, so name one.");
+  return issueId;
 }
 
 async function teamIdFor(key: string | undefined, context: Context): Promise<string> {
@@ -114,7 +120,7 @@ const priority = z.int().min(0).max(4).optional().describe("1 is urgent, 4 is lo
 export const tools = [
   tool({
     name: "linear_comment",
-    description: "Comments on an issue, or answers in this agent session.",
+    description: "Comments on an issue, or answers where this event happened.",
     scope: "write",
     sends: "message",
     input: z.object({ body: z.string().min(1).describe("Markdown."), issue }),
@@ -156,7 +162,7 @@ export const tools = [
       issue,
     }),
     async plan({ issue: named, state, ...fields }, context) {
-      const id = reachable(named, context).issueId ?? "";
+      const id = reachableIssue(named, context);
       const input = { ...fields, stateId: state && (await stateIdFor(state, id, context)) };
       return [
         {
@@ -175,7 +181,7 @@ export const tools = [
     read: async (input, context) =>
       (
         await callLinear<{ issue: unknown }>(context, ISSUE_QUERY, {
-          id: reachable(input.issue, context).issueId,
+          id: reachableIssue(input.issue, context),
         })
       ).issue,
   }),

@@ -12,7 +12,7 @@ export const OTHER_OWNERS = {
   initiativeId: "initiative",
 };
 
-type OwnerKey = keyof typeof OTHER_OWNERS;
+export type OwnerKey = keyof typeof OTHER_OWNERS;
 
 export interface LinearTarget extends Partial<Record<OwnerKey, string>> {
   issueId?: string;

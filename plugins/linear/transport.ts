@@ -1,4 +1,4 @@
-import { ProviderError, type Transport } from "../../src/plugin/index.js";
+import { ProviderError, type Receipt, type SendContext, type Transport } from "../../src/plugin/index.js";
 import { callLinear } from "./api.js";
 import { idFor } from "./own-ids.js";
 
@@ -17,30 +17,41 @@ const MUTATIONS = {
     "mutation ($id: String!, $input: IssueUpdateInput!) { result: issueUpdate(id: $id, input: $input) { success } }",
 };
 
+async function mutate(payload: LinearPayload, context: SendContext): Promise<Receipt> {
+  const id = idFor(context.deliveryId);
+  const variables =
+    payload.kind === "issueUpdate"
+      ? { id: payload.id, input: payload.input }
+      : { input: { ...payload.input, id } };
+  try {
+    type Answer = { result: { success: boolean; issue?: Record<string, unknown> } };
+    const { result } = await callLinear<Answer>(
+      context,
+      MUTATIONS[payload.kind],
+      variables,
+      context.config.api_key,
+    );
+    if (!result.success) throw new ProviderError("Linear did not carry it out.", "refused");
+    return { id, details: result.issue };
+  } catch (error) {
+    // An earlier attempt created it.
+    if (isRefusal(error, /conflict on insert|already exists/i)) return { id };
+    throw error;
+  }
+}
+
+function isRefusal(error: unknown, words: RegExp): boolean {
+  return error instanceof ProviderError && words.test(error.message);
+}
+
 export const transport: Transport<LinearPayload> = {
-  async send(payload, context) {
-    const id = idFor(context.deliveryId);
-    const variables =
-      payload.kind === "issueUpdate"
-        ? { id: payload.id, input: payload.input }
-        : { input: { ...payload.input, id } };
-    try {
-      type Answer = { result: { success: boolean; issue?: Record<string, unknown> } };
-      const { result } = await callLinear<Answer>(
-        context,
-        MUTATIONS[payload.kind],
-        variables,
-        context.config.api_key,
-      );
-      if (!result.success) throw new ProviderError("Linear did not carry it out.", "refused");
-      return { id, details: result.issue };
-    } catch (error) {
-      // An earlier attempt created it.
-      if (error instanceof ProviderError && /conflict on insert|already exists/i.test(error.message))
-        return { id };
-      throw error;
-    }
-  },
+  send: (payload, context) =>
+    mutate(payload, context).catch((error: unknown) => {
+      // The thread was deleted while the agent worked, so the answer starts one of its own.
+      if (!("parentId" in payload.input) || !isRefusal(error, /not found: Comment|referenced Comment/i))
+        throw error;
+      return mutate({ ...payload, input: { ...payload.input, parentId: undefined } }, context);
+    }),
 
   /** A repeat carries the same id, so Linear itself refuses a second copy. */
   find: async () => "resend",

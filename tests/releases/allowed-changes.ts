@@ -21,6 +21,10 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
       change:
         "A Slack agent sees blocks, attachments and a thread's files, and hears a person who uses an app.",
     },
+    {
+      change: "Linear's default prompt ends with what changed.",
+      hide: (fact) => (fact.startsWith("linear/") ? fact.replace(/\\n\\nWhat changed:[^"]*/, "") : fact),
+    },
     { change: "A slash command reaches the agent that it is named for." },
     { change: "When its model is down, a run waits in place of failing." },
     {
