@@ -45,10 +45,10 @@ function bodyOf(request: InboundRequest, context: Context): unknown {
   const text = request.body.toString();
   const type = request.headers["content-type"] ?? "";
   if (!text.trim()) return {};
-  if (/[/+]json/i.test(type)) return context.parseJson(text);
+  if (/[/+]json/i.test(type)) return context.parseJson(text, { exact: true });
   // curl calls JSON a form unless told otherwise, and fetch calls it text.
   try {
-    if (/^\s*[{[]/.test(text)) return context.parseJson(text);
+    if (/^\s*[{[]/.test(text)) return context.parseJson(text, { exact: true });
   } catch {
     // It only looked like JSON.
   }

@@ -6,6 +6,7 @@ import {
   type Output,
   type Send,
   splitMarkdown,
+  stringifyJson,
   toMrkdwn,
 } from "../../src/plugin/index.js";
 
@@ -37,7 +38,7 @@ function formatOf({ url, format }: Config): NonNullable<Config["format"]> {
 }
 
 function postJson(url: string, document: object, text?: string): Send<HttpPost> {
-  return httpSend(url, { contentType: "application/json", body: JSON.stringify(document) }, text);
+  return httpSend(url, { contentType: "application/json", body: stringifyJson(document) }, text);
 }
 
 export const post: Output<Config, unknown, HttpPost> = {

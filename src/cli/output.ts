@@ -1,3 +1,4 @@
+import { stringifyJson } from "../plugin/exact-json.js";
 import { escapeInvisible } from "../plugin/invisible.js";
 
 export interface JsonFlag {
@@ -42,12 +43,12 @@ export function printWarnings(warnings: string[]): void {
 }
 
 export function printJson(value: unknown): void {
-  process.stdout.write(`${escapeInvisible(JSON.stringify(value, null, 2))}\n`);
+  process.stdout.write(`${escapeInvisible(stringifyJson(value, 2))}\n`);
 }
 
 /** A tool call as it would be run, on one line. Nothing in it is cut, collapsed or invisible. */
 export function exactCall({ tool, input }: { tool: string; input: unknown }): string {
-  return escapeInvisible(`${tool} ${JSON.stringify(input)}`);
+  return escapeInvisible(`${tool} ${stringifyJson(input)}`);
 }
 
 /** A summary of a text. Only plain spaces, tabs and line breaks collapse, so that the rest can be escaped. */

@@ -1,3 +1,5 @@
+import { parseExactJson, stringifyJson } from "../plugin/exact-json.js";
+
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
 const relative = new Intl.RelativeTimeFormat("en", { style: "short" });
 const UNITS = [
@@ -29,7 +31,7 @@ export function counted(count: number, noun: string): string {
 /** JSON is indented, and any other text stays as it is. */
 export function pretty(text: string): string {
   try {
-    return /^\s*[{[]/.test(text) ? JSON.stringify(JSON.parse(text), null, 2) : text;
+    return /^\s*[{[]/.test(text) ? stringifyJson(parseExactJson(text), 2) : text;
   } catch {
     return text;
   }

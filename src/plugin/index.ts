@@ -29,6 +29,7 @@ export {
   parseRetryAfter,
   retryAfterIn,
 } from "./errors.js";
+export { ExactNumber, mapExactNumbers, stringifyJson } from "./exact-json.js";
 export { findByText } from "./find-by-text.js";
 export type { Grant, IssuedToken } from "./grant.js";
 export { type HttpPost, httpSend, httpTransport, standardSignature } from "./http-post.js";

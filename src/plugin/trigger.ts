@@ -165,14 +165,19 @@ export interface TriggerContext<Options = unknown> extends ProviderContext {
   hasJoined(agent: string, conversation: string): Promise<boolean>;
   /** How many of a conversation's events were accepted in the last `ms`. */
   acceptedWithin(agent: string, conversation: string, ms: number): Promise<number>;
+  /** The request that holds this de-duplication key, while it is kept. For a plugin whose keys have changed. */
+  requestUnder?(dedupeKey: string): Promise<(UnsignedRequest & { query: string }) | undefined>;
   /** Whether anything was sent to a destination in the last `ms`. */
   sentWithin(destination: string, ms: number): Promise<boolean>;
   isMuted(destination: string): Promise<boolean>;
   /** Throws an `InputError` unless the URL passes the address guard. */
   checkUrl(url: string): Promise<void>;
   render(template: string, variables: Variables): string;
-  /** Parses JSON within the nesting limit, or throws an `InputError`. */
-  parseJson(text: string): unknown;
+  /**
+   * Parses JSON within the nesting limit, or throws an `InputError`. With `exact`, a number that would be rounded is an
+   * `ExactNumber`, which keeps its digits in `variables` and wherever a template prints it.
+   */
+  parseJson(text: string, options?: { exact?: boolean }): unknown;
 }
 
 export interface WatchContext<Options = unknown> extends TriggerContext<Options> {

@@ -1,3 +1,5 @@
+import { parseExactJson, stringifyJson } from "../plugin/exact-json.js";
+
 export interface ClientOptions {
   url: string;
   token?: string;
@@ -41,7 +43,7 @@ export function caller({ url, token }: ClientOptions): Call {
     const response = await fetch(`${base}/api${route}${search}`, {
       method,
       headers: { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) },
-      body: body === undefined ? undefined : JSON.stringify(body),
+      body: body === undefined ? undefined : stringifyJson(body),
     }).catch(() => {
       throw new ApiError(
         `No gateway answers at ${base}. Start one with \`swarmlord serve\`, or check SWARMLORD_URL.`,
@@ -49,7 +51,10 @@ export function caller({ url, token }: ClientOptions): Call {
       );
     });
     if (response.status === 204) return undefined as T;
-    const answer = (await response.json().catch(() => undefined)) as { error?: string } | undefined;
+    const answer = (await response
+      .text()
+      .then((text) => parseExactJson(text))
+      .catch(() => undefined)) as { error?: string } | undefined;
     if (response.ok && answer !== undefined) return answer as T;
     const wait = response.headers.get("retry-after");
     if (response.status === 429 && wait)

@@ -2,6 +2,7 @@ import { Readable } from "node:stream";
 import { ASK_FOR_REPLY } from "../agent/loop.js";
 import { withoutDate } from "../agent/prompt/date-line.js";
 import { NO_REPLY } from "../agent/written-text.js";
+import { stringifyJson } from "../plugin/exact-json.js";
 import { listen } from "../server/listen.js";
 import { type ScriptedTranscriber, scriptedTranscriber } from "./scripted-transcriber.js";
 
@@ -86,7 +87,7 @@ function eventStream(
 ): Response {
   async function* events(): AsyncGenerator<Uint8Array> {
     const event = (choice: object, more = {}): Uint8Array =>
-      Buffer.from(`data: ${JSON.stringify({ choices: [{ index: 0, ...choice }], ...more })}\n\n`);
+      Buffer.from(`data: ${stringifyJson({ choices: [{ index: 0, ...choice }], ...more })}\n\n`);
     for await (const content of pieces) yield event({ delta: { content } });
     if (toolCalls)
       yield event({ delta: { tool_calls: toolCalls.map((toolCall, index) => ({ index, ...toolCall })) } });
@@ -104,10 +105,10 @@ function completion(reply: ModelReply, call: ModelCall, number: number): Respons
   const toolCalls = reply.calls?.map(({ tool, input = {} }, index) => ({
     id: `call_${number}_${index}`,
     type: "function",
-    function: { name: tool, arguments: typeof input === "string" ? input : JSON.stringify(input) },
+    function: { name: tool, arguments: typeof input === "string" ? input : stringifyJson(input) },
   }));
   const message = { role: "assistant", content: reply.text ?? null, tool_calls: toolCalls };
-  const tokensIn = (value: unknown): number => Math.ceil(JSON.stringify(value).length / 4);
+  const tokensIn = (value: unknown): number => Math.ceil(stringifyJson(value).length / 4);
   const finish_reason = reply.finishReason ?? (toolCalls ? "tool_calls" : "stop");
   const usage = { prompt_tokens: tokensIn(call.messages), completion_tokens: tokensIn(message) };
   if (call.isStream)

@@ -1,4 +1,5 @@
-import { parseJson } from "../../platform/net/parse-json.js";
+import { parseJsonExactly } from "../../platform/net/parse-json.js";
+import { ExactNumber, stringifyJson } from "../../plugin/exact-json.js";
 import { RunFailure } from "../failure.js";
 import { answerOf, type Call, callsOf } from "../loop.js";
 import type { AgentType } from "../member.js";
@@ -15,13 +16,14 @@ function inputFor(tool: AgentTool | undefined, text: string): string {
   const wantsText = typeof schema === "object" && schema.type === "string";
   let value: unknown = text;
   try {
-    value = parseJson(text);
+    value = parseJsonExactly(text);
   } catch {
     // It is plain text.
   }
-  const isObject = value !== null && typeof value === "object" && !Array.isArray(value);
+  const isObject =
+    value !== null && typeof value === "object" && !Array.isArray(value) && !(value instanceof ExactNumber);
   if (isObject && !(tool?.isAgent && !(field in (value as object)))) return text;
-  return JSON.stringify({ [field]: wantsText ? text : value });
+  return stringifyJson({ [field]: wantsText ? text : value });
 }
 
 /** Tools in a row, with no model. Each one's output is the next one's input. */

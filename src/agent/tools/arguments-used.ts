@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
+import { ExactNumber } from "../../plugin/exact-json.js";
 import type { AgentTool } from "./tool.js";
 
 function isObject(value: unknown): value is Record<string, unknown> {
-  return value !== null && typeof value === "object";
+  return value !== null && typeof value === "object" && !(value instanceof ExactNumber);
 }
 
 function withoutDropped(given: unknown, parsed: unknown): unknown {

@@ -2,7 +2,7 @@ import { permissionFor } from "../../platform/config/permissions.js";
 import { definitionNamed } from "../../platform/config/tool-identity.js";
 import type { FileStore } from "../../platform/db/stored-file.js";
 import { withDeadline } from "../../platform/deadline.js";
-import { parseJson } from "../../platform/net/parse-json.js";
+import { parseJsonExactly } from "../../platform/net/parse-json.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { type Attachment, messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
@@ -110,7 +110,7 @@ function prepare(member: Member, tools: AgentTool[], key: string, call: ToolCall
   let given: unknown;
   let input: unknown;
   try {
-    given = parseJson(call.input.trim() || "{}", team.kit.limits.jsonDepth);
+    given = parseJsonExactly(call.input.trim() || "{}", { maxDepth: team.kit.limits.jsonDepth });
     input = tool.parse(given);
   } catch (error) {
     return failedCall(

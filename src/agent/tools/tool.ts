@@ -9,6 +9,7 @@ import type { Call, ToolOutcome } from "../loop.js";
 import type { ShownAttachment } from "../prompt/attachments.js";
 import type { StateChange, StateOwners } from "../state.js";
 import type { Workspace } from "../workspace/index.js";
+import { parseWithLongNumbers } from "./long-numbers.js";
 
 /** What a tool knows of the agent that calls it. */
 export interface CallContext {
@@ -98,7 +99,10 @@ export function inputOf(schema: z.ZodType): Pick<AgentTool, "inputSchema" | "par
     inputSchema = rest as JSONSchema7;
     jsonSchemas.set(schema, inputSchema);
   }
-  return { inputSchema, parse: (input) => validate(schema, input, "The input") };
+  return {
+    inputSchema,
+    parse: (given) => parseWithLongNumbers(given, (input) => validate(schema, input, "The input")),
+  };
 }
 
 export type BuiltIn = Omit<AgentTool, "name">;

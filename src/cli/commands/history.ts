@@ -1,4 +1,5 @@
 import type { DeliveryView, ListQuery, RunDetail, RunQuery, RunView } from "../../api-types/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { describeSpending, formatCost } from "../../sdk/costs.js";
 import type { Client } from "../../sdk/index.js";
 import { connect } from "../local-gateway.js";
@@ -20,7 +21,7 @@ function printRun(run: RunDetail): void {
     `${run.id}: ${statusOf(run)}, ${run.agent} revision ${run.revision ?? "-"}, ${describeSpending(run)}`,
   );
   for (const { at, key, value } of run.steps)
-    print(`${formatTime(at)}  ${key}  ${oneLine(JSON.stringify(value), 400)}`);
+    print(`${formatTime(at)}  ${key}  ${oneLine(stringifyJson(value), 400)}`);
   for (const delivery of run.deliveries) {
     print(
       `${formatTime(delivery.createdAt)}  ${delivery.id}  ${delivery.status}  ${oneLine(delivery.text, 200)}`,

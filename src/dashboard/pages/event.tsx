@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { EventDetail } from "../../api-types/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { api, useData } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { ActionButton } from "../parts/controls.js";
@@ -9,7 +10,7 @@ import { Timeline } from "../parts/timeline.js";
 async function downloadFixture(id: string): Promise<void> {
   const { name, fixture } = await api.events.fixture(id);
   const href = URL.createObjectURL(
-    new Blob([`${JSON.stringify(fixture, null, 2)}\n`], { type: "application/json" }),
+    new Blob([`${stringifyJson(fixture, 2)}\n`], { type: "application/json" }),
   );
   Object.assign(document.createElement("a"), { href, download: `${name}.json` }).click();
   URL.revokeObjectURL(href);

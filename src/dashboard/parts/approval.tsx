@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { ApprovalView } from "../../api-types/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { escapeInvisible } from "../../plugin/invisible.js";
 import { api } from "../api.js";
 import { ActionButton } from "./controls.js";
@@ -18,7 +19,7 @@ export function PendingApproval({
   return (
     <div className="stack tight">
       <p>{prompt}</p>
-      <Arguments json={JSON.stringify(input, null, 2)} />
+      <Arguments json={stringifyJson(input, 2)} />
       <div className="row">
         <ActionButton kind="primary" onClick={() => api.approvals.approve(id)}>
           Approve

@@ -3,6 +3,7 @@ import type { NotificationConfig, NotificationEvent } from "../../platform/confi
 import { renderDocument } from "../../platform/config/templates.js";
 import type { Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { httpSend, messageOf } from "../../plugin/index.js";
 import { ownFields } from "../records/structure.js";
 import { type Dispatch, enqueue, NOTIFICATION, type Sender } from "./outbox.js";
@@ -36,7 +37,7 @@ function plan(
     const post =
       typeof document === "string"
         ? { body: document, contentType: "text/plain; charset=utf-8" }
-        : { body: JSON.stringify(document), contentType: "application/json" };
+        : { body: stringifyJson(document), contentType: "application/json" };
     return {
       ...dispatch,
       config,

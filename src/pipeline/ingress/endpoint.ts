@@ -3,8 +3,9 @@ import { pathOf } from "../../platform/catalog/triggers.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
 import { render } from "../../platform/config/templates.js";
+import { digest } from "../../platform/db/ids.js";
 import type { CallLimits } from "../../platform/net/index.js";
-import { parseJson } from "../../platform/net/parse-json.js";
+import { parseJson, parseJsonExactly } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
@@ -12,6 +13,7 @@ import { InputError, type Listener, type Plugin, type TriggerContext } from "../
 import { conversationId, isKnownPlace } from "../records/conversations.js";
 import { wasAttemptedWithin } from "../records/delivery-reads.js";
 import { laneOf } from "../records/destination-lane.js";
+import { requestUnderKey } from "../records/events.js";
 import { isMuted } from "../records/mutes.js";
 import { countRecentRuns } from "../records/run-reads.js";
 
@@ -91,12 +93,14 @@ export function withSecrets(services: Uses<"secrets">, endpoint: Endpoint): Endp
 export function triggerContext(services: Needs, endpoint: Endpoint, limits: CallLimits): TriggerContext {
   const { plugin, connection, listeners } = endpoint;
   const { sql } = services;
+  const maxDepth = services.settings.limits.jsonDepth;
   const origin = { provider: plugin.name, connection };
   const claimsOf = ({ options }: Listener): string[] => plugin.trigger.claims?.of(options) ?? [];
   return {
     ...services.providerContext(connection, limits),
     listeners,
-    parseJson: (text) => parseJson(text, services.settings.limits.jsonDepth),
+    parseJson: (text, { exact = false } = {}) =>
+      exact ? parseJsonExactly(text, { maxDepth }) : parseJson(text, maxDepth),
     route: (addresses) =>
       listeners.find((listener) => claimsOf(listener).some((claim) => addresses.includes(claim))) ??
       listeners.find((listener) => claimsOf(listener).length === 0),
@@ -104,6 +108,7 @@ export function triggerContext(services: Needs, endpoint: Endpoint, limits: Call
     checkUrl: services.web.checkUrl,
     isMuted: (destination) => isMuted(sql, laneOf(origin, destination)),
     acceptedWithin: (agent, key, ms) => countRecentRuns(sql, conversationId(agent, origin, key), ms),
+    requestUnder: (key) => requestUnderKey(sql, digest(endpoint.id, key)),
     sentWithin: (destination, ms) => wasAttemptedWithin(sql, laneOf(origin, destination), ms),
     hasJoined: (agent, key) => isKnownPlace(sql, conversationId(agent, origin, key), laneOf(origin, key)),
   };

@@ -139,6 +139,14 @@ export async function findEvent(sql: Sql, id: string): Promise<StoredEvent | und
   return (await sql<StoredEvent[]>`select * from swarmlord.events where id = ${id}`)[0];
 }
 
+/** The request of the event that holds a de-duplication key, which is given as it is stored. */
+export async function requestUnderKey(sql: Sql, key: string): Promise<StoredRequest | undefined> {
+  const [event] = await sql<Pick<StoredEvent, "request">[]>`
+    select request from swarmlord.dedupe_keys join swarmlord.runs on runs.id = dedupe_keys.run_id
+    join swarmlord.events on events.id = runs.event_id where key = ${key}`;
+  return event?.request ?? undefined;
+}
+
 export function deleteEvents(sql: Connection, ids: Fragment): Write {
   return sql`delete from swarmlord.events where id in (${ids})`;
 }

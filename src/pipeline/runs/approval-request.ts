@@ -2,6 +2,7 @@
 // the planned messages are read back, and the request can be approved there only if they hold every argument.
 
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { ZERO_WIDTH_SPACE } from "../../plugin/index.js";
 import { escapeInvisible, escapeUnits } from "../../plugin/invisible.js";
 import type { Dispatch } from "../delivery/outbox.js";
@@ -29,7 +30,7 @@ const DOES_NOT_FIT = "Its arguments cannot be shown here in full, so only the op
 
 /** The arguments as JSON. A backtick could end their code block, so it is always among the `escaped`. */
 function asJson(input: unknown, escaped: RegExp): string {
-  return escapeInvisible(JSON.stringify(input, null, 2)).replace(escaped, escapeUnits);
+  return escapeInvisible(stringifyJson(input, 2)).replace(escaped, escapeUnits);
 }
 
 /** Leaves out what splitting a message, or disarming a mention in it, may add. `asJson` has escaped any real ones. */

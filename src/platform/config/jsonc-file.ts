@@ -1,12 +1,6 @@
-import {
-  findNodeAtLocation,
-  getNodeValue,
-  type Node,
-  parseTree,
-  printParseErrorCode,
-  visit,
-} from "jsonc-parser";
+import { findNodeAtLocation, type Node, parseTree, printParseErrorCode, visit } from "jsonc-parser";
 import { z } from "zod";
+import { ExactNumber, isOrdinaryNumber } from "../../plugin/exact-json.js";
 import { InputError } from "../../plugin/index.js";
 import { decodeText } from "./decode-text.js";
 import { didYouMean } from "./suggest.js";
@@ -26,6 +20,9 @@ const CONFIG_SIZE: SizeLimits = { megabytes: 2, values: 20_000 };
 const DEEPEST = 200;
 const PROBLEMS_SHOWN = 50;
 const SYNTAX = { allowTrailingComma: true };
+
+/** What is under these keys is passed on as it is written, so its numbers keep every digit. */
+const PASSED_ON = ["template", "body", "input", "result"];
 
 const SYNTAX_HINTS: Record<string, string> = {
   CommaExpected: "a comma is missing before this",
@@ -106,7 +103,7 @@ export class JsoncFile {
 
   /** `reword` may improve a problem's message with what only the caller knows. */
   parse<T>(schema: z.ZodType<T>, reword: (problem: Problem) => Problem = (problem) => problem): T {
-    const result = schema.safeParse(structuredClone(getNodeValue(this.root)), { error: describeIssue });
+    const result = schema.safeParse(this.valueOfNode(this.root, false), { error: describeIssue });
     if (result.success) return result.data;
     const problems = result.error.issues.flatMap(problemsOf);
     throw this.error(problems.map((problem, index) => (index < PROBLEMS_SHOWN ? reword(problem) : problem)));
@@ -121,6 +118,19 @@ export class JsoncFile {
 
   describe({ path, message }: Problem): string {
     return [this.locate(this.offsetOf(path)), formatPath(path), message].filter(Boolean).join(": ");
+  }
+
+  private valueOfNode({ type, value, children = [], offset, length }: Node, isExact: boolean): unknown {
+    if (type === "array") return children.map((item) => this.valueOfNode(item, isExact));
+    if (type === "object")
+      return Object.fromEntries(
+        children.map(({ children: [key, item] = [] }) => [
+          key?.value,
+          item && this.valueOfNode(item, isExact || PASSED_ON.includes(key?.value)),
+        ]),
+      );
+    const written = isExact && type === "number" && this.text.slice(offset, offset + length);
+    return written && !isOrdinaryNumber(written) ? new ExactNumber(written) : value;
   }
 
   private offsetOf(path: PropertyKey[]): number {

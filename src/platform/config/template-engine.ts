@@ -18,8 +18,10 @@ import {
   type Value,
 } from "liquidjs";
 import { LRUCache } from "lru-cache";
+import { ExactNumber, stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, messageOf, type Variables } from "../../plugin/index.js";
 import { Budget, bounded } from "./template-limits.js";
+import { exactOperators, keepLiteralDigits } from "./template-numbers.js";
 
 /** A stretch of rendered text. `encoded` is a value that the template has itself made fit for its place. */
 export interface Piece {
@@ -45,7 +47,7 @@ const INDENTED_CHARACTERS = 250_000;
 export function textOf(value: unknown): string {
   const plain: unknown = toValue(value);
   if (plain === undefined || plain === null) return "";
-  return typeof plain === "object" ? JSON.stringify(plain) : String(plain);
+  return typeof plain === "object" ? stringifyJson(plain) : String(plain);
 }
 
 export function joined(pieces: readonly Piece[]): string {
@@ -68,6 +70,7 @@ const liquid = new Liquid({
   timezoneOffset: 0,
   dateFormat: "%Y-%m-%dT%H:%M:%S%:z",
   templates: {},
+  operators: exactOperators,
 });
 // These tags read other files. Without them, using one is a deploy error.
 for (const tag of ["include", "render", "layout"]) delete liquid.tags[tag];
@@ -76,8 +79,8 @@ liquid.registerFilter("json", {
   raw: true,
   handler(given: unknown, indent?: number): string {
     const value: unknown = toValue(given) ?? null;
-    const compact = JSON.stringify(value);
-    return indent && compact.length <= INDENTED_CHARACTERS ? JSON.stringify(value, null, indent) : compact;
+    const compact = stringifyJson(value);
+    return indent && compact.length <= INDENTED_CHARACTERS ? stringifyJson(value, indent) : compact;
   },
 });
 liquid.registerFilter("split", function (text: unknown, separator: unknown): unknown {
@@ -85,6 +88,13 @@ liquid.registerFilter("split", function (text: unknown, separator: unknown): unk
   const given = separator === " " && typeof text === "string" ? text.replace(/[ \t-\r]+/g, " ") : text;
   return typeof filters.split === "function" && filters.split.call(this, given, separator);
 });
+for (const [name, filter] of Object.entries(filters)) {
+  if (!name.startsWith("date") || typeof filter !== "function") continue;
+  // Seconds with nine decimals are an exact number, which Liquid would not take for a time.
+  liquid.registerFilter(name, function (time: unknown, ...rest: unknown[]): unknown {
+    return filter.call(this, time instanceof ExactNumber ? Number(time) : time, ...rest);
+  });
+}
 for (const [name, filter] of Object.entries(liquid.filters))
   liquid.registerFilter(name, bounded(name, filter));
 
@@ -158,6 +168,7 @@ function stepFor(node: Template): Step | undefined {
 class PlaceParser extends Parser {
   override parseToken(...given: Parameters<Parser["parseToken"]>): ReturnType<Parser["parseToken"]> {
     const node = super.parseToken(...given);
+    keepLiteralDigits(node);
     const render = stepFor(node);
     return render ? Object.assign(node, { render }) : node;
   }

@@ -1,3 +1,4 @@
+import { ExactNumber, parseExactJson } from "../../plugin/exact-json.js";
 import { disarmBroadcasts, InputError, messageOf, type Variables } from "../../plugin/index.js";
 import { evaluate, joined, type Place, printedBy, renderPieces, variablesIn } from "./template-engine.js";
 import { renderJsonText } from "./template-json.js";
@@ -38,7 +39,7 @@ const disarmedViews = new WeakMap<object, object>();
 /** Disarms each string as it is read, so that a template pays only for the part of an event that it uses. */
 function disarmed<T>(value: T): T {
   if (typeof value === "string") return disarmBroadcasts(value) as T;
-  if (value === null || typeof value !== "object") return value;
+  if (value === null || typeof value !== "object" || value instanceof ExactNumber) return value;
   const view =
     disarmedViews.get(value) ??
     new Proxy(value, {
@@ -63,7 +64,7 @@ export function renderDocument(template: DocumentTemplate, given: Variables): st
   }
   const text = renderJsonText(template, variables);
   try {
-    return JSON.parse(text);
+    return parseExactJson(text) as object;
   } catch (error) {
     throw new InputError(
       `A template did not render to JSON (${messageOf(error)}). Put values in quotes, or use the json filter.`,
@@ -97,7 +98,13 @@ export function mapStrings<T>(
   };
   const walk = (item: unknown): unknown => {
     if (typeof item === "string") return change(item, path);
-    if (item === null || typeof item !== "object" || item instanceof Uint8Array) return item;
+    if (
+      item === null ||
+      typeof item !== "object" ||
+      item instanceof Uint8Array ||
+      item instanceof ExactNumber
+    )
+      return item;
     if (Array.isArray(item)) return item.map(below);
     // Spreading makes "__proto__" an ordinary key of the copy, which can then be assigned.
     const copy: Record<string, unknown> = { ...item };

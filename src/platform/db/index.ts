@@ -5,6 +5,7 @@
 import { drizzle, type PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { ISql } from "postgres";
 import postgres, { type Fragment, type PendingQuery, type Row, type Sql } from "postgres";
+import { parseExactJson, stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import { Link, type PoolOptions } from "./link/index.js";
 import { Sentinel } from "./link/sentinel.js";
@@ -53,14 +54,19 @@ function connect(link: Link, options: PoolOptions): Sql {
         parse: String,
         serialize: (text: unknown) => String(text).replaceAll("\0", "\ufffd"),
       },
-      json: { to: JSON_TYPE, from: [JSON_TYPE], parse: JSON.parse, serialize: String },
+      json: {
+        to: JSON_TYPE,
+        from: [JSON_TYPE],
+        parse: (text: string) => parseExactJson(text),
+        serialize: String,
+      },
     },
   });
 }
 
 /** The parameter for a `json` column. */
 export function toJson(value: unknown): string | null {
-  return value === undefined ? null : JSON.stringify(value);
+  return value === undefined ? null : stringifyJson(value);
 }
 
 async function checkServer(sql: Sql): Promise<void> {

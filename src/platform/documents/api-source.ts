@@ -3,7 +3,7 @@ import type { Settings } from "../config/settings.js";
 import { withDeadline } from "../deadline.js";
 import { readBody } from "../net/guarded-fetch.js";
 import type { Network } from "../net/network.js";
-import { parseJson, valueAt } from "../net/parse-json.js";
+import { parseJsonExactly, valueAt } from "../net/parse-json.js";
 import { giveWay } from "../processes/give-way.js";
 import { fromRecord, type SourceDocument } from "./source.js";
 
@@ -64,7 +64,10 @@ export async function* apiDocuments(
       );
       const text = (await readBody(response, settings.limits.largeBodyBytes, "A page of the API")).toString();
       if (!response.ok) throw new Error(`The API answered HTTP ${response.status} for page ${page}.`);
-      return { body: parseJson(text, settings.limits.jsonDepth), link: response.headers.get("link") };
+      return {
+        body: parseJsonExactly(text, { maxDepth: settings.limits.jsonDepth }),
+        link: response.headers.get("link"),
+      };
     });
     const fresh = new Set<string>();
     for (const item of itemsOf(body, store)) {

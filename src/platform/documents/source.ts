@@ -1,5 +1,6 @@
 // What a store's source gives, be it a folder, a database or an API: documents that can be cut into passages.
 
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { InputError } from "../../plugin/index.js";
 import { withUnixLines } from "../config/decode-text.js";
 import { digest } from "../db/ids.js";
@@ -33,7 +34,7 @@ interface Fields {
 
 function printed(value: unknown): string {
   if (value instanceof Date) return value.toISOString();
-  return typeof value === "object" && value !== null ? JSON.stringify(value) : String(value ?? "");
+  return typeof value === "object" && value !== null ? stringifyJson(value) : String(value ?? "");
 }
 
 /** Only a fault of the document's own is a reason. Any other fails the pass, so that what is indexed stays. */

@@ -1,5 +1,6 @@
 import type { Context } from "hono";
 import { streamSSE } from "hono/streaming";
+import { stringifyJson } from "../../plugin/exact-json.js";
 
 /** Proxies close a connection that says nothing for long. */
 const KEEP_ALIVE_MS = 15_000;
@@ -18,7 +19,7 @@ export function eventStream(
   c.header("x-accel-buffering", "no");
   return streamSSE(c, async (stream) => {
     const send = ({ event, data }: StreamItem): Promise<void> =>
-      stream.writeSSE({ event, data: JSON.stringify(data) });
+      stream.writeSSE({ event, data: stringifyJson(data) });
     const keepAlive = setInterval(() => void stream.write(": \n\n"), KEEP_ALIVE_MS);
     try {
       for await (const item of items) await send(item);

@@ -1,3 +1,4 @@
+import { closingQuote } from "../../plugin/exact-json.js";
 import { InputError } from "../../plugin/index.js";
 
 // What parsing JSON costs depends on what it holds, far more than on its length. So that is counted first.
@@ -10,18 +11,7 @@ const MOST_VALUES = 2_000_000;
 const MOST_CONTAINERS = 500_000;
 const MOST_KEY_NAMES = 100_000;
 
-const [QUOTE, BACKSLASH, COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] =
-  Buffer.from('"\\,:[]{}');
-
-/** Where the string that opens at `start` closes. */
-function closingQuote(text: string, start: number): number {
-  const first = text.indexOf('"', start + 1);
-  if (first === -1) return text.length;
-  if (text.charCodeAt(first - 1) !== BACKSLASH) return first;
-  let at = start + 1;
-  while (at < text.length && text.charCodeAt(at) !== QUOTE) at += text.charCodeAt(at) === BACKSLASH ? 2 : 1;
-  return at;
-}
+const [QUOTE, COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('",:[]{}');
 
 function tooMany(limit: number, what: string): InputError {
   return new InputError(

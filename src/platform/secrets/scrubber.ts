@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { ExactNumber } from "../../plugin/exact-json.js";
 import { decodeText, utf16Order } from "../config/decode-text.js";
 import { credentialsIn, LONGEST_SECRET, SHORTEST_CREDENTIAL } from "./credentials.js";
 import { looksOrdinary } from "./guessable.js";
@@ -185,6 +186,10 @@ export class Scrubber {
   private walk(value: unknown, structure: Structure | undefined, change: (text: string) => string): unknown {
     if (typeof value === "string") return change(value);
     if (value === null || typeof value !== "object" || value instanceof Uint8Array) return value;
+    if (value instanceof ExactNumber) {
+      const changed = change(value.digits);
+      return changed === value.digits ? value : changed;
+    }
     if (Array.isArray(value)) {
       let copy: unknown[] | undefined;
       for (let index = 0; index < value.length; index++) {

@@ -6,7 +6,7 @@ import { type A2ARequestHandler, JsonRpcTransportHandler, ServerCallContext } fr
 import type { Context } from "hono";
 import { z } from "zod";
 import { begun, eventStream, mapStream } from "../../platform/net/event-stream.js";
-import { MOST_MESSAGE_VALUES, parseJson } from "../../platform/net/parse-json.js";
+import { MOST_MESSAGE_VALUES, parseJsonExactly } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import { messageOf } from "../../plugin/index.js";
 import { isJson, type Json, METHOD_ALIASES, officialParams } from "./aliases.js";
@@ -75,7 +75,11 @@ export async function serveJsonRpc(
     const text = await bodyText(services, c.req.raw);
     let body: unknown;
     try {
-      body = parseJson(text, services.settings.limits.jsonDepth, MOST_MESSAGE_VALUES);
+      body = parseJsonExactly(text, {
+        maxDepth: services.settings.limits.jsonDepth,
+        mostValues: MOST_MESSAGE_VALUES,
+        onlyUnder: "data",
+      });
     } catch (error) {
       return refuse(A2A_ERROR_CODE.PARSE_ERROR, messageOf(error));
     }

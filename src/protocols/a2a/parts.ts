@@ -1,4 +1,5 @@
 import type { Part } from "@a2a-js/sdk";
+import { stringifyJson } from "../../plugin/exact-json.js";
 
 /** Text as it is, and data as JSON. */
 export function textIn(parts: Part[], separator = "\n\n"): string {
@@ -7,7 +8,7 @@ export function textIn(parts: Part[], separator = "\n\n"): string {
       content?.$case === "text"
         ? content.value
         : content?.$case === "data"
-          ? JSON.stringify(content.value)
+          ? stringifyJson(content.value)
           : [],
     )
     .join(separator);

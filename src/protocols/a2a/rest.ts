@@ -3,7 +3,7 @@ import { fromJsonRpcErrorResponse } from "@a2a-js/sdk/errors";
 import { JsonRpcTransportHandler, ServerCallContext } from "@a2a-js/sdk/server";
 import type { Context } from "hono";
 import { begun, eventStream, mapStream } from "../../platform/net/event-stream.js";
-import { MOST_MESSAGE_VALUES, parseJson } from "../../platform/net/parse-json.js";
+import { MOST_MESSAGE_VALUES, parseJsonExactly } from "../../platform/net/parse-json.js";
 import { InputError } from "../../plugin/index.js";
 import { isJson, type Json, officialParams } from "./aliases.js";
 import { type Call, createHandler } from "./handler.js";
@@ -50,11 +50,11 @@ export async function serveRest(c: Context, call: Call, path: string): Promise<R
   const line = `${c.req.method} ${path}`;
   const route = ROUTES.find(({ pattern }) => pattern.test(line));
   if (!route) throw new InputError("There is nothing at this path.", 404);
-  const body = parseJson(
-    (await bodyText(services, c.req.raw)) || "{}",
-    services.settings.limits.jsonDepth,
-    MOST_MESSAGE_VALUES,
-  );
+  const body = parseJsonExactly((await bodyText(services, c.req.raw)) || "{}", {
+    maxDepth: services.settings.limits.jsonDepth,
+    mostValues: MOST_MESSAGE_VALUES,
+    onlyUnder: "data",
+  });
   const { includeArtifacts, ...query } = c.req.query();
   const params = isJson(body)
     ? {

@@ -2,7 +2,7 @@ import { type Context, Hono } from "hono";
 import { etag } from "hono/etag";
 import { type Caller, credentialIn } from "../../platform/access/index.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import { parseJson } from "../../platform/net/parse-json.js";
+import { parseJsonExactly } from "../../platform/net/parse-json.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { chooseAgent, maySee, requireCall, requireSight, servedAgents, visibilityOf } from "../access.js";
 import type { SocketProtocol } from "../sockets.js";
@@ -81,7 +81,7 @@ export function socketFor(services: Needs, name: string): SocketProtocol {
         const events = await callMethod(
           call,
           "SendStreamingMessage",
-          parseJson(text, services.settings.limits.jsonDepth),
+          parseJsonExactly(text, { maxDepth: services.settings.limits.jsonDepth, onlyUnder: "data" }),
         );
         for await (const event of events as AsyncGenerator<unknown>) await send(event);
       } catch (error) {

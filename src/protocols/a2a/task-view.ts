@@ -1,6 +1,7 @@
 import { StreamResponse, Task } from "@a2a-js/sdk";
 import type { RunState } from "../../pipeline/records/run-progress.js";
 import type { StoredTask } from "../../pipeline/records/tasks.js";
+import { mapExactNumbers } from "../../plugin/exact-json.js";
 import { errorFor } from "../tasks.js";
 
 /** A run as a task. */
@@ -30,7 +31,17 @@ function agentMessage({ id, event, approval, ...state }: TaskRow): object | unde
   if (!text) return undefined;
   const parts = [
     { text },
-    ...(approval ? [{ data: { approvalId: approval.id, tool: approval.tool, input: approval.input } }] : []),
+    ...(approval
+      ? [
+          {
+            data: {
+              approvalId: approval.id,
+              tool: approval.tool,
+              input: mapExactNumbers(approval.input, String),
+            },
+          },
+        ]
+      : []),
   ];
   return {
     messageId: approval?.id ?? `${id}-answer`,

@@ -9,6 +9,7 @@ import { Tickets } from "../../platform/access/tickets.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { mapExactNumbers, parseExactJson, stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, joinKey } from "../../plugin/index.js";
 import { maySee } from "../access.js";
 import { answerApproval, readDecision, startTask } from "../tasks.js";
@@ -82,7 +83,14 @@ function replyFor(task_id: string, { status, result, error, approval }: RunState
   return {
     id: messageIdFor(id),
     intent: "ask",
-    payload: { task_id, status, question: prompt, approval_id: id, tool, input },
+    payload: {
+      task_id,
+      status,
+      question: prompt,
+      approval_id: id,
+      tool,
+      input: mapExactNumbers(input, String),
+    },
   };
 }
 
@@ -104,8 +112,8 @@ function promptOf(payload: Json): string {
   const field = TASK_FIELDS.find((name) => payload[name] !== undefined) ?? "";
   const { [field]: task, stream: _, ...rest } = payload;
   const parts = [
-    typeof task === "string" ? task : JSON.stringify(task),
-    Object.keys(rest).length > 0 && JSON.stringify(rest),
+    typeof task === "string" ? task : stringifyJson(task),
+    Object.keys(rest).length > 0 && stringifyJson(rest),
   ];
   const prompt = parts.filter(Boolean).join("\n\n");
   if (!prompt.trim()) throw new InputError("Put the task in payload.task.");
@@ -123,7 +131,7 @@ async function start({ services, agent, caller, sender, message, did, onText }: 
     caller,
     sender,
     name: intent,
-    text: promptOf(payload),
+    text: promptOf((parseExactJson(message.text.trim()) as { payload?: Json }).payload ?? payload),
     conversation: session_id,
     dedupeKey: id,
     event: { from: from.did, to: did, session_id },
@@ -168,7 +176,7 @@ async function acknowledge(exchange: Exchange): Promise<Reply> {
       name: message.intent,
       agent: agent.config.name,
       sender,
-      summary: JSON.stringify(message.payload),
+      summary: stringifyJson(message.payload),
     },
   );
   return { intent: "respond", payload: { status: "ok" } };

@@ -16,6 +16,7 @@ import { steps } from "../../pipeline/records/steps.js";
 import { ownFields, REQUEST, structureOfStep } from "../../pipeline/records/structure.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Scrubber, Structure } from "../../platform/secrets/scrubber.js";
+import { parseExactJson, stringifyJson } from "../../plugin/exact-json.js";
 import { InputError } from "../../plugin/index.js";
 import { runCost } from "./run-costs.js";
 
@@ -52,7 +53,7 @@ const ROW: Structure = {
 
 /** Scrubbed again on the way out, for a secret that was stored after the row was. */
 export function shown<T>(scrubber: Scrubber, rows: T[], structure = ROW): Serialized<T>[] {
-  return scrubber.scrub(JSON.parse(JSON.stringify(rows)), structure);
+  return scrubber.scrub(parseExactJson(stringifyJson(rows)) as Serialized<T>[], structure);
 }
 
 const storedRunColumns = pick(

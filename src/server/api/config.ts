@@ -3,6 +3,7 @@ import { parse } from "jsonc-parser";
 import { z } from "zod";
 import { agentJsonSchema } from "../../platform/config/agent-schema.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, lazyImport } from "../../plugin/index.js";
 import { configTextOf, deployFiles, withConfig } from "../admin/index.js";
 import { type Route, route } from "./route.js";
@@ -40,7 +41,7 @@ async function writeConfigs(
     .map(([name, config]) => [name, { name, ...config }] as const)
     .filter(([name, config]) => !isDeepStrictEqual(config, current[name]));
   const bundles = await Promise.all(
-    changed.map(([name, config]) => withConfig(services, name, JSON.stringify(config, null, 2))),
+    changed.map(([name, config]) => withConfig(services, name, stringifyJson(config, 2))),
   );
   const deployed = [];
   for (const files of bundles)

@@ -3,8 +3,9 @@ import { z } from "zod";
 import { RATINGS } from "../../pipeline/records/runs.js";
 import type { yamlAsJson } from "../../platform/config/yaml-as-json.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
-import { parseJson } from "../../platform/net/parse-json.js";
+import { parseJson, parseJsonExactly } from "../../platform/net/parse-json.js";
 import { callApart } from "../../platform/processes/index.js";
+import { stringifyJson } from "../../plugin/exact-json.js";
 import { validate } from "../../plugin/index.js";
 
 const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;
@@ -37,7 +38,8 @@ async function readDocument(
   { bodyLimit = DEFAULT_BODY_LIMIT, takesYaml }: Description<unknown, unknown>,
 ): Promise<unknown> {
   const text = (await readBody(c.req.raw, bodyLimit, "The request")).toString() || "{}";
-  if (!takesYaml || !c.req.header("content-type")?.includes("yaml")) return parseJson(text, MAX_DEPTH);
+  if (!takesYaml || !c.req.header("content-type")?.includes("yaml"))
+    return parseJsonExactly(text, { maxDepth: MAX_DEPTH, onlyUnder: "template" });
   const json = await callApart<typeof yamlAsJson>(
     { module: "platform/config/yaml-as-json", name: "yamlAsJson" },
     [text],
@@ -69,7 +71,7 @@ export function route<Line extends string, Query = undefined, Body = undefined>(
       ? result
       : result === undefined
         ? c.body(null, 204)
-        : Response.json(result);
+        : new Response(stringifyJson(result), { headers: { "content-type": "application/json" } });
   };
   return { ...description, method, path: `/api${path}`, serve };
 }

@@ -7,6 +7,7 @@ import { formatBytes } from "../../../platform/config/server-config.js";
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
 import { type Program, Shortage, startProgram } from "../../../platform/processes/children.js";
 import { killTrees, relativesNow, signalGroup } from "../../../platform/processes/process-tree.js";
+import { unmarked } from "../../../plugin/exact-json.js";
 import { messageOf } from "../../../plugin/index.js";
 import { LARGEST_MESSAGE_BYTES } from "./link.js";
 
@@ -63,7 +64,7 @@ export class ChildTransport implements Transport {
 
   async send(message: JSONRPCMessage): Promise<void> {
     // If the write fails the server has ended, and that fails the request.
-    this.program?.child.stdin?.write(serializeMessage(message));
+    this.program?.child.stdin?.write(unmarked(serializeMessage(message)));
   }
 
   async close(): Promise<void> {

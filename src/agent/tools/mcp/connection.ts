@@ -10,6 +10,7 @@ import {
 import type { McpDefinition } from "../../../platform/config/tool-schema.js";
 import { withDeadline } from "../../../platform/deadline.js";
 import { Shortage } from "../../../platform/processes/children.js";
+import { markedCopy } from "../../../plugin/exact-json.js";
 import { messageOf } from "../../../plugin/index.js";
 import type { CallContext } from "../tool.js";
 import { HttpLink, type HttpNeeds } from "./http-link.js";
@@ -96,7 +97,7 @@ export class Connection {
     input: unknown,
     { signal, progress }: Pick<CallContext, "signal" | "progress">,
   ): Promise<unknown> {
-    const params = { name, arguments: input as Record<string, unknown> };
+    const params = { name, arguments: markedCopy(input) as Record<string, unknown> };
     const options: RequestOptions = {
       signal,
       timeout: LONGEST_TIMER_MS,

@@ -6,6 +6,7 @@ import type { McpDefinition } from "../../../platform/config/tool-schema.js";
 import { bounded } from "../../../platform/net/bounded-response.js";
 import { networkError } from "../../../platform/net/network-error.js";
 import type { Scrubber } from "../../../platform/secrets/scrubber.js";
+import { unmarked } from "../../../plugin/exact-json.js";
 import { InputError, messageOf } from "../../../plugin/index.js";
 import { AnswerLost, LARGEST_MESSAGE_BYTES, type Link, SessionGone } from "./link.js";
 import { type OpenRequest, trackRequests, unreadable } from "./open-requests.js";
@@ -81,7 +82,8 @@ export class HttpLink implements Link {
     if (typeof init.body === "string") {
       const { id, method } = JSON.parse(init.body) as { id?: RequestId; method?: string };
       const request = method && id !== undefined ? this.open.get(id) : undefined;
-      return request ? this.ask(address, init, request) : this.exchange(address, init);
+      const exact = { ...init, body: unmarked(init.body) };
+      return request ? this.ask(address, exact, request) : this.exchange(address, exact);
     }
     if (init.method === "DELETE") return this.exchange(address, init);
     const from = new Headers(init.headers).get("last-event-id");
