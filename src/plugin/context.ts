@@ -7,6 +7,9 @@ export interface FileData {
   bytes: Uint8Array;
 }
 
+/** What a fixture has in place of a file. There is no content to judge, so the declared type is believed. */
+export const NOT_RECORDED = "(The file's content was not recorded.)";
+
 export interface DownloadOptions {
   /** Sent to the first host only, never along a redirect to another. */
   headers?: Record<string, string>;

@@ -10,6 +10,9 @@ export class InputError extends Error {
   }
 }
 
+/** A body in a form that is not understood. Its sender gets 415, which the released type of `status` has no room for. */
+export class UnsupportedBody extends InputError {}
+
 /**
  * What a failed call to a provider means:
  * - `refused`: it had no effect, and asking again will not help;

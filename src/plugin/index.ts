@@ -1,6 +1,7 @@
 // The contract that a channel is written against, with the helpers that channels share. It is all that a plugin may
 // import. A new member must be optional, so that plugins which exist keep working.
 
+export { decodeAs, utf16Order } from "./charsets.js";
 export {
   CLOCK_MARGIN_MS,
   earliestSendTime,
@@ -14,6 +15,7 @@ export {
 export {
   type DownloadOptions,
   type FileData,
+  NOT_RECORDED,
   type ProviderContext,
   requireSecret,
   scrubbed,
@@ -28,6 +30,7 @@ export {
   ProviderError,
   parseRetryAfter,
   retryAfterIn,
+  UnsupportedBody,
 } from "./errors.js";
 export { ExactNumber, mapExactNumbers, stringifyJson } from "./exact-json.js";
 export { findByText } from "./find-by-text.js";

@@ -29,8 +29,7 @@ const [PLUS, PERCENT, SPACE] = [0x2b, 0x25, 0x20];
 const HEX_DIGITS = Array.from({ length: 256 }, (_, byte) => Number.parseInt(String.fromCharCode(byte), 16));
 
 /** What `URLSearchParams` does to a name or a value. That takes seconds for a large one, and this takes one pass. */
-function formDecoded(encoded: string): string {
-  const bytes = Buffer.from(encoded);
+function percentDecoded(bytes: Buffer): Buffer {
   const digitAt = (at: number): number => HEX_DIGITS[bytes[at] ?? 0] as number;
   let length = 0;
   for (let at = 0; at < bytes.length; at++) {
@@ -39,11 +38,21 @@ function formDecoded(encoded: string): string {
     if (escaped >= 0) at += 2;
     bytes[length++] = escaped >= 0 ? escaped : byte === PLUS ? SPACE : byte;
   }
-  return bytes.toString("utf8", 0, length);
+  return bytes.subarray(0, length);
 }
 
-/** A form's fields. One that is repeated is a list. Throws an `InputError` if there are too many. */
-export function formFields(encoded: string): Record<string, string | string[]> {
+/**
+ * A form's fields. One that is repeated is a list. Throws an `InputError` if there are too many. For a form that may not
+ * be UTF-8, give its bytes as Latin-1, and `decode` to make text of each name and value.
+ */
+export function formFields(
+  encoded: string,
+  decode?: (bytes: Buffer) => string,
+): Record<string, string | string[]> {
+  const formDecoded = (text: string): string =>
+    decode
+      ? decode(percentDecoded(Buffer.from(text, "latin1")))
+      : percentDecoded(Buffer.from(text)).toString();
   const fields = encoded.replace(/^\?/, "").split("&", MOST_FORM_FIELDS + 1);
   if (fields.length > MOST_FORM_FIELDS)
     throw new InputError(

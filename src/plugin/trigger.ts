@@ -66,6 +66,8 @@ export interface InboundEvent<Target = unknown> {
   summary: string;
   /** What templates see. By convention the payload is under `event`. */
   variables: Variables;
+  /** Files that came in the request itself. They are stored with the event, and shown to the model after its prompt. */
+  files?: FileData[];
 
   replyTo?: ReplyTo<Target>;
   /** Lets a duplicate run when the first copy's run failed before it sent anything. */
@@ -152,6 +154,8 @@ export type Parsed<Target = unknown> = (Ignored | { agent: string; event: Inboun
   ack?: Acknowledgement | ((admission: Admission) => Promise<Acknowledgement>);
   /** A fact about this endpoint to keep for `watch`. */
   note?: string;
+  /** For a body that is not plain UTF-8: the text to store in its place, and the headers that change with it. */
+  readable?: UnsignedRequest;
 };
 
 /** A `probe` is an unsigned liveness check: it gets a 200 and leaves no trace. */
@@ -221,6 +225,13 @@ export interface Trigger<Options = unknown, Target = unknown> {
   events?: string[];
   /** Selects the limit on request bodies. */
   bodySize: "chat" | "webhook" | "large";
+  /**
+   * The gateway undoes a Content-Encoding before `parse`. `verify` gets the bytes as they arrived and, if it rejects
+   * those, once more inflated, since senders sign either.
+   */
+  inflates?: boolean;
+  /** Headers that hold a credential, though their names may not say so. Only `verify` sees them. */
+  secretHeaders?(options: Options): string[];
   defaultPrompt(options: Options): string;
   /** The options that are templates. Those of the kind `credential` reach the plugin with their secrets filled in. */
   templates?: Record<string, "event" | "credential">;
@@ -239,6 +250,8 @@ export interface Trigger<Options = unknown, Target = unknown> {
   normalizeSender?(sender: string): string;
   /** Checks the raw bytes. Nothing else has read them yet. */
   verify(request: InboundRequest, context: TriggerContext<Options>): Verdict | Promise<Verdict>;
+  /** What a `probe` gets in place of an empty 200. */
+  answerProbe?(request: InboundRequest, context: TriggerContext<Options>): Acknowledgement;
   /** Runs before the ack, so it must be quick. An `InputError` answers 400, and any other throw 503. */
   parse(request: InboundRequest, context: TriggerContext<Options>): Parsed<Target> | Promise<Parsed<Target>>;
   /** What a person's id looks like in its payloads, so that saved fixtures can replace them all. */

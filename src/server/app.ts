@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { asInputError, headersFor, RateLimited } from "../platform/node/faults.js";
-import { tooManyRequests } from "../plugin/index.js";
+import { tooManyRequests, UnsupportedBody } from "../plugin/index.js";
 import { adminRoutes } from "./api/index.js";
 import { mount } from "./api/route.js";
 import { requireAdmin, sessionRoutes } from "./auth.js";
@@ -29,6 +29,6 @@ export function createApp(
     const error = asInputError(services, thrown);
     const body =
       error instanceof RateLimited ? JSON.parse(tooManyRequests(error.limit).body) : { error: error.message };
-    return c.json(body, error.status, headersFor(error));
+    return c.json(body, error instanceof UnsupportedBody ? 415 : error.status, headersFor(error));
   });
 }

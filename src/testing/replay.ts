@@ -1,6 +1,5 @@
 import { builtInPlugins } from "../../plugins/index.js";
 import { MODEL_SETTINGS } from "../agent/models/vendors/index.js";
-import { NOT_RECORDED } from "../agent/prompt/attachments.js";
 import type { Expectation, Fixture, FixtureRequest } from "../api-types/fixture.js";
 import { toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";
@@ -10,7 +9,7 @@ import type { Environment } from "../platform/config/environment.js";
 import { compileAgent } from "../platform/config/index.js";
 import { exemptFromProxy, PROXY_VARIABLES } from "../platform/config/proxy-variables.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
-import { InputError } from "../plugin/index.js";
+import { InputError, NOT_RECORDED } from "../plugin/index.js";
 import { type Conversion, conversions } from "../plugin/markup.js";
 import type { GatewayOptions } from "../server/index.js";
 import { judge } from "./corrections.js";

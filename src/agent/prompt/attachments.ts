@@ -3,7 +3,7 @@ import type { StoredFile } from "../../platform/db/stored-file.js";
 import { type Asker, type Reading, readFile } from "../../platform/documents/reader/index.js";
 import { bufferOf, declaredType, isTextType, startOf } from "../../platform/documents/reader/text-kind.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { type Attachment, type FileData, messageOf } from "../../plugin/index.js";
+import { type Attachment, type FileData, messageOf, NOT_RECORDED } from "../../plugin/index.js";
 import { ROOT, type Workspace, type WorkspaceStore } from "../workspace/index.js";
 import { quoted } from "./quote.js";
 import { type Hear, hearVoiceNote } from "./voice-notes.js";
@@ -16,8 +16,6 @@ export interface ShownAttachment {
   size?: number;
 }
 
-/** What a fixture has in place of a file. There is no content to judge, so the declared type is believed. */
-export const NOT_RECORDED = "(The file's content was not recorded.)";
 const LARGEST_PDF_BYTES = 5 * 1024 * 1024;
 const CHARACTERS_QUOTED = 50_000;
 

@@ -10,21 +10,23 @@ import { giveWay } from "../../platform/processes/give-way.js";
 import {
   type Acknowledgement,
   type Admission,
-  harmlessHeaders,
   type InboundRequest,
   InputError,
   type Parsed,
   type Plugin,
   type RunMoment,
   type TriggerContext,
+  type Verdict,
 } from "../../plugin/index.js";
-import { SEEN_BEFORE, type StoredRequest } from "../records/events.js";
+import { SEEN_BEFORE } from "../records/events.js";
 import { type Accept, type Accepted, LARGE_BODY, type Origin, storeIgnored } from "../records/intake.js";
 import { awaitRun } from "../records/run-progress.js";
 import { latestRunFor } from "../records/run-reads.js";
 import { applyDecision, typedDecision } from "./decisions.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
+import { codingsOf, inflate } from "./inflate.js";
+import { storable, storableIfRefused, withFilesStored, withoutSecretHeaders } from "./keeping.js";
 import { applyRating } from "./ratings.js";
 import { tellingSession } from "./refusals.js";
 import { applyStop } from "./stop.js";
@@ -39,28 +41,21 @@ const ACK_DEADLINE_MS = 10_000;
 /** When a caller's wait is over, the database has this long to say whether the run has ended. */
 const LAST_LOOK_MS = 1000;
 
+function bodyLimit({ settings }: Uses<"settings">, plugin: Plugin): number {
+  return settings.limits[`${plugin.trigger.bodySize}BodyBytes`];
+}
+
 export async function readRequest(
   services: Uses<"settings" | "publicUrl" | "bodies">,
   plugin: Plugin,
   raw: Request,
 ): Promise<InboundRequest> {
-  const limit = services.settings.limits[`${plugin.trigger.bodySize}BodyBytes`];
   const pathAndQuery = raw.url.slice(raw.url.indexOf("/", "https://".length));
   return {
     method: raw.method,
     url: services.publicUrl + pathAndQuery,
     headers: Object.fromEntries(raw.headers),
-    body: await services.bodies.read(raw, limit, "The request"),
-  };
-}
-
-export function storable({ plugin }: Endpoint, request: InboundRequest): StoredRequest {
-  const body = request.body.toString();
-  return {
-    method: request.method,
-    query: request.url.split("?")[1] ?? "",
-    headers: harmlessHeaders(request),
-    body: plugin.trigger.redact?.(body) ?? body,
+    body: await services.bodies.read(raw, bodyLimit(services, plugin), "The request"),
   };
 }
 
@@ -125,6 +120,28 @@ function admissionOf(
 /** Gives the answer for the sender, which may mean waiting for the run. */
 type Acknowledge = () => Promise<Acknowledgement>;
 
+/** Leaves a receipt for a verified request that cannot be read, and throws its fault. */
+async function refuse(
+  services: Needs,
+  endpoint: Endpoint,
+  request: InboundRequest,
+  fault: unknown,
+): Promise<never> {
+  if (!(fault instanceof InputError)) throw fault;
+  const { plugin, connection, id, listeners } = endpoint;
+  const kept = request.body.length > LARGE_BODY ? undefined : storableIfRefused(endpoint, request);
+  await storeIgnored(
+    services,
+    { provider: plugin.name, connection, scope: id, request: kept },
+    {
+      ignore: fault.message,
+      name: "malformed",
+      agent: listeners.length === 1 ? listeners[0]?.agent : undefined,
+    },
+  );
+  throw fault;
+}
+
 /** Parses a verified request and stores its receipt. */
 export async function admit(
   services: Needs,
@@ -138,25 +155,19 @@ export async function admit(
   const pause = isLarge ? giveWay : undefined;
   const place: Origin = { provider: plugin.name, connection, scope: id };
   const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
+  let given: Parsed;
   let parsed: Parsed & { writes?: Write[] };
   try {
     await pause?.();
-    const given = await plugin.trigger.parse(request, context);
+    given = await plugin.trigger.parse(request, context);
     await pause?.();
     const verdict = filtered(services, endpoint, await decided(services, endpoint, place, given));
     parsed = await tellingSession(services, place, given, verdict);
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    const kept = isLarge ? undefined : storable(endpoint, request);
-    await storeIgnored(
-      services,
-      { ...place, request: kept },
-      { ignore: error.message, name: "malformed", agent: onlyAgent },
-    );
-    throw error;
+    return refuse(services, endpoint, request, error);
   }
   await pause?.();
-  const origin = { ...place, request: storable(endpoint, request) };
+  const origin = { ...place, request: storable(endpoint, request, given) };
   const { ack = {}, note } = parsed;
   if (note) await addNote(services.sql, id, note);
   let admission: Admission;
@@ -167,7 +178,7 @@ export async function admit(
     admission = admissionOf(
       services,
       parsed.agent,
-      await services.accept(origin, parsed.agent, parsed.event),
+      await services.accept(origin, parsed.agent, await withFilesStored(services, parsed.event)),
     );
   }
   return async () => (typeof ack === "function" ? ack(admission) : ack);
@@ -192,6 +203,35 @@ async function counted<T>(
   }
 }
 
+interface Verified {
+  request: InboundRequest;
+  isProbe?: boolean;
+  /** Why the body could not be inflated. */
+  fault?: InputError;
+}
+
+/** Throws a 401 unless the request is its sender's, as it arrived or else inflated. */
+async function verified(
+  services: Uses<"settings" | "bodies">,
+  { plugin }: Endpoint,
+  arrived: InboundRequest,
+  context: TriggerContext,
+): Promise<Verified> {
+  let request = arrived;
+  let verdict: Verdict = await plugin.trigger.verify(request, context);
+  if (verdict !== "probe" && plugin.trigger.inflates && codingsOf(request).length > 0) {
+    try {
+      request = await inflate(services.bodies, request, bodyLimit(services, plugin));
+    } catch (fault) {
+      if (verdict !== "verified" || !(fault instanceof InputError) || fault.status === 503) throw fault;
+      return { request, fault };
+    }
+    if (verdict !== "verified") verdict = await plugin.trigger.verify(request, context);
+  }
+  if (typeof verdict === "object") throw new InputError(verdict.rejected, 401);
+  return { request, isProbe: verdict === "probe" };
+}
+
 /** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
 export async function receive(
   services: Needs & Uses<"bodies" | "rejections">,
@@ -200,21 +240,20 @@ export async function receive(
 ): Promise<Response> {
   const found = findEndpoint(services.catalog, endpointId);
   const endpoint = await counted(services, found, async () => withSecrets(services, found));
-  const request = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));
+  const arrived = await counted(services, endpoint, () => readRequest(services, endpoint.plugin, raw));
   const tooSlow = (): Error => new Error("A request could not be stored in time.");
 
   const acknowledge = await withLazyDeadline(
     { ms: ACK_DEADLINE_MS, reason: tooSlow },
     async (limits): Promise<Acknowledge> => {
       const context = triggerContext(services, endpoint, limits);
-      const verdict = await counted(services, endpoint, async () => {
-        const verdict = await endpoint.plugin.trigger.verify(request, context);
-        if (typeof verdict === "object") throw new InputError(verdict.rejected, 401);
-        return verdict;
-      });
-      if (verdict === "probe") return async () => ({});
+      const checked = await counted(services, endpoint, () => verified(services, endpoint, arrived, context));
+      if (checked.isProbe) return async () => endpoint.plugin.trigger.answerProbe?.(arrived, context) ?? {};
+      const request = withoutSecretHeaders(endpoint, checked.request);
       services.activity.report({ stage: "verified", detail: `a request from ${endpoint.plugin.name}` });
-      return admit(services, endpoint, request, context);
+      return checked.fault
+        ? refuse(services, endpoint, request, checked.fault)
+        : admit(services, endpoint, request, context);
     },
   );
   const ack = await acknowledge();

@@ -5,7 +5,7 @@ import { type Accept, storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
 import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
-import { storable } from "./index.js";
+import { storable, withFilesStored, withoutSecretHeaders } from "./keeping.js";
 import { startRun } from "./on-demand.js";
 
 type Needs = Uses<"publicUrl" | "catalog" | "liveText"> & { accept: Accept } & NeedsOf<
@@ -36,12 +36,12 @@ export async function rehearse(
     listeners: [listener],
     route: () => listener,
   };
-  const request = {
+  const request = withoutSecretHeaders(endpoint, {
     method: "POST",
     url: webhookUrlOf(services.publicUrl, endpointId),
     headers,
     body: Buffer.from(body),
-  };
+  });
   const parsed = await endpoint.plugin.trigger.parse(request, context);
   const origin = { provider: endpoint.plugin.name, connection: endpoint.connection, scope: endpointId };
   const ignore =
@@ -50,17 +50,18 @@ export async function rehearse(
     await storeIgnored(services, origin, { ignore: ignore ?? "", name: "test", agent });
     return { ignored: ignore ?? "" };
   }
+  const withFiles = await withFilesStored(services, parsed.event);
   const event = {
-    ...parsed.event,
+    ...withFiles,
     dedupeKeys: [],
     conversation: conversation ? `test ${conversation}` : newId("test"),
     holdsSends: !live,
     awaitedForMs: Infinity,
-    directive: conversation ? { isWatched: true } : undefined,
+    directive: conversation ? { ...withFiles.directive, isWatched: true } : withFiles.directive,
   };
   const { runId } = await storeEvent(
     services,
-    { ...origin, request: storable(endpoint, request) },
+    { ...origin, request: storable(endpoint, request, parsed) },
     agent,
     event,
   );

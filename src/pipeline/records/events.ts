@@ -27,7 +27,7 @@ export interface Directive {
   prompt?: string;
   /** One long-running tool call, on behalf of another conversation. */
   job?: Job & { conversationId: string };
-  /** Files that came with the prompt: stored already, or still to be fetched. */
+  /** Files that came with the prompt or the request: stored already, or still to be fetched. */
   attachments?: (StoredFile | { name: string; url: string })[];
   /** Someone is waiting for the text as it is written. */
   isWatched?: boolean;

@@ -102,15 +102,13 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
     }
   };
   for (const event of run.events) {
+    const brought = (event.directive?.attachments ?? []).map((file) => ({
+      name: file.name,
+      download: () => ("url" in file ? contextFor(null).download(file.url) : readFile(services.sql, file)),
+    }));
     if (event.directive?.prompt !== undefined) {
       sections.push(event.directive.prompt);
-      await show(
-        event.directive.attachments?.map((file) => ({
-          name: file.name,
-          download: () =>
-            "url" in file ? contextFor(null).download(file.url) : readFile(services.sql, file),
-        })),
-      );
+      await show(brought);
       variables = undefined;
       continue;
     }
@@ -123,7 +121,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
     // Messages that are answered together often have the same background, which is said once.
     if (!sections.includes(found.background)) sections.push(found.background);
     sections.push(render(template, variables ?? event.variables));
-    await show(found.attachments);
+    await show([...brought, ...(found.attachments ?? [])]);
   }
   // Look-ups that were interrupted must not be journaled as having failed.
   signal.throwIfAborted();

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { ExactNumber } from "../../plugin/exact-json.js";
-import { decodeText, utf16Order } from "../config/decode-text.js";
+import { utf16Order } from "../../plugin/index.js";
+import { decodeText } from "../config/decode-text.js";
 import { credentialsIn, LONGEST_SECRET, SHORTEST_CREDENTIAL } from "./credentials.js";
 import { looksOrdinary } from "./guessable.js";
 import { type Found, SpellingIndex } from "./spelling-index.js";

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from "node:buffer";
-import { InputError } from "../../../plugin/index.js";
-import { decodeAs, withUnixLines } from "../../config/decode-text.js";
+import { decodeAs, InputError } from "../../../plugin/index.js";
+import { withUnixLines } from "../../config/decode-text.js";
 import { encodingNamed, guessEncoding } from "./guess-encoding.js";
 import { type GivenFile, isByteText, isPlainUtf8, looksLikeText, startOf } from "./text-kind.js";
 

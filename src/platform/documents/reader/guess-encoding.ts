@@ -2,7 +2,7 @@
 // Windows-1252. So each candidate is also judged by whether its letters make words of one language.
 
 import { analyse } from "chardet";
-import { decodeAs } from "../../config/decode-text.js";
+import { decodeAs } from "../../../plugin/index.js";
 import { startOf } from "./text-kind.js";
 
 /** How usual a small letter is in a language: 1 is usual, 0 rare, and -1 foreign. */
