@@ -1,32 +1,35 @@
-import { createHash } from "node:crypto";
 import {
   type Acknowledgement,
-  type Admission,
+  ExactNumber,
   formFields,
   harmlessHeaders,
-  httpSend,
   type InboundRequest,
   InputError,
-  isForm,
-  joinKey,
   type Listener,
   type Parsed,
-  type RunMoment,
-  type Send,
   scrubbed,
+  stringifyJson,
   type TriggerContext,
   timeOfDay,
-  tooManyRequests,
+  type UnsignedRequest,
+  type Variables,
   type Verdict,
 } from "../../src/plugin/index.js";
-import type { WebhookOptions } from "./options.js";
-import { checkSignature, SCHEMES, styleOf } from "./signatures.js";
+import { acknowledge, json, type WebhookTarget } from "./answers.js";
+import { readBody } from "./body/index.js";
+import { isOpenToAll, type WebhookOptions } from "./options.js";
+import { keysOfRequest, keysOfTemplate } from "./repeats.js";
+import { nameOf, type Sender, senderOf } from "./senders.js";
+import { checkSignature, styleOf } from "./signatures.js";
+import { valueAt } from "./value-at.js";
 
 type Context = TriggerContext<WebhookOptions>;
 
-export interface WebhookTarget {
-  callbackUrl: string;
-}
+/** `arrival` is missing from an event that needs no introduction, and from those of release 0.1.0. */
+export const DEFAULT_PROMPT = "A webhook arrived{{arrival}} with this body:\n\n{{body}}";
+
+/** The methods with which senders check that a URL is there. */
+const PROBES = ["HEAD", "GET", "OPTIONS"];
 
 function listenerOf(context: Context): Listener<WebhookOptions> {
   return context.listeners[0] as Listener<WebhookOptions>;
@@ -34,57 +37,32 @@ function listenerOf(context: Context): Listener<WebhookOptions> {
 
 export function verify(request: InboundRequest, context: Context): Verdict {
   const { options } = listenerOf(context);
-  if (!options.methods.some((method) => method === request.method))
+  if (!options.methods.some((method) => method === request.method)) {
+    if (PROBES.includes(request.method)) return "probe";
     throw new InputError(`This webhook takes ${options.methods.join(", ")}.`, 405);
+  }
   return options.secret === undefined
     ? "verified"
     : checkSignature(request, options, options.secret, timeOfDay(context));
 }
 
-function bodyOf(request: InboundRequest, context: Context): unknown {
-  const text = request.body.toString();
-  const type = request.headers["content-type"] ?? "";
-  if (!text.trim()) return {};
-  if (/[/+]json/i.test(type)) return context.parseJson(text, { exact: true });
-  // curl calls JSON a form unless told otherwise, and fetch calls it text.
-  try {
-    if (/^\s*[{[]/.test(text)) return context.parseJson(text, { exact: true });
-  } catch {
-    // It only looked like JSON.
-  }
-  return isForm(request) ? formFields(text) : text;
+/** Some senders put their challenge in the query of a GET, and want it back as the whole body. */
+export function answerProbe(request: InboundRequest, context: Context): Acknowledgement {
+  const { challenge } = listenerOf(context).options;
+  const body = challenge && new URL(request.url).searchParams.get(challenge);
+  return body ? { contentType: "text/plain", body, headers: { "x-content-type-options": "nosniff" } } : {};
 }
 
-function valueAt(root: unknown, path: string): unknown {
-  const step = (value: unknown, key: string): unknown =>
-    value !== null && typeof value === "object" && Object.hasOwn(value, key)
-      ? (value as Record<string, unknown>)[key]
-      : undefined;
-  return path
-    .split(/[.[\]]/)
-    .filter(Boolean)
-    .reduce(step, root);
-}
-
-function json(status: number, body: object): Acknowledgement {
-  return { status, contentType: "application/json", body: JSON.stringify(body) };
-}
-
-function endingOf({ status, result, error, agent }: RunMoment): object {
-  return status === "completed"
-    ? { status, result: result ?? "", agent_name: agent }
-    : { status, error, agent_name: agent };
-}
-
-async function acknowledge(admission: Admission, agent: string, waitMs: number): Promise<Acknowledgement> {
-  if ("ignored" in admission && admission.limited) return tooManyRequests(admission.limited);
-  if ("ignored" in admission)
-    return json(200, { status: "ignored", reason: admission.ignored, agent_name: agent });
-  const ended = waitMs > 0 ? await admission.wait(waitMs) : undefined;
-  if (!ended) return json(202, { task_id: admission.runId, status: "accepted", agent_name: agent });
-  return ended.status === "completed"
-    ? json(200, endingOf(ended))
-    : json(500, { task_id: ended.runId, ...endingOf(ended) });
+/** Only text or a number is a challenge. An object under that name is part of an event. */
+function echoOf(body: unknown, field: string | undefined): Parsed<WebhookTarget> | undefined {
+  const value = field && valueAt(body, field);
+  const isScalar = typeof value === "string" || typeof value === "number" || value instanceof ExactNumber;
+  if (!field || !isScalar || value === "") return undefined;
+  return {
+    ignore: `It checked the URL, and its ${field} was sent back, as trigger.challenge asks.`,
+    name: "challenge",
+    ack: json(200, { [field.split(".").at(-1) ?? field]: value }),
+  };
 }
 
 async function callbackOf(body: unknown, field: string, context: Context): Promise<WebhookTarget> {
@@ -95,24 +73,7 @@ async function callbackOf(body: unknown, field: string, context: Context): Promi
   return { callbackUrl };
 }
 
-function isOpenToAll(options: WebhookOptions): boolean {
-  return options.public && options.secret === undefined;
-}
-
-function dedupeKeysOf(request: InboundRequest, options: WebhookOptions, body: unknown): string[] {
-  const style = styleOf(options);
-  const id =
-    style === "stripe" ? valueAt(body, "id") : request.headers[SCHEMES[style].idHeader ?? "idempotency-key"];
-  const keys = typeof id === "string" && id ? [id] : [];
-  const content = (): string => createHash("sha256").update(request.body).digest("hex");
-  // A repeat is given the first request's answer, and two strangers may well choose the same id.
-  const own = isOpenToAll(options) ? keys.map((key) => joinKey(" ", key, content())) : keys;
-  return style === "github" ? [...own, content()] : own;
-}
-
-export async function parse(request: InboundRequest, context: Context): Promise<Parsed<WebhookTarget>> {
-  const { agent, options } = listenerOf(context);
-  const body = bodyOf(request, context);
+function variablesOf(request: InboundRequest, body: unknown, { extractFields }: WebhookOptions): Variables {
   const parts = {
     body,
     event: body,
@@ -121,52 +82,75 @@ export async function parse(request: InboundRequest, context: Context): Promise<
   };
   const extract = (path: string): unknown =>
     valueAt(parts, /^\.?headers\./.test(path) ? path.toLowerCase() : path) ?? valueAt(body, path);
-  const variables = {
+  return {
     ...parts,
-    fields: Object.fromEntries(options.extractFields.map((field) => [field.as, extract(field.path)])),
+    fields: Object.fromEntries(extractFields.map((field) => [field.as, extract(field.path)])),
   };
+}
+
+const LIKE_A_CREDENTIAL = /secret|token|key$|sig|auth|pass|hmac|^code$/i;
+
+/** What happened, as far as the body does not show it. It follows "A webhook arrived". */
+function arrivalOf(request: InboundRequest, from: Sender | undefined, told: string | undefined): string {
+  // A request without a body says it all in its query. A parameter that is named like a credential is left out.
+  const parameters = request.body.length === 0 ? [...new URL(request.url).searchParams] : [];
+  const query = parameters.flatMap(([name, value]) =>
+    LIKE_A_CREDENTIAL.test(name) ? [] : `${name}=${value}`,
+  );
+  const facts = [told, request.method !== "POST" && request.method, ...query].filter(Boolean);
+  if (facts.length === 0) return "";
+  return `${from ? ` from ${from.name}` : ""} (${facts.join(", ").replace(/\s+/g, " ")})`;
+}
+
+export async function parse(request: InboundRequest, context: Context): Promise<Parsed<WebhookTarget>> {
+  const { agent, options } = listenerOf(context);
+  const body = readBody(request, context);
+  const { value, readable, files } = body;
+  const echo = echoOf(value, options.challenge);
+  if (echo) return { ...echo, readable };
+
+  const from = senderOf(request.headers, value);
+  const { name, told } = nameOf(harmlessHeaders(request), value, from);
+  const variables = variablesOf(request, value, options);
   const filled = (template?: string): string | undefined =>
     (template && context.render(template, variables).trim()) || undefined;
+  const variablesOfStored = ({ headers, body, query }: UnsignedRequest & { query: string }): Variables => {
+    const stored = {
+      ...request,
+      url: new URL(`?${query}`, request.url).href,
+      headers,
+      body: Buffer.from(body),
+    };
+    return variablesOf(stored, readBody(stored, context).value, options);
+  };
+  const { idempotencyKey } = options;
+  const keys =
+    idempotencyKey && (await keysOfTemplate(idempotencyKey, variables, context, variablesOfStored));
 
-  // The senders of the four named styles hang up long before an agent is done.
-  const { mode = styleOf(options) === "hex" ? "sync" : "async", timeout, callbackField } = options.response;
-  const target = mode === "callback" ? await callbackOf(body, callbackField, context) : undefined;
-  const names = [
-    ...["x-github-event", "x-shopify-topic", "x-event-type"].map((header) => request.headers[header]),
-    valueAt(body, "type"),
-    valueAt(body, "event"),
-  ];
+  // Only a caller of one's own waits for an agent. Every service hangs up long before it is done.
+  const mayWait = styleOf(options) === "hex" && !from;
+  const { mode = mayWait ? "sync" : "async", timeout, callbackField } = options.response;
+  const target = mode === "callback" ? await callbackOf(value, callbackField, context) : undefined;
   const awaitedForMs = mode === "sync" ? timeout : 0;
-  const key = filled(options.idempotencyKey);
   const sender = filled(options.sender);
+  const text = files ? stringifyJson(value) : readable.body;
   return {
     agent,
+    readable,
     ack: (admission) => acknowledge(admission, agent, awaitedForMs),
     event: {
-      name: names.find((name) => typeof name === "string") ?? "request",
-      dedupeKeys: key ? [key] : dedupeKeysOf(request, options, body),
+      name,
+      dedupeKeys: keys || keysOfRequest(request, body, options, from),
       conversation: filled(options.conversation),
       sender: sender ?? agent,
       isSelfDescribed: true,
       // With no sender template, whoever holds the secret or the unguessable URL is one sender.
       isAnonymous: sender === undefined && (options.sender !== undefined || isOpenToAll(options)),
-      summary: scrubbed(context, request.body.subarray(0, 1000).toString(), {
-        isCut: request.body.length > 1000,
-      }),
-      variables,
+      summary: scrubbed(context, text.slice(0, 1000), { isCut: text.length > 1000 }),
+      variables: { ...variables, arrival: arrivalOf(request, from, told) || undefined },
+      files,
       awaitedForMs,
       replyTo: target && { destination: "callback", target },
     },
   };
-}
-
-export function announce(moment: RunMoment, { callbackUrl: url }: WebhookTarget): Send[] {
-  if (moment.status === "started") return [];
-  return [
-    httpSend(url, {
-      url,
-      contentType: "application/json",
-      body: JSON.stringify({ task_id: moment.runId, ...endingOf(moment) }),
-    }),
-  ];
 }

@@ -1,10 +1,12 @@
-// Plain webhooks, for any sender or receiver that has no plugin of its own. inbound.ts checks the common kinds of
-// signature, and output.ts posts an answer to a URL.
+// Plain webhooks, for any sender or receiver that has no plugin of its own. inbound.ts makes an event of a request,
+// with signatures.ts, body/, senders.ts and repeats.ts. answers.ts tells the sender, and output.ts posts to a URL.
 
 import { bundledSkill, type HttpPost, httpTransport, type Plugin } from "../../src/plugin/index.js";
-import { announce, parse, verify, type WebhookTarget } from "./inbound.js";
+import { announce, type WebhookTarget } from "./answers.js";
+import { answerProbe, DEFAULT_PROMPT, parse, verify } from "./inbound.js";
 import { type WebhookOptions, webhookOptions } from "./options.js";
 import { post } from "./output.js";
+import { tokenHeadersOf } from "./signatures.js";
 
 const PATH_WARNING =
   'trigger.path is not served, since anyone could guess it: set trigger.secret, or "public": true.';
@@ -15,6 +17,8 @@ export const webhook: Plugin<WebhookOptions, WebhookTarget, HttpPost> = {
   trigger: {
     options: webhookOptions,
     bodySize: "webhook",
+    inflates: true,
+    secretHeaders: tokenHeadersOf,
     templates: {
       secret: "credential",
       input: "event",
@@ -22,7 +26,7 @@ export const webhook: Plugin<WebhookOptions, WebhookTarget, HttpPost> = {
       conversation: "event",
       sender: "event",
     },
-    defaultPrompt: ({ input }) => input ?? "A webhook arrived with this body:\n\n{{body}}",
+    defaultPrompt: ({ input }) => input ?? DEFAULT_PROMPT,
     path: (options, agent) =>
       options.secret || options.public ? (options.path ?? `/webhooks/${agent}`) : undefined,
     standsAlone: ({ conversation }) => conversation === undefined,
@@ -31,6 +35,7 @@ export const webhook: Plugin<WebhookOptions, WebhookTarget, HttpPost> = {
       isOpen: !secret,
     }),
     verify,
+    answerProbe,
     parse,
     announce,
   },

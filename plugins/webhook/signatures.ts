@@ -10,7 +10,8 @@ import { STYLES, type Style, type WebhookOptions } from "./options.js";
 const WINDOW_SECONDS = 300;
 
 interface Scheme {
-  header: string;
+  /** Where it is looked for, in this order, unless `signatureHeader` says. */
+  headers: [string, ...string[]];
   /** The header that names a delivery, for de-duplication. */
   idHeader?: string;
   /** The signatures that the header offers, and the one that is right. Any match passes, which is how keys rotate. */
@@ -18,19 +19,41 @@ interface Scheme {
     value: string,
     request: InboundRequest,
     secret: string,
+    header: string,
   ): { offered: string[]; expected: string; timestamp?: number };
 }
 
-export const SCHEMES: Record<Style, Scheme> = {
+/** Svix signs as Standard Webhooks does, and has its own name in all three headers. */
+export function prefixOf(signatureHeader: string): string {
+  return signatureHeader === "svix-signature" ? "svix" : "webhook";
+}
+
+/** The secret alone, after "Bearer", or as the password of Basic. It may also be the whole `user:password`. */
+function tokensIn(value: string): string[] {
+  // A header's bytes arrive as Latin-1.
+  const text = Buffer.from(value, "latin1").toString();
+  const [, scheme = "", rest = ""] = /^(bearer|basic|token) +(.*)/i.exec(text) ?? [];
+  if (scheme.toLowerCase() !== "basic") return [text, rest];
+  const login = Buffer.from(rest, "base64").toString();
+  return [text, login, login.slice(login.indexOf(":") + 1)];
+}
+
+const SCHEMES: Record<Style, Scheme> = {
   hex: {
-    header: "x-webhook-signature",
+    headers: ["x-webhook-signature"],
     read: (value, { body }, secret) => ({
-      offered: [value.toLowerCase().replace(/^sha256=/, "")],
+      // PagerDuty and CircleCI write "v1=…,v1=…", with one for each of the secrets that are in use.
+      offered: value.split(",").map((item) =>
+        item
+          .trim()
+          .toLowerCase()
+          .replace(/^(sha256|v1)=/, ""),
+      ),
       expected: hmacSha256(secret, body).toString("hex"),
     }),
   },
   github: {
-    header: "x-hub-signature-256",
+    headers: ["x-hub-signature-256"],
     idHeader: "x-github-delivery",
     read: (value, { body }, secret) => ({
       offered: [value],
@@ -38,7 +61,7 @@ export const SCHEMES: Record<Style, Scheme> = {
     }),
   },
   shopify: {
-    header: "x-shopify-hmac-sha256",
+    headers: ["x-shopify-hmac-sha256", "shopify-hmac-sha256"],
     idHeader: "x-shopify-webhook-id",
     read: (value, { body }, secret) => ({
       offered: [value],
@@ -46,7 +69,7 @@ export const SCHEMES: Record<Style, Scheme> = {
     }),
   },
   stripe: {
-    header: "stripe-signature",
+    headers: ["stripe-signature"],
     read(value, { body }, secret) {
       const offered = value.split(",").map((item) => item.trim());
       const time = offered.find((item) => item.startsWith("t="))?.slice(2);
@@ -58,10 +81,10 @@ export const SCHEMES: Record<Style, Scheme> = {
     },
   },
   standard: {
-    header: "webhook-signature",
-    idHeader: "webhook-id",
-    read(value, { body, headers }, secret) {
-      const { "webhook-id": id = "", "webhook-timestamp": time = "NaN" } = headers;
+    headers: ["webhook-signature", "svix-signature"],
+    read(value, { body, headers }, secret, header) {
+      const prefix = prefixOf(header);
+      const { [`${prefix}-id`]: id = "", [`${prefix}-timestamp`]: time = "NaN" } = headers;
       return {
         offered: value.split(" "),
         expected: standardSignature(secret, id, time, body),
@@ -69,12 +92,39 @@ export const SCHEMES: Record<Style, Scheme> = {
       };
     },
   },
+  token: {
+    headers: ["x-gitlab-token", "x-webhook-token", "authorization"],
+    read: (value, _, secret) => ({ offered: tokensIn(value), expected: secret }),
+  },
 };
 
 /** From the config and never from the request, or a forger could pick the weakest. */
-export function styleOf({ signature, signatureHeader }: WebhookOptions): Style {
-  const bare = (header = ""): string => header.replace(/^x-(?=shopify)/, "");
-  return signature ?? STYLES.find((style) => bare(SCHEMES[style].header) === bare(signatureHeader)) ?? "hex";
+export function styleOf({ signature, signatureHeader = "" }: WebhookOptions): Style {
+  // Other headers than GitLab's may as well hold a signature, and in release 0.1.0 they did.
+  const infers = (style: Style): boolean =>
+    style === "token"
+      ? signatureHeader === "x-gitlab-token"
+      : SCHEMES[style].headers.includes(signatureHeader);
+  return signature ?? STYLES.find(infers) ?? "hex";
+}
+
+export function headersOf(options: WebhookOptions): [string, ...string[]] {
+  return options.signatureHeader ? [options.signatureHeader] : SCHEMES[styleOf(options)].headers;
+}
+
+export function tokenHeadersOf(options: WebhookOptions): string[] {
+  return styleOf(options) === "token" ? headersOf(options) : [];
+}
+
+function headerIn(options: WebhookOptions, given: InboundRequest["headers"]): string | undefined {
+  return headersOf(options).find((name) => given[name]);
+}
+
+/** The header that names a delivery in this style. */
+export function idHeaderOf(options: WebhookOptions, given: InboundRequest["headers"]): string {
+  const style = styleOf(options);
+  if (style === "standard") return `${prefixOf(headerIn(options, given) ?? "")}-id`;
+  return SCHEMES[style].idHeader ?? "idempotency-key";
 }
 
 export function checkSignature(
@@ -83,14 +133,18 @@ export function checkSignature(
   secret: string,
   now: number,
 ): Verdict {
-  const scheme = SCHEMES[styleOf(options)];
-  const header = options.signatureHeader ?? scheme.header;
-  const value = request.headers[header];
-  if (!value) return { rejected: `The request has no ${header} header.` };
-  const { offered, expected, timestamp } = scheme.read(value, request, secret);
+  const style = styleOf(options);
+  const header = headerIn(options, request.headers);
+  if (!header) return { rejected: `The request has no ${headersOf(options).join(" or ")} header.` };
+  const { offered, expected, timestamp } = SCHEMES[style].read(
+    request.headers[header] ?? "",
+    request,
+    secret,
+    header,
+  );
   if (!secret || !offered.some((signature) => safeEqual(signature, expected))) {
     return {
-      rejected: `The signature in ${header} does not match. Check trigger.secret and trigger.signature.`,
+      rejected: `The ${style === "token" ? "token" : "signature"} in ${header} does not match. Check trigger.secret and trigger.signature.`,
     };
   }
   const isFresh = timestamp === undefined || Math.abs(now / 1000 - timestamp) <= WINDOW_SECONDS;

@@ -7,7 +7,7 @@ import {
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
 import type { Style, WebhookOptions } from "./options.js";
-import { SCHEMES, styleOf } from "./signatures.js";
+import { headersOf, prefixOf, styleOf } from "./signatures.js";
 
 /** Both ends of a plain webhook: a sender that signs in every style, and a receiver at any path of `url`. */
 export class WebhookSimulator implements Simulator {
@@ -50,7 +50,7 @@ export class WebhookSimulator implements Simulator {
     if (!options?.secret) return {};
     const { secret } = options;
     const time = String(Math.floor(Date.now() / 1000));
-    const id = headers["webhook-id"] ?? headers["idempotency-key"] ?? randomUUID();
+    const id = headers["webhook-id"] ?? headers["svix-id"] ?? headers["idempotency-key"] ?? randomUUID();
     const key = secret.startsWith("whsec_") ? Buffer.from(secret.slice("whsec_".length), "base64") : secret;
     const signatures: Record<Style, string> = {
       hex: simulatedHmac(secret, body).toString("hex"),
@@ -58,10 +58,15 @@ export class WebhookSimulator implements Simulator {
       shopify: simulatedHmac(secret, body).toString("base64"),
       stripe: `t=${time},v1=${simulatedHmac(secret, `${time}.${body}`).toString("hex")}`,
       standard: `v1,${simulatedHmac(key, `${id}.${time}.${body}`).toString("base64")}`,
+      token: Buffer.from(options.signatureHeader === "authorization" ? `Bearer ${secret}` : secret).toString(
+        "latin1",
+      ),
     };
+    const [header] = headersOf(options);
+    const prefix = prefixOf(header);
     const style = styleOf(options);
     const stamps: Record<string, string> =
-      style === "standard" ? { "webhook-id": id, "webhook-timestamp": time } : {};
-    return { [options.signatureHeader ?? SCHEMES[style].header]: signatures[style], ...stamps };
+      style === "standard" ? { [`${prefix}-id`]: id, [`${prefix}-timestamp`]: time } : {};
+    return { [header]: signatures[style], ...stamps };
   }
 }

@@ -23,7 +23,7 @@ const EVENTS_RECORDED = 50;
 /** These change only the run's own state, which later calls may need, so a replay runs them again. */
 const RUN_AGAIN: string[] = [...WORKSPACE_TOOLS, ...CONTROL_TOOLS, "text_editor", "apply_patch"];
 const UNSAVED_HEADER =
-  /^(?!content-type$|x-|linear-|idempotency-)|^x-(forwarded|real-ip|amzn|envoy|request-id)|timestamp/;
+  /^(?!content-(type|encoding)$|x-|linear-|idempotency-|sentry-hook-|shopify-|circleci-|ce-|(svix|webhook|request)-id$|(.*-)?(topic|event(-type|-name|-key)?)$)|^x-(forwarded|real-ip|amzn|envoy|request-id)|timestamp/;
 
 const FIXTURE: Structure = {
   description: true,
@@ -39,7 +39,7 @@ function requestOf({ request, provider, directive, mergedInto }: RecordedEvent):
   const headers = Object.fromEntries(
     Object.entries(request.headers).filter(([name]) => !UNSAVED_HEADER.test(name)),
   );
-  const isForm = headers["content-type"]?.includes("urlencoded") && !request.body.startsWith("{");
+  const isForm = headers["content-type"]?.includes("urlencoded") && !/^\s*[{[<]/.test(request.body);
   const content = isForm ? { form: formFields(request.body) } : { body: parsedOr(request.body) };
   return {
     method: request.method === "POST" ? undefined : request.method,

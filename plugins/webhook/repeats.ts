@@ -1,0 +1,82 @@
+// The keys by which a sender's retry is known for the same event.
+
+import { createHash } from "node:crypto";
+import {
+  type InboundRequest,
+  joinKey,
+  mapExactNumbers,
+  type TriggerContext,
+  type UnsignedRequest,
+  type Variables,
+} from "../../src/plugin/index.js";
+import type { Body } from "./body/index.js";
+import { isOpenToAll, type WebhookOptions } from "./options.js";
+import type { Sender } from "./senders.js";
+import { idHeaderOf, styleOf } from "./signatures.js";
+import { valueAt } from "./value-at.js";
+
+/**
+ * These name a delivery for most senders. But some put their subscription's id in X-Webhook-Id, and GitLab gives a
+ * hook that another one caused the same UUID. So they mark a repeat only together with the body.
+ */
+const LIKELY_IDS = [
+  "idempotency-key",
+  "x-idempotency-key",
+  "webhook-id",
+  "x-webhook-id",
+  "x-gitlab-event-uuid",
+  "ce-id",
+];
+
+function contentOf({ body }: InboundRequest, { files, readable }: Body): string {
+  // A form's boundary may be new in each attempt.
+  const parts = files ? [readable.body, ...files.map(({ bytes }) => bytes)] : [body];
+  return parts.reduce((hash, part) => hash.update(part), createHash("sha256")).digest("hex");
+}
+
+export function keysOfRequest(
+  request: InboundRequest,
+  body: Body,
+  options: WebhookOptions,
+  sender: Sender | undefined,
+): string[] {
+  const { headers } = request;
+  const style = styleOf(options);
+  const own = style === "stripe" ? valueAt(body.value, "id") : headers[idHeaderOf(options, headers)];
+  const id = (typeof own === "string" && own) || (sender?.idHeader && headers[sender.idHeader]);
+  const likelyId = id || LIKELY_IDS.map((name) => headers[name]).find(Boolean);
+  // A repeat is given the first request's answer, and two strangers may well choose the same id.
+  const isCertain = id && !isOpenToAll(options);
+  const keys = likelyId ? [isCertain ? id : joinKey(" ", likelyId, contentOf(request, body))] : [];
+  return style === "github" ? [...keys, contentOf(request, body)] : keys;
+}
+
+/** What a rounded number looks like in a key. */
+const MAY_BE_ROUNDED = /[\d.]{16}|\de\+\d/;
+
+/**
+ * The keys of a request under `idempotencyKey`. Release 0.1.0 rounded long numbers, so a key that it stored may be
+ * another event's. Keys with such a number are therefore spelled apart from those, and an old one counts only if the
+ * request that holds it gives the same key today.
+ */
+export async function keysOfTemplate(
+  template: string,
+  variables: Variables,
+  context: TriggerContext<WebhookOptions>,
+  variablesOf: (stored: UnsignedRequest & { query: string }) => Variables,
+): Promise<string[] | undefined> {
+  const keyOf = (given: Variables): string => context.render(template, given).trim();
+  const key = keyOf(variables);
+  if (!key) return undefined;
+  if (!MAY_BE_ROUNDED.test(key)) return [key];
+  const rounded = keyOf(mapExactNumbers(variables, Number) as Variables);
+  const keys = [joinKey(" ", "exact", key)];
+  const earlier = await context.requestUnder?.(rounded);
+  if (!earlier) return keys;
+  try {
+    return keyOf(variablesOf(earlier)) === key ? [...keys, rounded] : keys;
+  } catch {
+    // It was stored in a form that is refused today, so this is no copy of it.
+    return keys;
+  }
+}
