@@ -18,7 +18,8 @@ import { tools } from "./tools.js";
 import { verify } from "./verify.js";
 
 const DEFAULT_PROMPT =
-  "Slack message from {{event.user_name}} ({% if event.user %}user id {{event.user}}{% else %}an app{% endif %}):\n\n" +
+  "Slack message from {{event.user_name}} ({% if event.user %}user id {{event.user}}{% else %}an app{% endif %})" +
+  "{% if event.command and event.command != event.text %}, sent with the command {{event.command}}{% endif %}:\n\n" +
   "{{event.content | default: event.text}}";
 
 export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {

@@ -27,6 +27,21 @@ const PROMPT_CORRECTIONS: { what: string; asReleased(prompt: string): string }[]
           thread.replace(/ \(you\)(?=:)|(?<=\n) {2}/g, ""),
         ),
   },
+  {
+    what: "not saying what a webhook is about",
+    asReleased: (prompt) =>
+      prompt.replace(/^A webhook arrived .* with this body:$/gm, "A webhook arrived with this body:"),
+  },
+  {
+    what: "rounding long numbers",
+    asReleased: (prompt) =>
+      prompt.replace(/(?<![\w."])\d[\d.]{14,}\d(?![\w"])/g, (digits) => String(Number(digits) || digits)),
+  },
+  {
+    what: "not naming a slash command",
+    asReleased: (prompt) =>
+      prompt.replace(/^(Slack message from .*\)), sent with the command \S+:$/gm, "$1:"),
+  },
 ];
 
 type Deliveries = NonNullable<Expectation["deliveries"]>;

@@ -25,6 +25,11 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
       change: "Linear's default prompt ends with what changed.",
       hide: (fact) => (fact.startsWith("linear/") ? fact.replace(/\\n\\nWhat changed:[^"]*/, "") : fact),
     },
+    {
+      change: "The default prompt names a slash command, and what a webhook is about.",
+      hide: (fact) => fact.replace(/, sent with the command \/[\w-]+(?=:)/g, ""),
+    },
+    { change: "A webhook's body is read as it was encoded, with every digit of its numbers, or is refused." },
     { change: "A slash command reaches the agent that it is named for." },
     { change: "When its model is down, a run waits in place of failing." },
     {

@@ -1,0 +1,105 @@
+import { expect, onTestFinished, test } from "vitest";
+import { jsonRequest } from "../../src/plugin/index.js";
+import { Replayer } from "../../src/testing/replay.js";
+import { botOn, dump, lastEvent, postJson } from "../../tests/support/gateway.js";
+
+const secret = "{{secrets.HOOK}}";
+const env = { HOOK: "kq7Zp2mXv9Lw4Rt8Yb3N" };
+
+test("a sender that checks the URL gets 200 and its challenge, and no run", async () => {
+  const { gateway, take, model } = await botOn(
+    "webhook",
+    { trigger: { secret, challenge: "challenge" } },
+    { env },
+  );
+  for (const method of ["HEAD", "GET", "OPTIONS"])
+    expect((await fetch(gateway.webhookUrl, { method })).status).toBe(200);
+  expect((await fetch(gateway.webhookUrl, { method: "PUT" })).status).toBe(405);
+  const echo = await fetch(`${gateway.url}/webhooks/bot?challenge=<b>`);
+  expect([await echo.text(), echo.headers.get("content-type")]).toEqual(["<b>", "text/plain"]);
+  expect(await lastEvent(gateway)).toBeUndefined();
+
+  for (const body of ['{"challenge":"3eZb"}', '{"challenge":9007199254740993}'])
+    expect(await (await take({ headers: {}, body })).text()).toBe(body);
+  expect(await lastEvent(gateway)).toMatchObject({ status: "ignored", name: "challenge" });
+  expect((await postJson(gateway.webhookUrl, { challenge: "unsigned" })).status).toBe(401);
+  expect(model.calls).toEqual([]);
+  await take(jsonRequest({ challenge: { title: "Run 5 km" } }));
+  expect(model.calls).toHaveLength(1);
+});
+
+test.each([
+  [{ signatureHeader: "X-Gitlab-Token" }, "x-gitlab-token"],
+  [{ signature: "token", signatureHeader: "X-Word" }, "x-word"],
+])("%j takes a token, and shows it to nobody", async (options, header) => {
+  // Too short to be scrubbed, so that only leaving the header out can hide it.
+  const trigger = { secret, ...options };
+  const { gateway, model } = await botOn(
+    "webhook",
+    { trigger, promptTemplate: "{{headers}}" },
+    { env: { HOOK: "z!q" } },
+  );
+  const status = async (token, body = "{}") =>
+    (await postJson(gateway.webhookUrl, body, { [header]: token })).status;
+  expect([
+    await status("z!q"),
+    await status("z!q", "{"),
+    await status("z!"),
+    await status("Bearer "),
+  ]).toEqual([202, 400, 401, 401]);
+  expect((await gateway.send("signed by the simulator")).status).toBe(202);
+  await gateway.settle();
+  expect(model.calls[0].prompt).not.toContain(header);
+  expect(await dump(gateway)).not.toContain("z!q");
+});
+
+test.each(["x-webhook-id", "x-gitlab-event-uuid"])(
+  "%s marks a repeat only together with the body",
+  async (header) => {
+    const { take, model } = await botOn("webhook");
+    for (const n of [1, 1, 2]) await take(jsonRequest({ n }, { [header]: "the-same" }));
+    expect(model.calls).toHaveLength(2);
+  },
+);
+
+test("Sentry's Request-ID marks a repeat, and Sentry is not kept waiting", async () => {
+  const { take, model } = await botOn(
+    "webhook",
+    { trigger: { secret, signatureHeader: "Sentry-Hook-Signature" } },
+    { env },
+  );
+  for (const id of ["a", "a", "b"])
+    expect((await take(jsonRequest({}, { "request-id": id }))).status).toBe(202);
+  expect(model.calls).toHaveLength(2);
+});
+
+test("the default prompt says what the body does not show", async () => {
+  const { gateway, take, model } = await botOn("webhook", { trigger: { methods: ["POST", "GET"] } });
+  expect((await take(jsonRequest({}, { "x-wc-webhook-topic": "order.deleted" }))).status).toBe(200);
+  expect((await take(jsonRequest({}, { "x-gitlab-event": "Push Hook" }))).status).toBe(202);
+  await fetch(`${gateway.webhookUrl}?door=open&api_key=abc`);
+  await take(jsonRequest({ type: "paid" }));
+  expect(model.calls.map(({ prompt }) => prompt.split("\n")[0])).toEqual([
+    "A webhook arrived (order.deleted) with this body:",
+    "A webhook arrived from GitLab (Push Hook) with this body:",
+    "A webhook arrived (GET, door=open) with this body:",
+    "A webhook arrived with this body:",
+  ]);
+});
+
+test("a saved fixture keeps what names its event, and one of release 0.1.0 passes with a warning", async () => {
+  const { gateway, take } = await botOn("webhook");
+  await take(jsonRequest({ action: "created" }, { "sentry-hook-resource": "issue" }));
+  const { fixture } = await gateway.client.events.fixture((await lastEvent(gateway)).id);
+  const replayer = await Replayer.start();
+  onTestFinished(() => replayer.stop());
+  await replayer.use(await gateway.client.agents.files("bot", 1));
+  const expecting = (body) =>
+    replayer.replay({ ...fixture, expect: { prompt: `A webhook arrived with this body:\n\n${body}` } });
+  expect(await expecting('{"action":"created"}')).toMatchObject({
+    actual: { prompt: expect.stringContaining("from Sentry (issue.created)") },
+    differences: [],
+    warnings: [expect.stringContaining("test --update")],
+  });
+  expect((await expecting('{"action":"resolved"}')).differences).not.toEqual([]);
+});
