@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { z } from "zod";
+import { defineTool } from "../../src/index.js";
 import {
   botOn,
   calling,
@@ -23,7 +25,7 @@ async function sessionBot(config = {}, options = undefined) {
     ...bot,
     event: (activity = undefined, session = "s1") => simulator.sessionEvent(session, activity),
     types: () => simulator.mutations.flatMap(({ content }) => content?.type ?? []),
-    last: () => simulator.mutations.at(-1).content,
+    last: () => simulator.mutations.at(-1)?.content,
     state: (session = "s1") => simulator.sessions.get(session),
     statuses: async () => (await gateway.client.runs.list()).map(({ status }) => status),
   };
@@ -111,6 +113,41 @@ test("Stop ends a wait for an approval, for a model and for a send", async () =>
   expect(await statuses()).toEqual(["cancelled", "cancelled", "cancelled"]);
   expect(types().filter((type) => type === "response")).toHaveLength(3);
   expect(last().body).toBe("Stopped.");
+});
+
+test("Stop ends a job that the session began, and its ending starts no run", async () => {
+  const held = heldTurn();
+  const build = defineTool({
+    name: "build",
+    description: "Builds.",
+    input: z.object({}),
+    run: held.turn,
+    longRunning: true,
+  });
+  const { gateway, model, event, take, last, statuses } = await sessionBot(
+    { tools: { build: true } },
+    { tools: [build] },
+  );
+  model.script(calling("build"), "started");
+  await gateway.post(event());
+  await held.reached;
+  await until(() => last()?.body === "started");
+  await take(event(STOP));
+  expect([await statuses(), last().body]).toEqual([["cancelled", "completed"], "Stopped."]);
+});
+
+test("however a Stop meets the end of a run, nothing follows it", async () => {
+  const { gateway, simulator, model, event } = await sessionBot();
+  for (let round = 0; round < 20; round++) {
+    const held = heldTurn();
+    model.script(held.turn);
+    await gateway.post(event(undefined, `s${round}`));
+    await held.reached;
+    setTimeout(held.release, round, "the answer");
+    expect((await gateway.post(event(STOP, `s${round}`))).status).toBe(200);
+    await gateway.settle();
+    expect(simulator.sent.at(-1)).toEqual({ destination: `session s${round}`, text: "Stopped." });
+  }
 });
 
 test("a Stop with nothing running closes the session, whatever events the agent hears", async () => {

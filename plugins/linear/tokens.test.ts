@@ -1,14 +1,24 @@
-import { expect, test } from "vitest";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { createTestDatabase } from "../../src/testing/test-database.js";
 import { botOn, dump, lastRun, secondNode, texts, until } from "../../tests/support/gateway.js";
+import { folder, runCli, servedGateways } from "../../tests/support/processes.js";
 
 const DAY = 86_400_000;
 
 /** An agent whose only credentials are those of the simulator's app. */
-async function appBot({ refreshes = true, inEnv = false, connection = undefined, ownToken = false } = {}) {
-  const bot = await botOn("linear", {
-    trigger: { connection },
-    outputs: [{ provider: "linear", action: "comment" }],
-  });
+async function appBot(
+  { refreshes = true, inEnv = false, connection = undefined, ownToken = false } = {},
+  options = undefined,
+) {
+  const bot = await botOn(
+    "linear",
+    {
+      trigger: { connection },
+      outputs: [{ provider: "linear", action: "comment" }],
+    },
+    options,
+  );
   const { gateway, simulator } = bot;
   const { app } = simulator;
   const first = app.authorize();
@@ -158,4 +168,40 @@ test("connect tries an app's secrets, and doctor knows a token that nothing rene
   const { notes } = await connect({ ...secrets, LINEAR_CLIENT_ID: app.clientId });
   expect(notes.join()).toContain(`set the webhook URL to ${gateway.webhookUrl}`);
   expect(JSON.stringify(await gateway.client.doctor())).not.toMatch(/linear/i);
+});
+
+test("a node that is killed in mid-renewal loses neither the grant nor the answer", async () => {
+  const { nodes, launch } = servedGateways();
+  const { gateway, simulator, app, message, ask, pass } = await appBot({}, { launch });
+  app.beforeAnswering = () => new Promise(() => {});
+  await gateway.post(message());
+  await until(() => app.requests.length > 0);
+  await nodes.at(-1).stop("SIGKILL");
+  app.beforeAnswering = undefined;
+  await gateway.restart();
+  await gateway.settle();
+  pass(DAY);
+  await ask();
+  expect(texts(simulator.sent)).toEqual(["ok", "ok"]);
+});
+
+test("the latest refresh token survives a new secret key, a backup and a restore", async () => {
+  const { gateway, simulator, ask, message, pass } = await appBot();
+  await ask();
+  await gateway.shutDown();
+  const restored = await createTestDatabase();
+  onTestFinished(() => restored.stop());
+  const [newKey, file] = ["a-new-key-of-more-than-32-characters", join(folder(), "all.backup")];
+  const succeeds = async (args, more = {}) =>
+    expect(await runCli(args, { ...gateway.env, ...more })).toMatchObject({ code: 0 });
+  await succeeds(["secret", "rotate-key"], { SWARMLORD_NEW_SECRET_KEY: newKey });
+  gateway.env.SWARMLORD_SECRET_KEY = newKey;
+  await succeeds(["backup", file]);
+  gateway.env.DATABASE_URL = restored.url;
+  await succeeds(["restore", file]);
+  await gateway.restart();
+  pass(DAY);
+  await gateway.post(message());
+  await until(() => simulator.sent.length === 2);
+  await gateway.shutDown();
 });
