@@ -22,7 +22,9 @@ Linear event {{event.type}}.{{event.action}}, by {{event.actor.name | default: "
 Before the change: {{event.updatedFrom}}
 {%- endif %}{% endif %}{% if details %}
 
-{{details}}{% endif %}`;
+<details>
+{{details}}
+</details>{% endif %}`;
 
 export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
   name: "linear",

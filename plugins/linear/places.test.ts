@@ -112,6 +112,7 @@ test("the default prompt says what happened", async () => {
       "- assignee: from id u1 to none",
       "- labels: added bug, removed id l1",
       "- title: from Old to Slow",
+      "</details>",
     ].join("\n"),
   );
   const projectUpdate = { body: "We slipped.", project: { name: "Launch" } };
@@ -121,7 +122,7 @@ test("the default prompt says what happened", async () => {
       data: { id: "c1", body: "why?", projectUpdateId: "u1", projectUpdate, quotedText: "slipped" },
     }),
   ).toContain(
-    "why?\n\nIt is on this project update: Launch\nThe project update says: We slipped.\nIt quotes: slipped",
+    "why?\n\n<details>\nIt is on this project update: Launch\nThe project update says: We slipped.\nIt quotes: slipped",
   );
   expect(
     await promptOf({ type: "Reaction", data: { id: "r1", emoji: "tada", comment: { body: "Shipped" } } }),

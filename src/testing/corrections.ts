@@ -3,6 +3,7 @@
 // 0.1.0 would have made of this same replay, and any other difference still fails it.
 
 import type { Expectation } from "../api-types/fixture.js";
+import { SESSION_REMARKS } from "../pipeline/delivery/sessions.js";
 import type { Conversion } from "../plugin/markup.js";
 import { CUT_MARK } from "../plugin/phones.js";
 import { differences } from "./compare.js";
@@ -16,6 +17,13 @@ const PROMPT_CORRECTIONS: { what: string; asReleased(prompt: string): string }[]
       prompt
         .replace(/(?<!:\n)\n<also_shown>\n[\s\S]*?\n<\/also_shown>/g, "")
         .replace(/<also_shown>\n[\s\S]*?\n<\/also_shown>/g, ""),
+  },
+  {
+    what: "not saying what changed in Linear",
+    asReleased: (prompt) =>
+      prompt.startsWith("Linear event ")
+        ? prompt.replace(/\n\n<details>\n(?:(?!<details>)[\s\S])*?\n<\/details>/g, "")
+        : prompt,
   },
   {
     what: "not saying who is who in Slack",
@@ -101,6 +109,20 @@ function afterWordlessFile(expected: Deliveries, actual: Deliveries): Deliveries
   return later.every(({ to }) => to === file.to) ? later : [];
 }
 
+/** The expected deliveries, with the gateway's own words to a Linear session in their places among them. */
+function withSessionRemarks(expected: Deliveries, actual: Deliveries): Deliveries {
+  const rest = [...expected];
+  const merged = actual.flatMap((delivery, index) => {
+    const isExpected =
+      differences({ deliveries: rest.slice(0, 1) }, { runs: true, deliveries: [delivery] }).length === 0;
+    // Release 0.1.0 sent the first thought too.
+    const isNew =
+      index > 0 && delivery.provider === "linear" && SESSION_REMARKS.includes(delivery.text ?? "");
+    return isNew && !isExpected ? delivery : (rest.shift() ?? []);
+  });
+  return [...merged, ...rest];
+}
+
 /** The corrections that account for the parts of the expected prompt which today's lacks, if they account for all. */
 function promptCorrections({ prompt: parts = [] }: Expectation, actual: Expectation): string[] {
   let prompt = String(actual.prompt ?? "");
@@ -133,6 +155,11 @@ export function judge(
       updated.deliveries = [...rendered, ...words];
       corrections.push(words.length > 0 ? "sending no text after a file" : "how Markdown is rendered");
     }
+  }
+  const remarked = expected.deliveries && withSessionRemarks(expected.deliveries, actual.deliveries ?? []);
+  if (remarked && remarked.length !== expected.deliveries?.length && !deliveriesDiffer(remarked)) {
+    updated.deliveries = remarked;
+    corrections.push("leaving a Linear session untold");
   }
   const warning = `It expects what release 0.1.0 did, which differed in ${corrections.join(", and in ")}. Run \`swarmlord test --update\` to bring it up to date.`;
   return { differences: differences(updated, actual), warnings: corrections.length > 0 ? [warning] : [] };

@@ -23,7 +23,7 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
     },
     {
       change: "Linear's default prompt ends with what changed.",
-      hide: (fact) => (fact.startsWith("linear/") ? fact.replace(/\\n\\nWhat changed:[^"]*/, "") : fact),
+      hide: (fact) => (fact.startsWith("linear/") ? fact.replace(/\\n\\n<details>[^"]*/, "") : fact),
     },
     {
       change: "The default prompt names a slash command, and what a webhook is about.",

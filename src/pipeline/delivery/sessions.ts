@@ -36,6 +36,8 @@ const ENDINGS: Record<Ending["status"], Omit<Remark, "source">> = {
   timed_out: { text: "This took too long, and was given up.", notice: "failure" },
 };
 
+export const SESSION_REMARKS = [WORKING.text, QUEUED, ...Object.values(ENDINGS).map(({ text }) => text)];
+
 /** For a request that has no run yet. */
 export function turnOf(
   channel: Channel,
@@ -122,5 +124,5 @@ export async function showEnding(
         : (await latestIn(sql, laneOf(cause, session.destination)))?.purpose === "reply";
     if (isClosed || (await stateOfOthers(services, turn))) return [];
   }
-  return remark(services, turn, { ...ending, source: status });
+  return remark(services, turn, { ...ending, source: "ending" });
 }
