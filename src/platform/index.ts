@@ -15,13 +15,14 @@ import { type Database, openDatabase } from "./db/index.js";
 import { requireWholeSessions } from "./db/link/pooler.js";
 import { isUpToDate, migrateDatabase } from "./db/migrate.js";
 import { BodyBudget } from "./net/body-budget.js";
-import { openGrants } from "./net/index.js";
+import { leanFetch } from "./net/lean-fetch.js";
 import { type Network, openNetwork } from "./net/network.js";
 import { Activity, type Happening } from "./node/activity.js";
 import type { OnStop } from "./node/index.js";
 import { LiveText } from "./node/live-text.js";
 import type { Services } from "./node/services.js";
 import { Lanes } from "./queue/index.js";
+import { Grants } from "./secrets/grants.js";
 import { Secrets } from "./secrets/index.js";
 import { Scrubber } from "./secrets/scrubber.js";
 import { Vault } from "./secrets/vault.js";
@@ -115,7 +116,14 @@ export async function openPlatform(
     rejections,
     bodies: new BodyBudget(settings.limits.unverifiedBytes, settings.timing.bodyDeadline),
     vault,
-    grants: openGrants({ sql, vault, scrubber, network, timeOfDay }),
+    grants: new Grants({
+      sql,
+      vault,
+      scrubber,
+      timeOfDay,
+      fetchUntil: (signal) => (url, init) =>
+        leanFetch(url, { redirect: "manual", ...init, signal }, Infinity, network.proxies),
+    }),
     lanes: new Lanes(sql, newId("node"), activity.reportError),
     callers: new Callers(orm, settings, network, timeOfDay),
     links: new SignedLinks(settings.secretKey, publicUrl, timeOfDay),

@@ -2,8 +2,7 @@
 // passes the address guard, so that it cannot reach a private network. network.ts holds a node's ways out, with its
 // proxy, and this file gives plugins theirs.
 
-import type { ProviderContext } from "../../plugin/index.js";
-import { Grants } from "../secrets/grants.js";
+import type { Grant, ProviderContext } from "../../plugin/index.js";
 import { type SecretReader, secretName } from "../secrets/needed-secrets.js";
 import type { Scrubber } from "../secrets/scrubber.js";
 import { leanFetch, tooLate } from "./lean-fetch.js";
@@ -23,18 +22,6 @@ export type ProviderContextFor = (
   limits: CallLimits,
 ) => ProviderContext;
 
-/** The grants of a node. Their requests take no caller's limits. */
-export function openGrants({
-  network,
-  ...parts
-}: Omit<ConstructorParameters<typeof Grants>[0], "fetchUntil"> & { network: Network }): Grants {
-  return new Grants({
-    ...parts,
-    fetchUntil: (signal) => (url, init) =>
-      leanFetch(url, { redirect: "manual", ...init, signal }, Infinity, network.proxies),
-  });
-}
-
 export function providerContexts(
   {
     secrets,
@@ -42,7 +29,13 @@ export function providerContexts(
     network,
     grants,
     timeOfDay,
-  }: { secrets: SecretReader; scrubber: Scrubber; network: Network; grants: Grants; timeOfDay(): number },
+  }: {
+    secrets: SecretReader;
+    scrubber: Scrubber;
+    network: Network;
+    grants: { token(grant: Grant, refused?: string): Promise<string> };
+    timeOfDay(): number;
+  },
   web: Web,
 ): ProviderContextFor {
   return (connection, limits) => {
