@@ -85,6 +85,7 @@ export type {
   ListenerOutput,
   Parsed,
   Rating,
+  RecentSend,
   ReplyTo,
   RunMoment,
   Stop,

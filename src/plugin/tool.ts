@@ -18,6 +18,8 @@ interface PluginToolBase<Input> {
   description: string;
   /** The group that `integrations` switches it on by. */
   scope: string;
+  /** It is offered only where `integrations` lists its scope, or `tools` its name. So deployed agents do not gain it. */
+  isOptIn?: boolean;
   /** The plugin's other tools whose work this one can do. A deploy warns if they are guarded and this one is not. */
   alsoDoes?: string[];
   input: z.ZodType<Input>;

@@ -2,7 +2,7 @@ import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
 import type { InboundRequest } from "./requests.js";
 import type { UnsignedRequest } from "./simulator.js";
-import type { Send } from "./transport.js";
+import type { Receipt, Send } from "./transport.js";
 
 export type Variables = Record<string, unknown>;
 
@@ -14,6 +14,8 @@ export interface Listener<Options = unknown> {
   options: Options;
   /** The agent's `outputs`, so that an event whose answer could go nowhere is ignored before a model is paid. */
   outputs?: ListenerOutput[];
+  /** Whether the agent's model is offered this tool of the plugin. */
+  hasTool?(name: string): boolean;
 }
 
 /** An output as the agent's config has it. Its templates are not rendered. */
@@ -161,6 +163,13 @@ export type Parsed<Target = unknown> = (Ignored | { agent: string; event: Inboun
 /** A `probe` is an unsigned liveness check: it gets a 200 and leaves no trace. */
 export type Verdict = "verified" | "probe" | { rejected: string };
 
+/** A send that has reached the provider, or may have. It has no receipt until the provider has confirmed it. */
+export interface RecentSend<Payload = unknown> {
+  deliveryId: string;
+  payload: Payload;
+  receipt: Receipt | null;
+}
+
 export interface TriggerContext<Options = unknown> extends ProviderContext {
   listeners: Listener<Options>[];
   /** The agent that claims one of these addresses, or else the one that claims none. */
@@ -173,6 +182,12 @@ export interface TriggerContext<Options = unknown> extends ProviderContext {
   requestUnder?(dedupeKey: string): Promise<(UnsignedRequest & { query: string }) | undefined>;
   /** Whether anything was sent to a destination in the last `ms`. */
   sentWithin(destination: string, ms: number): Promise<boolean>;
+  /** The latest sends of the last `ms`, to one destination or to any, for knowing the events that they cause. */
+  recentSends?(ms: number, destination?: string): Promise<RecentSend[]>;
+  /** Whether an event at this endpoint has claimed this de-duplication key. */
+  isClaimed?(dedupeKey: string): Promise<boolean>;
+  /** Whether `events`, `allowFrom` and `when` would let this event through, so that no look-up is made in vain. */
+  passesFilters?(listener: Listener<Options>, event: InboundEvent): boolean;
   isMuted(destination: string): Promise<boolean>;
   /** Throws an `InputError` unless the URL passes the address guard. */
   checkUrl(url: string): Promise<void>;

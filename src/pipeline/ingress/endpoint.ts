@@ -3,6 +3,7 @@ import { pathOf } from "../../platform/catalog/triggers.js";
 import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
 import { render } from "../../platform/config/templates.js";
+import { offeredPluginTools } from "../../platform/config/tool-selection.js";
 import { digest } from "../../platform/db/ids.js";
 import type { CallLimits } from "../../platform/net/index.js";
 import { parseJson, parseJsonExactly } from "../../platform/net/parse-json.js";
@@ -11,11 +12,13 @@ import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
 import { conversationId, isKnownPlace } from "../records/conversations.js";
-import { wasAttemptedWithin } from "../records/delivery-reads.js";
+import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
+import { recentSends, wasAttemptedWithin } from "../records/delivery-reads.js";
 import { laneOf } from "../records/destination-lane.js";
 import { requestUnderKey } from "../records/events.js";
 import { isMuted } from "../records/mutes.js";
 import { countRecentRuns } from "../records/run-reads.js";
+import { reasonToIgnore } from "./filters.js";
 
 type Needs = Uses<"sql" | "settings" | "web" | "providerContext">;
 
@@ -48,13 +51,15 @@ export function findEndpoint(catalog: Catalog, id: string): Endpoint {
   const agents = catalog.behind(id);
   const channel = agents[0]?.trigger ?? catalog.connectionAt(id);
   if (!channel) throw nobodyHere();
-  const listeners = agents.map(({ agent, trigger, outputs }) => ({
+  const plugin = catalog.plugin(channel.provider);
+  const listeners = agents.map(({ agent, trigger, config }) => ({
     agent,
     events: trigger.events,
     options: trigger,
-    outputs,
+    outputs: config.outputs,
+    hasTool: (name: string) => offeredPluginTools(plugin, config).some((tool) => tool.name === name),
   }));
-  return { id, plugin: catalog.plugin(channel.provider), connection: channel.connection, listeners };
+  return { id, plugin, connection: channel.connection, listeners };
 }
 
 /** A trigger's options, with the secrets of those that are credentials filled in. */
@@ -110,6 +115,10 @@ export function triggerContext(services: Needs, endpoint: Endpoint, limits: Call
     acceptedWithin: (agent, key, ms) => countRecentRuns(sql, conversationId(agent, origin, key), ms),
     requestUnder: (key) => requestUnderKey(sql, digest(endpoint.id, key)),
     sentWithin: (destination, ms) => wasAttemptedWithin(sql, laneOf(origin, destination), ms),
+    recentSends: (ms, destination) =>
+      recentSends(sql, origin, destination === undefined ? undefined : laneOf(origin, destination), ms),
+    isClaimed: (key) => isAnyKeyClaimed(sql, [digest(endpoint.id, key)]),
+    passesFilters: ({ options }, event) => !reasonToIgnore(plugin, options as TriggerConfig, event),
     hasJoined: (agent, key) => isKnownPlace(sql, conversationId(agent, origin, key), laneOf(origin, key)),
   };
 }

@@ -1,7 +1,9 @@
 // What the stages need to know about the outbox.
 
 import type { Fragment, Sql } from "postgres";
+import type { Channel } from "../../agent/cause.js";
 import { type Connection, fromNow, type Query, type Write } from "../../platform/db/index.js";
+import type { RecentSend } from "../../plugin/index.js";
 import type { Delivery } from "./deliveries.js";
 
 /** An unfinished delivery, with what decides whether it may go now. */
@@ -88,6 +90,24 @@ export async function latestIn(
     select source, purpose from swarmlord.deliveries where lane = ${lane} and status not in ('failed', 'withdrawn')
     order by seq desc limit 1`;
   return latest;
+}
+
+const MOST_RECENT_SENDS = 200;
+
+/** Those that were tried and have not failed, newest first. Without a lane, all of a provider's connection. */
+export function recentSends(
+  sql: Sql,
+  { provider, connection }: Channel,
+  lane: string | undefined,
+  ms: number,
+): Query<RecentSend> {
+  const there = lane
+    ? sql`lane = ${lane}`
+    : sql`provider = ${provider} and connection is not distinct from ${connection ?? null}`;
+  return sql<RecentSend[]>`
+    select id as delivery_id, payload, receipt from swarmlord.deliveries
+    where ${there} and created_at > ${fromNow(sql, -ms)} and status in ('sending', 'sent', 'unknown') and payload is not null
+    order by created_at desc limit ${MOST_RECENT_SENDS}`;
 }
 
 /** Whether something from this source has been queued in the lane since the run was. */

@@ -6,7 +6,7 @@ import type { Sql } from "postgres";
 import type { Tool } from "../../api-types/own-code.js";
 import { InputError, joinKey, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Revision } from "../config/agent-definition.js";
-import type { OutputConfig, TriggerConfig } from "../config/agent-schema.js";
+import type { AgentConfig, TriggerConfig } from "../config/agent-schema.js";
 import type { BundleReader } from "../config/bundle.js";
 import { compileAgent } from "../config/index.js";
 import { didYouMean } from "../config/suggest.js";
@@ -117,13 +117,13 @@ export class Catalog {
   }
 
   /** The agents behind an endpoint, with their triggers. */
-  behind(endpointId: string): { agent: string; trigger: TriggerConfig; outputs?: OutputConfig[] }[] {
+  behind(endpointId: string): { agent: string; trigger: TriggerConfig; config: AgentConfig }[] {
     return this.deployed
       .filter((agent) => agent.endpointId === endpointId)
       .flatMap(({ name, current, fault }) => {
         if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 503);
-        const { trigger, outputs } = current.config;
-        return trigger?.enabled ? [{ agent: name, trigger, outputs }] : [];
+        const { config } = current;
+        return config.trigger?.enabled ? [{ agent: name, trigger: config.trigger, config }] : [];
       });
   }
 

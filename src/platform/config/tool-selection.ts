@@ -16,18 +16,21 @@ export function isOffered(tool: string, config: AgentConfig, byDefault: boolean,
 }
 
 /**
- * A trigger switches on all of its provider's tools, unless `integrations` says otherwise. Where an agent above has
- * narrowed a provider's scopes, they stay narrowed.
+ * A trigger switches on its provider's tools, but for those that are opt-in, unless `integrations` says otherwise. Where
+ * an agent above has narrowed a provider's scopes, they stay narrowed.
  */
 export function offeredPluginTools(plugin: Plugin, config: AgentConfig): PluginTool[] {
   const inScope = ({ scope }: PluginTool, { integrations }: AgentConfig, byDefault: boolean): boolean => {
     const scopes = integrations[plugin.name] ?? byDefault;
     return Array.isArray(scopes) ? scopes.includes(scope) : scopes;
   };
+  const isAskedFor = (tool: PluginTool): boolean =>
+    inScope(tool, config, config.trigger?.provider === plugin.name) &&
+    (!tool.isOptIn || Array.isArray(config.integrations[plugin.name]));
   const above = agentsAbove(config);
   return plugin.tools.filter(
     (tool) =>
-      isOffered(tool.name, config, inScope(tool, config, config.trigger?.provider === plugin.name)) &&
+      isOffered(tool.name, config, isAskedFor(tool)) &&
       above.every((each) => isSwitchedOn(tool.name, each, inScope(tool, each, true))),
   );
 }
