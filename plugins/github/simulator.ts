@@ -1,54 +1,27 @@
 import { randomUUID } from "node:crypto";
-import { Hono } from "hono";
 import {
   conversationNumbers,
   jsonRequest,
-  type SentMessage,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
+import { routes } from "./simulated/api.js";
+import type { Edits } from "./simulated/history.js";
+import { learnFrom } from "./simulated/learn.js";
+import { Repository, type ReviewComment } from "./simulated/repository.js";
 
 const TOKEN = "ghp_simulatedGithubToken";
 const SECRET = "simulated-github-webhook-secret";
-const DIFF =
-  "diff --git a/app.js b/app.js\n--- a/app.js\n+++ b/app.js\n@@ -1 +1 @@\n-let total = 0;\n+let total = 1;\n";
 
-interface Written {
-  id: number;
-  repo: string;
-  number: number;
-  title?: string;
-  body: string;
-  created_at: string;
-}
-
-/** `since` leaves out what was last updated before it: docs.github.com/rest/issues. */
-function writtenSince(list: Written[], since = ""): Written[] {
-  return list.filter(({ created_at }) => created_at >= since);
-}
-
-/** GitHub on loopback: issues, comments, labels and webhooks. */
-export class GithubSimulator implements Simulator {
+/** GitHub on loopback: a repository, its API, and the webhooks that it sends. */
+export class GithubSimulator extends Repository implements Simulator {
   readonly environment: Record<string, string>;
-  readonly sent: SentMessage[] = [];
-  readonly comments: Written[] = [];
-  readonly issues: Written[] = [];
-  readonly labels: string[] = [];
-  readonly hooks: {
-    id: number;
-    active: boolean;
-    events: string[];
-    config: { url: string; secret: string };
-  }[] = [];
-  /** A webhook's past attempts, newest first, and the ids of those that were asked for again. */
-  readonly attempts: object[] = [];
-  readonly redelivered: string[] = [];
-  clockAheadMs = 0;
   private readonly numberOf = conversationNumbers();
-  private readonly app = this.routes();
+  private readonly app = routes(this);
 
   constructor(baseUrl: string) {
+    super();
     this.environment = { GITHUB_TOKEN: TOKEN, GITHUB_WEBHOOK_SECRET: SECRET, GITHUB_API_URL: baseUrl };
   }
 
@@ -58,8 +31,9 @@ export class GithubSimulator implements Simulator {
     return this.app.fetch(request);
   }
 
-  isSend(request: Request): boolean {
-    return request.method === "POST" && request.url.includes("/issues");
+  async isSend(request: Request): Promise<boolean> {
+    if (request.url.endsWith("/graphql")) return (await request.text()).includes("mutation");
+    return request.method === "POST" && /\/(issues|pulls|commits)\b/.test(request.url);
   }
 
   /** A member's comment, or else whichever event the trigger listens for first. */
@@ -77,13 +51,8 @@ export class GithubSimulator implements Simulator {
       title: "A simulated subject",
       body: text,
     };
-    if (kind === "push")
-      return this.event(kind, {
-        ref: "refs/heads/main",
-        before: "a1",
-        after: subject.id,
-        commits: [{ message: text }],
-      });
+    if (kind === "push") return this.pushToMain({ "notes.txt": text }, text);
+    if (kind === "pull_request_review_comment") return this.lineComment(subject.number, { body: text });
     const isComment = kind.endsWith("comment");
     const action = named === "*" ? (isComment ? "created" : "opened") : named;
     const comment = isComment ? { id: subject.id, body: text, author_association: "MEMBER" } : undefined;
@@ -110,77 +79,51 @@ export class GithubSimulator implements Simulator {
     });
   }
 
-  sign({ body }: UnsignedRequest): Record<string, string> {
-    return { "x-hub-signature-256": `sha256=${simulatedHmac(SECRET, body).toString("hex")}` };
+  /** An event of a pull request as it is now. */
+  pullEvent(number: number, action: string, fields: object = {}, kind = "pull_request"): UnsignedRequest {
+    const { head, author } = this.pull(number);
+    const pull_request = {
+      number,
+      title: "A simulated subject",
+      head: { sha: head },
+      user: { login: author },
+    };
+    return this.event(kind, { action, pull_request, ...fields });
   }
 
-  private write(list: Written[], written: Omit<Written, "id" | "created_at">, destination: string): Response {
-    if (written.body.length > 65_536) return Response.json({ message: "Body is too long" }, { status: 422 });
-    list.push({
-      ...written,
-      id: list.length + 1,
-      created_at: new Date(Date.now() + this.clockAheadMs).toISOString(),
+  /** Pushes to a pull request. Other `parents` than its head make a force push, or a merge. */
+  push(number: number, edits: Edits, parents = [this.pull(number).head]): UnsignedRequest {
+    const pull = this.pull(number);
+    const before = pull.head;
+    pull.head = this.history.commit(parents, edits);
+    return this.pullEvent(number, "synchronize", { before, after: pull.head });
+  }
+
+  pushToMain(edits: Edits, message = "A change"): UnsignedRequest {
+    const before = this.history.main;
+    const after = this.history.commit([before], edits);
+    this.history.main = after;
+    const commit = { id: after, message };
+    return this.event("push", {
+      ref: "refs/heads/main",
+      before,
+      after,
+      commits: [commit],
+      head_commit: commit,
     });
-    this.sent.push({ destination, text: written.title ?? written.body.replace(/\s*<!--.*-->$/, "") });
-    return Response.json(list.at(-1), { status: 201 });
   }
 
-  private routes(): Hono {
-    const repo = new Hono<{ Variables: { repo: string } }>()
-      .use(async (c, next) => {
-        c.set("repo", c.req.path.split("/").slice(2, 4).join("/"));
-        await next();
-      })
-      .get("/", (c) => c.json({ full_name: c.var.repo }))
-      .get("/issues", (c) => c.json(writtenSince(this.issues, c.req.query("since")).reverse()))
-      .post("/issues", async (c) =>
-        this.write(
-          this.issues,
-          { ...(await c.req.json()), repo: c.var.repo, number: 1000 + this.issues.length },
-          c.var.repo,
-        ),
-      )
-      .get("/issues/:number", (c) =>
-        c.json({
-          number: Number(c.req.param("number")),
-          title: "A simulated subject",
-          state: "open",
-          labels: this.labels,
-        }),
-      )
-      .get("/issues/:number/comments", (c) =>
-        c.json(
-          writtenSince(this.comments, c.req.query("since")).filter(
-            ({ number }) => number === Number(c.req.param("number")),
-          ),
-        ),
-      )
-      .post("/issues/:number/comments", async (c) => {
-        const number = Number(c.req.param("number"));
-        return this.write(
-          this.comments,
-          { body: (await c.req.json()).body, repo: c.var.repo, number },
-          `${c.var.repo}#${number}`,
-        );
-      })
-      .post("/issues/:number/labels", async (c) => c.json([this.labels.push(...(await c.req.json()).labels)]))
-      .on("GET", ["/pulls/:number", "/compare/:range"], (c) =>
-        c.req.header("accept")?.includes("diff") ? c.text(DIFF) : c.json({}),
-      )
-      .get("/hooks", (c) => c.json(this.hooks))
-      .post("/hooks", async (c) =>
-        c.json(
-          this.hooks[this.hooks.push({ ...(await c.req.json()), id: this.hooks.length + 1 }) - 1] ?? {},
-          201,
-        ),
-      )
-      .patch("/hooks/:id", async (c) =>
-        c.json(Object.assign(this.hooks[Number(c.req.param("id")) - 1] ?? {}, await c.req.json())),
-      )
-      .get("/hooks/:id/deliveries", (c) => c.json(this.attempts))
-      .post("/hooks/:id/deliveries/:attempt/attempts", (c) =>
-        c.json({ queued: this.redelivered.push(c.req.param("attempt")) }, 202),
-      );
-    return new Hono().get("/rate_limit", (c) => c.json({})).route("/repos/:owner/:name", repo);
+  /** A member comments on a line, or replies to such a comment. */
+  lineComment(number: number, fields: Partial<ReviewComment> & { body: string }): UnsignedRequest {
+    const line = { path: "app.js", line: 1, diff_hunk: "@@ -1 +1 @@\n-let total = 0;\n+let total = 1;" };
+    const comment = this.stamped({ ...line, number, author_association: "MEMBER", ...fields }, "sam");
+    this.reviewComments.push(comment);
+    return this.pullEvent(number, "created", { comment }, "pull_request_review_comment");
+  }
+
+  /** GitHub signs only what has happened there, so whatever the event mentions exists from now on. */
+  sign(request: UnsignedRequest): Record<string, string> {
+    learnFrom(this, request);
+    return { "x-hub-signature-256": `sha256=${simulatedHmac(SECRET, request.body).toString("hex")}` };
   }
 }
