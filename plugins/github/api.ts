@@ -23,7 +23,7 @@ const NOTABLE_SKEW_MS = 30_000;
 /** Installation tokens last an hour. */
 const installationTokens = new LRUCache<string, string>({ max: 1000, ttl: 50 * 60_000 });
 
-function apiUrl(context: ProviderContext): string {
+export function apiUrl(context: ProviderContext): string {
   return (context.setting("GITHUB_API_URL") ?? "https://api.github.com").replace(/\/+$/, "");
 }
 
@@ -134,6 +134,30 @@ async function installationToken(
   const { token } = (await apps.createInstallationAccessToken({ installation_id })).data;
   installationTokens.set(key, token);
   return token;
+}
+
+const logins = new LRUCache<string, string>({ max: 100, ttl: 60 * 60_000 });
+
+/** The name that GitHub shows on what the gateway writes. Undefined for a token that may not ask, as one of Actions. */
+export async function ownLogin(context: ProviderContext, ownToken?: unknown): Promise<string | undefined> {
+  const asApp = typeof ownToken !== "string" && isApp(context);
+  const credential = ownToken ?? context.secret(asApp ? "GITHUB_APP_ID" : "GITHUB_TOKEN");
+  const key = joinKey(" ", apiUrl(context), String(credential));
+  const ask = async (): Promise<string> => {
+    if (asApp) return `${(await (await appClient(context)).apps.getAuthenticated()).data?.slug}[bot]`;
+    const { users } = await repoClient(context, { repo: "" }, ownToken);
+    return (await unlessRefused(users.getAuthenticated()))?.data.login ?? "";
+  };
+  if (!logins.has(key)) logins.set(key, await ask());
+  return logins.get(key) || undefined;
+}
+
+/** Undefined if GitHub refuses the request. A fault that may pass is still thrown. */
+export function unlessRefused<T>(request: Promise<T>): Promise<T | undefined> {
+  return request.catch((error: unknown) => {
+    if (error instanceof ProviderError && error.failure === "refused") return undefined;
+    throw error;
+  });
 }
 
 /** A client for one repository: with an output's own token, or else as the App, or else with GITHUB_TOKEN. */

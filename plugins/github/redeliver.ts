@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Octokit } from "@octokit/rest";
-import { CLOCK_MARGIN_MS, ProviderError, providerTime, type WatchContext } from "../../src/plugin/index.js";
-import { appClient, isApp, repoClient, splitRepo } from "./api.js";
+import { CLOCK_MARGIN_MS, providerTime, type WatchContext } from "../../src/plugin/index.js";
+import { appClient, isApp, repoClient, splitRepo, unlessRefused } from "./api.js";
 
 const EVERY_MS = 10 * 60_000;
 /** GitHub redelivers nothing older. */
-const WINDOW_MS = 3 * 24 * 3_600_000;
+export const REDELIVERY_WINDOW_MS = 3 * 24 * 3_600_000;
 const MAX_ATTEMPTS = 5;
 const MAX_PAGES = 30;
 
@@ -23,7 +23,7 @@ async function redeliverFailures(context: WatchContext, client: Octokit, route: 
   for await (const { data, headers } of client.paginate.iterator<Attempt>(`GET ${route}`, {
     per_page: 100,
   })) {
-    const oldest = providerTime(context, headers.date) - WINDOW_MS + CLOCK_MARGIN_MS;
+    const oldest = providerTime(context, headers.date) - REDELIVERY_WINDOW_MS + CLOCK_MARGIN_MS;
     const isRecent = ({ delivered_at }: Attempt): boolean => Date.parse(delivered_at) > oldest;
     for (const attempt of data.filter(isRecent))
       attemptsByEvent.set(attempt.guid, [...(attemptsByEvent.get(attempt.guid) ?? []), attempt]);
@@ -51,12 +51,8 @@ async function sweep(context: WatchContext): Promise<void> {
   });
   if (isApp(context))
     tasks.push(async () => redeliverFailures(context, await appClient(context), "/app/hook/deliveries"));
-  for (const task of tasks) {
-    // A token that may not manage webhooks is a choice, and `doctor` mentions it.
-    await task().catch((error: unknown) => {
-      if (!(error instanceof ProviderError && error.failure === "refused")) throw error;
-    });
-  }
+  // A token that may not manage webhooks is a choice, and `doctor` mentions it.
+  for (const task of tasks) await unlessRefused(task());
 }
 
 /** GitHub never retries, so at each start and from then on we ask it for what failed. Repeats are de-duplicated. */
