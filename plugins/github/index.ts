@@ -1,30 +1,18 @@
-// GitHub's repositories, issues and pull requests. inbound.ts verifies and reads its webhooks, and outbound.ts
-// comments and holds the tools. Deliveries that the gateway missed are asked for again.
+// GitHub's repositories, issues and pull requests. inbound.ts verifies and reads its webhooks, transport.ts writes
+// there, diffs/ reads changes and review/ reviews them. Deliveries that the gateway missed are asked for again.
 
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
-import { type GithubOptions, type GithubTarget, githubOptions, parse, verify } from "./inbound.js";
-import { type GithubPayload, outputs, tools, transport } from "./outbound.js";
+import { outputs } from "./comments.js";
+import { parse, verify } from "./inbound.js";
+import { type GithubOptions, githubOptions } from "./options.js";
+import { DEFAULT_PROMPT } from "./prompt.js";
 import { askForMissedEvents } from "./redeliver.js";
+import { enrich } from "./review/background.js";
+import { reviewTools } from "./review/tools.js";
 import { setup } from "./setup.js";
-
-const DEFAULT_PROMPT = `GitHub event {{event.github_event}} in {{event.repository.full_name}}, by {{event.sender.login}}.
-{%- assign subject = event.issue | default: event.pull_request %}{% assign remark = event.comment | default: event.review %}
-{%- if subject %}
-
-#{{subject.number}} {{subject.title}}
-{{subject.body}}
-{%- endif %}{% if remark %}
-
-Comment:
-{{remark.body}}
-{%- endif %}{% if event.commits %}
-
-Pushed to {{event.ref}}:{% for commit in event.commits %}
-- {{commit.message}}{% endfor %}
-{%- endif %}{% unless subject or remark or event.commits %}
-
-{{event | json | truncate: 20000}}
-{%- endunless %}`;
+import type { GithubTarget } from "./target.js";
+import { tools } from "./tools.js";
+import { type GithubPayload, transport } from "./transport.js";
 
 export const github: Plugin<GithubOptions, GithubTarget, GithubPayload> = {
   name: "github",
@@ -45,9 +33,10 @@ export const github: Plugin<GithubOptions, GithubTarget, GithubPayload> = {
     normalizeSender: (login) => login.replace(/^@/, "").toLowerCase(),
     verify,
     parse,
+    enrich,
     watch: askForMissedEvents,
   },
-  tools,
+  tools: [...tools, ...reviewTools],
   outputs,
   transport,
   setup,

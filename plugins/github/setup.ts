@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type Finding, ProviderError, type Setup, type SetupContext } from "../../src/plugin/index.js";
 import { appClient, isApp, repoClient, splitRepo } from "./api.js";
-import type { GithubOptions } from "./inbound.js";
+import type { GithubOptions } from "./options.js";
 
 const RECONNECT = "Run `swarmlord connect github`.";
 

@@ -50,6 +50,14 @@ const PROMPT_CORRECTIONS: { what: string; asReleased(prompt: string): string }[]
     asReleased: (prompt) =>
       prompt.replace(/^(Slack message from .*\)), sent with the command \S+:$/gm, "$1:"),
   },
+  {
+    what: "not saying what happened on GitHub, or on which code",
+    asReleased: (prompt) =>
+      prompt
+        .replace(/^(GitHub event .*\.)(\n- .*)+/gm, "$1")
+        .replace(/\n\n<code_commented_on>\n[\s\S]*?\n<\/code_commented_on>/g, "")
+        .replace(/^<earlier_in_thread>\n[\s\S]*?\n<\/earlier_in_thread>\n\n/gm, ""),
+  },
 ];
 
 type Deliveries = NonNullable<Expectation["deliveries"]>;

@@ -31,6 +31,14 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
     },
     { change: "A webhook's body is read as it was encoded, with every digit of its numbers, or is refused." },
     { change: "A slash command reaches the agent that it is named for." },
+    {
+      change:
+        "GitHub's default prompt says what happened, and a comment on a line is answered in its thread.",
+      hide: (fact) =>
+        fact
+          .replace(/(GitHub event [^\\]*\.)(\\n- [^\\"]*)+/, "$1")
+          .replace("- Your answer to a comment on a line goes into its thread, so keep to that code.\\n", ""),
+    },
     { change: "When its model is down, a run waits in place of failing." },
     {
       change: "A model that leaves a person's direct question blank is asked a second time.",
