@@ -17,6 +17,7 @@ import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { RunFailure } from "../failure.js";
 import { callModel, type LoadedModel, type ModelRequest, type ModelTurn } from "./call-model.js";
 import { embed } from "./embed.js";
+import { keepingArguments } from "./response/exact-arguments.js";
 import type { Transcribe } from "./transcribe.js";
 import { runTrial, TRIAL_PICTURE, type Trial, type TrialOutcome } from "./trials.js";
 import type { ModelUsage } from "./usage.js";
@@ -134,7 +135,7 @@ export class Models {
       return { model: standIn, target: { name, ...splitModelId(name), dialect: "chat" } };
     if (!found) return this.faultOf(name) ?? "";
     const { vendor, target } = found;
-    const access = accessTo(vendor, secrets, fetch);
+    const access = accessTo(vendor, secrets, keepingArguments(fetch, target));
     const key = JSON.stringify([target.provider, target.id, access]);
     const known = this.loaded.get(key);
     if (known) return { model: known, target };

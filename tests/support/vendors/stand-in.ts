@@ -3,6 +3,7 @@
 
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
+import { stringifyJson } from "../../../src/plugin/index.js";
 import { serving } from "../gateway.js";
 import { ONE_PIXEL } from "../pixel.js";
 
@@ -129,7 +130,10 @@ export async function startStandIn(vendor) {
     if (given.error) throw vendor.errors[given.error].refusal;
     accept();
     const reply = { calls: [], ...(typeof given === "string" ? { text: given } : given), number, usage };
-    if (!seen.isStream) return Response.json(vendor.whole(reply, seen));
+    if (!seen.isStream)
+      return new Response(stringifyJson(vendor.whole(reply, seen)), {
+        headers: { "content-type": "application/json" },
+      });
     const events = vendor.events(reply, seen);
     return (vendor.frame ?? eventStream)(events.slice(0, reply.endsAfter), reply.pause);
   }

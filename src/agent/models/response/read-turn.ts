@@ -1,6 +1,7 @@
 // Decides whether a response with status 200 is a turn. Many are not: it was refused, cut off or broken halfway.
 
 import type { LanguageModelV3GenerateResult, SharedV3ProviderMetadata } from "@ai-sdk/provider";
+import { unmarked } from "../../../plugin/exact-json.js";
 import { type AssistantMessage, textOf, toolCallsOf } from "../../messages.js";
 import { splitThoughts, writtenCallAt } from "../../written-text.js";
 import type { Setback } from "../fault.js";
@@ -74,7 +75,7 @@ function partsOf(
       providerOptions = { [target.provider]: { ...own, itemId: undefined } };
     if (part.type === "tool-call") {
       const name = tools.find(({ sent }) => sent.name === part.toolName)?.own.name ?? part.toolName;
-      return [{ type: part.type, id: part.toolCallId, name, input: part.input, providerOptions }];
+      return [{ type: part.type, id: part.toolCallId, name, input: unmarked(part.input), providerOptions }];
     }
     if (part.type === "reasoning")
       return [{ type: part.type, text: part.text.toWellFormed(), providerOptions }];
