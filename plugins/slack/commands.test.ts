@@ -31,6 +31,7 @@ test("a command goes to the agent that it is named for, in any channel", async (
     "billing",
     "rest",
   ]);
+  expect(model.calls.at(-1).prompt).toContain("sent with the command /other:\n\nhi");
 });
 
 describe("where the bot is no member", () => {

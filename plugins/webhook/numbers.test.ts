@@ -96,6 +96,15 @@ test("a key that release 0.1.0 rounded still knows its own event, and swallows n
   ]);
 });
 
+test("too many of them are refused by name", async () => {
+  const { take } = await botOn("webhook");
+  const response = await take(json(`[${Array(100_001).fill("1e400")}]`));
+  expect([response.status, await response.text()]).toEqual([
+    413,
+    expect.stringContaining("100000 long numbers"),
+  ]);
+});
+
 test("a saved fixture keeps them, and one that expects them rounded passes with a warning", async () => {
   const { gateway, take } = await botOn("webhook");
   await take(json(BODY));

@@ -5,7 +5,7 @@
 import { isSafeNumber } from "lossless-json";
 
 /** Random, so that no sender can write a string that passes for a number. */
-const MARK = `n${crypto.getRandomValues(new Uint32Array(4)).join("x")}n`;
+const MARK = `n${crypto.getRandomValues(new BigUint64Array(1))[0]?.toString(36)}_`;
 const MARKED = new RegExp(`"${MARK}([^"]+)"`, "g");
 
 /** Set while this file writes JSON. */
@@ -32,15 +32,20 @@ export class ExactNumber {
   }
 }
 
+/** Fifteen digits always fit, unless the exponent is huge. */
+const LONG = String.raw`-?\d(?:[\d.]{15}|[\d.]{0,14}[eE][+-]?\d{3})`;
+const LONG_NUMBER = new RegExp(`^${LONG}`);
+
 /** Whatever `JSON.stringify` writes is ordinary, so a plain number that is stored comes back as one. */
 export function isOrdinaryNumber(written: string): boolean {
-  const hasExponent = /e/i.test(written);
-  if (written.length < 16 && !hasExponent) return true;
-  return String(Number(written)) === written || (hasExponent && isSafeNumber(written));
+  if (!LONG_NUMBER.test(written)) return true;
+  const nearest = Number(written);
+  if (!Number.isFinite(nearest)) return false;
+  return String(nearest) === written || (/e/i.test(written) && isSafeNumber(written));
 }
 
-const MAY_HOLD_LONG_NUMBER = /[:,[]\s*-?\d(?:[\d.]{15}|[\d.]{0,14}[eE])/;
-const STRING_OR_LONG_NUMBER = /"|(?<![\w.+-])-?\d(?:[\d.]{15}|[\d.]{0,14}[eE])[\w.+-]*/g;
+const MAY_HOLD_LONG_NUMBER = new RegExp(String.raw`[:,[]\s*${LONG}`);
+const STRING_OR_LONG_NUMBER = new RegExp(String.raw`"|(?<![\w.+-])${LONG}[\w.+-]*`, "g");
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const BEFORE_COLON = /\s*:/y;
 
@@ -55,7 +60,7 @@ export function closingQuote(text: string, start: number): number {
 }
 
 /** The same JSON with each exact number as a marked string. What was not JSON still is not. */
-function withMarks(text: string): string {
+function withMarks(text: string, onCount?: (count: number) => void): string {
   const pieces: string[] = [];
   const tokens = new RegExp(STRING_OR_LONG_NUMBER);
   let done = 0;
@@ -68,14 +73,18 @@ function withMarks(text: string): string {
     BEFORE_COLON.lastIndex = tokens.lastIndex;
     if (!NUMBER.test(token) || isOrdinaryNumber(token) || BEFORE_COLON.test(text)) continue;
     pieces.push(text.slice(done, found.index), `"${MARK}${token}"`);
+    onCount?.(pieces.length / 2);
     done = tokens.lastIndex;
   }
   return done === 0 ? text : pieces.join("") + text.slice(done);
 }
 
-/** Like `JSON.parse`. With `onlyUnder`, a number that is not below a key of that name is rounded as usual. */
-export function parseExactJson(text: string, onlyUnder?: string): unknown {
-  const marked = MAY_HOLD_LONG_NUMBER.test(text) || /^\s*[-\d]/.test(text) ? withMarks(text) : text;
+/**
+ * Like `JSON.parse`. With `onlyUnder`, a number that is not below a key of that name is rounded as usual. `onCount` is
+ * told of each long number before anything is built, and may throw.
+ */
+export function parseExactJson(text: string, onlyUnder?: string, onCount?: (count: number) => void): unknown {
+  const marked = MAY_HOLD_LONG_NUMBER.test(text) || /^\s*[-\d]/.test(text) ? withMarks(text, onCount) : text;
   if (marked === text) return JSON.parse(text);
   const revive = (value: unknown, isExact: boolean): unknown => {
     if (typeof value === "string" && value.startsWith(MARK)) {

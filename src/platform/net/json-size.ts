@@ -10,6 +10,8 @@ const MOST_VALUES = 2_000_000;
 /** An object or a list costs ten times what a number does, and a key that is new costs fifty times. */
 const MOST_CONTAINERS = 500_000;
 const MOST_KEY_NAMES = 100_000;
+/** One that keeps its digits costs thirty times what an ordinary number does. */
+const MOST_EXACT_NUMBERS = 100_000;
 
 const [QUOTE, COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('",:[]{}');
 
@@ -18,6 +20,10 @@ function tooMany(limit: number, what: string): InputError {
     `The JSON holds more than the limit of ${limit} ${what}. Send it in smaller parts.`,
     413,
   );
+}
+
+export function checkExactNumbers(count: number): void {
+  if (count > MOST_EXACT_NUMBERS) throw tooMany(MOST_EXACT_NUMBERS, "long numbers");
 }
 
 /** Throws if parsing this text would build too much. It takes one pass, and leaves the syntax to the parser. */

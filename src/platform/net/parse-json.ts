@@ -1,6 +1,6 @@
 import { ExactNumber, parseExactJson } from "../../plugin/exact-json.js";
 import { InputError } from "../../plugin/index.js";
-import { checkJsonSize } from "./json-size.js";
+import { checkExactNumbers, checkJsonSize } from "./json-size.js";
 
 /** For messages between agents, which may come from strangers and are walked several times. */
 export const MOST_MESSAGE_VALUES = 100_000;
@@ -8,8 +8,8 @@ export const MOST_MESSAGE_VALUES = 100_000;
 function parsed(text: string, parse: (text: string) => unknown): unknown {
   try {
     return parse(text.replace(/^\ufeff/, ""));
-  } catch {
-    throw new InputError("The body is not valid JSON.");
+  } catch (error) {
+    throw error instanceof InputError ? error : new InputError("The body is not valid JSON.");
   }
 }
 
@@ -25,7 +25,7 @@ export function parseJsonExactly(
   { maxDepth, mostValues, onlyUnder }: { maxDepth?: number; mostValues?: number; onlyUnder?: string } = {},
 ): unknown {
   checkJsonSize(text, maxDepth, mostValues);
-  return parsed(text, (json) => parseExactJson(json, onlyUnder));
+  return parsed(text, (json) => parseExactJson(json, onlyUnder, checkExactNumbers));
 }
 
 /** The value at a dotted path. */
