@@ -290,6 +290,16 @@ test("the default prompt says what happened", async () => {
   }
 });
 
+test("a long number in a caller's payload keeps its digits", async () => {
+  const { take, simulator, model } = await botOn("github");
+  const { headers, body } = simulator.event("repository_dispatch", {
+    action: "paid",
+    client_payload: { order: 0 },
+  });
+  await take({ headers, body: body.replace('"order":0', '"order":820982911946154508') });
+  expect(model.calls[0].prompt.match(/820982911946154508/g)).toHaveLength(2);
+});
+
 test("a fixture with the prompt that 0.1.0 wrote for a comment on a line passes, with a warning", async () => {
   const { take, simulator, model } = await botOn("github");
   simulator.lineComment(7, { body: "First." });

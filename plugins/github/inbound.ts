@@ -24,6 +24,9 @@ import { conversationOf, targetOf, whyUnanswerable } from "./places.js";
 import { factsOf } from "./prompt.js";
 import { destinationOf, type GithubTarget } from "./target.js";
 
+/** GitHub's own ids fit a number, but those in a caller's `client_payload`, `inputs` or `payload` may not. */
+const CARRIES_CALLERS_JSON = /_dispatch$|^deployment/;
+
 export function verify(request: InboundRequest, context: ProviderContext): Verdict {
   const expected = `sha256=${hmacSha256(requireSecret(context, "GITHUB_WEBHOOK_SECRET"), request.body).toString("hex")}`;
   if (safeEqual(request.headers["x-hub-signature-256"], expected)) return "verified";
@@ -40,6 +43,7 @@ export async function parse(
   const raw = request.body.toString();
   const json = context.parseJson(
     isForm(request) && !raw.startsWith("{") ? String(formFields(raw).payload ?? "") : raw,
+    { exact: CARRIES_CALLERS_JSON.test(request.headers["x-github-event"] ?? "") },
   );
   const body = validate(payload, json, "The GitHub event");
   const kind = validate(z.string().min(1), request.headers["x-github-event"], "The X-GitHub-Event header");
