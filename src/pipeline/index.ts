@@ -12,10 +12,13 @@ import { lazyImport } from "../plugin/index.js";
 import { conversationWorker } from "./conversations/index.js";
 import { workOnDestination } from "./delivery/index.js";
 import { finishRenewals } from "./delivery/renewals.js";
+import { workOnReport } from "./delivery/reports.js";
 import { backgroundReview } from "./incidents/index.js";
 import type * as Indexing from "./indexing/index.js";
+import { workOnLine } from "./ingress/polling/index.js";
+import { followLines } from "./ingress/polling/start.js";
 import { orLeaveToOthers, takeUpLeftLanes } from "./other-nodes.js";
-import { agentOfConversation, agentOfDestination } from "./records/lane-agents.js";
+import { agentOfConversation, agentOfDelivery, agentOfDestination } from "./records/lane-agents.js";
 import { probeModels } from "./runs/model-wait.js";
 import { clockMender } from "./schedules/clock-set-back.js";
 import { workOnSchedule } from "./schedules/index.js";
@@ -26,6 +29,7 @@ type Needs = NeedsOf<typeof conversationWorker> &
   NeedsOf<typeof workOnDestination> &
   NeedsOf<typeof workOnSchedule> &
   NeedsOf<typeof Indexing.workOnStore> &
+  NeedsOf<typeof workOnLine> &
   Uses<"sentinel" | "grants">;
 
 export interface Workers {
@@ -54,6 +58,18 @@ function kindsOfLane(services: Needs): LaneOptions[] {
       concurrency: 32,
       agentOf: (sql, key) => sql<{ agent: string }[]>`select ${key}::text as agent`,
       work: (lease) => workOnSchedule(services, lease),
+    },
+    {
+      kind: "line",
+      concurrency: 64,
+      agentOf: (sql) => sql<{ agent: string }[]>`select '' as agent`,
+      work: (lease) => workOnLine(services, lease),
+    },
+    {
+      kind: "report",
+      concurrency: 16,
+      agentOf: agentOfDelivery,
+      work: (lease) => workOnReport(services, lease),
     },
     {
       kind: "store",
@@ -91,6 +107,7 @@ export async function startWorkers(services: Needs, link: Link, onStop: OnStop):
   );
   await services.inHand.listen(services);
   lanes.start(link, kindsOfLane(services));
+  const lines = followLines(services);
 
   // Every node does these chores, so they go on whichever node dies. Each costs one small query at most while all is well.
   const chores = [
@@ -99,6 +116,7 @@ export async function startWorkers(services: Needs, link: Link, onStop: OnStop):
     finishRenewals,
     backgroundReview(),
     clockMender(services),
+    lines.retry,
     () => lanes.serveWaitingLanes(),
   ].map((chore) => repeat(heartbeat, () => chore(services), onError));
 
@@ -106,9 +124,12 @@ export async function startWorkers(services: Needs, link: Link, onStop: OnStop):
     areStalled: () =>
       lanes.isStalled || performance.now() - beatAt > Math.max(nodeTimeout, SHORTEST_STALL_MS),
     async drain(graceOver) {
+      lines.stop();
       await Promise.race([Promise.all(chores.map((stop) => stop())), graceOver]);
       await Promise.all([
         lanes.drain("store", Promise.resolve()),
+        lanes.drain("line", Promise.resolve()),
+        lanes.drain("report", graceOver),
         lanes.drain("schedule", graceOver),
         lanes.drain("conversation", graceOver),
       ]);

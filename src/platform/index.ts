@@ -113,6 +113,7 @@ export async function openPlatform(
     sentinel,
     now: () => now?.() ?? sentinel.clock.now(),
     timeOfDay,
+    startedAt: timeOfDay(),
     rejections,
     bodies: new BodyBudget(settings.limits.unverifiedBytes, settings.timing.bodyDeadline),
     vault,

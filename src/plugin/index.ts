@@ -57,6 +57,7 @@ export {
   toTextMessages,
 } from "./phones.js";
 export type { Plugin, SecretSpec } from "./plugin.js";
+export type { ListedMessage, Polling, PollingContext } from "./polling.js";
 export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } from "./requests.js";
 export { safeEqual } from "./safe-equal.js";
 export type { ConnectContext, Finding, Setup, SetupContext } from "./setup.js";
@@ -70,7 +71,16 @@ export {
   type SendingTool,
   toolDefiner,
 } from "./tool.js";
-export type { Notice, Output, OutputContext, Receipt, Send, SendContext, Transport } from "./transport.js";
+export type {
+  DeliveryReport,
+  Notice,
+  Output,
+  OutputContext,
+  Receipt,
+  Send,
+  SendContext,
+  Transport,
+} from "./transport.js";
 export type {
   Acknowledgement,
   Admission,
@@ -83,6 +93,7 @@ export type {
   LimitReached,
   Listener,
   ListenerOutput,
+  Mute,
   Parsed,
   Rating,
   RecentSend,

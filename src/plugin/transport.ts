@@ -22,6 +22,24 @@ export interface Receipt {
   details?: Record<string, unknown>;
 }
 
+/** What a provider says of a message that it had accepted. */
+export interface DeliveryReport {
+  /** The `id` of its receipt. */
+  id: string;
+  /** In the provider's word. */
+  state: string;
+  /** Why the message did not reach the person. */
+  failure?: string;
+  /** Like a `ProviderError`'s. Default: `undelivered`. */
+  errorClass?: string;
+  /** Beside `failure`: the provider cannot tell, so the message may have arrived after all. */
+  isDoubtful?: boolean;
+  /** It has arrived, or has failed for certain. Only such a report undoes a failure. */
+  isFinal?: boolean;
+  /** When it came to this state, on the provider's clock. An older report does not replace a newer one. */
+  at?: Date;
+}
+
 export interface SendContext<Staged = unknown> extends ProviderContext {
   /** The same on every attempt. Put it where `find` can see it. */
   deliveryId: string;
@@ -60,11 +78,10 @@ export interface Transport<Payload = unknown, Staged = unknown> {
   find(payload: Payload, context: SendContext<Staged>): Promise<Receipt | "resend" | "unknown">;
   /** Makes a message that was sent match `payload`, or removes it if that is null. Streaming needs this. */
   revise?(sent: Receipt, payload: Payload | null, context: SendContext<Staged>): Promise<void>;
-  /** Verifies and reads a request to `reportUrl`. `failure` says why the message did not reach the person. */
-  readReport?(
-    request: InboundRequest,
-    context: ProviderContext,
-  ): Promise<{ id: string; state: string; failure?: string }>;
+  /** Verifies and reads a request to `reportUrl`. */
+  readReport?(request: InboundRequest, context: ProviderContext): Promise<DeliveryReport>;
+  /** Asks for the same, in case no request comes. It is called less and less often for a day, until a report is final. */
+  askReport?(id: string, context: SendContext<Staged>): Promise<DeliveryReport>;
 }
 
 /** The work goes on, waits for a person, has failed, or is over. */

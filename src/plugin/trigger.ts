@@ -1,8 +1,9 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
+import type { Polling } from "./polling.js";
 import type { InboundRequest } from "./requests.js";
 import type { UnsignedRequest } from "./simulator.js";
-import type { Receipt, Send } from "./transport.js";
+import type { DeliveryReport, Receipt, Send } from "./transport.js";
 
 export type Variables = Record<string, unknown>;
 
@@ -51,6 +52,8 @@ export interface InboundEvent<Target = unknown> {
   dedupeKeys: string[];
   /** Events with the same key share a memory and run one at a time. Without one, the event stands alone. */
   conversation?: string;
+  /** A second name for that conversation, by which `conversationKnownAs` finds it from now on. */
+  alias?: string;
   /** Matched against `trigger.allowFrom`. */
   sender: string;
   /** `sender` stands for anyone who gave no name, so what is kept for a person is kept for the conversation. */
@@ -60,10 +63,12 @@ export interface InboundEvent<Target = unknown> {
   /** Another bot wrote it. A conversation in which only bots speak comes to rest. */
   isFromBot?: boolean;
   /**
-   * The event is ignored, for `reason`, if its conversation has had `most` runs in the last `withinMs`. Unlike a look
+   * The event is ignored, for `reason`, if its conversation has had `most` replies in the last `withinMs`. Unlike a look
    * at `acceptedWithin`, this is exact when events arrive together.
    */
   cap?: { most: number; withinMs: number; reason: string };
+  /** Like the `mute` of an ignored event, for a word that is also an ordinary message. */
+  mute?: Mute;
   /** One line for the operator's list of events. */
   summary: string;
   /** What templates see. By convention the payload is under `event`. */
@@ -86,6 +91,11 @@ export interface Acknowledgement {
   headers?: Record<string, string>;
 }
 
+export interface Mute {
+  destination: string;
+  muted: boolean;
+}
+
 export interface Ignored {
   /** In plain words, for `swarmlord events`. */
   ignore: string;
@@ -96,7 +106,11 @@ export interface Ignored {
   /** Give them if the verdict has an effect. A later copy is then a duplicate, and that effect is not repeated. */
   dedupeKeys?: string[];
   /** Stops all sends to a destination, or allows them again. It commits with the receipt. */
-  mute?: { destination: string; muted: boolean };
+  mute?: Mute;
+  /** What the sender is told of that, where the provider does not tell them. It needs `agent` and `dedupeKeys`. */
+  notices?: Send[];
+  /** The provider's word on a message that it had accepted for this destination. */
+  report?: DeliveryReport & { destination: string };
   /** The sender's answer to a request for approval. */
   decision?: Decision;
   /** The sender's thumb on an answer. It is stored on the run, and commits with the receipt. */
@@ -158,6 +172,8 @@ export type Parsed<Target = unknown> = (Ignored | { agent: string; event: Inboun
   note?: string;
   /** For a body that is not plain UTF-8: the text to store in its place, and the headers that change with it. */
   readable?: UnsignedRequest;
+  /** The line that received it. From then on, `polling` fetches what that line's webhook misses. */
+  line?: string;
 };
 
 /** A `probe` is an unsigned liveness check: it gets a 200 and leaves no trace. */
@@ -189,6 +205,8 @@ export interface TriggerContext<Options = unknown> extends ProviderContext {
   /** Whether `events`, `allowFrom` and `when` would let this event through, so that no look-up is made in vain. */
   passesFilters?(listener: Listener<Options>, event: InboundEvent): boolean;
   isMuted(destination: string): Promise<boolean>;
+  /** The key of the agent's conversation that has this `alias`, if there is one. The gateway always gives this. */
+  conversationKnownAs?(agent: string, alias: string): Promise<string | undefined>;
   /** Throws an `InputError` unless the URL passes the address guard. */
   checkUrl(url: string): Promise<void>;
   render(template: string, variables: Variables): string;
@@ -285,6 +303,8 @@ export interface Trigger<Options = unknown, Target = unknown> {
   canStream?(target: Target, context: ProviderContext): Promise<boolean>;
   /** Shows or clears a sign that the agent is at work. Best effort: it is no delivery, and a throw is ignored. */
   indicate?(target: Target, isWorking: boolean, context: ProviderContext): Promise<void>;
+  /** How to read the provider's list of messages. With it, every verdict on a message is final, an ignored one too. */
+  polling?: Polling<Options>;
   /** Work in the background on every node, such as holding a socket. After a throw it is started again. */
   watch?(context: WatchContext<Options>): Promise<void>;
 }

@@ -219,7 +219,7 @@ export class TestGateway {
   /** Forgets everything that has happened, and keeps what is deployed. Call it only when the gateway has settled. */
   async reset(): Promise<void> {
     const tables =
-      "events dedupe_keys conversations runs steps model_waits left_lanes incidents deliveries mutes workspace_files approvals state alerts rate_marks traces waiting_notices".split(
+      "events dedupe_keys conversations runs steps model_waits left_lanes incidents deliveries mutes mute_changes workspace_files approvals state alerts rate_marks traces waiting_notices".split(
         " ",
       );
     await this.sql.unsafe(tables.map((table) => `delete from swarmlord.${table};`).join(""));

@@ -7,6 +7,7 @@ import type { Uses } from "../../platform/node/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { formatDuration } from "../../plugin/duration.js";
 import {
+  type DeliveryReport,
   messageOf,
   ProviderError,
   type Receipt,
@@ -183,6 +184,18 @@ export async function attempt(services: Needs, lease: Lease, delivery: Delivery)
   } catch (error) {
     return outcomeOf(error, "sending");
   }
+}
+
+/** Asks the provider about a message that it has accepted. It throws nothing but a `ProviderError`. */
+export async function askState(
+  services: Needs,
+  delivery: Delivery,
+  id: string,
+): Promise<DeliveryReport | undefined> {
+  const timeLeft = countDown(services.settings.timing.sendDeadline);
+  return callProvider(services, delivery, timeLeft, async (transport, context) =>
+    transport.askReport?.(id, context),
+  ).catch((error: unknown) => Promise.reject(networkError(error)));
 }
 
 /** Asks the provider what became of an attempt whose response was lost. */

@@ -5,7 +5,7 @@
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import { type Delivery, endDelivery, failLaterParts, postponeDelivery } from "../records/deliveries.js";
+import { endDelivery, failLaterParts, postponeDelivery } from "../records/deliveries.js";
 import { nextDeliveries, nextToPass, type OpenDelivery } from "../records/delivery-reads.js";
 import { ownFields } from "../records/structure.js";
 import {
@@ -19,10 +19,12 @@ import {
   WITHDRAWN,
 } from "./attempt.js";
 import { notifyOfFailure } from "./notifications.js";
+import { askLater, learnOfOptOut } from "./reports.js";
 import { delayAfter, givingUp, mayBePassed } from "./retries.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes" | "timeOfDay"> &
-  NeedsOf<typeof revise>;
+  NeedsOf<typeof revise> &
+  NeedsOf<typeof askLater>;
 
 const OUTCOME = ownFields("next", "receipt", "errorClass");
 
@@ -57,7 +59,7 @@ async function postpone(
 async function settle(
   services: Needs,
   lease: Lease,
-  delivery: Delivery,
+  delivery: OpenDelivery,
   outcome: FinalOutcome,
   { isLast, ms }: { isLast: boolean; ms: number },
 ): Promise<void> {
@@ -69,6 +71,10 @@ async function settle(
   const isFault = outcome.next === "failed" || outcome.next === "unknown";
   const writes = [endDelivery(sql, delivery, { ...outcome, at: new Date(services.timeOfDay()) }, version)];
   if (outcome.next === "failed") writes.push(failLaterParts(sql, delivery, outcome.errorClass));
+  if (receipt?.id) writes.push(...askLater(services, delivery));
+  // A send that was held back here says nothing new, and the person may have opted in again meanwhile.
+  if (outcome.next === "failed" && !delivery.muted)
+    writes.push(...(await learnOfOptOut(services, delivery, outcome.errorClass)));
   if (isFault) writes.push(...(await notifyOfFailure(services, delivery, outcome.note)));
   if (delivery.awaitedBy)
     writes.push(

@@ -53,6 +53,10 @@ export const WORDINGS: Record<TroubleCause["kind"], Record<string, Wording> & { 
       "It is not known whether some sends to SUBJECT arrived, so they were not repeated.",
       "Look for each where it was sent. Use `swarmlord deliveries retry` on those that are missing, and then DISMISS.",
     ],
+    window_closed: [
+      "WhatsApp refused some sends of SUBJECT, because their recipients had not written for 24 hours.",
+      "Give the output a template, with content_sid. For someone who has written since, RETRY.",
+    ],
     undelivered: [
       "Some sends to SUBJECT were accepted, and then reported not to have arrived.",
       "Mend what the report names. Then RETRY.",

@@ -1,21 +1,17 @@
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
-import { notifyOfFailure } from "../delivery/notifications.js";
-import { recordReport } from "../records/deliveries.js";
+import { applyReport } from "../delivery/reports.js";
 import { findDelivery } from "../records/delivery-reads.js";
 import { storeIgnored } from "../records/intake.js";
 import { readRequest } from "./index.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "scrubber" | "catalog" | "activity" | "links" | "providerContext"> &
   NeedsOf<typeof readRequest> &
-  NeedsOf<typeof notifyOfFailure>;
+  NeedsOf<typeof applyReport>;
 
-/**
- * Takes a provider's report on a message that it had accepted. Reports arrive in any order, so a reported failure is
- * never overwritten by a later report.
- */
+/** Takes a provider's report on a message that it had accepted. */
 export async function receiveReport(services: Needs, token: string, raw: Request): Promise<void> {
-  const { sql, scrubber } = services;
+  const { sql } = services;
   const [id = ""] = services.links.open("report", token);
   const delivery = await findDelivery(sql, id);
   const plugin = delivery && services.catalog.plugin(delivery.provider);
@@ -23,19 +19,19 @@ export async function receiveReport(services: Needs, token: string, raw: Request
     throw new InputError("No delivery takes reports at this URL.", 404);
 
   const request = await readRequest(services, plugin, raw);
-  const report = scrubber.scrub(
-    await plugin.transport.readReport(request, services.providerContext(delivery.connection, {})),
-    { id: true, state: true },
+  const report = await plugin.transport.readReport(
+    request,
+    services.providerContext(delivery.connection, {}),
   );
-  const isNews = report.failure && !delivery.reportedFailure;
-  await sql.batch([
-    recordReport(sql, delivery, report),
-    ...(isNews ? await notifyOfFailure(services, delivery, report.failure ?? "") : []),
-  ]);
   const origin = { provider: plugin.name, connection: delivery.connection ?? undefined, scope: id };
-  await storeIgnored(services, origin, {
-    ignore: `It reports that the delivery ${id} is ${report.state}.`,
-    name: "status",
-    agent: delivery.agent,
-  });
+  await storeIgnored(
+    services,
+    origin,
+    {
+      ignore: `It reports that the delivery ${id} is ${report.state}.`,
+      name: "status",
+      agent: delivery.agent,
+    },
+    await applyReport(services, delivery, report),
+  );
 }

@@ -11,7 +11,7 @@ import type { Uses } from "../../platform/node/index.js";
 import type { Secrets } from "../../platform/secrets/index.js";
 import { isRequired, pluginSecrets, withSecretsFilled } from "../../platform/secrets/needed-secrets.js";
 import { InputError, type Listener, type Plugin, type TriggerContext } from "../../plugin/index.js";
-import { conversationId, isKnownPlace } from "../records/conversations.js";
+import { conversationId, isKnownPlace, keyOfAlias } from "../records/conversations.js";
 import { isAnyKeyClaimed } from "../records/dedupe-keys.js";
 import { recentSends, wasAttemptedWithin } from "../records/delivery-reads.js";
 import { laneOf } from "../records/destination-lane.js";
@@ -60,6 +60,18 @@ export function findEndpoint(catalog: Catalog, id: string): Endpoint {
     hasTool: (name: string) => offeredPluginTools(plugin, config).some((tool) => tool.name === name),
   }));
   return { id, plugin, connection: channel.connection, listeners };
+}
+
+/** The endpoints of the agents that this node can load. */
+export function deployedEndpoints(catalog: Catalog): Endpoint[] {
+  const ids = new Set(catalog.agents.flatMap(({ endpointId, current }) => (current && endpointId) || []));
+  return [...ids].flatMap((id) => {
+    try {
+      return findEndpoint(catalog, id);
+    } catch {
+      return []; // it is switched off or broken, which `swarmlord agents` shows
+    }
+  });
 }
 
 /** A trigger's options, with the secrets of those that are credentials filled in. */
@@ -112,6 +124,7 @@ export function triggerContext(services: Needs, endpoint: Endpoint, limits: Call
     render,
     checkUrl: services.web.checkUrl,
     isMuted: (destination) => isMuted(sql, laneOf(origin, destination)),
+    conversationKnownAs: (agent, alias) => keyOfAlias(sql, conversationId(agent, origin, alias)),
     acceptedWithin: (agent, key, ms) => countRecentRuns(sql, conversationId(agent, origin, key), ms),
     requestUnder: (key) => requestUnderKey(sql, digest(endpoint.id, key)),
     sentWithin: (destination, ms) => wasAttemptedWithin(sql, laneOf(origin, destination), ms),

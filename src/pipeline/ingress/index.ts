@@ -20,6 +20,8 @@ import {
 } from "../../plugin/index.js";
 import { SEEN_BEFORE } from "../records/events.js";
 import { type Accept, type Accepted, LARGE_BODY, type Origin, storeIgnored } from "../records/intake.js";
+import { noteHeard } from "../records/lines.js";
+import type { PlaceInList } from "../records/mutes.js";
 import { awaitRun } from "../records/run-progress.js";
 import { latestRunFor } from "../records/run-reads.js";
 import { applyDecision, typedDecision } from "./decisions.js";
@@ -27,14 +29,18 @@ import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endp
 import { reasonToIgnore } from "./filters.js";
 import { codingsOf, inflate } from "./inflate.js";
 import { storable, storableIfRefused, withFilesStored, withoutSecretHeaders } from "./keeping.js";
+import { withOptOut } from "./opt-outs.js";
+import { awaitFirstLook } from "./polling/start.js";
 import { applyRating } from "./ratings.js";
 import { tellingSession } from "./refusals.js";
 import { applyStop } from "./stop.js";
+import { withReport } from "./webhook-reports.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
   accept: Accept;
 } & NeedsOf<typeof triggerContext> &
-  NeedsOf<typeof applyDecision>;
+  NeedsOf<typeof applyDecision> &
+  NeedsOf<typeof withReport>;
 
 /** A provider has hung up by this time, so a request that takes longer to store fails, and its sender can retry. */
 const ACK_DEADLINE_MS = 10_000;
@@ -69,8 +75,9 @@ function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Pa
   const own = (text: string): string =>
     event.isSelfDescribed && text !== agent ? scrubber.scrub(text) : text;
   const [name, sender] = [own(event.name), own(event.sender)];
+  const dedupeKeys = endpoint.plugin.trigger.polling && event.dedupeKeys;
   return ignore
-    ? { ignore, name, agent, sender, summary: event.summary, ack, note }
+    ? { ignore, name, agent, sender, summary: event.summary, dedupeKeys, ack, note }
     : { ...parsed, event: { ...event, name, sender } };
 }
 
@@ -142,24 +149,28 @@ async function refuse(
   throw fault;
 }
 
-/** Parses a verified request and stores its receipt. */
+/** Parses a verified request and stores its receipt. `listed` is for one that was fetched from the provider's list. */
 export async function admit(
   services: Needs,
   endpoint: Endpoint,
   request: InboundRequest,
   context: TriggerContext,
+  listed?: PlaceInList,
 ): Promise<Acknowledge> {
   const { plugin, connection, id } = endpoint;
   const isLarge = request.body.length > LARGE_BODY;
   // Verifying, parsing and storing a large body each take a while, so other requests get a turn in between.
   const pause = isLarge ? giveWay : undefined;
-  const place: Origin = { provider: plugin.name, connection, scope: id };
+  const isJudgedOnce = Boolean(plugin.trigger.polling);
+  const place: Origin = { provider: plugin.name, connection, scope: id, isJudgedOnce, listed };
   const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
   let given: Parsed;
   let parsed: Parsed & { writes?: Write[] };
   try {
     await pause?.();
-    given = await plugin.trigger.parse(request, context);
+    const read = await plugin.trigger.parse(request, context);
+    if (read.line && !listed) await noteHeard(services.sql, id, read.line);
+    given = await withReport(services, place, await withOptOut(services, endpoint, place, read));
     await pause?.();
     const verdict = filtered(services, endpoint, await decided(services, endpoint, place, given));
     parsed = await tellingSession(services, place, given, verdict);
@@ -234,7 +245,7 @@ async function verified(
 
 /** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
 export async function receive(
-  services: Needs & Uses<"bodies" | "rejections">,
+  services: Needs & Uses<"bodies" | "rejections" | "startedAt">,
   endpointId: string,
   raw: Request,
 ): Promise<Response> {
@@ -251,6 +262,7 @@ export async function receive(
       if (checked.isProbe) return async () => endpoint.plugin.trigger.answerProbe?.(arrived, context) ?? {};
       const request = withoutSecretHeaders(endpoint, checked.request);
       services.activity.report({ stage: "verified", detail: `a request from ${endpoint.plugin.name}` });
+      await awaitFirstLook(services, endpoint);
       return checked.fault
         ? refuse(services, endpoint, request, checked.fault)
         : admit(services, endpoint, request, context);

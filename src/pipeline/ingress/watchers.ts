@@ -5,7 +5,7 @@ import { backoff } from "../../platform/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import { messageOf, type WatchContext } from "../../plugin/index.js";
-import { type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
+import { deployedEndpoints, type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { admit } from "./index.js";
 
 type Needs = Uses<"sql" | "settings" | "secrets" | "catalog" | "activity" | "network"> &
@@ -73,13 +73,7 @@ export function startWatchers(services: Needs): () => void {
       ...pluginSecrets(plugin, connection).map(({ name }) => services.secrets.get(name)),
     );
   const refresh = (): void => {
-    const endpoints = services.catalog.agents.flatMap(({ endpointId, current }) => {
-      try {
-        return endpointId && current ? findEndpoint(services.catalog, endpointId) : [];
-      } catch {
-        return []; // it is switched off or broken, which `swarmlord agents` shows
-      }
-    });
+    const endpoints = deployedEndpoints(services.catalog);
     keepOnly(
       new Map(
         endpoints.filter(({ plugin }) => plugin.trigger.watch).map((endpoint) => [keyOf(endpoint), endpoint]),

@@ -42,7 +42,8 @@ interface Arrival {
 
 async function ignore(services: Needs, { origin, agent, event }: Arrival, reason: string): Promise<Refused> {
   const { name, sender, summary } = event;
-  await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary });
+  const dedupeKeys = origin.isJudgedOnce ? event.dedupeKeys : undefined;
+  await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary, dedupeKeys });
   return { reason };
 }
 
@@ -81,6 +82,8 @@ function needsConversationLock(event: NewEvent): boolean {
 
 async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accepted> {
   const { origin, agent, event, session } = arrival;
+  const config = services.catalog.agent(agent).current?.config;
+  const merges = Boolean(config?.debounce) || config?.onBusy === "merge";
   const starts: (() => void)[] = [];
   const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
     const inTransaction = { ...services, sql: tx as unknown as Sql };
@@ -91,7 +94,7 @@ async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accep
     if (!(await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))) {
       if (await isStoppedAlready(sql, arrival))
         return ignore(inTransaction, arrival, "The person stopped the agent after writing this.");
-      const resting = await reasonToRest(sql, session, event, settings.limits.botTurns);
+      const resting = await reasonToRest(sql, session, event, { botTurns: settings.limits.botTurns, merges });
       if (resting) return ignore(inTransaction, arrival, resting);
       const limited = await limits?.reached();
       if (limits && limited) return refuse(inTransaction, arrival, limits, limited);

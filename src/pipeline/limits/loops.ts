@@ -2,7 +2,7 @@
 
 import type { Sql } from "postgres";
 import type { InboundEvent } from "../../plugin/index.js";
-import { countRecentRuns, haveBotsHadTurns } from "../records/run-reads.js";
+import { countRecentReplies, hasRunToJoin, haveBotsHadTurns } from "../records/run-reads.js";
 
 export function mayLoop({ cap, isFromBot }: InboundEvent): boolean {
   return Boolean(cap || isFromBot);
@@ -13,9 +13,11 @@ export async function reasonToRest(
   sql: Sql,
   conversationId: string,
   { cap, isFromBot }: InboundEvent,
-  botTurns: number,
+  { botTurns, merges }: { botTurns: number; merges: boolean },
 ): Promise<string | undefined> {
-  if (cap && (await countRecentRuns(sql, conversationId, cap.withinMs)) >= cap.most) return cap.reason;
+  const isAtCap = cap && (await countRecentReplies(sql, conversationId, cap.withinMs)) >= cap.most;
+  // A message that is answered together with an earlier one adds no reply.
+  if (isAtCap && !(merges && (await hasRunToJoin(sql, conversationId)))) return cap.reason;
   return isFromBot ? reasonToIgnoreBots(sql, conversationId, botTurns) : undefined;
 }
 

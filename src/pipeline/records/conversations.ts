@@ -1,4 +1,5 @@
-import { json, text } from "drizzle-orm/pg-core";
+import { sql as ddl } from "drizzle-orm";
+import { index, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
 import type { ConversationSummary } from "../../agent/messages.js";
@@ -7,15 +8,21 @@ import { digest } from "../../platform/db/ids.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 
 /** Events in one conversation share a memory, and their runs go one at a time. */
-export const conversations = swarmlord.table("conversations", {
-  id: text().primaryKey(),
-  agent: text().notNull(),
-  key: text().notNull(),
-  summary: json().$type<ConversationSummary>(),
-  lastEventAt: now(),
-  /** When a person last stopped it, on the provider's clock if the provider said. */
-  stoppedAt: moment(),
-});
+export const conversations = swarmlord.table(
+  "conversations",
+  {
+    id: text().primaryKey(),
+    agent: text().notNull(),
+    key: text().notNull(),
+    summary: json().$type<ConversationSummary>(),
+    lastEventAt: now(),
+    /** When a person last stopped it, on the provider's clock if the provider said. */
+    stoppedAt: moment(),
+    /** The id that it would have under its plugin's second name for it. */
+    alias: text(),
+  },
+  (table) => [index().on(table.alias).where(ddl`alias is not null`)],
+);
 
 /** `key` is the plugin's name for the conversation, such as a channel and a thread. */
 export function conversationId(agent: string, { provider, connection }: Channel, key: string): string {
@@ -28,14 +35,12 @@ export function conversationId(agent: string, { provider, connection }: Channel,
  */
 export function touchConversation(
   sql: Connection,
-  id: string,
-  agent: string,
-  key: string,
+  { id, agent, key, alias = null }: { id: string; agent: string; key: string; alias?: string | null },
   source: Fragment,
 ): Write {
   return sql`
-    insert into swarmlord.conversations (id, agent, key) select ${id}, ${agent}, ${key} from ${source}
-    on conflict (id) do update set last_event_at = now()
+    insert into swarmlord.conversations (id, agent, key, alias) select ${id}, ${agent}, ${key}, ${alias} from ${source}
+    on conflict (id) do update set last_event_at = now(), alias = coalesce(excluded.alias, conversations.alias)
     returning id`;
 }
 
@@ -55,6 +60,12 @@ export async function wasStoppedSince(sql: Connection, id: string, ms = 0): Prom
   const found = await sql`
     select from swarmlord.conversations where id = ${id} and stopped_at >= to_timestamp(${ms}::float8 / 1000)`;
   return found.count > 0;
+}
+
+export async function keyOfAlias(sql: Sql, alias: string): Promise<string | undefined> {
+  const [found] = await sql<{ key: string }[]>`
+    select key from swarmlord.conversations where alias = ${alias} order by last_event_at desc limit 1`;
+  return found?.key;
 }
 
 /** Whether the conversation has had an event, or something was sent to the destination of this lane. */

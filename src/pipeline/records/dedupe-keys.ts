@@ -46,6 +46,14 @@ export async function isAnyKeyClaimed(sql: Connection, keys: string[]): Promise<
   return (await sql`select from swarmlord.dedupe_keys where key = any(${keys}::text[])`).count > 0;
 }
 
+export async function claimedAmong(sql: Sql, keys: string[]): Promise<Set<string>> {
+  if (keys.length === 0) return new Set();
+  const rows = await sql<
+    { key: string }[]
+  >`select key from swarmlord.dedupe_keys where key = any(${keys}::text[])`;
+  return new Set(rows.map(({ key }) => key));
+}
+
 export function deleteOldKeys(sql: Sql, cutoff: Fragment, limit: number): Write {
   return sql`delete from swarmlord.dedupe_keys where key in (select key from swarmlord.dedupe_keys where created_at < ${cutoff} limit ${limit})`;
 }

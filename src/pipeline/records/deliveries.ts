@@ -79,6 +79,10 @@ export const deliveries = swarmlord.table(
     /** The message's id and any failure, from the delivery reports that the provider sends after accepting it. */
     reportedId: text(),
     reportedFailure: text(),
+    /** On the provider's clock, if its reports are dated. */
+    reportedAt: moment(),
+    /** The provider has said that it arrived or failed, so it is asked no more. */
+    isReportFinal: boolean().notNull().default(false),
     /** The conversation whose run waits for the outcome. */
     awaitedBy: text(),
     status: text({ enum: DELIVERY_STATUSES }).notNull().default("pending"),
@@ -218,17 +222,21 @@ export function endDelivery(
   version: number,
 ): Write {
   const isFault = next === "failed" || next === "unknown";
+  // A report that came before the response may be about an earlier attempt.
+  const isReported = sql`coalesce(reported_id = ${receipt?.id ?? null}, true)`;
+  const failure = sql`case when ${isReported} then reported_failure end`;
   return sql`
     update swarmlord.deliveries set receipt = ${toJson(receipt)}, log = ${logWith(delivery, { note, at })}, due_at = now(),
       status = case
         when version <> ${version} then ${deliveryStates.statusAfter(sql, next === "unknown" ? "askLater" : "tryLater")}
-        when reported_failure is not null then ${deliveryStates.statusAfter(sql, "applyEarlyReport")}
+        when ${failure} is not null then ${deliveryStates.statusAfter(sql, "applyEarlyReport")}
         else ${deliveryStates.statusAfter(sql, ENDING_MOVES[next])} end,
       finished_at = case when version = ${version} then now() end,
-      error = coalesce(reported_failure, ${isFault ? note : null}),
-      cause = case when reported_failure is not null then ${causeOfDelivery(delivery, "undelivered")}
+      reported_failure = ${failure}, is_report_final = is_report_final and ${isReported},
+      error = coalesce(${failure}, ${isFault ? note : null}),
+      cause = case when ${failure} is not null then ${causeOfDelivery(delivery, "undelivered")}
         else ${isFault ? causeOfDelivery(delivery, errorClass) : null} end,
-      troubled_at = case when reported_failure is not null or ${isFault} then coalesce(troubled_at, now()) end
+      troubled_at = case when ${failure} is not null or ${isFault} then coalesce(troubled_at, now()) end
     where id = ${delivery.id}`;
 }
 
@@ -264,7 +272,8 @@ function reopen(sql: Connection, condition: Fragment, retryForMs: number): Write
     sql,
     sql`
     update swarmlord.deliveries set status = ${deliveryStates.statusAfter(sql, "retry")}, finished_at = null, error = null,
-      awaited_by = null, receipt = null, reported_id = null, reported_failure = null, first_attempt_at = null,
+      awaited_by = null, receipt = null, reported_id = null, reported_failure = null, reported_at = null,
+      is_report_final = false, first_attempt_at = null,
       due_at = now(), expires_at = ${fromNow(sql, retryForMs)}, is_retried = true, troubled_at = null,
       unwanted = unwanted and version > 0
     where ${deliveryStates.canMake(sql, "retry")} and (${condition}) returning 'destination' as kind, lane as key`,
@@ -322,20 +331,6 @@ export function withdrawDeliveries(sql: Connection, condition: Fragment): Write 
       error = case when not (${hasNotLeft}) then error end
     where finished_at is null and (${condition}) returning 'destination' as kind, lane as key`,
   );
-}
-
-/** Stores a provider's report on a delivery. If the delivery is still open, `endDelivery` applies the report later. */
-export function recordReport(sql: Sql, delivery: Delivery, report: { id: string; failure?: string }): Write {
-  const { id } = delivery;
-  const cause = report.failure ? causeOfDelivery(delivery, "undelivered") : null;
-  const move = report.failure ? "reportFailure" : "reportArrival";
-  return sql`
-    update swarmlord.deliveries set reported_id = ${report.id}, reported_failure = coalesce(reported_failure, ${report.failure ?? null}),
-      status = case when ${deliveryStates.canMake(sql, move)} then ${deliveryStates.statusAfter(sql, move)} else status end,
-      error = case when ${deliveryStates.canMake(sql, move)} then ${report.failure ?? null} else error end,
-      cause = case when ${deliveryStates.canMake(sql, move)} then ${cause} else cause end,
-      troubled_at = case when ${deliveryStates.canMake(sql, move)} then now() else troubled_at end
-    where id = ${id}`;
 }
 
 export function deleteDeliveries(sql: Connection, ids: Fragment): Write {

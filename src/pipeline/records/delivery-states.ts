@@ -32,9 +32,11 @@ const DELIVERY_MOVES = {
   /** It belongs to a test, so it is recorded and not sent. */
   hold: { from: ["pending"], to: "held" },
 
-  // What the provider reports afterwards. A reported failure is final, since reports come in any order.
-  reportArrival: { from: ["sent", "unknown"], to: "sent" },
-  reportFailure: { from: ["sent", "unknown"], to: "undelivered" },
+  // What the provider reports afterwards. Reports come in any order, so only word of its arrival undoes a failure.
+  reportProgress: { from: ["sent", "unknown"], to: "sent" },
+  reportArrival: { from: ["sent", "unknown", "undelivered"], to: "sent" },
+  reportFailure: { from: ["sent", "unknown", "undelivered"], to: "undelivered" },
+  reportDoubt: { from: ["sent", "unknown"], to: "unknown" },
   /** The report came before the response did, and takes effect when the attempt ends. */
   applyEarlyReport: { from: OPEN, to: "undelivered" },
 

@@ -1,5 +1,5 @@
 import { digest, newId } from "../../platform/db/ids.js";
-import { toJson, type Write } from "../../platform/db/index.js";
+import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
@@ -7,7 +7,6 @@ import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import type { Ignored, InboundEvent, LimitReached, Variables } from "../../plugin/index.js";
 import { conversationId, touchConversation } from "./conversations.js";
 import { claimKeys, claimKeysOrFail, holderOfKeys, isKeyHeld } from "./dedupe-keys.js";
-import { laneOf } from "./destination-lane.js";
 import {
   type Directive,
   DUPLICATE,
@@ -17,7 +16,7 @@ import {
   type StoredRequest,
   SUMMARY_LENGTH,
 } from "./events.js";
-import { setMuted } from "./mutes.js";
+import { type PlaceInList, setMuted } from "./mutes.js";
 import { insertRun } from "./runs.js";
 import { addressesOf, DIRECTIVE, REQUEST } from "./structure.js";
 
@@ -33,6 +32,10 @@ export interface Origin {
   /** De-duplication keys are compared within this scope. */
   scope: string;
   request?: StoredRequest;
+  /** The provider's list may bring it again, so a filter or a limit that turns it away claims its keys too. */
+  isJudgedOnce?: boolean;
+  /** Set if it was fetched from that list. */
+  listed?: PlaceInList;
 }
 
 export interface Stored {
@@ -73,7 +76,10 @@ export interface NewEvent extends InboundEvent {
  * The event's de-duplication keys, hashed. They are sorted so that two copies lock them in one order and cannot
  * deadlock.
  */
-export function dedupeKeysOf({ scope }: Origin, { dedupeKeys = [] }: { dedupeKeys?: string[] }): string[] {
+export function dedupeKeysOf(
+  { scope }: Pick<Origin, "scope">,
+  { dedupeKeys = [] }: { dedupeKeys?: string[] },
+): string[] {
   return [...new Set(dedupeKeys.map((key) => digest(scope, key)))].sort();
 }
 
@@ -122,6 +128,7 @@ export function prepareEvent(
   const [eventId, runId] = [newId("evt"), given.runId ?? newId("run")];
   const conversationKey = given.conversation ?? eventId;
   const conversation = given.conversationId ?? conversationId(agent, origin, conversationKey);
+  const alias = given.alias && conversationId(agent, origin, given.alias);
   const keys = dedupeKeysOf(origin, given);
   const { provider, connection } = origin;
   const { holdsSends = false, caller = null, retryIfFailed = false, awaitedForMs = 0 } = given;
@@ -163,7 +170,7 @@ export function prepareEvent(
   const write = sql`
     with claimed as (${claimKeys(sql, keys, runId, retryIfFailed)}),
       verdict as (select min(run_id) as first_run_id from claimed where run_id <> ${runId}),
-      conversation as (${touchConversation(sql, conversation, agent, scrubber.scrub(conversationKey), sql`verdict where first_run_id is null`)}),
+      conversation as (${touchConversation(sql, { id: conversation, agent, key: scrubber.scrub(conversationKey), alias }, sql`verdict where first_run_id is null`)}),
       run as (${insertRun(sql, run, sql`conversation`, rerunOf || undefined)}),
       receipt as (${insertEvent(sql, event, sql`verdict`)}),
       woken as materialized (${wake})
@@ -208,6 +215,16 @@ export async function storeEvent(
   return stored;
 }
 
+/** The write of an event's opt-out or opt-in, if it is one. */
+export function muteWrite(
+  sql: Connection,
+  origin: Origin,
+  { mute, dedupeKeys }: Pick<Ignored, "mute" | "dedupeKeys">,
+): Write | undefined {
+  const [key] = dedupeKeysOf(origin, { dedupeKeys });
+  return mute && setMuted(sql, origin, { ...mute, key, listed: origin.listed });
+}
+
 /** Stores the receipt of an event that starts no run. For a copy of one that had keys, `alongside` is not written. */
 export async function storeIgnored(
   { sql, scrubber, activity }: Uses<"sql" | "scrubber" | "activity">,
@@ -215,7 +232,7 @@ export async function storeIgnored(
   given: Ignored,
   alongside: Write[] = [],
 ): Promise<void> {
-  const { name, agent, sender, mute } = given;
+  const { name, agent, sender } = given;
   const reason = scrubber.scrub(given.ignore);
   const summary = given.summary && scrubber.cut(given.summary, SUMMARY_LENGTH);
   const eventId = newId("evt");
@@ -223,11 +240,12 @@ export async function storeIgnored(
   const request = requestJson(scrubber, origin);
   const receipt = { id: eventId, agent, provider, connection, name, sender, summary, request };
   const keys = dedupeKeysOf(origin, given);
+  const mute = muteWrite(sql, origin, given);
   try {
     await sql.batch([
       ...(keys.length > 0 ? [claimKeysOrFail(sql, keys)] : []),
       insertIgnoredEvent(sql, receipt, reason),
-      ...(mute ? [setMuted(sql, laneOf(origin, mute.destination), mute.muted)] : []),
+      ...(mute ? [mute] : []),
       ...alongside,
     ]);
     activity.report({ stage: "ignored", detail: reason, agent, eventId });

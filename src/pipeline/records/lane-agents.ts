@@ -13,3 +13,7 @@ export function agentOfDestination(sql: Sql, lane: string): Query<Owner> {
   return sql<Owner[]>`
     select agent from swarmlord.deliveries where lane = ${lane} and finished_at is null order by seq limit 1`;
 }
+
+export function agentOfDelivery(sql: Sql, id: string): Query<{ agent: string }> {
+  return sql<{ agent: string }[]>`select agent from swarmlord.deliveries where id = ${id}`;
+}

@@ -161,14 +161,46 @@ export async function countOpenRuns(sql: Sql, agent: string, limit: number): Pro
   return count;
 }
 
-export async function countRecentRuns(sql: Sql, conversationId: string, withinMs: number): Promise<number> {
+async function countRecent(
+  sql: Sql,
+  conversationId: string,
+  withinMs: number,
+  counts: Fragment,
+): Promise<number> {
   const here = sql`from swarmlord.runs where conversation_id = ${conversationId}`;
   const isRecent = sql`created_at > ${fromNow(sql, -withinMs)}`;
   // It stops at the first run that is too old, so a long history or an old queue is not read.
   const [{ count }] = await sql<[{ count: number }]>`
-    select count(*)::int ${here} and status <> 'merged' and ${isRecent}
+    select count(*)::int ${here} and status <> 'merged' and ${isRecent} and ${counts}
       and seq > coalesce((select seq ${here} and not (${isRecent}) order by seq desc limit 1), 0)`;
   return count;
+}
+
+export function countRecentRuns(sql: Sql, conversationId: string, withinMs: number): Promise<number> {
+  return countRecent(sql, conversationId, withinMs, sql`true`);
+}
+
+/** The runs that have sent something, or still may. */
+export function countRecentReplies(sql: Sql, conversationId: string, withinMs: number): Promise<number> {
+  const hasSent = sql`exists (select from swarmlord.deliveries where run_id = runs.id and status not in ('failed', 'withdrawn'))`;
+  return countRecent(sql, conversationId, withinMs, sql`(finished_at is null or ${hasSent})`);
+}
+
+/** Whether a new message would be merged into a run that has not begun, if the agent merges. */
+export async function hasRunToJoin(sql: Sql, conversationId: string): Promise<boolean> {
+  const [{ waiting }] = await sql<[{ waiting: number }]>`
+    select count(*) filter (where revision is null)::int as waiting from (
+      select revision from swarmlord.runs where conversation_id = ${conversationId} and finished_at is null
+      order by seq limit ${RUNS_READ}) open`;
+  return waiting > 0 && waiting < RUNS_READ - 1;
+}
+
+/** Where the event of a run is answered. */
+export async function replyPlaceOf(sql: Sql, runId: string): Promise<(Channel & ReplyTo) | undefined> {
+  const [event] = await eventsOfRunsWhere(sql, sql`runs.id = ${runId}`);
+  return event?.replyTo
+    ? { provider: event.provider, connection: event.connection, ...event.replyTo }
+    : undefined;
 }
 
 /** Whether this many bots' messages have been answered since a person last wrote. Silence feeds no loop. */

@@ -15,6 +15,8 @@ import { InputError } from "../../plugin/index.js";
 import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import { showAtWork } from "../delivery/sessions.js";
 import { reasonToIgnoreBots } from "../limits/loops.js";
+import { laneOf } from "../records/destination-lane.js";
+import { isMuted } from "../records/mutes.js";
 import type { RunEvent } from "../records/run-reads.js";
 import { putRunDown } from "../records/runs.js";
 import type { ActiveRun } from "./active-run.js";
@@ -139,6 +141,21 @@ async function execute(services: Needs, run: ActiveRun, parent: AbortSignal): Pr
   return "its end";
 }
 
+/** Why no model need be paid, if the person has opted out while their message waited, and nobody else would hear of it. */
+async function reasonToSpare(
+  { sql, catalog }: Needs,
+  { cause, revision }: ActiveRun,
+): Promise<string | undefined> {
+  const { provider, replyTo } = cause;
+  if (!replyTo?.output || !catalog.findPlugin(provider)?.trigger.polling) return undefined;
+  const goesElsewhere = revision.config.outputs?.some(
+    ({ provider: other, config: { to } }) => other !== provider || (to && !String(to).includes("event.from")),
+  );
+  return !goesElsewhere && (await isMuted(sql, laneOf(cause, replyTo.destination)))
+    ? "The contact opted out before this message had its turn, so the model was not asked."
+    : undefined;
+}
+
 export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Promise<Reached> {
   const { next, revision } = chosen;
   return services.inHand.holdRun(next.id, lease.signal, async (signal) => {
@@ -157,8 +174,10 @@ export function workOnRun(services: Needs, lease: Lease, chosen: ChosenRun): Pro
       next.revision === null &&
       run.events.every(({ isFromBot }) => isFromBot) &&
       (await reasonToIgnoreBots(services.sql, run.conversationId, services.settings.limits.botTurns));
-    if (resting) {
-      await completeRun(services, run, { ...answerOf(""), warnings: [resting] });
+    const needless =
+      resting || ((next.revision === null || chosen.modelWait) && (await reasonToSpare(services, run)));
+    if (needless) {
+      await completeRun(services, run, { ...answerOf(""), warnings: [needless] });
       return "its end";
     }
     if (next.status === "queued" || next.status === "running") {

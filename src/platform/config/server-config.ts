@@ -41,6 +41,10 @@ const timing = z
     firstRetry: duration.prefault("1s"),
     stuckAfter: duration.prefault("1m"),
     retryFor: duration.prefault("24h"),
+    poll: duration.prefault("2s"),
+    catchUp: duration.prefault("1m"),
+    // A message is known by its key for a week, and one that is fetched after that would be answered again.
+    lookBack: duration.refine((ms) => ms <= 6 * 86_400_000, "write at most 6d").prefault("24h"),
   })
   .refine(
     ({ heartbeat, nodeTimeout }) => nodeTimeout >= 3 * heartbeat,

@@ -1,5 +1,11 @@
 import { posix } from "node:path";
-import { type DownloadOptions, type FileData, failureOfStatus, ProviderError } from "../../plugin/index.js";
+import {
+  type DownloadOptions,
+  errorClassOfStatus,
+  type FileData,
+  failureOfStatus,
+  ProviderError,
+} from "../../plugin/index.js";
 import type { Settings } from "../config/settings.js";
 import { checkUrlAndName } from "./address-guard.js";
 import { readBody } from "./guarded-fetch.js";
@@ -37,6 +43,8 @@ async function download(
     throw new ProviderError(
       `The download answered HTTP ${response.status}.`,
       failureOfStatus(response.status),
+      undefined,
+      errorClassOfStatus(response.status),
     );
   }
   return {

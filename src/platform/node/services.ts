@@ -50,6 +50,8 @@ export interface Services {
   closing: AbortSignal;
   /** The time in milliseconds on Postgres's clock, since this machine's own decides nothing. No test moves it. */
   timeOfDay(): number;
+  /** When this node started, on that clock. */
+  startedAt: number;
   /** The time for schedules, alerts and rate limits: `timeOfDay`, unless a test has set another. */
   now(): Date;
 

@@ -2,7 +2,7 @@ import type { Fragment, Sql } from "postgres";
 import { type Connection, fromNow, type Write } from "../db/index.js";
 
 /** Work is done in lanes: one thing at a time in each, and lanes side by side. */
-export type LaneKind = "conversation" | "destination" | "schedule" | "store";
+export type LaneKind = "conversation" | "destination" | "schedule" | "store" | "line" | "report";
 
 export interface Lane {
   kind: LaneKind;

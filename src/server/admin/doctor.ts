@@ -1,5 +1,6 @@
 import type { Models } from "../../agent/models/index.js";
 import type { AgentView, FindingView } from "../../api-types/index.js";
+import { failingLines } from "../../pipeline/records/lines.js";
 import type { DeployedAgent } from "../../platform/catalog/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
@@ -34,6 +35,13 @@ async function checkProvider(services: Needs, agent: DeployedAgent, plugin: Plug
     return [];
   const fix = `Run \`swarmlord connect ${plugin.name}\` with working credentials.`;
   return plugin.setup.check(context).catch((error: unknown) => [{ problem: messageOf(error), fix }]);
+}
+
+async function checkLines({ sql }: Needs, { endpointId }: DeployedAgent): Promise<Finding[]> {
+  return (await failingLines(sql, endpointId ?? "")).map(({ address, readTo, error }) => ({
+    problem: `The messages of ${address} have not been read from its provider since ${readTo.toISOString()}. ${error}`,
+    fix: "Mend that cause. Reading then goes on by itself, from where it stopped.",
+  }));
 }
 
 function checkRecords({ warnings, rejected }: AgentView, now: number): Finding[] {
@@ -75,6 +83,7 @@ export async function diagnose(services: Needs): Promise<FindingView[]> {
     const transcriber = agent.current?.config.transcriber;
     const found = await Promise.all([
       ...plugins.map((plugin) => checkProvider(services, agent, plugin)),
+      checkLines(services, agent),
       ...models.map((model) => once(model)),
       ...(transcriber ? [once(transcriber, checkTranscriber)] : []),
     ]);

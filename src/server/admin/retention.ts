@@ -9,6 +9,7 @@ import { deleteDeliveries } from "../../pipeline/records/deliveries.js";
 import { deleteEvents } from "../../pipeline/records/events.js";
 import { deleteClosedIncidents } from "../../pipeline/records/incidents.js";
 import { deleteEmptyLeftLanes } from "../../pipeline/records/left-lanes.js";
+import { deleteOldMuteChanges } from "../../pipeline/records/mutes.js";
 import { deleteExpiredMarks } from "../../pipeline/records/rate-marks.js";
 import { deleteState, isKeptFor } from "../../pipeline/records/state.js";
 import { deleteColdTraces } from "../../pipeline/records/traces.js";
@@ -92,6 +93,7 @@ function sweeps(sql: Sql, retentionMs: number, signal: AbortSignal, plugins: rea
     () => deleteSpentAlerts(sql, cutoff, BATCH),
     () => deleteEmptyLeftLanes(sql, cutoff, BATCH),
     () => deleteOldKeys(sql, fromNow(sql, -Math.max(retentionMs, SHORTEST_KEY_LIFE_MS)), BATCH),
+    () => deleteOldMuteChanges(sql, fromNow(sql, -SHORTEST_KEY_LIFE_MS), BATCH),
     () => deleteExpiredMarks(sql, BATCH),
     () => deleteExpiredTickets(sql, BATCH),
     () => deleteDeadJobs(sql, BATCH),

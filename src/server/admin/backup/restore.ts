@@ -1,5 +1,6 @@
 import { pipeline } from "node:stream/promises";
 import { lanesWithOpenDeliveries } from "../../../pipeline/records/delivery-reads.js";
+import { deleteEveryLine } from "../../../pipeline/records/lines.js";
 import { lanesWithOpenRuns } from "../../../pipeline/records/run-reads.js";
 import type { Connection } from "../../../platform/db/index.js";
 import { inLongTransaction } from "../../../platform/db/maintenance.js";
@@ -84,6 +85,8 @@ export async function restoreBackup(
     await load(tx, file, tables, onProgress);
     await checkRows(tx, tables, onProgress);
     await applyMigrations(tx);
+    // The keys of what was answered after the backup are gone, so catching up from here would answer it again.
+    await deleteEveryLine(tx);
     await requeue(tx);
     for (const { name } of tables) await tx`analyze swarmlord.${tx(name)}`;
     isCommitting = true;

@@ -19,7 +19,7 @@ import {
 } from "./file.js";
 
 /** These describe running nodes and sessions, and mean nothing later. */
-const LEFT_OUT = ["nodes", "leases", "left_lanes", "waiting_lanes", "tickets"];
+const LEFT_OUT = ["nodes", "leases", "left_lanes", "lines", "waiting_lanes", "tickets"];
 
 async function tablesOf(tx: Connection): Promise<Table[]> {
   const found = await tx<Omit<Table, "rows">[]>`

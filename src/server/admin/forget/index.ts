@@ -4,6 +4,7 @@ import type { Sql } from "postgres";
 import type { Erasure } from "../../../api-types/index.js";
 import { allBucketsOf } from "../../../pipeline/limits/buckets.js";
 import { forgetDeciders } from "../../../pipeline/records/approvals.js";
+import { allMutes, forgetMuted } from "../../../pipeline/records/mutes.js";
 import { deleteMarks } from "../../../pipeline/records/rate-marks.js";
 import { deleteToldSteps } from "../../../pipeline/records/steps.js";
 import { deleteTracesOf } from "../../../pipeline/records/traces.js";
@@ -45,7 +46,8 @@ export async function forget(
   given: string,
 ): Promise<Erasure> {
   const places = await everyPlace(sql, catalog);
-  const found = await findBelongings(sql, new Person(given, catalog.plugins), places);
+  const person = new Person(given, catalog.plugins);
+  const found = await findBelongings(sql, person, places);
   const { senders, conversationIds, runIds, deliveryIds, users } = found;
   for (const ids of batchesOf(runIds)) await refuseUnfinished(sql, ids, []);
   for (const ids of batchesOf(deliveryIds)) await refuseUnfinished(sql, [], ids);
@@ -66,6 +68,13 @@ export async function forget(
   }
   for (const ids of batchesOf(found.approvalIds)) await forgetDeciders(sql, ids);
   await deleteNoticesTo(sql, senders);
+  const optOuts = (await allMutes(sql)).filter((mute) =>
+    person.isAt(mute.provider ?? "", mute.destination ?? ""),
+  );
+  await forgetMuted(
+    sql,
+    optOuts.map(({ lane }) => lane),
+  );
   await removeEntry(sql, given);
   // Every sign-in with the admin token goes by this name, so forgetting the CLI's runs must not end them.
   if (given !== OPERATOR.id) await deleteTicketsOf(sql, given);

@@ -1,0 +1,36 @@
+// What an opt-out or an opt-in needs at ingress beyond its write, which commits with the receipt.
+
+import type { Write } from "../../platform/db/index.js";
+import type { NeedsOf } from "../../platform/node/index.js";
+import type { Parsed } from "../../plugin/index.js";
+import { enqueue } from "../delivery/outbox.js";
+import { laneOf } from "../records/destination-lane.js";
+import { muteWrite, type Origin } from "../records/intake.js";
+import { hasChangedSince } from "../records/mutes.js";
+import type { Endpoint } from "./endpoint.js";
+import { reasonToRefuseSender } from "./filters.js";
+
+const OVERTAKEN = "It was fetched late, and the contact has opted out or in since, so it changed nothing.";
+
+export async function withOptOut(
+  services: NeedsOf<typeof enqueue>,
+  { plugin, listeners }: Endpoint,
+  origin: Origin,
+  parsed: Parsed,
+): Promise<Parsed & { writes?: Write[] }> {
+  const { sql } = services;
+  if (!("ignore" in parsed)) {
+    await muteWrite(sql, origin, parsed.event);
+    return parsed;
+  }
+  const { mute, notices: sends = [], agent, sender = "" } = parsed;
+  if (mute && origin.listed && (await hasChangedSince(sql, laneOf(origin, mute.destination), origin.listed)))
+    return { ...parsed, ignore: OVERTAKEN, mute: undefined };
+
+  const listener = listeners.find((candidate) => candidate.agent === agent);
+  if (sends.length === 0 || !listener || reasonToRefuseSender(plugin, listener.options, sender))
+    return parsed;
+  const { provider, connection } = origin;
+  const dispatch = { provider, connection, source: "opt-out", purpose: "notice", sends } as const;
+  return { ...parsed, writes: (await enqueue(services, { agent: listener.agent }, dispatch)).writes };
+}
