@@ -244,6 +244,17 @@ export interface AlertView {
   mutedUntil: string | null;
 }
 
+/** Someone to whom nothing is sent until they opt in again. */
+export interface OptOutView {
+  id: string;
+  /** Null for one from release 0.1.0 of which nothing else is stored. */
+  provider: string | null;
+  connection: string | null;
+  /** The contact and our line, as deliveries name them. Null too once the person has been forgotten. */
+  destination: string | null;
+  since: string;
+}
+
 export interface UsageView extends Cost {
   /** In UTC. */
   day: string;

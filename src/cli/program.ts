@@ -200,6 +200,15 @@ alerts
   .action(lazy(oversightCommands, "unmute"));
 
 program
+  .command("opt-outs")
+  .description("list who has opted out of texts")
+  .option(...json)
+  .action(lazy(oversightCommands, "optOuts"))
+  .command("lift <id>")
+  .description("send to someone again who has opted back in")
+  .action(lazy(oversightCommands, "lift"));
+
+program
   .command("usage [agent]")
   .description("show runs, tokens and cost by agent and day")
   .option("--days <count>", "default: 30")

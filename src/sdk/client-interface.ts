@@ -17,6 +17,7 @@ import type {
   ListQuery,
   ModelCheck,
   NewKey,
+  OptOutView,
   Overview,
   ProviderView,
   RecordedFixture,
@@ -106,6 +107,12 @@ export interface Client {
     /** For a duration such as "2h", or else until it is unmuted. */
     mute(agent: string, key: string, duration?: string): Promise<void>;
     unmute(agent: string, key: string): Promise<void>;
+  };
+  optOuts: {
+    /** Newest first. */
+    list(): Promise<OptOutView[]>;
+    /** Only the gateway's own block is lifted. The provider keeps its own until the person opts in. */
+    lift(id: string): Promise<void>;
   };
   usage(query?: { agent?: string; days?: number }): Promise<UsageView[]>;
   providers: {

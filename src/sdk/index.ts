@@ -120,6 +120,10 @@ export function createClient(options: ClientOptions): Client {
       mute: (agent, key, duration) => call("POST", "/alerts/mute", { body: { agent, key, for: duration } }),
       unmute: (agent, key) => call("POST", "/alerts/unmute", { body: { agent, key } }),
     },
+    optOuts: {
+      list: () => call("GET", "/opt-outs"),
+      lift: (id) => call("DELETE", path`/opt-outs/${id}`),
+    },
     usage: (query) => call("GET", "/usage", { query }),
     doctor: () => call("POST", "/doctor"),
     checkModels: () => call("POST", "/doctor/models"),

@@ -108,6 +108,9 @@ async function remembersConversations({ model, slack, known, post, threadOf, sen
 
 async function keepsOptOuts({ gateway, known, post }) {
   const { simulator: twilio } = gateway.provider("twilio");
+  expect(await gateway.client.optOuts.list()).toMatchObject([
+    { provider: "twilio", destination: "+15555550123" },
+  ]);
   const text = (Body) => post("twilio", known.textsId, twilio.sms({ From: "+15555550123", Body }));
   expect(await text("Hello?")).toMatchObject({
     status: "ignored",

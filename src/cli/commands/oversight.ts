@@ -49,6 +49,20 @@ export async function unmute(id: string): Promise<void> {
   print(`Unmuted ${id}.`);
 }
 
+export async function optOuts(flags: JsonFlag): Promise<void> {
+  printList(await connect().optOuts.list(), flags, "Nobody has opted out.", {
+    since: (optOut) => formatTime(optOut.since),
+    id: (optOut) => optOut.id,
+    provider: ({ provider, connection }) => (connection ? `${provider} (${connection})` : provider),
+    contact: (optOut) => optOut.destination ?? "(only a hash is stored)",
+  });
+}
+
+export async function lift(id: string): Promise<void> {
+  await connect().optOuts.lift(id);
+  print("The gateway sends to them again. Their provider still refuses, unless they have opted in there.");
+}
+
 export async function usage(
   agent: string | undefined,
   { days, by, json }: JsonFlag & { days?: number; by?: string },

@@ -7,7 +7,7 @@ export { diagnose } from "./doctor.js";
 export { getEvent, listEvents } from "./event-history.js";
 export { forget } from "./forget/index.js";
 export { getIncident, listIncidents, recoverIncident } from "./incidents.js";
-export { listAlerts, listUsage } from "./oversight.js";
+export { listAlerts, listOptOuts, listUsage } from "./oversight.js";
 export { createOverview } from "./overview.js";
 export { recordFixture } from "./record-fixture.js";
 export { assign, configTextOf, deployFiles, withConfig } from "./revisions.js";

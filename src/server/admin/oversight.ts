@@ -1,7 +1,9 @@
 import { and, desc, eq, gt, ne, or, sql } from "drizzle-orm";
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
-import type { AlertView, UsageView } from "../../api-types/index.js";
+import type { Sql } from "postgres";
+import type { AlertView, OptOutView, UsageView } from "../../api-types/index.js";
 import { alerts } from "../../pipeline/records/alerts.js";
+import { allMutes } from "../../pipeline/records/mutes.js";
 import { runs } from "../../pipeline/records/runs.js";
 import type { Uses } from "../../platform/node/index.js";
 import { groupCost } from "./run-costs.js";
@@ -23,6 +25,16 @@ export async function listAlerts({ orm, now }: Uses<"orm" | "now">, agent?: stri
     message,
     since: since.toISOString(),
     mutedUntil: mutedUntil && mutedUntil > now() ? mutedUntil.toISOString() : null,
+  }));
+}
+
+export async function listOptOuts(adminSql: Sql): Promise<OptOutView[]> {
+  return (await allMutes(adminSql)).map(({ lane, provider, connection, destination, since }) => ({
+    id: lane,
+    provider,
+    connection,
+    destination,
+    since: since.toISOString(),
   }));
 }
 

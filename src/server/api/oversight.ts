@@ -2,9 +2,17 @@ import { z } from "zod";
 import type { ApprovalView } from "../../api-types/index.js";
 import { muteAlert } from "../../pipeline/records/alerts.js";
 import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approvals.js";
+import { liftMute } from "../../pipeline/records/mutes.js";
 import type { Uses } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
-import { createOverview, getApproval, listAlerts, listApprovals, listUsage } from "../admin/index.js";
+import {
+  createOverview,
+  getApproval,
+  listAlerts,
+  listApprovals,
+  listOptOuts,
+  listUsage,
+} from "../admin/index.js";
 import { listQuery, type Route, route } from "./route.js";
 
 type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now" | "timeOfDay">;
@@ -14,7 +22,7 @@ const FOR_EVER = new Date("9999-01-01");
 const byAgent = z.object({ agent: z.string().optional() });
 const alertName = z.object({ agent: z.string(), key: z.string() });
 
-/** Approvals, alerts and spending: what an operator keeps an eye on. */
+/** Approvals, alerts, opt-outs and spending: what an operator keeps an eye on. */
 export function oversightRoutes(services: Needs): Route[] {
   const overview = createOverview(services.adminSql, services.timeOfDay);
   const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
@@ -57,6 +65,13 @@ export function oversightRoutes(services: Needs): Route[] {
     route("POST /alerts/unmute", { summary: "Let it send again", body: alertName }, ({ body }) =>
       mute(body, null),
     ),
+    route("GET /opt-outs", { summary: "List who has opted out of messages" }, () =>
+      listOptOuts(services.adminSql),
+    ),
+    route("DELETE /opt-outs/:id", { summary: "Let messages go to them again" }, async ({ params }) => {
+      if (!(await liftMute(services.adminSql, params.id)))
+        throw new InputError(`There is no opt-out ${params.id}. \`swarmlord opt-outs\` lists them.`, 404);
+    }),
     route(
       "GET /usage",
       {
