@@ -7,14 +7,20 @@ import {
   type Simulator,
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
-import { destinationOf } from "./inbound.js";
+import { destinationOf } from "./plan.js";
 
 const KEY = "simulated-sendblue-key";
 const SECRET = "simulated-sendblue-secret";
 const WEBHOOK_SECRET = "simulated-sendblue-webhook-secret";
 const LINE = "+15555550150";
 
+/** Source: Sendblue's support article on opt-outs. */
+const STOP_WORD = /^(stop|quit|end|revoke|opt out|cancel|unsubscribe)$/i;
+/** The list may be asked for this often in 10 s. Source: the Sendblue SDK. */
+const LISTINGS_ALLOWED = 100;
+
 type Fields = Record<string, string | undefined>;
+type Received = Record<string, unknown>;
 
 /** Sendblue on loopback. */
 export class SendblueSimulator implements Simulator {
@@ -23,7 +29,15 @@ export class SendblueSimulator implements Simulator {
   readonly messages: Fields[] = [];
   /** Typing bubbles, tapbacks and read receipts. */
   readonly signals: Fields[] = [];
-  hooks: { url: string; secret?: string }[] = [];
+  hooks: { url: string; secret?: string; sendblue_numbers?: string[] }[] = [];
+  /** The contacts that have opted out. */
+  readonly blocked = new Set<string>();
+  /** Each of the next requests for the list of messages gets one of these in place of it. */
+  readonly listFaults: Response[] = [];
+  /** The query of each request for that list. */
+  readonly listings: URLSearchParams[] = [];
+  private readonly listedAt: number[] = [];
+  private readonly received: Received[] = [];
   clockAheadMs = 0;
   private readonly media = new Map<string, Buffer>();
   private readonly numberOf = conversationNumbers();
@@ -52,11 +66,12 @@ export class SendblueSimulator implements Simulator {
       return Response.json(
         searchParams.get("number")?.startsWith("+") ? { service: "iMessage" } : { status: "ERROR" },
       );
-    if (path === "v2/messages") {
-      const isMatch = (message: Fields): boolean =>
-        ["number", "group_id"].every((key) => (message[key] ?? null) === searchParams.get(key)) &&
-        (message.date_sent ?? "") >= (searchParams.get("created_at_gte") ?? "");
-      return Response.json({ data: this.messages.filter(isMatch).reverse() });
+    if (path === "v2/messages") return this.listFaults.shift() ?? this.list(searchParams);
+    if (request.method === "GET") {
+      const handle = path === "status" ? searchParams.get("handle") : path.replace("v2/messages/", "");
+      const message = this.everyMessage().find(({ message_handle }) => message_handle === handle);
+      if (!message) return Response.json({ status: "ERROR", message: "Not found" }, { status: 404 });
+      return Response.json(path === "status" ? message : { status: "OK", data: message });
     }
     return Response.json(this.post(path, body));
   }
@@ -87,7 +102,30 @@ export class SendblueSimulator implements Simulator {
       service: "iMessage",
       date_sent: this.now(),
     };
-    return jsonRequest({ message_handle: randomUUID(), content: "", ...addresses, ...usual, ...fields });
+    const message = { message_handle: randomUUID(), content: "", ...addresses, ...usual, ...fields };
+    const word = message.group_id ? "" : String(message.content).trim();
+    if (STOP_WORD.test(word)) this.blocked.add(message.from_number);
+    if (/^start$/i.test(word)) this.blocked.delete(message.from_number);
+    return jsonRequest(message);
+  }
+
+  /** Puts a message in the account's list, whether or not its webhook is then called. */
+  receive(request: UnsignedRequest, { agoMs = 0 } = {}): UnsignedRequest {
+    this.received.push({ ...JSON.parse(request.body), date_sent: this.now(agoMs) });
+    return request;
+  }
+
+  /** Gives a message that was sent a new state. Returns what its callback would be called with. */
+  report(handle: string, status: string, error_code?: number): UnsignedRequest {
+    const message = this.messages.find(({ message_handle }) => message_handle === handle) as Fields;
+    const date_updated = new Date(
+      Math.max(Date.parse(this.now()), Date.parse(message.date_updated ?? "") + 1),
+    ).toISOString();
+    const error_message = error_code ? "The message could not be sent" : undefined;
+    return jsonRequest({
+      ...Object.assign(message, { status, error_code, error_message, date_updated }),
+      is_outbound: true,
+    });
   }
 
   /** A public URL that serves this content, for a message's `media_url`. */
@@ -101,8 +139,38 @@ export class SendblueSimulator implements Simulator {
     return { "sb-signing-secret": WEBHOOK_SECRET };
   }
 
-  private now(): string {
-    return new Date(Date.now() + this.clockAheadMs).toISOString();
+  private now(agoMs = 0): string {
+    return new Date(Date.now() + this.clockAheadMs - agoMs).toISOString();
+  }
+
+  private everyMessage(): Received[] {
+    const sent = this.messages.map((message) => ({
+      ...message,
+      is_outbound: true,
+      sendblue_number: message.from_number,
+    }));
+    return [...this.received, ...sent];
+  }
+
+  /** Newest first unless asked otherwise, and at most 100 at a time. Source: the Sendblue SDK. */
+  private list(query: URLSearchParams): Response {
+    this.listings.push(query);
+    this.listedAt.push(Date.now());
+    if (this.listedAt.filter((at) => at > Date.now() - 10_000).length > LISTINGS_ALLOWED)
+      return Response.json({ status: "ERROR", message: "Too many requests" }, { status: 429 });
+    const [limit, offset] = [Number(query.get("limit") ?? 50), Number(query.get("offset") ?? 0)];
+    if (limit > 100)
+      return Response.json({ status: "ERROR", message: "limit is at most 100" }, { status: 400 });
+    const isMatch = (message: Received): boolean =>
+      ["number", "group_id", "is_outbound", "sendblue_number"].every(
+        (key) => !query.has(key) || String(message[key]) === query.get(key),
+      ) && String(message.date_sent) >= (query.get("created_at_gte") ?? "");
+    const matches = this.everyMessage()
+      .filter(isMatch)
+      .sort((a, b) => Date.parse(String(a.date_sent)) - Date.parse(String(b.date_sent)));
+    if (query.get("order_direction") !== "asc") matches.reverse();
+    const pagination = { limit, offset, total: matches.length, hasMore: offset + limit < matches.length };
+    return Response.json({ status: "OK", data: matches.slice(offset, offset + limit), pagination });
   }
 
   private webhooks(method: string, given: (string | { url: string })[]): object {
@@ -122,7 +190,16 @@ export class SendblueSimulator implements Simulator {
     if (!(path === "send-group-message" ? group : /^\+\d{8,15}$|@/.test(contact)))
       return invalid("The recipient is not valid");
     if (!content || content.length >= 18_996) return invalid("content is missing or too long");
-    const message = { ...body, message_handle: randomUUID(), date_sent: this.now() };
+    if (!group && this.blocked.has(contact))
+      return { status: "ERROR", error_code: 402, error_message: "OPTED_OUT" };
+    // Being queued is no arrival: `report` may fail it later. Source: the Sendblue SDK.
+    const message = {
+      ...body,
+      message_handle: randomUUID(),
+      status: "SENT",
+      date_sent: this.now(),
+      date_updated: this.now(),
+    };
     this.messages.push(message);
     this.sent.push({ destination: destinationOf({ contact, line, group }), text: content });
     return { ...message, status: "QUEUED", error_code: null };

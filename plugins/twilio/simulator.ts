@@ -1,7 +1,5 @@
-import { randomUUID } from "node:crypto";
 import { sha1 } from "@noble/hashes/legacy.js";
 import {
-  bareNumber,
   conversationNumbers,
   formRequest,
   type PhoneOptions,
@@ -12,10 +10,13 @@ import {
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
 import { basicAuth } from "./api.js";
+import { SimulatedAccount } from "./simulated/account.js";
+import { ACCOUNT, newSid, refusal } from "./simulated/answers.js";
+import { blockAfter, refusalOf, shownOnWhatsApp } from "./simulated/sending-rules.js";
 
-const ACCOUNT = `AC${"0".repeat(31)}1`;
 const TOKEN = "simulated-twilio-auth-token";
 const LINE = "+15555550100";
+const DAY_MS = 86_400_000;
 
 export interface SimulatedSms {
   sid: string;
@@ -25,14 +26,10 @@ export interface SimulatedSms {
   date_created: string;
   media: string[];
   callback: string | null;
-}
-
-function refusal(status: number, code: number, message: string): Response {
-  return Response.json({ code, message, status }, { status });
-}
-
-function newSid(): string {
-  return `SM${randomUUID().replaceAll("-", "")}`;
+  status?: string;
+  error_code?: number;
+  /** The `ContentSid`, and the values that fill it. */
+  template?: { sid: string; variables: Record<string, string> };
 }
 
 /** Twilio on loopback: messages, numbers and media. */
@@ -40,11 +37,17 @@ export class TwilioSimulator implements Simulator {
   readonly environment: Record<string, string>;
   readonly sent: SentMessage[] = [];
   readonly messages: SimulatedSms[] = [];
-  readonly numbers = [LINE, "+15555550199"].map((phone_number, index) => ({
-    sid: `PN${index}`,
-    phone_number,
-    sms_url: "",
-  }));
+  readonly account = new SimulatedAccount();
+  readonly numbers = this.account.numbers;
+  /** Each of the next requests for the list of messages gets one of these in place of it. */
+  readonly listFaults: Response[] = [];
+  /** The query of each request for that list. */
+  readonly listings: URLSearchParams[] = [];
+  /** This many of the next downloads are 404, as just after a message has come. Source: chatwoot #15504. */
+  lateMedia = 0;
+  private readonly received: (SimulatedSms & { types: string[] })[] = [];
+  /** When each WhatsApp contact last wrote. */
+  private readonly windows = new Map<string, number>();
   /** The contacts that have texted STOP. */
   readonly blocked = new Set<string>();
   clockAheadMs = 0;
@@ -58,28 +61,27 @@ export class TwilioSimulator implements Simulator {
       TWILIO_PHONE_NUMBER: LINE,
       TWILIO_API_URL: baseUrl,
     };
+    for (const number of [LINE, "+15555550199"]) this.account.addNumber(number);
   }
 
   async handle(request: Request): Promise<Response> {
     if (request.headers.get("authorization") !== basicAuth(ACCOUNT, TOKEN))
       return refusal(401, 20003, "Authenticate");
     const { pathname, searchParams } = new URL(request.url);
-    const form = new URLSearchParams(await request.text());
     const resource = pathname.replace(`/2010-04-01/Accounts/${ACCOUNT}/`, "").replace(/\.json$/, "");
-    if (this.media.has(pathname)) return new Response(this.media.get(pathname));
-    if (this.isSend(request)) return this.create(form);
-    if (resource === "Messages") {
-      const between = this.messages.filter(
-        ({ to, from }) => to === searchParams.get("To") && from === searchParams.get("From"),
-      );
-      return Response.json({ messages: between.reverse(), next_page_uri: null });
-    }
-    if (resource === "IncomingPhoneNumbers")
-      return Response.json({ incoming_phone_numbers: this.numbers, next_page_uri: null });
-    const number = this.numbers.find(({ sid }) => resource === `IncomingPhoneNumbers/${sid}`);
-    return number
-      ? Response.json(Object.assign(number, { sms_url: form.get("SmsUrl") }))
-      : refusal(404, 20404, "Not found");
+    if (this.isSend(request)) return this.create(new URLSearchParams(await request.text()));
+    if (resource === "Messages") return this.listFaults.shift() ?? this.list(searchParams);
+    const [, sid, media, index] = /^Messages\/(\w+)(\/Media)?(?:\/ME(\d+))?$/.exec(resource) ?? [];
+    const message = [...this.messages, ...this.received].find((each) => each.sid === sid);
+    const content = this.media.get(
+      index ? new URL(message?.media[Number(index)] ?? this.baseUrl).pathname : pathname,
+    );
+    if (content) return this.lateMedia-- > 0 ? refusal(404, 20404, "Not found") : new Response(content);
+    if (!message) return this.account.handle(resource, request);
+    if (!media) return Response.json(this.asListed(message));
+    const { types = [] } = message as { types?: string[] };
+    const media_list = types.map((content_type, n) => ({ sid: `ME${n}`, content_type }));
+    return Response.json({ media_list, next_page_uri: null });
   }
 
   isSend(request: Request): boolean {
@@ -91,16 +93,21 @@ export class TwilioSimulator implements Simulator {
     { conversation, options }: { conversation?: string; options?: unknown } = {},
   ): UnsignedRequest {
     const To = (options as PhoneOptions | undefined)?.numbers?.[0]?.replace(/[^+\d]/g, "") ?? LINE;
-    this.own(To);
+    this.account.addNumber(To);
     return this.sms({ Body: text, To, From: `+1555${String(1_000_000 + this.numberOf(conversation))}` });
   }
 
   expectAgent({ outputs = [] }: { outputs?: { config: Record<string, unknown> }[] }): void {
-    for (const { config } of outputs) if (typeof config.from === "string") this.own(config.from);
+    for (const { config } of outputs) {
+      if (typeof config.from === "string") this.account.addNumber(config.from);
+      if (typeof config.to === "string") this.windows.set(config.to, Date.now());
+    }
   }
 
   adopt(request: UnsignedRequest): UnsignedRequest {
-    this.own(new URLSearchParams(request.body).get("To") ?? LINE);
+    const form = new URLSearchParams(request.body);
+    this.account.addNumber(form.get("To") ?? LINE);
+    this.windows.set(form.get("From") ?? "", Date.now());
     return request;
   }
 
@@ -114,9 +121,44 @@ export class TwilioSimulator implements Simulator {
       NumMedia: "0",
       ...fields,
     };
-    if (/^stop$/i.test(form.Body)) this.blocked.add(form.From);
-    if (/^start$/i.test(form.Body)) this.blocked.delete(form.From);
+    const isBlocked = blockAfter(form);
+    if (isBlocked) this.blocked.add(form.From);
+    if (isBlocked === false) this.blocked.delete(form.From);
+    this.windows.set(form.From, Date.now());
     return formRequest(form);
+  }
+
+  /** Puts a text in the account's list, whether or not its webhook is then called. */
+  receive(request: UnsignedRequest, { agoMs = 0 } = {}): UnsignedRequest {
+    const form = Object.fromEntries(new URLSearchParams(request.body));
+    const { MessageSid: sid = "", From: from = "", To: to = "", Body: body = "" } = form;
+    const each = (name: string): string[] =>
+      Array.from({ length: Number(form.NumMedia) }, (_, n) => form[name + n] ?? "");
+    const date_created = this.date(agoMs);
+    const [media, types] = [each("MediaUrl"), each("MediaContentType")];
+    this.received.push({
+      sid,
+      from,
+      to,
+      body,
+      date_created,
+      media,
+      types,
+      callback: null,
+      status: "received",
+    });
+    this.windows.set(from, Date.now() - agoMs);
+    return request;
+  }
+
+  /** Gives a message that was sent a new state. Returns what its callback would be called with. */
+  report(sid: string, status: string, error_code?: number): UnsignedRequest {
+    const message = Object.assign(this.messages.find((each) => each.sid === sid) as SimulatedSms, {
+      status,
+      error_code,
+    });
+    const fields = { MessageSid: sid, MessageStatus: status, From: message.from, To: message.to };
+    return formRequest({ ...fields, ...(error_code && { ErrorCode: String(error_code) }) });
   }
 
   /** A URL, behind the account's credentials, that serves this content. */
@@ -134,34 +176,67 @@ export class TwilioSimulator implements Simulator {
     return { "x-twilio-signature": simulatedHmac(TOKEN, url + pairs.join(""), sha1).toString("base64") };
   }
 
-  private own(address: string): void {
-    const phone_number = bareNumber(address);
-    if (!this.numbers.some((number) => number.phone_number === phone_number))
-      this.numbers.push({ sid: `PN${phone_number}`, phone_number, sms_url: "" });
+  /** In whole seconds, like all of Twilio's times. */
+  private date(agoMs = 0): string {
+    return new Date(Date.now() + this.clockAheadMs - agoMs).toUTCString();
+  }
+
+  private asListed({ media, callback: _, ...message }: SimulatedSms): object {
+    const direction = message.status === "received" ? "inbound" : "outbound-api";
+    return {
+      ...message,
+      account_sid: ACCOUNT,
+      direction,
+      date_sent: message.date_created,
+      num_media: String(media.length),
+    };
+  }
+
+  /** Newest first, in both directions, and by pages of 50 to 1,000. Source: the Message resource. */
+  private list(query: URLSearchParams): Response {
+    this.listings.push(query);
+    const size = Number(query.get("PageSize") ?? 50);
+    if (size > 1000) return refusal(400, 20007, "Page size too large");
+    const matches = [...this.received, ...this.messages]
+      .filter(({ to, from }) => to === (query.get("To") ?? to) && from === (query.get("From") ?? from))
+      .sort((a, b) => Date.parse(a.date_created) - Date.parse(b.date_created))
+      .reverse();
+    const start = matches.findIndex(({ sid }) => `PA${sid}` === query.get("PageToken")) + 1;
+    const page = matches.slice(start, start + size);
+    const next = new URLSearchParams({ ...Object.fromEntries(query), PageToken: `PA${page.at(-1)?.sid}` });
+    return Response.json({
+      messages: page.map((message) => this.asListed(message)),
+      next_page_uri:
+        start + size < matches.length ? `/2010-04-01/Accounts/${ACCOUNT}/Messages.json?${next}` : null,
+    });
   }
 
   private create(form: URLSearchParams): Response {
-    const [to = "", from = "", body = ""] = ["To", "From", "Body"].map((name) => form.get(name) ?? "");
-    const media = form.getAll("MediaUrl");
-    if (!/^(whatsapp:)?\+\d{8,15}$/.test(to)) return refusal(400, 21211, "Invalid 'To' Phone Number");
-    if (!this.numbers.some(({ phone_number }) => from.endsWith(phone_number)))
-      return refusal(400, 21606, "The From number is not yours");
-    if (to.startsWith("whatsapp:") !== from.startsWith("whatsapp:"))
-      return refusal(400, 21910, "From and To must be of the same channel");
-    if (body.length > 1600) return refusal(400, 21617, "The message body exceeds the 1600 character limit");
-    if (!body && media.length === 0) return refusal(400, 21602, "Message body is required");
-    if (this.blocked.has(to)) return refusal(400, 21610, "Attempt to send to unsubscribed recipient");
+    const [to = "", from = "", text = ""] = ["To", "From", "Body"].map((name) => form.get(name) ?? "");
+    const refused = refusalOf(form, { isOwn: this.account.owns(from), isBlocked: this.blocked.has(to) });
+    if (refused) return refused;
+    const isWhatsApp = to.startsWith("whatsapp:");
+    const sid = form.get("ContentSid");
+    const template = sid ? { sid, variables: JSON.parse(form.get("ContentVariables") ?? "{}") } : undefined;
+    const given = {
+      body: template ? `News: ${Object.values(template.variables).join(", ")}` : text,
+      media: form.getAll("MediaUrl"),
+    };
+    // Twilio accepts free text outside WhatsApp's window, and fails it afterwards. Source: Twilio's error 63016.
+    const isTooLate = isWhatsApp && !template && (this.windows.get(to) ?? 0) < Date.now() - DAY_MS;
     const message = {
       sid: newSid(),
       to,
       from,
-      body,
-      media,
+      ...(isWhatsApp ? shownOnWhatsApp(given.body, given.media) : given),
+      template,
       callback: form.get("StatusCallback"),
-      date_created: new Date(Date.now() + this.clockAheadMs).toUTCString(),
+      date_created: this.date(),
+      ...(isTooLate ? { status: "undelivered", error_code: 63016 } : { status: "sent" }),
     };
     this.messages.push(message);
-    this.sent.push({ destination: phoneDestination({ contact: to, line: from }), text: body });
-    return Response.json({ ...message, status: "queued" }, { status: 201 });
+    if (!isTooLate)
+      this.sent.push({ destination: phoneDestination({ contact: to, line: from }), text: message.body });
+    return Response.json({ ...this.asListed(message), status: "queued", error_code: null }, { status: 201 });
   }
 }
