@@ -1,37 +1,28 @@
 import { z } from "zod";
 import {
-  bareNumber,
-  type EnrichContext,
-  type Enrichment,
   type InboundRequest,
-  joinKey,
   normalizePhone,
+  type OptOutWords,
   type Parsed,
   type PhoneOptions,
-  type PhoneTarget,
   type ProviderContext,
-  phoneDestination,
-  replyCap,
+  receiveText,
   safeEqual,
-  screenText,
   type TriggerContext,
-  type Variables,
   type Verdict,
   validate,
 } from "../../src/plugin/index.js";
-import { apiUrl } from "./api.js";
+import type { Answer } from "./api.js";
+import { isPreviewCard } from "./enrich.js";
+import { destinationOf, planMessages, type SendblueTarget } from "./plan.js";
+import { reportOf } from "./reports.js";
 
-export interface SendblueTarget extends PhoneTarget {
-  group?: string;
-  /** The triggering message. */
-  handle?: string;
-}
-
-export function destinationOf(target: SendblueTarget): string {
-  return target.group
-    ? joinKey(" from ", `group ${target.group}`, normalizePhone(target.line))
-    : phoneDestination(target);
-}
+/** Sendblue's own list lacks two words of the carriers'. */
+const OPT_OUT_WORDS: OptOutWords = {
+  stop: ["stop", "quit", "end", "revoke", "opt out", "cancel", "unsubscribe"],
+  ownStop: ["stopall", "optout"],
+  start: ["start"],
+};
 
 /** Sendblue signs nothing. It repeats the secret, if it was given one. */
 export function verify(request: InboundRequest, context: ProviderContext): Verdict {
@@ -65,65 +56,70 @@ const TAPBACK = new RegExp(
   String.raw`^(?:(?:Loved|Liked|Disliked|Laughed at|Emphasi[sz]ed|Questioned) |Reacted (?:\S+|with a sticker) to |Removed (?:\S+ ){1,3}from )${QUOTED}$`,
 );
 
+/** An account's other webhooks may point here too. Their bodies have no message in them, and seldom a name. */
+function otherEventIn(body: unknown): string | undefined {
+  if (typeof body !== "object" || body === null || Array.isArray(body)) return undefined;
+  if ("message_handle" in body || "content" in body) return undefined;
+  const { event_type, event, type, is_typing } = body as Record<string, unknown>;
+  const named = [event_type, event, type].find((name) => typeof name === "string");
+  return named?.slice(0, 60) ?? (is_typing === undefined ? "notice" : "typing_indicator");
+}
+
+function reasonToIgnore({
+  content,
+  media_url,
+  location,
+  app_card,
+}: z.output<typeof incoming>): string | undefined {
+  if (TAPBACK.test(content.trim())) return "It is a tapback on an earlier message.";
+  if (content.trim() || location || app_card) return undefined;
+  if (isPreviewCard(media_url))
+    return "It is only the preview card of a link, which comes as a message of its own.";
+  return media_url ? undefined : "It has neither text nor media.";
+}
+
 export async function parse(
   request: InboundRequest,
   context: TriggerContext<PhoneOptions>,
 ): Promise<Parsed<SendblueTarget>> {
-  const message = validate(incoming, context.parseJson(request.body.toString()), "The Sendblue message");
-  if (message.is_outbound) return { ignore: "It is a status report on a message of ours.", name: "status" };
+  const given = context.parseJson(request.body.toString());
+  const other = otherEventIn(given);
+  if (other) return { ignore: `It is no message, but Sendblue's ${other} event.`, name: other };
+  const message = validate(incoming, given, "The Sendblue message");
+  const { content: body, group_id, message_handle: handle } = message;
+  const group = group_id || undefined;
+  const ownNumber = context.secret("SENDBLUE_PHONE_NUMBER");
+  if (message.is_outbound) {
+    const line = message.sendblue_number || message.from_number || (ownNumber ?? "");
+    const destination = destinationOf({ contact: message.number || message.to_number, line, group });
+    const report = { ...reportOf(handle, message as Answer), destination };
+    return { ignore: "It is a status report on a message of ours.", name: "status", report };
+  }
 
-  const { content: body, group_id: group, message_handle: handle } = message;
   const from = message.from_number || message.number;
-  const to = message.sendblue_number || message.to_number || (context.secret("SENDBLUE_PHONE_NUMBER") ?? "");
-  const about = { name: group ? "group_message" : "incoming_message", sender: from, summary: body };
-  const listener = context.route([bareNumber(to)]);
-  if (!listener) return { ...about, ignore: `No agent has ${to} in trigger.numbers.` };
-  const { agent, options } = listener;
-  if (!from || bareNumber(from) === bareNumber(to))
-    return { ...about, agent, ignore: "It comes from our own line, or from nobody." };
-  if (TAPBACK.test(body.trim())) return { ...about, agent, ignore: "It is a tapback on an earlier message." };
-  if (!body.trim() && !message.media_url)
-    return { ...about, agent, ignore: "It has neither text nor media." };
-
-  const target = {
-    contact: normalizePhone(from),
-    line: normalizePhone(to),
-    group: group || undefined,
-    handle,
-    maxParts: options.maxParts,
-  };
-  const conversation = destinationOf(target);
-  // One member's "stop" does not speak for a group.
-  const screened = await screenText(group ? "" : body, conversation, listener, context);
-  if (screened) return { ...about, ...screened, agent };
-
-  const variables = { event: { ...message, from, to, body } };
-  return {
-    agent,
-    event: {
-      ...about,
-      dedupeKeys: [handle],
-      conversation,
-      cap: replyCap(options),
-      variables,
-      replyTo: {
-        destination: conversation,
-        target,
-        output: "message",
-        isOverheard: group ? true : undefined,
-      },
+  const to = message.sendblue_number || message.to_number || (ownNumber ?? "");
+  return receiveText<SendblueTarget>(
+    {
+      id: handle,
+      name: group ? "group_message" : "incoming_message",
+      from,
+      to,
+      body,
+      variables: { event: { ...message, from, to, body } },
+      group: group && destinationOf({ contact: from, line: normalizePhone(to), group }),
+      optOutWords: OPT_OUT_WORDS,
+      optOutFlag: message.opted_out === true ? "blocked" : undefined,
+      ignore: reasonToIgnore(message),
+      targetFor: (target) => ({
+        ...target,
+        group,
+        handle,
+        ...(message.service === "SMS" && { isSms: true }),
+      }),
+      output: "message",
+      plan: planMessages,
     },
-  };
-}
-
-export async function enrich(
-  { variables }: { variables: Variables },
-  context: EnrichContext,
-): Promise<Enrichment> {
-  const { media_url: url } = variables.event as { media_url: string };
-  return {
-    attachments: url
-      ? [{ name: "media", download: () => context.download(url, { trustedBase: apiUrl(context) }) }]
-      : [],
-  };
+    ownNumber,
+    context,
+  );
 }

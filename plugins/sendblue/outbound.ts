@@ -1,31 +1,18 @@
 import { z } from "zod";
 import {
   allowedRecipient,
-  DEFAULT_MAX_PARTS,
-  earliestSendTime,
-  type FileData,
-  findByText,
   InputError,
   normalizePhone,
-  notingDate,
   type Output,
   type OutputContext,
   type Send,
-  type Transport,
   toolDefiner,
-  toTextMessages,
 } from "../../src/plugin/index.js";
 import { callSendblue } from "./api.js";
-import { destinationOf, type SendblueTarget } from "./inbound.js";
-
-export interface SendbluePayload {
-  path: "send-message" | "send-group-message" | "send-typing-indicator" | "send-reaction" | "mark-read";
-  body: Record<string, string | undefined>;
-}
+import { destinationOf, planMessages, type SendbluePayload, type SendblueTarget } from "./plan.js";
 
 type Context = OutputContext<SendblueTarget>;
 
-const CONTENT_LIMIT = 18_995;
 const STYLES = [
   "celebration",
   "shooting_star",
@@ -56,25 +43,13 @@ function recipient(
     throw new InputError("This run did not come from a phone, so the output needs config.to.");
   if (!line)
     throw new InputError("There is no line to send from. Run `swarmlord secret put SENDBLUE_PHONE_NUMBER`.");
-  return { contact, group, line: normalizePhone(line), maxParts: target?.maxParts };
-}
-
-function messages(
-  text: string,
-  to: SendblueTarget,
-  extras: { media_url?: string; send_style?: string; files?: FileData[] },
-): Send<SendbluePayload>[] {
-  const { files, media_url, send_style } = extras;
-  const address = to.group ? { group_id: to.group } : { number: to.contact, send_style };
-  return toTextMessages(text, CONTENT_LIMIT, to.maxParts ?? DEFAULT_MAX_PARTS).map((content, index) => ({
-    destination: destinationOf(to),
-    text: content,
-    files: index === 0 ? files : undefined,
-    payload: {
-      path: to.group ? "send-group-message" : "send-message",
-      body: { ...address, from_number: to.line, content, media_url: index === 0 ? media_url : undefined },
-    },
-  }));
+  return {
+    contact,
+    group,
+    line: normalizePhone(line),
+    maxParts: target?.maxParts,
+    isSms: isTriggering && target.isSms,
+  };
 }
 
 const optional = z.string().optional();
@@ -91,7 +66,7 @@ const config = z.object({
 const message: Output<z.output<typeof config>, SendblueTarget, SendbluePayload> = {
   config,
   plan: (text, given, context) =>
-    messages(text, recipient(context, { ...given, group: given.group_id }), given),
+    planMessages(text, recipient(context, { ...given, group: given.group_id }), given),
 };
 
 export const outputs = { message };
@@ -143,7 +118,7 @@ export const tools = [
     async plan({ content, mediaUrl, path, sendStyle, to }, context) {
       const files = path ? [await context.readFile(path)] : undefined;
       const allowed = allowedRecipient(to, context.target?.contact, context.allowTo);
-      return messages(content, recipient(context, { to: allowed }), {
+      return planMessages(content, recipient(context, { to: allowed }), {
         media_url: mediaUrl,
         send_style: sendStyle,
         files,
@@ -190,48 +165,3 @@ export const tools = [
     },
   }),
 ];
-
-interface Listed {
-  message_handle: string;
-  content?: string;
-  date_sent?: string;
-  date_updated?: string;
-}
-
-export const transport: Transport<SendbluePayload> = {
-  async send({ path, body }, context) {
-    const media_url = context.fileUrls()[0] ?? body.media_url;
-    const answer = await callSendblue<{ message_handle?: string }>(context, path, {
-      body: { ...body, media_url },
-      config: context.config,
-    });
-    return { id: answer.message_handle };
-  },
-
-  async find({ body }, context) {
-    if (body.content === undefined) return "resend";
-    const since = earliestSendTime(context).toISOString();
-    const whom: Record<string, string> = body.group_id
-      ? { group_id: body.group_id }
-      : { number: body.number ?? "" };
-    const query = {
-      is_outbound: "true",
-      ...whom,
-      created_at_gte: since,
-      order_by: "createdAt",
-      order_direction: "desc",
-      limit: "100",
-    };
-    const listing = notingDate(context);
-    const { data } = await callSendblue<{ data: Listed[] }>(listing, "v2/messages", {
-      query,
-      config: context.config,
-    });
-    const latest = data.map(({ message_handle, content = "", date_sent, date_updated }) => ({
-      id: message_handle,
-      text: content,
-      at: new Date(date_sent || date_updated || Number.NaN),
-    }));
-    return findByText(latest, body.content, context, listing.dateHeader);
-  },
-};

@@ -3,105 +3,147 @@ import {
   bareNumber,
   type Finding,
   InputError,
+  isOurWebhook,
   isReachable,
-  type PhoneOptions,
+  linesPolledBy,
+  normalizePhone,
+  type PolledPhoneOptions,
   type Setup,
+  type SetupContext,
 } from "../../src/plugin/index.js";
 import { twilioClient } from "./api.js";
+import { addressesOf, findLine, type Line, WHATSAPP } from "./lines.js";
 
-type PhoneNumber = Awaited<ReturnType<Twilio["incomingPhoneNumbers"]["list"]>>[number];
-
-/** By default Twilio retries only a failed connection, so a 503 would lose the message. */
+/** By default Twilio retries only a failed connection, so a 503 would hold the message up until it is fetched. */
 const RETRY_FRAGMENT = "#rc=5&rp=ct,rt,5xx";
 const RECONNECT = "Run `swarmlord connect twilio`.";
+/** A new number comes with a webhook that answers every text with a notice. */
+const DEMO = /^https:\/\/demo\.twilio\.com\//;
 
-function findingsFor({ phoneNumber, smsUrl, smsApplicationSid }: PhoneNumber, webhookUrl: string): Finding[] {
-  if (smsApplicationSid)
-    return [
-      {
-        problem: `${phoneNumber} has a TwiML app, so Twilio ignores its webhook.`,
-        fix: "Remove the app from the number.",
-      },
-    ];
-  if (smsUrl?.split("#")[0] !== webhookUrl)
-    return [{ problem: `The webhook of ${phoneNumber} points elsewhere.`, fix: RECONNECT }];
-  return smsUrl.includes("5xx")
+function isPolled(
+  { agents }: SetupContext<PolledPhoneOptions>,
+  address: string,
+  ownNumber?: string,
+): boolean {
+  return agents.some(({ trigger }) => trigger && linesPolledBy(trigger, ownNumber).includes(address));
+}
+
+function webhookFindings({ address, url, takenBy }: Line, webhookUrl: string): Finding[] {
+  if (takenBy)
+    return isOurWebhook(takenBy.url ?? "", webhookUrl)
+      ? []
+      : [{ problem: takenBy.problem, fix: takenBy.fix }];
+  if (url.split("#")[0] !== webhookUrl)
+    return [{ problem: `The webhook of ${address} points elsewhere.`, fix: RECONNECT }];
+  return url.includes("5xx")
     ? []
     : [
         {
-          problem: `Twilio will not retry a message to ${phoneNumber} while the database is down.`,
+          problem: `Twilio will not retry a message to ${address} while the database is down.`,
           fix: RECONNECT,
         },
       ];
 }
 
-/** A Messaging Service takes over its numbers' webhooks unless it is told not to. */
-async function serviceFindings(client: Twilio, { sid, phoneNumber }: PhoneNumber): Promise<Finding[]> {
-  const findings: Finding[] = [];
-  for (const service of await client.messaging.v1.services.list({ limit: 50 })) {
-    const members = service.useInboundWebhookOnNumber
-      ? []
-      : await service.phoneNumbers().list({ limit: 1000 });
-    if (!members.some((member) => member.sid === sid)) continue;
-    findings.push({
-      problem: `The Messaging Service ${service.friendlyName} takes the messages of ${phoneNumber}.`,
-      fix: "Set it to defer to the sender's webhook.",
-    });
-  }
-  return findings;
+function pollingFindings({ address, url, takenBy }: Line, webhookUrl: string): Finding[] {
+  const other = takenBy ? takenBy.url : url;
+  if (!other || isOurWebhook(other, webhookUrl)) return [];
+  const fix = DEMO.test(other)
+    ? RECONNECT
+    : "Remove that webhook in Twilio's console, or poll another number.";
+  return [
+    {
+      problem: `${address} is polled and also has a webhook elsewhere, so its texts may be answered twice.`,
+      fix,
+    },
+  ];
 }
 
-export const setup: Setup<PhoneOptions> = {
+async function findingsFor(
+  client: Twilio,
+  address: string,
+  polls: boolean,
+  webhookUrl: string,
+): Promise<Finding[]> {
+  const line = await findLine(client, address);
+  if (line) return (polls ? pollingFindings : webhookFindings)(line, webhookUrl);
+  // The WhatsApp sandbox is in no list, and can still be polled.
+  if (polls && address.startsWith(WHATSAPP)) return [];
+  return [{ problem: `The Twilio account has no number ${address}.`, fix: RECONNECT }];
+}
+
+/** An address as it was written, or else the WhatsApp sender or the number that the account has in its place. */
+function addressAmong(choices: string[], written: string): string {
+  const [address, bare] = [normalizePhone(written), bareNumber(written)];
+  return [address, WHATSAPP + bare].find((each) => choices.includes(each)) ?? address;
+}
+
+export const setup: Setup<PolledPhoneOptions> = {
   title: "Twilio",
-  inputs: { number: "the phone number to connect" },
+  inputs: { number: "the phone number to connect, or a WhatsApp sender as whatsapp:+1…" },
   addressInput: "number",
-  addresses: async (context) =>
-    (await (await twilioClient(context)).incomingPhoneNumbers.list({ pageSize: 1000 })).map(
-      ({ phoneNumber }) => phoneNumber,
-    ),
+  addresses: async (context) => addressesOf(await twilioClient(context)),
 
   async connect(context) {
+    const { webhookUrl } = context;
     const client = await twilioClient(context);
-    const numbers = await client.incomingPhoneNumbers.list({ pageSize: 1000 });
-    const choices = numbers.map(({ phoneNumber }) => phoneNumber);
+    const choices = await addressesOf(client);
     if (choices.length === 0)
       throw new InputError("This Twilio account has no phone number. Buy one, then connect again.");
-    const wanted = bareNumber(context.input("number", choices));
-    const number = numbers.find(({ phoneNumber }) => phoneNumber === wanted);
-    if (!number) throw new InputError(`The account has no number ${wanted}. It has ${choices.join(", ")}.`);
+    const wanted = addressAmong(choices, context.input("number", choices));
+    // Release 0.1.0 took "whatsapp:+1…" for the number itself.
+    const address = choices.includes(wanted) ? wanted : bareNumber(wanted);
+    const line = await findLine(client, address);
+    if (!line) throw new InputError(`The account has no number ${wanted}. It has ${choices.join(", ")}.`);
 
     // Stored first, so that a message which arrives at once can be verified.
-    await context.store({ TWILIO_PHONE_NUMBER: context.secret("TWILIO_PHONE_NUMBER") ?? wanted });
-    const updated = await client
-      .incomingPhoneNumbers(number.sid)
-      .update({ smsUrl: context.webhookUrl + RETRY_FRAGMENT, smsMethod: "POST" });
-    const findings = [
-      ...findingsFor(updated, context.webhookUrl),
-      ...(await serviceFindings(client, number).catch(() => [])),
-    ];
+    const ownNumber = context.secret("TWILIO_PHONE_NUMBER") ?? address;
+    await context.store({ TWILIO_PHONE_NUMBER: ownNumber });
+    const polls = isPolled(context, address, ownNumber);
+    if (!polls) await line.setWebhook(webhookUrl + RETRY_FRAGMENT);
+    else if (DEMO.test(line.url)) await line.setWebhook("");
+    const findings = await findingsFor(client, address, polls, webhookUrl);
     return [
-      `Messages to ${wanted} now go to ${context.webhookUrl}`,
-      ...(isReachable(context.webhookUrl)
+      polls
+        ? `Messages to ${address} are polled, so it needs no webhook.`
+        : `Messages to ${address} now go to ${webhookUrl}`,
+      ...(address === wanted
         ? []
-        : ["Twilio cannot reach that URL. Set SWARMLORD_PUBLIC_URL and connect again."]),
+        : [`The account has no WhatsApp sender ${wanted}, so only its SMS is connected.`]),
+      ...(polls || isReachable(webhookUrl)
+        ? []
+        : [
+            'Twilio cannot reach that URL. Set SWARMLORD_PUBLIC_URL and connect again, or give the trigger "receive": "poll".',
+          ]),
       ...findings.map(({ problem, fix }) => `${problem} ${fix}`),
     ];
   },
 
   async check(context) {
     const client = await twilioClient(context);
-    const numbers = await client.incomingPhoneNumbers.list({ pageSize: 1000 });
-    const wanted = context.agents.flatMap(({ trigger }) =>
-      trigger ? (trigger.numbers ?? context.secret("TWILIO_PHONE_NUMBER") ?? []) : [],
+    const choices = await addressesOf(client);
+    const ownNumber = context.secret("TWILIO_PHONE_NUMBER");
+    const written = context.agents.flatMap(({ trigger }) =>
+      trigger ? (trigger.numbers ?? ownNumber ?? []) : [],
     );
     const findings: Finding[] = [];
-    for (const phone of wanted.map(bareNumber)) {
-      const number = numbers.find(({ phoneNumber }) => phoneNumber === phone);
-      if (!number) findings.push({ problem: `The Twilio account has no number ${phone}.`, fix: RECONNECT });
+    for (const number of written.map(normalizePhone)) {
+      const polls = isPolled(context, number, ownNumber);
+      const address = addressAmong(choices, number);
+      if (polls && address !== number)
+        findings.push({
+          problem: `${number} is only a WhatsApp sender, so polling finds nothing.`,
+          fix: `Write it as ${address}.`,
+        });
+      // A sender that is in no list, such as the sandbox, is checked as the number that it stands on.
       else
         findings.push(
-          ...findingsFor(number, context.webhookUrl),
-          ...(await serviceFindings(client, number).catch(() => [])),
+          ...(await findingsFor(
+            client,
+            polls || choices.includes(address) ? address : bareNumber(address),
+            polls,
+            context.webhookUrl,
+          )),
         );
     }
     return findings;

@@ -44,18 +44,23 @@ export { bundledSkill } from "./package-files.js";
 export {
   allowedRecipient,
   bareNumber,
-  DEFAULT_MAX_PARTS,
-  isReachable,
   normalizePhone,
-  type PhoneOptions,
   type PhoneTarget,
-  phoneClaims,
   phoneDestination,
+} from "./phones/addresses.js";
+export { callbackUrl, isOurWebhook, isReachable } from "./phones/callbacks.js";
+export { CARRIER_WORDS, type OptOutFlag, type OptOutWords } from "./phones/opt-outs.js";
+export {
+  DEFAULT_MAX_PARTS,
+  type PhoneOptions,
+  type PolledPhoneOptions,
+  phoneClaims,
   phoneOptions,
-  replyCap,
-  screenText,
-  toTextMessages,
-} from "./phones.js";
+  polledPhoneOptions,
+} from "./phones/options.js";
+export { linesPolledBy, polledLines, pollingWarnings } from "./phones/polled-lines.js";
+export { alsoInMessage, type IncomingText, receiveText, replyCap, screenText } from "./phones/receive.js";
+export { toTextMessages } from "./phones/texts.js";
 export type { Plugin, SecretSpec } from "./plugin.js";
 export type { ListedMessage, Polling, PollingContext } from "./polling.js";
 export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } from "./requests.js";

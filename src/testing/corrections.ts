@@ -5,7 +5,7 @@
 import type { Expectation } from "../api-types/fixture.js";
 import { SESSION_REMARKS } from "../pipeline/delivery/sessions.js";
 import type { Conversion } from "../plugin/markup.js";
-import { CUT_MARK } from "../plugin/phones.js";
+import { CUT_MARK, withPlainMarks } from "../plugin/phones/texts.js";
 import { differences } from "./compare.js";
 import { releasedMarkup } from "./released-markup.js";
 
@@ -83,7 +83,13 @@ function rerendered(
   { dialect, markdown, text }: Conversion,
 ): { replaces: number; deliveries: Deliveries } | undefined {
   const released = releasedMarkup[dialect](markdown).trim();
-  const parts = released === text.trim() ? [] : actual.slice(0, countParts(actual, text.trim()));
+  // An SMS may also have had its quotes and dashes replaced.
+  const forms = [text.trim(), ...(dialect === "plainText" ? [withPlainMarks(text).trim()] : [])];
+  const count = Math.max(
+    0,
+    ...forms.filter((form) => form !== released).map((form) => countParts(actual, form)),
+  );
+  const parts = actual.slice(0, count);
   const [first] = expected;
   if (!first || parts.length === 0) return undefined;
   const replaces = first.text === undefined ? Number(parts.length === 1) : countParts(expected, released);

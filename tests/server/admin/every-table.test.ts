@@ -37,9 +37,11 @@ const TABLES: Record<
   incidents: ["expires", "keeps", "whole"],
   leases: ["open work", "keeps", "left out"],
   left_lanes: ["open work", "keeps", "left out"],
+  lines: ["open work", "keeps", "left out"],
   meta: ["setup", "keeps", "whole"],
   model_waits: ["open work", "keeps", "whole"],
-  mutes: ["people", "keeps", "whole"],
+  mute_changes: ["expires", "keeps", "whole"],
+  mutes: ["people", "erases", "whole"],
   nodes: ["open work", "keeps", "left out"],
   rate_marks: ["expires", "erases", "whole"],
   revisions: ["expires", "keeps", "whole"],
@@ -204,11 +206,15 @@ test("a second year of traffic leaves no more rows than the first, except for it
     const grown = await snapshot(sql);
     await plantDeadNode(sql);
     await age(sql, "1 year");
+    // A line is looked at for as long as its number points here.
+    const [number] = gateway.provider("twilio").simulator.numbers;
+    number.sms_url = "https://other.example.com";
     await gateway.restart();
     const busy = () => sql`
       select from swarmlord.leases union all select from swarmlord.nodes where id = 'dead' union all select from swarmlord_jobs.jobs`;
     await until(async () => (await busy()).count === 0);
     await gateway.shutDown();
+    number.sms_url = "";
     await sweep(sql);
     const left = await snapshot(sql);
     await gateway.restart();
