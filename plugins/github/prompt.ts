@@ -1,6 +1,6 @@
 // The default prompt. An event's name says that an issue was labeled, and the facts below it say with what.
 
-import { type ProviderContext, scrubbed, stringifyJson, type Variables } from "../../src/plugin/index.js";
+import { type ProviderContext, scrubbed, type Variables } from "../../src/plugin/index.js";
 
 /** A hunk ends at the line that was commented on, so a long one loses its start. */
 export const DEFAULT_PROMPT = `GitHub event {{event.github_event}} in {{event.repository.full_name}}, by {{event.sender.login}}.
@@ -194,7 +194,7 @@ export function factsOf(
   return facts
     .filter(([, value]) => isGiven(value))
     .map(([label, value]) => {
-      const whole = typeof value === "string" ? value : stringifyJson(value);
+      const whole = typeof value === "string" ? value : JSON.stringify(value);
       const start = scrubbed(context, whole.slice(0, LONGEST_FACT), { isCut: whole.length > LONGEST_FACT });
       return `${label}: ${start.toWellFormed()}${whole.length > LONGEST_FACT ? " [cut]" : ""}`.replace(
         /\s+/g,

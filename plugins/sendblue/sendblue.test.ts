@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { botOn, calling, lastRun, texts } from "../../tests/support/gateway.js";
+import { botOn, calling, lastEvent, lastRun, texts } from "../../tests/support/gateway.js";
+import { PHONES, phoneBot } from "../../tests/support/phones.js";
 import { ONE_PIXEL } from "../../tests/support/pixel.js";
 
 test("tapbacks and status reports start no run, and a sentence that begins like one does", async () => {
@@ -107,4 +108,78 @@ test("without a webhook secret deploy warns, until connect registers one", async
   ]);
   expect((await unsigned()).status).toBe(401);
   expect((await unsigned({ "sb-signing-secret": simulator.hooks[1].secret })).status).toBe(200);
+});
+
+test.each([4001, 5003, 5509])("the throttle %i is tried again", async (error_code) => {
+  const { gateway, faults } = await botOn("sendblue");
+  faults.push({ status: 400, body: { status: "ERROR", error_code } });
+  expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
+});
+
+test("a message that is declined, at once or later, is not shown as sent, and one in doubt is unknown", async () => {
+  const { gateway, say, simulator, faults } = await phoneBot(PHONES[1]);
+  faults.push({ status: 200, body: { status: "DECLINED", message_handle: "h" } });
+  for (const words of ["one", "two", "three"]) await say(words);
+  for (const [index, state] of [["DECLINED"], ["ERROR", 10002]].entries()) {
+    const { message_handle, status_callback } = simulator.messages[index];
+    await fetch(status_callback, { method: "POST", ...simulator.report(message_handle, ...state) });
+  }
+  const statuses = (await gateway.client.deliveries.list()).map(({ status }) => status);
+  expect(statuses.reverse()).toEqual(["failed", "undelivered", "unknown"]);
+});
+
+test("an error that arrives after the newer word of its delivery changes nothing", async () => {
+  const { gateway, say, simulator } = await phoneBot(PHONES[1]);
+  await say("hi");
+  const [{ message_handle, status_callback }] = simulator.messages;
+  const reports = [
+    simulator.report(message_handle, "ERROR", 10001),
+    simulator.report(message_handle, "DELIVERED"),
+  ];
+  for (const report of reports.reverse()) await fetch(status_callback, { method: "POST", ...report });
+  expect(await gateway.client.deliveries.list()).toMatchObject([{ status: "sent" }]);
+});
+
+test("what is no question is ignored with a reason", async () => {
+  const { gateway, take, text, model } = await phoneBot(PHONES[1]);
+  const event = (body) => ({ headers: {}, body: JSON.stringify(body) });
+  for (const [request, reason] of [
+    [event({ number: "+15555550123", is_typing: true }), "typing_indicator"],
+    [event({ event_type: "line_blocked", sendblue_number: "+15555550150" }), "line_blocked"],
+    [text("", { media_url: "https://example.com/A1.pluginPayloadAttachment?v=1" }), "preview card"],
+    [text("hello", { opted_out: true }), "opted out"],
+  ]) {
+    expect((await take(request)).status).toBe(200);
+    expect(await lastEvent(gateway)).toMatchObject({
+      status: "ignored",
+      reason: expect.stringContaining(reason),
+    });
+  }
+  expect(model.calls).toEqual([]);
+});
+
+test("a carriers' stop word that Sendblue passes on is honoured, and confirmed", async () => {
+  const { say, simulator } = await phoneBot(PHONES[1]);
+  for (const words of ["STOPALL", "hello?", "yes"]) await say(words);
+  expect(texts(simulator.sent)).toEqual([expect.stringContaining("Reply START")]);
+});
+
+test("a place and an inline reply reach the model, and an iMessage keeps its marks", async () => {
+  const { say, simulator, model } = await phoneBot(PHONES[1]);
+  model.script("It’s close");
+  await say("", { message_type: "location", location: { latitude: 51.5, longitude: -0.12 } });
+  await say("how close?", { reply_to: { message_handle: simulator.messages[0].message_handle } });
+  expect(model.calls[0].prompt).toContain("latitude 51.5, longitude -0.12");
+  expect(model.calls[1].prompt).toContain("In reply to: It’s close");
+});
+
+test("another line's webhook does not make this line someone else's", async () => {
+  const { gateway, say, miss, looked, simulator } = await phoneBot(PHONES[1]);
+  simulator.hooks.push({ url: "https://other.example.com", sendblue_numbers: ["+15555550151"] });
+  await say("heard");
+  await gateway.shutDown();
+  miss("missed", { group_id: "g1" });
+  await gateway.restart();
+  await looked();
+  expect(simulator.sent.at(-1)).toEqual({ destination: "group g1 from +15555550150", text: "re: missed" });
 });

@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { formRequest, toTextMessages } from "../../src/plugin/index.js";
 import { startEmulator } from "../../tests/support/emulate.js";
 import { botOn, calling, heldTurn, lastEvent, lastRun, texts } from "../../tests/support/gateway.js";
+import { PHONES, phoneBot } from "../../tests/support/phones.js";
 import { ONE_PIXEL } from "../../tests/support/pixel.js";
 
 test("a text is acked with empty TwiML and answered in plain text, on the channel that it came by", async () => {
@@ -178,3 +179,50 @@ test("a STOP that comes again after START is a duplicate, and mutes nobody", asy
   expect(statuses.reverse()).toEqual(["ignored", "ignored", "duplicate", "duplicate", "accepted"]);
   expect(texts(simulator.sent)).toEqual(["ok"]);
 });
+
+test("OptOutType decides, whatever the word, and Twilio has answered it", async () => {
+  const { gateway, say, simulator } = await phoneBot(PHONES[0]);
+  await say("AYUDA", { OptOutType: "HELP" });
+  await say("BAJA", { OptOutType: "STOP" });
+  expect(await gateway.client.optOuts.list()).toHaveLength(1);
+  await say("ALTA", { OptOutType: "START" });
+  await say("hola");
+  expect(texts(simulator.sent)).toEqual(["re: hola"]);
+});
+
+test.each([
+  ["+15555550100", 0],
+  ["+18885550100", 1],
+])("after STOP and YES on %s, %i opt-outs are left", async (to, left) => {
+  const { gateway, say } = await phoneBot(PHONES[0]);
+  for (const word of ["STOP", "YES"]) await say(word, { to });
+  expect(await gateway.client.optOuts.list()).toHaveLength(left);
+});
+
+test("media that is not there yet is fetched again", async () => {
+  const { say, simulator, model } = await phoneBot(PHONES[0]);
+  simulator.lateMedia = 2;
+  await say("look", PHONES[0].withPicture(simulator, ONE_PIXEL));
+  expect(JSON.stringify(model.calls[0].messages)).toContain(ONE_PIXEL.toString("base64"));
+});
+
+test.each([
+  ["a TwiML app", ({ numbers }) => Object.assign(numbers[0], { sms_application_sid: "AP1" }), 1],
+  ["a Messaging Service that calls another system", service("https://other.example.com"), 1],
+  ["a Messaging Service that calls us", service(), 2],
+])("a line with %s is caught up on only if that leads here", async (_, change, answers) => {
+  const { gateway, say, miss, looked, simulator } = await phoneBot(PHONES[0]);
+  await say("heard");
+  const { webhookUrl } = gateway;
+  await gateway.shutDown();
+  change(simulator.account, webhookUrl);
+  miss("missed");
+  await gateway.restart();
+  await looked();
+  expect(simulator.sent).toHaveLength(answers);
+});
+
+function service(url?: string) {
+  return ({ services }, ours) =>
+    services.push({ sid: "MG1", friendly_name: "Main", inbound_request_url: url ?? ours, members: ["PN0"] });
+}

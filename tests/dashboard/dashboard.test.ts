@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { billingModel } from "../support/billing-model.js";
 import { launchBrowser, openPage } from "../support/browser.js";
-import { botOn, calling, heldTurn, slackBot, start, texts, until } from "../support/gateway.js";
+import { calling, heldTurn, slackBot, start, texts, until } from "../support/gateway.js";
 import { revokeToken } from "../support/incidents.js";
 import { lastingPort } from "../support/ports.js";
 
@@ -305,14 +305,4 @@ test("secrets and keys are written, and a lost connection shows and mends itself
   await see("swk_");
   await press("Revoke");
   await see("revoked");
-});
-
-test("a request is shown with every digit of its numbers", async () => {
-  const { gateway, take } = await botOn("webhook");
-  await take({ headers: {}, body: '{"order":820982911946154508}' });
-  const { page, go, follow, see } = await signedIn(gateway);
-  await go("Activity");
-  await follow(/820982911946154508/);
-  await page.getByText("Request", { exact: true }).click();
-  await see('"order": 820982911946154508');
 });

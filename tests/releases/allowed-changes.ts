@@ -39,6 +39,10 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
           .replace(/(GitHub event [^\\]*\.)(\\n- [^\\"]*)+/, "$1")
           .replace("- Your answer to a comment on a line goes into its thread, so keep to that code.\\n", ""),
     },
+    {
+      change:
+        "A missed text is fetched, a failed one is shown as such, and opt-outs follow each channel's rules.",
+    },
     { change: "When its model is down, a run waits in place of failing." },
     {
       change: "A model that leaves a person's direct question blank is asked a second time.",
