@@ -9,6 +9,7 @@ import { addOldEvents, historyMeasurements } from "./history.js";
 import { hostile } from "./hostile.js";
 import { nodeMeasurements } from "./node.js";
 import { outageMeasurements } from "./outages.js";
+import { polling } from "./polling.js";
 import { searchMeasurements } from "./search.js";
 
 /**
@@ -170,4 +171,5 @@ export const measurements = {
   ...searchMeasurements,
   files,
   hostile,
+  polling,
 };
