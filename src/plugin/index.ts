@@ -62,7 +62,7 @@ export { linesPolledBy, polledLines, pollingWarnings } from "./phones/polled-lin
 export { alsoInMessage, type IncomingText, receiveText, replyCap, screenText } from "./phones/receive.js";
 export { toTextMessages } from "./phones/texts.js";
 export type { Plugin, SecretSpec } from "./plugin.js";
-export type { ListedMessage, Polling, PollingContext } from "./polling.js";
+export type { ListedMessage } from "./polling.js";
 export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } from "./requests.js";
 export { safeEqual } from "./safe-equal.js";
 export type { ConnectContext, Finding, Setup, SetupContext } from "./setup.js";
@@ -100,6 +100,8 @@ export type {
   ListenerOutput,
   Mute,
   Parsed,
+  Polling,
+  PollingContext,
   Rating,
   RecentSend,
   ReplyTo,

@@ -1,5 +1,4 @@
 import type { UnsignedRequest } from "./simulator.js";
-import type { TriggerContext } from "./trigger.js";
 
 /** A message in a provider's list of what a line has received. */
 export interface ListedMessage {
@@ -11,22 +10,18 @@ export interface ListedMessage {
   request(): UnsignedRequest | Promise<UnsignedRequest>;
 }
 
-export interface PollingContext<Options = unknown> extends TriggerContext<Options> {
-  webhookUrl: string;
-}
-
 /**
  * For a provider that can list what it has received. The gateway reads that list to catch up on what the webhook missed,
  * and in place of the webhook where the agent asks for that. It keeps the cursor, and sees that one node reads each line.
  * A line is an address of ours, such as a phone number.
  */
-export interface Polling<Options = unknown> {
+export interface LineReader<Context> {
   /** The lines that are to be read all the time, whether or not they have a webhook. */
-  polledLines(context: TriggerContext<Options>): string[];
+  polledLines(context: Context): string[];
   /** Why the line's messages are not ours to answer, such as a webhook that now calls another system. */
-  whyNotOurs(line: string, context: PollingContext<Options>): Promise<string | undefined>;
+  whyNotOurs(line: string, context: Context & { webhookUrl: string }): Promise<string | undefined>;
   /** All that the line has received since a time on the provider's clock, oldest first. Older ones do no harm. */
-  list(line: string, since: Date, context: PollingContext<Options>): Promise<ListedMessage[]>;
+  list(line: string, since: Date, context: Context & { webhookUrl: string }): Promise<ListedMessage[]>;
   /** The least time for each call of `list` on one account. With many lines, each is read less often. */
   msPerCall?: number;
 }

@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
-import type { Polling } from "./polling.js";
+import type { LineReader } from "./polling.js";
 import type { InboundRequest } from "./requests.js";
 import type { UnsignedRequest } from "./simulator.js";
 import type { DeliveryReport, Receipt, Send } from "./transport.js";
@@ -216,6 +216,9 @@ export interface TriggerContext<Options = unknown> extends ProviderContext {
    */
   parseJson(text: string, options?: { exact?: boolean }): unknown;
 }
+
+export type Polling<Options = unknown> = LineReader<TriggerContext<Options>>;
+export type PollingContext<Options = unknown> = TriggerContext<Options> & { webhookUrl: string };
 
 export interface WatchContext<Options = unknown> extends TriggerContext<Options> {
   /** Fires when the watch must end. */
