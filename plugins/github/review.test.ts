@@ -86,6 +86,21 @@ describe("a review", () => {
     expect(github.sent[0].text).toContain("@\u200bexample/everyone");
   });
 
+  test("is the whole answer, whatever the model does after it", async () => {
+    const { github, model, opened } = await reviewer();
+    model.script(review([BUG]), calling("github_get_file", { path: "cart.js" }), "I reviewed it.");
+    await opened();
+    expect([github.reviews.length, github.comments]).toEqual([1, []]);
+  });
+
+  test("that GitHub refuses leaves the final text to stand in", async () => {
+    const { github, model, opened, faults } = await reviewer();
+    faults.push({ status: 403 });
+    model.script(review([BUG]), "An empty cart costs 1.");
+    await opened();
+    expect([github.reviews, texts(github.sent)]).toEqual([[], ["An empty cart costs 1."]]);
+  });
+
   test("keeps a finding that is not in the diff in its body, and tells the model", async () => {
     const { github, model, opened, told, lines } = await reviewer();
     const outside = [
@@ -224,9 +239,9 @@ describe("on the next push", () => {
     expect(lines().slice(2)).toEqual(["cart.js:12", "cart.js:32"]);
   });
 
-  test("a review with nothing new is not posted, and is no failure", async () => {
+  test("a review with nothing new is not posted, nor said in the final text, and is no failure", async () => {
     const { gateway, github, model, take } = await reviewed();
-    model.script(review([BUG], { body: "Still wrong." }), review([]), "NO_REPLY");
+    model.script(review([BUG], { body: "Still wrong." }), review([]), BUG.body);
     await take(github.push(7, { "notes.md": "Hello\n" }));
     for (const { last } of model.calls.slice(-2)) expect(last).toContain("No review was posted");
     expect(github.sent).toHaveLength(1);
@@ -278,6 +293,24 @@ describe("a comment on a line", () => {
       { in_reply_to_id: id, user: { login: TOKEN_OWNER } },
     ]);
     expect(github.comments).toEqual([]);
+  });
+
+  test.each([
+    ["the final text", () => [review([BUG]), "Because."]],
+    ["a reply", (thread) => [calling("github_reply", { thread, body: "Because." }), review([BUG]), "Done."]],
+  ])("in one run with a push is answered once by %s, beside the review", async (_, turns) => {
+    const { gateway, github, model } = await reviewer({ debounce });
+    await gateway.client.agents.pause("bot");
+    await gateway.post(github.push(7, { "notes.md": "Hello\n" }));
+    await gateway.post(github.lineComment(7, { body: "Why?" }));
+    const [{ id }] = github.reviewComments;
+    model.script(...turns(id));
+    await gateway.client.agents.resume("bot");
+    await gateway.settle();
+    expect(github.sent).toHaveLength(2);
+    expect(github.reviewComments.filter(({ in_reply_to_id }) => in_reply_to_id === id)).toMatchObject([
+      { body: expect.stringContaining("Because.") },
+    ]);
   });
 
   test("of its own review starts no run", async () => {

@@ -16,6 +16,8 @@ export interface ToolOutcome {
    * when deciding whether the agent has already answered. Everything else is `work`.
    */
   effect: "answer" | "work" | "signal";
+  /** The triggering conversation has its whole answer, so later work does not bring the final text back. */
+  isWholeAnswer?: boolean;
   /** Ends the run with this final text, without another model turn. */
   finalText?: string;
   /** For the operator, on the run. */
@@ -34,7 +36,7 @@ export interface LoopSteps {
   owesReply(): boolean;
 }
 
-export type Call = Pick<ToolOutcome, "status" | "effect" | "warning"> &
+export type Call = Pick<ToolOutcome, "status" | "effect" | "isWholeAnswer" | "warning"> &
   Pick<ToolCall, "name" | "input"> & {
     /**
      * Set on an `exit_loop` or `escalate` call that has had its effect, so that it does not end an outer workflow too.
@@ -45,7 +47,7 @@ export type Call = Pick<ToolOutcome, "status" | "effect" | "warning"> &
 export interface Answer {
   /** Empty when the agent chose to say nothing. */
   text: string;
-  /** Whether its last work was a message to the triggering conversation. */
+  /** Whether its last work was a message to the triggering conversation, or a tool gave the whole answer there. */
   alreadyAnswered: boolean;
   warnings: string[];
   calls: Call[];
@@ -53,16 +55,21 @@ export interface Answer {
 }
 
 export function answerOf(text: string, calls: Call[] = []): Answer {
-  const alreadyAnswered = calls.findLast(({ effect }) => effect !== "signal")?.effect === "answer";
+  const alreadyAnswered =
+    calls.some(({ isWholeAnswer, isSpent }) => isWholeAnswer && !isSpent) ||
+    calls.findLast(({ effect }) => effect !== "signal")?.effect === "answer";
   return { text, calls, alreadyAnswered, warnings: calls.flatMap(({ warning }) => warning ?? []) };
 }
 
 /** The calls that one tool call stands for: those of the child agent that it ran, if any, and then the call itself. */
 export function callsOf(
   { name, input }: ToolCall,
-  { status, effect, warning, calls = [] }: ToolOutcome,
+  { status, effect, isWholeAnswer, warning, calls = [] }: ToolOutcome,
 ): Call[] {
-  return [...calls.map((inner) => ({ ...inner, isSpent: true })), { name, input, status, effect, warning }];
+  return [
+    ...calls.map((inner) => ({ ...inner, isSpent: true })),
+    { name, input, status, effect, isWholeAnswer, warning },
+  ];
 }
 
 /** A turn that was cut short with nothing said is a failure, and must not pass for chosen silence. */

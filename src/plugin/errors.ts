@@ -10,6 +10,9 @@ export class InputError extends Error {
   }
 }
 
+/** A tool's refusal to give an answer that the triggering conversation already has. The final text is not sent either. */
+export class AlreadySaid extends InputError {}
+
 /** A body in a form that is not understood. Its sender gets 415, which the released type of `status` has no room for. */
 export class UnsupportedBody extends InputError {}
 

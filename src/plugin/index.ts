@@ -22,6 +22,7 @@ export {
 } from "./context.js";
 export { duration } from "./duration.js";
 export {
+  AlreadySaid,
   errorClassOfStatus,
   type Failure,
   failureOfStatus,

@@ -13,6 +13,11 @@ export interface Send<Payload = unknown> {
   files?: FileData[];
   /** Set it if `text` only describes the send, as for a file with no comment. Such a send is not the run's answer. */
   isWordless?: boolean;
+  /**
+   * For a tool's message to the triggering conversation. The `whole` answer leaves no final text to send, whatever
+   * the model does next. An `aside` is about something else, so it has no say in whether the final text is sent.
+   */
+  standing?: "whole" | "aside";
 }
 
 export interface Receipt {

@@ -2,9 +2,11 @@
 
 import { z } from "zod";
 import {
+  AlreadySaid,
   InputError,
   type ProviderContext,
   ProviderError,
+  type Send,
   scrubbed,
   toolDefiner,
 } from "../../../src/plugin/index.js";
@@ -33,13 +35,23 @@ const remark = z.object({
   body: z.string().trim().min(1).describe("Markdown. A ```suggestion block replaces exactly these lines."),
 });
 
+/**
+ * A review is all the answer that an event of its pull request needs. But a question on a line, which may be in one run
+ * with a push, still needs its own, and whoever asked on the timeline may have asked for more.
+ */
+function standingOf(place: GithubTarget): Send["standing"] {
+  if (place.thread) return "aside";
+  return place.head ? "whole" : undefined;
+}
+
 /** The remarks that have not been made before. If GitHub is down the review is queued all the same, and checked later. */
 async function newRemarks(context: ProviderContext, draft: GithubTarget & Draft): Promise<Remark[]> {
   const review = await prepareReview(context, draft).catch((error: unknown) => {
     if (error instanceof ProviderError) return { findings: draft.remarks };
     throw error;
   });
-  if (!review) throw new InputError(NOTHING_NEW);
+  if (!review)
+    throw standingOf(draft) === "whole" ? new AlreadySaid(NOTHING_NEW) : new InputError(NOTHING_NEW);
   return review.findings;
 }
 
@@ -92,7 +104,14 @@ export const reviewTools = [
         ({ path, line, body }) => `${path}${line ? `:${line}` : ""}: ${body}`,
       );
       const text = [summary, ...said].join("\n\n");
-      return [{ destination: destinationOf(place), text, payload: { ...draft, kind: "review" } }];
+      return [
+        {
+          destination: destinationOf(place),
+          text,
+          standing: standingOf(place),
+          payload: { ...draft, kind: "review" },
+        },
+      ];
     },
   }),
   tool({

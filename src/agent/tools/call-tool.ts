@@ -4,7 +4,7 @@ import type { FileStore } from "../../platform/db/stored-file.js";
 import { withDeadline } from "../../platform/deadline.js";
 import { parseJsonExactly } from "../../platform/net/parse-json.js";
 import { formatDuration } from "../../plugin/duration.js";
-import { type Attachment, messageOf } from "../../plugin/index.js";
+import { AlreadySaid, type Attachment, messageOf } from "../../plugin/index.js";
 import { RunFailure } from "../failure.js";
 import type { Job, ReadyCall } from "../host.js";
 import type { ToolOutcome } from "../loop.js";
@@ -56,7 +56,10 @@ async function make(
     // A child agent may throw `Parked` or an error from the host, such as a lost lease. Those must reach the pipeline,
     // so only the child's own `RunFailure` becomes a result for the model.
     if (tool.isAgent && !(error instanceof RunFailure)) throw error;
-    return failedCall(messageOf(error), tool);
+    return {
+      ...failedCall(messageOf(error), tool),
+      ...(error instanceof AlreadySaid && { isWholeAnswer: true }),
+    };
   }
   if ("sends" in returned)
     return returned.sends.length > 0 ? returned : failedCall("There was nothing to send.", tool);

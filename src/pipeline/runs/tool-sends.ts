@@ -17,6 +17,7 @@ type Needs = Uses<"sql" | "settings" | "scrubber" | "lanes">;
 export interface QueuedSends {
   ids: string[];
   effect: ToolOutcome["effect"];
+  isWholeAnswer?: boolean;
   /** Missing from the steps of release 0.1.0. */
   footprint?: Footprint;
 }
@@ -67,10 +68,15 @@ function hasWords({ text, isWordless }: Send): boolean {
   return !isWordless && text.trim() !== "";
 }
 
-/** No later text can stand in for a file, so sending one counts as an action. */
+function isAside({ standing }: Send): boolean {
+  return standing === "aside";
+}
+
+/** No later text can stand in for a file or an aside, so sending one counts as an action. */
 function purposeOf(kind: ToolSends["kind"], sends: ToolSends["sends"], answers: boolean): Purpose {
   if (kind !== "message") return kind;
-  if (sends.some(({ files }) => files?.length) || !sends.some(hasWords)) return "action";
+  if (sends.some(({ files }) => files?.length) || sends.some(isAside) || !sends.some(hasWords))
+    return "action";
   return answers ? "reply" : "message";
 }
 
@@ -84,7 +90,9 @@ export async function queueSends(
 ): Promise<ToolOutcome> {
   const answers =
     kind === "message" &&
-    sends.some((send) => hasWords(send) && goesToCause(channel, send.destination, run.cause));
+    sends.some(
+      (send) => hasWords(send) && !isAside(send) && goesToCause(channel, send.destination, run.cause),
+    );
   const purpose = purposeOf(kind, sends, answers);
   const dispatch = {
     ...channel,
@@ -95,7 +103,8 @@ export async function queueSends(
     sends,
     retry: kind === "signal" ? SIGNAL_RETRY : undefined,
   };
-  const effect = answers ? "answer" : kind === "signal" ? "signal" : "work";
+  const effect = answers ? "answer" : kind === "signal" || sends.some(isAside) ? "signal" : "work";
+  const isWholeAnswer = (answers && sends.some(({ standing }) => standing === "whole")) || undefined;
   const footprint = footprintOf(dispatch);
   const repetition = kind !== "signal" && repetitionOf(run, footprint, overwrites);
   // As a signal, the refusal has no say in whether the final text is sent.
@@ -122,11 +131,14 @@ export async function queueSends(
     { runId: run.id, agent: run.agent, awaitedBy: run.conversationId, isUnderLease: true },
     dispatch,
   );
-  run.journal.record<QueuedSends>(key + SENDS_STEP, { ids, effect, footprint }, writes);
+  run.journal.record<QueuedSends>(key + SENDS_STEP, { ids, effect, isWholeAnswer, footprint }, writes);
   throw new Parked("sends");
 }
 
-export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Promise<SendsOutcome> {
+export async function outcomeOfSends(
+  sql: Sql,
+  { ids, effect, isWholeAnswer }: QueuedSends,
+): Promise<SendsOutcome> {
   const sent = await deliveryOutcomes(sql, ids);
   if (sent.some(({ finishedAt }) => !finishedAt)) throw new Parked("sends");
 
@@ -146,6 +158,7 @@ export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Pr
       output: "The provider did not confirm it, but it has probably arrived. Do not send it again.",
       status: "unknown",
       effect,
+      isWholeAnswer,
     };
   }
   const note = effect === "answer" ? ANSWERED_NOTE : undefined;
@@ -153,5 +166,6 @@ export async function outcomeOfSends(sql: Sql, { ids, effect }: QueuedSends): Pr
     output: JSON.stringify({ status: "sent", ...sent[0]?.receipt?.details, note }),
     status: "ok",
     effect,
+    isWholeAnswer,
   };
 }
