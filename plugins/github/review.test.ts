@@ -175,8 +175,9 @@ describe("when someone pushes while the review is written", () => {
   test.each([false, true])("comments follow their lines (forced: %s)", async (isForced) => {
     const { github, model, opened, told, lines } = await reviewer();
     model.script(() => {
+      const commit = github.pull(7).head;
       github.push(7, { "cart.js": MOVED }, isForced ? [github.history.main] : undefined);
-      return review(findings);
+      return review(findings, { commit });
     });
     await opened();
     expect(lines()).toEqual(["cart.js:12"]);
@@ -184,6 +185,32 @@ describe("when someone pushes while the review is written", () => {
       movedToBodyAsNotInDiff: ["cart.js:30"],
       newerCommit: github.pull(7).head,
     });
+  });
+
+  test("and the model does not say which commit it read, no comment lands on another line", async () => {
+    const { github, model, opened, lines, told } = await reviewer();
+    model.script(
+      () => {
+        github.push(7, { "cart.js": CHANGED.replace("line 20\n", "line 20\nnew\n") });
+        return calling("github_get_diff");
+      },
+      review([BUG, { ...findings[1], line: 31 }]),
+    );
+    await opened();
+    expect(model.calls[1].last).toContain("31 +save(cart)");
+    expect([lines(), told().movedToBodyAsNotInDiff]).toEqual([["cart.js:10"], ["cart.js:31"]]);
+  });
+
+  test("by force at the last moment, and the second try's response is lost, there is one review", async () => {
+    const { github, model, opened, told, faults } = await reviewer();
+    before(github, /^POST .*reviews/, () => {
+      github.push(7, { "cart.js": MOVED }, [github.history.main]);
+      faults.push("drop-response");
+    });
+    model.script(review(findings));
+    await opened();
+    expect([faults, github.reviews.length]).toEqual([[], 1]);
+    expect(told()).toMatchObject({ status: "sent", movedToBodyAsNotInDiff: ["cart.js:10", "cart.js:30"] });
   });
 
   test("and GitHub forgets the commit that was read, the findings go in the body", async () => {

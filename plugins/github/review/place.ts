@@ -76,3 +76,9 @@ export function positionOf({ side, lines, from, to }: Span): Position {
   const range = from < to && { start_line: lines[from]?.[side], start_side: side };
   return { line: lines[to]?.[side] ?? 0, side, ...range };
 }
+
+/** Whether these lines have the same numbers in a later diff, so that it does not matter which of the two was read. */
+export function isUnmoved(span: Span | undefined, file: ChangedFile | undefined): boolean {
+  const later = span && followed(span, file);
+  return Boolean(later && positionOf(later).line === positionOf(span).line);
+}

@@ -4,7 +4,7 @@ import type { ProviderContext } from "../../../src/plugin/index.js";
 import { repoClient } from "../api.js";
 import { changesBetween, changesOfPull } from "../diffs/changes.js";
 import type { GithubTarget } from "../target.js";
-import { fileAt, followed, type Position, positionOf, type Remark, spanOf } from "./place.js";
+import { fileAt, followed, isUnmoved, type Position, positionOf, type Remark, spanOf } from "./place.js";
 import { isRepeat, saysTheSame } from "./repeats.js";
 import { codeOf, type Finding, saidOn } from "./said.js";
 
@@ -13,6 +13,8 @@ export interface Draft {
   remarks: Remark[];
   /** The commit that the remarks' line numbers belong to. Without one, the newest. */
   read?: string;
+  /** The model named no commit, so `read` is only the event's. It may have read the newest instead. */
+  isReadGuessed?: boolean;
 }
 
 export interface Review {
@@ -42,7 +44,9 @@ export async function prepareReview(
   const review: Review = { summary: draft.summary, read, head: now.head, findings: [], repeats: [] };
   for (const remark of draft.remarks) {
     const file = fileAt(now.files, remark.path);
-    const meant = spanOf(fileAt(asRead?.files ?? [], remark.path), remark);
+    const then = spanOf(fileAt(asRead?.files ?? [], remark.path), remark);
+    const isInDoubt = draft.isReadGuessed && asRead !== now && !isUnmoved(then, file);
+    const meant = isInDoubt ? undefined : then;
     const span = meant && asRead !== now ? followed(meant, file) : meant;
     const position = span && positionOf(span);
     const finding = {

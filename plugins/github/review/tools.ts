@@ -87,7 +87,7 @@ export const reviewTools = [
         .string()
         .regex(/^[0-9a-f]{7,64}$/)
         .optional()
-        .describe("The commit that github_get_diff named."),
+        .describe("The commit that github_get_diff named. Always give it, since lines move with each push."),
       ...where,
     }),
     async plan(input, context) {
@@ -99,7 +99,14 @@ export const reviewTools = [
       const excess = reviewBodyOf(summary, "", remarks).length + ROOM_FOR_MARKS - BODY_LIMIT;
       if (excess > 0)
         throw new InputError(`The review is too long for GitHub. Shorten it by ${excess} characters.`);
-      const draft = { ...place, number: numberOf(place), summary, remarks, read: input.commit ?? place.head };
+      const draft = {
+        ...place,
+        number: numberOf(place),
+        summary,
+        remarks,
+        read: input.commit ?? place.head,
+        isReadGuessed: !input.commit,
+      };
       const said = (await newRemarks(context, draft)).map(
         ({ path, line, body }) => `${path}${line ? `:${line}` : ""}: ${body}`,
       );
