@@ -243,6 +243,33 @@ test("each session over a rate limit is told", async () => {
   expect(["a", "b", "c"].map(state)).toEqual(["complete", "error", "error"]);
 });
 
+test("a request over a rate limit is told once, however often it is delivered", async () => {
+  const { gateway, event, take, types } = await sessionBot({
+    rateLimit: { limits: [{ type: "count", limit: 1, window: "hour", scope: "agent" }] },
+  });
+  await take(event());
+  const request = event(undefined, "s2");
+  await Promise.all([gateway.post(request), gateway.post(request)]);
+  await take(request);
+  expect(types()).toEqual(["thought", "response", "error"]);
+  expect((await lastEvent(gateway)).status).toBe("duplicate");
+});
+
+test("an answer that Linear refuses ends its session with an error, and can be sent again", async () => {
+  const { gateway, model, event, take, types, faults, state, last } = await sessionBot();
+  model.script(async () => {
+    await until(() => types().length === 1);
+    faults.push({ status: 400 });
+    return "The answer";
+  });
+  await take(event());
+  expect([types(), state()]).toEqual([["thought", "error"], "error"]);
+  const [{ id }] = await gateway.client.incidents.list();
+  await gateway.client.incidents.retry(id);
+  await gateway.settle();
+  expect([types(), last().body]).toEqual([["thought", "error", "response"], "The answer"]);
+});
+
 test("an approval has the session await input, until an approver answers", async () => {
   const { gateway, model, event, take, types, last, state } = await sessionBot(asksFirst);
   model.script(calling("linear_create_issue", { title: "Next" }));

@@ -2,6 +2,7 @@
 // order, except that other conversations may pass one that keeps failing. This file is the worker that sends the next
 // one, and asks the provider first whenever an earlier attempt may have arrived.
 
+import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
@@ -21,10 +22,12 @@ import {
 import { notifyOfFailure } from "./notifications.js";
 import { askLater, learnOfOptOut } from "./reports.js";
 import { delayAfter, givingUp, mayBePassed } from "./retries.js";
+import { showUndelivered } from "./sessions.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "activity" | "lanes" | "timeOfDay"> &
   NeedsOf<typeof revise> &
-  NeedsOf<typeof askLater>;
+  NeedsOf<typeof askLater> &
+  NeedsOf<typeof showUndelivered>;
 
 const OUTCOME = ownFields("next", "receipt", "errorClass");
 
@@ -61,7 +64,7 @@ async function settle(
   lease: Lease,
   delivery: OpenDelivery,
   outcome: FinalOutcome,
-  { isLast, ms }: { isLast: boolean; ms: number },
+  { isLast, ms, told }: { isLast: boolean; ms: number; told: Write[] },
 ): Promise<void> {
   const { sql, activity } = services;
   const { id, agent, runId, provider, destination, text } = delivery;
@@ -80,7 +83,7 @@ async function settle(
     writes.push(
       services.lanes.wakeHere("conversation", agent, sql`select ${delivery.awaitedBy}::text as key`),
     );
-  await lease.commit(writes, { isLast });
+  await lease.commit([...writes, ...told], { isLast });
   const ids = { agent, runId: runId ?? undefined, deliveryId: id, status: outcome.next, ms };
   if (receipt) activity.report({ stage: "delivered", detail: `to ${provider} ${destination}`, text, ...ids });
   else if (isFault) activity.report({ stage: "undelivered", detail: outcome.note, ...ids });
@@ -117,9 +120,11 @@ export async function workOnDestination(services: Needs, lease: Lease): Promise<
     await postpone(services, lease, delivery, outcome, hasPassed);
     return true;
   }
-  const more = following !== undefined || delivery.version > 0;
+  const told = outcome.next === "failed" ? await showUndelivered(services, delivery, outcome.errorClass) : [];
+  const more = following !== undefined || delivery.version > 0 || told.length > 0;
   await settle(services, lease, delivery, outcome, {
     isLast: !more,
+    told,
     ms: Math.round(performance.now() - began),
   });
   return more;

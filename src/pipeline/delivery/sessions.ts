@@ -6,9 +6,10 @@ import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { InboundEvent, Notice, ReplyTo } from "../../plugin/index.js";
 import { conversationId, wasStoppedSince } from "../records/conversations.js";
+import type { Delivery } from "../records/deliveries.js";
 import { latestIn } from "../records/delivery-reads.js";
 import { laneOf } from "../records/destination-lane.js";
-import { openRuns } from "../records/run-reads.js";
+import { eventsOfRuns, latestRunFor, openRuns } from "../records/run-reads.js";
 import type { Ending } from "../records/runs.js";
 import { type Dispatch, enqueue, type Sender } from "./outbox.js";
 import { goesToCause, planRemark } from "./outputs.js";
@@ -29,6 +30,7 @@ interface Remark {
 
 const WORKING: Remark = { text: "Looking into it.", source: "started", notice: "progress" };
 const QUEUED = "I will get to this after the request before it.";
+const UNDELIVERED = "The answer could not be posted here. The operator can see why, and send it again.";
 const ENDINGS: Record<Ending["status"], Omit<Remark, "source">> = {
   completed: { text: "Done.", notice: "ending" },
   cancelled: { text: "This was cancelled.", notice: "ending" },
@@ -36,7 +38,12 @@ const ENDINGS: Record<Ending["status"], Omit<Remark, "source">> = {
   timed_out: { text: "This took too long, and was given up.", notice: "failure" },
 };
 
-export const SESSION_REMARKS = [WORKING.text, QUEUED, ...Object.values(ENDINGS).map(({ text }) => text)];
+export const SESSION_REMARKS = [
+  WORKING.text,
+  QUEUED,
+  UNDELIVERED,
+  ...Object.values(ENDINGS).map(({ text }) => text),
+];
 
 /** For a request that has no run yet. */
 export function turnOf(
@@ -125,4 +132,19 @@ export async function showEnding(
     if (isClosed || (await stateOfOthers(services, turn))) return [];
   }
   return remark(services, turn, { ...ending, source: "ending" });
+}
+
+/** For a run's answer that has failed, and so has not closed its session. Refused credentials would fail this too. */
+export async function showUndelivered(
+  services: Needs,
+  { agent, runId, lane, purpose, isRetried }: Delivery,
+  errorClass: string | undefined,
+): Promise<Write[]> {
+  if (!runId || purpose !== "answer" || isRetried || errorClass === "credentials") return [];
+  const [cause] = await eventsOfRuns(services.sql, [runId]);
+  if (!cause?.replyTo?.isSession || lane !== laneOf(cause, cause.replyTo.destination)) return [];
+  const run = await latestRunFor(services.sql, runId);
+  if (!run) return [];
+  const turn = { agent, runId, conversationId: run.conversationId, cause: { ...cause, variables: {} } };
+  return showRefusal(services, turn, UNDELIVERED, "undelivered");
 }

@@ -42,7 +42,8 @@ interface Arrival {
 
 async function ignore(services: Needs, { origin, agent, event }: Arrival, reason: string): Promise<Refused> {
   const { name, sender, summary } = event;
-  const dedupeKeys = origin.isJudgedOnce ? event.dedupeKeys : undefined;
+  // A session is told of a refusal, so a second copy must not be judged again.
+  const dedupeKeys = origin.isJudgedOnce || event.replyTo?.isSession ? event.dedupeKeys : undefined;
   await storeIgnored(services, origin, { ignore: reason, name, agent, sender, summary, dedupeKeys });
   return { reason };
 }
