@@ -81,8 +81,15 @@ async function authorFault(
 function answerFault(
   { type, action }: Payload,
   target: LinearTarget,
-  { outputs = [] }: Listener,
+  { outputs = [], events }: Listener,
 ): string | undefined {
+  if (
+    type === "Comment" &&
+    action === "remove" &&
+    outputs.length === 0 &&
+    !events?.includes("Comment.remove")
+  )
+    return "The Comment was deleted. Name Comment.remove in trigger.events to hear that.";
   const answersOnlyInPlace =
     outputs.length > 0 && outputs.every(({ provider, config }) => provider === "linear" && !config.issue);
   if (!answersOnlyInPlace || target.sessionId) return undefined;
@@ -127,7 +134,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     return { ...about, ignore: "The person asked the agent to stop.", dedupeKeys, stop };
   }
   const ignore = (await authorFault(body, listener.options, context)) ?? answerFault(body, target, listener);
-  if (ignore) return { ...about, ignore };
+  if (ignore) return { ...about, ignore, dedupeKeys };
 
   return {
     agent: listener.agent,
