@@ -103,14 +103,14 @@ function arrivalOf(request: InboundRequest, from: Sender | undefined, told: stri
 }
 
 export async function parse(request: InboundRequest, context: Context): Promise<Parsed<WebhookTarget>> {
-  const { agent, options } = listenerOf(context);
+  const { agent, options, events } = listenerOf(context);
   const body = readBody(request, context);
   const { value, readable, files } = body;
   const echo = echoOf(value, options.challenge);
   if (echo) return { ...echo, readable };
 
   const from = senderOf(request.headers, value);
-  const { name, told } = nameOf(harmlessHeaders(request), value, from);
+  const { name, told } = nameOf(harmlessHeaders(request), value, from, events);
   const variables = variablesOf(request, value, options);
   const filled = (template?: string): string | undefined =>
     (template && context.render(template, variables).trim()) || undefined;
@@ -140,7 +140,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     ack: (admission) => acknowledge(admission, agent, awaitedForMs),
     event: {
       name,
-      dedupeKeys: keys || keysOfRequest(request, body, options, from),
+      dedupeKeys: keys || keysOfRequest(request, body, options, from, told),
       conversation: filled(options.conversation),
       sender: sender ?? agent,
       isSelfDescribed: true,

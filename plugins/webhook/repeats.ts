@@ -17,7 +17,7 @@ import { valueAt } from "./value-at.js";
 
 /**
  * These name a delivery for most senders. But some put their subscription's id in X-Webhook-Id, and GitLab gives a
- * hook that another one caused the same UUID. So they mark a repeat only together with the body.
+ * hook that another one caused the same UUID. So they mark a repeat only if the rest of the request is the same.
  */
 const LIKELY_IDS = [
   "idempotency-key",
@@ -39,16 +39,26 @@ export function keysOfRequest(
   body: Body,
   options: WebhookOptions,
   sender: Sender | undefined,
+  told = "",
 ): string[] {
   const { headers } = request;
   const style = styleOf(options);
   const own = style === "stripe" ? valueAt(body.value, "id") : headers[idHeaderOf(options, headers)];
-  const id = (typeof own === "string" && own) || (sender?.idHeader && headers[sender.idHeader]);
+  const ownId = typeof own === "string" && own;
+  const id = ownId || (sender?.idHeader && headers[sender.idHeader]);
   const likelyId = id || LIKELY_IDS.map((name) => headers[name]).find(Boolean);
   // A repeat is given the first request's answer, and two strangers may well choose the same id.
   const isCertain = id && !isOpenToAll(options);
-  const keys = likelyId ? [isCertain ? id : joinKey(" ", likelyId, contentOf(request, body))] : [];
+  // One body may stand for several events, which only a header, the method or the query tells apart.
+  const beside = ownId ? [] : [told, request.method, new URL(request.url).search];
+  const keys = likelyId ? [isCertain ? id : joinKey(" ", likelyId, contentOf(request, body), ...beside)] : [];
   return style === "github" ? [...keys, contentOf(request, body)] : keys;
+}
+
+/** Whether every value was missing, so that the key is only the text between them, the same for any event. */
+function holdsNoValue(key: string, template: string): boolean {
+  const ownText = template.replace(/\{\{.*?\}\}/gs, "");
+  return ownText !== template && ownText.replace(/\s/g, "") === key.replace(/\s/g, "");
 }
 
 /** What a rounded number looks like in a key. */
@@ -67,7 +77,7 @@ export async function keysOfTemplate(
 ): Promise<string[] | undefined> {
   const keyOf = (given: Variables): string => context.render(template, given).trim();
   const key = keyOf(variables);
-  if (!key) return undefined;
+  if (!key || holdsNoValue(key, template)) return undefined;
   if (!MAY_BE_ROUNDED.test(key)) return [key];
   const rounded = keyOf(mapExactNumbers(variables, Number) as Variables);
   const keys = [joinKey(" ", "exact", key)];

@@ -103,3 +103,40 @@ test("a saved fixture keeps what names its event, and one of release 0.1.0 passe
   });
   expect((await expecting('{"action":"resolved"}')).differences).not.toEqual([]);
 });
+
+test("an id that is not sure to name a delivery never joins two events", async () => {
+  const { gateway, take, model } = await botOn("webhook", {
+    trigger: { methods: ["POST", "GET", "DELETE"] },
+  });
+  const headers = { "x-webhook-id": "the-subscription" };
+  for (const topic of ["created", "deleted", "deleted"])
+    await take(jsonRequest({ id: 1 }, { ...headers, "x-event-type": topic }));
+  expect(model.calls).toHaveLength(2);
+  for (const [method, door] of [
+    ["GET", 1],
+    ["GET", 2],
+    ["DELETE", 2],
+    ["GET", 2],
+  ])
+    await fetch(`${gateway.webhookUrl}?door=${door}`, { method, headers });
+  expect(model.calls).toHaveLength(5);
+  for (const id of [2, 3]) await take(jsonRequest({ id }, { ...headers, "x-webhook-subscription": "7" }));
+  expect(model.calls).toHaveLength(7);
+});
+
+test.each([
+  ["{{body.shop}}-{{ body.id }}", 4],
+  ["order {{- body.id}}", 4],
+  ["only once", 1],
+])("the key %j joins no events for lacking its values", async (idempotencyKey, runs) => {
+  const { take, model } = await botOn("webhook", { trigger: { idempotencyKey } });
+  for (const body of [{ a: 1 }, { a: 2 }, { id: 1 }, { id: 1 }, { id: 2 }]) await take(jsonRequest(body));
+  expect(model.calls).toHaveLength(runs);
+});
+
+test("an agent that listens for `request` hears what release 0.1.0 called so", async () => {
+  const { take, model } = await botOn("webhook", { trigger: { events: ["request"] } });
+  await take(jsonRequest({}, { "x-gitlab-event": "Push Hook" }));
+  await take(jsonRequest({ type: "paid" }));
+  expect(model.calls.map(({ prompt }) => prompt)).toEqual([expect.stringContaining("(Push Hook)")]);
+});

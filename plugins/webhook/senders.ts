@@ -20,7 +20,7 @@ export interface Sender {
 const SENDERS: Sender[] = [
   {
     name: "PagerDuty",
-    marks: ["x-pagerduty-signature", "x-webhook-subscription"],
+    marks: ["x-pagerduty-signature"],
     event: (_, body) => valueAt(body, "event.event_type"),
     idHeader: "x-webhook-id",
   },
@@ -61,6 +61,7 @@ export function senderOf(headers: Headers, body: unknown): Sender | undefined {
   return SENDERS.find(({ marks, isItsBody }) => marks.some((mark) => headers[mark]) || isItsBody?.(body));
 }
 
+const UNNAMED = "request";
 const NAMING_HEADERS = ["x-github-event", "x-shopify-topic", "x-event-type"];
 /** As in X-Event-Key, X-WC-Webhook-Topic and the Ce-Type of CloudEvents. */
 const LIKE_A_NAMING_HEADER = /(^|-)(topic|event(-type|-name|-key)?)$|^ce-type$/;
@@ -70,6 +71,7 @@ export function nameOf(
   headers: Headers,
   body: unknown,
   sender: Sender | undefined,
+  wanted: string[] = [],
 ): { name: string; told?: string } {
   const first = (values: unknown[]): string | undefined =>
     values.find((value): value is string => typeof value === "string" && value !== "");
@@ -79,5 +81,7 @@ export function nameOf(
     sender?.event?.(headers, body),
     ...Object.keys(headers).map((header) => LIKE_A_NAMING_HEADER.test(header) && headers[header]),
   ]);
-  return { name: inHeader ?? inBody ?? other ?? "request", told: inHeader ?? other };
+  // Release 0.1.0 had no name for the others, and an agent that listens for them as it called them still hears them.
+  const otherName = other && !wanted.includes(UNNAMED) ? other : UNNAMED;
+  return { name: inHeader ?? inBody ?? otherName, told: inHeader ?? other };
 }
