@@ -35,8 +35,14 @@ function listenerOf(context: Context): Listener<WebhookOptions> {
   return context.listeners[0] as Listener<WebhookOptions>;
 }
 
+/** Some senders put their challenge in the query of a request that has no body. */
+function challengeInQuery({ url, body }: InboundRequest, { challenge }: WebhookOptions): string | undefined {
+  return (challenge && body.length === 0 && new URL(url).searchParams.get(challenge)) || undefined;
+}
+
 export function verify(request: InboundRequest, context: Context): Verdict {
   const { options } = listenerOf(context);
+  if (challengeInQuery(request, options)) return "probe";
   if (!options.methods.some((method) => method === request.method)) {
     if (PROBES.includes(request.method)) return "probe";
     throw new InputError(`This webhook takes ${options.methods.join(", ")}.`, 405);
@@ -46,10 +52,8 @@ export function verify(request: InboundRequest, context: Context): Verdict {
     : checkSignature(request, options, options.secret, timeOfDay(context));
 }
 
-/** Some senders put their challenge in the query of a GET, and want it back as the whole body. */
 export function answerProbe(request: InboundRequest, context: Context): Acknowledgement {
-  const { challenge } = listenerOf(context).options;
-  const body = challenge && new URL(request.url).searchParams.get(challenge);
+  const body = challengeInQuery(request, listenerOf(context).options);
   return body ? { contentType: "text/plain", body, headers: { "x-content-type-options": "nosniff" } } : {};
 }
 

@@ -140,3 +140,13 @@ test("an agent that listens for `request` hears what release 0.1.0 called so", a
   await take(jsonRequest({ type: "paid" }));
   expect(model.calls.map(({ prompt }) => prompt)).toEqual([expect.stringContaining("(Push Hook)")]);
 });
+
+test("a challenge in the query is echoed under a method that starts runs, too", async () => {
+  const trigger = { methods: ["GET", "POST"], challenge: "challenge" };
+  const { gateway, model } = await botOn("webhook", { trigger });
+  const url = `${gateway.webhookUrl}?challenge=abc`;
+  for (const method of trigger.methods) expect(await (await fetch(url, { method })).text()).toBe("abc");
+  expect(model.calls).toEqual([]);
+  await postJson(url, { order: 1 });
+  expect(model.calls).toHaveLength(1);
+});
