@@ -61,6 +61,14 @@ const READ = [
   ["two codings", JSON_TYPE, brotliCompressSync(gzipSync(DOCUMENT)), DOCUMENT, "gzip, identity, br"],
   ["Windows-1252", `${JSON_TYPE}; charset=ISO-8859-1`, latin1('{"name":"Zoë \x80"}'), DOCUMENT],
   ["UTF-8 that is called Latin-1", `${JSON_TYPE};charset="iso-8859-1"`, DOCUMENT, DOCUMENT],
+  ["UTF-8 that is called another old charset", `${JSON_TYPE}; charset=ISO-8859-15`, DOCUMENT, DOCUMENT],
+  ["that charset itself", `${JSON_TYPE}; charset=ISO-8859-15`, latin1('{"name":"Zoë \xa4"}'), DOCUMENT],
+  ["UTF-8 under MySQL's name", `${JSON_TYPE}; charset=utf8mb4`, DOCUMENT, DOCUMENT],
+  ["JSON that is called UTF-16", `${JSON_TYPE}; charset=unicode`, DOCUMENT, DOCUMENT],
+  ["text that is called UTF-16", "text/plain; charset=utf-16", "full ".repeat(8), `"${"full ".repeat(8)}"`],
+  ["UTF-16 that could pass for ASCII", "text/plain; charset=utf-16be", "N-e\x59", '"中教"'],
+  ["a charset given as a coding", JSON_TYPE, DOCUMENT, DOCUMENT, "ISO-8859-1"],
+  ["a type given as a coding", JSON_TYPE, DOCUMENT, DOCUMENT, JSON_TYPE],
   ["Shift JIS", "text/plain; charset=Shift_JIS", Buffer.from("93fa967b", "hex"), '"日本"'],
   ["UTF-8 with a mark", "text/plain", `\ufeff${DOCUMENT}`, DOCUMENT],
   ["UTF-16 with a mark", JSON_TYPE, utf16(`\ufeff${DOCUMENT}`), DOCUMENT],
@@ -82,6 +90,10 @@ const READ = [
   ["XML that curl calls a form", FORM, "<a b='1+1'/>", `"<a b='1+1'/>"`],
   ["a form", FORM, "a=1&a=%C3%AB&b%5Bc%5D=ë", '{"a":["1","ë"],"b[c]":"ë"}'],
   ["a form in Latin-1", `${FORM}; charset=ISO-8859-1`, "name=Zo%EB+%80", DOCUMENT],
+  ["PayPal's form", FORM, "name=Garc%EDa&charset=windows-1252", '{"name":"García","charset":"windows-1252"}'],
+  ["a form about charsets", FORM, "name=%C3%AB&charset=koi8-r", '{"name":"ë","charset":"koi8-r"}'],
+  ["a form that begins with a bracket", FORM, "[0][a]=1&b=2", '{"[0][a]":"1","b":"2"}'],
+  ["an empty part", MULTIPART, multipart(part("a", "").slice(0, -2)), '{"a":""}'],
   [
     "multipart fields",
     MULTIPART,
@@ -157,6 +169,7 @@ test.each([
   [400, "no boundary", "multipart/form-data", multipart(part("a", "1"))],
   [400, "ends before its closing", MULTIPART, part("a", "1")],
   [415, 'The field "a" is not valid', MULTIPART, multipart(part("a", "ë"))],
+  [400, "not the base64", MULTIPART, multipart(part("a", "YQ!", "\r\nContent-Transfer-Encoding: base64"))],
   [413, "limit of 20 files", MULTIPART, multipart(part("a", "1", '; filename="a"').repeat(21))],
 ])("a body is refused with %i and a receipt: %s", async (status, cause, type, body, coding = undefined) => {
   const calls = gateway.model.calls.length;

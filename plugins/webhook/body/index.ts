@@ -24,6 +24,9 @@ export interface Body {
 type Context = Pick<TriggerContext, "parseJson">;
 
 const FORM = "application/x-www-form-urlencoded";
+const LIKE_A_DOCUMENT = /^(\s*$|(\xef\xbb\xbf)?\s*[{[<]|\xff\xfe|\xfe\xff)/;
+/** As in `[0][name]=Kim`, which is how some libraries write a list as a form. */
+const BRACKETED_FIELD = /^\[[\w-]*\][\w.[\]-]*=/;
 const JSON_LINES = /[/+-](nd-?json|jsonl|json-?lines|json-seq)$/;
 const NOT_TEXT = /^(image|audio|video|font|multipart)\/(?!.*\+xml$)|pdf$|zip$|protobuf$|msgpack$|cbor$|avro/;
 
@@ -56,10 +59,23 @@ function multipartBody(body: Buffer, type: Described, context: Context): Body {
   };
 }
 
-/** A form's charset is that of the bytes behind its percent signs. */
 function formBody(body: Buffer, declared: string | undefined): Body {
   const encoded = body.toString("latin1");
-  const charset = /(?:^|&)_charset_=([\w-]+)/.exec(encoded)?.[1] ?? declared;
+  const field = (name: string): string | undefined =>
+    new RegExp(`(?:^|&)${name}=([\\w-]+)`).exec(encoded)?.[1];
+  try {
+    return formIn(field("_charset_") ?? declared, body);
+  } catch (error) {
+    // PayPal names it in a field called charset. In another form that field may mean anything, so it is the last resort.
+    const named = field("charset");
+    if (!named || !(error instanceof UnsupportedBody)) throw error;
+    return formIn(named, body);
+  }
+}
+
+/** A form's charset is that of the bytes behind its percent signs. */
+function formIn(charset: string | undefined, body: Buffer): Body {
+  const encoded = body.toString("latin1");
   const fields = formFields(encoded, (bytes) => textOf(bytes, charset ?? "utf-8", "The form"));
   if (/^utf-?8$/i.test(charset ?? "utf8"))
     return { value: fields, readable: { headers: {}, body: `${body}` } };
@@ -103,9 +119,8 @@ export function readBody(
   const type = described(headers["content-type"]);
   if (type.value === "multipart/form-data") return multipartBody(body, type, context);
   const charset = type.parameters.get("charset");
-  const isDocument = /^(\s*$|(\xef\xbb\xbf)?\s*[{[<]|\xff\xfe|\xfe\xff)/.test(
-    body.toString("latin1", 0, 1000),
-  );
+  const start = body.toString("latin1", 0, 1000);
+  const isDocument = LIKE_A_DOCUMENT.test(start) && !BRACKETED_FIELD.test(start);
   if (type.value === FORM && !isDocument) return formBody(body, charset);
   let text: string;
   try {

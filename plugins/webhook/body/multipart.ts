@@ -49,7 +49,12 @@ function split(body: Buffer, boundary: string): Buffer[] {
 
 function decoded(bytes: Buffer, coding: string): Buffer {
   if (/^(|7bit|8bit|binary)$/.test(coding)) return bytes;
-  if (coding === "base64") return Buffer.from(bytes.toString("latin1"), "base64");
+  if (coding === "base64") {
+    const text = bytes.toString("latin1");
+    // Node would skip whatever is not base64.
+    if (/[^\w+/=\s-]/.test(text)) throw malformed("has a part that is not the base64 that it claims to be");
+    return Buffer.from(text, "base64");
+  }
   throw new UnsupportedBody(
     `A part has the Content-Transfer-Encoding "${coding.slice(0, 40)}", which is not understood. Send it as it is.`,
   );
@@ -65,7 +70,8 @@ function filenameIn({ parameters }: Described): string | undefined {
 }
 
 function rawPart(part: Buffer): RawPart {
-  const end = part.subarray(0, LONGEST_HEADERS).indexOf("\r\n\r\n");
+  // An empty part needs no blank line of its own: the line break before the next boundary does for one.
+  const end = `${part.toString("latin1", 0, LONGEST_HEADERS)}\r\n`.indexOf("\r\n\r\n");
   if (end === -1) throw malformed("has a part whose headers do not end");
   const head = part.subarray(0, end);
   const lines = head.toString(isUtf8(head) ? "utf8" : "latin1").replace(/\r\n[ \t]+/g, " ");

@@ -22,10 +22,15 @@ export function described(header = ""): Described {
   return { value: header.split(/[;,]/, 1).join().trim().toLowerCase(), parameters: new Map(parameters) };
 }
 
+/** What databases and languages call UTF-8, and what senders write when they name no charset. */
+const MEANS_UTF8 = /^'?(utf[-_]?8(mb[34]|[-_]sig)?|cp65001|binary|null|none)'?$/;
+/** Fewer bytes than this may be UTF-16 and read as UTF-8 by chance. */
+const TELLING_BYTES = 32;
+
 function encodingNamed(charset: string, what: string): string {
-  if (charset === "utf-8") return charset;
+  if (MEANS_UTF8.test(charset)) return "utf-8";
   try {
-    return new TextDecoder(charset.replace(/^'|'$/g, "").replace(/^utf_8$/i, "utf-8")).encoding;
+    return new TextDecoder(charset.replace(/^'|'$/g, "")).encoding;
   } catch {
     throw new UnsupportedBody(
       `${what} is in the charset "${charset.slice(0, 40)}", which is not understood. Send UTF-8.`,
@@ -48,16 +53,22 @@ function unmarkedUtf16(bytes: Buffer): string | undefined {
   return isAsciiPair && order === utf16Order(bytes.subarray(2)) ? order : undefined;
 }
 
+/** Senders whose strings are UTF-16 in memory may say so, and send UTF-8. */
+function isPlainlyUtf8(bytes: Buffer): boolean {
+  if (/^[{[<][\t-~]{3}/.test(bytes.toString("latin1", 0, 4))) return true;
+  return bytes.length >= TELLING_BYTES && isUtf8(bytes) && !looksBinary(bytes.toString());
+}
+
 function encodingOf(bytes: Buffer, charset: string | undefined, what: string): string {
   const inXml = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(bytes.toString("latin1", 0, 100))?.[1];
   // A declaration that can be read as ASCII is not in UTF-16, whatever it says. Serialisers often get this wrong.
   const declared = charset || (/^utf-?16/i.test(inXml ?? "") ? undefined : inXml);
   const named = markedEncoding(bytes) ?? declared ?? unmarkedUtf16(bytes) ?? "utf-8";
-  const isSingleBytes = /^[{[<][\t-~]{3}/.test(bytes.toString("latin1", 0, 4));
-  if (/^utf-16$/i.test(named)) return isSingleBytes ? "utf-8" : (utf16Order(bytes) ?? "utf-16be");
   const encoding = encodingNamed(named.toLowerCase(), what);
-  // Many libraries say ISO-8859-1 by default and send UTF-8, and real Latin-1 is almost never valid as UTF-8.
-  return encoding === "windows-1252" && isUtf8(bytes) ? "utf-8" : encoding;
+  if (encoding.startsWith("utf-16") && isPlainlyUtf8(bytes)) return "utf-8";
+  if (/^utf-16$/i.test(named)) return utf16Order(bytes) ?? "utf-16be";
+  // Many libraries name their system's charset and send UTF-8. Text in such a charset is almost never valid as UTF-8.
+  return /^(windows-125|iso-8859-)/.test(encoding) && isUtf8(bytes) ? "utf-8" : encoding;
 }
 
 /** `what` begins the error, as in "The body". */

@@ -4,8 +4,9 @@ import type { BodyBudget } from "../../platform/net/body-budget.js";
 import { type InboundRequest, InputError, messageOf, UnsupportedBody } from "../../plugin/index.js";
 
 const MOST_CODINGS = 3;
-/** Some senders put their charset in Content-Encoding, and compress nothing. */
-const NO_CODING = /^(|identity|none|chunked|utf-?8)$/;
+/** Some senders put their charset, their type or a word from e-mail in Content-Encoding, and compress nothing. */
+const NO_CODING =
+  /^(|identity|none|chunked|binary|[78]bit|plain|raw|text|json|utf-?\d.*|(us-)?ascii|(iso|windows)-?\d.*|latin-?1|text\/.*|application\/(json|xml).*)$/;
 
 /** HTTP's deflate has zlib's two bytes in front, which many senders leave out. */
 function hasZlibHeader(body: Buffer): boolean {
