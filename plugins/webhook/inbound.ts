@@ -127,9 +127,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     };
     return variablesOf(stored, readBody(stored, context).value, options);
   };
-  const { idempotencyKey } = options;
-  const keys =
-    idempotencyKey && (await keysOfTemplate(idempotencyKey, variables, context, variablesOfStored));
+  const keys = await keysOfTemplate(options, variables, context, variablesOfStored);
 
   // Only a caller of one's own waits for an agent. Every service hangs up long before it is done.
   const mayWait = styleOf(options) === "hex" && !from;

@@ -35,6 +35,12 @@ export const webhookOptions = z.object({
   input: z.string().optional().describe("The prompt, when there is no promptTemplate."),
   extractFields: z.array(z.strictObject({ path: z.string().min(1), as: z.string().min(1) })).default([]),
   idempotencyKey: z.string().optional().describe("A template. Requests with the same key are one event."),
+  idempotencyWindow: duration
+    .refine((ms) => ms > 0, "must be longer than zero")
+    .optional()
+    .describe(
+      "A key marks repeats for at least this long, and at most twice as long. Default: while it is kept.",
+    ),
   conversation: z.string().optional().describe("A template. Requests with the same value share a memory."),
   sender: z.string().optional().describe("A template for who sent it."),
   response: z

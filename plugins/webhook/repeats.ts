@@ -6,6 +6,7 @@ import {
   joinKey,
   mapExactNumbers,
   type TriggerContext,
+  timeOfDay,
   type UnsignedRequest,
   type Variables,
 } from "../../src/plugin/index.js";
@@ -61,6 +62,17 @@ function holdsNoValue(key: string, template: string): boolean {
   return ownText !== template && ownText.replace(/\s/g, "") === key.replace(/\s/g, "");
 }
 
+/**
+ * A key for the stretch of time that has begun. It takes the key of the stretch before too, so that two copies on either
+ * side of the turn are one event. A repeat takes no new key, or repeats that keep coming would never be answered.
+ */
+async function keysWithin(windowMs: number, key: string, context: TriggerContext): Promise<string[]> {
+  const stretch = Math.floor(timeOfDay(context) / windowMs);
+  const keyOf = (number: number): string => joinKey(" ", "within", String(number), key);
+  const before = keyOf(stretch - 1);
+  return (await context.isClaimed?.(before)) ? [before] : [keyOf(stretch), before];
+}
+
 /** What a rounded number looks like in a key. */
 const MAY_BE_ROUNDED = /[\d.]{16}|\de\+\d/;
 
@@ -70,14 +82,16 @@ const MAY_BE_ROUNDED = /[\d.]{16}|\de\+\d/;
  * request that holds it gives the same key today.
  */
 export async function keysOfTemplate(
-  template: string,
+  { idempotencyKey: template, idempotencyWindow }: WebhookOptions,
   variables: Variables,
   context: TriggerContext<WebhookOptions>,
   variablesOf: (stored: UnsignedRequest & { query: string }) => Variables,
 ): Promise<string[] | undefined> {
+  if (!template) return undefined;
   const keyOf = (given: Variables): string => context.render(template, given).trim();
   const key = keyOf(variables);
   if (!key || holdsNoValue(key, template)) return undefined;
+  if (idempotencyWindow) return keysWithin(idempotencyWindow, key, context);
   if (!MAY_BE_ROUNDED.test(key)) return [key];
   const rounded = keyOf(mapExactNumbers(variables, Number) as Variables);
   const keys = [joinKey(" ", "exact", key)];

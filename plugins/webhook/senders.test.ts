@@ -1,7 +1,9 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { jsonRequest } from "../../src/plugin/index.js";
 import { Replayer } from "../../src/testing/replay.js";
 import { botOn, dump, lastEvent, postJson } from "../../tests/support/gateway.js";
+import { keysOfTemplate } from "./repeats.js";
 
 const secret = "{{secrets.HOOK}}";
 const env = { HOOK: "kq7Zp2mXv9Lw4Rt8Yb3N" };
@@ -149,4 +151,27 @@ test("a challenge in the query is echoed under a method that starts runs, too", 
   expect(model.calls).toEqual([]);
   await postJson(url, { order: 1 });
   expect(model.calls).toHaveLength(1);
+});
+
+test("a key with a window is free again after it", async () => {
+  const trigger = { idempotencyKey: "{{body.id}}", idempotencyWindow: "20ms" };
+  const { take, model } = await botOn("webhook", { trigger });
+  await take(jsonRequest({ id: 1 }));
+  await sleep(50);
+  await take(jsonRequest({ id: 1 }));
+  expect(model.calls).toHaveLength(2);
+});
+
+test("a window knows a repeat across its turn, and repeats do not prolong it", async () => {
+  const held = new Set();
+  const isNewAt = async (ms) => {
+    const context = { now: () => new Date(ms), render: () => "key", isClaimed: async (key) => held.has(key) };
+    const keys = await keysOfTemplate({ idempotencyKey: "{{id}}", idempotencyWindow: 100 }, {}, context);
+    const isNew = !keys.some((key) => held.has(key));
+    for (const key of keys) held.add(key);
+    return isNew;
+  };
+  const answered = [];
+  for (const ms of [199, 199, 201, 299, 300, 350, 499, 500]) if (await isNewAt(ms)) answered.push(ms);
+  expect(answered).toEqual([199, 300, 500]);
 });
