@@ -19,6 +19,7 @@ import {
   toolUser,
   until,
 } from "../../tests/support/gateway.js";
+import { cliFor } from "../../tests/support/processes.js";
 
 const ID = "820982911946154508";
 const NEXT_ID = "820982911946154509";
@@ -144,4 +145,43 @@ test("a tool gets a long id as text or not at all, and an approver sees it whole
   await gateway.client.runs.start("bot", "go");
   const approval = await until(async () => (await gateway.client.approvals.list())[0]);
   expect(stringifyJson(approval.input)).toBe(`{"id":${ID}}`);
+});
+
+test("filters sort, group and add them exactly", async () => {
+  const cases = {
+    "body.ids | sort | join: ' '": `3 ${ROUNDED} ${ID} ${NEXT_ID} ${NEXT_ID}`,
+    "body.ids | uniq | size": "4",
+    "body.items | sort: 'a.id' | map: 'n' | join: ''": "213",
+    "body.items | sort: 'n' | map: 'n' | join: ''": "123",
+    "body.items | group_by: 'a.id' | size": "2",
+    "body.id | plus: 1": NEXT_ID,
+    [`body.id | minus: ${ROUNDED}`]: "8",
+    "body.id | times: -10": `-${ID}0`,
+    "body.id | modulo: 10": "8",
+    "body.id | modulo: 0": "NaN",
+    "body.id | plus: 0.5": ROUNDED,
+    "1 | plus: '2'": "3",
+  };
+  const promptTemplate = Object.keys(cases)
+    .map((source) => `{{ ${source} }}`)
+    .join("\n");
+  const { take, model } = await botOn("webhook", { promptTemplate });
+  const items = [NEXT_ID, ID, NEXT_ID].map((id, at) => `{"n":${at + 1},"a":{"id":${id}}}`);
+  await take(json(`{"id":${ID},"ids":[${NEXT_ID},${ID},${ROUNDED},${NEXT_ID},3],"items":[${items}]}`));
+  expect(model.calls[0].prompt.split("\n")).toEqual(Object.values(cases));
+});
+
+test("the CLI prints them whole with --json", async () => {
+  const refund = defineTool({
+    name: "refund",
+    description: "refund",
+    input: z.object({ id: z.string() }),
+    run: () => "ok",
+  });
+  const config = { tools: { refund: true }, permission: { refund: "ask" } };
+  const { gateway, model } = await toolUser(config, {}, { tools: [refund] });
+  model.script(calling("refund", `{"id":${ID}}`));
+  await gateway.client.runs.start("bot", "go");
+  await until(async () => (await gateway.client.approvals.list())[0]);
+  expect((await cliFor(gateway)(["approvals", "--json"])).stdout).toContain(`"id": ${ID}\n`);
 });

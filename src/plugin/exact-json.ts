@@ -86,10 +86,13 @@ function withMarks(text: string, onCount?: (count: number) => void): string {
 export function parseExactJson(text: string, onlyUnder?: string, onCount?: (count: number) => void): unknown {
   const marked = MAY_HOLD_LONG_NUMBER.test(text) || /^\s*[-\d]/.test(text) ? withMarks(text, onCount) : text;
   if (marked === text) return JSON.parse(text);
+  // Equal numbers are one object, so that a Set or a Map takes them for equal, as Liquid's uniq and group_by need.
+  const known = new Map<string, ExactNumber>();
   const revive = (value: unknown, isExact: boolean): unknown => {
     if (typeof value === "string" && value.startsWith(MARK)) {
       const digits = value.slice(MARK.length);
-      return isExact ? new ExactNumber(digits) : Number(digits);
+      if (!isExact) return Number(digits);
+      return known.get(digits) ?? known.set(digits, new ExactNumber(digits)).get(digits);
     }
     if (value === null || typeof value !== "object") return value;
     if (Array.isArray(value)) return value.map((item) => revive(item, isExact));

@@ -21,7 +21,7 @@ import { LRUCache } from "lru-cache";
 import { ExactNumber, stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, messageOf, type Variables } from "../../plugin/index.js";
 import { Budget, bounded } from "./template-limits.js";
-import { exactOperators, keepLiteralDigits } from "./template-numbers.js";
+import { exactFilters, exactOperators, keepLiteralDigits } from "./template-numbers.js";
 
 /** A stretch of rendered text. `encoded` is a value that the template has itself made fit for its place. */
 export interface Piece {
@@ -95,6 +95,7 @@ for (const [name, filter] of Object.entries(filters)) {
     return filter.call(this, time instanceof ExactNumber ? Number(time) : time, ...rest);
   });
 }
+for (const [name, filter] of Object.entries(exactFilters)) liquid.registerFilter(name, filter);
 for (const [name, filter] of Object.entries(liquid.filters))
   liquid.registerFilter(name, bounded(name, filter));
 
