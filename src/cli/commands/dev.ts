@@ -39,7 +39,8 @@ export async function dev(dir: string, flags: { port?: string }): Promise<void> 
     DATABASE_URL: undefined,
     SWARMLORD_SECRET_KEY: undefined,
   };
-  const wiring = wiringOf({ env, config: { timing: { drain: "2s" } } });
+  // A real number may have been another system's since the last session, so its older texts are left alone.
+  const wiring = wiringOf({ env, config: { timing: { drain: "2s", lookBack: "10m" } } });
   await compileAgent(readerOf(files), wiring.plugins);
 
   const node = await startNode({
