@@ -2,7 +2,6 @@ import type { MessageInstance } from "twilio/lib/rest/api/v2010/account/message.
 import {
   formRequest,
   isOurWebhook,
-  type ListedMessage,
   type PolledPhoneOptions,
   type Polling,
   type ProviderContext,
@@ -10,11 +9,15 @@ import {
   timeOfDay,
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
-import { apiUrl, twilioClient } from "./api.js";
+import { twilioClient } from "./api.js";
+import { mediaOf } from "./enrich.js";
 import { findLine } from "./lines.js";
 
 /** A look that goes back further than this is after downtime, and reads the largest pages that there are. */
 const USUAL_LOOK_MS = 15 * 60_000;
+
+/** A message that is not whole after this long is taken as it is. */
+const RECEIVING_MS = 60_000;
 
 interface Page {
   instances: MessageInstance[];
@@ -25,12 +28,22 @@ function timeOf({ dateSent, dateCreated }: MessageInstance): Date {
   return dateSent ?? dateCreated;
 }
 
+/** One that is `receiving` still lacks parts. It is left for a later look, and so is whatever its sender wrote next. */
+function whole(oldestFirst: MessageInstance[], now: number): MessageInstance[] {
+  const waitedFor = new Set<string>();
+  return oldestFirst.filter((message) => {
+    if (message.status === "receiving" && Math.abs(now - timeOf(message).getTime()) < RECEIVING_MS)
+      waitedFor.add(message.from);
+    return !waitedFor.has(message.from);
+  });
+}
+
 /** The list has no more than this of what a webhook says. */
 async function asWebhook(message: MessageInstance, context: ProviderContext): Promise<UnsignedRequest> {
   const { sid, accountSid, from, to, body, numMedia, messagingServiceSid } = message;
   const client = await twilioClient(context);
-  const media = Number(numMedia) > 0 ? await client.messages(sid).media.list() : [];
-  const base = `${apiUrl(context)}/2010-04-01/Accounts/${client.accountSid}/Messages/${sid}/Media`;
+  // A failure here must not hold up the line, so what is missing is looked for again when the run starts.
+  const media = Number(numMedia) > 0 ? await mediaOf(sid, context).catch(() => []) : [];
   return formRequest({
     MessageSid: sid,
     AccountSid: accountSid ?? client.accountSid,
@@ -38,11 +51,11 @@ async function asWebhook(message: MessageInstance, context: ProviderContext): Pr
     From: from,
     To: to,
     Body: body ?? "",
-    NumMedia: String(media.length),
+    NumMedia: String(Number(numMedia) || 0),
     ...Object.fromEntries(
       media.flatMap((item, n) => [
-        [`MediaUrl${n}`, `${base}/${item.sid}`],
-        [`MediaContentType${n}`, item.contentType],
+        [`MediaUrl${n}`, item.url],
+        [`MediaContentType${n}`, item.content_type],
       ]),
     ),
   });
@@ -65,25 +78,17 @@ export const polling: Polling<PolledPhoneOptions> = {
   async list(to, since, context) {
     const client = await twilioClient(context);
     const pageSize = timeOfDay(context) - since.getTime() > USUAL_LOOK_MS ? 1000 : 50;
-    const newestFirst: ListedMessage[] = [];
-    let page: Page | undefined = await client.messages.page({
-      to,
-      pageSize,
-    });
+    const newestFirst: MessageInstance[] = [];
+    let page: Page | undefined = await client.messages.page({ to, pageSize });
     while (page) {
-      // One that is `receiving` still lacks parts, and is taken at a later look.
-      const received = page.instances.filter(
-        ({ direction, status }) => direction === "inbound" && status !== "receiving",
-      );
-      for (const message of received)
-        newestFirst.push({
-          key: message.sid,
-          at: timeOf(message),
-          request: () => asWebhook(message, context),
-        });
+      newestFirst.push(...page.instances.filter(({ direction }) => direction === "inbound"));
       const hasOlder: boolean = page.instances.some(({ dateSent }) => dateSent && dateSent < since);
       page = hasOlder ? undefined : await page.nextPage();
     }
-    return newestFirst.reverse();
+    return whole(newestFirst.reverse(), timeOfDay(context)).map((message) => ({
+      key: message.sid,
+      at: timeOf(message),
+      request: () => asWebhook(message, context),
+    }));
   },
 };

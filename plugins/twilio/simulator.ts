@@ -43,7 +43,7 @@ export class TwilioSimulator implements Simulator {
   readonly listFaults: Response[] = [];
   /** The query of each request for that list. */
   readonly listings: URLSearchParams[] = [];
-  /** This many of the next downloads are 404, as just after a message has come. Source: chatwoot #15504. */
+  /** This many of the next requests for media are 404, as just after a message has come. Source: chatwoot #15504. */
   lateMedia = 0;
   private readonly received: (SimulatedSms & { types: string[] })[] = [];
   /** When each WhatsApp contact last wrote. */
@@ -79,6 +79,7 @@ export class TwilioSimulator implements Simulator {
     if (content) return this.lateMedia-- > 0 ? refusal(404, 20404, "Not found") : new Response(content);
     if (!message) return this.account.handle(resource, request);
     if (!media) return Response.json(this.asListed(message));
+    if (this.lateMedia-- > 0) return refusal(404, 20404, "Not found");
     const { types = [] } = message as { types?: string[] };
     const media_list = types.map((content_type, n) => ({ sid: `ME${n}`, content_type }));
     return Response.json({ media_list, next_page_uri: null });
@@ -129,7 +130,7 @@ export class TwilioSimulator implements Simulator {
   }
 
   /** Puts a text in the account's list, whether or not its webhook is then called. */
-  receive(request: UnsignedRequest, { agoMs = 0 } = {}): UnsignedRequest {
+  receive(request: UnsignedRequest, { agoMs = 0, status = "received" } = {}): UnsignedRequest {
     const form = Object.fromEntries(new URLSearchParams(request.body));
     const { MessageSid: sid = "", From: from = "", To: to = "", Body: body = "" } = form;
     const each = (name: string): string[] =>
@@ -145,7 +146,7 @@ export class TwilioSimulator implements Simulator {
       media,
       types,
       callback: null,
-      status: "received",
+      status,
     });
     this.windows.set(from, Date.now() - agoMs);
     return request;
@@ -182,7 +183,7 @@ export class TwilioSimulator implements Simulator {
   }
 
   private asListed({ media, callback: _, ...message }: SimulatedSms): object {
-    const direction = message.status === "received" ? "inbound" : "outbound-api";
+    const direction = message.status?.startsWith("receiv") ? "inbound" : "outbound-api";
     return {
       ...message,
       account_sid: ACCOUNT,
