@@ -12,12 +12,16 @@ import { type Answer, callSendblue, hasFailed, isOptOut } from "./api.js";
 
 const STATUS_UNKNOWN = 10002;
 
-export function reportOf(id: string, message: Answer & { date_updated?: unknown }): DeliveryReport {
+export function reportOf(
+  id: string,
+  message: Answer & { date_updated?: unknown; was_downgraded?: unknown },
+): DeliveryReport {
   const { status: state = "unknown", error_code: code, error_message, error_reason, date_updated } = message;
   const time = Date.parse(String(date_updated));
   const report = { id, state, at: Number.isNaN(time) ? undefined : new Date(time) };
-  // A message that went by SMS after iMessage had failed may still carry that error.
+  // A message that went by SMS after iMessage had failed may still carry that error, and gets no further than `SENT`.
   if (["DELIVERED", "READ"].includes(state)) return { ...report, isFinal: true };
+  if (state === "SENT") return { ...report, isFinal: message.was_downgraded === true };
   if (!hasFailed(message)) return report;
   const isDoubtful = Number(code) === STATUS_UNKNOWN;
   const why = [code && `error ${code}`, error_message || error_reason].filter(Boolean).join(": ");

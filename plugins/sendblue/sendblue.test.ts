@@ -183,3 +183,18 @@ test("another line's webhook does not make this line someone else's", async () =
   await looked();
   expect(simulator.sent.at(-1)).toEqual({ destination: "group g1 from +15555550150", text: "re: missed" });
 });
+
+test("a message that fails as an iMessage and then goes by SMS is sent", async () => {
+  const { gateway, say, simulator } = await phoneBot(PHONES[1]);
+  await say("hi");
+  const [message] = simulator.messages;
+  const call = (state) =>
+    fetch(message.status_callback, {
+      method: "POST",
+      ...simulator.report(message.message_handle, state, 10001),
+    });
+  await call("ERROR");
+  message.was_downgraded = true;
+  await call("SENT");
+  expect(await gateway.client.deliveries.list()).toMatchObject([{ status: "sent", error: null }]);
+});
