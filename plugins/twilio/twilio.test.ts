@@ -2,7 +2,7 @@ import twilio from "twilio";
 import { expect, test } from "vitest";
 import { formRequest, toTextMessages } from "../../src/plugin/index.js";
 import { startEmulator } from "../../tests/support/emulate.js";
-import { botOn, calling, heldTurn, lastEvent, lastRun, texts } from "../../tests/support/gateway.js";
+import { botOn, calling, heldTurn, lastEvent, lastRun, texts, until } from "../../tests/support/gateway.js";
 import { PHONES, phoneBot } from "../../tests/support/phones.js";
 import { ONE_PIXEL } from "../../tests/support/pixel.js";
 
@@ -226,3 +226,30 @@ function service(url?: string) {
   return ({ services }, ours) =>
     services.push({ sid: "MG1", friendly_name: "Main", inbound_request_url: url ?? ours, members: ["PN0"] });
 }
+
+test("a polled picture that is not listed yet holds nobody up, and is fetched for its run", async () => {
+  const { miss, simulator, model } = await phoneBot(PHONES[0], { trigger: { receive: "poll" } });
+  simulator.lateMedia = 2;
+  miss("look", PHONES[0].withPicture(simulator, ONE_PIXEL));
+  await until(() => simulator.sent.length === 1);
+  expect(JSON.stringify(model.calls[0].messages)).toContain(ONE_PIXEL.toString("base64"));
+});
+
+test("a text that is still arriving holds back only its own sender's next one", async () => {
+  const { miss, text, looked, simulator } = await phoneBot(PHONES[0], { trigger: { receive: "poll" } });
+  simulator.receive(text("half"), { status: "receiving" });
+  miss("next");
+  miss("other", { from: "+15555550124" });
+  await until(() => simulator.sent.length > 0);
+  await looked();
+  expect(texts(simulator.sent)).toEqual(["re: other"]);
+});
+
+test("a late report that a reply met an opt-out does not undo a START since", async () => {
+  const { gateway, say, simulator } = await phoneBot(PHONES[0]);
+  for (const words of ["hi", "STOP", "START"]) await say(words);
+  const [{ sid, callback }] = simulator.messages;
+  await gateway.post(simulator.report(sid, "failed", 21610), callback);
+  expect(await gateway.client.deliveries.list()).toMatchObject([{ status: "undelivered" }]);
+  expect(await gateway.client.optOuts.list()).toEqual([]);
+});

@@ -174,6 +174,8 @@ export type Parsed<Target = unknown> = (Ignored | { agent: string; event: Inboun
   readable?: UnsignedRequest;
   /** The line that received it. From then on, `polling` fetches what that line's webhook misses. */
   line?: string;
+  /** The verdict would be wrong if an earlier message of that line had been missed, so its list is read first. */
+  dependsOnEarlier?: boolean;
 };
 
 /** A `probe` is an unsigned liveness check: it gets a 200 and leaves no trace. */

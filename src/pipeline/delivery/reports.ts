@@ -31,11 +31,13 @@ export async function learnOfOptOut(
   delivery: Delivery,
   errorClass: string | undefined,
 ): Promise<Write[]> {
-  const { provider, destination, lane } = delivery;
+  const { provider, destination, lane, firstAttemptAt } = delivery;
+  // A START since the attempt is newer than this refusal, however late we hear of it.
+  const listed = firstAttemptAt ? { sentAt: firstAttemptAt, keys: [], index: 0 } : undefined;
   const isHeard = errorClass === "opted_out" && catalog.findPlugin(provider)?.trigger.polling;
   const replyTo = isHeard && delivery.runId && (await replyPlaceOf(sql, delivery.runId));
   return replyTo && laneOf(replyTo, replyTo.destination) === lane
-    ? [setMuted(sql, delivery, { destination, muted: true })]
+    ? [setMuted(sql, delivery, { destination, muted: true, listed })]
     : [];
 }
 

@@ -1,51 +1,24 @@
 // The one way in. A request is verified and parsed by its plugin, and its receipt is stored together with its run.
 // Only after that commit is the provider told that it has arrived.
 
-import { addNote } from "../../platform/catalog/endpoints.js";
-import type { Write } from "../../platform/db/index.js";
 import { withLazyDeadline } from "../../platform/deadline.js";
-import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { giveWay } from "../../platform/processes/give-way.js";
 import {
-  type Acknowledgement,
-  type Admission,
   type InboundRequest,
   InputError,
-  type Parsed,
   type Plugin,
-  type RunMoment,
   type TriggerContext,
   type Verdict,
 } from "../../plugin/index.js";
-import { SEEN_BEFORE } from "../records/events.js";
-import { type Accept, type Accepted, LARGE_BODY, type Origin, storeIgnored } from "../records/intake.js";
-import { noteHeard } from "../records/lines.js";
-import type { PlaceInList } from "../records/mutes.js";
-import { awaitRun } from "../records/run-progress.js";
-import { latestRunFor } from "../records/run-reads.js";
-import { applyDecision, typedDecision } from "./decisions.js";
+import { type Acknowledge, admit, refuse } from "./admit.js";
 import { type Endpoint, findEndpoint, triggerContext, withSecrets } from "./endpoint.js";
-import { reasonToIgnore } from "./filters.js";
 import { codingsOf, inflate } from "./inflate.js";
-import { storable, storableIfRefused, withFilesStored, withoutSecretHeaders } from "./keeping.js";
-import { withOptOut } from "./opt-outs.js";
+import { withoutSecretHeaders } from "./keeping.js";
+import { fetchEarlier } from "./polling/fetch-missed.js";
 import { awaitFirstLook } from "./polling/start.js";
-import { applyRating } from "./ratings.js";
-import { tellingSession } from "./refusals.js";
-import { applyStop } from "./stop.js";
-import { withReport } from "./webhook-reports.js";
-
-type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
-  accept: Accept;
-} & NeedsOf<typeof triggerContext> &
-  NeedsOf<typeof applyDecision> &
-  NeedsOf<typeof withReport>;
 
 /** A provider has hung up by this time, so a request that takes longer to store fails, and its sender can retry. */
 const ACK_DEADLINE_MS = 10_000;
-/** When a caller's wait is over, the database has this long to say whether the run has ended. */
-const LAST_LOOK_MS = 1000;
 
 function bodyLimit({ settings }: Uses<"settings">, plugin: Plugin): number {
   return settings.limits[`${plugin.trigger.bodySize}BodyBytes`];
@@ -63,136 +36,6 @@ export async function readRequest(
     headers: Object.fromEntries(raw.headers),
     body: await services.bodies.read(raw, bodyLimit(services, plugin), "The request"),
   };
-}
-
-function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Parsed): Parsed {
-  if ("ignore" in parsed) return parsed;
-  const { agent, event, ack, note } = parsed;
-  const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
-  if (!listener)
-    throw new Error(`The ${endpoint.plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
-  const ignore = reasonToIgnore(endpoint.plugin, listener.options, event);
-  const own = (text: string): string =>
-    event.isSelfDescribed && text !== agent ? scrubber.scrub(text) : text;
-  const [name, sender] = [own(event.name), own(event.sender)];
-  const dedupeKeys = endpoint.plugin.trigger.polling && event.dedupeKeys;
-  return ignore
-    ? { ignore, name, agent, sender, summary: event.summary, dedupeKeys, ack, note }
-    : { ...parsed, event: { ...event, name, sender } };
-}
-
-/** An answer to a request for approval, a stop or a rating is carried out here, and starts no run. */
-async function decided(
-  services: NeedsOf<typeof applyDecision> & NeedsOf<typeof applyStop>,
-  endpoint: Endpoint,
-  origin: Origin,
-  parsed: Parsed,
-): Promise<Parsed & { writes?: Write[]; refusal?: string }> {
-  if ("ignore" in parsed && parsed.stop) return applyStop(services, endpoint, origin, parsed, parsed.stop);
-  const { plugin } = endpoint;
-  const { name, sender = "", summary, dedupeKeys } = "ignore" in parsed ? parsed : parsed.event;
-  const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
-  const applied =
-    "rating" in parsed && parsed.rating
-      ? await applyRating(services.sql, origin, parsed.rating, sender)
-      : decision && (await applyDecision(services, plugin, origin, decision, sender));
-  if (!applied) return parsed;
-  const { reason: ignore, writes, refusal, agent = parsed.agent } = applied;
-  return { ignore, name, sender, summary, dedupeKeys, agent, ack: parsed.ack, writes, refusal };
-}
-
-function admissionOf(
-  services: Uses<"sql" | "closing" | "activity">,
-  agent: string,
-  accepted: Accepted,
-): Admission {
-  if ("reason" in accepted) return { ignored: accepted.reason, limited: accepted.limited };
-  const { runId, isDuplicate } = accepted;
-  if (!runId) return { ignored: SEEN_BEFORE };
-  const awaitEnd = async (ms: number, signal: AbortSignal): ReturnType<typeof awaitRun> => {
-    // A repeat of a request that failed gets the answer of its rerun, if there is one.
-    const latest = isDuplicate ? await latestRunFor(services.sql, runId) : undefined;
-    return awaitRun(services.sql, latest?.id ?? runId, ms, signal);
-  };
-  const wait = async (ms: number): Promise<RunMoment | undefined> => {
-    const ended = await unlessCutOff(services, (signal) => awaitEnd(ms, signal), ms + LAST_LOOK_MS);
-    const status = ended?.status === "completed" ? "completed" : "failed";
-    return (
-      ended && { status, runId, agent, result: ended.result ?? undefined, error: ended.error ?? undefined }
-    );
-  };
-  return { runId, wait };
-}
-
-/** Gives the answer for the sender, which may mean waiting for the run. */
-type Acknowledge = () => Promise<Acknowledgement>;
-
-/** Leaves a receipt for a verified request that cannot be read, and throws its fault. */
-async function refuse(
-  services: Needs,
-  endpoint: Endpoint,
-  request: InboundRequest,
-  fault: unknown,
-): Promise<never> {
-  if (!(fault instanceof InputError)) throw fault;
-  const { plugin, connection, id, listeners } = endpoint;
-  const kept = request.body.length > LARGE_BODY ? undefined : storableIfRefused(endpoint, request);
-  await storeIgnored(
-    services,
-    { provider: plugin.name, connection, scope: id, request: kept },
-    {
-      ignore: fault.message,
-      name: "malformed",
-      agent: listeners.length === 1 ? listeners[0]?.agent : undefined,
-    },
-  );
-  throw fault;
-}
-
-/** Parses a verified request and stores its receipt. `listed` is for one that was fetched from the provider's list. */
-export async function admit(
-  services: Needs,
-  endpoint: Endpoint,
-  request: InboundRequest,
-  context: TriggerContext,
-  listed?: PlaceInList,
-): Promise<Acknowledge> {
-  const { plugin, connection, id } = endpoint;
-  const isLarge = request.body.length > LARGE_BODY;
-  // Verifying, parsing and storing a large body each take a while, so other requests get a turn in between.
-  const pause = isLarge ? giveWay : undefined;
-  const isJudgedOnce = Boolean(plugin.trigger.polling);
-  const place: Origin = { provider: plugin.name, connection, scope: id, isJudgedOnce, listed };
-  const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
-  let given: Parsed;
-  let parsed: Parsed & { writes?: Write[] };
-  try {
-    await pause?.();
-    const read = await plugin.trigger.parse(request, context);
-    if (read.line && !listed) await noteHeard(services.sql, id, read.line);
-    given = await withReport(services, place, await withOptOut(services, endpoint, place, read));
-    await pause?.();
-    const verdict = filtered(services, endpoint, await decided(services, endpoint, place, given));
-    parsed = await tellingSession(services, place, given, verdict);
-  } catch (error) {
-    return refuse(services, endpoint, request, error);
-  }
-  await pause?.();
-  const origin = { ...place, request: storable(endpoint, request, given) };
-  const { ack = {}, note } = parsed;
-  if (note) await addNote(services.sql, id, note);
-  let admission: Admission;
-  if ("ignore" in parsed) {
-    await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent }, parsed.writes);
-    admission = { ignored: parsed.ignore };
-  } else {
-    admission = admissionOf(
-      services,
-      parsed.agent,
-      await services.accept(origin, parsed.agent, await withFilesStored(services, parsed.event)),
-    );
-  }
-  return async () => (typeof ack === "function" ? ack(admission) : ack);
 }
 
 /**
@@ -245,7 +88,7 @@ async function verified(
 
 /** Takes one request from a provider. It is acknowledged only after its receipt is committed. */
 export async function receive(
-  services: Needs & Uses<"bodies" | "rejections" | "startedAt">,
+  services: NeedsOf<typeof admit> & NeedsOf<typeof fetchEarlier> & Uses<"bodies" | "rejections">,
   endpointId: string,
   raw: Request,
 ): Promise<Response> {
@@ -265,7 +108,9 @@ export async function receive(
       await awaitFirstLook(services, endpoint);
       return checked.fault
         ? refuse(services, endpoint, request, checked.fault)
-        : admit(services, endpoint, request, context);
+        : admit(services, endpoint, request, context, {
+            fetchEarlier: (line, keys) => fetchEarlier(services, endpoint, line, keys),
+          });
     },
   );
   const ack = await acknowledge();

@@ -5,8 +5,8 @@ import { backoff } from "../../platform/deadline.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { pluginSecrets } from "../../platform/secrets/needed-secrets.js";
 import { messageOf, type WatchContext } from "../../plugin/index.js";
+import { admit } from "./admit.js";
 import { deployedEndpoints, type Endpoint, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
-import { admit } from "./index.js";
 
 type Needs = Uses<"sql" | "settings" | "secrets" | "catalog" | "activity" | "network"> &
   NeedsOf<typeof admit>;

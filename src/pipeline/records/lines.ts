@@ -67,15 +67,19 @@ export function lineAt(sql: Sql, key: string): Query<Line & { now: Date }> {
   return sql<(Line & { now: Date })[]>`select *, now() from swarmlord.lines where key = ${key}`;
 }
 
+export function findLine(sql: Sql, endpointId: string, address: string): ReturnType<typeof lineAt> {
+  return lineAt(sql, keyOf(endpointId, address));
+}
+
 export function failingLines(sql: Sql, endpointId: string): Query<Line> {
   return sql<Line[]>`select * from swarmlord.lines where endpoint_id = ${endpointId} and error is not null`;
 }
 
-/** Whether one of the endpoint's lines has had no look since that time, and could have one now. */
-export async function awaitsLook(sql: Sql, endpointId: string, since: Date): Promise<boolean> {
+/** Whether one of the endpoint's lines has not been read since that time, and may be within `ms`. */
+export async function awaitsLook(sql: Sql, endpointId: string, since: Date, ms: number): Promise<boolean> {
   const found = await sql`
-    select from swarmlord.lines where endpoint_id = ${endpointId} and coalesce(looked_at, since) < ${since}
-      and coalesce(rests_until <= now(), true) limit 1`;
+    select from swarmlord.lines where endpoint_id = ${endpointId} and read_to < ${since}
+      and coalesce(rests_until <= ${fromNow(sql, ms)}, true) limit 1`;
   return found.count > 0;
 }
 

@@ -42,7 +42,7 @@ export interface MuteChange {
   destination: string;
   muted: boolean;
   key?: string;
-  /** Unset for what has only just happened. */
+  /** Unset for what has only just happened. Without keys, only its time counts. */
   listed?: PlaceInList;
 }
 

@@ -84,7 +84,7 @@ export async function receiveText<Target extends PhoneTarget>(
   if (screened.ignore) {
     const sends = notice ? message.plan(notice, target) : [];
     const notices = sends.map((send) => ({ ...send, destination: noticeDestination(destination) }));
-    return { ...about, agent, line, ignore: screened.ignore, mute, notices };
+    return { ...about, agent, line, ignore: screened.ignore, mute, notices, dependsOnEarlier: true };
   }
   const replyTo = { destination, target, output: message.output, ...(group && { isOverheard: true }) };
   const { variables } = message;
@@ -97,7 +97,7 @@ export async function receiveText<Target extends PhoneTarget>(
     replyTo,
     cap: replyCap(options),
   };
-  return { agent, line, event };
+  return { agent, line, event, dependsOnEarlier: Boolean(mute) };
 }
 
 /**

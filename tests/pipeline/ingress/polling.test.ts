@@ -64,7 +64,10 @@ describe.each(PHONES)("$name", (phone) => {
       miss("theirs", { agoMs: MINUTE });
       await gateway.restart();
       await looked();
-      expect(simulator.listings).toEqual([]);
+      expect([simulator.listings, (await lastEvent(gateway)).reason]).toEqual([
+        [],
+        expect.stringContaining("elsewhere"),
+      ]);
       phone.pointAt(simulator, gateway.webhookUrl);
       await say("ours");
       await looked();
@@ -107,6 +110,24 @@ describe.each(PHONES)("$name", (phone) => {
       expect((await lastEvent(gateway)).reason).toContain("changed nothing");
       await say("there");
       expect(texts(simulator.sent).at(-1)).toBe("re: there");
+    });
+
+    test("reads the list before a START, so that a STOP whose webhook comes late is a duplicate", async () => {
+      const { gateway, say, miss, take } = await phoneBot(phone);
+      await say("hello");
+      const stop = miss("STOP");
+      await say("START");
+      await take(stop);
+      expect(await statuses(gateway)).toEqual(["accepted", "ignored", "ignored", "duplicate"]);
+      expect(await gateway.client.optOuts.list()).toEqual([]);
+    });
+
+    test("reads the list before it turns away someone who had opted out", async () => {
+      const { say, miss, simulator } = await phoneBot(phone);
+      await say("STOP");
+      miss("START");
+      await say("question");
+      expect(texts(simulator.sent)).toEqual(["re: question"]);
     });
 
     test("applies a missed START after a STOP of the same second", async () => {

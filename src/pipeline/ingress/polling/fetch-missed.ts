@@ -13,10 +13,10 @@ import {
 } from "../../../plugin/index.js";
 import { claimedAmong, claimKeys, NO_RUN } from "../../records/dedupe-keys.js";
 import { dedupeKeysOf } from "../../records/intake.js";
-import type { Line } from "../../records/lines.js";
+import { findLine, type Line } from "../../records/lines.js";
 import type { PlaceInList } from "../../records/mutes.js";
+import { admit } from "../admit.js";
 import { type Endpoint, triggerContext, webhookUrlOf } from "../endpoint.js";
-import { admit } from "../index.js";
 
 type Needs = Uses<
   "sql" | "settings" | "publicUrl" | "providerContext" | "activity" | "timeOfDay" | "startedAt"
@@ -29,6 +29,8 @@ const OVERLAP_MS = 5 * 60_000;
 const WEBHOOK_GRACE_MS = 15_000;
 /** A `Date` header is in whole seconds and takes a while to arrive, so a smaller difference between clocks is none. */
 const LEAST_SKEW_MS = 3000;
+/** How long a webhook waits for what came before it. */
+const LONGEST_WAIT_MS = 3000;
 
 export interface Look {
   line: Line;
@@ -39,10 +41,13 @@ export interface Look {
   isPolled: boolean;
   /** False in the second try, so that a clock which keeps jumping cannot keep a line from being read. */
   mayLearnSkew: boolean;
+  /** The keys of a message whose webhook is in hand. Only those before it are taken, and none is left to its webhook. */
+  upTo?: string[];
   signal: AbortSignal;
 }
 
 interface Outcome {
+  fetched: number;
   /** Set if the provider's clock was not where it was thought to be. Nothing has been done then. */
   skewMs?: number;
   /** For the operator: what was too old to be fetched. */
@@ -76,7 +81,7 @@ async function take(services: Needs, look: Look, message: ListedMessage, listed:
   const { headers, body } = await message.request();
   const request = { method: "POST", url: look.context.webhookUrl, headers, body: Buffer.from(body) };
   try {
-    await admit(services, look.endpoint, request, look.context, listed);
+    await admit(services, look.endpoint, request, look.context, { listed });
   } catch (error) {
     if (!(error instanceof InputError) || error.status !== 400) throw error;
     // It has its receipt, and must not hold up those behind it at every look.
@@ -96,14 +101,14 @@ export async function fetchMissed(services: Needs, look: Look): Promise<Outcome>
   const since = new Date(from + line.skewMs - LEAST_SKEW_MS);
   const messages = await polling.list(line.address, since, { ...look.context, fetch: listing.fetch });
   const skewMs = Date.parse(listing.dateHeader ?? "") + 500 - services.timeOfDay();
-  if (Math.abs(skewMs - line.skewMs) > LEAST_SKEW_MS && look.mayLearnSkew) return { skewMs };
+  if (Math.abs(skewMs - line.skewMs) > LEAST_SKEW_MS && look.mayLearnSkew) return { fetched: 0, skewMs };
 
   const keys = messages.flatMap(({ key }) => dedupeKeysOf({ scope: endpoint.id }, { dedupeKeys: [key] }));
   const known = await claimedAmong(services.sql, keys);
-  const grace = isPolled ? 0 : Math.min(WEBHOOK_GRACE_MS, catchUp);
-  const outcome: Outcome = {};
-  let fetched = 0;
+  const grace = isPolled || look.upTo ? 0 : Math.min(WEBHOOK_GRACE_MS, catchUp);
+  const outcome: Outcome = { fetched: 0 };
   for (const [index, message] of messages.entries()) {
+    if (look.upTo?.includes(message.key)) break;
     const key = keys[index] as string;
     if (known.has(key) || wasSentBefore(message, oldest + line.skewMs)) continue;
     const sentAt = message.at ? Math.min(message.at.getTime() - line.skewMs, began) : from;
@@ -115,8 +120,9 @@ export async function fetchMissed(services: Needs, look: Look): Promise<Outcome>
     look.signal.throwIfAborted();
     await take(services, look, message, { sentAt: new Date(sentAt), keys, index });
     known.add(key);
-    fetched++;
+    outcome.fetched++;
   }
+  const { fetched } = outcome;
   if (fetched > 0 && !isPolled)
     services.activity.report({
       stage: "warning",
@@ -125,4 +131,37 @@ export async function fetchMissed(services: Needs, look: Look): Promise<Outcome>
   if (line.readTo.getTime() < oldest && line.since.getTime() < oldest)
     outcome.gap = `Whatever ${line.address} received between ${line.readTo.toISOString()} and ${new Date(oldest).toISOString()} without its webhook was not fetched, since timing.lookBack is ${formatDuration(lookBack)}. Read those messages at the provider.`;
   return outcome;
+}
+
+/**
+ * A look for a webhook that cannot be judged without knowing what came before it. It needs no lease, since it moves no
+ * cursor and the keys keep a message from going in twice. If it fails, the webhook is judged by what is known.
+ */
+export async function fetchEarlier(
+  services: Needs,
+  endpoint: Endpoint,
+  address: string,
+  upTo: string[],
+): Promise<boolean> {
+  const { polling } = endpoint.plugin.trigger;
+  const [line] = await findLine(services.sql, endpoint.id, address);
+  if (!polling || !line || (line.restsUntil && line.restsUntil > line.now)) return false;
+  const signal = AbortSignal.timeout(LONGEST_WAIT_MS);
+  const context = pollingContext(services, endpoint, signal);
+  const look = {
+    line,
+    began: line.now,
+    endpoint,
+    polling,
+    context,
+    isPolled: false,
+    mayLearnSkew: false,
+    upTo,
+    signal,
+  };
+  // A look that was cut off may have taken some in, and the line's own lane reports a provider that fails.
+  return fetchMissed(services, look).then(
+    ({ fetched }) => fetched > 0,
+    () => true,
+  );
 }

@@ -58,10 +58,15 @@ async function look(services: Needs, lease: Lease, line: Line, began: Date): Pro
     return;
   }
   const context = pollingContext(services, endpoint, lease.signal);
+  const origin = { provider: endpoint.plugin.name, connection: endpoint.connection, scope: endpoint.id };
+  const tell = (ignore: string): Promise<void> =>
+    storeIgnored(services, origin, { ignore, name: "catch_up", agent, summary: line.address });
   const notOurs = isPolled ? undefined : await polling.whyNotOurs(line.address, context);
   if (notOurs) {
-    const detail = `${notOurs} So what its webhook misses is not fetched, until that calls here again.`;
-    services.activity.report({ stage: "warning", detail, agent });
+    const detail = `${notOurs} So whatever its webhook has missed since ${line.readTo.toISOString()} is not fetched.`;
+    // Only downtime makes it likely that something of ours is among that.
+    if (line.readTo.getTime() < services.startedAt) await tell(detail);
+    else services.activity.report({ stage: "warning", detail, agent });
     await lease.commit([deleteLine(sql, line.key)]);
     return;
   }
@@ -81,9 +86,7 @@ async function look(services: Needs, lease: Lease, line: Line, began: Date): Pro
     first.skewMs === undefined
       ? first
       : await fetchMissed(services, { ...task, line: { ...line, skewMs }, mayLearnSkew: false });
-  const origin = { provider: endpoint.plugin.name, connection: endpoint.connection, scope: endpoint.id };
-  if (gap)
-    await storeIgnored(services, origin, { ignore: gap, name: "catch_up", agent, summary: line.address });
+  if (gap) await tell(gap);
   await lease.commit([
     markRead(sql, line.key, began, skewMs),
     setDueTime(sql, lease, "look", Math.min(pauseMs, heldForMs)),

@@ -53,5 +53,9 @@ export async function awaitFirstLook(
 ): Promise<void> {
   if (!plugin.trigger.polling || timeOfDay() - startedAt > FIRST_LOOK_MS) return;
   const giveUpAt = performance.now() + LONGEST_WAIT_MS;
-  while (performance.now() < giveUpAt && (await awaitsLook(sql, id, new Date(startedAt)))) await sleep(50);
+  while (
+    performance.now() < giveUpAt &&
+    (await awaitsLook(sql, id, new Date(startedAt), giveUpAt - performance.now()))
+  )
+    await sleep(50);
 }
