@@ -182,7 +182,7 @@ export class TwilioSimulator implements Simulator {
     return new Date(Date.now() + this.clockAheadMs - agoMs).toUTCString();
   }
 
-  private asListed({ media, callback: _, ...message }: SimulatedSms): object {
+  private asListed({ media = [], callback: _, ...message }: SimulatedSms): object {
     const direction = message.status?.startsWith("receiv") ? "inbound" : "outbound-api";
     return {
       ...message,
