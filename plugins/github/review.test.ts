@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { parse } from "jsonc-parser";
 import { describe, expect, test } from "vitest";
@@ -16,8 +17,8 @@ const BUG = { path: "cart.js", line: 10, body: "An empty cart now costs 1, since
 const review = (comments, more = {}) => calling("github_review", { body: "Some bugs.", comments, ...more });
 
 /** The template's agent, without its debounce, and a pull request that changes lines 10 and 30 of a file. */
-async function reviewer(config = {}) {
-  const bot = await botOn("github", { ...TEMPLATE, ...config });
+async function reviewer(config = {}, options = undefined) {
+  const bot = await botOn("github", { ...TEMPLATE, ...config }, options);
   const github = bot.simulator;
   github.pushToMain({ "cart.js": CART });
   github.openPull(7, { "cart.js": CHANGED });
@@ -137,6 +138,34 @@ describe("a review", () => {
     expect(github.sent).toHaveLength(1);
     expect(lines()).toEqual(["cart.js:10"]);
     expect(told()).toMatchObject({ status: "sent", movedToBodyAsNotInDiff: ["cart.js:20"] });
+  });
+
+  test("by an App is found after a lost response, and is not repeated on the next push", async () => {
+    const { privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });
+    const env = {
+      GITHUB_APP_ID: "5",
+      GITHUB_APP_PRIVATE_KEY: privateKey.export({ type: "pkcs1", format: "pem" }),
+    };
+    const { github, model, opened, take, faults } = await reviewer({}, { env });
+    const [handle, stamped] = [github.handle.bind(github), github.stamped.bind(github)];
+    github.stamped = (fields, login = "reviewer[bot]") => stamped(fields, login);
+    github.handle = async (request) => {
+      if (request.url.endsWith("/app")) return Response.json({ slug: "reviewer" });
+      if (request.url.endsWith("/installation")) return Response.json({ id: 9 });
+      if (request.url.endsWith("/access_tokens")) {
+        return Response.json({ token: github.environment.GITHUB_TOKEN }, { status: 201 });
+      }
+      return handle(request);
+    };
+    model.script(calling("github_get_diff"), () => {
+      faults.push("drop-response");
+      return review([BUG]);
+    });
+    await opened();
+    model.script(review([BUG]));
+    await take(github.push(7, { "notes.md": "Hello\n" }));
+    expect(model.calls.at(-1).last).toContain("No review was posted");
+    expect([faults, github.reviews.map(({ user }) => user.login)]).toEqual([[], ["reviewer[bot]"]]);
   });
 
   test("is not taken for posted because someone else's text has its mark", async () => {
