@@ -81,15 +81,8 @@ async function authorFault(
 function answerFault(
   { type, action }: Payload,
   target: LinearTarget,
-  { outputs = [], events }: Listener,
+  { outputs = [] }: Listener,
 ): string | undefined {
-  if (
-    type === "Comment" &&
-    action === "remove" &&
-    outputs.length === 0 &&
-    !events?.includes("Comment.remove")
-  )
-    return "The Comment was deleted. Name Comment.remove in trigger.events to hear that.";
   const answersOnlyInPlace =
     outputs.length > 0 && outputs.every(({ provider, config }) => provider === "linear" && !config.issue);
   if (!answersOnlyInPlace || target.sessionId) return undefined;

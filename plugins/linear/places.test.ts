@@ -50,18 +50,13 @@ test("what cannot be answered is ignored before the model is paid, unless the an
   expect(simulator.sent).toEqual([{ destination: "issue issue-1", text: "ok" }]);
 });
 
-test("an agent with no outputs is not paid for a deleted comment, unless it names that event", async () => {
-  const { gateway, take, simulator, model } = await botOn("linear", { trigger: { events: ["Comment.*"] } });
-  const removal = (id) =>
-    simulator.event({ type: "Comment", action: "remove", data: { id, body: "oops", issueId: "issue-1" } });
-  const first = removal("c1");
-  await take(first);
-  expect((await lastEvent(gateway)).reason).toContain("was deleted");
-  await gateway.deploy({ name: "bot", trigger: { provider: "linear", events: ["Comment.remove"] } });
-  await take(first);
+test("an event that was ignored is not judged again when Linear repeats it", async () => {
+  const { gateway, take, simulator, model } = await botOn("linear", commenting);
+  const request = simulator.event({ type: "Cycle", data: { id: "y1", number: 4 } });
+  await take(request);
+  await gateway.deploy({ name: "bot", trigger: { provider: "linear" } });
+  await take(request);
   expect([(await lastEvent(gateway)).status, model.calls]).toEqual(["duplicate", []]);
-  await take(removal("c2"));
-  expect(model.calls).toHaveLength(1);
 });
 
 test("an answer outlives a thread that is deleted while the agent works", async () => {
