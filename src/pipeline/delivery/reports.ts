@@ -6,9 +6,8 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { type DeliveryReport, isReachable, ProviderError } from "../../plugin/index.js";
-import type { Delivery } from "../records/deliveries.js";
+import { type Delivery, recordReport } from "../records/deliveries.js";
 import { findDelivery } from "../records/delivery-reads.js";
-import { isNewsOf, recordReport } from "../records/delivery-reports.js";
 import { laneOf } from "../records/destination-lane.js";
 import { setMuted } from "../records/mutes.js";
 import { replyPlaceOf } from "../records/run-reads.js";
@@ -39,6 +38,11 @@ export async function learnOfOptOut(
   return replyTo && laneOf(replyTo, replyTo.destination) === lane
     ? [setMuted(sql, delivery, { destination, muted: true, listed })]
     : [];
+}
+
+/** False for a report on an earlier attempt, or one that the provider has overtaken. `recordReport` checks the same. */
+function isNewsOf({ receipt, reportedAt }: Delivery, { id, at }: DeliveryReport): boolean {
+  return (receipt?.id ?? id) === id && !(at && reportedAt && at < reportedAt);
 }
 
 /** The writes that apply a report, and tell the operator if it is the first of a failure. */

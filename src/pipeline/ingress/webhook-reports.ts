@@ -2,7 +2,7 @@ import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf } from "../../platform/node/index.js";
 import type { Parsed } from "../../plugin/index.js";
 import { applyReport } from "../delivery/reports.js";
-import { deliveryKnownAs } from "../records/delivery-reports.js";
+import { deliveryKnownAs } from "../records/delivery-reads.js";
 import { laneOf } from "../records/destination-lane.js";
 import type { Origin } from "../records/intake.js";
 

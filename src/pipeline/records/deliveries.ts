@@ -8,7 +8,7 @@ import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, fromNow, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
-import type { Receipt, Variables } from "../../plugin/index.js";
+import type { DeliveryReport, Receipt, Variables } from "../../plugin/index.js";
 import { DELIVERY_STATUSES, deliveryStates } from "./delivery-states.js";
 import { causeOfDelivery } from "./trouble-causes.js";
 
@@ -331,6 +331,36 @@ export function withdrawDeliveries(sql: Connection, condition: Fragment): Write 
       error = case when not (${hasNotLeft}) then error end
     where finished_at is null and (${condition}) returning 'destination' as kind, lane as key`,
   );
+}
+
+function moveFor({
+  failure,
+  isFinal,
+  isDoubtful,
+}: DeliveryReport): Parameters<typeof deliveryStates.canMake>[1] {
+  if (failure) return isDoubtful ? "reportDoubt" : "reportFailure";
+  return isFinal ? "reportArrival" : "reportProgress";
+}
+
+/** Stores a provider's report. If the delivery is still open, `endDelivery` applies the report later. */
+export function recordReport(sql: Sql, delivery: Delivery, report: DeliveryReport): Write {
+  const { id, at = null, failure = null, isDoubtful = false } = report;
+  const move = moveFor(report);
+  const moves = deliveryStates.canMake(sql, move);
+  const isFinal = move === "reportFailure" || move === "reportArrival";
+  const cause =
+    failure && causeOfDelivery(delivery, isDoubtful ? "unknown" : (report.errorClass ?? "undelivered"));
+  // An operator may have closed the incident of a failure, which a second copy of its report must not open again.
+  const isNewState = sql`status <> ${failure ? (isDoubtful ? "unknown" : "undelivered") : "sent"}`;
+  return sql`
+    update swarmlord.deliveries set reported_id = ${id}, reported_at = coalesce(${at}, reported_at), is_report_final = ${isFinal},
+      reported_failure = ${isFinal ? failure : null},
+      status = case when ${moves} then ${deliveryStates.statusAfter(sql, move)} else status end,
+      error = case when ${moves} then ${failure} else error end,
+      cause = case when ${moves} and ${isNewState} then ${cause} else cause end,
+      troubled_at = case when ${moves} and ${failure !== null} then coalesce(troubled_at, now()) else troubled_at end
+    where id = ${delivery.id} and coalesce(receipt->>'id', ${id}) = ${id} and coalesce(${at} >= reported_at, true)
+      and (${isFinal} or reported_id is distinct from ${id} or not (is_report_final or reported_failure is not null))`;
 }
 
 export function deleteDeliveries(sql: Connection, ids: Fragment): Write {

@@ -127,3 +127,10 @@ export async function wasQueuedSince(
 export function lanesWithOpenDeliveries(sql: Connection): Write {
   return sql`select distinct 'destination' as kind, lane as key from swarmlord.deliveries where finished_at is null`;
 }
+
+/** The delivery in this lane that the provider knows by this id. */
+export async function deliveryKnownAs(sql: Sql, lane: string, id: string): Promise<Delivery | undefined> {
+  const [found] = await sql<Delivery[]>`
+    select * from swarmlord.deliveries where lane = ${lane} and receipt->>'id' = ${id} order by seq desc limit 1`;
+  return found;
+}

@@ -1,7 +1,6 @@
 // Each write is tried on a row in every status. It must make the moves of its table, and no others.
 import { describe, expect, onTestFinished, test } from "vitest";
 import * as deliveries from "../../../src/pipeline/records/deliveries.js";
-import { recordReport } from "../../../src/pipeline/records/delivery-reports.js";
 import { DELIVERY_STATUSES, deliveryStates } from "../../../src/pipeline/records/delivery-states.js";
 import { RUN_STATUSES, runStates } from "../../../src/pipeline/records/run-states.js";
 import * as runs from "../../../src/pipeline/records/runs.js";
@@ -101,13 +100,14 @@ describe("deliveries", () => {
     [["tryLater"], end("sent", 7)],
     [["askLater"], end("unknown", 7)],
     [["applyEarlyReport"], end("sent"), "It bounced."],
-    [["reportProgress"], (sql) => recordReport(sql, row, { id: "SM1", state: "sent" })],
+    [["reportProgress"], (sql) => deliveries.recordReport(sql, row, { id: "SM1", state: "sent" })],
     [
       ["reportDoubt"],
-      (sql) => recordReport(sql, row, { id: "SM1", state: "ERROR", failure: "?", isDoubtful: true }),
+      (sql) =>
+        deliveries.recordReport(sql, row, { id: "SM1", state: "ERROR", failure: "?", isDoubtful: true }),
     ],
-    [["reportArrival"], (sql) => recordReport(sql, row, { id: "SM1", isFinal: true })],
-    [["reportFailure"], (sql) => recordReport(sql, row, { id: "SM1", failure: "It bounced." })],
+    [["reportArrival"], (sql) => deliveries.recordReport(sql, row, { id: "SM1", isFinal: true })],
+    [["reportFailure"], (sql) => deliveries.recordReport(sql, row, { id: "SM1", failure: "It bounced." })],
     [["revise", "reviseUncertain"], (sql) => deliveries.reviseDelivery(sql, "it", undefined)],
     [["retry"], (sql) => deliveries.reopenDelivery(sql, row, 1)],
   ];
