@@ -9,21 +9,21 @@ const BACKLOG = 500;
 
 /** @type {(provider: string) => Promise<Record<string, number>>} */
 async function measure(provider) {
-  /** @type {number[]} */
-  const storedAt = [];
-  const onActivity = ({ stage }) => void (stage === "stored" && storedAt.push(performance.now()));
-  const gateway = await startTestGateway({ onActivity });
+  const gateway = await startTestGateway();
   try {
     gateway.model.otherwise = "ok";
     await gateway.deploy({ name: "bot", trigger: { provider, receive: "poll" } });
     const { simulator } = gateway.provider(provider);
+    // The first look also loads the provider's SDK.
+    while (simulator.listings.length === 0) await sleep(20);
     const listedAt = [];
     for (let n = 0; n < TEXTS; n++, await sleep(APART_MS)) {
       simulator.receive(simulator.message("hi"));
-      listedAt.push(performance.now());
+      listedAt.push(Date.now());
     }
-    while (storedAt.length < TEXTS) await sleep(20);
-    const delays = listedAt.map((at, n) => storedAt[n] - at);
+    while (simulator.sent.length < TEXTS) await sleep(20);
+    const events = await gateway.client.events.list({ limit: TEXTS });
+    const delays = events.reverse().map(({ receivedAt }, n) => Date.parse(receivedAt) - listedAt[n]);
 
     await gateway.settle();
     await gateway.shutDown();
