@@ -3,7 +3,7 @@
 
 import { EventEmitter, setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { run, type WorkerEvents } from "graphile-worker";
+import { type JobHelpers, run, type WorkerEvents } from "graphile-worker";
 import type { Link } from "../db/link/index.js";
 import { pgPoolOn } from "../db/link/pg-pool.js";
 import { queueOptions } from "../db/queue-options.js";
@@ -78,7 +78,8 @@ export class JobRunner {
     mendStopping(events);
     const tasks = Object.entries(this.handlers).map(([kind, handle]) => [
       kind,
-      (job: unknown) => handle(job as WakeUp, over.signal),
+      (payload: unknown, { job }: JobHelpers) =>
+        handle({ ...(payload as Omit<WakeUp, "jobId">), jobId: job.id }, over.signal),
     ]);
     const started = run({
       ...queueOptions(pool, (message) => fail(new Error(`The job queue failed: ${message}`))),

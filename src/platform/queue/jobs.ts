@@ -10,6 +10,7 @@ export interface Lane {
 }
 
 export interface WakeUp {
+  jobId: string;
   key: string;
   /** It is the job of one of the lane's due times. */
   isDueTime?: boolean;
@@ -60,6 +61,14 @@ export function wakeLanesLater(sql: Connection, dueTimes: Write): Write {
   return sql`
     with times as (${dueTimes})
     select coalesce(${add(sql`concat_ws(':', kind, name, key)`)}, ${add(sql`null`)}) from times`;
+}
+
+/**
+ * Keeps the next value of a due time from writing to the row of the job that is in hand. graphile-worker deletes finished
+ * jobs in batches, and a group commit that wrote to two of them in the other order would deadlock with it.
+ */
+export function freeJobKey(sql: Connection, jobId: string): Write {
+  return sql`update swarmlord_jobs._private_jobs set key = null where id = ${jobId}`;
 }
 
 /**

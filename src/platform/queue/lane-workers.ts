@@ -6,7 +6,7 @@ import type { Sql } from "postgres";
 import type { GroupCommit } from "../db/group-commit.js";
 import type { Query } from "../db/index.js";
 import { deletePassedDueTimes } from "./due-times.js";
-import type { LaneKind, WakeUp } from "./jobs.js";
+import { freeJobKey, type LaneKind, type WakeUp } from "./jobs.js";
 import { isLeaseLost, type Lease, pauseAfter } from "./lease.js";
 import { Room } from "./room.js";
 import { addWaitingLane, claimWaitingLanes } from "./waiting-lanes.js";
@@ -71,11 +71,11 @@ export class LaneWorkers {
    * Handles a job, which ends as soon as the lease is taken or the lane is in its line. After a crash, a leftover lease
    * gets the lane requeued.
    */
-  async take({ key, isDueTime }: WakeUp, givenUp: AbortSignal): Promise<void> {
-    const lease = this.node.newLease(this.options.kind, key);
+  async take(job: WakeUp, givenUp: AbortSignal): Promise<void> {
+    const lease = this.node.newLease(this.options.kind, job.key);
     for (let failures = 1; ; failures++) {
       try {
-        return await this.startOrWait(lease, Boolean(isDueTime));
+        return await this.startOrWait(lease, job);
       } catch (error) {
         await this.reportAndRest(error, failures, givenUp);
         if (givenUp.aborted || this.stopping) throw error;
@@ -99,10 +99,10 @@ export class LaneWorkers {
     await Promise.all(this.active.values());
   }
 
-  private async startOrWait(lease: Lease, isDueTime: boolean): Promise<void> {
+  private async startOrWait(lease: Lease, { jobId, isDueTime }: WakeUp): Promise<void> {
     const { sql, nodeId, group } = this.node;
     const [{ agent } = { agent: "" }] = await lease.read(this.options.agentOf(sql, lease.key));
-    const alongWith = isDueTime ? [deletePassedDueTimes(sql, lease)] : [];
+    const alongWith = isDueTime ? [deletePassedDueTimes(sql, lease), freeJobKey(sql, jobId)] : [];
     if (!this.stopping && !this.welcomes(agent)) {
       await group.commit([addWaitingLane(sql, lease, agent), ...alongWith]);
       return this.noticeWaiting(agent);

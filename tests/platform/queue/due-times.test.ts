@@ -61,3 +61,17 @@ test("due times outlast their jobs, as they do in a backup", async () => {
   await until(() => looks.length > 0);
   expect(looks).toEqual([["late"]]);
 });
+
+test("a due time that is set again leaves the finished job's row to the queue, which may be deleting it", async () => {
+  const { sql, looks, start } = await queue();
+  // This holds the moment between a job's end and the batch that deletes it.
+  await sql`create function keep() returns trigger language plpgsql as 'begin return null; end'`;
+  await sql`create trigger keep before delete on swarmlord_jobs._private_jobs for each row execute function keep()`;
+  await setDueTime(sql, LANE, "look", 0);
+  start();
+  await until(() => looks.length > 0);
+  const versions = () => sql`select id, xmin::text from swarmlord_jobs._private_jobs order by id`;
+  const [finished] = await versions();
+  await setDueTime(sql, LANE, "look", HOUR);
+  expect([...(await versions())]).toEqual([finished, expect.anything()]);
+});
