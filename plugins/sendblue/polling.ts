@@ -3,6 +3,7 @@ import {
   isOurWebhook,
   jsonRequest,
   type ListedMessage,
+  looksLikeOptOut,
   type PolledPhoneOptions,
   type Polling,
   polledLines,
@@ -49,6 +50,7 @@ export const polling: Polling<PolledPhoneOptions> = {
         messages.push({
           key: message.message_handle,
           at,
+          mayOptOut: looksLikeOptOut(message.content),
           request: () => jsonRequest({ sendblue_number: line, ...message }),
         });
       }

@@ -2,6 +2,7 @@ import type { MessageInstance } from "twilio/lib/rest/api/v2010/account/message.
 import {
   formRequest,
   isOurWebhook,
+  looksLikeOptOut,
   type PolledPhoneOptions,
   type Polling,
   type ProviderContext,
@@ -88,6 +89,7 @@ export const polling: Polling<PolledPhoneOptions> = {
     return whole(newestFirst.reverse(), timeOfDay(context)).map((message) => ({
       key: message.sid,
       at: timeOf(message),
+      mayOptOut: looksLikeOptOut(message.body),
       request: () => asWebhook(message, context),
     }));
   },

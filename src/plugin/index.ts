@@ -50,7 +50,7 @@ export {
   phoneDestination,
 } from "./phones/addresses.js";
 export { callbackUrl, isOurWebhook, isReachable } from "./phones/callbacks.js";
-export { CARRIER_WORDS, type OptOutFlag, type OptOutWords } from "./phones/opt-outs.js";
+export { CARRIER_WORDS, looksLikeOptOut, type OptOutFlag, type OptOutWords } from "./phones/opt-outs.js";
 export {
   DEFAULT_MAX_PARTS,
   type PhoneOptions,

@@ -6,6 +6,8 @@ export interface ListedMessage {
   key: string;
   /** On the provider's clock. A message without a time is taken to be new. */
   at?: Date;
+  /** The runs of the messages before it wait until it is taken in, since it may leave nobody to answer. */
+  mayOptOut?: boolean;
   /** The request that its webhook would have made. It is asked for only if the message is new. */
   request(): UnsignedRequest | Promise<UnsignedRequest>;
 }

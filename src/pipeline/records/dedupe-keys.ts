@@ -42,6 +42,14 @@ export function holderOfKeys(sql: Connection, keys: string[]): Fragment {
   return sql`select min(run_id) from swarmlord.dedupe_keys join swarmlord.runs on runs.id = run_id where key = any(${keys}::text[])`;
 }
 
+/** The conversations of the runs that hold these keys, as lanes. */
+export function lanesOfKeys(sql: Connection, keys: string[]): Write {
+  return sql`
+    select 'conversation' as kind, conversation_id as key, min(runs.seq) as seq
+    from swarmlord.dedupe_keys join swarmlord.runs on runs.id = run_id
+    where dedupe_keys.key = any(${keys}::text[]) group by conversation_id`;
+}
+
 export async function isAnyKeyClaimed(sql: Connection, keys: string[]): Promise<boolean> {
   return (await sql`select from swarmlord.dedupe_keys where key = any(${keys}::text[])`).count > 0;
 }

@@ -2,7 +2,7 @@ import { digest, newId } from "../../platform/db/ids.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
 import { giveWay } from "../../platform/processes/give-way.js";
-import { wakeLanes } from "../../platform/queue/jobs.js";
+import { wakeLanes, wakeLanesAtLatest } from "../../platform/queue/jobs.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
 import type { Ignored, InboundEvent, LimitReached, Variables } from "../../plugin/index.js";
 import { conversationId, touchConversation } from "./conversations.js";
@@ -163,10 +163,11 @@ export function prepareEvent(
   const rerunOf = retryIfFailed
     ? holderOfKeys(sql, keys)
     : given.rerunOf && sql`select ${given.rerunOf}::text`;
-  const lane = sql`select conversation_id as key from run`;
-  const wake = startHere
-    ? services.lanes.wakeHere("conversation", agent, lane)
-    : wakeLanes(sql, sql`select 'conversation' as kind, key from (${lane}) lane`);
+  const lane = sql`select 'conversation' as kind, conversation_id as key from run`;
+  const holdForMs = origin.listed?.holdForMs;
+  const wakeNow = (): Write =>
+    startHere ? services.lanes.wakeHere("conversation", agent, lane) : wakeLanes(sql, lane);
+  const wake = holdForMs ? wakeLanesAtLatest(sql, lane, holdForMs) : wakeNow();
   const write = sql`
     with claimed as (${claimKeys(sql, keys, runId, retryIfFailed)}),
       verdict as (select min(run_id) as first_run_id from claimed where run_id <> ${runId}),

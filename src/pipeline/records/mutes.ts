@@ -36,6 +36,8 @@ export interface PlaceInList {
   /** The de-duplication keys of the whole list, oldest first. */
   keys: string[];
   index: number;
+  /** Set if an opt-out may come after it. Its run then starts when the reader wakes it, or else after this long. */
+  holdForMs?: number;
 }
 
 export interface MuteChange {

@@ -43,11 +43,17 @@ export function wakeLanesLast(sql: Connection, lanes: Write): Write {
   return addJobs(sql, lanes, sql`${LAST_PRIORITY}`);
 }
 
-function addJobs(sql: Connection, lanes: Write, priority: Fragment): Write {
+/** Like `wakeLanes`, for lanes that their caller means to wake sooner, and must not lose if it dies first. */
+export function wakeLanesAtLatest(sql: Connection, lanes: Write, delayMs: number): Write {
+  return addJobs(sql, lanes, sql`0`, fromNow(sql, delayMs));
+}
+
+function addJobs(sql: Connection, lanes: Write, priority: Fragment, runAt: Fragment = sql`now()`): Write {
   return sql`
     with lanes as (${lanes})
     select 1 from (select kind, key, (${priority})::int as place from lanes) placed,
-      swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS}, priority => place)`;
+      swarmlord_jobs.add_job(kind, json_build_object('key', key), max_attempts => ${MAX_ATTEMPTS}, priority => place,
+        run_at => ${runAt})`;
 }
 
 /**

@@ -34,6 +34,15 @@ const STILL_OUT = "The contact has opted out, and has not texted START since.";
 const HOW_TO_COME_BACK =
   "You are unsubscribed, and will get no more messages from us. Reply START to come back.";
 
+function asWord(text: string): string {
+  return text.trim().toLowerCase().replace(/\s+/g, " ");
+}
+
+/** For a listed message, before it is known which channel's words apply. */
+export function looksLikeOptOut(text: string | null | undefined): boolean {
+  return typeof text === "string" && CARRIER_WORDS.stop.includes(asWord(text).replace(" ", ""));
+}
+
 /** Notices go apart from the contact's other messages, which are held back. */
 export function noticeDestination(destination: string): string {
   return `${destination} (opt-out)`;
@@ -44,7 +53,7 @@ export async function screenOptOut(
   { stop, ownStop = [], start }: OptOutWords,
   context: TriggerContext,
 ): Promise<Screening> {
-  const word = text.trim().toLowerCase().replace(/\s+/g, " ");
+  const word = asWord(text);
   const [out, back] = [true, false].map((muted) => ({ destination, muted }));
   if (flag === "help") return { ignore: "The contact asked for help, and the provider has answered." };
   if (flag === "start") return { ignore: "The contact opted back in.", mute: back };

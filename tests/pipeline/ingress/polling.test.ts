@@ -32,6 +32,21 @@ describe.each(PHONES)("$name", (phone) => {
       expect(await statuses(gateway)).toEqual([...Array(4).fill("accepted"), "duplicate"]);
     });
 
+    test("asks no model about a message whose sender opted out later in the same downtime", async () => {
+      const { gateway, say, miss, looked, simulator, model } = await phoneBot(phone);
+      await say("before");
+      await gateway.shutDown();
+      miss("unanswerable");
+      for (let n = 0; n < 10; n++) miss(`other${n}`, { from: "+15555550124" });
+      miss(" Stop");
+      await gateway.restart();
+      await looked();
+      expect(texts(simulator.sent).slice(1)).toEqual(Array.from({ length: 10 }, (_, n) => `re: other${n}`));
+      expect(model.calls).toHaveLength(11);
+      const warnings = (await gateway.client.runs.list()).flatMap((run) => run.warnings ?? []);
+      expect(warnings).toEqual([expect.stringContaining("opted out")]);
+    });
+
     test("also while running, when the webhook has had its chance", async () => {
       const { say, miss, simulator } = await phoneBot(
         phone,

@@ -2,6 +2,7 @@
 
 import { withDeadline } from "../../../platform/deadline.js";
 import type { NeedsOf, Uses } from "../../../platform/node/index.js";
+import { wakeLanes } from "../../../platform/queue/jobs.js";
 import { formatDuration } from "../../../plugin/duration.js";
 import {
   InputError,
@@ -11,7 +12,7 @@ import {
   type PollingContext,
   ProviderError,
 } from "../../../plugin/index.js";
-import { claimedAmong, claimKeys, NO_RUN } from "../../records/dedupe-keys.js";
+import { claimedAmong, claimKeys, lanesOfKeys, NO_RUN } from "../../records/dedupe-keys.js";
 import { dedupeKeysOf } from "../../records/intake.js";
 import { findLine, type Line } from "../../records/lines.js";
 import type { PlaceInList } from "../../records/mutes.js";
@@ -31,6 +32,8 @@ const WEBHOOK_GRACE_MS = 15_000;
 const LEAST_SKEW_MS = 3000;
 /** How long a webhook waits for what came before it. */
 const LONGEST_WAIT_MS = 3000;
+/** How long a run waits for an opt-out further down the list, if the look breaks off before it. */
+const LONGEST_HOLD_MS = 30_000;
 
 export interface Look {
   line: Line;
@@ -107,6 +110,8 @@ export async function fetchMissed(services: Needs, look: Look): Promise<Outcome>
   const known = await claimedAmong(services.sql, keys);
   const grace = isPolled || look.upTo ? 0 : Math.min(WEBHOOK_GRACE_MS, catchUp);
   const outcome: Outcome = { fetched: 0 };
+  const lastOptOut = messages.findLastIndex(({ mayOptOut }, n) => mayOptOut && !known.has(keys[n] as string));
+  const held: string[] = [];
   for (const [index, message] of messages.entries()) {
     if (look.upTo?.includes(message.key)) break;
     const key = keys[index] as string;
@@ -118,10 +123,14 @@ export async function fetchMissed(services: Needs, look: Look): Promise<Outcome>
       break;
     }
     look.signal.throwIfAborted();
-    await take(services, look, message, { sentAt: new Date(sentAt), keys, index });
+    const holdForMs = index < lastOptOut ? LONGEST_HOLD_MS : undefined;
+    await take(services, look, message, { sentAt: new Date(sentAt), keys, index, holdForMs });
+    if (holdForMs) held.push(key);
     known.add(key);
     outcome.fetched++;
   }
+  if (held.length > 0)
+    await wakeLanes(services.sql, lanesOfKeys(services.sql, held), services.sql`order by seq`);
   const { fetched } = outcome;
   if (fetched > 0 && !isPolled)
     services.activity.report({
