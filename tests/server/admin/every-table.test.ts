@@ -215,6 +215,10 @@ test("a second year of traffic leaves no more rows than the first, except for it
     await until(async () => (await busy()).count === 0);
     await gateway.shutDown();
     number.sms_url = "";
+    // Giving up the line left a receipt, which is only now written and must have its year too.
+    const fresh = await sql`select name from swarmlord.events where received_at > now() - interval '1 day'`;
+    expect(fresh.map(({ name }) => name)).toEqual(["catch_up"]);
+    await age(sql, "1 year", ["events"]);
     await sweep(sql);
     const left = await snapshot(sql);
     await gateway.restart();
