@@ -88,7 +88,7 @@ test("a number is picked, assigned, and its webhook set", async () => {
   await fill("Account SID", environment.TWILIO_ACCOUNT_SID);
   await fill("Auth token", environment.TWILIO_AUTH_TOKEN);
   await press("Connect");
-  await choose("The phone number to connect", numbers[0].phone_number);
+  await choose("The phone number to connect, or a WhatsApp sender as whatsapp:+1…", numbers[0].phone_number);
   await press("Connect");
   await see(`Messages to ${numbers[0].phone_number} now go to`);
   await choose("Agent", "texter");
