@@ -50,6 +50,7 @@ export {
   type InstructionContext,
   type InstructionFunction,
   type Instructions,
+  type Person,
   type Tool,
   type ToolContext,
 } from "./api-types/own-code.js";

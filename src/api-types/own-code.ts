@@ -3,6 +3,22 @@ import type { FileData, Variables } from "../plugin/index.js";
 
 // What a program that embeds the gateway, or an agent's folder, can add to an agent.
 
+/** Whom a run is for. It is the same in every child agent, long-running call and rerun, and no model can change it. */
+export interface Person {
+  /** Unique only together with `provider`. */
+  readonly id: string;
+  /** A channel such as `slack`, or else `api`, `a2a`, `roar` or `schedule`. */
+  readonly provider: string;
+  /** Null for the provider's first account. */
+  readonly connection: string | null;
+  /** People choose their own names, so decide nothing by it. It is the id where no name is known. */
+  readonly name: string;
+  /** A provider or a credential vouches for the id. */
+  readonly verified: boolean;
+  /** They are a guest or from another organisation, or their provider could not be asked. */
+  readonly external: boolean;
+}
+
 export interface ToolContext {
   /** Fires when the call times out, the run is cancelled or the node stops. */
   signal: AbortSignal;

@@ -128,6 +128,7 @@ program
   .command("run <agent> <text...>")
   .description("run an agent and print its answer")
   .option("--conversation <key>", "continue the conversation with this key")
+  .option("--sender <id>", "ask on this person's behalf")
   .option(...json)
   .action(lazy(() => import("./commands/run.js"), "run"));
 

@@ -42,6 +42,7 @@ export { lazyImport } from "./lazy-import.js";
 export { tooManyRequests } from "./limit-reached.js";
 export { disarmBroadcasts, outsideCode, toMrkdwn, toPlainText, ZERO_WIDTH_SPACE } from "./markup.js";
 export { bundledSkill } from "./package-files.js";
+export type { PersonFacts } from "./person.js";
 export {
   allowedRecipient,
   bareNumber,

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { FileData, ProviderContext } from "./context.js";
+import type { PersonFacts } from "./person.js";
 import type { LineReader } from "./polling.js";
 import type { InboundRequest } from "./requests.js";
 import type { UnsignedRequest } from "./simulator.js";
@@ -56,9 +57,14 @@ export interface InboundEvent<Target = unknown> {
   alias?: string;
   /** Matched against `trigger.allowFrom`. */
   sender: string;
+  /** What the request itself says of them. `identify` is asked for the rest. */
+  person?: PersonFacts;
   /** `sender` stands for anyone who gave no name, so what is kept for a person is kept for the conversation. */
   isAnonymous?: boolean;
-  /** The caller wrote `name` and `sender`, so they are scrubbed like its other text once the filters have seen them. */
+  /**
+   * The caller wrote `name` and `sender`. So the sender is not verified, and both are scrubbed like its other text once
+   * the filters have seen them.
+   */
   isSelfDescribed?: boolean;
   /** Another bot wrote it. A conversation in which only bots speak comes to rest. */
   isFromBot?: boolean;

@@ -33,6 +33,8 @@ import type {
 } from "../api-types/index.js";
 
 export interface RunOptions {
+  /** Asks on this person's behalf. Tools get them as verified, with the provider `api`. */
+  sender?: string;
   /** Runs with the same key share a memory. */
   conversation?: string;
   /** A second request with the same key returns the first one's run. */

@@ -49,7 +49,7 @@ async function waitFor(client: Client, { id, agent }: RunDetail): Promise<RunDet
 export async function run(
   agent: string,
   words: string[],
-  flags: JsonFlag & { conversation?: string },
+  flags: JsonFlag & { conversation?: string; sender?: string },
 ): Promise<void> {
   const client = connect();
   printEnding(
@@ -57,6 +57,7 @@ export async function run(
       client,
       await client.runs.start(agent, words.join(" "), {
         conversation: flags.conversation,
+        sender: flags.sender,
         waitForModel: false,
       }),
     ),

@@ -37,6 +37,8 @@ async function copyOf(sql: Sql, eventId: string): Promise<[Origin, agent: string
       dedupeKeys: [],
       sender: event.sender ?? "",
       isAnonymous: event.isAnonymous,
+      isVerified: event.isVerified,
+      person: event.person ?? undefined,
       summary: event.summary ?? "",
       variables: event.variables ?? {},
       replyTo: event.replyTo ?? undefined,

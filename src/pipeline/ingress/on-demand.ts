@@ -1,11 +1,13 @@
 import type { Uses } from "../../platform/node/index.js";
 import { joinKey } from "../../plugin/index.js";
-import type { Accept, Accepted } from "../records/intake.js";
+import type { Accept, Accepted, Origin } from "../records/intake.js";
 
 export const ON_DEMAND = "api";
 
-export interface RunRequest {
+export interface RunRequest extends Pick<Origin, "alongside"> {
   text: string;
+  /** On whose behalf it is asked. Default: the operator's own. */
+  sender?: string;
   /** Runs with the same key share a memory. */
   conversation?: string;
   /** A second request with the same key returns the first one's run. */
@@ -22,20 +24,20 @@ export function startRun(
   agent: string,
   request: RunRequest,
 ): Promise<Accepted> {
-  const { text, conversation, idempotencyKey, isPlay, waitForModel = !isPlay } = request;
-  return services.accept(
-    { provider: ON_DEMAND, scope: joinKey("/", ON_DEMAND, agent) },
-    services.catalog.agent(agent).name,
-    {
-      name: "run",
-      dedupeKeys: idempotencyKey ? [idempotencyKey] : [],
-      conversation,
-      sender: "operator",
-      summary: text,
-      variables: { event: { text } },
-      directive: { prompt: text, isWatched: isPlay },
-      holdsSends: isPlay,
-      awaitedForMs: waitForModel ? 0 : Infinity,
-    },
-  );
+  const { text, sender, conversation, idempotencyKey, isPlay, waitForModel = !isPlay, alongside } = request;
+  // Each customer's keys are their own, or one could be handed another's run.
+  const scope = joinKey("/", ON_DEMAND, agent, ...(sender ? [sender] : []));
+  return services.accept({ provider: ON_DEMAND, scope, alongside }, services.catalog.agent(agent).name, {
+    name: "run",
+    dedupeKeys: idempotencyKey ? [idempotencyKey] : [],
+    conversation,
+    sender: sender ?? "operator",
+    // Whoever holds an admin's credential vouches for the id.
+    isVerified: true,
+    summary: text,
+    variables: { event: { text } },
+    directive: { prompt: text, isWatched: isPlay },
+    holdsSends: isPlay,
+    awaitedForMs: waitForModel ? 0 : Infinity,
+  });
 }

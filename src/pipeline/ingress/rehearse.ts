@@ -1,7 +1,7 @@
 import { newId } from "../../platform/db/ids.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
-import { type Accept, storeEvent, storeIgnored } from "../records/intake.js";
+import { type Accept, type Origin, storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
 import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { reasonToIgnore } from "./filters.js";
@@ -21,7 +21,11 @@ export async function rehearse(
   services: Needs,
   agent: string,
   { headers, body }: UnsignedRequest,
-  { live = false, conversation }: { live?: boolean; conversation?: string },
+  {
+    live = false,
+    conversation,
+    alongside,
+  }: { live?: boolean; conversation?: string } & Pick<Origin, "alongside">,
 ): Promise<{ runId: string } | { ignored: string }> {
   const { endpointId } = services.catalog.agent(agent);
   if (!endpointId)
@@ -61,7 +65,7 @@ export async function rehearse(
   };
   const { runId } = await storeEvent(
     services,
-    { ...origin, request: storable(endpoint, request, parsed) },
+    { ...origin, alongside, request: storable(endpoint, request, parsed) },
     agent,
     event,
   );
@@ -72,7 +76,7 @@ export async function rehearse(
 export async function play(
   services: Needs,
   agent: string,
-  { text, conversation }: { text: string; conversation: string },
+  { text, conversation, alongside }: { text: string; conversation: string } & Pick<Origin, "alongside">,
 ): ReturnType<typeof rehearse> {
   await services.liveText.listen();
   const trigger = services.catalog.agent(agent).current?.config.trigger;
@@ -82,9 +86,10 @@ export async function play(
   if (simulator)
     return rehearse(services, agent, simulator.message(text, { conversation, options: trigger }), {
       conversation,
+      alongside,
     });
   const { runId } = requireAccepted(
-    await startRun(services, agent, { text, conversation: `test ${conversation}`, isPlay: true }),
+    await startRun(services, agent, { text, conversation: `test ${conversation}`, isPlay: true, alongside }),
   );
   return { runId };
 }

@@ -1,6 +1,7 @@
 import { index, json, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
+import type { Person } from "../../api-types/own-code.js";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, fromNow, toJson, type Write } from "../../platform/db/index.js";
 import { wakeLanes } from "../../platform/queue/jobs.js";
@@ -18,6 +19,8 @@ export const approvals = swarmlord.table(
     conversationId: text().notNull(),
     provider: text().notNull(),
     connection: text(),
+    /** On whose behalf the tool would run. Null if an earlier release asked. */
+    person: json().$type<Person>(),
     /** What an approver types or clicks. */
     code: text().notNull(),
     tool: text().notNull(),

@@ -7,7 +7,7 @@ import { indexOfFiles } from "../../platform/db/blobs.js";
 import { now, sequence, swarmlord } from "../../platform/db/columns.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
-import type { InboundEvent, ReplyTo, Variables } from "../../plugin/index.js";
+import type { InboundEvent, PersonFacts, ReplyTo, Variables } from "../../plugin/index.js";
 import { NO_RUN } from "./dedupe-keys.js";
 
 export const EVENT_STATUSES = ["accepted", "ignored", "duplicate"] as const;
@@ -53,6 +53,10 @@ export const events = swarmlord.table(
     /** `sender` stands for anyone who gave no name. */
     isAnonymous: boolean().notNull().default(false),
     isFromBot: boolean().notNull().default(false),
+    /** A provider or a credential vouches for `sender`. */
+    isVerified: boolean().notNull().default(false),
+    /** What was known of the sender when it arrived. */
+    person: json().$type<PersonFacts>(),
     summary: text(),
     request: json().$type<StoredRequest>(),
     variables: json().$type<Variables>(),
@@ -102,7 +106,8 @@ function shorten(text: string | undefined): string | undefined {
 export function insertEvent(
   sql: Connection,
   event: Receipt &
-    Pick<InboundEvent, "replyTo" | "isAnonymous" | "isFromBot"> & {
+    Pick<InboundEvent, "replyTo" | "isAnonymous" | "isFromBot" | "person"> & {
+      isVerified?: boolean;
       /** As JSON. */
       variables: string | null;
       runId: string;
@@ -113,11 +118,11 @@ export function insertEvent(
   return sql`
     insert into swarmlord.events
       (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id,
-      is_anonymous, is_from_bot, status, reason)
+      is_anonymous, is_from_bot, is_verified, person, status, reason)
     select ${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
       ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${event.request}::json, ${event.variables}::json,
       ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, nullif(coalesce(first_run_id, ${event.runId}), ${NO_RUN}),
-      ${event.isAnonymous ?? false}, ${event.isFromBot ?? false},
+      ${event.isAnonymous ?? false}, ${event.isFromBot ?? false}, ${event.isVerified ?? false}, ${toJson(event.person)}::json,
       case when first_run_id is null then 'accepted' else 'duplicate' end,
       case when first_run_id is null then ${ACCEPTED} when first_run_id = ${NO_RUN} then ${SEEN_BEFORE} else ${DUPLICATE} end
     from ${verdict}`;

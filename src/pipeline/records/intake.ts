@@ -1,3 +1,4 @@
+import type { Fragment } from "postgres";
 import { digest, newId } from "../../platform/db/ids.js";
 import { type Connection, toJson, type Write } from "../../platform/db/index.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -36,6 +37,11 @@ export interface Origin {
   isJudgedOnce?: boolean;
   /** Set if it was fetched from that list. */
   listed?: PlaceInList;
+  /**
+   * A write that commits with the event. It must select from `accepted`, which has one row if the event starts a run, and
+   * none for a duplicate.
+   */
+  alongside?(sql: Connection, ids: { runId: string; eventId: string }, accepted: Fragment): Write;
 }
 
 export interface Stored {
@@ -58,6 +64,8 @@ export type Accepted = Stored | Refused;
 export type Accept = (origin: Origin, agent: string, event: NewEvent) => Promise<Accepted>;
 
 export interface NewEvent extends InboundEvent {
+  /** A provider or a credential vouches for `sender`. */
+  isVerified?: boolean;
   directive?: Directive;
   /** For an event that joins a conversation which exists. */
   conversationId?: string;
@@ -152,6 +160,8 @@ export function prepareEvent(
     sender,
     isAnonymous: given.isAnonymous,
     isFromBot: given.isFromBot,
+    isVerified: given.isVerified,
+    person: scrubber.scrub(given.person),
     summary,
     request,
     variables,
@@ -168,12 +178,14 @@ export function prepareEvent(
   const wakeNow = (): Write =>
     startHere ? services.lanes.wakeHere("conversation", agent, lane) : wakeLanes(sql, lane);
   const wake = holdForMs ? wakeLanesAtLatest(sql, lane, holdForMs) : wakeNow();
+  const alongside = origin.alongside?.(sql, { runId, eventId }, sql`run`);
   const write = sql`
     with claimed as (${claimKeys(sql, keys, runId, retryIfFailed)}),
       verdict as (select min(run_id) as first_run_id from claimed where run_id <> ${runId}),
       conversation as (${touchConversation(sql, { id: conversation, agent, key: scrubber.scrub(conversationKey), alias }, sql`verdict where first_run_id is null`)}),
       run as (${insertRun(sql, run, sql`conversation`, rerunOf || undefined)}),
       receipt as (${insertEvent(sql, event, sql`verdict`)}),
+      ${alongside ? sql`alongside as (${alongside}),` : sql``}
       woken as materialized (${wake})
     select first_run_id, woken.* from verdict left join woken on true`;
   return { eventId, runId, conversationId: conversation, write };

@@ -4,7 +4,7 @@ import type { Fragment, Sql } from "postgres";
 import type { Channel } from "../../agent/cause.js";
 import type { EarlierRun } from "../../agent/messages.js";
 import { type Connection, fromNow, type Query, type Write } from "../../platform/db/index.js";
-import type { ReplyTo, Variables } from "../../plugin/index.js";
+import type { PersonFacts, ReplyTo, Variables } from "../../plugin/index.js";
 import type { Directive, StoredEvent } from "./events.js";
 import type { Run } from "./runs.js";
 
@@ -38,6 +38,8 @@ export interface RunEvent extends Channel {
   sender: string;
   isAnonymous: boolean;
   isFromBot: boolean;
+  isVerified: boolean;
+  person: PersonFacts | null;
   variables: Variables;
   replyTo: ReplyTo | null;
   directive: Directive | null;
@@ -60,7 +62,7 @@ export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
 
 function eventsOfRunsWhere(sql: Sql, condition: Fragment): Query<RunEvent> {
   return sql<RunEvent[]>`
-    select events.id, provider, connection, sender, is_anonymous, is_from_bot, variables, reply_to, directive
+    select events.id, provider, connection, sender, is_anonymous, is_from_bot, is_verified, person, variables, reply_to, directive
     from swarmlord.runs join swarmlord.events on events.id = runs.event_id where ${condition} order by runs.seq`;
 }
 

@@ -40,6 +40,7 @@ export function fireSchedule(
     name: tick ? "tick" : "manual",
     dedupeKeys: tick ? [firedAt] : [],
     sender: SCHEDULE,
+    isVerified: true,
     summary: firedAt,
     variables: { schedule: { run_id: runId, fired_at: firedAt, agent_name: agent } },
     directive: { prompt },

@@ -40,6 +40,11 @@ const READ_BACK_MS = 5000;
 const runRequest = z.object({
   agent: z.string(),
   text: z.string().min(1),
+  sender: z
+    .string()
+    .max(200)
+    .regex(/^(?!\s*$)\P{Cc}+$/u, "write the id by which your tools know the person, on one line")
+    .optional(),
   conversation: z.string().min(1).optional(),
   idempotencyKey: z.string().min(1).optional(),
   waitForModel: z.boolean().optional(),

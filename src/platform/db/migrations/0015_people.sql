@@ -1,0 +1,3 @@
+ALTER TABLE "swarmlord"."approvals" ADD COLUMN "person" json;--> statement-breakpoint
+ALTER TABLE "swarmlord"."events" ADD COLUMN "is_verified" boolean DEFAULT false NOT NULL;--> statement-breakpoint
+ALTER TABLE "swarmlord"."events" ADD COLUMN "person" json;
