@@ -19,7 +19,7 @@ const isPublic = ({ valueDeclaration: node, name }) =>
   !(node && ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier);
 
 class Describer {
-  readonly facts = new Set<string>();
+  facts = new Set<string>();
   /** The exported types, which are described once and otherwise referred to by name. */
   readonly names = new Map<ts.Symbol, string>();
   /** A named type can be met on both sides: a plugin makes a `Send`, and its transport is given one. */
@@ -112,7 +112,7 @@ class Describer {
 
   private open(subject: string, type: ts.Type, side: Side) {
     const { checker } = this;
-    for (const signature of type.getCallSignatures()) this.signature(`${subject}()`, signature, side);
+    this.overloads(`${subject}()`, type.getCallSignatures(), side);
     for (const signature of checker.getSignaturesOfType(type, SignatureKind.Construct))
       if (isPublic({ valueDeclaration: signature.declaration, name: "" }))
         this.signature(`new ${subject}()`, signature, side);
@@ -122,6 +122,20 @@ class Describer {
         this.add(subject, `needs ${member.name}`);
       this.type(`${subject}.${member.name}`, checker.getTypeOfSymbol(member), side);
     }
+  }
+
+  /** A caller needs to fit only one overload, so a demand of a function that we give counts if every one makes it. */
+  private overloads(subject: string, signatures: readonly ts.Signature[], side: Side) {
+    const all = this.facts;
+    const bySignature = signatures.map((signature) => {
+      this.facts = new Set();
+      this.signature(subject, signature, side);
+      return this.facts;
+    });
+    this.facts = all;
+    const canBeAvoided = (line: string) =>
+      side === "given" && line.includes(" | needs ") && !bySignature.every((facts) => facts.has(line));
+    for (const line of bySignature.flatMap((facts) => [...facts])) if (!canBeAvoided(line)) all.add(line);
   }
 
   private signature(subject: string, signature: ts.Signature, side: Side) {
