@@ -1,6 +1,6 @@
 // Decides whose turn it is in a conversation. The worker that holds the conversation's lease takes its oldest
-// unfinished run, after any debounce, and merges a burst into it if the agent asks for that. Only one run of a
-// conversation is ever under way.
+// unfinished run, after any debounce, and merges one person's burst into it if the agent asks for that. Only one run
+// of a conversation is ever under way.
 
 import { RunFailure } from "../../agent/failure.js";
 import type { Catalog } from "../../platform/catalog/index.js";
@@ -12,7 +12,7 @@ import type { LaneOptions } from "../../platform/queue/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
 import { InputError } from "../../plugin/index.js";
 import { modelWaitOf } from "../records/model-waits.js";
-import { type OpenRun, openRuns } from "../records/run-reads.js";
+import { type OpenRun, openRuns, sendersOf } from "../records/run-reads.js";
 import { cancellation } from "../runs/cancel.js";
 import { endUnstarted } from "../runs/finish.js";
 import { workOnRun } from "../runs/index.js";
@@ -29,12 +29,27 @@ function debounceLeft(debounce: number, queue: OpenRun[]): number {
   return Math.min(debounce - Math.min(...ages), debounce * LONGEST_DEBOUNCE - Math.max(...ages));
 }
 
+/** The runs at the head of the queue that are one person's. A run has one person, so no other's can join them. */
+async function burstOf({ sql }: Uses<"sql">, lease: Lease, queue: OpenRun[]): Promise<OpenRun[]> {
+  if (queue.length < 2) return queue;
+  const rows = await lease.read(
+    sendersOf(
+      sql,
+      queue.map(({ id }) => id),
+    ),
+  );
+  const senders = new Map(rows.map(({ id, sender }) => [id, sender]));
+  const [first, ...others] = queue.map(({ id }) => senders.get(id));
+  const end = others.findIndex((sender) => sender !== first);
+  return end === -1 ? queue : queue.slice(0, end + 1);
+}
+
 /**
- * The runs behind this one that it can answer too. A task that came over a protocol such as A2A merges none, because
+ * The runs of a burst that its first can answer too. A task that came over a protocol such as A2A merges none, because
  * each caller waits for its own answer. A rerun has its prompt already, so it stands alone.
  */
-function mergeable(next: OpenRun, behind: OpenRun[]): OpenRun[] {
-  if (next.protocol || next.rerunOf) return [];
+function mergeable([next, ...behind]: OpenRun[]): OpenRun[] {
+  if (next?.protocol || next?.rerunOf) return [];
   const rerun = behind.findIndex(({ rerunOf }) => rerunOf);
   return rerun === -1 ? behind : behind.slice(0, rerun);
 }
@@ -74,13 +89,15 @@ async function workOnConversation(services: Needs, suspects: Suspects, lease: Le
     return false;
   }
   const { debounce, onBusy } = revision.config;
-  const wait = isNew && debounce ? debounceLeft(debounce, queue) : 0;
+  const burst = isNew && (debounce || onBusy === "merge") ? await burstOf(services, lease, queue) : [];
+  // Once someone else has written, the burst cannot grow, so there is nothing to wait for.
+  const wait = debounce && burst.length === queue.length ? debounceLeft(debounce, burst) : 0;
   if (wait > 0) {
     await lease.commit([setDueTime(services.sql, lease, "debounce", wait)]);
     return false;
   }
 
-  const merged = isNew && (debounce || onBusy === "merge") ? mergeable(next, behind) : [];
+  const merged = mergeable(burst);
   const endTurn = await suspects.turnOf(next);
   const chosen = { next, revision, merged, isLastInLane: behind.length === 0, modelWait };
   const reached = await workOnRun(services, lease, chosen).finally(endTurn);

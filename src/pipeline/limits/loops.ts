@@ -12,12 +12,12 @@ export function mayLoop({ cap, isFromBot }: InboundEvent): boolean {
 export async function reasonToRest(
   sql: Sql,
   conversationId: string,
-  { cap, isFromBot }: InboundEvent,
+  { cap, isFromBot, sender }: InboundEvent,
   { botTurns, merges }: { botTurns: number; merges: boolean },
 ): Promise<string | undefined> {
   const isAtCap = cap && (await countRecentReplies(sql, conversationId, cap.withinMs)) >= cap.most;
   // A message that is answered together with an earlier one adds no reply.
-  if (isAtCap && !(merges && (await hasRunToJoin(sql, conversationId)))) return cap.reason;
+  if (isAtCap && !(merges && (await hasRunToJoin(sql, conversationId, sender)))) return cap.reason;
   return isFromBot ? reasonToIgnoreBots(sql, conversationId, botTurns) : undefined;
 }
 

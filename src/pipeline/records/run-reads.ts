@@ -77,6 +77,12 @@ export function eventsOfRuns(sql: Sql, runIds: string[]): Query<RunEvent> {
   return eventsOfRunsWhere(sql, sql`runs.id = any(${runIds}::text[])`);
 }
 
+/** Who wrote the message of each of these runs. */
+export function sendersOf(sql: Sql, runIds: string[]): Query<{ id: string; sender: string }> {
+  return sql`
+    select id, (select sender from swarmlord.events where id = runs.event_id) from swarmlord.runs where id = any(${runIds}::text[])`;
+}
+
 export interface WaitingMessage extends Pick<RunEvent, "sender" | "isFromBot" | "replyTo"> {
   runId: string;
   seq: number;
@@ -97,11 +103,15 @@ export function waitingSince(sql: Sql, conversationId: string, afterSeq: Fragmen
  * What a conversation's ended runs left to be remembered, newest first. Past the limit, half of them are dropped at a
  * time, since dropping one on each turn would make every request begin otherwise and miss the vendor's cache.
  */
-export function latestTranscripts(sql: Sql, conversationId: string): Query<EarlierRun> {
+export function latestTranscripts(sql: Sql, conversationId: string, withAskers = false): Query<EarlierRun> {
   const remembered = sql`from swarmlord.runs where conversation_id = ${conversationId} and transcript is not null`;
   const step = RUNS_REMEMBERED / 2;
+  const asker = withAskers
+    ? sql`, (select json_build_object('id', sender, 'isAfterJob', name = 'job.ended' and directive is not null)
+        from swarmlord.events where id = runs.event_id) as asker`
+    : sql``;
   return sql<EarlierRun[]>`
-    select seq::float8, transcript ${remembered}
+    select seq::float8, transcript ${asker} ${remembered}
     order by runs.seq desc limit (select ${step + 1}::int + (count(*) - 1) % ${step}::int ${remembered})`;
 }
 
@@ -188,13 +198,13 @@ export function countRecentReplies(sql: Sql, conversationId: string, withinMs: n
   return countRecent(sql, conversationId, withinMs, sql`(finished_at is null or ${hasSent})`);
 }
 
-/** Whether a new message would be merged into a run that has not begun, if the agent merges. */
-export async function hasRunToJoin(sql: Sql, conversationId: string): Promise<boolean> {
-  const [{ waiting }] = await sql<[{ waiting: number }]>`
-    select count(*) filter (where revision is null)::int as waiting from (
-      select revision from swarmlord.runs where conversation_id = ${conversationId} and finished_at is null
-      order by seq limit ${RUNS_READ}) open`;
-  return waiting > 0 && waiting < RUNS_READ - 1;
+/** Whether this sender's new message would be merged into a run that has not begun, if the agent merges. */
+export async function hasRunToJoin(sql: Sql, conversationId: string, sender: string): Promise<boolean> {
+  const open = await sql<{ isNew: boolean; sender: string }[]>`
+    select revision is null as is_new, (select sender from swarmlord.events where id = runs.event_id)
+    from swarmlord.runs where conversation_id = ${conversationId} and finished_at is null order by seq limit ${RUNS_READ}`;
+  const waiting = open.filter(({ isNew }) => isNew);
+  return waiting.at(-1)?.sender === sender && waiting.length < RUNS_READ - 1;
 }
 
 /** Where the event of a run is answered. */

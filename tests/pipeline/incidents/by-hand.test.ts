@@ -5,6 +5,7 @@ import { defineTool } from "../../../src/index.js";
 import {
   botOn,
   calling,
+  database,
   dump,
   heldTurn,
   lastEvent,
@@ -190,12 +191,12 @@ describe("a rerun", () => {
     await gateway.client.agents.pause("bot");
     const first = slack.write({ type: "app_mention", text: "<@U0BOT> apples" });
     await deliver(first);
-    await deliver(
-      slack.write({ type: "app_mention", text: "<@U0BOT> pears", thread_ts: first.ts, user: "U0OTHER" }),
-    );
+    await deliver(slack.write({ type: "app_mention", text: "<@U0BOT> pears", thread_ts: first.ts }));
     model.script(BAD_KEY);
     await gateway.client.agents.resume("bot");
     await gateway.settle();
+    // Release 0.1.0 also merged different people's messages.
+    await database(gateway)`update swarmlord.events set sender = 'U0OTHER' where summary like '%pears'`;
     for (const { id } of await gateway.client.events.list()) await gateway.client.events.rerun(id);
     await gateway.settle();
     expect([texts(slack.sent), model.calls.at(-1).prompt]).toEqual([
