@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import {
   conversationNumbers,
   jsonRequest,
+  type SimulatedOrigin,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
@@ -39,8 +40,10 @@ export class GithubSimulator extends Repository implements Simulator {
   /** A member's comment, or else whichever event the trigger listens for first. */
   message(
     text: string,
-    { conversation, options }: { conversation?: string; options?: unknown } = {},
+    { conversation, sender = "sam", external, options }: SimulatedOrigin = {},
   ): UnsignedRequest {
+    const author = { user: { login: sender }, author_association: external ? "NONE" : "MEMBER" };
+    const from = { sender: { login: sender, type: "User" } };
     const [kind = "issue_comment", named = "*"] =
       (options as { events?: string[] } | undefined)?.events?.[0]
         ?.replace(/^\*$/, "issue_comment")
@@ -51,17 +54,23 @@ export class GithubSimulator extends Repository implements Simulator {
       title: "A simulated subject",
       body: text,
     };
-    if (kind === "push") return this.pushToMain({ "notes.txt": text }, text);
-    if (kind === "pull_request_review_comment") return this.lineComment(subject.number, { body: text });
+    if (kind === "push") return this.pushToMain({ "notes.txt": text }, text, from);
+    if (kind === "pull_request_review_comment")
+      return this.lineComment(
+        subject.number,
+        { body: text, author_association: author.author_association },
+        sender,
+      );
     const isComment = kind.endsWith("comment");
     const action = named === "*" ? (isComment ? "created" : "opened") : named;
-    const comment = isComment ? { id: subject.id, body: text, author_association: "MEMBER" } : undefined;
+    const comment = isComment ? { id: subject.id, body: text, ...author } : undefined;
     return this.event(kind, {
       action,
+      ...from,
       comment,
       [kind.startsWith("pull_request") ? "pull_request" : "issue"]: {
         ...subject,
-        ...(isComment && { body: "" }),
+        ...(isComment ? { body: "" } : author),
       },
     });
   }
@@ -99,7 +108,7 @@ export class GithubSimulator extends Repository implements Simulator {
     return this.pullEvent(number, "synchronize", { before, after: pull.head });
   }
 
-  pushToMain(edits: Edits, message = "A change"): UnsignedRequest {
+  pushToMain(edits: Edits, message = "A change", fields: object = {}): UnsignedRequest {
     const before = this.history.main;
     const after = this.history.commit([before], edits);
     this.history.main = after;
@@ -110,15 +119,21 @@ export class GithubSimulator extends Repository implements Simulator {
       after,
       commits: [commit],
       head_commit: commit,
+      ...fields,
     });
   }
 
   /** A member comments on a line, or replies to such a comment. */
-  lineComment(number: number, fields: Partial<ReviewComment> & { body: string }): UnsignedRequest {
+  lineComment(
+    number: number,
+    fields: Partial<ReviewComment> & { body: string; author_association?: string },
+    login = "sam",
+  ): UnsignedRequest {
     const line = { path: "app.js", line: 1, diff_hunk: "@@ -1 +1 @@\n-let total = 0;\n+let total = 1;" };
-    const comment = this.stamped({ ...line, number, author_association: "MEMBER", ...fields }, "sam");
+    const comment = this.stamped({ ...line, number, author_association: "MEMBER", ...fields }, login);
     this.reviewComments.push(comment);
-    return this.pullEvent(number, "created", { comment }, "pull_request_review_comment");
+    const sender = { login, type: "User" };
+    return this.pullEvent(number, "created", { comment, sender }, "pull_request_review_comment");
   }
 
   /** GitHub signs only what has happened there, so whatever the event mentions exists from now on. */

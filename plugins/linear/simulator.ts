@@ -3,6 +3,7 @@ import {
   conversationNumbers,
   jsonRequest,
   type SentMessage,
+  type SimulatedOrigin,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
@@ -43,6 +44,8 @@ export class LinearSimulator implements Simulator {
   readonly app = new SimulatedApp(() => Date.now() + this.clockAheadMs);
   /** The state that people see, by the session's id. */
   readonly sessions = new Map<string, string | undefined>();
+  /** The ids of the users who are guests. */
+  readonly guests = new Set<string>();
   /** This many of the next requests are over the quota. */
   throttled = 0;
   private readonly known: Known = { created: new Set(), deleted: new Set(), replies: new Set() };
@@ -78,6 +81,7 @@ export class LinearSimulator implements Simulator {
     if (query.includes("result:")) return this.mutate(kind, input);
     const data = {
       viewer: VIEWERS[caller],
+      user: { name: id?.replace(/^user-/, ""), guest: this.guests.has(id ?? "") },
       teams: { nodes: [TEAM] },
       webhooks: { nodes: this.hooks.map((hook) => ({ ...hook, enabled: true })) },
       issue: { identifier: "ENG-1", title: "A simulated issue", team: TEAM },
@@ -90,10 +94,10 @@ export class LinearSimulator implements Simulator {
   }
 
   /** A comment, or a new issue for a trigger that hears only those. */
-  message(
-    text: string,
-    { conversation, options }: { conversation?: string; options?: unknown } = {},
-  ): UnsignedRequest {
+  message(text: string, { conversation, sender, external, options }: SimulatedOrigin = {}): UnsignedRequest {
+    const id = sender ?? (external ? "user-guest" : "user-sam");
+    if (external) this.guests.add(id);
+    const actor = { id, type: "user", name: id.replace(/^user-/, "") };
     const number = this.numberOf(conversation);
     const issue = {
       id: `issue-${number}`,
@@ -102,8 +106,12 @@ export class LinearSimulator implements Simulator {
       teamId: TEAM.id,
     };
     const hearsIssues = (options as { events?: string[] } | undefined)?.events?.[0]?.startsWith("Issue");
-    if (hearsIssues) return this.event({ type: "Issue", data: { ...issue, description: text } });
-    return this.event({ type: "Comment", data: { id: randomUUID(), body: text, issueId: issue.id, issue } });
+    if (hearsIssues) return this.event({ type: "Issue", actor, data: { ...issue, description: text } });
+    return this.event({
+      type: "Comment",
+      actor,
+      data: { id: randomUUID(), body: text, issueId: issue.id, issue },
+    });
   }
 
   adopt({ headers, body }: UnsignedRequest): UnsignedRequest {

@@ -4,6 +4,7 @@ import {
   jsonRequest,
   type PhoneOptions,
   type SentMessage,
+  type SimulatedOrigin,
   type Simulator,
   type UnsignedRequest,
 } from "../../src/plugin/index.js";
@@ -80,14 +81,11 @@ export class SendblueSimulator implements Simulator {
     return /\/api\/(send-|mark-read)/.test(request.url);
   }
 
-  message(
-    content: string,
-    { conversation, options }: { conversation?: string; options?: unknown } = {},
-  ): UnsignedRequest {
+  message(content: string, { conversation, sender, options }: SimulatedOrigin = {}): UnsignedRequest {
     const line = (options as PhoneOptions | undefined)?.numbers?.[0] ?? LINE;
     return this.incoming({
       content,
-      from_number: `+1555${1_000_000 + this.numberOf(conversation)}`,
+      from_number: sender ?? `+1555${1_000_000 + this.numberOf(conversation)}`,
       to_number: line,
       sendblue_number: line,
     });

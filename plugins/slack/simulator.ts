@@ -6,6 +6,7 @@ import {
   formRequest,
   jsonRequest,
   type SetupContext,
+  type SimulatedOrigin,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
@@ -134,14 +135,15 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
   }
 
   /** A mention. Those with the same `conversation` are in one thread. */
-  message(
-    text: string,
-    { conversation, options }: { conversation?: string; options?: unknown } = {},
-  ): UnsignedRequest {
+  message(text: string, { conversation, sender, external, options }: SimulatedOrigin = {}): UnsignedRequest {
+    const user = sender ?? (external ? "U0GUEST" : "U0PERSON");
+    this.users.set(user, this.users.get(user) ?? user);
+    if (external) this.guests.add(user);
     const [claimed] = (options as SlackOptions | undefined)?.channels ?? [];
     const thread_ts = conversation === undefined ? undefined : this.threads.get(conversation);
     const event = this.write({
       type: "app_mention",
+      user,
       text: `<@${BOT.user_id}> ${text}`,
       thread_ts,
       ...(claimed && { channel: this.channelFor(claimed) }),
@@ -155,6 +157,7 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     outputs = [],
     allowTo,
   }: Parameters<NonNullable<Simulator["expectAgent"]>>[0]): void {
+    this.isReplay = true;
     const claimed = (trigger?.channels ?? []) as string[];
     const named = [...claimed, ...allowTo, ...outputs.map(({ config }) => config.channel)];
     for (const place of named) {
@@ -197,14 +200,20 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
     return this.entryOf(id);
   }
 
-  envelope(event: object): UnsignedRequest {
+  /** What someone from another workspace writes names that workspace (`AppMentionEvent` in @slack/types). */
+  envelope(given: object): UnsignedRequest {
+    const team = this.outsiders.get((given as MessageFields).user ?? "");
+    const event = team ? { team, user_team: team, source_team: team, ...given } : given;
     const body = {
       token: "legacy-verification-token",
       type: "event_callback",
       team_id: BOT.team_id,
       api_app_id: BOT.app_id,
       event_id: `Ev${randomUUID().slice(-12)}`,
-      authorizations: [{ team_id: BOT.team_id, user_id: BOT.user_id, is_bot: true }],
+      authorizations: [
+        { team_id: BOT.team_id, enterprise_id: this.organisation?.id, user_id: BOT.user_id, is_bot: true },
+      ],
+      ...(team && { is_ext_shared_channel: true }),
       event,
     };
     return jsonRequest(body);

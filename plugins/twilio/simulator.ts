@@ -5,6 +5,7 @@ import {
   type PhoneOptions,
   phoneDestination,
   type SentMessage,
+  type SimulatedOrigin,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
@@ -89,13 +90,14 @@ export class TwilioSimulator implements Simulator {
     return request.method === "POST" && request.url.endsWith("/Messages.json");
   }
 
-  message(
-    text: string,
-    { conversation, options }: { conversation?: string; options?: unknown } = {},
-  ): UnsignedRequest {
+  message(text: string, { conversation, sender, options }: SimulatedOrigin = {}): UnsignedRequest {
     const To = (options as PhoneOptions | undefined)?.numbers?.[0]?.replace(/[^+\d]/g, "") ?? LINE;
     this.account.addNumber(To);
-    return this.sms({ Body: text, To, From: `+1555${String(1_000_000 + this.numberOf(conversation))}` });
+    return this.sms({
+      Body: text,
+      To,
+      From: sender ?? `+1555${String(1_000_000 + this.numberOf(conversation))}`,
+    });
   }
 
   expectAgent({ outputs = [] }: { outputs?: { config: Record<string, unknown> }[] }): void {

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import {
   jsonRequest,
   type SentMessage,
+  type SimulatedOrigin,
   type Simulator,
   simulatedHmac,
   type UnsignedRequest,
@@ -38,9 +39,13 @@ export class WebhookSimulator implements Simulator {
     return true;
   }
 
-  /** JSON is sent as it is, and anything else as `{"text": ...}`. */
-  message(text: string, { conversation }: { conversation?: string } = {}): UnsignedRequest {
-    const request = jsonRequest({ text, conversation }, { "idempotency-key": randomUUID() });
+  /** JSON is sent as it is, and anything else as `{"text": ...}`, with the sender where `trigger.sender` reads it. */
+  message(text: string, { conversation, sender, options }: SimulatedOrigin = {}): UnsignedRequest {
+    const template = (options as WebhookOptions | undefined)?.sender ?? "";
+    const path = /\{\{\s*(?:body|event)\.([\w.]+)/.exec(template)?.[1] ?? "sender";
+    const claim = path.split(".").reduceRight<unknown>((value, key) => ({ [key]: value }), sender);
+    const body = { text, conversation, ...(sender !== undefined && (claim as object)) };
+    const request = jsonRequest(body, { "idempotency-key": randomUUID() });
     return /^\{.*\}$/s.test(text) ? { ...request, body: text } : request;
   }
 

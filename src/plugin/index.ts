@@ -46,6 +46,7 @@ export type { PersonFacts } from "./person.js";
 export {
   allowedRecipient,
   bareNumber,
+  doubtAboutNumber,
   normalizePhone,
   type PhoneTarget,
   phoneDestination,
@@ -69,7 +70,7 @@ export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } 
 export { safeEqual } from "./safe-equal.js";
 export type { ConnectContext, Finding, Setup, SetupContext } from "./setup.js";
 export { conversationNumbers, formRequest, jsonRequest, simulatedHmac } from "./simulated.js";
-export type { SentMessage, Simulator, UnsignedRequest } from "./simulator.js";
+export type { SentMessage, SimulatedOrigin, Simulator, UnsignedRequest } from "./simulator.js";
 export { splitMarkdown, splitText } from "./split-text.js";
 export {
   type PluginTool,

@@ -14,6 +14,18 @@ export interface SentMessage {
   text: string;
 }
 
+/** Who writes a simulated message, and where. */
+export interface SimulatedOrigin {
+  /** Messages with the same key are in one thread, where the provider has threads. */
+  conversation?: string;
+  /** The id of whoever writes it, as the provider spells it. */
+  sender?: string;
+  /** They are a guest, or from another organisation. */
+  external?: boolean;
+  /** Those of the agent's trigger. */
+  options?: unknown;
+}
+
 /** A stand-in for a provider, for `swarmlord dev` and for tests. It refuses what the real one refuses. */
 export interface Simulator {
   /** Credentials that it accepts, and the base URL override that points the plugin at it. */
@@ -22,8 +34,8 @@ export interface Simulator {
   handle(request: Request): Promise<Response>;
   /** Whether a request to that API creates something. Injected faults aim at these. */
   isSend(request: Request): boolean | Promise<boolean>;
-  /** What arrives when a person writes this. `options` are those of the agent's trigger. */
-  message(text: string, where?: { conversation?: string; options?: unknown }): UnsignedRequest;
+  /** What arrives when a person writes this. */
+  message(text: string, where?: SimulatedOrigin): UnsignedRequest;
   /** The headers that authenticate a request to this URL. */
   sign(request: UnsignedRequest, url: string, options?: unknown): Record<string, string>;
   sent: SentMessage[];

@@ -196,6 +196,8 @@ export interface RecentSend<Payload = unknown> {
 
 export interface TriggerContext<Options = unknown> extends ProviderContext {
   listeners: Listener<Options>[];
+  /** The operator made the request up, so the account and the people that it names need not exist. */
+  isRehearsal?: boolean;
   /** The agent that claims one of these addresses, or else the one that claims none. */
   route(addresses: string[]): Listener<Options> | undefined;
   /** Whether the agent has had an event in this conversation, or has sent to a destination of that name. */
@@ -292,6 +294,8 @@ export interface Trigger<Options = unknown, Target = unknown> {
   claims?: { option: string; of(options: Options): string[] };
   /** Brings a sender, or an entry of `allowFrom`, to one spelling. */
   normalizeSender?(sender: string): string;
+  /** Why this entry of `people` or `approvers`, in that spelling, will probably fit nobody, and what to write instead. */
+  doubtAbout?(sender: string): string | undefined;
   /** Checks the raw bytes. Nothing else has read them yet. */
   verify(request: InboundRequest, context: TriggerContext<Options>): Verdict | Promise<Verdict>;
   /** What a `probe` gets in place of an empty 200. */
@@ -302,6 +306,14 @@ export interface Trigger<Options = unknown, Target = unknown> {
   personId?: RegExp;
   /** Removes credentials that the provider puts in its bodies, before one is stored. */
   redact?(body: string): string;
+  /**
+   * Looks up what the event's `person` left out, when the run starts. If it throws, the person counts as external, since
+   * a provider's outage must not make a guest a colleague.
+   */
+  identify?(
+    event: { sender: string; isFromBot: boolean; variables: Variables; target?: Target },
+    context: ProviderContext,
+  ): Promise<PersonFacts>;
   /** The slower look-ups, made when the run starts. If it throws, the run goes on without them. */
   enrich?(event: { variables: Variables; target?: Target }, context: EnrichContext): Promise<Enrichment>;
   /** Sends that tell the sender that its run began or ended. Must not throw. */

@@ -8,4 +8,4 @@ export { Replayer, type ReplayOptions, type ReplayResult } from "./replay.js";
 export type { ModelCall, ModelReply, ScriptedModel, ScriptedTurn } from "./scripted-model.js";
 export type { ScriptedTranscriber, ScriptedTranscript } from "./scripted-transcriber.js";
 export type { Fault, Simulation } from "./simulation.js";
-export { startTestGateway, type TestGateway, type TestGatewayOptions } from "./test-gateway.js";
+export { type Speaker, startTestGateway, type TestGateway, type TestGatewayOptions } from "./test-gateway.js";

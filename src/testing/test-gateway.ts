@@ -10,7 +10,7 @@ import type { EmbeddedPostgres } from "../platform/db/embedded/index.js";
 import { Link } from "../platform/db/link/index.js";
 import { wakeLanes } from "../platform/queue/jobs.js";
 import { anyLaneIsAwake } from "../platform/queue/lease.js";
-import type { Plugin, SentMessage, Simulator, UnsignedRequest } from "../plugin/index.js";
+import type { Plugin, SentMessage, SimulatedOrigin, Simulator, UnsignedRequest } from "../plugin/index.js";
 import { type Client, createClient } from "../sdk/index.js";
 import { useOf } from "../server/admin/setup.js";
 import { type Gateway, type GatewayOptions, wiringOf } from "../server/index.js";
@@ -25,6 +25,9 @@ export interface TestGatewayOptions extends GatewayOptions {
   /** Starts the gateway in some other way, such as in a process that can be killed. */
   launch?(options: GatewayOptions): Promise<Gateway>;
 }
+
+/** Who writes, and in which conversation. A text alone is the conversation's key. */
+export type Speaker = Omit<SimulatedOrigin, "options">;
 
 /** Short waits, so that tests of retries and recovery take moments. */
 const TEST_TIMING: ServerConfigInput["timing"] = {
@@ -159,17 +162,18 @@ export class TestGateway {
   }
 
   /** A person writes to the agent. Resolves with the ack. */
-  send(text: string, conversation?: string): Promise<Response> {
+  send(text: string, from?: string | Speaker): Promise<Response> {
+    const speaker = typeof from === "string" ? { conversation: from } : from;
     return this.post(
-      this.provider().simulator.message(text, { conversation, options: this.deployed?.trigger }),
+      this.provider().simulator.message(text, { ...speaker, options: this.deployed?.trigger }),
     );
   }
 
   /** A person writes to the agent. Resolves, when all work is done, with what its provider received meanwhile. */
-  async say(text: string, conversation?: string): Promise<SentMessage[]> {
+  async say(text: string, from?: string | Speaker): Promise<SentMessage[]> {
     const { sent } = this.provider().simulator;
     const before = sent.length;
-    const ack = await this.send(text, conversation);
+    const ack = await this.send(text, from);
     if (!ack.ok) throw new Error(`The gateway answered HTTP ${ack.status}: ${await ack.text()}`);
     await this.settle();
     return sent.slice(before);

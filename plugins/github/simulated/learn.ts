@@ -13,9 +13,12 @@ function read(body: string): Payload | undefined {
   }
 }
 
-/** Makes the commits, threads and discussions of a recorded or hand-written event exist. */
+/** Makes the people, commits, threads and discussions of a recorded or hand-written event exist. */
 export function learnFrom(repo: Repository, { headers, body }: UnsignedRequest): void {
-  const { issue, pull_request: pull, discussion, comment, head_commit, after } = read(body) ?? {};
+  const { issue, pull_request: pull, discussion, comment, head_commit, after, sender } = read(body) ?? {};
+  // A hand-written event often leaves out every association. Its sender is then taken for one of the team.
+  if (sender && !body.includes('"author_association"') && !repo.roles.has(sender.login))
+    repo.roles.set(sender.login, "write");
   const { history } = repo;
   const subject = issue ?? pull;
   if (subject?.number && subject.locked) repo.locked.add(subject.number);

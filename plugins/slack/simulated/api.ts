@@ -89,13 +89,24 @@ export class SimulatedSlackApi extends SimulatedWorkspace {
   }
 
   private readonly methods: Record<string, (fields: Fields) => object> = {
-    "auth.test": () => BOT,
+    "auth.test": () => ({
+      ...BOT,
+      team_id: this.isReplay ? undefined : BOT.team_id,
+      enterprise_id: this.organisation?.id,
+    }),
     "users.info": ({ user = "" }) => {
       const name = this.users.get(user) ?? refuse("user_not_found");
       const email = this.grantedScopes.includes("users:read.email") ? `${name}@example.com` : undefined;
-      return {
-        user: { id: user, name, is_bot: this.botUsers.has(user), profile: { display_name: name, email } },
+      // The fields are those of `User` in @slack/web-api.
+      const team_id = this.outsiders.get(user) ?? BOT.team_id;
+      const { id: enterprise_id, workspaces } = this.organisation ?? {};
+      const standing = {
+        team_id,
+        enterprise_user: workspaces?.includes(team_id) ? { enterprise_id } : undefined,
+        is_restricted: this.guests.has(user),
       };
+      const profile = { display_name: name, email };
+      return { user: { id: user, name, is_bot: this.botUsers.has(user), ...standing, profile } };
     },
     "users.conversations": (fields) => {
       const withPrivate = fields.types?.includes("private_channel");

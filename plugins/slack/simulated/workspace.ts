@@ -40,6 +40,14 @@ export class SimulatedWorkspace {
   ]);
   /** The users that are apps. */
   readonly botUsers = new Set([BOT.user_id]);
+  /** Those whom the workspace has invited to some channels only. */
+  readonly guests = new Set<string>();
+  /** Those who write in a shared channel, with the id of their own workspace. */
+  readonly outsiders = new Map<string, string>();
+  /** Set for an Enterprise Grid. */
+  organisation?: { id: string; workspaces: string[] };
+  /** A replayed event was recorded in some other workspace, so this one then keeps its own id to itself. */
+  protected isReplay = false;
   readonly channels = [
     { id: "C0GENERAL", name: "general", is_private: false, is_member: true },
     { id: "C0SUPPORT", name: "support", is_private: false, is_member: true },

@@ -15,6 +15,13 @@ export function bareNumber(address: string): string {
   return normalizePhone(address).replace(/^[a-z]+:/, "");
 }
 
+/** A provider gives a number with its country's code, so one that is written without never fits. */
+export function doubtAboutNumber(number: string): string | undefined {
+  return /^\d+$/.test(number) && number.length > 6
+    ? 'write the number with a plus sign and its country\'s code, as in "+12025550123".'
+    : undefined;
+}
+
 /** Whom a tool may text: the triggering contact, or someone in `allowTo`. */
 export function allowedRecipient(
   named: string | undefined,

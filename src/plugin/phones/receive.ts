@@ -22,6 +22,8 @@ export interface IncomingText<Target extends PhoneTarget> {
   from: string;
   to: string;
   body: string;
+  /** What the sender calls themselves, where the service has profiles. */
+  senderName?: string;
   variables: Variables;
   /** An id of the sender that lasts when `from` changes. */
   lastingId?: string;
@@ -90,6 +92,7 @@ export async function receiveText<Target extends PhoneTarget>(
   const { variables } = message;
   const event = {
     ...about,
+    person: message.senderName ? { name: message.senderName } : undefined,
     conversation: destination,
     alias,
     mute,
