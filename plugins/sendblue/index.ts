@@ -4,6 +4,7 @@
 import {
   bareNumber,
   bundledSkill,
+  doubtAboutNumber,
   type Plugin,
   type PolledPhoneOptions,
   phoneClaims,
@@ -44,6 +45,7 @@ export const sendblue: Plugin<PolledPhoneOptions, SendblueTarget, SendbluePayloa
       'Message from {{event.from}}{% if event.group_id != "" %}, in a group{% endif %}:\n\n{{event.body}}',
     claims: phoneClaims,
     normalizeSender: bareNumber,
+    doubtAbout: doubtAboutNumber,
     inspect(options, { secret }) {
       const warnings = pollingWarnings(options, secret("SENDBLUE_PHONE_NUMBER"), "SENDBLUE_PHONE_NUMBER");
       return secret("SENDBLUE_WEBHOOK_SECRET")

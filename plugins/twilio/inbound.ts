@@ -46,6 +46,7 @@ const incoming = z.looseObject({
   To: z.string(),
   Body: z.string().default(""),
   MessageStatus: z.string().optional(),
+  ProfileName: z.string().optional().catch(undefined),
 });
 
 function lastingIdOf({ From, ExternalUserId }: z.output<typeof incoming>): string | undefined {
@@ -78,6 +79,7 @@ export async function parse(
       from,
       to,
       body,
+      senderName: form.ProfileName,
       variables: { event: { ...form, from, to, body, media } },
       lastingId: lastingIdOf(form),
       optOutWords: optOutWordsOf(to),

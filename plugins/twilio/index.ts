@@ -4,6 +4,7 @@
 import {
   bareNumber,
   bundledSkill,
+  doubtAboutNumber,
   type PhoneTarget,
   type Plugin,
   type PolledPhoneOptions,
@@ -38,6 +39,7 @@ export const twilio: Plugin<PolledPhoneOptions, PhoneTarget, TwilioPayload> = {
     defaultPrompt: () => "Text message from {{event.from}}:\n\n{{event.body}}",
     claims: phoneClaims,
     normalizeSender: bareNumber,
+    doubtAbout: doubtAboutNumber,
     inspect: (options, { secret }) => ({
       warnings: pollingWarnings(options, secret("TWILIO_PHONE_NUMBER"), "TWILIO_PHONE_NUMBER"),
     }),

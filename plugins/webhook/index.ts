@@ -34,6 +34,8 @@ export const webhook: Plugin<WebhookOptions, WebhookTarget, HttpPost> = {
       warnings: path && !secret && !isPublic ? [PATH_WARNING] : [],
       isOpen: !secret,
     }),
+    doubtAbout: () =>
+      "a webhook's sender is only what its request claims, so it is never verified and fits no such entry. To vouch for a customer, use runs.start with a sender.",
     verify,
     answerProbe,
     parse,

@@ -5,6 +5,7 @@ import { modelId } from "./model-id.js";
 import { modelOptionsSchema } from "./model-options.js";
 import { alertsSchema, rateLimitSchema, scheduleSchema, timeZone } from "./monitoring-schema.js";
 import { notificationSchema } from "./notification-schema.js";
+import { type Group, peopleSchema, permissionSchema } from "./people-schema.js";
 import { searchKeys } from "./search-schema.js";
 import { accessKeys, agentName, teamKeys } from "./team-schema.js";
 import { condition, documentTemplate, template } from "./template-schemas.js";
@@ -21,7 +22,10 @@ const commonTrigger = z.object({
   provider: z.string(),
   connection: connection.optional(),
   events: z.array(z.string().min(1)).min(1).optional().describe("Event names or globs. Default: all."),
-  allowFrom: z.array(z.string().min(1)).optional().describe("The only senders who are heard."),
+  allowFrom: z
+    .array(z.string().min(1))
+    .optional()
+    .describe('The only senders who are heard: ids, or "group:NAME".'),
   when: condition("event").optional().describe("A Liquid condition. Other events are ignored, at no cost."),
   enabled: z.boolean().default(true),
   stream: z
@@ -136,11 +140,9 @@ const ownKeys = z.object({
   approvers: z
     .array(z.string().min(1))
     .default([])
-    .describe("Who may approve a tool call in chat. The operator always may."),
-  permission: z
-    .record(z.string().min(1), z.enum(["allow", "ask", "deny"]))
-    .default({})
-    .describe("By tool name or glob. The most specific entry wins."),
+    .describe('Who may approve a tool call in chat: ids, or "group:NAME". The operator always may.'),
+  permission: permissionSchema.describe("By tool name or glob. The most specific entry wins."),
+  people: peopleSchema.optional(),
   allowTo: z
     .array(z.string().min(1))
     .default([])
@@ -229,6 +231,8 @@ export type AgentConfig = z.output<typeof agentKeys> & {
   inline?: { name: string; holder: AgentConfig };
   /** While it works for another agent, whose permissions it cannot exceed. */
   caller?: AgentConfig;
+  /** While it works for a member of one of its groups: that group's rules, which come before `permission`. */
+  groupPermission?: Group["permission"];
   /** The tools that `allowed-tools` in its SKILL.md takes away. Its children do not get them either. */
   withheld?: string[];
 };

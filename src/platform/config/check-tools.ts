@@ -1,8 +1,10 @@
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentDefinition } from "./agent-definition.js";
+import type { AgentConfig } from "./agent-schema.js";
 import { BUILT_IN_TOOLS, HANDLERS } from "./built-in-tools.js";
 import { matchesGlob } from "./globs.js";
 import type { Problem } from "./jsonc-file.js";
+import { configsForEveryone } from "./people.js";
 import { didYouMean, unknownName } from "./suggest.js";
 import { childrenOf, teamToolNames } from "./team-schema.js";
 import { serverOf } from "./tool-identity.js";
@@ -36,6 +38,14 @@ function toolsKnownTo(
   return { defined, known, exists };
 }
 
+/** Each tool's name or glob that a config has a rule about, with where it stands. An inline child has no groups. */
+function globsIn({ permission, people = {}, inline }: AgentConfig): { glob: string; path: string[] }[] {
+  const at = (rules: object, ...path: string[]): ReturnType<typeof globsIn> =>
+    Object.keys(rules).map((glob) => ({ glob, path: [...path, "permission", glob] }));
+  const groups = inline ? [] : Object.entries(people);
+  return [...at(permission), ...groups.flatMap(([name, group]) => at(group.permission, "people", name))];
+}
+
 /** The permissions that match no tool of an agent, nor of any deployed agent below it. */
 export function idlePermissions(
   agent: AgentDefinition,
@@ -44,7 +54,7 @@ export function idlePermissions(
   ownTools: string[],
 ): string[] {
   const team = new Set([agent, ...agent.members.values()]);
-  const globs = new Set([...team].flatMap(({ config }) => Object.keys(config.permission)));
+  const globs = new Set([...team].flatMap(({ config }) => globsIn(config).map(({ glob }) => glob)));
   // A set's iterator also visits what is added on the way.
   for (const { config, members } of team)
     for (const name of childrenOf(config)) team.add(members.get(name) ?? deployed.get(name) ?? agent);
@@ -80,8 +90,8 @@ export function* checkTools(
       yield unknownName("handler", given.handler, handlers, ["tools", name, "handler"]);
     }
   }
-  for (const glob of Object.keys(config.permission)) {
-    if (!exists(glob) && !hasOutsiders) yield unknownName("tool", glob, known, ["permission", glob]);
+  for (const { glob, path } of globsIn(config)) {
+    if (!exists(glob) && !hasOutsiders) yield unknownName("tool", glob, known, path);
   }
   for (const [index, name] of config.agentTools.entries()) {
     if ([...BUILT_IN_TOOLS, ...defined].includes(name))
@@ -103,7 +113,10 @@ export function* checkTools(
     const callers = key === "steps" ? [agent] : team;
     for (const [index, name] of config[key].entries()) {
       const path = [key, index];
-      if (callers.some((each) => !name.includes("*") && exists(name) && canCall(each, name))) continue;
+      const isCalled = callers.some((each) =>
+        configsForEveryone(each.config).some((config) => canCall({ ...each, config }, name)),
+      );
+      if (!name.includes("*") && exists(name) && isCalled) continue;
       if (key === "expectedTools" && hasOutsiders) continue;
       yield name.includes("*") || !exists(name)
         ? unknownName("tool", name, known, path)

@@ -10,12 +10,14 @@ import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle
 import { checkAgent } from "./check-agent.js";
 import { checkCredentials } from "./check-credentials.js";
 import { openTwins, unreachableLimits } from "./check-guards.js";
+import { checkPeople } from "./check-people.js";
 import { checkStores } from "./check-stores.js";
 import { checkTree, checkType } from "./check-team.js";
 import { checkTools } from "./check-tools.js";
 import { decodeText } from "./decode-text.js";
 import { JsoncFile, type Problem } from "./jsonc-file.js";
 import { memberConfig } from "./members.js";
+import { configForGroup } from "./people.js";
 import { placeholdersIn } from "./placeholders.js";
 import { storesOpenTo } from "./search-schema.js";
 import { parseSkillFile, type SkillFile } from "./skill-file.js";
@@ -134,14 +136,16 @@ function defaultToolsOf(
   ];
 }
 
-/** Children inherit the agent's open twins, which are told once. */
+/** Children and groups inherit the agent's open twins, which are told once. */
 function twinsInTeam(agent: AgentDefinition, plugins: readonly Plugin[]): Problem[] {
-  const all = [agent, ...agent.members.values()].flatMap((each) =>
-    [...openTwins(each, plugins)].map(({ path, message }) => ({
-      path: [...pathTo(each.config), ...path],
-      message,
-    })),
-  );
+  const twinsAt = (place: string[], each: AgentDefinition): Problem[] =>
+    [...openTwins(each, plugins)].map(({ path, message }) => ({ path: [...place, ...path], message }));
+  const all = [
+    ...[agent, ...agent.members.values()].flatMap((each) => twinsAt(pathTo(each.config), each)),
+    ...Object.entries(agent.config.people ?? {}).flatMap(([name, group]) =>
+      twinsAt(["people", name], { ...agent, config: configForGroup(agent.config, group) }),
+    ),
+  ];
   return all.filter(({ message }, at) => all.findIndex((other) => other.message === message) === at);
 }
 
@@ -194,11 +198,12 @@ export async function compileAgent(
   if (problems.length > 0) throw file.error(problems);
   checkTree(agent);
 
-  const { mistakes, doubts } = checkCredentials(config);
+  const checks = [checkCredentials(config), checkPeople(config, plugins)];
+  const mistakes = checks.flatMap((each) => each.mistakes);
   if (mistakes.length > 0 && !isDeployed) throw file.error(mistakes);
   const doubtful = [
     ...mistakes,
-    ...doubts,
+    ...checks.flatMap((each) => each.doubts),
     ...unreachableLimits(config, plugins),
     ...twinsInTeam(agent, plugins),
   ];

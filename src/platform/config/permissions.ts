@@ -30,17 +30,32 @@ export function agentsAbove(config: AgentConfig): AgentConfig[] {
   return above ? [above, ...agentsAbove(above)] : [];
 }
 
+interface Rule {
+  glob: string;
+  permission: Permission;
+  isOfGroup: boolean;
+}
+
 /** The most specific entry is the exact name, then the glob with the most fixed text. Ties go to the stricter. */
-function ruleFor(tool: NamedTool, config: AgentConfig): [glob: string, Permission] | undefined {
+function bestRule(tool: NamedTool, rules: Record<string, Permission>, isOfGroup: boolean): Rule | undefined {
   const specificity = (glob: string): number =>
     glob === tool.name ? Infinity : glob.replaceAll("*", "").length;
-  const [best] = Object.entries(config.permission)
+  const [best] = Object.entries(rules)
     .filter(([glob]) => glob === tool.server || matchesGlob(tool.name, glob))
     .sort(
       ([a, first], [b, second]) =>
         specificity(b) - specificity(a) || STRICTNESS.indexOf(second) - STRICTNESS.indexOf(first),
     );
-  return best ?? (config.inline && ruleFor(tool, config.inline.holder));
+  return best && { glob: best[0], permission: best[1], isOfGroup };
+}
+
+/** Any entry of the person's group comes first, so that its `"*": "deny"` also covers what the agent allows by name. */
+function ruleFor(tool: NamedTool, config: AgentConfig): Rule | undefined {
+  return (
+    bestRule(tool, config.groupPermission ?? {}, true) ??
+    bestRule(tool, config.permission, false) ??
+    (config.inline && ruleFor(tool, config.inline.holder))
+  );
 }
 
 interface Verdict {
@@ -51,14 +66,15 @@ interface Verdict {
 
 /** What one config says of one name. */
 export function verdictOn(tool: NamedTool, config: AgentConfig): Verdict {
-  const [glob = "*", permission = "allow"] = ruleFor(tool, config) ?? [];
+  const { glob = "*", permission = "allow", isOfGroup } = ruleFor(tool, config) ?? {};
   const isNamed = /[^*]/.test(glob);
   const requireApproval =
     definitionNamed(tool.name, config)?.requireApproval ??
     definitionNamed(tool.server, config)?.requireApproval;
   if (permission === "deny") return { permission, isExplicit: isNamed };
   if (requireApproval) return { permission: "ask", isExplicit: true };
-  if (requireApproval === false && !isNamed) return { permission: "allow", isExplicit: true };
+  if (requireApproval === false && !isNamed && !(isOfGroup && permission === "ask"))
+    return { permission: "allow", isExplicit: true };
   return { permission, isExplicit: isNamed };
 }
 
@@ -87,11 +103,16 @@ function permissionsByName(tool: NamedTool, config: AgentConfig): Permission[] {
   return [tool, seeming].map((each) => verdictOn(each, config).permission);
 }
 
-/** What an agent allows itself. A rule about a handler covers its aliases, unless an alias has a rule of its own. */
+/**
+ * What an agent allows itself. A rule about a handler covers its aliases, unless an alias has a rule of its own. A
+ * group's rule about the handler gives way only to that group's rule about the alias.
+ */
 function ownPermission(tool: NamedTool, config: AgentConfig): Permission {
-  const hasOwnRule = ruleFor(tool, config)?.[0] === tool.name;
-  const handlers = (hasOwnRule ? [] : plainNamesOf(tool, config)).filter(
-    (plain) => identityOf(plain, config) === identityOf(tool, config),
+  const own = ruleFor(tool, config);
+  const covers = (handler: NamedTool): boolean =>
+    own?.glob !== tool.name || (!own.isOfGroup && Boolean(ruleFor(handler, config)?.isOfGroup));
+  const handlers = plainNamesOf(tool, config).filter(
+    (plain) => identityOf(plain, config) === identityOf(tool, config) && covers(plain),
   );
   return strictest(
     ...permissionsByName(tool, config),

@@ -5,6 +5,7 @@ import type { Catalog } from "../../platform/catalog/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { memberConfig } from "../../platform/config/members.js";
 import { cleanPasted } from "../../platform/config/pasted.js";
+import { configsForEveryone } from "../../platform/config/people.js";
 import { mapStrings } from "../../platform/config/templates.js";
 import { offeredPluginTools } from "../../platform/config/tool-selection.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -34,7 +35,9 @@ function connectionOf({ trigger, outputs }: AgentConfig, provider: string): stri
 
 /** What an agent and its inline children use of a provider. Empty if that is nothing. */
 export function useOf(plugin: Plugin, config: AgentConfig): SetupContext["agents"] {
-  const team = [config, ...Object.entries(config.agents).map((child) => memberConfig(config, child))];
+  const children = Object.entries(config.agents).map((child) => memberConfig(config, child));
+  // A group may be allowed a tool that everyone else is denied.
+  const team = [config, ...children].flatMap(configsForEveryone);
   const trigger = config.trigger?.provider === plugin.name ? config.trigger : undefined;
   const tools = [
     ...new Set(team.flatMap((member) => offeredPluginTools(plugin, member).map(({ name }) => name))),

@@ -24,7 +24,8 @@ function nameFor(server: string, tool: string): string {
 /** What the config says of this server's tools, and fits none that it has. A deploy cannot know that. */
 function idleEntries(config: AgentConfig, server: string, names: string[]): string[] {
   const ofOtherKind = (key: string): boolean => definitionNamed(key, config)?.type !== undefined;
-  return [...new Set([...Object.keys(config.tools), ...Object.keys(config.permission)])].filter(
+  const entries = [config.tools, config.permission, config.groupPermission ?? {}].flatMap(Object.keys);
+  return [...new Set(entries)].filter(
     (key) =>
       serverOf(key, config) === server && !ofOtherKind(key) && !names.some((name) => matchesGlob(name, key)),
   );

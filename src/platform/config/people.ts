@@ -1,0 +1,108 @@
+// Who is in which of an agent's groups, and what the agent is for a member of one.
+
+import type { Person } from "../../api-types/own-code.js";
+import type { Plugin } from "../../plugin/index.js";
+import type { Revision } from "./agent-definition.js";
+import type { AgentConfig } from "./agent-schema.js";
+import { EXTERNAL, type Group } from "./people-schema.js";
+import { permissionFor } from "./permissions.js";
+
+/** Enough of a person to find them in a list. */
+export type Identity = Pick<Person, "id" | "provider" | "verified">;
+
+/** The ways in that no plugin serves. */
+const OWN_PROVIDERS = ["api", "a2a", "roar", "schedule"];
+const GROUP_PREFIX = "group:";
+
+/** An entry such as `slack:U0KIM`. Any other, such as `whatsapp:+15550100`, is a bare id as a whole. */
+export function splitEntry(entry: string, plugins: readonly Plugin[]): { provider?: string; id: string } {
+  const [prefix = "", ...rest] = entry.split(":");
+  const isProvider = OWN_PROVIDERS.includes(prefix) || plugins.some(({ name }) => name === prefix);
+  return isProvider && rest.length > 0 ? { provider: prefix, id: rest.join(":") } : { id: entry };
+}
+
+export function providerOfBareIds({ trigger }: AgentConfig): string {
+  return trigger?.provider ?? "api";
+}
+
+/** The name in an entry such as `group:staff`. */
+export function groupNamedBy(entry: string): string | undefined {
+  return entry.startsWith(GROUP_PREFIX) ? entry.slice(GROUP_PREFIX.length) : undefined;
+}
+
+/** Brings a provider's ids to one spelling. */
+function spellingAt(provider: string, plugins: readonly Plugin[]): (id: string) => string {
+  const { trigger } = plugins.find(({ name }) => name === provider) ?? {};
+  return (id) => trigger?.normalizeSender?.(id) ?? id;
+}
+
+function isAmong(members: string[], who: Identity, config: AgentConfig, plugins: readonly Plugin[]): boolean {
+  if (!who.verified) return false;
+  const spelled = spellingAt(who.provider, plugins);
+  return members.some((member) => {
+    const { provider = providerOfBareIds(config), id } = splitEntry(member, plugins);
+    return provider === who.provider && spelled(id) === spelled(who.id);
+  });
+}
+
+/**
+ * Whether `allowFrom` or `approvers` names someone: by their bare id, as `provider:id`, or by a group. Only a bare id
+ * also fits a person who is not verified.
+ */
+export function isListed(
+  entries: string[],
+  who: Identity,
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): boolean {
+  const spelled = spellingAt(who.provider, plugins);
+  const groups = new Map(Object.entries(config.people ?? {}));
+  return entries.some((entry) => {
+    const group = groups.get(groupNamedBy(entry) ?? "");
+    if (group) return isAmong(group.members, who, config, plugins);
+    if (spelled(entry) === spelled(who.id)) return true;
+    return splitEntry(entry, plugins).provider !== undefined && isAmong([entry], who, config, plugins);
+  });
+}
+
+function groupOf(person: Person, config: AgentConfig, plugins: readonly Plugin[]): Group | undefined {
+  return Object.entries(config.people ?? {}).find(
+    ([name, { members }]) =>
+      (name === EXTERNAL && person.external) || isAmong(members, person, config, plugins),
+  )?.[1];
+}
+
+/** Permissions are remembered by config, so each group's is made once. */
+const byGroup = new WeakMap<AgentConfig, Map<Group, AgentConfig>>();
+
+/** The agent as it is for the members of one of its groups. */
+export function configForGroup(config: AgentConfig, group: Group): AgentConfig {
+  const known = byGroup.get(config)?.get(group);
+  if (known) return known;
+  const { inline, expectedTools, prompt } = config;
+  // A child that is defined inline has the groups of its holder, and gets their rules through it.
+  const laid = inline
+    ? { ...config, inline: { ...inline, holder: configForGroup(inline.holder, group) } }
+    : { ...config, groupPermission: group.permission };
+  const isTakenAway = (tool: string): boolean =>
+    permissionFor(tool, laid) === "deny" && permissionFor(tool, config) !== "deny";
+  const made = {
+    ...laid,
+    expectedTools: expectedTools.filter((tool) => !isTakenAway(tool)),
+    // Whoever may not search the documents is not answered from their passages either.
+    prompt: { ...prompt, includeContext: prompt.includeContext && !isTakenAway("search") },
+  };
+  byGroup.set(config, (byGroup.get(config) ?? new Map<Group, AgentConfig>()).set(group, made));
+  return made;
+}
+
+/** The agent as it is for this person. */
+export function agentFor(person: Person, agent: Revision, plugins: readonly Plugin[]): Revision {
+  const group = groupOf(person, agent.config, plugins);
+  return group ? { ...agent, config: configForGroup(agent.config, group) } : agent;
+}
+
+/** The agent as it is for those in no group, and then for each group. */
+export function configsForEveryone(config: AgentConfig): AgentConfig[] {
+  return [config, ...Object.values(config.people ?? {}).map((group) => configForGroup(config, group))];
+}
