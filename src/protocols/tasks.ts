@@ -10,6 +10,7 @@ import { firstSenderIn } from "../pipeline/records/run-reads.js";
 import { ANONYMOUS, type Caller } from "../platform/access/index.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
 import { MAX_DEPTH } from "../platform/config/check-team.js";
+import { type Identity, isListed } from "../platform/config/people.js";
 import { newId } from "../platform/db/ids.js";
 import type { Uses } from "../platform/node/index.js";
 import { InputError, joinKey, type Variables } from "../plugin/index.js";
@@ -23,6 +24,8 @@ export interface NewTask {
   caller: Caller;
   /** Default: the caller. */
   sender?: string;
+  /** The sender named itself, under a secret that others hold too. */
+  isSelfDescribed?: boolean;
   name: string;
   text: string;
   conversation?: string;
@@ -85,6 +88,7 @@ export async function startTask(
       name,
       sender,
       isAnonymous: caller === ANONYMOUS,
+      isVerified: caller !== ANONYMOUS && !task.isSelfDescribed,
       caller: caller.id,
       awaitedForMs: task.isAwaited ? Infinity : 0,
       summary: text,
@@ -104,20 +108,33 @@ export function readDecision(answer: unknown): boolean | undefined {
 }
 
 export async function answerApproval(
-  services: Uses<"sql">,
+  services: Uses<"sql" | "catalog">,
   caller: Caller,
   config: AgentConfig,
-  approvalId: string,
+  approval: { id: string; protocol: string; signer?: Omit<Identity, "provider"> },
   approves: boolean | undefined,
 ): Promise<void> {
-  if (!mayApprove(caller, config))
+  const { protocol: provider, signer } = approval;
+  // Either a message's signature or its Bearer token may make it an approver.
+  const bearer = { id: caller.id, verified: signer?.id !== caller.id };
+  const listed = [signer, caller === ANONYMOUS ? undefined : bearer].find(
+    (who) => who && isListed(config.approvers, { ...who, provider }, config, services.catalog.plugins),
+  );
+  if (!listed && !mayApprove(caller, config))
     throw new InputError(
       `${caller.id} may not answer approvals. It needs the role "approver", or a place in the agent's approvers.`,
       403,
     );
   if (approves === undefined)
     throw new InputError('The task waits for an approval. Answer "approve" or "deny".');
-  if (!(await decideApproval(services.sql, approvalId, approves ? "approved" : "denied", caller.id)))
+  if (
+    !(await decideApproval(
+      services.sql,
+      approval.id,
+      approves ? "approved" : "denied",
+      (listed ?? caller).id,
+    ))
+  )
     throw new InputError("The approval has already been decided, or has expired.", 409);
 }
 

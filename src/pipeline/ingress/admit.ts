@@ -21,8 +21,8 @@ import type { PlaceInList } from "../records/mutes.js";
 import { awaitRun } from "../records/run-progress.js";
 import { latestRunFor } from "../records/run-reads.js";
 import { applyDecision, typedDecision } from "./decisions.js";
-import type { Endpoint, triggerContext } from "./endpoint.js";
-import { reasonToIgnore } from "./filters.js";
+import { configAt, type Endpoint, type triggerContext } from "./endpoint.js";
+import { identityOf, reasonToIgnore } from "./filters.js";
 import { storable, storableIfRefused, withFilesStored } from "./keeping.js";
 import { withOptOut } from "./opt-outs.js";
 import { applyRating } from "./ratings.js";
@@ -39,15 +39,12 @@ type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "ac
 /** When a caller's wait is over, the database has this long to say whether the run has ended. */
 const LAST_LOOK_MS = 1000;
 
-function filtered({ scrubber }: Uses<"scrubber">, endpoint: Endpoint, parsed: Parsed): Parsed {
+function filtered(services: Needs, endpoint: Endpoint, parsed: Parsed): Parsed {
   if ("ignore" in parsed) return parsed;
   const { agent, event, ack, note } = parsed;
-  const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
-  if (!listener)
-    throw new Error(`The ${endpoint.plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
-  const ignore = reasonToIgnore(endpoint.plugin, listener.options, event);
+  const ignore = reasonToIgnore(services, configAt(endpoint, agent), event);
   const own = (text: string): string =>
-    event.isSelfDescribed && text !== agent ? scrubber.scrub(text) : text;
+    event.isSelfDescribed && text !== agent ? services.scrubber.scrub(text) : text;
   const [name, sender] = [own(event.name), own(event.sender)];
   const dedupeKeys = endpoint.plugin.trigger.polling && event.dedupeKeys;
   return ignore
@@ -66,10 +63,11 @@ async function decided(
   const { plugin } = endpoint;
   const { name, sender = "", summary, dedupeKeys } = "ignore" in parsed ? parsed : parsed.event;
   const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
+  const from = "ignore" in parsed ? { sender } : parsed.event;
   const applied =
     "rating" in parsed && parsed.rating
       ? await applyRating(services.sql, origin, parsed.rating, sender)
-      : decision && (await applyDecision(services, plugin, origin, decision, sender));
+      : decision && (await applyDecision(services, plugin, origin, decision, from));
   if (!applied) return parsed;
   const { reason: ignore, writes, refusal, agent = parsed.agent } = applied;
   return { ignore, name, sender, summary, dedupeKeys, agent, ack: parsed.ack, writes, refusal };
@@ -189,11 +187,10 @@ export async function admit(
     await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent }, parsed.writes);
     admission = { ignored: parsed.ignore };
   } else {
-    admission = admissionOf(
-      services,
-      parsed.agent,
-      await services.accept(origin, parsed.agent, await withFilesStored(services, parsed.event)),
-    );
+    const { agent, event } = parsed;
+    const { verified: isVerified } = identityOf(services, configAt(endpoint, agent), event);
+    const stored = { ...(await withFilesStored(services, event)), isVerified };
+    admission = admissionOf(services, agent, await services.accept(origin, agent, stored));
   }
   return async () => (typeof ack === "function" ? ack(admission) : ack);
 }

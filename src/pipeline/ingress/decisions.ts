@@ -1,10 +1,11 @@
-import { inspectTrigger } from "../../platform/catalog/triggers.js";
+import { isListed } from "../../platform/config/people.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
 import { enqueue } from "../delivery/outbox.js";
 import { approvalWithCode, decideApproval } from "../records/approvals.js";
 import type { Origin } from "../records/intake.js";
+import { identityOf, type Sender } from "./filters.js";
 
 const TYPED_DECISION = /^(?:(?:<?@|\/)\S+\s+)?(approve|yes|deny|no)\s+([a-z2-9]{6})[.!]?$/i;
 
@@ -35,18 +36,17 @@ export async function applyDecision(
   plugin: Plugin,
   origin: Origin,
   { code, approve, target }: Decision,
-  sender: string,
+  from: Sender,
 ): Promise<Applied | undefined> {
   const approval = await approvalWithCode(services.sql, origin, code);
   if (!approval) return undefined;
 
   const config = services.catalog.agents.find(({ name }) => name === approval.agent)?.current?.config;
-  const normalize = (name: string): string => plugin.trigger.normalizeSender?.(name) ?? name;
-  // If the trigger does not authenticate its senders, anyone could pose as an approver, so nobody may decide here.
+  const { sender } = from;
+  const who = config && { ...identityOf(services, config, from), provider: plugin.name };
+  // If nothing vouches for the sender, anyone could pose as an approver, so nobody may decide here.
   const mayDecide =
-    config &&
-    !inspectTrigger(services, config)?.isOpen &&
-    config.approvers.map(normalize).includes(normalize(sender));
+    config && who?.verified && isListed(config.approvers, who, config, services.catalog.plugins);
   const refuse = async (reason: string, notice: string): Promise<Applied> => {
     const sends = (target ? plugin.trigger.tellPrivately?.(notice, sender, target) : undefined) ?? [];
     const { provider, connection } = origin;

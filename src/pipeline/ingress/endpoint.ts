@@ -1,7 +1,8 @@
 import type { Catalog } from "../../platform/catalog/index.js";
 import { pathOf } from "../../platform/catalog/triggers.js";
-import type { TriggerConfig } from "../../platform/config/agent-schema.js";
+import type { AgentConfig, TriggerConfig } from "../../platform/config/agent-schema.js";
 import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
+import { configsForEveryone } from "../../platform/config/people.js";
 import { render } from "../../platform/config/templates.js";
 import { offeredPluginTools } from "../../platform/config/tool-selection.js";
 import { digest } from "../../platform/db/ids.js";
@@ -20,7 +21,7 @@ import { isMuted } from "../records/mutes.js";
 import { countRecentRuns } from "../records/run-reads.js";
 import { reasonToIgnore } from "./filters.js";
 
-type Needs = Uses<"sql" | "settings" | "web" | "providerContext">;
+type Needs = Uses<"sql" | "settings" | "catalog" | "web" | "providerContext">;
 
 /** A URL, with the plugin and the agents behind it. */
 export interface Endpoint {
@@ -28,6 +29,8 @@ export interface Endpoint {
   plugin: Plugin;
   connection?: string;
   listeners: Listener<TriggerConfig>[];
+  /** The whole config of each listener, by its name. Plugins are not shown these. */
+  configs: Map<string, AgentConfig>;
 }
 
 export function webhookUrlOf(publicUrl: string, endpointId: string): string {
@@ -57,9 +60,20 @@ export function findEndpoint(catalog: Catalog, id: string): Endpoint {
     events: trigger.events,
     options: trigger,
     outputs: config.outputs,
-    hasTool: (name: string) => offeredPluginTools(plugin, config).some((tool) => tool.name === name),
+    hasTool: (name: string) =>
+      configsForEveryone(config).some((each) =>
+        offeredPluginTools(plugin, each).some((tool) => tool.name === name),
+      ),
   }));
-  return { id, plugin, connection: channel.connection, listeners };
+  const configs = new Map(agents.map(({ agent, config }) => [agent, config]));
+  return { id, plugin, connection: channel.connection, listeners, configs };
+}
+
+export function configAt({ plugin, configs }: Endpoint, agent: string): AgentConfig {
+  const config = configs.get(agent);
+  if (!config)
+    throw new Error(`The ${plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
+  return config;
 }
 
 /** The endpoints of the agents that this node can load. */
@@ -131,7 +145,7 @@ export function triggerContext(services: Needs, endpoint: Endpoint, limits: Call
     recentSends: (ms, destination) =>
       recentSends(sql, origin, destination === undefined ? undefined : laneOf(origin, destination), ms),
     isClaimed: (key) => isAnyKeyClaimed(sql, [digest(endpoint.id, key)]),
-    passesFilters: ({ options }, event) => !reasonToIgnore(plugin, options as TriggerConfig, event),
+    passesFilters: ({ agent }, event) => !reasonToIgnore(services, configAt(endpoint, agent), event),
     hasJoined: (agent, key) => isKnownPlace(sql, conversationId(agent, origin, key), laneOf(origin, key)),
   };
 }

@@ -1,31 +1,43 @@
-import type { TriggerConfig } from "../../platform/config/agent-schema.js";
+import { inspectTrigger } from "../../platform/catalog/triggers.js";
+import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { matchesGlob } from "../../platform/config/globs.js";
+import { type Identity, isListed, providerOfBareIds } from "../../platform/config/people.js";
 import { holds } from "../../platform/config/templates.js";
-import { type InboundEvent, messageOf, type Plugin } from "../../plugin/index.js";
+import type { Uses } from "../../platform/node/index.js";
+import { type InboundEvent, messageOf } from "../../plugin/index.js";
 
-export function reasonToRefuseSender(
-  plugin: Plugin,
-  { allowFrom }: TriggerConfig,
-  sender: string,
-): string | undefined {
-  const normalize = (name: string): string => plugin.trigger.normalizeSender?.(name) ?? name;
-  return !allowFrom ||
-    allowFrom.some((allowed) => allowed === "*" || normalize(allowed) === normalize(sender))
-    ? undefined
-    : `The sender ${sender} is not in trigger.allowFrom.`;
+type Needs = Uses<"catalog" | "providerContext">;
+export type Sender = Pick<InboundEvent, "sender" | "isAnonymous" | "isSelfDescribed">;
+
+/** The sender of a request that has passed `verify`. That proves who they are only if the provider itself named them. */
+export function identityOf(services: Needs, config: AgentConfig, from: Sender): Identity {
+  const verified = !from.isAnonymous && !from.isSelfDescribed && !inspectTrigger(services, config)?.isOpen;
+  return { id: from.sender, provider: providerOfBareIds(config), verified };
+}
+
+export function reasonToRefuseSender(services: Needs, config: AgentConfig, from: Sender): string | undefined {
+  const { allowFrom } = config.trigger ?? {};
+  if (!allowFrom || allowFrom.includes("*")) return undefined;
+  const who = identityOf(services, config, from);
+  if (isListed(allowFrom, who, config, services.catalog.plugins)) return undefined;
+  const isClaim =
+    !who.verified && isListed(allowFrom, { ...who, verified: true }, config, services.catalog.plugins);
+  return isClaim
+    ? `Nothing vouches for the sender ${who.id}, so they are in no group of trigger.allowFrom.`
+    : `The sender ${who.id} is not in trigger.allowFrom.`;
 }
 
 /** Why the agent's trigger does not want this event, if it does not. These rules are the same for every provider. */
 export function reasonToIgnore(
-  plugin: Plugin,
-  trigger: TriggerConfig,
+  services: Needs,
+  config: AgentConfig,
   event: InboundEvent,
 ): string | undefined {
-  const { events, when } = trigger;
+  const { events, when } = config.trigger ?? {};
   if (events && !events.some((glob) => matchesGlob(event.name, glob))) {
     return `The agent listens for ${events.join(", ")}, and not for ${event.name}. Add it to trigger.events to hear it.`;
   }
-  const refusal = reasonToRefuseSender(plugin, trigger, event.sender);
+  const refusal = reasonToRefuseSender(services, config, event);
   if (refusal) return refusal;
   try {
     return !when || holds(when, event.variables)

@@ -13,8 +13,8 @@ import { reasonToRefuseSender } from "./filters.js";
 const OVERTAKEN = "It was fetched late, and the contact has opted out or in since, so it changed nothing.";
 
 export async function withOptOut(
-  services: NeedsOf<typeof enqueue>,
-  { plugin, listeners }: Endpoint,
+  services: NeedsOf<typeof enqueue> & NeedsOf<typeof reasonToRefuseSender>,
+  { configs }: Endpoint,
   origin: Origin,
   parsed: Parsed,
 ): Promise<Parsed & { writes?: Write[] }> {
@@ -27,10 +27,9 @@ export async function withOptOut(
   if (mute && origin.listed && (await hasChangedSince(sql, laneOf(origin, mute.destination), origin.listed)))
     return { ...parsed, ignore: OVERTAKEN, mute: undefined };
 
-  const listener = listeners.find((candidate) => candidate.agent === agent);
-  if (sends.length === 0 || !listener || reasonToRefuseSender(plugin, listener.options, sender))
-    return parsed;
+  const config = configs.get(agent ?? "");
+  if (sends.length === 0 || !config || reasonToRefuseSender(services, config, { sender })) return parsed;
   const { provider, connection } = origin;
   const dispatch = { provider, connection, source: "opt-out", purpose: "notice", sends } as const;
-  return { ...parsed, writes: (await enqueue(services, { agent: listener.agent }, dispatch)).writes };
+  return { ...parsed, writes: (await enqueue(services, { agent: config.name }, dispatch)).writes };
 }

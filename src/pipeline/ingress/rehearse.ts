@@ -3,8 +3,8 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
 import { type Accept, type Origin, storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
-import { findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
-import { reasonToIgnore } from "./filters.js";
+import { configAt, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
+import { identityOf, reasonToIgnore } from "./filters.js";
 import { storable, withFilesStored, withoutSecretHeaders } from "./keeping.js";
 import { startRun } from "./on-demand.js";
 
@@ -39,6 +39,7 @@ export async function rehearse(
     ...triggerContext(services, endpoint, { signal: AbortSignal.timeout(10_000) }),
     listeners: [listener],
     route: () => listener,
+    isRehearsal: true,
   };
   const request = withoutSecretHeaders(endpoint, {
     method: "POST",
@@ -48,8 +49,8 @@ export async function rehearse(
   });
   const parsed = await endpoint.plugin.trigger.parse(request, context);
   const origin = { provider: endpoint.plugin.name, connection: endpoint.connection, scope: endpointId };
-  const ignore =
-    "ignore" in parsed ? parsed.ignore : reasonToIgnore(endpoint.plugin, listener.options, parsed.event);
+  const config = configAt(endpoint, agent);
+  const ignore = "ignore" in parsed ? parsed.ignore : reasonToIgnore(services, config, parsed.event);
   if ("ignore" in parsed || ignore) {
     await storeIgnored(services, origin, { ignore: ignore ?? "", name: "test", agent });
     return { ignored: ignore ?? "" };
@@ -57,6 +58,9 @@ export async function rehearse(
   const withFiles = await withFilesStored(services, parsed.event);
   const event = {
     ...withFiles,
+    isVerified: identityOf(services, config, parsed.event).verified,
+    // The provider would not know an invented person, who would then count as external.
+    person: { external: false, ...withFiles.person },
     dedupeKeys: [],
     conversation: conversation ? `test ${conversation}` : newId("test"),
     holdsSends: !live,

@@ -11,24 +11,24 @@ import { wasAskedAfter } from "../records/run-reads.js";
 import type { Endpoint } from "./endpoint.js";
 import { reasonToRefuseSender } from "./filters.js";
 
-type Needs = Uses<"sql" | "scrubber"> & NeedsOf<typeof remark>;
+type Needs = Uses<"sql" | "scrubber"> & NeedsOf<typeof reasonToRefuseSender> & NeedsOf<typeof remark>;
 
 const MAY_NOT_STOP = "You are not among those who may stop this agent.";
 
 /** Of the trigger's filters only `allowFrom` applies, since whatever could be started must be able to be stopped. */
 export async function applyStop<Verdict extends Ignored>(
   services: Needs,
-  { plugin, listeners }: Endpoint,
+  { listeners, configs }: Endpoint,
   origin: Origin,
   verdict: Verdict,
   stop: Stop,
 ): Promise<Verdict & { writes?: Write[] }> {
   const { sql, scrubber } = services;
   const { agent = listeners[0]?.agent, sender = "" } = verdict;
-  const trigger = listeners.find((each) => each.agent === agent)?.options;
-  if (!agent || !trigger) return verdict;
+  const config = configs.get(agent ?? "");
+  if (!agent || !config) return verdict;
   const turn = turnOf(origin, agent, stop);
-  const refusal = reasonToRefuseSender(plugin, trigger, sender);
+  const refusal = reasonToRefuseSender(services, config, { sender });
   if (refusal)
     return {
       ...verdict,

@@ -43,6 +43,7 @@ import { artifactUpdate, STATES, statusUpdate, type TaskRow, taskRowOf, toTask }
 
 type Needs = Uses<"sql" | "adminSql" | "settings" | "vault" | "activity" | "callers" | "closing" | "bodies"> &
   NeedsOf<typeof startTask> &
+  NeedsOf<typeof answerApproval> &
   NeedsOf<typeof subscribe> &
   NeedsOf<typeof cardOf>;
 
@@ -110,7 +111,7 @@ async function continueTask(call: Call, { taskId, contextId, messageId, parts }:
     call.services,
     call.caller,
     call.agent.config,
-    approval.id,
+    { id: approval.id, protocol: "a2a" },
     answers.find((answer) => answer !== undefined),
   );
   return { id: taskId, event };

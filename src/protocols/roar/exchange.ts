@@ -78,6 +78,7 @@ export async function exchange(
       message,
       caller,
       sender,
+      isSelfDescribed: "secret" in signer,
       ...options,
     }),
     {

@@ -32,6 +32,8 @@ export interface Exchange {
   caller: Caller;
   /** The signer's DID, or else the caller. */
   sender: string;
+  /** It is signed with a secret, under which any holder can give any DID. */
+  isSelfDescribed: boolean;
   signal: AbortSignal;
   onText?(text: string): Promise<void>;
 }
@@ -120,7 +122,8 @@ function promptOf(payload: Json): string {
   return prompt;
 }
 
-async function start({ services, agent, caller, sender, message, did, onText }: Exchange): Promise<string> {
+async function start(exchange: Exchange): Promise<string> {
+  const { services, agent, caller, sender, isSelfDescribed, message, did, onText } = exchange;
   const { id = randomUUID(), intent, payload, context, from } = message;
   const session_id = context.session_id ? String(context.session_id) : undefined;
   if (session_id && session_id.length > 200)
@@ -130,6 +133,7 @@ async function start({ services, agent, caller, sender, message, did, onText }: 
     agent: agent.config.name,
     caller,
     sender,
+    isSelfDescribed,
     name: intent,
     text: promptOf((parseExactJson(message.text.trim()) as { payload?: Json }).payload ?? payload),
     conversation: session_id,
@@ -195,9 +199,14 @@ async function respond(exchange: Exchange): Promise<Reply> {
   if (!approval && !("approved" in payload)) return acknowledge(exchange);
   await refuseReplay(exchange);
   if (!approval) throw new RoarError("not_found", "No approval waits for this answer.", 404);
-  // Either its signature or its Bearer token may make it an approver.
-  const approver = agent.config.approvers.includes(sender) ? { ...caller, id: sender } : caller;
-  await answerApproval(services, approver, agent.config, approval.id, approves);
+  const signer = { id: sender, verified: !exchange.isSelfDescribed };
+  await answerApproval(
+    services,
+    caller,
+    agent.config,
+    { id: approval.id, protocol: "roar", signer },
+    approves,
+  );
   return approval.caller === caller.id
     ? awaitReply(exchange, approval.runId)
     : { intent: "respond", payload: { status: "ok" } };
