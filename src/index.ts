@@ -53,6 +53,7 @@ export {
   type Person,
   type Tool,
   type ToolContext,
+  type ToolSource,
 } from "./api-types/own-code.js";
 export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/index.js";
 export { createGateway, type Gateway, type GatewayOptions } from "./server/index.js";

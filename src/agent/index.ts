@@ -1,12 +1,14 @@
 // What a run does: it gives a message to an agent, and returns the agent's answer. Nothing in this folder knows of
 // Postgres, leases or the outbox. It acts through the `Host` of its run, and reads from the stores in its `Kit`.
 
+import { agentFor } from "../platform/config/people.js";
 import { RunFailure } from "./failure.js";
 import type { Host, Job } from "./host.js";
 import type { Kit } from "./kit.js";
 import { type Answer, answerOf } from "./loop.js";
 import type { AskRemote, Member, RunCause } from "./member.js";
 import type { Message, UserMessage } from "./messages.js";
+import { historyFor } from "./prompt/other-people.js";
 import { runMember } from "./teams/index.js";
 import { callTool } from "./tools/call-tool.js";
 
@@ -40,7 +42,8 @@ export class Agents {
     signal: AbortSignal,
   ): Promise<Answer> {
     const home = owner ? await this.kit.stores.revision(owner.agent, owner.revision) : assignment.revision;
-    const revision = { ...home, ...home.members.get(owner?.member ?? "") };
+    const own = { ...home, ...home.members.get(owner?.member ?? "") };
+    const revision = agentFor(assignment.cause.person, own, this.kit.plugins);
     return this.holding(assignment, async (kit) => {
       const member = { ...this.firstMember(kit, host, assignment, true), revision };
       const tools = () => kit.toolsFor(revision, host.progress.warn);
@@ -72,14 +75,19 @@ export class Agents {
   }
 
   private firstMember(kit: Kit, host: Host, assignment: Assignment, isJob: boolean): Member {
-    const { runId, cause, revision, workspace, stateOwners, transcript } = assignment;
+    const { runId, workspace, stateOwners, transcript } = assignment;
+    // Every tool is handed this one object, so none may be able to change it for the next.
+    const person = Object.freeze({ ...assignment.cause.person });
+    const cause = { ...assignment.cause, person };
+    const revision = agentFor(person, assignment.revision, kit.plugins);
+    const { earlierRuns } = host.conversation;
     const { askRemote } = this;
     return {
       team: { runId, root: revision, cause, isJob, turns: 0, host, kit, askRemote },
       revision,
       scope: "",
       path: [],
-      history: host.conversation.earlierRuns,
+      history: revision.config.people ? historyFor(person, earlierRuns) : earlierRuns,
       messages: transcript,
       workspace,
       stateOwners,

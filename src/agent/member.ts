@@ -1,3 +1,4 @@
+import type { Person } from "../api-types/own-code.js";
 import type { Revision } from "../platform/config/agent-definition.js";
 import type { Cause } from "./cause.js";
 import type { Host } from "./host.js";
@@ -10,6 +11,7 @@ import type { Workspace } from "./workspace/index.js";
 /** The event that a run answers, as its agents see it. */
 export interface RunCause extends Cause {
   sender: string;
+  person: Person;
   /** A person spoke to the bot, and its final text is the reply that they wait for. */
   expectsReply?: boolean;
   /** Someone is waiting for the text as it is written. */

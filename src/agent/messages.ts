@@ -32,6 +32,8 @@ export interface UserMessage {
   files?: StoredFile[];
   /** The line that tells the model the date. It is put before the text, and only for a model. */
   date?: string;
+  /** The line that tells the model who is writing, if they are external. It too is only for a model. */
+  about?: string;
   /** The gateway wrote it in the middle of a run, so it begins no new exchange. */
   isReminder?: boolean;
 }
@@ -121,6 +123,8 @@ export function closeOpenCalls(messages: Message[]): Message[] {
 export interface EarlierRun {
   seq: number;
   transcript: Message[];
+  /** Whom it was for, and whether its message was a job's result. Only an agent with `people` is told. */
+  asker?: { id: string; isAfterJob: boolean } | null;
 }
 
 /** What a model has written to stand for the older runs of a conversation. */

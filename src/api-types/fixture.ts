@@ -1,3 +1,5 @@
+import type { Person } from "./own-code.js";
+
 /** A request as its provider would send it, or in its place a run on demand or a tick of the schedule. */
 export interface FixtureRequest {
   method?: string;
@@ -6,6 +8,7 @@ export interface FixtureRequest {
   body?: unknown;
   form?: Record<string, string | string[]>;
   run?: string;
+  sender?: string;
   tick?: true;
   withPrevious?: true;
 }
@@ -34,6 +37,7 @@ export interface Fixture {
   $schema?: string;
   description?: string;
   requests: FixtureRequest[];
+  people?: (Pick<Person, "id"> & Partial<Pick<Person, "provider" | "name" | "verified" | "external">>)[];
   downloads?: Record<string, string>;
   transcripts?: { url: string; text: string }[];
   model?: FixtureTurn[];

@@ -25,6 +25,8 @@ export interface ToolContext {
   agent: string;
   /** Who sent the event that this run answers. */
   sender: string;
+  /** The same person, with what is known of them. The gateway always gives this. */
+  person?: Person;
   /** The same if the call is repeated, so it can serve as an idempotency key. */
   callId: string;
   secret(name: string): string | undefined;
@@ -47,6 +49,13 @@ export interface Tool<Input = unknown> {
   run(input: Input, context: ToolContext): unknown;
 }
 
+/** A tool as it is written. `person` is optional in `ToolContext` only so that a test's own context can do without. */
+export interface ToolSource<Input = unknown> extends Tool<Input> {
+  run(input: Input, context: ToolContext & { person: Person }): unknown;
+}
+
+export function defineTool<Input>(tool: ToolSource<Input>): Tool<Input>;
+export function defineTool<Input>(tool: Tool<Input>): Tool<Input>;
 export function defineTool<Input>(tool: Tool<Input>): Tool<Input> {
   return tool;
 }
@@ -54,6 +63,8 @@ export function defineTool<Input>(tool: Tool<Input>): Tool<Input> {
 export interface InstructionContext {
   agent: string;
   sender: string;
+  /** The gateway always gives this. */
+  person?: Person;
   /** What the event's templates see. */
   variables: Variables;
   /** By placeholder name, as in `mode`, `user:name` and `app:env`. */

@@ -3,6 +3,7 @@ import type { AskRemote } from "../agent/member.js";
 import type { Transcribe } from "../agent/models/transcribe.js";
 import type { McpServers } from "../agent/tools/mcp/servers.js";
 import type { TransportFor } from "../pipeline/delivery/transports.js";
+import type { Identify } from "../pipeline/runs/person.js";
 import type { ReadSource } from "../platform/documents/outside-sources.js";
 import type { Web } from "../platform/net/web.js";
 import type { EmbedderFor } from "../platform/search/embedder.js";
@@ -14,6 +15,7 @@ import type { EmbedderFor } from "../platform/search/embedder.js";
 export interface Outside {
   web: Web;
   transportFor: TransportFor;
+  identify: Identify;
   embedderFor: EmbedderFor;
   transcribe: Transcribe;
   readSource: ReadSource;

@@ -20,6 +20,7 @@ import { unfinishedAmong } from "../pipeline/records/run-reads.js";
 import { agentStores } from "../pipeline/runs/agent-stores.js";
 import { RunsInHand } from "../pipeline/runs/cancel.js";
 import { ModelHealth } from "../pipeline/runs/model-health.js";
+import { type Identify, identifyByPlugin } from "../pipeline/runs/person.js";
 import type { TellProtocol } from "../pipeline/runs/protocols.js";
 import { blobStore } from "../platform/db/blobs.js";
 import type { Database } from "../platform/db/index.js";
@@ -55,6 +56,7 @@ export interface NodeServices extends Services {
   limiter: Limiter;
   inHand: RunsInHand;
   transportFor: TransportFor;
+  identify: Identify;
   tellProtocol: TellProtocol;
   roarKeys: RoarKeys;
 }
@@ -86,6 +88,7 @@ export async function wireNode(
   const live: Outside = {
     web: guardedWeb(settings, network),
     transportFor: pluginTransports(catalog),
+    identify: identifyByPlugin(catalog),
     embedderFor: ({ embedder }) => (embedder ? models.embedder(embedder) : undefined),
     transcribe: models.transcribe,
     readSource: outsideSources(secrets, settings, network),
@@ -94,8 +97,17 @@ export async function wireNode(
     askRemote: remoteAsker({ ...platform, roarKeys }),
   };
   onStop(live.mcpServers.close);
-  const { web, transportFor, embedderFor, transcribe, readSource, mcpServers, adaptTool, askRemote } =
-    wiring.swapOutside?.(live) ?? live;
+  const {
+    web,
+    transportFor,
+    identify,
+    embedderFor,
+    transcribe,
+    readSource,
+    mcpServers,
+    adaptTool,
+    askRemote,
+  } = wiring.swapOutside?.(live) ?? live;
 
   const providerContext = providerContexts(platform, web);
   const search = createSearch({ sql: adminSql, scrubber, embedderFor });
@@ -152,6 +164,7 @@ export async function wireNode(
     limiter,
     inHand: new RunsInHand(),
     transportFor,
+    identify,
     tellProtocol: protocolTeller(shared),
     roarKeys,
   };

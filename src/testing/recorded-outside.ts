@@ -2,6 +2,7 @@ import { RunFailure } from "../agent/failure.js";
 import { WAV_HEADER_BYTES, wavOf } from "../agent/models/speech/wav.js";
 import { asText } from "../agent/tools/call-tool.js";
 import type { AgentTool } from "../agent/tools/tool.js";
+import type { Person } from "../api-types/own-code.js";
 import { HeldBack } from "../pipeline/delivery/transports.js";
 import { nameOf } from "../platform/config/members.js";
 import { fileNameIn } from "../platform/net/web.js";
@@ -13,6 +14,8 @@ export interface Recordings {
   /** The result of the next call to this tool, if it was recorded. */
   takeResult(tool: string): { result: unknown; isError: boolean } | undefined;
   toolNames(): string[];
+  /** What the fixture says of this sender. */
+  person(id: string): Partial<Person> | undefined;
   download(url: string): string;
   /** Undefined unless a voice note came from this URL. */
   transcript(url: string): string | undefined;
@@ -63,6 +66,12 @@ export function recordedOutside(recordings: Recordings, live: Outside): Outside 
     transportFor(provider) {
       const transport = live.transportFor(provider);
       return transport === httpTransport ? heldPosts : transport;
+    },
+    async identify(event, context) {
+      const { person, doubt } = await live.identify(event, context);
+      // A stand-in does not know the people of a recording, which is no reason to take them for strangers.
+      const external = person.external && doubt === undefined;
+      return { person: { ...person, external, ...recordings.person(person.id) } };
     },
     embedderFor: () => undefined,
     transcribe: async ({ file }) => ({

@@ -52,6 +52,7 @@ export class Replayer {
 
   private readonly recordings: Recordings = {
     toolNames: () => this.unusedResults.map(({ tool }) => tool),
+    person: (id) => this.fixture?.people?.find((person) => person.id === id),
     download: (url) => this.fixture?.downloads?.[url] ?? NOT_RECORDED,
     transcript: (url) => this.fixture?.transcripts?.find((recorded) => recorded.url === url)?.text,
     refuse: (what) =>
@@ -182,8 +183,9 @@ export class Replayer {
   private async send(request: FixtureRequest): Promise<void> {
     const { gateway, config } = this;
     if (request.tick) return void (await gateway.client.agents.trigger(config.name));
-    if (request.run !== undefined)
-      return void (await gateway.client.runs.start(config.name, request.run, { conversation: "replay" }));
+    const { run, sender } = request;
+    if (run !== undefined)
+      return void (await gateway.client.runs.start(config.name, run, { conversation: "replay", sender }));
     if (!config.trigger)
       throw new InputError(
         `The fixture has a request, but ${config.name} has no trigger. Write "run" or "tick" in its place.`,

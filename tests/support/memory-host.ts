@@ -12,6 +12,14 @@ import { Scrubber } from "../../src/platform/secrets/scrubber.js";
 
 const STATE_OWNERS = { "": "conversation", "app:": "app", "user:": "user", "temp:": "run" };
 const CAUSE = {
+  person: {
+    id: "someone",
+    provider: "slack",
+    connection: null,
+    name: "someone",
+    verified: true,
+    external: false,
+  },
   provider: "slack",
   sender: "U0PERSON",
   variables: {},

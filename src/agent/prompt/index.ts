@@ -58,6 +58,7 @@ export async function systemPrompt(member: Member, { brief, isFinal }: Task): Pr
     const context = {
       agent: team.root.config.name,
       sender: cause.sender,
+      person: cause.person,
       variables: cause.variables,
       state: await state(),
     };

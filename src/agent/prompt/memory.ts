@@ -2,6 +2,7 @@ import { RunFailure } from "../failure.js";
 import type { Member } from "../member.js";
 import { type ConversationSummary, type EarlierRun, type Message, textOf } from "../messages.js";
 import { summaryRequest, windowOf } from "./history-window.js";
+import { withoutToolWork } from "./other-people.js";
 import { tokensIn } from "./shorten.js";
 
 function messagesOf(runs: EarlierRun[]): Message[] {
@@ -19,9 +20,12 @@ async function summarize(
   if (tokensIn(messagesOf(fresh)) <= budget) return earlier;
   const older = fresh.filter((_, index) => tokensIn(messagesOf(fresh.slice(index))) > budget / 2);
 
+  // The conversation has one summary, which everyone in it is shown.
+  const shared = member.team.root.config.people ? older.map(withoutToolWork) : older;
+
   const turn = await member.team.host.askModel({
     config: member.revision.config,
-    ...summaryRequest(earlier?.text, messagesOf(older)),
+    ...summaryRequest(earlier?.text, messagesOf(shared)),
     history: [],
     tools: [],
     signal,

@@ -1,4 +1,6 @@
 import { nameOf } from "../../platform/config/members.js";
+import { agentsAbove, permissionFor } from "../../platform/config/permissions.js";
+import { transferTool } from "../../platform/config/team-schema.js";
 import { joinKey } from "../../plugin/index.js";
 import { converse } from "../converse.js";
 import { missedOf } from "../expected-tools.js";
@@ -15,12 +17,16 @@ export const converseOrHandOver: AgentType = async (member, task, runChild) => {
 
   const { journal } = team.host;
   const name = nameOf(config);
-  const stored = { owner: stateOwners[""], name: joinKey("/", HANDOVER, ...member.path) };
+  // Where rights differ by person, one person's transfer must not lead the next one to a child that is closed to them.
+  const isByPerson = [config, ...agentsAbove(config)].some(({ people }) => people);
+  const whose = isByPerson ? [stateOwners["user:"]] : [];
+  const stored = { owner: stateOwners[""], name: joinKey("/", HANDOVER, ...member.path, ...whose) };
   const first = await journal.step(
     `${scope}speaker`,
     async () => (await team.kit.stores.state({ "": stored.owner }))[stored.name] ?? name,
   );
-  let speaker = config.subAgents.includes(first) ? first : name;
+  const isClosed = isByPerson && permissionFor(transferTool(first), config) === "deny";
+  let speaker = config.subAgents.includes(first) && !isClosed ? first : name;
   const earlier: Pick<Answer, "calls" | "warnings"> = { calls: [], warnings: [] };
   for (let round = 1; ; round++) {
     const turn = { ...task, owed: missedOf(task.owed, earlier.calls) };

@@ -3,6 +3,7 @@
 
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
+import { agentFor } from "../../platform/config/people.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
 import { withDeadline } from "../../platform/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
@@ -52,7 +53,8 @@ async function revisionOf({ revision, team }: Member, name: string, scope: strin
     if (!inline && !deployed) throw new RunFailure(`The agent ${name} is no longer deployed.`);
     return { name, revision: inline ? undefined : deployed?.revision };
   });
-  const own = number ? await stores.revision(name, number) : { ...revision, ...inline };
+  const child = number ? await stores.revision(name, number) : { ...revision, ...inline };
+  const own = agentFor(team.cause.person, child, team.kit.plugins);
   // The run still belongs to the agent that was triggered, so that agent's approvers, limits and outputs apply.
   const { approvers, rateLimit, outputs } = revision.config;
   return { ...own, config: { ...own.config, approvers, rateLimit, outputs, caller: revision.config } };

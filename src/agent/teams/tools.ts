@@ -22,7 +22,7 @@ function transferTo(name: string, description: string): AgentTool {
   return { name: transferTool(name), ...builtIn({ description, isSignal: true, input: NO_INPUT, call }) };
 }
 
-function agentTool(member: Member, { message: { date } }: Task, name: string, runChild: RunChild): AgentTool {
+function agentTool(member: Member, { message }: Task, name: string, runChild: RunChild): AgentTool {
   const tool = builtIn({
     description:
       findChild(member, name)?.config.description ?? `Asks the agent ${name}, and returns its answer.`,
@@ -30,7 +30,13 @@ function agentTool(member: Member, { message: { date } }: Task, name: string, ru
     timeoutMs: Infinity,
     input: REQUEST,
     async call({ request }, { signal, key }) {
-      const task: Task = { message: { role: "user", text: request, date }, isFinal: false, owed: [], signal };
+      const { date, about } = message;
+      const task: Task = {
+        message: { role: "user", text: request, date, about },
+        isFinal: false,
+        owed: [],
+        signal,
+      };
       const at = key.slice(member.scope.length).replace(":", "-");
       const { text, calls, warnings } = await runChild(member, name, task, { at, as: "isolated" });
       // A warning that belongs to one of the child's calls is passed on with that call, so it is left out here.

@@ -73,6 +73,7 @@ export function fromOwnTool(
         progress,
         agent,
         sender: cause.sender,
+        person: cause.person,
         secret: (secret) => secrets.get(secret),
         readFile: (path) => workspace.read(path),
         writeFile: (path, content) =>

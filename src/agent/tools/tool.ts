@@ -1,5 +1,6 @@
 import type { JSONSchema7 } from "@ai-sdk/provider";
 import { z } from "zod";
+import type { Person } from "../../api-types/own-code.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
@@ -14,7 +15,7 @@ import { parseWithLongNumbers } from "./long-numbers.js";
 /** What a tool knows of the agent that calls it. */
 export interface CallContext {
   revision: Revision;
-  cause: Cause & { sender: string };
+  cause: Cause & { sender: string; person: Person };
   workspace: Workspace;
   stateOwners: StateOwners;
   /** A result is scrubbed later, but half a secret cannot be recognised. So a tool that cuts a text does it with this. */

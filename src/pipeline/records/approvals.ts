@@ -43,14 +43,15 @@ export function insertApproval(
   sql: Sql,
   row: Pick<
     Approval,
-    "id" | "runId" | "agent" | "conversationId" | "code" | "tool" | "input" | "prompt" | "shownBy"
+    "id" | "runId" | "agent" | "conversationId" | "person" | "code" | "tool" | "input" | "prompt" | "shownBy"
   > &
     Channel,
   lifeMs: number,
 ): Write {
   return sql`
-    insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, code, tool, input, prompt, shown_by, expires_at)
-    values (${row.id}, ${row.runId}, ${row.agent}, ${row.conversationId}, ${row.provider}, ${row.connection ?? null}, ${row.code},
+    insert into swarmlord.approvals (id, run_id, agent, conversation_id, provider, connection, person, code, tool, input, prompt, shown_by, expires_at)
+    values (${row.id}, ${row.runId}, ${row.agent}, ${row.conversationId}, ${row.provider}, ${row.connection ?? null}, ${toJson(row.person)},
+      ${row.code},
       ${row.tool}, ${toJson(row.input)}, ${row.prompt}, ${row.shownBy}::text[], ${fromNow(sql, lifeMs)})`;
 }
 

@@ -15,12 +15,14 @@ const FILE = ownFields("name", "hash", "mediaType");
 const CALL = ownFields("type", "id", "name", "providerOptions");
 
 export const MESSAGE: Structure = {
-  ...ownFields("author", "repairs", "date"),
+  ...ownFields("author", "repairs", "date", "about"),
   role: true,
   parts: CALL,
   results: { ...CALL, pictures: FILE },
   files: FILE,
 };
+
+export const PERSON = ownFields("id", "provider", "connection");
 
 export const DIRECTIVE: Structure = {
   job: ownFields("tool", "owner", "conversationId"),

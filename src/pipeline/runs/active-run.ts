@@ -1,6 +1,7 @@
 import type { EarlierRun, Message } from "../../agent/messages.js";
 import type { StateOwners } from "../../agent/state.js";
 import type { Workspace } from "../../agent/workspace/index.js";
+import type { Person } from "../../api-types/own-code.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import type { Footprint } from "../delivery/bounds.js";
 import type { ModelWait, NewModelWait } from "../records/model-waits.js";
@@ -17,6 +18,8 @@ export interface ActiveRun {
   events: RunEvent[];
   /** The latest of them, which is the one that is answered. */
   cause: RunEvent;
+  /** Whom it is for. Until its input is made, this is only what its event tells. */
+  person: Person;
   /** The conversation's earlier runs, oldest first. */
   history: EarlierRun[];
   /** This run's own messages so far. */

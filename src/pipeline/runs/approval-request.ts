@@ -38,6 +38,14 @@ function visible(text: string): string {
   return text.replace(/[\s`]+/g, "").replaceAll(ZERO_WIDTH_SPACE, "");
 }
 
+/** Where rights differ by person, an approver must know whose request it is. A name could be anyone's, so the id is given. */
+function askerLine({ person, revision }: ActiveRun): string {
+  if (!revision.config.people) return "";
+  const id = escapeInvisible(person.id).replace(/[`\s]/g, escapeUnits);
+  const marks = [person.external && "external", !person.verified && "not verified"].filter(Boolean);
+  return ` for \`${id}\`${marks.length > 0 ? ` (${marks.join(", ")})` : ""}`;
+}
+
 async function planShowing(
   services: Needs,
   run: ActiveRun,
@@ -46,7 +54,7 @@ async function planShowing(
   json: string,
 ): Promise<ChatRequest> {
   const { provider, connection, replyTo } = run.cause;
-  const details = `\`${tool}\`\n\`\`\`\n${json}\n\`\`\``;
+  const details = `\`${tool}\`${askerLine(run)}\n\`\`\`\n${json}\n\`\`\``;
   const hasApprovers = run.revision.config.approvers.length > 0;
   const trigger = services.catalog.findPlugin(provider)?.trigger;
   const buttons =

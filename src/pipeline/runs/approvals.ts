@@ -71,6 +71,7 @@ async function request(
         conversationId: run.conversationId,
         provider: cause.provider,
         connection: cause.connection,
+        person: run.person,
         code,
         tool,
         input,

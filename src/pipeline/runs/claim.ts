@@ -12,6 +12,7 @@ import { stepsOf } from "../records/steps.js";
 import type { ActiveRun } from "./active-run.js";
 import { inheritance } from "./inherit.js";
 import { RunJournal } from "./journal.js";
+import { personIn } from "./person.js";
 import { footprintsIn } from "./tool-sends.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber"> & { agents: Agents };
@@ -60,7 +61,7 @@ export async function claimRun(
     markClaimed(sql, id, revision.number, !leasesThatClaimed.has(lease)),
     eventsAnsweredBy(sql, lease.key, id),
     stepsOf(sql, id),
-    latestTranscripts(sql, lease.key),
+    latestTranscripts(sql, lease.key, revision.config.people !== undefined),
   ] as const;
   const results = await lease.commit([...preparing, ...reading]);
   leasesThatClaimed.add(lease);
@@ -70,7 +71,7 @@ export async function claimRun(
   const cause = events.at(-1) as RunEvent;
   // A job has a conversation of its own, but uses the files and state of the one that started it.
   const home = cause.directive?.job?.conversationId ?? lease.key;
-  const person = cause.isAnonymous ? anonymousOwner(home) : userOwner(agent, cause);
+  const user = cause.isAnonymous ? anonymousOwner(home) : userOwner(agent, cause);
   const run: ActiveRun = {
     id,
     agent,
@@ -78,12 +79,13 @@ export async function claimRun(
     revision,
     events,
     cause,
+    person: personIn(cause),
     history: earlier.toReversed(),
     transcript: [],
     journal: new RunJournal(services, lease, id, steps),
     footprints: footprintsIn(steps),
     workspace: openWorkspace(services.agents.kit, revision, home, id),
-    stateOwners: { "": home, "app:": appOwner(agent), "user:": person, "temp:": id },
+    stateOwners: { "": home, "app:": appOwner(agent), "user:": user, "temp:": id },
     warnings: new Set(),
     holdsSends: claimed.holdsSends,
     protocol,

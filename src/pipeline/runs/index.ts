@@ -58,6 +58,7 @@ async function begin(services: Needs, run: ActiveRun, signal: AbortSignal): Prom
       files: workspace.takeChanges(),
     });
   run.cause = { ...run.cause, variables: input.variables ?? run.cause.variables };
+  run.person = input.person ?? run.person;
   for (const warning of input.warnings ?? []) run.warnings.add(warning);
   return input.message;
 }
@@ -70,6 +71,7 @@ function assignmentOf({
   id,
   events,
   cause,
+  person,
   revision,
   workspace,
   stateOwners,
@@ -82,6 +84,7 @@ function assignmentOf({
       provider,
       connection,
       sender,
+      person,
       variables,
       replyTo,
       expectsReply: !revision.config.outputs?.length && events.some(isAddressed),

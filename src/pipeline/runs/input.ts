@@ -2,6 +2,7 @@ import type { Agents } from "../../agent/index.js";
 import type { UserMessage } from "../../agent/messages.js";
 import { showAttachment } from "../../agent/prompt/attachments.js";
 import { dateLine } from "../../agent/prompt/date-line.js";
+import type { Person } from "../../api-types/own-code.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
 import { digest } from "../../platform/db/ids.js";
@@ -20,13 +21,19 @@ import { ATTACHED_STEP } from "../records/steps.js";
 import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 import { Hearing } from "./hearing.js";
+import type { Identify } from "./person.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "providerContext" | "now"> & {
   agents: Agents;
+  identify: Identify;
 } & ConstructorParameters<typeof Hearing>[0];
+
+const EXTERNAL_LINE = "[The sender is external: a guest, or someone from another organisation.]";
 
 export interface RunInput {
   message: UserMessage;
+  /** Missing from the runs of release 0.1.0. */
+  person?: Person;
   /** The answered event's variables, when looking things up changed them. */
   variables?: Variables;
   /** For the operator. They are kept here, since the run may be put down before it ends. */
@@ -101,6 +108,15 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       if (file) files.push(file);
     }
   };
+  const { person, doubt } = await services.identify(run.cause, contextFor(run.cause.connection));
+  // An agent that has no groups is not told that a colleague is external just because a look-up failed.
+  const isIgnored = doubt !== undefined && !revision.config.people;
+  const warnings =
+    doubt === undefined || isIgnored
+      ? []
+      : [
+          `${person.id} counts as external in this run, since ${person.provider} could not say who they are. ${doubt}`,
+        ];
   for (const event of run.events) {
     const brought = (event.directive?.attachments ?? []).map((file) => ({
       name: file.name,
@@ -126,6 +142,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   // Look-ups that were interrupted must not be journaled as having failed.
   signal.throwIfAborted();
   if (attached.length > 0) run.journal.record(ATTACHED_STEP, attached);
+  warnings.push(...hearing.warnings);
   const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
   return {
     message: {
@@ -133,9 +150,11 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       text: cutToLimit(services, text),
       files,
       date: dateLine(services.now(), revision.config),
+      ...(person.external && !isIgnored && { about: EXTERNAL_LINE }),
     },
+    person,
     variables,
-    ...(hearing.warnings.length > 0 && { warnings: hearing.warnings }),
+    ...(warnings.length > 0 && { warnings }),
     ...(hearing.transcripts.length > 0 && { transcripts: hearing.transcripts }),
   };
 }

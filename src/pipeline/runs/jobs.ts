@@ -19,6 +19,7 @@ function follow(
   conversationId?: string,
 ): { runId: string; write: Write } {
   const { provider, connection, sender, isAnonymous, isFromBot, variables, replyTo } = run.cause;
+  const { verified: isVerified, name: ownName, external } = run.person;
   const origin = { provider, connection: connection ?? undefined, scope: run.id };
   const event = {
     name,
@@ -26,6 +27,8 @@ function follow(
     sender,
     isAnonymous,
     isFromBot,
+    isVerified,
+    person: { name: ownName, external },
     summary: `From ${run.id}`,
     variables,
     replyTo: replyTo ?? undefined,

@@ -6,7 +6,7 @@ import type { Structure } from "../../platform/secrets/scrubber.js";
 import { countProgress, type Spending } from "../records/runs.js";
 import { writeState } from "../records/state.js";
 import { insertStep, insertStepOnce, type Step } from "../records/steps.js";
-import { MESSAGE, structureOfStep } from "../records/structure.js";
+import { MESSAGE, PERSON, structureOfStep } from "../records/structure.js";
 import { putWorkspaceFile } from "../records/workspace-files.js";
 
 export const INPUT_STEP = "input";
@@ -15,7 +15,7 @@ export const MODEL_FAULTS_STEP = "model:faults";
 /** Why the run first had to wait for a model. */
 export const MODEL_WAIT_STEP = "model:wait";
 /** `buildInput` has scrubbed the variables itself, around the addresses in them. */
-const INPUT: Structure = { value: { message: MESSAGE, variables: true } };
+const INPUT: Structure = { value: { message: MESSAGE, variables: true, person: PERSON } };
 const NOTE_CHARACTERS = 2000;
 /** The key of the step that records that the run changed files. A run without it skips `keepRunFiles` when it ends. */
 const TOUCHED_FILES = "workspace";

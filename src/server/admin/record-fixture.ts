@@ -2,12 +2,15 @@ import type { Sql } from "postgres";
 import { textOf } from "../../agent/messages.js";
 import type { Fixture, FixtureRequest } from "../../api-types/fixture.js";
 import type { RecordedFixture, RunDetail } from "../../api-types/index.js";
+import type { Person } from "../../api-types/own-code.js";
 import { type ObservedTurn, observed, turnsOf } from "../../fixtures/observe.js";
 import { withPseudonyms } from "../../fixtures/pseudonyms.js";
+import { ON_DEMAND } from "../../pipeline/ingress/on-demand.js";
 import { findEvent, SCHEDULE, type StoredEvent } from "../../pipeline/records/events.js";
 import { REQUEST } from "../../pipeline/records/structure.js";
 import type { RunInput } from "../../pipeline/runs/input.js";
 import { INPUT_STEP } from "../../pipeline/runs/journal.js";
+import { OPERATOR } from "../../platform/access/index.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
 import { parsedOr } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -28,14 +31,22 @@ const UNSAVED_HEADER =
 const FIXTURE: Structure = {
   description: true,
   requests: REQUEST,
+  people: { provider: true },
   model: { calls: { tool: true } },
   expect: { status: true, tools: true, deliveries: { provider: true } },
 };
 
-function requestOf({ request, provider, directive, mergedInto }: RecordedEvent): FixtureRequest {
+/** Undefined for the gateway's own names, which stand for nobody. */
+function personalSender({ sender, provider }: RecordedEvent): string | undefined {
+  const isOwn = provider === SCHEDULE || (provider === ON_DEMAND && sender === OPERATOR.id);
+  return isOwn ? undefined : (sender ?? undefined);
+}
+
+function requestOf(event: RecordedEvent): FixtureRequest {
+  const { request, provider, directive, mergedInto } = event;
   const withPrevious = mergedInto ? true : undefined;
-  if (!request)
-    return provider === SCHEDULE ? { tick: true } : { run: directive?.prompt ?? "", withPrevious };
+  if (provider === SCHEDULE) return { tick: true };
+  if (!request) return { run: directive?.prompt ?? "", sender: personalSender(event), withPrevious };
   const headers = Object.fromEntries(
     Object.entries(request.headers).filter(([name]) => !UNSAVED_HEADER.test(name)),
   );
@@ -70,8 +81,24 @@ function modelTurnsOf(run: RunDetail): NonNullable<Fixture["model"]> {
   ];
 }
 
-function transcriptsOf({ steps }: RunDetail): NonNullable<Fixture["transcripts"]> {
-  return (steps.find(({ key }) => key === INPUT_STEP)?.value as RunInput | undefined)?.transcripts ?? [];
+function inputOf({ steps }: RunDetail): RunInput | undefined {
+  return steps.find(({ key }) => key === INPUT_STEP)?.value as RunInput | undefined;
+}
+
+/**
+ * A replay can ask no provider, and makes a run on demand of a task that came over a protocol. So it is told what
+ * decided each person's rights. Their names decide nothing, and are left out.
+ */
+function peopleOf(runs: RunDetail[], hasGroups: boolean): Fixture["people"] {
+  const people = new Map<string, Person>();
+  for (const { person } of runs.flatMap((run) => inputOf(run) ?? []))
+    if (person) people.set(person.id, person);
+  const recorded = [...people.values()].flatMap(({ id, provider, verified, external }) =>
+    (hasGroups || external) && ![SCHEDULE, ON_DEMAND].includes(provider)
+      ? { id, provider, verified, external }
+      : [],
+  );
+  return recorded.length > 0 ? recorded : undefined;
 }
 
 /** The event's conversation up to its answer, oldest first. An event that started no run stands alone. */
@@ -113,10 +140,11 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
     runs.at(-1),
     runs.flatMap((run) => run.deliveries),
   );
-  const transcripts = runs.flatMap(transcriptsOf);
+  const transcripts = runs.flatMap((run) => inputOf(run)?.transcripts ?? []);
   const fixture: Fixture = {
     description: `Recorded from a ${event.provider} ${event.name} event.`,
     requests: story.map(requestOf),
+    people: peopleOf(runs, "people" in config),
     transcripts: transcripts.length > 0 ? transcripts : undefined,
     model: runs.flatMap(modelTurnsOf),
     // The prompt holds names and the destinations may hold secrets, so only a replay can say what they will be.
@@ -124,7 +152,7 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
   };
   const idPattern = services.catalog.findPlugin(event.provider)?.trigger.personId;
   const people = {
-    senders: story.flatMap(({ request, sender }) => (request && sender) || []),
+    senders: story.flatMap((each) => (each.request ? each.sender : personalSender(each)) ?? []),
     idPattern,
     configText: JSON.stringify(config),
   };

@@ -65,7 +65,11 @@ export class PromptWriter {
     for (const message of closeOpenCalls(messages)) {
       if (message.role === "assistant") this.addTurn(message);
       else if (message.role === "user") {
-        const text = [message.date, message.text.trim() ? message.text : "(The message is empty.)"];
+        const text = [
+          message.date,
+          message.about,
+          message.text.trim() ? message.text : "(The message is empty.)",
+        ];
         await this.addFromUser(text, filesOf(message));
       } else {
         this.addResults(message.results);
