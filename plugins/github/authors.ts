@@ -1,10 +1,18 @@
-// Whose events are heard. Anyone can comment on a public repository, so by default only its own people are.
+// Whose events are heard, and who is external. Anyone can comment on a public repository, so by default only its own
+// people are heard.
 
-import { type Ignored, messageOf, type ProviderContext, ProviderError } from "../../src/plugin/index.js";
+import {
+  type Ignored,
+  messageOf,
+  type PersonFacts,
+  type ProviderContext,
+  ProviderError,
+  type Variables,
+} from "../../src/plugin/index.js";
 import { isApp, ownLogin, repoClient, splitRepo } from "./api.js";
 import { markOf } from "./marker.js";
 import { type GithubOptions, TRUSTED } from "./options.js";
-import type { Payload } from "./payloads.js";
+import { type Payload, payload } from "./payloads.js";
 
 export const OWN_WRITING = "The gateway itself wrote it.";
 
@@ -37,6 +45,44 @@ async function hasRights(login: string, body: Payload, context: ProviderContext)
   const { data } = await repos.getCollaboratorPermissionLevel({ ...splitRepo(repo), username: login });
   const roles = ["admin", "write", "triage", ...(body.repository?.private ? ["read"] : [])];
   return roles.includes(data.permission) || roles.includes(data.role_name);
+}
+
+/** The sender's own association. That of the issue which they labelled, or the comment they deleted, is its author's. */
+function associationOfSender({
+  sender,
+  comment,
+  review,
+  issue,
+  pull_request,
+  discussion,
+}: Payload): string | undefined {
+  const own = [comment, review, issue, pull_request, discussion].find(
+    (written) => written?.author_association && (written.user?.login ?? sender?.login) === sender?.login,
+  );
+  return own?.author_association;
+}
+
+/** What the event itself proves. An app has been installed there, and whoever pushes has the right to. */
+export function personIn(kind: string, body: Payload): PersonFacts {
+  const { sender } = body;
+  const isOwn =
+    sender?.type === "Bot" || kind === "push" || TRUSTED.includes(associationOfSender(body) ?? "");
+  return { name: sender?.login, external: isOwn ? false : undefined };
+}
+
+/** A member whose membership is private shows as an outsider, and many events give no association, so GitHub is asked. */
+export async function identify(
+  { sender, variables }: { sender: string; variables: Variables },
+  context: ProviderContext,
+): Promise<PersonFacts> {
+  const body = payload.parse(variables.event);
+  try {
+    return { external: !(await hasRights(sender, body, context)) };
+  } catch (error) {
+    const isUnknownThere = error instanceof ProviderError && error.errorClass === "not_found";
+    if (isUnknownThere || associationOfSender(body)) return { external: true };
+    throw error;
+  }
 }
 
 /**

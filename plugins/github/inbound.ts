@@ -16,7 +16,7 @@ import {
   type Verdict,
   validate,
 } from "../../src/plugin/index.js";
-import { botFault, OWN_WRITING, strangerFault } from "./authors.js";
+import { botFault, OWN_WRITING, personIn, strangerFault } from "./authors.js";
 import { echoKey } from "./echoes.js";
 import type { GithubOptions } from "./options.js";
 import { payload } from "./payloads.js";
@@ -77,6 +77,7 @@ export async function parse(
   const target = targetOf(kind, body, listener);
   const event: InboundEvent<GithubTarget> = {
     ...about,
+    person: personIn(kind, body),
     isFromBot: sender?.type === "Bot",
     isAnonymous: !sender,
     dedupeKeys,

@@ -2,6 +2,7 @@
 // there, diffs/ reads changes and review/ reviews them. Deliveries that the gateway missed are asked for again.
 
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
+import { identify } from "./authors.js";
 import { outputs } from "./comments.js";
 import { parse, verify } from "./inbound.js";
 import { type GithubOptions, githubOptions } from "./options.js";
@@ -33,6 +34,7 @@ export const github: Plugin<GithubOptions, GithubTarget, GithubPayload> = {
     normalizeSender: (login) => login.replace(/^@/, "").toLowerCase(),
     verify,
     parse,
+    identify,
     enrich,
     watch: askForMissedEvents,
   },

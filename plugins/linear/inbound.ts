@@ -17,6 +17,7 @@ import {
 import { appUserId, viewer } from "./api.js";
 import { isOurId } from "./own-ids.js";
 import { type Payload, payload, targetOf } from "./payload.js";
+import { isFromBot, personIn } from "./people.js";
 import { destinationOf, type LinearTarget, ownerOf, updatesOf } from "./places.js";
 import { whatHappened } from "./what-happened.js";
 
@@ -51,10 +52,6 @@ export function verify(request: InboundRequest, context: Context): Verdict {
   return age > OLDEST_MS || age < -WIDEST_SKEW_MS
     ? { rejected: "The event's timestamp is over a day old, or over a day ahead." }
     : "verified";
-}
-
-function isFromBot({ actor, data }: Payload): boolean {
-  return Boolean(data?.botActor) || (actor?.type !== undefined && actor.type.toLowerCase() !== "user");
 }
 
 async function authorFault(
@@ -113,7 +110,8 @@ export async function parse(request: InboundRequest, context: Context): Promise<
   const body = validate(payload, json, "The Linear event");
   const { type, action, data, agentSession: session, agentActivity: activity } = body;
   const listener = context.listeners[0] as Listener<LinearOptions>;
-  const sender = body.actor?.id ?? data?.userId ?? activity?.userId ?? session?.creatorId;
+  const sender =
+    body.actor?.id ?? data?.userId ?? data?.externalUserId ?? activity?.userId ?? session?.creatorId;
   const about = {
     name: `${type}.${action}`,
     sender: sender ?? "unknown",
@@ -133,6 +131,7 @@ export async function parse(request: InboundRequest, context: Context): Promise<
     agent: listener.agent,
     event: {
       ...about,
+      person: personIn(body),
       isFromBot: isFromBot(body),
       isAnonymous: !sender,
       dedupeKeys,

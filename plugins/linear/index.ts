@@ -5,6 +5,7 @@ import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
 import { grant } from "./credentials.js";
 import { type LinearOptions, linearOptions, parse, verify } from "./inbound.js";
 import { outputs, tools } from "./outbound.js";
+import { identify } from "./people.js";
 import type { LinearTarget } from "./places.js";
 import { setup } from "./setup.js";
 import { type LinearPayload, transport } from "./transport.js";
@@ -52,6 +53,7 @@ export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
     defaultPrompt: () => DEFAULT_PROMPT,
     verify,
     parse,
+    identify,
   },
   tools,
   outputs,

@@ -23,12 +23,14 @@ export const payload = z.object({
   action: z.string(),
   createdAt: text,
   webhookTimestamp: z.number().optional(),
-  actor: z.object({ id: text, type: text }).nullish(),
+  actor: z.object({ id: text, type: text, name: text }).nullish(),
   data: issue
     .extend({
       ...owners.shape,
       parentId: text,
       userId: text,
+      externalUserId: text,
+      externalUser: z.object({ name: text }).nullish(),
       body: text,
       botActor: z.unknown().optional(),
       issue: issue.nullish(),

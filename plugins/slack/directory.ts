@@ -41,7 +41,10 @@ export function normalizeChannel(given: string): string {
   return isId(channel) ? channel : `#${channel.replace(/^#/, "").toLowerCase()}`;
 }
 
-interface Identity {
+export interface Identity {
+  team_id?: string;
+  enterprise_id?: string;
+  is_enterprise_install?: boolean;
   user_id?: string;
   bot_id?: string;
   response_metadata?: { scopes?: string[] };
@@ -56,12 +59,27 @@ export async function botUser(context: ProviderContext): Promise<string | undefi
   return (await botIdentity(context).catch(() => undefined))?.user_id;
 }
 
-/** `isBot` is undefined if Slack does not say. */
-export function findUser(context: ProviderContext, user: string): Promise<{ name: string; isBot?: boolean }> {
+interface User {
+  name: string;
+  /** Undefined if Slack does not say. */
+  isBot?: boolean;
+  /** A guest of one channel or of several, or a stranger whom the bot shares no channel with. */
+  isGuest: boolean;
+  /** The ids of their workspaces and of their organisation. */
+  homes: string[];
+}
+
+export function findUser(context: ProviderContext, user: string): Promise<User> {
   return cached(context, `user ${user}`, async () => {
     const found = (await callSlack(context, (slack) => slack.users.info({ user }), QUICK)).user;
     const name = found?.profile?.display_name || found?.real_name || found?.name || user;
-    return { name, isBot: found?.is_bot };
+    const { team_id, enterprise_id, enterprise_user: grid } = found ?? {};
+    return {
+      name,
+      isBot: found?.is_bot,
+      isGuest: Boolean(found?.is_restricted || found?.is_ultra_restricted || found?.is_stranger),
+      homes: [team_id, enterprise_id, grid?.enterprise_id].flatMap((id) => id || []),
+    };
   });
 }
 

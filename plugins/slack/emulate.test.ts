@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { jsonRequest } from "../../src/plugin/index.js";
 import { startEmulator } from "../../tests/support/emulate.js";
 import { calling, lastRun, slackBot } from "../../tests/support/gateway.js";
 
@@ -14,11 +15,11 @@ test("the client posts, reads, reacts, uploads and finds a lost post on emulate'
     };
     return (await fetch(`${emulator.directUrl}/api/${method}`, init)).json();
   };
-  const { user_id: user } = await api("auth.test");
+  const { user_id: user, team_id } = await api("auth.test");
   const channel = (await api("conversations.list")).channels[0].id;
   const { ts } = await api("chat.postMessage", { channel, text: "a question" });
 
-  const { gateway, hear, model } = await slackBot(
+  const { gateway, model } = await slackBot(
     {},
     { env: { SLACK_API_URL: `${emulator.url}/api`, SLACK_BOT_TOKEN: token } },
   );
@@ -31,7 +32,10 @@ test("the client posts, reads, reacts, uploads and finds a lost post on emulate'
     "**done**",
   );
   emulator.loseResponseTo(/chat.postMessage/);
-  await hear({ type: "app_mention", channel, ts, user, text: "a question" });
+  const event = { type: "app_mention", channel, ts, user, text: "a question" };
+  const authorizations = [{ team_id, user_id: "U0BOT", is_bot: true }];
+  await gateway.post(jsonRequest({ type: "event_callback", team_id, authorizations, event }));
+  await gateway.settle();
 
   expect(model.calls[1].last).toContain("a question");
   expect(JSON.parse(model.calls[2].last).id).toBe(user);

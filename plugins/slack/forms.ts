@@ -8,6 +8,7 @@ import {
   validate,
 } from "../../src/plugin/index.js";
 import { isSlacks } from "./api.js";
+import { otherInstallation, ownIdentityIfUnnamed } from "./belonging.js";
 import { commandOf, hearsEvent, type SlackOptions } from "./options.js";
 import type { SlackTarget } from "./place.js";
 import { route } from "./route.js";
@@ -21,6 +22,8 @@ const command = z.object({
   user_id: z.string(),
   channel_id: z.string(),
   team_id: z.string().optional(),
+  enterprise_id: z.string().optional(),
+  is_enterprise_install: z.string().optional(),
   trigger_id: z.string(),
   response_url: z.url().optional(),
 });
@@ -37,6 +40,14 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
   const { user_id: user, channel_id: channel, response_url: url } = form;
   const about = { name: "slash_command", sender: user, summary: `${form.command} ${form.text}` };
   const unheard = respondWith({ text: "No agent takes this command here." });
+  // A command is offered only to the members of a workspace that has installed the app, so theirs is the installation.
+  const { team_id, enterprise_id } = form;
+  const installations = [
+    { team_id, enterprise_id, is_enterprise_install: form.is_enterprise_install === "true" },
+  ];
+  const unnamed = await ownIdentityIfUnnamed(installations, context);
+  if (unnamed) return { ...about, ignore: otherInstallation(installations, unnamed), ack: unheard };
+
   const isDirect = channel.startsWith("D");
   const namesake = context.listeners.find(
     (listener) =>

@@ -2,6 +2,7 @@
 // answers in the thread. The other files verify, parse, send and simulate.
 
 import { bundledSkill, type Plugin } from "../../src/plugin/index.js";
+import { identify } from "./belonging.js";
 import { normalizeChannel } from "./directory.js";
 import { indicate } from "./indicator.js";
 import { type SlackOptions, slackOptions, warningsFor } from "./options.js";
@@ -43,6 +44,10 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     defaultPrompt: () => DEFAULT_PROMPT,
     claims: { option: "channels", of: ({ channels = [] }) => channels.map(normalizeChannel) },
     normalizeSender: (sender) => sender.replace(/[<@>\s]/g, "").toUpperCase(),
+    doubtAbout: (sender) =>
+      /^[UWB][A-Z0-9_]+$/.test(sender)
+        ? undefined
+        : 'Slack knows people by ids such as U012AB3CD, not by name. Use "Copy member ID" in their profile.',
     inspect: (options) => ({ warnings: warningsFor(options) }),
     verify,
     parse,
@@ -50,6 +55,7 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     redact: (body) =>
       body.replace(/("token"\s*:\s*")[^"]*|(^|&)(token=)[^&]*|(%22token%22%3A%22)[^%]*/, "$1$2$3$4"),
     personId: /\b[UW](?=[A-Z]*\d)[A-Z0-9]{2,}\b/,
+    identify,
     enrich,
     askApproval,
     tellPrivately,

@@ -8,6 +8,7 @@ import {
   type TriggerContext,
   validate,
 } from "../../src/plugin/index.js";
+import { otherInstallation, ownIdentityIfUnnamed, personInEvent } from "./belonging.js";
 import { botIdentity, botUser, findUser } from "./directory.js";
 import { parseForm } from "./forms.js";
 import type { SlackOptions } from "./options.js";
@@ -104,7 +105,16 @@ async function parseMessage(
   const summary = summaryOf(event);
   const isDirect = event.channel_type === "im" || channel.startsWith("D");
 
-  const [listener, self] = await Promise.all([route(channel, isDirect, context), botUserOf(body, context)]);
+  const installations = body.authorizations ?? [];
+  const unnamed = await ownIdentityIfUnnamed(installations, context);
+  // Slack names just one installation, even where a shared channel has two. A mention says which bot is meant.
+  if (unnamed && !(body.is_ext_shared_channel && event.text?.includes(`<@${unnamed.user_id}>`)))
+    return { ignore: otherInstallation(installations, unnamed), name, sender, summary };
+
+  const [listener, self] = await Promise.all([
+    route(channel, isDirect, context),
+    unnamed?.user_id ?? botUserOf(body, context),
+  ]);
   if (typeof listener === "string") return { ignore: listener, name, sender, summary };
   const { agent, options } = listener;
   // On Slack's agent surface each new direct message starts a thread, as a mention in a channel does.
@@ -133,6 +143,7 @@ async function parseMessage(
     event: {
       name,
       sender,
+      person: personInEvent(event, body, unnamed),
       isFromBot,
       isAnonymous: !event.user && !event.bot_id,
       summary,

@@ -2,12 +2,22 @@ import { z } from "zod";
 
 const text = z.string().nullish();
 
+const installation = z.looseObject({
+  team_id: text,
+  enterprise_id: text,
+  is_enterprise_install: z.boolean().nullish(),
+  user_id: text,
+  is_bot: z.boolean().nullish(),
+});
+
 export const envelope = z.looseObject({
   type: z.string(),
   challenge: z.string().optional(),
   team_id: text,
+  enterprise_id: text,
   api_app_id: text,
-  authorizations: z.array(z.looseObject({ user_id: text, is_bot: z.boolean().nullish() })).nullish(),
+  is_ext_shared_channel: z.boolean().nullish(),
+  authorizations: z.array(installation).nullish(),
   event: z.looseObject({ type: z.string(), subtype: text }).optional(),
 });
 
@@ -20,6 +30,8 @@ export const message = z.looseObject({
   thread_ts: text,
   parent_user_id: text,
   user: text,
+  team: text,
+  user_team: text,
   bot_id: text,
   app_id: text,
   text,
@@ -30,5 +42,6 @@ export const message = z.looseObject({
     .nullish(),
 });
 
+export type Installation = z.output<typeof installation>;
 export type Envelope = z.output<typeof envelope>;
 export type SlackMessage = z.output<typeof message>;

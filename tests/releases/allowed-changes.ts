@@ -54,6 +54,9 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
     { change: "All of Markdown is converted for phones and for mrkdwn, and what was never Markdown is not." },
     { change: "Sending a file with no words does not count as having answered." },
     { change: "Whoever heard of an alert hears of its recovery, muted or not." },
+    {
+      change: "The model is told of an external sender, and another Slack installation's event is ignored.",
+    },
     { change: "Only one person's messages are merged into a run." },
     { change: 'Under `listen: "joined"`, a message that starts by mentioning someone else is left alone.' },
     {

@@ -1,0 +1,33 @@
+import { expect, test } from "vitest";
+import { lastRun } from "../../tests/support/gateway.js";
+import { askingBot, TOLD_EXTERNAL } from "../../tests/support/people.js";
+
+test("a guest is external, in a comment and in a session", async () => {
+  const { gateway, simulator, who, seen, model } = await askingBot("linear");
+  await gateway.say("hello", { sender: "user-lee", external: true });
+  await who(simulator.sessionEvent("session-1", { body: "hello", userId: "user-lee" }));
+  expect(seen).toMatchObject(Array(2).fill({ id: "user-lee", name: "lee", verified: true, external: true }));
+  expect(model.calls[0].prompt).toContain(TOLD_EXTERNAL);
+});
+
+test("so is someone who writes through a synced integration", async () => {
+  const { simulator, who } = await askingBot("linear", { trigger: { allowBots: true } });
+  const data = {
+    id: "comment-1",
+    body: "hello",
+    issueId: "issue-1",
+    externalUserId: "ext-1",
+    externalUser: { name: "Lee" },
+  };
+  const person = await who(simulator.event({ type: "Comment", actor: undefined, data }));
+  expect(person).toMatchObject({ id: "ext-1", name: "Lee", external: true });
+});
+
+test("and anyone about whom Linear cannot be asked, but only in that run", async () => {
+  const { gateway, simulator, seen } = await askingBot("linear", { people: { external: {} } });
+  simulator.throttled = 1;
+  await gateway.say("hello", { sender: "user-throttled" });
+  expect((await lastRun(gateway)).warnings).toEqual([expect.stringContaining("counts as external")]);
+  await gateway.say("hello", { sender: "user-throttled" });
+  expect(seen.map(({ external }) => external)).toEqual([true, false]);
+});
