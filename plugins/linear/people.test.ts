@@ -23,9 +23,16 @@ test("so is someone who writes through a synced integration", async () => {
   expect(person).toMatchObject({ id: "ext-1", name: "Lee", external: true });
 });
 
-test("and anyone about whom Linear cannot be asked, but only in that run", async () => {
+test("a passing fault is waited out", async () => {
   const { gateway, simulator, seen } = await askingBot("linear", { people: { external: {} } });
   simulator.throttled = 1;
+  await gateway.say("hello", { sender: "user-patient" });
+  expect(seen).toMatchObject([{ external: false }]);
+});
+
+test("anyone about whom Linear cannot be asked is external, but only in that run", async () => {
+  const { gateway, simulator, seen } = await askingBot("linear", { people: { external: {} } });
+  simulator.throttled = 3;
   await gateway.say("hello", { sender: "user-throttled" });
   expect((await lastRun(gateway)).warnings).toEqual([expect.stringContaining("counts as external")]);
   await gateway.say("hello", { sender: "user-throttled" });

@@ -4,6 +4,7 @@ import { asText } from "../agent/tools/call-tool.js";
 import type { AgentTool } from "../agent/tools/tool.js";
 import type { Person } from "../api-types/own-code.js";
 import { HeldBack } from "../pipeline/delivery/transports.js";
+import { personIn } from "../pipeline/runs/person.js";
 import { nameOf } from "../platform/config/members.js";
 import { fileNameIn } from "../platform/net/web.js";
 import { httpTransport, type Transport } from "../plugin/index.js";
@@ -68,10 +69,9 @@ export function recordedOutside(recordings: Recordings, live: Outside): Outside 
       return transport === httpTransport ? heldPosts : transport;
     },
     async identify(event, context) {
-      const { person, doubt } = await live.identify(event, context);
       // A stand-in does not know the people of a recording, which is no reason to take them for strangers.
-      const external = person.external && doubt === undefined;
-      return { person: { ...person, external, ...recordings.person(person.id) } };
+      const person = await live.identify(event, context).catch(() => personIn(event));
+      return { ...person, ...recordings.person(person.id) };
     },
     embedderFor: () => undefined,
     transcribe: async ({ file }) => ({

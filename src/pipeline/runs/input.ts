@@ -6,7 +6,7 @@ import type { Person } from "../../api-types/own-code.js";
 import { render } from "../../platform/config/templates.js";
 import { readFile } from "../../platform/db/blobs.js";
 import { digest } from "../../platform/db/ids.js";
-import type { Uses } from "../../platform/node/index.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import {
   type Attachment,
   type Enrichment,
@@ -21,14 +21,12 @@ import { ATTACHED_STEP } from "../records/steps.js";
 import { addressesOf } from "../records/structure.js";
 import type { ActiveRun } from "./active-run.js";
 import { Hearing } from "./hearing.js";
-import type { Identify } from "./person.js";
+import { settlePerson } from "./person.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog" | "activity" | "providerContext" | "now"> & {
   agents: Agents;
-  identify: Identify;
-} & ConstructorParameters<typeof Hearing>[0];
-
-const EXTERNAL_LINE = "[The sender is external: a guest, or someone from another organisation.]";
+} & NeedsOf<typeof settlePerson> &
+  ConstructorParameters<typeof Hearing>[0];
 
 export interface RunInput {
   message: UserMessage;
@@ -108,15 +106,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       if (file) files.push(file);
     }
   };
-  const { person, doubt } = await services.identify(run.cause, contextFor(run.cause.connection));
-  // An agent that has no groups is not told that a colleague is external just because a look-up failed.
-  const isIgnored = doubt !== undefined && !revision.config.people;
-  const warnings =
-    doubt === undefined || isIgnored
-      ? []
-      : [
-          `${person.id} counts as external in this run, since ${person.provider} could not say who they are. ${doubt}`,
-        ];
+  const { person, about, warning } = await settlePerson(services, run, signal);
   for (const event of run.events) {
     const brought = (event.directive?.attachments ?? []).map((file) => ({
       name: file.name,
@@ -142,7 +132,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
   // Look-ups that were interrupted must not be journaled as having failed.
   signal.throwIfAborted();
   if (attached.length > 0) run.journal.record(ATTACHED_STEP, attached);
-  warnings.push(...hearing.warnings);
+  const warnings = [...(warning ? [warning] : []), ...hearing.warnings];
   const text = sections.filter((section) => section?.trim()).join("\n\n") || "(The message is empty.)";
   return {
     message: {
@@ -150,7 +140,7 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       text: cutToLimit(services, text),
       files,
       date: dateLine(services.now(), revision.config),
-      ...(person.external && !isIgnored && { about: EXTERNAL_LINE }),
+      ...(about && { about }),
     },
     person,
     variables,
