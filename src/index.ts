@@ -1,6 +1,7 @@
 // The package's main entry: start a gateway, call one, and give its agents tools. Every name here is public for
 // good, so each is listed and nothing is exported by accident.
 
+export type { AccessLevel, Grant, Identity } from "./api-types/access.js";
 export type {
   IncidentQuery,
   IncidentView,

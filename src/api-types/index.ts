@@ -1,6 +1,7 @@
 // The types that users of the package see. This file has what the admin API takes and returns, which the SDK, the
 // CLI and the dashboard share. A field that has been released stays, with its meaning.
 
+import type { AccessLevel } from "./access.js";
 import type { Fixture } from "./fixture.js";
 
 export interface AgentView {
@@ -16,6 +17,7 @@ export interface AgentView {
   model: string | null;
   /** `next` holds its next three ticks. */
   schedule: { cron: string; timezone: string; next: string[] } | null;
+  /** The URL may be all that a sender needs, so both are null for whoever may not deploy the agent. */
   triggerId: string | null;
   webhookUrl: string | null;
   /** What will keep it from working, each with its fix. */
@@ -293,6 +295,8 @@ export interface KeyView {
   name: string;
   /** Null is every agent. */
   agents: string[] | null;
+  /** Set for a key that opens part of the admin API. */
+  access?: AccessLevel | null;
   roles: string[];
   limits: string[];
   createdAt: string;
@@ -301,6 +305,8 @@ export interface KeyView {
 export interface NewKey {
   name: string;
   agents?: string[];
+  /** Opens this part of the admin API, for `agents` if those are given. Such a key calls no agent. */
+  access?: AccessLevel;
   roles?: string[];
   /** As `rateLimit` in swarmlord.jsonc, which it replaces for this key. */
   rateLimit?: object;

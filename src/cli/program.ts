@@ -222,13 +222,14 @@ const repeatable = (value: string, earlier: string[] = []): string[] => [...earl
 const keyCommands = () => import("./commands/key.js");
 const key = program
   .command("key")
-  .description("manage the API keys that callers of agents use")
+  .description("manage the keys of those who call agents or operate the gateway")
   .option(...json)
   .action(lazy(keyCommands, "list"));
 key.command("list").description("list the keys").action(lazy(keyCommands, "list"));
 key
   .command("create <name>")
   .description("make a key, and print it once")
+  .option("--access <level>", "open part of the admin API: viewer, support or deployer")
   .option("--agent <name>", "limit it to this agent; may be repeated", repeatable)
   .option("--role <role>", "such as approver, operator or admin; may be repeated", repeatable)
   .option(

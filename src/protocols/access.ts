@@ -25,8 +25,13 @@ export function servedAgents(catalog: Catalog): Revision[] {
   );
 }
 
-function isWithinKey({ agents }: Caller, { name }: AgentConfig): boolean {
-  return !agents || agents.includes(name);
+/** A key that was made with an access is for the admin API alone, so that a viewer's or CI's can start nothing. */
+function isAdminApiKey({ keyId, grants }: Caller): boolean {
+  return keyId !== undefined && grants !== undefined;
+}
+
+function isWithinKey(caller: Caller, { name }: AgentConfig): boolean {
+  return !isAdminApiKey(caller) && (!caller.agents || caller.agents.includes(name));
 }
 
 export function maySee(caller: Caller, config: AgentConfig): boolean {
@@ -54,6 +59,8 @@ export function chooseAgent(
 }
 
 function refusal(caller: Caller): InputError {
+  if (isAdminApiKey(caller))
+    return new InputError("This key is for the admin API. To call agents, make one without --access.", 403);
   return caller === ANONYMOUS
     ? new InputError("This agent needs credentials. Send an API key or a token as a Bearer token.", 401)
     : new InputError("This key is limited to other agents.", 403);

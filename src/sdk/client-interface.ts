@@ -1,3 +1,4 @@
+import type { Identity } from "../api-types/access.js";
 import type { IncidentQuery, IncidentView, Recovery } from "../api-types/incidents.js";
 import type {
   AgentView,
@@ -128,8 +129,8 @@ export interface Client {
   };
   keys: {
     list(): Promise<KeyView[]>;
-    /** The key itself is in this answer only. */
-    create(key: NewKey): Promise<KeyView & { key: string }>;
+    /** The key itself is in this answer only. `warnings` says what it will not be able to do. */
+    create(key: NewKey): Promise<KeyView & { key: string; warnings?: string[] }>;
     revoke(nameOrId: string): Promise<void>;
   };
   stores: {
@@ -144,7 +145,9 @@ export interface Client {
     ): Promise<SearchResult>;
   };
   overview(hours?: number): Promise<Overview>;
-  /** A URL that signs a browser in to the dashboard, once, within 15 minutes. */
+  /** Whose credentials these are, and what they allow. */
+  me(): Promise<Identity>;
+  /** A URL that signs a browser in to the dashboard with these credentials, once, within 15 minutes. */
   signInLink(): Promise<string>;
   /** Erases one sender's data. */
   forget(sender: string): Promise<Erasure>;

@@ -2,9 +2,10 @@ import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { asInputError, headersFor, RateLimited } from "../platform/node/faults.js";
 import { tooManyRequests, UnsupportedBody } from "../plugin/index.js";
+import { requireAccess } from "./api/gate.js";
 import { adminRoutes } from "./api/index.js";
 import { mount } from "./api/route.js";
-import { requireAdmin, sessionRoutes } from "./auth.js";
+import { authenticate, callerOf, sessionRoutes } from "./auth.js";
 import { dashboardRoutes } from "./dashboard-files.js";
 import { publicRoutes } from "./public-routes.js";
 import type { NodeServices } from "./wiring.js";
@@ -20,9 +21,17 @@ export function createApp(
   app.get("/health", health);
   for (const routes of [publicRoutes(services), protocolRoutes, sessionRoutes(services), dashboardRoutes()])
     app.route("/", routes);
-  app.get("/metrics", requireAdmin(services), metrics);
-  app.use("/api/*", requireAdmin(services));
-  mount(app, adminRoutes(services));
+  app.get("/metrics", authenticate(services), (c) => {
+    requireAccess(callerOf(c), { access: "viewer", about: "all" });
+    return metrics();
+  });
+  app.use("/api/*", authenticate(services));
+  mount(app, services, adminRoutes(services));
+  // Only those who have some access learn which paths there are.
+  app.all("/api/*", (c) => {
+    requireAccess(callerOf(c), { access: "viewer", about: "none" });
+    return c.notFound();
+  });
 
   app.notFound((c) => c.json({ error: "There is nothing at this path." }, 404));
   return app.onError((thrown, c) => {

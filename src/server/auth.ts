@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { ANONYMOUS, type Caller, type Callers, credentialIn, OPERATOR } from "../platform/access/index.js";
+import { hasAccess } from "../platform/access/levels.js";
 import { Tickets } from "../platform/access/tickets.js";
 import type { Settings } from "../platform/config/settings.js";
 import { digest } from "../platform/db/ids.js";
@@ -12,7 +13,6 @@ type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "callers">;
 
 const SESSION_MS = 7 * 86_400_000;
 const LINK_MS = 15 * 60_000;
-const STUDIO_PATHS = ["/api/config", "/api/schema"];
 
 /** Browsers share cookies between the ports of a host, so each gateway on that host needs its own cookie name. */
 function cookieName(settings: Settings): string {
@@ -42,15 +42,18 @@ async function issue(
   return ticket;
 }
 
-/** A path that signs a browser in as this admin, once. */
-export async function signInPath(services: Uses<"adminSql" | "settings">, admin = OPERATOR): Promise<string> {
-  return `/sign-in?ticket=${await issue(services, "link", admin, LINK_MS)}`;
+/** A path that signs a browser in as this caller, once. */
+export async function signInPath(
+  services: Uses<"adminSql" | "settings">,
+  caller = OPERATOR,
+): Promise<string> {
+  return `/sign-in?ticket=${await issue(services, "link", caller, LINK_MS)}`;
 }
 
-/** The holder of a ticket, if it is an admin still. */
-async function stillAdmin(callers: Callers, holder: Caller | undefined): Promise<Caller | undefined> {
+/** The holder of a ticket, with the rights that it has now, if it still has any. */
+async function stillAllowed(callers: Callers, holder: Caller | undefined): Promise<Caller | undefined> {
   const caller = holder && (await callers.current(holder));
-  return caller?.isAdmin ? caller : undefined;
+  return caller && hasAccess(caller, "viewer") ? caller : undefined;
 }
 
 /**
@@ -68,55 +71,46 @@ function requireOwnOrigin(publicUrl: string, c: Context): void {
     );
 }
 
-async function callerOf(services: Needs, c: Context): Promise<Caller> {
+async function identify(services: Needs, c: Context): Promise<Caller> {
   const token = credentialIn(c.req.raw.headers);
   const session = getCookie(c, cookieName(services.settings));
   if (token !== undefined || !session) return services.callers.identify(token);
-  const admin = await stillAdmin(services.callers, await ticketsFor(services, "session").find(session));
-  if (!admin) return ANONYMOUS;
+  const caller = await stillAllowed(services.callers, await ticketsFor(services, "session").find(session));
+  if (!caller) return ANONYMOUS;
   if (!["GET", "HEAD"].includes(c.req.method)) requireOwnOrigin(services.publicUrl, c);
-  return admin;
+  return caller;
 }
 
-function refusal(caller: Caller): InputError {
-  return caller === ANONYMOUS
-    ? new InputError(
-        "This needs the gateway's admin token. Send it as a Bearer token, or set SWARMLORD_TOKEN.",
-        401,
-      )
-    : new InputError("These credentials may call agents, and not the admin API.", 403);
-}
-
-/** Requires admin credentials even from a loopback address, since requests through a tunnel come from there too. */
-export function requireAdmin(services: Needs): MiddlewareHandler {
-  const { enabled, allowedRoles } = services.settings.studio;
+/**
+ * Requires credentials even from a loopback address, since requests through a tunnel come from there too. What they
+ * allow is decided for each route, in api/gate.ts.
+ */
+export function authenticate(services: Needs): MiddlewareHandler {
   return async (c, next) => {
-    const caller = await callerOf(services, c);
-    // A key that is limited to some agents must not read or write the others.
-    const isStudio =
-      enabled &&
-      STUDIO_PATHS.includes(c.req.path) &&
-      !caller.agents &&
-      caller.roles.some((role) => allowedRoles.includes(role));
-    if (!caller.isAdmin && !isStudio) throw refusal(caller);
+    const caller = await identify(services, c);
+    if (caller === ANONYMOUS)
+      throw new InputError(
+        "This needs the gateway's admin token, or a key with access. Send it as a Bearer token, or set SWARMLORD_TOKEN.",
+        401,
+      );
     c.set("caller", caller);
     c.header("cache-control", "no-store");
     await next();
   };
 }
 
-/** Who made a request that has passed `requireAdmin`. */
-export function adminOf(c: Context): Caller {
+/** Who made a request that has passed `authenticate`. */
+export function callerOf(c: Context): Caller {
   return c.get("caller");
 }
 
 export function sessionRoutes(services: Needs): Hono {
   const name = cookieName(services.settings);
-  const begin = async (c: Context, admin: Caller): Promise<void> => {
+  const begin = async (c: Context, caller: Caller): Promise<void> => {
     const secure =
       c.req.header("x-forwarded-proto") === "https" ||
       services.publicUrl.startsWith(`https://${c.req.header("host")}`);
-    setCookie(c, name, await issue(services, "session", admin, SESSION_MS), {
+    setCookie(c, name, await issue(services, "session", caller, SESSION_MS), {
       httpOnly: true,
       sameSite: "Strict",
       secure,
@@ -126,14 +120,18 @@ export function sessionRoutes(services: Needs): Hono {
   return new Hono()
     .get("/sign-in", async (c) => {
       const holder = await ticketsFor(services, "link").redeem(c.req.query("ticket") ?? "");
-      const admin = await stillAdmin(services.callers, holder);
-      if (!admin) return c.redirect("/#/link-used");
-      await begin(c, admin);
+      const caller = await stillAllowed(services.callers, holder);
+      if (!caller) return c.redirect("/#/link-used");
+      await begin(c, caller);
       return c.redirect("/");
     })
     .post("/session", async (c) => {
       const caller = await services.callers.identify(credentialIn(c.req.raw.headers));
-      if (!caller.isAdmin) throw new InputError("That is not the admin token.", 401);
+      if (!hasAccess(caller, "viewer"))
+        throw new InputError(
+          "These credentials have no access to the dashboard. Ask an admin for a key made with --access.",
+          401,
+        );
       await begin(c, caller);
       return c.body(null, 204);
     })

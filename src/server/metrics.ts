@@ -55,7 +55,7 @@ type Reading = [keyof typeof GAUGES, Labels, number];
 
 async function readGauges(services: Needs): Promise<Reading[]> {
   const queues = await queueSizes(services.adminSql);
-  const incidents = await listIncidents(services, { limit: Infinity });
+  const incidents = await listIncidents(services, { limit: Infinity }, "all");
   const runs = queues.find(({ queue }) => queue === "runs");
   const largest = incidents.toSorted((a, b) => b.count - a.count).slice(0, MOST_INCIDENT_SERIES);
   return [

@@ -1,8 +1,18 @@
+import type { AccessLevel } from "../../api-types/access.js";
 import { InputError } from "../../plugin/errors.js";
 import { connect } from "../local-gateway.js";
-import { formatTime, type JsonFlag, print, printError, printJson, printList } from "../output.js";
+import {
+  formatTime,
+  type JsonFlag,
+  print,
+  printError,
+  printJson,
+  printList,
+  printWarnings,
+} from "../output.js";
 
 interface CreateFlags extends JsonFlag {
+  access?: AccessLevel;
   agent?: string[];
   role?: string[];
   rateLimit?: string[];
@@ -18,14 +28,19 @@ function readLimit(text: string): object {
   return { type: usd ? "cost" : tokens ? "token" : "count", window, limit: Number(limit) };
 }
 
-export async function create(name: string, { agent, role, rateLimit, json }: CreateFlags): Promise<void> {
+export async function create(
+  name: string,
+  { access, agent, role, rateLimit, json }: CreateFlags,
+): Promise<void> {
   const split = (values?: string[]): string[] | undefined => values?.flatMap((value) => value.split(","));
   const created = await connect().keys.create({
     name,
+    access,
     agents: split(agent),
     roles: split(role),
     rateLimit: rateLimit && { scope: "user", limits: rateLimit.map(readLimit) },
   });
+  printWarnings(created.warnings ?? []);
   if (json) return printJson(created);
   print(created.key);
   printError("Copy it now. It cannot be shown again.");
@@ -36,6 +51,7 @@ export async function list(flags: JsonFlag): Promise<void> {
     name: (key) => key.name,
     status: (key) => key.status,
     agents: (key) => key.agents?.join() ?? "all",
+    access: (key) => key.access,
     roles: (key) => key.roles.join() || null,
     limits: (key) => key.limits.join() || null,
     created: (key) => formatTime(key.createdAt),

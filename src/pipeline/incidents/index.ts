@@ -2,6 +2,7 @@
 // This file opens and closes the incidents. retry.ts recovers all of one, and rerun.ts and by-hand.ts act on one member.
 
 import type { Sql } from "postgres";
+import { type Reach, reaches } from "../../platform/access/levels.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
@@ -29,7 +30,7 @@ type Needs = Uses<"adminSql" | "catalog" | "activity"> &
   Omit<NeedsOf<typeof enqueue>, "sql">;
 
 /** An open incident, with its members as they are now. */
-export interface OpenIncident {
+interface OpenIncident {
   incident: Incident;
   trouble: Trouble;
 }
@@ -117,9 +118,11 @@ export function backgroundReview(): (services: Needs) => Promise<void> {
   };
 }
 
-export async function requireIncident(sql: Sql, id: string): Promise<Incident> {
+/** One that has touched no agent within `reach` is refused like one that does not exist. */
+export async function requireIncident(sql: Sql, id: string, reach: Reach = "all"): Promise<Incident> {
   const incident = await findIncident(sql, id);
-  if (!incident) throw new InputError(`There is no incident ${id}. \`swarmlord incidents\` lists them.`, 404);
+  if (!incident?.agents.some((agent) => reaches(reach, agent)))
+    throw new InputError(`There is no incident ${id}. \`swarmlord incidents\` lists them.`, 404);
   return incident;
 }
 

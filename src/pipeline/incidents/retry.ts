@@ -2,6 +2,7 @@
 // retries at once, or one beside a retry by hand, send nothing twice.
 
 import type { Sql } from "postgres";
+import { type Reach, reaches } from "../../platform/access/levels.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { settlingMsOf } from "../delivery/attempt.js";
 import { hurryDeliveries, reopenDeliveries, settleDeliveries } from "../records/deliveries.js";
@@ -32,8 +33,8 @@ const SETTLED: Verdict[] = [
 ];
 
 /** A run's row has no lane, so whether its person has opted out is looked up here. */
-async function judge(sql: Sql, cause: string, ids?: string[]): Promise<Member[]> {
-  const members = await membersOf(sql, cause, ids);
+async function judge(sql: Sql, cause: string, reach: Reach, ids?: string[]): Promise<Member[]> {
+  const members = await membersOf(sql, cause, reach, ids);
   const lanes = members.map((member) =>
     member.verdict === "rerun" && member.replyTo?.output ? laneOf(member, member.replyTo.destination) : "",
   );
@@ -44,21 +45,27 @@ async function judge(sql: Sql, cause: string, ids?: string[]): Promise<Member[]>
 }
 
 /** Failures that an operator might expect a retry to cover, although they are no members. */
-async function nearMisses(sql: Sql, { cause, agents }: Incident): Promise<Member[]> {
+async function nearMisses(sql: Sql, incident: Incident, reach: Reach): Promise<Member[]> {
+  const { cause } = incident;
+  const agents = incident.agents.filter((agent) => reaches(reach, agent));
   const { kind, subject, errorClass } = readCause(cause);
   if (kind !== "delivery") return failedBeforeUpgrade(sql, "run", agents, OLD_FAILURES_READ);
   const old = (await failedBeforeUpgrade(sql, "delivery", agents, OLD_FAILURES_READ)).filter(
     (member) => causeOfDelivery({ ...member, destination: member.who, purpose: null }, errorClass) === cause,
   );
   if (errorClass === "unknown") return old;
-  const unknown = await membersOf(sql, causeText({ kind, subject, errorClass: "unknown" }));
+  const unknown = await membersOf(sql, causeText({ kind, subject, errorClass: "unknown" }), reach);
   return [...unknown.filter(({ verdict }) => verdict === "unknown"), ...old];
 }
 
 /** What a retry would do now. It changes nothing. */
-export async function planRetry({ adminSql: sql }: Uses<"adminSql">, incident: Incident): Promise<Member[]> {
+export async function planRetry(
+  { adminSql: sql }: Uses<"adminSql">,
+  incident: Incident,
+  reach: Reach,
+): Promise<Member[]> {
   if (incident.status !== "open") return [];
-  return [...(await judge(sql, incident.cause)), ...(await nearMisses(sql, incident))];
+  return [...(await judge(sql, incident.cause, reach)), ...(await nearMisses(sql, incident, reach))];
 }
 
 async function retryMembers(
@@ -68,7 +75,7 @@ async function retryMembers(
   ids: string[],
 ): Promise<Member[]> {
   if ((await findIncident(sql, id))?.status !== "open") return [];
-  const members = await judge(sql, cause, ids);
+  const members = await judge(sql, cause, "all", ids);
   const idsOf = (...verdicts: Verdict[]): string[] =>
     members.filter(({ verdict }) => verdicts.includes(verdict)).map(({ id }) => id);
   await reopenDeliveries(sql, idsOf("resend"), services.settings.timing.retryFor);
@@ -82,15 +89,15 @@ async function retryMembers(
   return members;
 }
 
-/** Gives each member with what was done about it. */
-export async function retryIncident(services: Needs, incident: Incident): Promise<Member[]> {
+/** Gives each member within `reach`, with what was done about it. */
+export async function retryIncident(services: Needs, incident: Incident, reach: Reach): Promise<Member[]> {
   const { adminSql } = services;
   if (incident.status !== "open") return [];
-  const all = (await membersOf(adminSql, incident.cause)).map(({ id }) => id);
+  const all = (await membersOf(adminSql, incident.cause, reach)).map(({ id }) => id);
   const done: Member[] = [];
   for (let start = 0; start < all.length; start += AT_ONCE) {
     const ids = all.slice(start, start + AT_ONCE);
     done.push(...(await oneAtATime(adminSql, (sql) => retryMembers(services, sql, incident, ids))));
   }
-  return [...done, ...(await nearMisses(adminSql, incident))];
+  return [...done, ...(await nearMisses(adminSql, incident, reach))];
 }

@@ -92,8 +92,8 @@ export async function mutedAmong(sql: Sql, lanes: string[]): Promise<Set<string>
 }
 
 /** Newest first. */
-export function allMutes(sql: Sql): Promise<Mute[]> {
-  return sql<Mute[]>`select * from swarmlord.mutes order by since desc, lane`;
+export function allMutes(sql: Sql, condition: Fragment = sql`true`): Promise<Mute[]> {
+  return sql<Mute[]>`select * from swarmlord.mutes where ${condition} order by since desc, lane`;
 }
 
 /** Returns false if there is no such opt-out. */

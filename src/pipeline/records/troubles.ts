@@ -2,6 +2,8 @@
 // costs no further statement and takes no shared lock. These reads put the rows together.
 
 import type { Fragment, Sql } from "postgres";
+import type { Reach } from "../../platform/access/levels.js";
+import { isWithin } from "../../platform/access/reach-sql.js";
 import type { Settings } from "../../platform/config/settings.js";
 import { fromNow, type Query } from "../../platform/db/index.js";
 import { SCHEDULE } from "./events.js";
@@ -71,15 +73,19 @@ function behind(sql: Sql): Fragment {
  * Dismissing an incident takes its failed members out. Its stuck ones still have their cause, so they are known by their
  * time. A delivery that is being sent again has no `since`, and stays a member until it has gone through.
  */
-export function troubledRows(sql: Sql): Fragment {
+export function troubledRows(sql: Sql, reach: Reach): Fragment {
   return sql`
     select * from (${withCause(sql)} union all ${behind(sql)}) troubled
-    where has_failed or not exists (
-      select from swarmlord.incidents where cause = troubled.cause and status = 'dismissed' and closed_at >= troubled.since)`;
+    where ${isWithin(sql, reach)} and (has_failed or not exists (
+      select from swarmlord.incidents where cause = troubled.cause and status = 'dismissed' and closed_at >= troubled.since))`;
 }
 
 /** A failed run and its rerun count as one piece of work. */
-export function troublesByCause(sql: Sql, { stuckAfter, nodeTimeout }: Settings["timing"]): Query<Trouble> {
+export function troublesByCause(
+  sql: Sql,
+  { stuckAfter, nodeTimeout }: Settings["timing"],
+  reach: Reach = "all",
+): Query<Trouble> {
   // A node that could take up a lane that was left would have done so within a few heartbeats.
   const stuckBefore = sql`case when is_left then ${fromNow(sql, -Math.min(nodeTimeout, stuckAfter))} else ${fromNow(sql, -stuckAfter)} end`;
   return sql<Trouble[]>`
@@ -88,7 +94,7 @@ export function troublesByCause(sql: Sql, { stuckAfter, nodeTimeout }: Settings[
       (count(distinct work) filter (where type <> 'agent') - count(distinct work) filter (where has_failed))::int as stuck,
       count(distinct person)::int as people, array_agg(distinct troubled.agent) as agents, coalesce(min(since), now()) as since,
       (array_agg(troubled.error order by since desc) filter (where troubled.error not like 'An earlier part, %'))[1] as error
-    from (${troubledRows(sql)}) troubled left join lateral (
+    from (${troubledRows(sql, reach)}) troubled left join lateral (
       select concat_ws(' ', provider, connection, sender) as person from swarmlord.runs join swarmlord.events on events.id = event_id
       where runs.id = troubled.run_id and is_for_person and provider <> ${SCHEDULE} limit 1) asker on true
     cross join lateral (

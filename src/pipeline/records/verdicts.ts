@@ -2,6 +2,7 @@
 
 import type { Fragment, Sql } from "postgres";
 import type { LeftOutReason } from "../../api-types/incidents.js";
+import type { Reach } from "../../platform/access/levels.js";
 import type { Query } from "../../platform/db/index.js";
 import type { ReplyTo } from "../../plugin/index.js";
 import { SCHEDULE, SUMMARY_LENGTH } from "./events.js";
@@ -179,12 +180,12 @@ function runVerdicts(sql: Sql, condition: Fragment): Fragment {
     from swarmlord.runs join swarmlord.events on events.id = event_id where ${condition}`;
 }
 
-/** The members of a cause's incident, oldest first. With `ids`, only those, which must be members already. */
-export function membersOf(sql: Sql, cause: string, ids?: string[]): Query<Member> {
+/** The members of a cause's incident within `reach`, oldest first. With `ids`, only those, which must be members already. */
+export function membersOf(sql: Sql, cause: string, reach: Reach, ids?: string[]): Query<Member> {
   const isMember = (table: string): Fragment =>
     ids
       ? sql`${sql(table)}.id = any(${ids}::text[]) and (${sql(table)}.cause = ${cause} or ${sql(table)}.finished_at is null)`
-      : sql`${sql(table)}.id in (select id from (${troubledRows(sql)}) troubled where cause = ${cause})`;
+      : sql`${sql(table)}.id in (select id from (${troubledRows(sql, reach)}) troubled where cause = ${cause})`;
   return sql<
     Member[]
   >`${runVerdicts(sql, isMember("runs"))} union all ${deliveryVerdicts(sql, isMember("deliveries"))} order by seq`;

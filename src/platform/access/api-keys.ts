@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { and, desc, eq, isNull, or, sql } from "drizzle-orm";
 import { json, text, uniqueIndex } from "drizzle-orm/pg-core";
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
+import type { AccessLevel } from "../../api-types/access.js";
 import { InputError } from "../../plugin/index.js";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import { moment, now, swarmlord } from "../db/columns.js";
@@ -16,6 +17,8 @@ export const apiKeys = swarmlord.table(
     hash: text().notNull().unique(),
     /** Null is every agent. */
     agents: json().$type<string[]>(),
+    /** Set for a key of the admin API. It is no role, since the roles that were given before it are free text. */
+    access: text().$type<AccessLevel>(),
     roles: json().$type<string[]>().notNull(),
     rateLimit: json().$type<RateLimitConfig>(),
     createdAt: now(),
@@ -32,7 +35,7 @@ const isLive = isNull(apiKeys.revokedAt);
 /** Returns the key itself, which is not stored and cannot be shown again. */
 export async function createKey(
   orm: PostgresJsDatabase,
-  given: Pick<ApiKey, "name" | "agents" | "roles" | "rateLimit">,
+  given: Pick<ApiKey, "name" | "agents" | "access" | "roles" | "rateLimit">,
 ): Promise<ApiKey & { key: string }> {
   const key = KEY_PREFIX + randomBytes(32).toString("base64url");
   const [row] = await orm

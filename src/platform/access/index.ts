@@ -3,6 +3,7 @@
 
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { JWTVerifyGetKey } from "jose";
+import type { Grant } from "../../api-types/access.js";
 import { InputError, lazyImport, safeEqual } from "../../plugin/index.js";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import type { Settings } from "../config/settings.js";
@@ -17,6 +18,8 @@ export interface Caller {
   id: string;
   roles: string[];
   isAdmin: boolean;
+  /** Its access to the admin API, short of an admin's. */
+  grants?: Grant[];
   /** Unset, it may call every agent that is not private. */
   agents?: string[];
   rateLimit?: RateLimitConfig;
@@ -39,6 +42,21 @@ function rolesIn(claim: string, value: unknown): string[] {
   return isScopeList
     ? [...new Set([...value.split(" "), value])].filter(Boolean)
     : [value ?? []].flat().map(String);
+}
+
+/** A role opens the admin API only where the server's config says so, whatever it is called. */
+function rightsOf(
+  { adminRoles, access }: NonNullable<Settings["auth"]>,
+  roles: string[],
+): Pick<Caller, "isAdmin" | "grants"> {
+  const grants = Object.entries(access)
+    .filter(([role]) => roles.includes(role))
+    .map(([, given]) =>
+      typeof given === "string"
+        ? { access: given, agents: null }
+        : { ...given, agents: given.agents ?? null },
+    );
+  return { isAdmin: roles.some((role) => adminRoles.includes(role)), grants };
 }
 
 /** Tells who is calling from their credential: the admin token, an API key or a JWT. */
@@ -75,7 +93,7 @@ export class Callers {
     if (keyId) return (await isKeyLive(this.orm, keyId)) ? caller : undefined;
     if (!jwt) return caller;
     if (jwt.issuer !== auth?.issuer || jwt.expiresAt <= this.timeOfDay()) return undefined;
-    return { ...caller, isAdmin: roles.some((role) => auth.adminRoles.includes(role)) };
+    return { ...caller, ...rightsOf(auth, roles) };
   }
 
   /** Passes a stream on, and ends it with a 401 once the caller's credential has ended. */
@@ -90,12 +108,13 @@ export class Callers {
   private async fromKey(token: string): Promise<Caller | undefined> {
     const key = await findKey(this.orm, token);
     if (!key) return undefined;
-    const { id: keyId, name, roles, agents, rateLimit } = key;
+    const { id: keyId, name, access, roles, agents, rateLimit } = key;
     return {
       id: `key:${name}`,
       keyId,
       roles,
       isAdmin: roles.includes("admin"),
+      grants: access ? [{ access, agents }] : undefined,
       agents: agents ?? undefined,
       rateLimit: rateLimit ?? undefined,
     };
@@ -105,7 +124,7 @@ export class Callers {
     const { auth } = this.settings;
     if (!auth) return undefined;
     const { createRemoteJWKSet, customFetch, jwtVerify, errors } = await importJose();
-    const { jwksUrl, issuer, audience, rolesClaim, adminRoles } = auth;
+    const { jwksUrl, issuer, audience, rolesClaim } = auth;
     this.signingKeys ??= createRemoteJWKSet(new URL(jwksUrl), { [customFetch]: this.network.fetch });
     try {
       const { payload } = await jwtVerify(token, this.signingKeys, {
@@ -120,13 +139,7 @@ export class Callers {
       if (expiresAt <= this.timeOfDay())
         throw new errors.JWTExpired('"exp" claim timestamp check failed', payload);
       const roles = rolesIn(rolesClaim, payload[rolesClaim] ?? valueAt(payload, rolesClaim));
-      const isAdmin = roles.some((role) => adminRoles.includes(role));
-      return {
-        id: `jwt:${payload.sub}`,
-        roles,
-        isAdmin,
-        jwt: { issuer, expiresAt },
-      };
+      return { id: `jwt:${payload.sub}`, roles, ...rightsOf(auth, roles), jwt: { issuer, expiresAt } };
     } catch (error) {
       // If the issuer's keys could not be fetched, the token may well be good, so that is not a 401.
       const isTokens =

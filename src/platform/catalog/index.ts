@@ -17,6 +17,7 @@ import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
 import { type AgentRow, deployedRevisionOf, listAgents } from "./agents.js";
 import { type SharedEndpoint, sharedEndpoints } from "./endpoints.js";
+import { NamesOthers } from "./names-others.js";
 import { NotOnThisNode } from "./not-on-this-node.js";
 import { findRevision } from "./revisions.js";
 
@@ -97,12 +98,12 @@ export class Catalog {
   agent(name: string): DeployedAgent {
     const agent = this.deployed.find((candidate) => candidate.name === name);
     if (agent) return agent;
-    const hint =
-      didYouMean(
-        name,
-        this.deployed.map((other) => other.name),
-      ) || "Run `swarmlord deploy` first.";
-    throw new InputError(`No agent named "${name}" is deployed. ${hint}`, 404);
+    const hint = didYouMean(
+      name,
+      this.deployed.map((other) => other.name),
+    );
+    const [missing, fix] = [`No agent named "${name}" is deployed.`, "Run `swarmlord deploy` first."];
+    throw new NamesOthers(`${missing} ${hint || fix}`, `${missing} ${fix}`, 404);
   }
 
   findPlugin(name: string): Plugin | undefined {

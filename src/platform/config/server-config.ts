@@ -53,6 +53,16 @@ const timing = z
 
 const httpUrl = z.url({ protocol: /^https?$/ });
 
+export const accessLevel = z.enum(["viewer", "support", "deployer"], "write viewer, support or deployer");
+
+const roleAccess = z.union(
+  [
+    accessLevel,
+    z.strictObject({ access: accessLevel, agents: z.array(z.string().min(1)).min(1).optional() }),
+  ],
+  'write "viewer", "support" or "deployer", or an object such as {"access": "support", "agents": ["desk"]}',
+);
+
 const jwt = z.strictObject({
   jwksUrl: httpUrl,
   issuer: z.string().min(1),
@@ -61,6 +71,7 @@ const jwt = z.strictObject({
   rolesClaim: z.string().default("roles"),
   // Empty by default, since an identity provider's "admin" is rarely meant for this gateway.
   adminRoles: z.array(z.string()).default([]),
+  access: z.record(z.string(), roleAccess).default({}),
 });
 
 const perMillionTokens = z.number().min(0).max(100_000);

@@ -1,9 +1,11 @@
 import type { TransactionSql } from "postgres";
 import type { Toolbox } from "../../agent/tools/index.js";
 import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
+import { type Reach, reaches } from "../../platform/access/levels.js";
 import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
 import { endpointFor } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
+import { NamesOthers } from "../../platform/catalog/names-others.js";
 import { addRevision, lockDeploys, requireRevision } from "../../platform/catalog/revisions.js";
 import { inspectTrigger, pathOf } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
@@ -72,9 +74,10 @@ function checkClaims(catalog: Catalog, { name, trigger }: AgentConfig, endpointI
         ? "everything on this connection"
         : mine.find((claim) => theirs.includes(claim));
     if (contested) {
-      throw new InputError(
-        `The agent ${other.name} already takes ${contested}. Give each agent its own trigger.${claims.option}, ` +
-          `or run \`swarmlord agents remove ${other.name}\`.`,
+      const conflict = `already takes ${contested}. Give each agent its own trigger.${claims.option}`;
+      throw new NamesOthers(
+        `The agent ${other.name} ${conflict}, or run \`swarmlord agents remove ${other.name}\`.`,
+        `Another agent ${conflict}.`,
         409,
       );
     }
@@ -88,11 +91,25 @@ function checkPath(catalog: Catalog, config: AgentConfig): void {
     catalog.agents.find(
       ({ name, current }) => name !== config.name && current && pathOf(catalog, current.config) === path,
     );
-  if (rival)
-    throw new InputError(
-      `The agent ${rival.name} is already served at ${path}. Choose another trigger.path.`,
-      409,
-    );
+  const conflict = `is already served at ${path}. Choose another trigger.path.`;
+  if (rival) throw new NamesOthers(`The agent ${rival.name} ${conflict}`, `Another agent ${conflict}`, 409);
+}
+
+/** A parent can use its children's tools and read what they answer, so whoever deploys it must have them too. */
+function checkReach(catalog: Catalog, agent: AgentDefinition, reach: Reach): void {
+  if (reach === "all") return;
+  const { name } = agent.config;
+  const team = new Set([name, ...checkTree(agent)]);
+  for (const member of team) {
+    if (!reaches(reach, member))
+      throw new InputError(
+        `This needs deployer access for ${member}${member === name ? "" : `, which ${name} uses as a child`}. ` +
+          `These credentials have it only for ${reach.join(", ")}. Ask an admin for access to ${member} too.`,
+        403,
+      );
+    const child = member === name ? undefined : catalog.definitions.get(member);
+    for (const below of child ? checkTree(child) : []) team.add(below);
+  }
 }
 
 /** A connection's URL, which a provider can be given before any agent is deployed. */
@@ -138,10 +155,12 @@ async function activate(
   tx: TransactionSql,
   agent: AgentDefinition,
   revision: number,
+  reach: Reach,
 ): Promise<void> {
   const { config } = agent;
   const { trigger } = config;
-  checkTree(agent, services.catalog.definitions);
+  checkReach(services.catalog, agent, reach);
+  checkTree(agent, new Map([...services.catalog.definitions].filter(([name]) => reaches(reach, name))));
   const endpointId = trigger
     ? await endpointFor(tx, services.catalog.plugin(trigger.provider), trigger.connection, config.name)
     : null;
@@ -160,11 +179,12 @@ async function activate(
 export async function deploy(
   services: Needs,
   files: BundleFiles,
-
+  reach: Reach,
   note?: string,
 ): Promise<string> {
   checkPaths(files);
   const agent = await services.catalog.check(readerOf(files));
+  checkReach(services.catalog, agent, reach);
   await checkForSecrets(services, agent, files);
   await giveWay();
   const { config } = agent;
@@ -183,7 +203,7 @@ export async function deploy(
 
   await change(services, async (tx) => {
     const revision = await addRevision(tx, config.name, hashes, note);
-    if (revision) await activate(services, tx, agent, revision);
+    if (revision) await activate(services, tx, agent, revision, reach);
   });
   return config.name;
 }
@@ -191,14 +211,15 @@ export async function deploy(
 export function rollBack(
   services: Uses<"adminSql" | "catalog" | "now">,
   name: string,
-  to?: number,
+  to: number | undefined,
+  reach: Reach,
 ): Promise<void> {
   return change(services, async (tx) => {
     const number = to ?? services.catalog.agent(name).revision - 1;
     if (number < 1)
       throw new InputError(`${name} is on its first revision, so there is none to go back to.`, 409);
     await requireRevision(tx, name, number);
-    await activate(services, tx, await services.catalog.revision(name, number), number);
+    await activate(services, tx, await services.catalog.revision(name, number), number, reach);
   });
 }
 

@@ -1,6 +1,7 @@
 import { and, desc, eq, getTableColumns, inArray, type SQL, sql } from "drizzle-orm";
 import type { EventDetail, EventQuery, EventView } from "../../api-types/index.js";
 import { events } from "../../pipeline/records/events.js";
+import type { Reach } from "../../platform/access/levels.js";
 import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { DEFAULT_LIMIT, getRun, matching, pick, shown } from "./run-history.js";
@@ -59,11 +60,12 @@ function select(
 export async function listEvents(
   services: Uses<"orm" | "scrubber">,
   query: EventQuery,
+  reach: Reach,
 ): Promise<EventView[]> {
   const { limit = DEFAULT_LIMIT } = query;
   const isRated =
     query.rating && sql`events.id in (select event_id from swarmlord.runs where rating = ${query.rating})`;
-  const wanted = and(matching(events, query), isRated);
+  const wanted = and(matching(events, query, reach), isRated);
   const text = query.search?.trim().toLowerCase();
   if (!text) return select(services, wanted, limit);
   if (/^(evt|run)_\w+$/.test(text))

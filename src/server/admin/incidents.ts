@@ -1,4 +1,4 @@
-import { and, arrayContains, desc, eq, ne, sql } from "drizzle-orm";
+import { and, arrayContains, arrayOverlaps, desc, eq, ne, sql } from "drizzle-orm";
 import { settingsBehind } from "../../agent/models/vendors/index.js";
 import type {
   IncidentQuery,
@@ -7,20 +7,27 @@ import type {
   Recovery,
   RecoveryBatch,
 } from "../../api-types/incidents.js";
-import { type OpenIncident, requireIncident, reviewIncidents } from "../../pipeline/incidents/index.js";
+import { requireIncident, reviewIncidents } from "../../pipeline/incidents/index.js";
 import { planRetry, retryIncident } from "../../pipeline/incidents/retry.js";
 import { describeIncident, WHY_LEFT_OUT } from "../../pipeline/incidents/wording.js";
 import { type Incident, incidents } from "../../pipeline/records/incidents.js";
 import { ownFields } from "../../pipeline/records/structure.js";
 import { readCause } from "../../pipeline/records/trouble-causes.js";
-import type { Trouble } from "../../pipeline/records/troubles.js";
+import { type Trouble, troublesByCause } from "../../pipeline/records/troubles.js";
 import type { Member, Verdict } from "../../pipeline/records/verdicts.js";
+import { type Reach, reaches } from "../../platform/access/levels.js";
 import { secretsIn } from "../../platform/config/templates.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { pluginSecrets, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
 import { DEFAULT_LIMIT } from "./run-history.js";
 
 type Needs = Uses<"orm"> & NeedsOf<typeof reviewIncidents>;
+
+/** An incident, with its members if it is open and has any. */
+interface Found {
+  incident: Incident;
+  trouble?: Trouble;
+}
 
 const ITEMS_SHOWN = 100;
 const TEXT_SHOWN = 200;
@@ -68,25 +75,47 @@ function secretsBehind(
 async function closedIncidents(
   { orm }: Uses<"orm">,
   { status, agent, before, limit = DEFAULT_LIMIT }: IncidentQuery,
-): Promise<Incident[]> {
+  reach: Reach,
+): Promise<Found[]> {
   if (!status || status === "open") return [];
   const condition = and(
     status === "all" ? ne(incidents.status, "open") : eq(incidents.status, status),
     agent ? arrayContains(incidents.agents, [agent]) : undefined,
+    reach === "all" ? undefined : arrayOverlaps(incidents.agents, reach),
     before ? sql`${incidents.seq} < (select seq from ${incidents} where id = ${before})` : undefined,
   );
-  return orm.select().from(incidents).where(condition).orderBy(desc(incidents.seq)).limit(limit);
+  const rows = await orm.select().from(incidents).where(condition).orderBy(desc(incidents.seq)).limit(limit);
+  return rows.map((incident) => ({ incident: partOf(incident, reach) }));
 }
 
-/** The incidents are reviewed first, so the list is true at the moment of asking. */
-export async function listIncidents(services: Needs, query: IncidentQuery): Promise<IncidentView[]> {
-  const { status = "open", agent, secret, before, limit = DEFAULT_LIMIT } = query;
+/** Its row counts all agents' members together, so that figure is left out unless they are all within reach. */
+function partOf(incident: Incident, reach: Reach): Incident {
+  const agents = incident.agents.filter((agent) => reaches(reach, agent));
+  return agents.length < incident.agents.length ? { ...incident, agents, count: 0 } : incident;
+}
+
+/** The incidents are reviewed first, so they are true at the moment of asking. Only members within reach count. */
+async function openIncidents(services: Needs, reach: Reach): Promise<Found[]> {
   const open = await reviewIncidents(services);
-  const edge = before ? Number((await requireIncident(services.adminSql, before)).seq) : Infinity;
-  const closed = (await closedIncidents(services, query)).map((incident) => ({
-    incident,
-    trouble: undefined,
-  }));
+  if (reach === "all" || open.length === 0) return open;
+  const troubles = await troublesByCause(services.adminSql, services.settings.timing, reach);
+  return open
+    .map(({ incident }) => ({
+      incident: partOf(incident, reach),
+      trouble: troubles.find(({ cause }) => cause === incident.cause),
+    }))
+    .filter(({ incident }) => incident.agents.length > 0);
+}
+
+export async function listIncidents(
+  services: Needs,
+  query: IncidentQuery,
+  reach: Reach,
+): Promise<IncidentView[]> {
+  const { status = "open", agent, secret, before, limit = DEFAULT_LIMIT } = query;
+  const open = await openIncidents(services, reach);
+  const edge = before ? Number((await requireIncident(services.adminSql, before, reach)).seq) : Infinity;
+  const closed = await closedIncidents(services, query, reach);
   return [...(status === "open" || status === "all" ? open : []), ...closed]
     .filter(({ incident }) => Number(incident.seq) < edge)
     .sort((a, b) => Number(b.incident.seq) - Number(a.incident.seq))
@@ -96,16 +125,13 @@ export async function listIncidents(services: Needs, query: IncidentQuery): Prom
     .slice(0, limit);
 }
 
-async function reviewed(
-  services: Needs,
-  id: string,
-): Promise<Pick<OpenIncident, "incident"> & Partial<OpenIncident>> {
-  const open = (await reviewIncidents(services)).find(({ incident }) => incident.id === id);
-  return open ?? { incident: await requireIncident(services.adminSql, id) };
+async function reviewed(services: Needs, id: string, reach: Reach): Promise<Found> {
+  const open = (await openIncidents(services, reach)).find(({ incident }) => incident.id === id);
+  return open ?? { incident: partOf(await requireIncident(services.adminSql, id, reach), reach) };
 }
 
-export async function getIncident(services: Needs, id: string): Promise<IncidentView> {
-  const { incident, trouble } = await reviewed(services, id);
+export async function getIncident(services: Needs, id: string, reach: Reach): Promise<IncidentView> {
+  const { incident, trouble } = await reviewed(services, id, reach);
   return viewOf(services, incident, trouble);
 }
 
@@ -132,9 +158,10 @@ function recoveryOf({ scrubber }: Uses<"scrubber">, incident: IncidentView, memb
 export async function recoverIncident(
   services: Needs & NeedsOf<typeof retryIncident>,
   id: string,
+  reach: Reach,
   { isDryRun }: { isDryRun: boolean },
 ): Promise<Recovery> {
-  const { incident, trouble } = await reviewed(services, id);
-  const members = await (isDryRun ? planRetry : retryIncident)(services, incident);
+  const { incident, trouble } = await reviewed(services, id, reach);
+  const members = await (isDryRun ? planRetry : retryIncident)(services, incident, reach);
   return recoveryOf(services, viewOf(services, incident, trouble), members);
 }

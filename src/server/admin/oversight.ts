@@ -5,16 +5,22 @@ import type { AlertView, OptOutView, UsageView } from "../../api-types/index.js"
 import { alerts } from "../../pipeline/records/alerts.js";
 import { allMutes } from "../../pipeline/records/mutes.js";
 import { runs } from "../../pipeline/records/runs.js";
+import type { Reach } from "../../platform/access/levels.js";
+import { isWithin, within } from "../../platform/access/reach-sql.js";
 import type { Uses } from "../../platform/node/index.js";
 import { groupCost } from "./run-costs.js";
 
 /** Those that are open or muted. */
-export async function listAlerts({ orm, now }: Uses<"orm" | "now">, agent?: string): Promise<AlertView[]> {
+export async function listAlerts(
+  { orm, now }: Uses<"orm" | "now">,
+  agent: string | undefined,
+  reach: Reach,
+): Promise<AlertView[]> {
   const isShown = or(ne(alerts.status, "ok"), gt(alerts.mutedUntil, now()));
   const rows = await orm
     .select()
     .from(alerts)
-    .where(and(isShown, agent ? eq(alerts.agent, agent) : undefined))
+    .where(and(isShown, within(alerts.agent, reach), agent ? eq(alerts.agent, agent) : undefined))
     .orderBy(desc(alerts.since));
   return rows.map(({ agent, key, status, severity, message, since, mutedUntil }) => ({
     id: `${agent}/${key}`,
@@ -28,19 +34,24 @@ export async function listAlerts({ orm, now }: Uses<"orm" | "now">, agent?: stri
   }));
 }
 
-export async function listOptOuts(adminSql: Sql): Promise<OptOutView[]> {
-  return (await allMutes(adminSql)).map(({ lane, provider, connection, destination, since }) => ({
-    id: lane,
-    provider,
-    connection,
-    destination,
-    since: since.toISOString(),
-  }));
+/** An opt-out belongs to no agent. Whoever sees only some gets those of the people to whom their agents have sent. */
+export async function listOptOuts(sql: Sql, reach: Reach): Promise<OptOutView[]> {
+  const isTheirs = sql`exists (select from swarmlord.deliveries where lane = mutes.lane and ${isWithin(sql, reach)})`;
+  return (await allMutes(sql, reach === "all" ? undefined : isTheirs)).map(
+    ({ lane, provider, connection, destination, since }) => ({
+      id: lane,
+      provider,
+      connection,
+      destination,
+      since: since.toISOString(),
+    }),
+  );
 }
 
 export function listUsage(
   orm: PostgresJsDatabase,
   { agent, days }: { agent?: string; days: number },
+  reach: Reach,
 ): Promise<UsageView[]> {
   const day = sql<string>`to_char(${runs.createdAt} at time zone 'UTC', 'YYYY-MM-DD')`;
   const total = (amount: unknown) => sql<number>`sum(${amount})::float8`;
@@ -56,7 +67,14 @@ export function listUsage(
       ...groupCost,
     })
     .from(runs)
-    .where(and(isRecent, ne(runs.status, "merged"), agent ? eq(runs.agent, agent) : undefined))
+    .where(
+      and(
+        isRecent,
+        within(runs.agent, reach),
+        ne(runs.status, "merged"),
+        agent ? eq(runs.agent, agent) : undefined,
+      ),
+    )
     .groupBy(day, runs.agent)
     .orderBy(desc(day), runs.agent);
 }

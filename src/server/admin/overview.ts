@@ -1,6 +1,8 @@
 import { LRUCache } from "lru-cache";
 import type { Sql } from "postgres";
 import type { Cost, Overview } from "../../api-types/index.js";
+import type { Reach } from "../../platform/access/levels.js";
+import { isWithin } from "../../platform/access/reach-sql.js";
 import type { Query } from "../../platform/db/index.js";
 import { GROUP_COST_COLUMNS } from "./run-costs.js";
 
@@ -15,31 +17,32 @@ const BUCKETS = 24;
  */
 const REST_FACTOR = 20;
 
-async function measure(sql: Sql, hours: number, now: number): Promise<Overview> {
+async function measure(sql: Sql, hours: number, reach: Reach, now: number): Promise<Overview> {
   const widthMs = (hours * 3_600_000) / BUCKETS;
   const start = (Math.floor(now / widthMs) - BUCKETS + 1) * widthMs;
   const since = new Date(start);
   const bucket = (column: string) =>
     sql`floor(extract(epoch from ${sql(column)} - ${since}::timestamptz)::float8 * 1000 / ${widthMs}::float8)::int`;
+  const isSeen = isWithin(sql, reach);
   const isFailed = sql`status in ('failed', 'timed_out')`;
   const isUndelivered = sql`status in ('failed', 'unknown', 'undelivered')`;
   const [events, runs, undelivered, agents] = await Promise.all([
     sql<
       Counted[]
-    >`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} group by 1`,
+    >`select ${bucket("received_at")} as bucket, count(*)::int from swarmlord.events where received_at >= ${since} and ${isSeen} group by 1`,
     sql<({ bucket: number; failures: number; tokens: number; latencyMs: number | null } & Cost)[]>`
       select ${bucket("created_at")} as bucket, count(*) filter (where ${isFailed})::int as failures, sum(input_tokens::int8 + output_tokens)::float8 as tokens,
         percentile_disc(0.5) within group (order by extract(epoch from finished_at - created_at)::float8 * 1000) filter (where status = 'completed') as latency_ms,
         ${sql.unsafe(GROUP_COST_COLUMNS)}
-      from swarmlord.runs where created_at >= ${since} group by 1`,
+      from swarmlord.runs where created_at >= ${since} and ${isSeen} group by 1`,
     sql<Counted[]>`
       select ${bucket("created_at")} as bucket, count(*)::int from swarmlord.deliveries
-      where ${isUndelivered} and created_at >= ${since} group by 1`,
+      where ${isUndelivered} and created_at >= ${since} and ${isSeen} group by 1`,
     sql<Overview["agents"]>`
       select agent as name, count(*)::int as runs, max(created_at) as last_run_at, count(*) filter (where ${isFailed})::int + (
         select count(*)::int from swarmlord.deliveries where ${isUndelivered} and agent = runs.agent and created_at >= ${since}) as failures,
         ${sql.unsafe(GROUP_COST_COLUMNS)}
-      from swarmlord.runs where created_at >= ${since} group by agent`,
+      from swarmlord.runs where created_at >= ${since} and ${isSeen} group by agent`,
   ]);
   const buckets = Array.from({ length: BUCKETS }, (_, index) => {
     const inBucket = <T extends { bucket: number }>(rows: T[]): T | undefined =>
@@ -78,14 +81,18 @@ export function queueSizes(sql: Sql): Query<QueueSize> {
 }
 
 /** Gives the figures of the last hours, and remembers each answer for a moment. */
-export function createOverview(sql: Sql, timeOfDay: () => number): (hours: number) => Promise<Overview> {
-  const answers = new LRUCache<number, Overview>({ max: 8 });
-  return async (hours) => {
+export function createOverview(
+  sql: Sql,
+  timeOfDay: () => number,
+): (hours: number, reach: Reach) => Promise<Overview> {
+  const answers = new LRUCache<string, Overview>({ max: 64 });
+  return async (hours, reach) => {
+    const key = JSON.stringify([hours, reach]);
     const began = performance.now();
-    const known = answers.get(hours);
+    const known = answers.get(key);
     if (known) return known;
-    const answer = await measure(sql, hours, timeOfDay());
-    answers.set(hours, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
+    const answer = await measure(sql, hours, reach, timeOfDay());
+    answers.set(key, answer, { ttl: Math.ceil((performance.now() - began) * REST_FACTOR) });
     return answer;
   };
 }

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
 import type { Sql } from "postgres";
 import type { Deployment } from "../../api-types/index.js";
+import type { Reach } from "../../platform/access/levels.js";
 import { findRevision, revisionFiles } from "../../platform/catalog/revisions.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { type BundleFiles, CONFIG_FILE, readerOf } from "../../platform/config/bundle.js";
@@ -61,9 +62,14 @@ async function undoWarnings(
 }
 
 /** `note` says what was changed, when it was changed here and not in the agent's folder. */
-export async function deployFiles(services: Needs, files: BundleFiles, note?: string): Promise<Deployment> {
+export async function deployFiles(
+  services: Needs,
+  files: BundleFiles,
+  reach: Reach,
+  note?: string,
+): Promise<Deployment> {
   const earlier = services.catalog.agents;
-  const name = await deploy(services, files, note);
+  const name = await deploy(services, files, reach, note);
   const before = note ? undefined : earlier.find((agent) => agent.name === name)?.current;
   const { current } = services.catalog.agent(name);
   if (current) await services.models.learnRetirements(modelsOf(services, current));
@@ -100,6 +106,7 @@ export async function assign(
   return deployFiles(
     services,
     await withConfig(services, name, text),
+    "all",
     `${ASSIGNED} ${address ?? plugin.name}`,
   );
 }

@@ -14,6 +14,8 @@ import type { Stored } from "../../pipeline/records/intake.js";
 import { runs } from "../../pipeline/records/runs.js";
 import { steps } from "../../pipeline/records/steps.js";
 import { ownFields, REQUEST, structureOfStep } from "../../pipeline/records/structure.js";
+import type { Reach } from "../../platform/access/levels.js";
+import { within } from "../../platform/access/reach-sql.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Scrubber, Structure } from "../../platform/secrets/scrubber.js";
 import { parseExactJson, stringifyJson } from "../../plugin/exact-json.js";
@@ -115,18 +117,26 @@ const approvalColumns = pick(
   "expiresAt",
 );
 
-export function matching(table: Listed, { agent, status, before }: ListQuery): SQL | undefined {
+export function matching(table: Listed, { agent, status, before }: ListQuery, reach: Reach): SQL | undefined {
+  const isSeen = within(table.agent, reach);
   return and(
+    isSeen,
     agent ? eq(table.agent, agent) : undefined,
     status ? sql`${table.status} = ${status}` : undefined,
-    before ? sql`${table.seq} < (select seq from ${table} where id = ${before})` : undefined,
+    before
+      ? sql`${table.seq} < (select seq from ${table} where ${and(eq(table.id, before), isSeen)})`
+      : undefined,
   );
 }
 
 export const DEFAULT_LIMIT = 50;
 
-export async function listRuns(services: Uses<"orm" | "scrubber">, query: RunQuery): Promise<RunView[]> {
-  const wanted = and(matching(runs, query), query.rating && eq(runs.rating, query.rating));
+export async function listRuns(
+  services: Uses<"orm" | "scrubber">,
+  query: RunQuery,
+  reach: Reach,
+): Promise<RunView[]> {
+  const wanted = and(matching(runs, query, reach), query.rating && eq(runs.rating, query.rating));
   const rows = services.orm.select(runColumns).from(runs).where(wanted);
   return shown(services.scrubber, await rows.orderBy(desc(runs.seq)).limit(query.limit ?? DEFAULT_LIMIT));
 }
@@ -134,8 +144,12 @@ export async function listRuns(services: Uses<"orm" | "scrubber">, query: RunQue
 export async function listDeliveries(
   services: Uses<"orm" | "scrubber">,
   query: ListQuery,
+  reach: Reach,
 ): Promise<DeliveryView[]> {
-  const rows = services.orm.select(deliveryColumns).from(deliveries).where(matching(deliveries, query));
+  const rows = services.orm
+    .select(deliveryColumns)
+    .from(deliveries)
+    .where(matching(deliveries, query, reach));
   return shown(
     services.scrubber,
     await rows.orderBy(desc(deliveries.seq)).limit(query.limit ?? DEFAULT_LIMIT),
@@ -145,8 +159,12 @@ export async function listDeliveries(
 export async function listApprovals(
   services: Uses<"orm" | "scrubber">,
   query: ListQuery,
+  reach: Reach,
 ): Promise<ApprovalView[]> {
-  const rows = services.orm.select(approvalColumns).from(approvals).where(matching(approvals, query));
+  const rows = services.orm
+    .select(approvalColumns)
+    .from(approvals)
+    .where(matching(approvals, query, reach));
   return shown(
     services.scrubber,
     await rows.orderBy(desc(approvals.seq)).limit(query.limit ?? DEFAULT_LIMIT),

@@ -1,9 +1,13 @@
 import { z } from "zod";
+import type { Identity } from "../../api-types/access.js";
 import type { KeyView } from "../../api-types/index.js";
 import { type ApiKey, createKey, listKeys, revokeKey } from "../../platform/access/api-keys.js";
+import type { Catalog } from "../../platform/catalog/index.js";
 import { rateLimitSchema } from "../../platform/config/monitoring-schema.js";
+import { accessLevel } from "../../platform/config/server-config.js";
 import type { Uses } from "../../platform/node/index.js";
-import { adminOf, signInPath } from "../auth.js";
+import { visibilityOf } from "../../protocols/access.js";
+import { signInPath } from "../auth.js";
 import { type Route, route } from "./route.js";
 
 type Needs = Uses<"adminSql" | "orm" | "settings" | "secrets" | "catalog">;
@@ -12,17 +16,22 @@ const newKey = z
   .object({
     name: z.string().regex(/^[\w:.@-]{1,100}$/, "use up to 100 letters, digits and - _ . : @"),
     agents: z.array(z.string().min(1)).min(1).optional(),
+    access: accessLevel.optional(),
     roles: z.array(z.string().min(1)).default([]),
     rateLimit: rateLimitSchema.optional(),
   })
   .refine(
     ({ agents, roles }) => !(agents && roles.includes("admin")),
     "an admin key cannot be limited to some agents",
+  )
+  .refine(
+    ({ access, roles }) => !(access && roles.includes("admin")),
+    "an admin may do everything, so give either the role admin or an access, and not both",
   );
 
 const LIMIT_UNITS = { count: "", token: " tokens", cost: " USD" };
 
-function keyView({ id, name, agents, roles, rateLimit, createdAt, revokedAt }: ApiKey): KeyView {
+function keyView({ id, name, agents, access, roles, rateLimit, createdAt, revokedAt }: ApiKey): KeyView {
   const limits =
     rateLimit?.limits.map(({ limit, type, window }) => `${limit}${LIMIT_UNITS[type]}/${window}`) ?? [];
   return {
@@ -30,16 +39,35 @@ function keyView({ id, name, agents, roles, rateLimit, createdAt, revokedAt }: A
     status: revokedAt ? "revoked" : "active",
     name,
     agents,
+    access,
     roles,
     limits,
     createdAt: createdAt.toISOString(),
   };
 }
 
+/** What a new key will not be able to do, although its maker may well expect it to. */
+function keyWarnings(catalog: Catalog, { agents, access, rateLimit }: ApiKey): string[] {
+  if (access)
+    return rateLimit ? ["A key with an access calls no agent, so its rate limit has no effect."] : [];
+  return (agents ?? []).flatMap((name) => {
+    const agent = catalog.agents.find((each) => each.name === name);
+    if (!agent)
+      return `No agent named "${name}" is deployed. This key gets 404 until one is, with a "visibility" that is not "private".`;
+    if (!agent.current || visibilityOf(agent.current.config) !== "private") return [];
+    return `${name} is private, so this key gets 404 from it. Set its "visibility" to "internal", and deploy it.`;
+  });
+}
+
 /** Secrets, API keys and sign-in links. No route returns a stored value. */
 export function accessRoutes(services: Needs): Route[] {
   const { secrets, catalog, orm } = services;
   return [
+    route(
+      "GET /me",
+      { summary: "Say whose credentials these are, and what they allow", access: "viewer", about: "none" },
+      ({ caller: { id, isAdmin, grants = [] } }): Identity => ({ name: id, isAdmin, grants }),
+    ),
     route("GET /secrets", { summary: "List the names of the secrets" }, () => secrets.list()),
     route(
       "PUT /secrets/:name",
@@ -57,16 +85,20 @@ export function accessRoutes(services: Needs): Route[] {
     route(
       "POST /keys",
       { summary: "Make an API key, which is shown this once", body: newKey },
-      async ({ body: { agents = null, rateLimit = null, ...rest } }) => {
-        const created = await createKey(orm, { ...rest, agents, rateLimit });
-        return { ...keyView(created), key: created.key };
+      async ({ body: { agents = null, access = null, rateLimit = null, ...rest } }) => {
+        const created = await createKey(orm, { ...rest, agents, access, rateLimit });
+        return { ...keyView(created), key: created.key, warnings: keyWarnings(catalog, created) };
       },
     ),
     route("DELETE /keys/:name", { summary: "Revoke an API key, by its name or id" }, ({ params }) =>
       revokeKey(orm, params.name),
     ),
-    route("POST /sign-in-links", { summary: "Make a link that signs a browser in once" }, async ({ c }) => ({
-      path: await signInPath(services, adminOf(c)),
-    })),
+    route(
+      "POST /sign-in-links",
+      { summary: "Make a link that signs a browser in once", access: "viewer", about: "none" },
+      async ({ caller }) => ({
+        path: await signInPath(services, caller),
+      }),
+    ),
   ];
 }

@@ -1,8 +1,12 @@
 import { z } from "zod";
 import { appOwner } from "../../agent/state.js";
+import type { AgentView } from "../../api-types/index.js";
 import { readState, writeState } from "../../pipeline/records/state.js";
+import type { Caller } from "../../platform/access/index.js";
+import { hasAccess, reaches } from "../../platform/access/levels.js";
 import { latestRevisions, revisionFiles } from "../../platform/catalog/revisions.js";
 import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
+import { mapStrings } from "../../platform/config/templates.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
 import { agentView, agentViews, deployFiles, remove, rollBack, setPaused } from "../admin/index.js";
@@ -13,29 +17,51 @@ type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog"> & NeedsOf<typeof 
 /** Room for base64 and for the paths. */
 const MAX_DEPLOY_BYTES = Math.ceil(MAX_BUNDLE_BYTES * 1.4);
 
+/** Whoever has the URL of a trigger without a secret can start its runs, so those who may not deploy never get one. */
+function shownTo(caller: Caller, view: AgentView): AgentView {
+  const { name, triggerId } = view;
+  if (!triggerId || hasAccess(caller, "deployer", name)) return view;
+  // A warning, or the reason for a rejection, may quote the URL.
+  return mapStrings({ ...view, triggerId: null, webhookUrl: null }, (text) =>
+    text.replaceAll(triggerId, "…"),
+  );
+}
+
 export function agentRoutes(services: Needs): Route[] {
   const { catalog, sql, adminSql } = services;
   const after = (name: string, change: Promise<void>): Promise<unknown> =>
     change.then(() => agentView(services, name));
   return [
-    route("GET /agents", { summary: "List the agents" }, () => agentViews(services, catalog.agents)),
+    route(
+      "GET /agents",
+      { summary: "List the agents", access: "viewer", about: "several" },
+      async ({ caller, reach }) => {
+        const seen = catalog.agents.filter(({ name }) => reaches(reach, name));
+        return (await agentViews(services, seen)).map((view) => shownTo(caller, view));
+      },
+    ),
     route(
       "POST /agents",
       {
         summary: "Deploy an agent's files, in base64 by path",
+        access: "deployer",
+        about: "several",
         body: z.object({ files: z.record(z.string(), z.string()) }),
         bodyLimit: MAX_DEPLOY_BYTES,
       },
-      ({ body }) =>
+      ({ body, reach }) =>
         deployFiles(
           services,
           Object.fromEntries(
             Object.entries(body.files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]),
           ),
+          reach,
         ),
     ),
-    route("GET /agents/:name", { summary: "Show an agent" }, ({ params }) =>
-      agentView(services, params.name),
+    route(
+      "GET /agents/:name",
+      { summary: "Show an agent", access: "viewer", about: "agent" },
+      async ({ params, caller }) => shownTo(caller, await agentView(services, params.name)),
     ),
     route("DELETE /agents/:name", { summary: "Take an agent out of service" }, ({ params }) =>
       remove(services, params.name),
@@ -50,15 +76,27 @@ export function agentRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /agents/:name/rollback",
-      { summary: "Go back to a revision", body: z.object({ revision: z.int32().positive().optional() }) },
-      ({ params: { name }, body }) => after(name, rollBack(services, name, body.revision)),
+      {
+        summary: "Go back to a revision",
+        access: "deployer",
+        about: "agent",
+        body: z.object({ revision: z.int32().positive().optional() }),
+      },
+      ({ params: { name }, body, reach }) => after(name, rollBack(services, name, body.revision, reach)),
     ),
-    route("GET /agents/:name/revisions", { summary: "List an agent's latest revisions" }, ({ params }) =>
-      latestRevisions(adminSql, params.name),
+    route(
+      "GET /agents/:name/revisions",
+      { summary: "List an agent's latest revisions", access: "viewer", about: "agent" },
+      ({ params }) => latestRevisions(adminSql, params.name),
     ),
     route(
       "GET /agents/:name/revisions/:number/files",
-      { summary: "Get a revision's files, in base64", query: z.object({ path: z.string().optional() }) },
+      {
+        summary: "Get a revision's files, in base64",
+        access: "viewer",
+        about: "agent",
+        query: z.object({ path: z.string().optional() }),
+      },
       async ({ params, query }) => {
         const number = validate(z.coerce.number().pipe(z.int32()), params.number, "The revision");
         return inBase64(Object.entries(await revisionFiles(adminSql, params.name, number, query.path)));
@@ -66,7 +104,7 @@ export function agentRoutes(services: Needs): Route[] {
     ),
     route(
       "GET /agents/:name/state",
-      { summary: "Get the values of an agent's {app:…} placeholders" },
+      { summary: "Get the values of an agent's {app:…} placeholders", access: "viewer", about: "agent" },
       ({ params }) => readState(sql, { "": appOwner(catalog.agent(params.name).name) }),
     ),
     route(

@@ -45,7 +45,7 @@ async function writeConfigs(
   );
   const deployed = [];
   for (const files of bundles)
-    deployed.push(await deployFiles(services, files, "Written through /api/config"));
+    deployed.push(await deployFiles(services, files, "all", "Written through /api/config"));
   return { status: "saved", message: "Configuration saved.", deployed };
 }
 
@@ -55,29 +55,49 @@ export function configRoutes(services: Needs): Route[] {
       throw new InputError("Studio mode is off. Start the gateway with `swarmlord serve --studio`.", 403);
   };
   return [
-    route("GET /schema", { summary: "The JSON Schema of swarmlord.jsonc" }, () =>
-      agentJsonSchema(services.catalog.plugins),
+    route(
+      "GET /schema",
+      { summary: "The JSON Schema of swarmlord.jsonc", access: "viewer", about: "none", isForStudio: true },
+      () => agentJsonSchema(services.catalog.plugins),
     ),
-    route("GET /config", { summary: "Every agent's config, in studio mode" }, async ({ c }) => {
-      requireStudio();
-      const config = { agents: await readConfigs(services) };
-      if (!c.req.header("accept")?.includes("yaml")) return config;
-      return c.body((await importYaml()).stringify(config), 200, { "content-type": "application/yaml" });
-    }),
+    route(
+      "GET /config",
+      { summary: "Every agent's config, in studio mode", isForStudio: true },
+      async ({ c }) => {
+        requireStudio();
+        const config = { agents: await readConfigs(services) };
+        if (!c.req.header("accept")?.includes("yaml")) return config;
+        return c.body((await importYaml()).stringify(config), 200, { "content-type": "application/yaml" });
+      },
+    ),
     route(
       "POST /config",
-      { summary: "Write agents' configs, in studio mode", body: studioConfig, takesYaml: true },
+      {
+        summary: "Write agents' configs, in studio mode",
+        isForStudio: true,
+        body: studioConfig,
+        takesYaml: true,
+      },
       ({ body }) => {
         requireStudio();
         return writeConfigs(services, body);
       },
     ),
-    route("GET /agents/:name/config", { summary: "Get an agent's swarmlord.jsonc" }, async ({ params }) => ({
-      text: await configTextOf(services, params.name),
-    })),
+    route(
+      "GET /agents/:name/config",
+      { summary: "Get an agent's swarmlord.jsonc", access: "viewer", about: "agent" },
+      async ({ params }) => ({
+        text: await configTextOf(services, params.name),
+      }),
+    ),
     route(
       "POST /agents/:name/config/check",
-      { summary: "List the mistakes in a swarmlord.jsonc", body: configText },
+      {
+        summary: "List the mistakes in a swarmlord.jsonc",
+        access: "deployer",
+        about: "agent",
+        body: configText,
+      },
       ({ params, body }) =>
         withConfig(services, params.name, body.text).then(
           () => [],
@@ -89,9 +109,14 @@ export function configRoutes(services: Needs): Route[] {
     ),
     route(
       "PUT /agents/:name/config",
-      { summary: "Deploy a swarmlord.jsonc with the agent's other files", body: configText },
-      async ({ params, body }) =>
-        deployFiles(services, await withConfig(services, params.name, body.text), "Config edited"),
+      {
+        summary: "Deploy a swarmlord.jsonc with the agent's other files",
+        access: "deployer",
+        about: "agent",
+        body: configText,
+      },
+      async ({ params, body, reach }) =>
+        deployFiles(services, await withConfig(services, params.name, body.text), reach, "Config edited"),
     ),
   ];
 }

@@ -24,21 +24,29 @@ export function eventRoutes(services: Needs): Route[] {
       "GET /events",
       {
         summary: "List events, ignored ones too",
+        access: "viewer",
+        about: "several",
         query: listQuery(EVENT_STATUSES).extend({ ...ratingQuery, search: z.string().max(200).optional() }),
       },
-      ({ query }) => listEvents(services, query),
+      ({ query, reach }) => listEvents(services, query, reach),
     ),
-    route("GET /events/:id", { summary: "Show an event, with its run" }, ({ params }) =>
-      getEvent(services, params.id),
+    route(
+      "GET /events/:id",
+      { summary: "Show an event, with its run", access: "viewer", about: "event" },
+      ({ params }) => getEvent(services, params.id),
     ),
-    route("GET /events/:id/fixture", { summary: "Get an event as a fixture" }, ({ params }) =>
-      recordFixture(services, params.id),
+    route(
+      "GET /events/:id/fixture",
+      { summary: "Get an event as a fixture", access: "viewer", about: "event" },
+      ({ params }) => recordFixture(services, params.id),
     ),
     route("POST /events/:id/run", { summary: "Run the agent on an event again" }, async ({ params }) =>
       queued(await runAgain(services, params.id)),
     ),
-    route("POST /events/:id/rerun", { summary: "Give a failed event its answer, once" }, async ({ params }) =>
-      queued(await rerunEvent(services, params.id)),
+    route(
+      "POST /events/:id/rerun",
+      { summary: "Give a failed event its answer, once", access: "support", about: "event" },
+      async ({ params }) => queued(await rerunEvent(services, params.id)),
     ),
     route(
       "POST /agents/:name/rehearse",

@@ -1,8 +1,11 @@
 import { z } from "zod";
-import { dismissIncident } from "../../pipeline/incidents/index.js";
+import { dismissIncident, requireIncident } from "../../pipeline/incidents/index.js";
 import { INCIDENT_STATUSES } from "../../pipeline/records/incidents.js";
-import type { NeedsOf } from "../../platform/node/index.js";
+import type { Caller } from "../../platform/access/index.js";
+import { hasAccess, reachOf } from "../../platform/access/levels.js";
+import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { getIncident, listIncidents, recoverIncident } from "../admin/index.js";
+import { lacks } from "./gate.js";
 import { listQuery, type Route, route } from "./route.js";
 
 const incidentQuery = listQuery([]).extend({
@@ -10,33 +13,52 @@ const incidentQuery = listQuery([]).extend({
   secret: z.string().optional(),
 });
 
-/** Failed and stuck work, by cause. */
+async function mayRetry({ adminSql }: Uses<"adminSql">, caller: Caller, id: string): Promise<boolean> {
+  const { agents } = await requireIncident(adminSql, id, reachOf(caller, "viewer"));
+  return agents.some((agent) => hasAccess(caller, "support", agent));
+}
+
+/** Failed and stuck work, by cause. One incident can span agents, and each caller has only their agents' part of it. */
 export function incidentRoutes(services: NeedsOf<typeof recoverIncident>): Route[] {
   return [
     route(
       "GET /incidents",
-      { summary: "List incidents, by default the open ones", query: incidentQuery },
-      ({ query }) => listIncidents(services, query),
+      {
+        summary: "List incidents, by default the open ones",
+        access: "viewer",
+        about: "several",
+        query: incidentQuery,
+      },
+      ({ query, reach }) => listIncidents(services, query, reach),
     ),
-    route("GET /incidents/:id", { summary: "Show an incident" }, ({ params }) =>
-      getIncident(services, params.id),
+    route(
+      "GET /incidents/:id",
+      { summary: "Show an incident", access: "viewer", about: "several" },
+      ({ params, reach }) => getIncident(services, params.id, reach),
     ),
     route(
       "GET /incidents/:id/retry",
-      { summary: "Say what a retry would send, and leave out" },
-      ({ params }) => recoverIncident(services, params.id, { isDryRun: true }),
+      { summary: "Say what a retry would send, and leave out", access: "viewer", about: "several" },
+      async ({ params: { id }, caller, reach }) => {
+        // Whoever may retry is shown just what that would send, even if they see more agents.
+        const shown = (await mayRetry(services, caller, id)) ? reachOf(caller, "support") : reach;
+        return recoverIncident(services, id, shown, { isDryRun: true });
+      },
     ),
     route(
       "POST /incidents/:id/retry",
-      { summary: "Give each affected person their answer, once" },
-      ({ params }) => recoverIncident(services, params.id, { isDryRun: false }),
+      { summary: "Give each affected person their answer, once", access: "support", about: "several" },
+      async ({ params: { id }, caller, reach }) => {
+        if (!(await mayRetry(services, caller, id))) throw lacks(caller, "support", "one of its agents");
+        return recoverIncident(services, id, reach, { isDryRun: false });
+      },
     ),
     route(
       "POST /incidents/:id/dismiss",
       { summary: "Close an incident, and send nothing" },
       async ({ params }) => {
         await dismissIncident(services, params.id);
-        return getIncident(services, params.id);
+        return getIncident(services, params.id, "all");
       },
     ),
   ];

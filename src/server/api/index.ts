@@ -28,7 +28,7 @@ export function adminRoutes(services: NodeServices): Route[] {
     ...accessRoutes(services),
   ];
   routes.push(
-    route("GET /openapi.json", { summary: "This document" }, () =>
+    route("GET /openapi.json", { summary: "This document", access: "viewer", about: "none" }, () =>
       openApiDocument(routes, services.publicUrl, packageVersion()),
     ),
   );

@@ -6,10 +6,12 @@ function jsonSchema(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
   return rest;
 }
 
-function operation({ path, summary, query, body }: Route): object {
+function operation({ path, summary, access = "admin", query, body }: Route): object {
   const { properties = {}, required = [] } = query ? jsonSchema(query) : {};
   return {
     summary,
+    description: `Needs ${access} access.`,
+    "x-access": access,
     parameters: [
       ...[...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
         name,

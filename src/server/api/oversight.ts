@@ -44,29 +44,54 @@ export function oversightRoutes(services: Needs): Route[] {
   return [
     route(
       "GET /approvals",
-      { summary: "List requests to use a tool", query: listQuery(APPROVAL_STATUSES) },
-      ({ query }) => listApprovals(services, query),
+      {
+        summary: "List requests to use a tool",
+        access: "viewer",
+        about: "several",
+        query: listQuery(APPROVAL_STATUSES),
+      },
+      ({ query, reach }) => listApprovals(services, query, reach),
     ),
-    route("POST /approvals/:id/approve", { summary: "Let the call run" }, ({ params }) =>
-      decide(params.id, "approved"),
+    route(
+      "POST /approvals/:id/approve",
+      { summary: "Let the call run", access: "support", about: "approval" },
+      ({ params }) => decide(params.id, "approved"),
     ),
-    route("POST /approvals/:id/deny", { summary: "Refuse the call" }, ({ params }) =>
-      decide(params.id, "denied"),
+    route(
+      "POST /approvals/:id/deny",
+      { summary: "Refuse the call", access: "support", about: "approval" },
+      ({ params }) => decide(params.id, "denied"),
     ),
-    route("GET /alerts", { summary: "List the alerts that are open or muted", query: byAgent }, ({ query }) =>
-      listAlerts(services, query.agent),
+    route(
+      "GET /alerts",
+      {
+        summary: "List the alerts that are open or muted",
+        access: "viewer",
+        about: "several",
+        query: byAgent,
+      },
+      ({ query, reach }) => listAlerts(services, query.agent, reach),
     ),
     route(
       "POST /alerts/mute",
-      { summary: "Keep an alert from sending", body: alertName.extend({ for: duration.optional() }) },
+      {
+        summary: "Keep an alert from sending",
+        access: "support",
+        about: "agent",
+        body: alertName.extend({ for: duration.optional() }),
+      },
       ({ body: { for: ms, ...alert } }) =>
         mute(alert, ms === undefined ? FOR_EVER : new Date(services.now().getTime() + ms)),
     ),
-    route("POST /alerts/unmute", { summary: "Let it send again", body: alertName }, ({ body }) =>
-      mute(body, null),
+    route(
+      "POST /alerts/unmute",
+      { summary: "Let it send again", access: "support", about: "agent", body: alertName },
+      ({ body }) => mute(body, null),
     ),
-    route("GET /opt-outs", { summary: "List who has opted out of messages" }, () =>
-      listOptOuts(services.adminSql),
+    route(
+      "GET /opt-outs",
+      { summary: "List who has opted out of messages", access: "viewer", about: "several" },
+      ({ reach }) => listOptOuts(services.adminSql, reach),
     ),
     route("DELETE /opt-outs/:id", { summary: "Let messages go to them again" }, async ({ params }) => {
       if (!(await liftMute(services.adminSql, params.id)))
@@ -76,17 +101,21 @@ export function oversightRoutes(services: Needs): Route[] {
       "GET /usage",
       {
         summary: "Runs, tokens and cost by agent and day",
+        access: "viewer",
+        about: "several",
         query: byAgent.extend({ days: within(3650, 30) }),
       },
-      ({ query }) => listUsage(services.orm, query),
+      ({ query, reach }) => listUsage(services.orm, query, reach),
     ),
     route(
       "GET /overview",
       {
         summary: "Events, failures, latency, tokens and cost over time",
+        access: "viewer",
+        about: "several",
         query: z.object({ hours: within(168, 24) }),
       },
-      ({ query }) => overview(query.hours),
+      ({ query, reach }) => overview(query.hours, reach),
     ),
   ];
 }

@@ -1,12 +1,20 @@
 import type { Context, Hono } from "hono";
 import { z } from "zod";
 import { RATINGS } from "../../pipeline/records/runs.js";
+import type { Caller } from "../../platform/access/index.js";
+import { type Reach, reachOf } from "../../platform/access/levels.js";
+import { NamesOthers } from "../../platform/catalog/names-others.js";
 import type { yamlAsJson } from "../../platform/config/yaml-as-json.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
-import { parseJson, parseJsonExactly } from "../../platform/net/parse-json.js";
+import { parseJson, parseJsonExactly, valueAt } from "../../platform/net/parse-json.js";
+import type { Uses } from "../../platform/node/index.js";
 import { callApart } from "../../platform/processes/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
-import { validate } from "../../plugin/index.js";
+import { InputError, validate } from "../../plugin/index.js";
+import { callerOf } from "../auth.js";
+import { type Guard, isRow, requireAccess, requireAgent, requireRow, worksInStudio } from "./gate.js";
+
+type Needs = Uses<"adminSql" | "settings">;
 
 const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;
 const MAX_DEPTH = 100;
@@ -17,21 +25,32 @@ type ParamsOf<Path> = Path extends `${string}:${infer Name}/${infer Rest}`
     ? Name
     : never;
 
-interface Description<Query, Body> {
+type Description<Query, Body> = Guard & {
   summary: string;
   query?: z.ZodType<Query>;
   body?: z.ZodType<Body>;
   bodyLimit?: number;
   /** The body may be YAML too. */
   takesYaml?: boolean;
+};
+
+/** A request that has passed the route's guard. */
+interface AdminRequest<Param extends string, Query, Body> {
+  params: Record<Param, string>;
+  query: Query;
+  body: Body;
+  c: Context;
+  caller: Caller;
+  /** The agents for which the caller has the access that the route needs. */
+  reach: Reach;
 }
 
 /** One operation of the admin API. The OpenAPI document is made from these. */
-export interface Route extends Description<unknown, unknown> {
+export type Route = Description<unknown, unknown> & {
   method: string;
   path: string;
-  serve(c: Context): Promise<Response>;
-}
+  handle(request: AdminRequest<string, unknown, unknown>): unknown;
+};
 
 async function readDocument(
   c: Context,
@@ -54,30 +73,35 @@ async function readDocument(
 export function route<Line extends string, Query = undefined, Body = undefined>(
   line: Line,
   description: Description<Query, Body>,
-  handle: (request: {
-    params: Record<ParamsOf<Line>, string>;
-    query: Query;
-    body: Body;
-    c: Context;
-  }) => unknown,
+  handle: (request: AdminRequest<ParamsOf<Line>, Query, Body>) => unknown,
 ): Route {
   const [method = "", path = ""] = line.split(" ");
-  const serve = async (c: Context): Promise<Response> => {
-    const query = (description.query && validate(description.query, c.req.query(), "The query")) as Query;
-    const body = (description.body &&
-      validate(description.body, await readDocument(c, description), "The request")) as Body;
-    const result = await handle({ params: c.req.param() as Record<ParamsOf<Line>, string>, query, body, c });
-    return result instanceof Response
-      ? result
-      : result === undefined
-        ? c.body(null, 204)
-        : new Response(stringifyJson(result), { headers: { "content-type": "application/json" } });
-  };
-  return { ...description, method, path: `/api${path}`, serve };
+  return { ...description, method, path: `/api${path}`, handle };
 }
 
-export function mount(app: Hono, routes: Route[]): void {
-  for (const { method, path, serve } of routes) app.on(method, path, serve);
+async function answer(services: Needs, route: Route, c: Context): Promise<unknown> {
+  const caller = callerOf(c);
+  if (!(route.isForStudio && worksInStudio(services.settings, caller))) requireAccess(caller, route);
+  const params: Record<string, string> = c.req.param();
+  const query = route.query && validate(route.query, c.req.query(), "The query");
+  const body = route.body && validate(route.body, await readDocument(c, route), "The request");
+  if (route.about === "agent") requireAgent(caller, route, params.name ?? String(valueAt(body, "agent")));
+  if (isRow(route.about)) await requireRow(services.adminSql, caller, route, route.about, params.id ?? "");
+  return route.handle({ params, query, body, c, caller, reach: reachOf(caller, route.access ?? "admin") });
+}
+
+async function serve(services: Needs, route: Route, c: Context): Promise<Response> {
+  const result = await answer(services, route, c).catch((error: unknown) => {
+    const isIndiscreet = error instanceof NamesOthers && reachOf(callerOf(c), "viewer") !== "all";
+    throw isIndiscreet ? new InputError(error.discreet, error.status) : error;
+  });
+  if (result instanceof Response) return result;
+  if (result === undefined) return c.body(null, 204);
+  return new Response(stringifyJson(result), { headers: { "content-type": "application/json" } });
+}
+
+export function mount(app: Hono, services: Needs, routes: Route[]): void {
+  for (const each of routes) app.on(each.method, each.path, (c) => serve(services, each, c));
 }
 
 const listShape = {

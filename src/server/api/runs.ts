@@ -17,7 +17,6 @@ import { asInputError, unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { getDelivery, getRun, listDeliveries, listRuns, queuedRun } from "../admin/index.js";
-import { adminOf } from "../auth.js";
 import { inBase64, listQuery, type Route, ratingQuery, route } from "./route.js";
 
 type Needs = Uses<
@@ -94,17 +93,24 @@ export function runRoutes(services: Needs): Route[] {
   return [
     route(
       "GET /runs",
-      { summary: "List runs", query: listQuery(RUN_STATUSES).extend(ratingQuery) },
-      ({ query }) => listRuns(services, query),
+      {
+        summary: "List runs",
+        access: "viewer",
+        about: "several",
+        query: listQuery(RUN_STATUSES).extend(ratingQuery),
+      },
+      ({ query, reach }) => listRuns(services, query, reach),
     ),
     route(
       "GET /tasks",
       {
         summary: "List runs, by A2A's statuses too",
+        access: "viewer",
+        about: "several",
         query: listQuery([...RUN_STATUSES, ...TASK_STATES.keys()]),
       },
-      ({ query }) =>
-        listRuns(services, { ...query, status: TASK_STATES.get(query.status ?? "") ?? query.status }),
+      ({ query, reach }) =>
+        listRuns(services, { ...query, status: TASK_STATES.get(query.status ?? "") ?? query.status }, reach),
     ),
     route(
       "POST /runs",
@@ -129,6 +135,8 @@ export function runRoutes(services: Needs): Route[] {
       "GET /runs/:id",
       {
         summary: "Show a run, after waiting some seconds for its end",
+        access: "viewer",
+        about: "run",
         query: z.object({ wait: z.coerce.number().min(0).max(30).default(0) }),
       },
       async ({ params: { id }, query: { wait }, c }) => {
@@ -138,10 +146,10 @@ export function runRoutes(services: Needs): Route[] {
     ),
     route(
       "GET /runs/:id/live",
-      { summary: "Follow a run's status and text, as server-sent events" },
-      ({ params, c }) => {
+      { summary: "Follow a run's status and text, as server-sent events", access: "viewer", about: "run" },
+      ({ params, c, caller }) => {
         const states = mapStream(
-          services.callers.whileValid(adminOf(c), followRun(services, params.id, c.req.raw.signal)),
+          services.callers.whileValid(caller, followRun(services, params.id, c.req.raw.signal)),
           ({ status, text, isOver }) => ({ data: { status, text, isOver } }),
         );
         return eventStream(c, states, (error) => ({
@@ -150,19 +158,23 @@ export function runRoutes(services: Needs): Route[] {
         }));
       },
     ),
-    route("GET /runs/:id/files", { summary: "Get a run's workspace, in base64" }, async ({ params }) => {
-      const { id, agent, revision, conversationId } = await getRun(services, params.id);
-      return inBase64(
-        revision
-          ? await openWorkspace(
-              services.agents.kit,
-              await catalog.revision(agent, revision),
-              conversationId,
-              id,
-            ).readAll()
-          : [],
-      );
-    }),
+    route(
+      "GET /runs/:id/files",
+      { summary: "Get a run's workspace, in base64", access: "viewer", about: "run" },
+      async ({ params }) => {
+        const { id, agent, revision, conversationId } = await getRun(services, params.id);
+        return inBase64(
+          revision
+            ? await openWorkspace(
+                services.agents.kit,
+                await catalog.revision(agent, revision),
+                conversationId,
+                id,
+              ).readAll()
+            : [],
+        );
+      },
+    ),
     route("POST /runs/:id/cancel", { summary: "Stop a run" }, ({ params }) =>
       cancelRun(services.sql, params.id),
     ),
@@ -173,12 +185,12 @@ export function runRoutes(services: Needs): Route[] {
     ),
     route(
       "GET /deliveries",
-      { summary: "List deliveries", query: listQuery(DELIVERY_STATUSES) },
-      ({ query }) => listDeliveries(services, query),
+      { summary: "List deliveries", access: "viewer", about: "several", query: listQuery(DELIVERY_STATUSES) },
+      ({ query, reach }) => listDeliveries(services, query, reach),
     ),
     route(
       "POST /deliveries/:id/retry",
-      { summary: "Send a failed or unknown delivery again" },
+      { summary: "Send a failed or unknown delivery again", access: "support", about: "delivery" },
       async ({ params }) => {
         await retryDelivery(services, params.id);
         return getDelivery(services, params.id);

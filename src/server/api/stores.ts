@@ -24,8 +24,10 @@ export function storeRoutes(services: Needs): Route[] {
   const list = (name: string): Promise<StoreView[]> =>
     storeViews(adminSql, name, Object.keys(configOf(name).stores));
   return [
-    route("GET /agents/:name/stores", { summary: "List an agent's document stores" }, ({ params }) =>
-      list(params.name),
+    route(
+      "GET /agents/:name/stores",
+      { summary: "List an agent's document stores", access: "viewer", about: "agent" },
+      ({ params }) => list(params.name),
     ),
     route(
       "POST /agents/:name/stores/index",
@@ -37,7 +39,7 @@ export function storeRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /agents/:name/search",
-      { summary: "Search them as the agent would", body: search },
+      { summary: "Search them as the agent would", access: "viewer", about: "agent", body: search },
       ({ params, body }) => services.search(configOf(params.name), body),
     ),
   ];

@@ -8,7 +8,10 @@ const NOW = 1_000_000_000;
 
 async function identifying(rolesClaim = "roles") {
   const { auth, token } = await issuer();
-  const settings = { token: "the-admin-token", auth: { ...auth, rolesClaim, adminRoles: ["admin"] } };
+  const settings = {
+    token: "the-admin-token",
+    auth: { ...auth, rolesClaim, access: {}, adminRoles: ["admin"] },
+  };
   const callers = new Callers(undefined, settings, { fetch }, () => NOW * 1000);
   return async (claims) => callers.identify(await token({ exp: NOW + 600, ...claims }));
 }

@@ -1,0 +1,1 @@
+ALTER TABLE "swarmlord"."api_keys" ADD COLUMN "access" text;
