@@ -22,6 +22,7 @@ export {
   workspaceFiles,
 } from "../src/pipeline/records/index.js";
 export { apiKeys } from "../src/platform/access/api-keys.js";
+export { audit } from "../src/platform/access/audit.js";
 export { tickets } from "../src/platform/access/tickets.js";
 export { agents } from "../src/platform/catalog/agents.js";
 export { endpointNotes, endpoints } from "../src/platform/catalog/endpoints.js";

@@ -2,6 +2,7 @@
 // good, so each is listed and nothing is exported by accident.
 
 export type { AccessLevel, Grant, Identity } from "./api-types/access.js";
+export type { AuditQuery, AuditView } from "./api-types/audit.js";
 export type {
   IncidentQuery,
   IncidentView,

@@ -284,6 +284,8 @@ export interface RevisionView {
   number: number;
   /** Set when it was made in the dashboard or the API, and not from a folder. */
   note: string | null;
+  /** Who deployed it, as the audit log names them. Null if that was not recorded yet. */
+  author?: string | null;
   /** The hash of each file, by path. */
   files: Record<string, string>;
   createdAt: string;

@@ -71,6 +71,10 @@ const agents = program
   .option(...json)
   .action(lazy(agentCommands, "list"));
 agents
+  .command("revisions <name>")
+  .description("list its latest revisions, and who deployed each")
+  .action(lazy(agentCommands, "revisions"));
+agents
   .command("rollback <name>")
   .description("go back to the previous revision")
   .option("--to <revision>", "go to this one instead")
@@ -243,6 +247,17 @@ program
   .command("dashboard")
   .description("print a link that signs you in to the dashboard")
   .action(lazy(keyCommands, "dashboard"));
+
+program
+  .command("audit")
+  .description("list who changed what, and when")
+  .option("--agent <name>", "only changes to this agent")
+  .option("--actor <name>", "only those by this one, such as key:ci")
+  .option("--action <action>", "only those such as agent.deploy, or all of a kind such as secret")
+  .option("-n, --limit <count>", "how many to show (default 50)")
+  .option("--before <id>", "only those older than this one")
+  .option(...json)
+  .action(lazy(() => import("./commands/audit.js"), "audit"));
 
 const searchCommands = () => import("./commands/search.js");
 program

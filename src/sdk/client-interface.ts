@@ -1,4 +1,5 @@
 import type { Identity } from "../api-types/access.js";
+import type { AuditQuery, AuditView } from "../api-types/audit.js";
 import type { IncidentQuery, IncidentView, Recovery } from "../api-types/incidents.js";
 import type {
   AgentView,
@@ -132,6 +133,10 @@ export interface Client {
     /** The key itself is in this answer only. `warnings` says what it will not be able to do. */
     create(key: NewKey): Promise<KeyView & { key: string; warnings?: string[] }>;
     revoke(nameOrId: string): Promise<void>;
+  };
+  audit: {
+    /** Who changed what, and when. */
+    list(query?: AuditQuery): Promise<AuditView[]>;
   };
   stores: {
     list(agent: string): Promise<StoreView[]>;

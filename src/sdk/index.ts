@@ -107,6 +107,7 @@ export function createClient(options: ClientOptions): Client {
       search: (agent, body) => call("POST", path`/agents/${agent}/search`, { body }),
     },
     overview: (hours) => call("GET", "/overview", { query: { hours } }),
+    audit: { list: (query) => call("GET", "/audit", { query }) },
     me: () => call("GET", "/me"),
     signInLink: async () =>
       new URL((await call<{ path: string }>("POST", "/sign-in-links")).path, options.url).href,

@@ -1,6 +1,6 @@
 import { formatTick } from "../../platform/config/ticks.js";
 import { connect } from "../local-gateway.js";
-import { type JsonFlag, print, printList, printWarnings } from "../output.js";
+import { formatTime, type JsonFlag, print, printList, printWarnings } from "../output.js";
 import { pointToIncidents } from "./incidents.js";
 
 export async function list(flags: JsonFlag): Promise<void> {
@@ -21,6 +21,15 @@ export async function list(flags: JsonFlag): Promise<void> {
       );
   }
   printWarnings(agents.flatMap(({ name, warnings }) => warnings.map((warning) => `${name}: ${warning}`)));
+}
+
+export async function revisions(name: string, flags: JsonFlag): Promise<void> {
+  printList(await connect().agents.revisions(name), flags, `${name} has no revisions.`, {
+    revision: (revision) => revision.number,
+    time: (revision) => formatTime(revision.createdAt),
+    author: (revision) => revision.author,
+    note: (revision) => revision.note,
+  });
 }
 
 export async function rollback(name: string, { to }: { to?: string }): Promise<void> {

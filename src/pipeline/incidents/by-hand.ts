@@ -1,6 +1,7 @@
 // What the operator can do to one delivery.
 
 import type { Sql } from "postgres";
+import type { Actor } from "../../platform/access/audit.js";
 import type { Uses } from "../../platform/node/index.js";
 import { wakeLane } from "../../platform/queue/jobs.js";
 import { InputError } from "../../plugin/index.js";
@@ -28,6 +29,7 @@ async function requireDelivery(sql: Sql, id: string): Promise<Delivery> {
 export function retryDelivery(
   { adminSql, settings }: Uses<"adminSql" | "settings">,
   id: string,
+  actor: Actor,
 ): Promise<void> {
   return oneAtATime(adminSql, async (sql) => {
     const delivery = await requireDelivery(sql, id);
@@ -48,6 +50,7 @@ export function retryDelivery(
         409,
       );
     await reopenDelivery(sql, delivery, settings.timing.retryFor);
+    await actor.record(sql);
   });
 }
 
@@ -55,6 +58,7 @@ export function retryDelivery(
 export function dropDelivery(
   { adminSql, settings }: Uses<"adminSql" | "settings">,
   id: string,
+  actor: Actor,
 ): Promise<void> {
   return oneAtATime(adminSql, async (sql) => {
     const { status, finishedAt, lane, groupId, awaitedBy } = await requireDelivery(sql, id);
@@ -65,6 +69,7 @@ export function dropDelivery(
     await withdrawDeliveries(sql, isOfMessage);
     await hurryDeliveries(sql, [id], settlingMsOf(settings));
     await dropFailedDeliveries(sql, isOfMessage);
+    await actor.record(sql);
     if (awaitedBy) await wakeLane(sql, "conversation", awaitedBy);
   });
 }

@@ -2,6 +2,7 @@
 // This file opens and closes the incidents. retry.ts recovers all of one, and rerun.ts and by-hand.ts act on one member.
 
 import type { Sql } from "postgres";
+import type { Actor } from "../../platform/access/audit.js";
 import { type Reach, reaches } from "../../platform/access/levels.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -127,12 +128,13 @@ export async function requireIncident(sql: Sql, id: string, reach: Reach = "all"
 }
 
 /** Closes it with nothing sent. Its stuck members are still tried, and open a new incident only if they fail. */
-export function dismissIncident({ adminSql }: Uses<"adminSql">, id: string): Promise<void> {
+export function dismissIncident({ adminSql }: Uses<"adminSql">, id: string, actor: Actor): Promise<void> {
   return oneAtATime(adminSql, async (sql) => {
-    const { status, cause } = await requireIncident(sql, id);
+    const { status, cause, agents } = await requireIncident(sql, id);
     if (status !== "open") return;
     await settleRuns(sql, sql`cause = ${cause}`);
     await settleDeliveries(sql, sql`cause = ${cause}`);
     await closeIncident(sql, id, "dismissed");
+    await actor.record(sql, { agents });
   });
 }

@@ -1,6 +1,7 @@
 // Runs an event again. A run that gave no answer has one rerun, which goes on from where it stopped.
 
 import type { Sql } from "postgres";
+import type { Actor } from "../../platform/access/audit.js";
 import type { Uses } from "../../platform/node/index.js";
 import { InputError } from "../../plugin/index.js";
 import { requireAccepted } from "../ingress/accept.js";
@@ -63,7 +64,7 @@ export async function queueRerun(
 }
 
 /** The id of the event's rerun, which is made unless there is one. Undefined if its run has not failed. */
-function rerunIfFailed(services: Needs, eventId: string): Promise<string | undefined> {
+function rerunIfFailed(services: Needs, eventId: string, actor: Actor): Promise<string | undefined> {
   return oneAtATime(services.adminSql, async (sql) => {
     const event = await findEvent(sql, eventId);
     const latest = event?.runId && (await latestRunFor(sql, event.runId));
@@ -75,19 +76,21 @@ function rerunIfFailed(services: Needs, eventId: string): Promise<string | undef
           `A rerun would answer the person twice, since ${reply} has been sent again.`,
           409,
         );
+      await actor.record(sql);
       return queueRerun(services, sql, latest);
     }
     // A second click on the failed event finds the rerun. The rerun's own event is like any other.
     if (latest.rerunOf && latest.eventId !== eventId) return latest.id;
     if (!latest.waitsForModel) return undefined;
     await callWaiters(sql, [latest.id]);
+    await actor.record(sql);
     return latest.id;
   });
 }
 
 /** Gives the event its answer once, however often it is asked. A run that waits for its model tries it now. */
-export async function rerunEvent(services: Needs, eventId: string): Promise<string> {
-  const runId = await rerunIfFailed(services, eventId);
+export async function rerunEvent(services: Needs, eventId: string, actor: Actor): Promise<string> {
+  const runId = await rerunIfFailed(services, eventId, actor);
   if (runId) return runId;
   throw new InputError(
     `The run of ${eventId} has not failed, so a rerun would answer twice. If one of its sends has, use \`swarmlord deliveries retry\`.`,
@@ -96,9 +99,14 @@ export async function rerunEvent(services: Needs, eventId: string): Promise<stri
 }
 
 /** The same, except that an event whose run has not failed gets another answer. */
-export async function runAgain(services: Needs & { accept: Accept }, eventId: string): Promise<string> {
-  return (
-    (await rerunIfFailed(services, eventId)) ??
-    requireAccepted(await services.accept(...(await copyOf(services.adminSql, eventId)))).runId
-  );
+export async function runAgain(
+  services: Needs & { accept: Accept },
+  eventId: string,
+  actor: Actor,
+): Promise<string> {
+  const rerunId = await rerunIfFailed(services, eventId, actor);
+  if (rerunId) return rerunId;
+  const [origin, agent, event] = await copyOf(services.adminSql, eventId);
+  const alongside: Origin["alongside"] = (sql, _, accepted) => actor.record(sql, {}, accepted);
+  return requireAccepted(await services.accept({ ...origin, alongside }, agent, event)).runId;
 }

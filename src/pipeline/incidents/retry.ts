@@ -2,6 +2,7 @@
 // retries at once, or one beside a retry by hand, send nothing twice.
 
 import type { Sql } from "postgres";
+import type { Actor } from "../../platform/access/audit.js";
 import { type Reach, reaches } from "../../platform/access/levels.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { settlingMsOf } from "../delivery/attempt.js";
@@ -71,8 +72,9 @@ export async function planRetry(
 async function retryMembers(
   services: Needs,
   sql: Sql,
-  { id, cause }: Incident,
+  { id, cause, agents }: Incident,
   ids: string[],
+  actor: Actor,
 ): Promise<Member[]> {
   if ((await findIncident(sql, id))?.status !== "open") return [];
   const members = await judge(sql, cause, "all", ids);
@@ -86,18 +88,21 @@ async function retryMembers(
   const isSettled = sql`id = any(${idsOf(...SETTLED)}::text[])`;
   await settleDeliveries(sql, isSettled);
   await settleRuns(sql, isSettled);
+  if (idsOf("resend", "rerun", "hurry", ...SETTLED).length > 0)
+    await actor.record(sql, { agents: agents.filter((agent) => reaches(actor.reach, agent)) });
   return members;
 }
 
-/** Gives each member within `reach`, with what was done about it. */
-export async function retryIncident(services: Needs, incident: Incident, reach: Reach): Promise<Member[]> {
+/** Gives each member that the actor may retry, with what was done about it. */
+export async function retryIncident(services: Needs, incident: Incident, actor: Actor): Promise<Member[]> {
   const { adminSql } = services;
+  const { reach } = actor;
   if (incident.status !== "open") return [];
   const all = (await membersOf(adminSql, incident.cause, reach)).map(({ id }) => id);
   const done: Member[] = [];
   for (let start = 0; start < all.length; start += AT_ONCE) {
     const ids = all.slice(start, start + AT_ONCE);
-    done.push(...(await oneAtATime(adminSql, (sql) => retryMembers(services, sql, incident, ids))));
+    done.push(...(await oneAtATime(adminSql, (sql) => retryMembers(services, sql, incident, ids, actor))));
   }
   return [...done, ...(await nearMisses(adminSql, incident, reach))];
 }

@@ -87,7 +87,7 @@ export async function checkApproval(sql: Sql, id: string): Promise<Standing | un
 
 /** The first decision wins, and wakes the run. Says whether this was it. */
 export async function decideApproval(
-  sql: Sql,
+  sql: Connection,
   id: string,
   status: "approved" | "denied",
   decidedBy: string,

@@ -31,11 +31,15 @@ export function fireSchedule(
   services: Uses<"now"> & { accept: Accept },
   agent: string,
   { prompt }: ScheduleConfig,
-  { tick, waitForModel = true }: { tick?: Date; waitForModel?: boolean },
+  {
+    tick,
+    waitForModel = true,
+    alongside,
+  }: { tick?: Date; waitForModel?: boolean } & Pick<Origin, "alongside">,
 ): Promise<Accepted> {
   const runId = newId("run");
   const firedAt = (tick ?? services.now()).toISOString();
-  return services.accept(originOf(agent), agent, {
+  return services.accept({ ...originOf(agent), alongside }, agent, {
     runId,
     name: tick ? "tick" : "manual",
     dedupeKeys: tick ? [firedAt] : [],

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { and, desc, eq, isNull, or, sql } from "drizzle-orm";
+import { and, sql as ddl, desc, eq, isNull } from "drizzle-orm";
 import { json, text, uniqueIndex } from "drizzle-orm/pg-core";
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { AccessLevel } from "../../api-types/access.js";
@@ -7,6 +7,7 @@ import { InputError } from "../../plugin/index.js";
 import type { RateLimitConfig } from "../config/monitoring-schema.js";
 import { moment, now, swarmlord } from "../db/columns.js";
 import { digest, newId } from "../db/ids.js";
+import { type Connection, toJson } from "../db/index.js";
 
 export const apiKeys = swarmlord.table(
   "api_keys",
@@ -24,7 +25,7 @@ export const apiKeys = swarmlord.table(
     createdAt: now(),
     revokedAt: moment(),
   },
-  (table) => [uniqueIndex().on(table.name).where(sql`revoked_at is null`)],
+  (table) => [uniqueIndex().on(table.name).where(ddl`revoked_at is null`)],
 );
 
 export type ApiKey = typeof apiKeys.$inferSelect;
@@ -34,16 +35,21 @@ const isLive = isNull(apiKeys.revokedAt);
 
 /** Returns the key itself, which is not stored and cannot be shown again. */
 export async function createKey(
-  orm: PostgresJsDatabase,
-  given: Pick<ApiKey, "name" | "agents" | "access" | "roles" | "rateLimit">,
+  sql: Connection,
+  {
+    name,
+    agents,
+    access,
+    roles,
+    rateLimit,
+  }: Pick<ApiKey, "name" | "agents" | "access" | "roles" | "rateLimit">,
 ): Promise<ApiKey & { key: string }> {
   const key = KEY_PREFIX + randomBytes(32).toString("base64url");
-  const [row] = await orm
-    .insert(apiKeys)
-    .values({ ...given, id: newId("key"), hash: digest(key) })
-    .onConflictDoNothing()
-    .returning();
-  if (!row) throw new InputError(`A key named ${given.name} exists. Revoke it, or choose another name.`, 409);
+  const [row] = await sql<ApiKey[]>`
+    insert into swarmlord.api_keys (id, name, hash, agents, access, roles, rate_limit)
+    values (${newId("key")}, ${name}, ${digest(key)}, ${toJson(agents ?? undefined)}, ${access}, ${toJson(roles)}, ${toJson(rateLimit ?? undefined)})
+    on conflict do nothing returning *`;
+  if (!row) throw new InputError(`A key named ${name} exists. Revoke it, or choose another name.`, 409);
   return { ...row, key };
 }
 
@@ -65,13 +71,11 @@ export async function isKeyLive(orm: PostgresJsDatabase, id: string): Promise<bo
   return (await orm.$count(apiKeys, and(eq(apiKeys.id, id), isLive))) > 0;
 }
 
-export async function revokeKey(orm: PostgresJsDatabase, nameOrId: string): Promise<void> {
-  const named = or(eq(apiKeys.id, nameOrId), eq(apiKeys.name, nameOrId));
-  const revoked = await orm
-    .update(apiKeys)
-    .set({ revokedAt: sql`now()` })
-    .where(and(named, isLive))
-    .returning();
+/** Returns the names of the keys that it revoked. */
+export async function revokeKey(sql: Connection, nameOrId: string): Promise<string[]> {
+  const revoked = await sql<{ name: string }[]>`
+    update swarmlord.api_keys set revoked_at = now() where ${nameOrId} in (id, name) and revoked_at is null returning name`;
   if (revoked.length === 0)
     throw new InputError(`There is no active key ${nameOrId}. \`swarmlord key list\` shows them.`, 404);
+  return revoked.map(({ name }) => name);
 }

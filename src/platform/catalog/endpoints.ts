@@ -35,6 +35,20 @@ export interface SharedEndpoint {
 
 export const REJECTIONS_KEPT = 5;
 
+function ownerOf(plugin: Plugin, connection: string | undefined, agent?: string): string {
+  return plugin.trigger.claims
+    ? `${plugin.name}/connection/${connection ?? ""}`
+    : `${plugin.name}/agent/${agent}`;
+}
+
+export async function hasEndpoint(
+  sql: Connection,
+  plugin: Plugin,
+  connection: string | undefined,
+): Promise<boolean> {
+  return (await sql`select from swarmlord.endpoints where owner = ${ownerOf(plugin, connection)}`).count > 0;
+}
+
 /** The id of the endpoint for this trigger, which is made on first use. */
 export async function endpointFor(
   sql: Connection,
@@ -42,9 +56,7 @@ export async function endpointFor(
   connection: string | undefined,
   agent?: string,
 ): Promise<string> {
-  const owner = plugin.trigger.claims
-    ? `${plugin.name}/connection/${connection ?? ""}`
-    : `${plugin.name}/agent/${agent}`;
+  const owner = ownerOf(plugin, connection, agent);
   const [endpoint] = await sql<[{ id: string }]>`
     insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
     on conflict (owner) do update set owner = excluded.owner returning id`;

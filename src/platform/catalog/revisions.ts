@@ -3,6 +3,7 @@
 import { boolean, integer, json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import { InputError } from "../../plugin/index.js";
+import { FORGOTTEN } from "../access/audit.js";
 import { type BundleFiles, bundleHash } from "../config/bundle.js";
 import { indexOfHashes } from "../db/blobs.js";
 import { now, swarmlord } from "../db/columns.js";
@@ -18,6 +19,8 @@ export const revisions = swarmlord.table(
     files: json().$type<Record<string, string>>().notNull(),
     /** What was changed, when it was changed at the gateway and not in the agent's folder. */
     note: text(),
+    /** Who deployed it. Null if a release that did not record that stored it. */
+    author: text(),
     /** It was deployed by a release that promised to keep every revision. */
     isPermanent: boolean().notNull().default(false),
     createdAt: now(),
@@ -28,7 +31,10 @@ export const revisions = swarmlord.table(
 /** How many of an agent's latest revisions are kept, however old they are. */
 export const REVISIONS_KEPT = 10;
 
-type StoredRevision = Pick<typeof revisions.$inferSelect, "number" | "note" | "files" | "createdAt">;
+type StoredRevision = Pick<
+  typeof revisions.$inferSelect,
+  "number" | "note" | "author" | "files" | "createdAt"
+>;
 
 export async function findRevision(
   sql: Sql,
@@ -36,13 +42,13 @@ export async function findRevision(
   number: number,
 ): Promise<StoredRevision | undefined> {
   const [row] = await sql<StoredRevision[]>`
-    select number, note, files, created_at from swarmlord.revisions where agent = ${agent} and number = ${number}`;
+    select number, note, author, files, created_at from swarmlord.revisions where agent = ${agent} and number = ${number}`;
   return row;
 }
 
 export function latestRevisions(sql: Sql, agent: string): Query<StoredRevision> {
   return sql<StoredRevision[]>`
-    select number, note, files, created_at from swarmlord.revisions where agent = ${agent} order by number desc limit 100`;
+    select number, note, author, files, created_at from swarmlord.revisions where agent = ${agent} order by number desc limit 100`;
 }
 
 /** The contents of a revision's files by path, or only of the one at `only`. */
@@ -63,7 +69,7 @@ export async function addRevision(
   sql: Connection,
   agent: string,
   files: Record<string, string>,
-  note: string | undefined,
+  { author, note }: { author: string; note?: string },
 ): Promise<number | undefined> {
   const hash = bundleHash(files);
   const unchanged = await sql`
@@ -71,10 +77,14 @@ export async function addRevision(
     where name = ${agent} and hash = ${hash}`;
   if (unchanged.count > 0) return undefined;
   const [added] = await sql<{ number: number }[]>`
-    insert into swarmlord.revisions (agent, number, hash, files, note)
-    select ${agent}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(files)}::json, ${note ?? null}
+    insert into swarmlord.revisions (agent, number, hash, files, note, author)
+    select ${agent}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(files)}::json, ${note ?? null}, ${author}
     from swarmlord.revisions where agent = ${agent} returning number`;
   return added?.number;
+}
+
+export function forgetAuthor(sql: Connection, author: string): Write {
+  return sql`update swarmlord.revisions set author = ${FORGOTTEN} where author = ${author}`;
 }
 
 /** Held by whatever changes which revisions there are, or which are live, until its transaction ends. */

@@ -89,6 +89,7 @@ export const serverConfig = z.strictObject({
   limits: limits.prefault({}),
   timing: timing.prefault({}),
   retention: duration.prefault("30d"),
+  auditRetention: duration.prefault("365d"),
   prices: z
     .record(modelId, price, {
       error: (issue) => (issue.code === "invalid_key" ? issue.issues[0]?.message : undefined),

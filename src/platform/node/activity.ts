@@ -13,6 +13,7 @@ export type Stage =
   | "approval"
   | "waiting"
   | "indexed"
+  | "changed"
   | "warning"
   | "finished"
   | "retrying"
@@ -27,6 +28,8 @@ export interface Happening {
   detail: string;
   /** What was said, for a terminal. */
   text?: string;
+  /** Who made a change through the admin API. */
+  actor?: string;
   agent?: string;
   eventId?: string;
   runId?: string;

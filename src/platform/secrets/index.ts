@@ -9,6 +9,7 @@ import type { Environment } from "../config/environment.js";
 import { cleanPasted } from "../config/pasted.js";
 import { isReservedName, SECRET_NAME } from "../config/template-schemas.js";
 import { bytes, now, swarmlord } from "../db/columns.js";
+import type { Connection } from "../db/index.js";
 import { deriveKey, seal, unseal } from "./cipher.js";
 import { credentialsIn, isIdentifier, LONGEST_SECRET, SHORTEST_CREDENTIAL } from "./credentials.js";
 import { looksLikeName, looksOrdinary } from "./guessable.js";
@@ -112,7 +113,7 @@ export class Secrets implements SecretReader {
     return value ? credentialsIn(name, value).map(({ text }) => text) : [];
   }
 
-  async put(name: string, typed: string, { isPlain = false } = {}): Promise<void> {
+  async put(sql: Connection, name: string, typed: string, { isPlain = false } = {}): Promise<void> {
     const value = cleanPasted(typed);
     if (!SECRET_NAME.test(name))
       throw new InputError("Name a secret with letters, digits and _, as in API_TOKEN.");
@@ -121,13 +122,13 @@ export class Secrets implements SecretReader {
     if (!value.trim()) throw new InputError(`The value for ${name} is empty, so nothing was stored.`);
     if (value.length > LONGEST_SECRET)
       throw new InputError(`The value for ${name} passes the limit of 64 KB.`);
-    await this.sql`
+    await sql`
       insert into swarmlord.secrets (name, sealed, is_plain) values (${name}, ${seal(this.key, name, value)}, ${isPlain})
       on conflict (name) do update set sealed = excluded.sealed, is_plain = excluded.is_plain, updated_at = now()`;
   }
 
-  async delete(name: string): Promise<void> {
-    const { count } = await this.sql`delete from swarmlord.secrets where name = ${name}`;
+  async delete(sql: Connection, name: string): Promise<void> {
+    const { count } = await sql`delete from swarmlord.secrets where name = ${name}`;
     if (count === 0)
       throw new InputError(`No secret named ${name} is stored. \`swarmlord secret list\` shows them.`, 404);
   }

@@ -1,9 +1,10 @@
 import type { TransactionSql } from "postgres";
 import type { Toolbox } from "../../agent/tools/index.js";
 import { lanesWithOpenRuns } from "../../pipeline/records/run-reads.js";
+import type { Actor } from "../../platform/access/audit.js";
 import { type Reach, reaches } from "../../platform/access/levels.js";
 import { deleteAgent, putAgent, setAgentPaused, setNextTick } from "../../platform/catalog/agents.js";
-import { endpointFor } from "../../platform/catalog/endpoints.js";
+import { endpointFor, hasEndpoint } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import { NamesOthers } from "../../platform/catalog/names-others.js";
 import { addRevision, lockDeploys, requireRevision } from "../../platform/catalog/revisions.js";
@@ -114,11 +115,17 @@ function checkReach(catalog: Catalog, agent: AgentDefinition, reach: Reach): voi
 
 /** A connection's URL, which a provider can be given before any agent is deployed. */
 export async function ensureEndpoint(
-  services: Uses<"sql" | "catalog">,
+  services: Uses<"adminSql" | "catalog">,
   plugin: Plugin,
   connection: string | undefined,
+  actor: Actor,
 ): Promise<string> {
-  const id = await endpointFor(services.sql, plugin, connection);
+  const id = await services.adminSql.begin(async (tx) => {
+    const isNew = !(await hasEndpoint(tx, plugin, connection));
+    if (isNew)
+      await actor.record(tx, { action: "provider.make-url", target: plugin.name, detail: connection });
+    return endpointFor(tx, plugin, connection);
+  });
   if (!services.catalog.connectionAt(id)) await services.catalog.changed();
   return id;
 }
@@ -179,12 +186,12 @@ async function activate(
 export async function deploy(
   services: Needs,
   files: BundleFiles,
-  reach: Reach,
+  actor: Actor,
   note?: string,
 ): Promise<string> {
   checkPaths(files);
   const agent = await services.catalog.check(readerOf(files));
-  checkReach(services.catalog, agent, reach);
+  checkReach(services.catalog, agent, actor.reach);
   await checkForSecrets(services, agent, files);
   await giveWay();
   const { config } = agent;
@@ -202,8 +209,10 @@ export async function deploy(
     for (const path of Object.values(toolFiles)) await services.toolbox.loadToolFile(hashes, path);
 
   await change(services, async (tx) => {
-    const revision = await addRevision(tx, config.name, hashes, note);
-    if (revision) await activate(services, tx, agent, revision, reach);
+    const revision = await addRevision(tx, config.name, hashes, { author: actor.name, note });
+    if (!revision) return;
+    await activate(services, tx, agent, revision, actor.reach);
+    await actor.record(tx, { target: config.name, agents: [config.name], detail: `revision ${revision}` });
   });
   return config.name;
 }
@@ -212,14 +221,15 @@ export function rollBack(
   services: Uses<"adminSql" | "catalog" | "now">,
   name: string,
   to: number | undefined,
-  reach: Reach,
+  actor: Actor,
 ): Promise<void> {
   return change(services, async (tx) => {
     const number = to ?? services.catalog.agent(name).revision - 1;
     if (number < 1)
       throw new InputError(`${name} is on its first revision, so there is none to go back to.`, 409);
     await requireRevision(tx, name, number);
-    await activate(services, tx, await services.catalog.revision(name, number), number, reach);
+    await activate(services, tx, await services.catalog.revision(name, number), number, actor.reach);
+    await actor.record(tx, { detail: `to revision ${number}` });
   });
 }
 
@@ -228,20 +238,23 @@ export function setPaused(
   services: Uses<"adminSql" | "catalog" | "now">,
   name: string,
   paused: boolean,
+  actor: Actor,
 ): Promise<void> {
   return change(services, async (tx) => {
     const agent = services.catalog.agent(name);
     await setAgentPaused(tx, name, paused);
+    await actor.record(tx);
     if (agent.current && agent.paused !== paused) await resetSchedule(services.now, tx, agent.current.config);
     if (!paused) await wakeLanes(tx, lanesWithOpenRuns(tx, name));
   });
 }
 
 /** Runs in progress finish. Those that have not started end as cancelled. History and revisions stay until they expire. */
-export function remove(services: Uses<"adminSql" | "catalog">, name: string): Promise<void> {
+export function remove(services: Uses<"adminSql" | "catalog">, name: string, actor: Actor): Promise<void> {
   return change(services, async (tx) => {
     services.catalog.agent(name);
     await deleteAgent(tx, name);
+    await actor.record(tx);
     await requestIndexing(tx, name, []);
     await wakeLanes(tx, lanesWithOpenRuns(tx, name));
   });

@@ -15,6 +15,7 @@ import { ownFields } from "../../pipeline/records/structure.js";
 import { readCause } from "../../pipeline/records/trouble-causes.js";
 import { type Trouble, troublesByCause } from "../../pipeline/records/troubles.js";
 import type { Member, Verdict } from "../../pipeline/records/verdicts.js";
+import type { Actor } from "../../platform/access/audit.js";
 import { type Reach, reaches } from "../../platform/access/levels.js";
 import { secretsIn } from "../../platform/config/templates.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -154,14 +155,26 @@ function recoveryOf({ scrubber }: Uses<"scrubber">, incident: IncidentView, memb
   return { incident, resend: batchOf("resend"), rerun: batchOf("rerun"), hurry: batchOf("hurry"), leftOut };
 }
 
-/** With `isDryRun` it only says what it would do. The incident is given as it was beforehand. */
+/** What a retry would do. */
+export async function previewRecovery(services: Needs, id: string, reach: Reach): Promise<Recovery> {
+  const { incident, trouble } = await reviewed(services, id, reach);
+  return recoveryOf(
+    services,
+    viewOf(services, incident, trouble),
+    await planRetry(services, incident, reach),
+  );
+}
+
+/** The incident is given as it was beforehand. */
 export async function recoverIncident(
   services: Needs & NeedsOf<typeof retryIncident>,
   id: string,
-  reach: Reach,
-  { isDryRun }: { isDryRun: boolean },
+  actor: Actor,
 ): Promise<Recovery> {
-  const { incident, trouble } = await reviewed(services, id, reach);
-  const members = await (isDryRun ? planRetry : retryIncident)(services, incident, reach);
-  return recoveryOf(services, viewOf(services, incident, trouble), members);
+  const { incident, trouble } = await reviewed(services, id, actor.reach);
+  return recoveryOf(
+    services,
+    viewOf(services, incident, trouble),
+    await retryIncident(services, incident, actor),
+  );
 }

@@ -14,8 +14,10 @@ import { deleteExpiredMarks } from "../../pipeline/records/rate-marks.js";
 import { deleteState, isKeptFor } from "../../pipeline/records/state.js";
 import { deleteColdTraces } from "../../pipeline/records/traces.js";
 import { deleteIdleDeletions, deleteWorkspaceFiles } from "../../pipeline/records/workspace-files.js";
+import { deleteOldRecords } from "../../platform/access/audit.js";
 import { deleteExpiredTickets } from "../../platform/access/tickets.js";
 import { deleteOldRevisions, lockDeploys } from "../../platform/catalog/revisions.js";
+import { serverConfig } from "../../platform/config/server-config.js";
 import { fromNow } from "../../platform/db/index.js";
 import type { OnStop, Uses } from "../../platform/node/index.js";
 import { deleteDeadJobs } from "../../platform/queue/dead-jobs.js";
@@ -57,7 +59,13 @@ function isRevisionInUse(sql: Sql): Fragment {
  * Nothing that is unfinished is touched. Their order matters: each frees what the later ones delete. `offset 0` makes a
  * subquery one look in an index for each row, where Postgres would otherwise read a whole table for each batch.
  */
-function sweeps(sql: Sql, retentionMs: number, signal: AbortSignal, plugins: readonly Plugin[]): Sweep[] {
+function sweeps(
+  sql: Sql,
+  retentionMs: number,
+  signal: AbortSignal,
+  plugins: readonly Plugin[],
+  auditRetentionMs: number,
+): Sweep[] {
   const cutoff = fromNow(sql, -retentionMs);
   // What a child agent keeps in isolation is of no use once its run has completed. Until then a rerun may need it.
   const isSpentScratch = (table: string): Fragment => sql`
@@ -94,6 +102,7 @@ function sweeps(sql: Sql, retentionMs: number, signal: AbortSignal, plugins: rea
     () => deleteEmptyLeftLanes(sql, cutoff, BATCH),
     () => deleteOldKeys(sql, fromNow(sql, -Math.max(retentionMs, SHORTEST_KEY_LIFE_MS)), BATCH),
     () => deleteOldMuteChanges(sql, fromNow(sql, -SHORTEST_KEY_LIFE_MS), BATCH),
+    () => deleteOldRecords(sql, fromNow(sql, -Math.max(retentionMs, auditRetentionMs)), BATCH),
     () => deleteExpiredMarks(sql, BATCH),
     () => deleteExpiredTickets(sql, BATCH),
     () => deleteDeadJobs(sql, BATCH),
@@ -118,9 +127,10 @@ export async function deleteExpired(
   retentionMs: number,
   signal: AbortSignal,
   plugins: readonly Plugin[] = [],
+  auditRetentionMs = serverConfig.parse({}).auditRetention,
 ): Promise<void> {
   const errors: unknown[] = [];
-  for (const sweep of sweeps(sql, retentionMs, signal, plugins)) {
+  for (const sweep of sweeps(sql, retentionMs, signal, plugins, auditRetentionMs)) {
     try {
       let deleted = BATCH;
       while (deleted >= BATCH && !signal.aborted) deleted = (await sweep()).count;
@@ -139,6 +149,6 @@ export function startRetention(
   onStop: OnStop,
 ): void {
   const sweep = (stopped: AbortSignal): Promise<void> =>
-    deleteExpired(adminSql, settings.retention, stopped, catalog.plugins);
+    deleteExpired(adminSql, settings.retention, stopped, catalog.plugins, settings.auditRetention);
   onStop(repeat(RETENTION_EVERY_MS, sweep, activity.reportError));
 }

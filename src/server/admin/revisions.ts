@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify } from "jsonc-parser";
 import type { Sql } from "postgres";
 import type { Deployment } from "../../api-types/index.js";
-import type { Reach } from "../../platform/access/levels.js";
+import type { Actor } from "../../platform/access/audit.js";
 import { findRevision, revisionFiles } from "../../platform/catalog/revisions.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { type BundleFiles, CONFIG_FILE, readerOf } from "../../platform/config/bundle.js";
@@ -65,11 +65,11 @@ async function undoWarnings(
 export async function deployFiles(
   services: Needs,
   files: BundleFiles,
-  reach: Reach,
+  actor: Actor,
   note?: string,
 ): Promise<Deployment> {
   const earlier = services.catalog.agents;
-  const name = await deploy(services, files, reach, note);
+  const name = await deploy(services, files, actor, note);
   const before = note ? undefined : earlier.find((agent) => agent.name === name)?.current;
   const { current } = services.catalog.agent(name);
   if (current) await services.models.learnRetirements(modelsOf(services, current));
@@ -88,7 +88,8 @@ export async function assign(
   services: Needs,
   name: string,
   plugin: Plugin,
-  address?: string,
+  address: string | undefined,
+  actor: Actor,
 ): Promise<Deployment> {
   const { trigger } = services.catalog.agent(name).current?.config ?? {};
   const option = plugin.trigger.claims?.option;
@@ -106,7 +107,7 @@ export async function assign(
   return deployFiles(
     services,
     await withConfig(services, name, text),
-    "all",
+    actor,
     `${ASSIGNED} ${address ?? plugin.name}`,
   );
 }

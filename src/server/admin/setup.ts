@@ -1,5 +1,7 @@
+import type { Sql } from "postgres";
 import type { ConnectRequest, ConnectResult, Guide, Question } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
+import type { Actor } from "../../platform/access/audit.js";
 import { addNote, readNotes } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
@@ -19,7 +21,7 @@ import {
 } from "../../plugin/index.js";
 import { ensureEndpoint } from "./deploy.js";
 
-type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "providerContext">;
+type Needs = Uses<"sql" | "adminSql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "providerContext">;
 
 const SETUP_DEADLINE_MS = 30_000;
 
@@ -106,6 +108,7 @@ async function connectWith(
   plugin: Plugin,
   request: ConnectRequest,
   introduction: string[],
+  actor: Actor,
 ): Promise<string[]> {
   const { catalog, secrets, scrubber } = services;
   const { setup } = plugin;
@@ -120,7 +123,7 @@ async function connectWith(
   const endpointId = agent
     ? catalog.agent(agent).endpointId
     : plugin.trigger.claims
-      ? await ensureEndpoint(services, plugin, connection)
+      ? await ensureEndpoint(services, plugin, connection, actor)
       : null;
 
   for (const [name, value] of Object.entries(given)) {
@@ -135,11 +138,12 @@ async function connectWith(
     agent ? users.filter(({ name }) => name === agent) : users,
   );
   const secret = (name: string): string | undefined => given[name] || base.secret(name);
+  const change = { action: "provider.connect", target: plugin.name, detail: connection } as const;
   const context: ConnectContext = {
     ...base,
     secret,
     switches: Object.keys(setup.switches ?? {}).filter((name) => inputs[name] === "true"),
-    note: (note) => addNote(services.sql, endpointId ?? "", note),
+    note: (note) => actor.commit(services.adminSql, (sql) => addNote(sql, endpointId ?? "", note), change),
     optionalInput: (name) => inputs[name] || undefined,
     input(name, choices) {
       const answer = inputs[name] || (choices?.length === 1 ? choices[0] : undefined);
@@ -147,8 +151,11 @@ async function connectWith(
       return answer;
     },
     async store(more) {
-      for (const [name, value] of Object.entries({ ...given, ...more }))
-        if (value) await secrets.put(secretName(name, connection), value);
+      const put = async (sql: Sql): Promise<void> => {
+        for (const [name, value] of Object.entries({ ...given, ...more }))
+          if (value) await secrets.put(sql, secretName(name, connection), value);
+      };
+      await actor.commit(services.adminSql, put, change);
       await catalog.changed();
     },
   };
@@ -158,7 +165,10 @@ async function connectWith(
     (spec) => !spec.generated && !secret(spec.name) && isRequired(spec, secret),
   );
   if (missing) throw new Unanswered({ name: missing.name, description: missing.description, isSecret: true });
-  return setup.connect(context);
+  const notes = await setup.connect(context);
+  // A set-up that stores nothing here has still changed something at its provider.
+  await actor.record(services.adminSql, change);
+  return notes;
 }
 
 /** One round of a guided set-up. It ends connected, or with the next question for the user. */
@@ -166,10 +176,17 @@ export async function connect(
   services: Needs,
   provider: string,
   request: ConnectRequest,
+  actor: Actor,
 ): Promise<ConnectResult> {
   const introduction: string[] = [];
   try {
-    const notes = await connectWith(services, services.catalog.plugin(provider), request, introduction);
+    const notes = await connectWith(
+      services,
+      services.catalog.plugin(provider),
+      request,
+      introduction,
+      actor,
+    );
     return { introduction, notes: services.scrubber.scrub(notes) };
   } catch (error) {
     if (error instanceof Unanswered) return { introduction, notes: [], question: error.question };
@@ -177,8 +194,8 @@ export async function connect(
   }
 }
 
-export async function guide(services: Needs, plugin: Plugin): Promise<Guide> {
-  const endpointId = plugin.trigger.claims ? await ensureEndpoint(services, plugin, undefined) : null;
+export async function guide(services: Needs, plugin: Plugin, actor: Actor): Promise<Guide> {
+  const endpointId = plugin.trigger.claims ? await ensureEndpoint(services, plugin, undefined, actor) : null;
   const context = setupContext(services, undefined, endpointId, usersOf(services.catalog, plugin, undefined));
   const { handshake, introduction } = plugin.setup ?? {};
   return {

@@ -46,16 +46,17 @@ export function agentRoutes(services: Needs): Route[] {
         summary: "Deploy an agent's files, in base64 by path",
         access: "deployer",
         about: "several",
+        action: "agent.deploy",
         body: z.object({ files: z.record(z.string(), z.string()) }),
         bodyLimit: MAX_DEPLOY_BYTES,
       },
-      ({ body, reach }) =>
+      ({ body, actor }) =>
         deployFiles(
           services,
           Object.fromEntries(
             Object.entries(body.files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]),
           ),
-          reach,
+          actor,
         ),
     ),
     route(
@@ -63,16 +64,20 @@ export function agentRoutes(services: Needs): Route[] {
       { summary: "Show an agent", access: "viewer", about: "agent" },
       async ({ params, caller }) => shownTo(caller, await agentView(services, params.name)),
     ),
-    route("DELETE /agents/:name", { summary: "Take an agent out of service" }, ({ params }) =>
-      remove(services, params.name),
+    route(
+      "DELETE /agents/:name",
+      { summary: "Take an agent out of service", about: "agent", action: "agent.remove" },
+      ({ params, actor }) => remove(services, params.name, actor),
     ),
-    route("POST /agents/:name/pause", { summary: "Hold an agent's events" }, ({ params: { name } }) =>
-      after(name, setPaused(services, name, true)),
+    route(
+      "POST /agents/:name/pause",
+      { summary: "Hold an agent's events", about: "agent", action: "agent.pause" },
+      ({ params: { name }, actor }) => after(name, setPaused(services, name, true, actor)),
     ),
     route(
       "POST /agents/:name/resume",
-      { summary: "Answer the held events and go on" },
-      ({ params: { name } }) => after(name, setPaused(services, name, false)),
+      { summary: "Answer the held events and go on", about: "agent", action: "agent.resume" },
+      ({ params: { name }, actor }) => after(name, setPaused(services, name, false, actor)),
     ),
     route(
       "POST /agents/:name/rollback",
@@ -80,9 +85,10 @@ export function agentRoutes(services: Needs): Route[] {
         summary: "Go back to a revision",
         access: "deployer",
         about: "agent",
+        action: "agent.rollback",
         body: z.object({ revision: z.int32().positive().optional() }),
       },
-      ({ params: { name }, body, reach }) => after(name, rollBack(services, name, body.revision, reach)),
+      ({ params: { name }, body, actor }) => after(name, rollBack(services, name, body.revision, actor)),
     ),
     route(
       "GET /agents/:name/revisions",
@@ -109,13 +115,19 @@ export function agentRoutes(services: Needs): Route[] {
     ),
     route(
       "PUT /agents/:name/state/:key",
-      { summary: "Set one of them", body: z.object({ value: z.string() }) },
-      async ({ params, body }) => {
-        await writeState(sql, {
+      {
+        summary: "Set one of them",
+        about: "agent",
+        action: "agent.set-state",
+        body: z.object({ value: z.string() }),
+      },
+      async ({ params, body, actor }) => {
+        const change = {
           owner: appOwner(catalog.agent(params.name).name),
           name: params.key.replace(/^app:/, ""),
           value: services.scrubber.scrub(body.value),
-        });
+        };
+        await actor.commit(adminSql, (tx) => writeState(tx, change), { detail: change.name });
       },
     ),
   ];

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { parse } from "jsonc-parser";
 import { z } from "zod";
+import type { Actor } from "../../platform/access/audit.js";
 import { agentJsonSchema } from "../../platform/config/agent-schema.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
@@ -29,6 +30,7 @@ async function readConfigs(services: Uses<"adminSql" | "catalog">): Promise<Reco
 async function writeConfigs(
   services: Needs,
   { agents, version: _, ...others }: z.output<typeof studioConfig>,
+  actor: Actor,
 ): Promise<object> {
   const [other] = Object.keys(others);
   if (other)
@@ -45,7 +47,7 @@ async function writeConfigs(
   );
   const deployed = [];
   for (const files of bundles)
-    deployed.push(await deployFiles(services, files, "all", "Written through /api/config"));
+    deployed.push(await deployFiles(services, files, actor, "Written through /api/config"));
   return { status: "saved", message: "Configuration saved.", deployed };
 }
 
@@ -74,13 +76,14 @@ export function configRoutes(services: Needs): Route[] {
       "POST /config",
       {
         summary: "Write agents' configs, in studio mode",
+        action: "agent.deploy",
         isForStudio: true,
         body: studioConfig,
         takesYaml: true,
       },
-      ({ body }) => {
+      ({ body, actor }) => {
         requireStudio();
-        return writeConfigs(services, body);
+        return writeConfigs(services, body, actor);
       },
     ),
     route(
@@ -96,6 +99,7 @@ export function configRoutes(services: Needs): Route[] {
         summary: "List the mistakes in a swarmlord.jsonc",
         access: "deployer",
         about: "agent",
+        action: null,
         body: configText,
       },
       ({ params, body }) =>
@@ -113,10 +117,11 @@ export function configRoutes(services: Needs): Route[] {
         summary: "Deploy a swarmlord.jsonc with the agent's other files",
         access: "deployer",
         about: "agent",
+        action: "agent.deploy",
         body: configText,
       },
-      async ({ params, body, reach }) =>
-        deployFiles(services, await withConfig(services, params.name, body.text), reach, "Config edited"),
+      async ({ params, body, actor }) =>
+        deployFiles(services, await withConfig(services, params.name, body.text), actor, "Config edited"),
     ),
   ];
 }

@@ -40,28 +40,50 @@ export function eventRoutes(services: Needs): Route[] {
       { summary: "Get an event as a fixture", access: "viewer", about: "event" },
       ({ params }) => recordFixture(services, params.id),
     ),
-    route("POST /events/:id/run", { summary: "Run the agent on an event again" }, async ({ params }) =>
-      queued(await runAgain(services, params.id)),
+    route(
+      "POST /events/:id/run",
+      { summary: "Run the agent on an event again", about: "event", action: "event.rerun" },
+      async ({ params, actor }) => queued(await runAgain(services, params.id, actor)),
     ),
     route(
       "POST /events/:id/rerun",
-      { summary: "Give a failed event its answer, once", access: "support", about: "event" },
-      async ({ params }) => queued(await rerunEvent(services, params.id)),
+      {
+        summary: "Give a failed event its answer, once",
+        access: "support",
+        about: "event",
+        action: "event.rerun",
+      },
+      async ({ params, actor }) => queued(await rerunEvent(services, params.id, actor)),
     ),
     route(
       "POST /agents/:name/rehearse",
-      { summary: "Give an agent a request as if from its provider", body: rehearsal },
-      ({ params, body: { live, ...request } }) => rehearse(services, params.name, request, { live }),
+      {
+        summary: "Give an agent a request as if from its provider",
+        about: "agent",
+        action: "run.rehearse",
+        body: rehearsal,
+      },
+      ({ params, body: { live, ...request }, actor: { alongside } }) =>
+        rehearse(services, params.name, request, { live, alongside }),
     ),
     route(
       "POST /agents/:name/play",
-      { summary: "Write to an agent, and hold its sends back", body: message },
-      ({ params, body }) => play(services, params.name, body),
+      {
+        summary: "Write to an agent, and hold its sends back",
+        about: "agent",
+        action: "run.play",
+        body: message,
+      },
+      ({ params, body, actor: { alongside } }) => play(services, params.name, { ...body, alongside }),
     ),
     route(
       "POST /forget",
-      { summary: "Erase one sender's data", body: z.object({ sender: z.string().trim().min(1) }) },
-      ({ body }) => forget(services, body.sender),
+      {
+        summary: "Erase one sender's data",
+        action: "person.forget",
+        body: z.object({ sender: z.string().trim().min(1) }),
+      },
+      ({ body, actor }) => forget(services, body.sender, actor),
     ),
   ];
 }

@@ -4,6 +4,7 @@ import type { Sql } from "postgres";
 import type { Caller } from "../../platform/access/index.js";
 import { type Access, describeGrant, hasAccess, reachOf } from "../../platform/access/levels.js";
 import type { Settings } from "../../platform/config/settings.js";
+import { valueAt } from "../../platform/net/parse-json.js";
 import { InputError } from "../../plugin/index.js";
 
 /** The things that an `:id` may name, each with its table and the command that lists them. */
@@ -24,7 +25,7 @@ type Row = keyof typeof ROWS;
  * - `all`: the answer covers every agent, so the access is needed for all of them;
  * - `none`: the answer holds nothing of any agent.
  */
-export type About = "agent" | Row | "several" | "all" | "none";
+type About = "agent" | Row | "several" | "all" | "none";
 
 /** A route that declares no `access` is for admins. One that does must also say what it is about. */
 export type Guard = ({ access?: undefined; about?: About } | { access: Access; about: About }) & {
@@ -32,7 +33,7 @@ export type Guard = ({ access?: undefined; about?: About } | { access: Access; a
   isForStudio?: boolean;
 };
 
-export function isRow(about: About | undefined): about is Row {
+function isRow(about: About | undefined): about is Row {
   return about !== undefined && Object.hasOwn(ROWS, about);
 }
 
@@ -58,7 +59,7 @@ export function requireAccess(caller: Caller, { access = "admin", about }: Guard
 }
 
 /** The name is the caller's own word, so the refusal is the same whether or not there is such an agent. */
-export function requireAgent(caller: Caller, { access = "admin" }: Guard, agent: string): void {
+function requireAgent(caller: Caller, { access = "admin" }: Guard, agent: string): void {
   if (!hasAccess(caller, access, agent)) throw lacks(caller, access, agent);
 }
 
@@ -70,18 +71,41 @@ async function agentsOf(sql: Sql, row: Row, id: string): Promise<(string | null)
   return found.map(({ agent }) => agent);
 }
 
-/** What belongs to an agent that the caller may not see is refused in the very words for what does not exist. */
-export async function requireRow(
+/**
+ * Returns the row's agents. What belongs to one that the caller may not see is refused in the very words for what does
+ * not exist.
+ */
+async function requireRow(
   sql: Sql,
   caller: Caller,
   { access = "admin" }: Guard,
   row: Row,
   id: string,
-): Promise<void> {
-  if (reachOf(caller, access) === "all") return;
+): Promise<string[]> {
   const agents = await agentsOf(sql, row, id);
+  const named = agents.flatMap((agent) => agent ?? []);
+  if (reachOf(caller, access) === "all") return named;
   if (agents.length === 0 || !agents.every((agent) => hasAccess(caller, "viewer", agent)))
     throw new InputError(`There is no ${row} ${id}. \`swarmlord ${ROWS[row][1]}\` lists them.`, 404);
   for (const agent of agents)
     if (!hasAccess(caller, access, agent)) throw lacks(caller, access, agent ?? "every agent");
+  return named;
+}
+
+/** The second check. It returns the one agent that the request is about, if that is known, for the audit log. */
+export async function requireSubject(
+  sql: Sql,
+  caller: Caller,
+  guard: Guard & { action?: string | null },
+  { params, body }: { params: Record<string, string>; body: unknown },
+): Promise<string[]> {
+  const { about, access = "admin", action } = guard;
+  if (about === "agent") {
+    const agent = params.name ?? String(valueAt(body, "agent"));
+    requireAgent(caller, guard, agent);
+    return [agent];
+  }
+  // A read by someone who sees everything costs no query here.
+  if (!isRow(about) || (!action && reachOf(caller, access) === "all")) return [];
+  return requireRow(sql, caller, guard, about, params.id ?? "");
 }

@@ -4,7 +4,7 @@ import { INCIDENT_STATUSES } from "../../pipeline/records/incidents.js";
 import type { Caller } from "../../platform/access/index.js";
 import { hasAccess, reachOf } from "../../platform/access/levels.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
-import { getIncident, listIncidents, recoverIncident } from "../admin/index.js";
+import { getIncident, listIncidents, previewRecovery, recoverIncident } from "../admin/index.js";
 import { lacks } from "./gate.js";
 import { listQuery, type Route, route } from "./route.js";
 
@@ -42,22 +42,27 @@ export function incidentRoutes(services: NeedsOf<typeof recoverIncident>): Route
       async ({ params: { id }, caller, reach }) => {
         // Whoever may retry is shown just what that would send, even if they see more agents.
         const shown = (await mayRetry(services, caller, id)) ? reachOf(caller, "support") : reach;
-        return recoverIncident(services, id, shown, { isDryRun: true });
+        return previewRecovery(services, id, shown);
       },
     ),
     route(
       "POST /incidents/:id/retry",
-      { summary: "Give each affected person their answer, once", access: "support", about: "several" },
-      async ({ params: { id }, caller, reach }) => {
+      {
+        summary: "Give each affected person their answer, once",
+        access: "support",
+        about: "several",
+        action: "incident.retry",
+      },
+      async ({ params: { id }, caller, actor }) => {
         if (!(await mayRetry(services, caller, id))) throw lacks(caller, "support", "one of its agents");
-        return recoverIncident(services, id, reach, { isDryRun: false });
+        return recoverIncident(services, id, actor);
       },
     ),
     route(
       "POST /incidents/:id/dismiss",
-      { summary: "Close an incident, and send nothing" },
-      async ({ params }) => {
-        await dismissIncident(services, params.id);
+      { summary: "Close an incident, and send nothing", action: "incident.dismiss" },
+      async ({ params, actor }) => {
+        await dismissIncident(services, params.id, actor);
         return getIncident(services, params.id, "all");
       },
     ),

@@ -6,12 +6,13 @@ function jsonSchema(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
   return rest;
 }
 
-function operation({ path, summary, access = "admin", query, body }: Route): object {
+function operation({ path, summary, access = "admin", action, query, body }: Route): object {
   const { properties = {}, required = [] } = query ? jsonSchema(query) : {};
   return {
     summary,
     description: `Needs ${access} access.`,
     "x-access": access,
+    "x-audit-action": action ?? undefined,
     parameters: [
       ...[...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
         name,

@@ -1,8 +1,10 @@
+import type { Sql } from "postgres";
 import { z } from "zod";
 import type { ApprovalView } from "../../api-types/index.js";
 import { muteAlert } from "../../pipeline/records/alerts.js";
 import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approvals.js";
 import { liftMute } from "../../pipeline/records/mutes.js";
+import type { Actor } from "../../platform/access/audit.js";
 import type { Uses } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
 import {
@@ -15,7 +17,7 @@ import {
 } from "../admin/index.js";
 import { listQuery, type Route, route } from "./route.js";
 
-type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now" | "timeOfDay">;
+type Needs = Uses<"adminSql" | "orm" | "scrubber" | "now" | "timeOfDay">;
 
 const FOR_EVER = new Date("9999-01-01");
 
@@ -25,13 +27,27 @@ const alertName = z.object({ agent: z.string(), key: z.string() });
 /** Approvals, alerts, opt-outs and spending: what an operator keeps an eye on. */
 export function oversightRoutes(services: Needs): Route[] {
   const overview = createOverview(services.adminSql, services.timeOfDay);
-  const mute = async ({ agent, key }: z.output<typeof alertName>, mutedUntil: Date | null): Promise<void> => {
-    if (!(await muteAlert(services.adminSql, agent, key, mutedUntil)))
-      throw new InputError(`${agent} has no alert "${key}". \`swarmlord alerts\` lists them.`, 404);
+  const mute = (
+    actor: Actor,
+    { agent, key }: z.output<typeof alertName>,
+    until: Date | null,
+  ): Promise<void> => {
+    const change = async (sql: Sql): Promise<void> => {
+      if (!(await muteAlert(sql, agent, key, until)))
+        throw new InputError(`${agent} has no alert "${key}". \`swarmlord alerts\` lists them.`, 404);
+    };
+    const isTimed = until && until !== FOR_EVER;
+    return actor.commit(services.adminSql, change, {
+      detail: isTimed ? `${key}, until ${until.toISOString()}` : key,
+    });
   };
 
-  const decide = async (id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
-    const isDecided = await decideApproval(services.sql, id, status, "operator");
+  const decide = async (actor: Actor, id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
+    const isDecided = await services.adminSql.begin(async (tx) => {
+      const isFirst = await decideApproval(tx, id, status, actor.name);
+      if (isFirst) await actor.record(tx);
+      return isFirst;
+    });
     const approval = await getApproval(services, id);
     if (!isDecided)
       throw new InputError(
@@ -54,13 +70,13 @@ export function oversightRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /approvals/:id/approve",
-      { summary: "Let the call run", access: "support", about: "approval" },
-      ({ params }) => decide(params.id, "approved"),
+      { summary: "Let the call run", access: "support", about: "approval", action: "approval.approve" },
+      ({ params, actor }) => decide(actor, params.id, "approved"),
     ),
     route(
       "POST /approvals/:id/deny",
-      { summary: "Refuse the call", access: "support", about: "approval" },
-      ({ params }) => decide(params.id, "denied"),
+      { summary: "Refuse the call", access: "support", about: "approval", action: "approval.deny" },
+      ({ params, actor }) => decide(actor, params.id, "denied"),
     ),
     route(
       "GET /alerts",
@@ -78,25 +94,40 @@ export function oversightRoutes(services: Needs): Route[] {
         summary: "Keep an alert from sending",
         access: "support",
         about: "agent",
+        action: "alert.mute",
         body: alertName.extend({ for: duration.optional() }),
       },
-      ({ body: { for: ms, ...alert } }) =>
-        mute(alert, ms === undefined ? FOR_EVER : new Date(services.now().getTime() + ms)),
+      ({ body: { for: ms, ...alert }, actor }) =>
+        mute(actor, alert, ms === undefined ? FOR_EVER : new Date(services.now().getTime() + ms)),
     ),
     route(
       "POST /alerts/unmute",
-      { summary: "Let it send again", access: "support", about: "agent", body: alertName },
-      ({ body }) => mute(body, null),
+      {
+        summary: "Let it send again",
+        access: "support",
+        about: "agent",
+        action: "alert.unmute",
+        body: alertName,
+      },
+      ({ body, actor }) => mute(actor, body, null),
     ),
     route(
       "GET /opt-outs",
       { summary: "List who has opted out of messages", access: "viewer", about: "several" },
       ({ reach }) => listOptOuts(services.adminSql, reach),
     ),
-    route("DELETE /opt-outs/:id", { summary: "Let messages go to them again" }, async ({ params }) => {
-      if (!(await liftMute(services.adminSql, params.id)))
-        throw new InputError(`There is no opt-out ${params.id}. \`swarmlord opt-outs\` lists them.`, 404);
-    }),
+    route(
+      "DELETE /opt-outs/:id",
+      { summary: "Let messages go to them again", action: "opt-out.lift" },
+      async ({ params, actor }) => {
+        const lift = async (sql: Sql): Promise<void> => {
+          if (!(await liftMute(sql, params.id)))
+            throw new InputError(`There is no opt-out ${params.id}. \`swarmlord opt-outs\` lists them.`, 404);
+        };
+        // Its id is a plain hash of a phone number, which is as good as the number.
+        await actor.commit(services.adminSql, lift, { target: "an opt-out" });
+      },
+    ),
     route(
       "GET /usage",
       {

@@ -49,8 +49,10 @@ export function providerRoutes(services: Needs): Route[] {
     route("GET /providers", { summary: "List the providers" }, () =>
       catalog.plugins.map((plugin) => providerView(services.secrets, plugin)),
     ),
-    route("POST /providers/:name/guide", { summary: "What is needed to connect a provider" }, ({ params }) =>
-      guide(services, catalog.plugin(params.name)),
+    route(
+      "POST /providers/:name/guide",
+      { summary: "What is needed to connect a provider", action: "provider.make-url" },
+      ({ params, actor }) => guide(services, catalog.plugin(params.name), actor),
     ),
     route(
       "GET /providers/:name/addresses",
@@ -59,22 +61,30 @@ export function providerRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /providers/:name/connect",
-      { summary: "One round of connecting a provider", body: connectRequest },
-      ({ params, body }) => connect(services, params.name, body),
+      { summary: "One round of connecting a provider", action: "provider.connect", body: connectRequest },
+      ({ params, body, actor }) => connect(services, params.name, body, actor),
     ),
     route(
       "POST /providers/:name/assign",
-      { summary: "Give an agent a provider, a channel or a number", body: assignment },
-      async ({ params, body: { agent, address } }) => {
+      {
+        summary: "Give an agent a provider, a channel or a number",
+        action: "agent.deploy",
+        body: assignment,
+      },
+      async ({ params, body: { agent, address }, actor }) => {
         const plugin = catalog.plugin(params.name);
         const input = plugin.setup?.addressInput;
-        if (input && address) await connect(services, plugin.name, { inputs: { [input]: address } });
-        return assign(services, agent, plugin, address);
+        if (input && address) await connect(services, plugin.name, { inputs: { [input]: address } }, actor);
+        return assign(services, agent, plugin, address, actor);
       },
     ),
-    route("POST /doctor", { summary: "Ask providers and models what is wrong" }, () => diagnose(services)),
-    route("POST /doctor/models", { summary: "Have each model call a tool and look at a picture" }, () =>
-      checkModels(services),
+    route("POST /doctor", { summary: "Ask providers and models what is wrong", action: null }, () =>
+      diagnose(services),
+    ),
+    route(
+      "POST /doctor/models",
+      { summary: "Have each model call a tool and look at a picture", action: null },
+      () => checkModels(services),
     ),
   ];
 }

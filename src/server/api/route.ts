@@ -1,20 +1,22 @@
 import type { Context, Hono } from "hono";
 import { z } from "zod";
 import { RATINGS } from "../../pipeline/records/runs.js";
+import { type Action, Actor } from "../../platform/access/audit.js";
 import type { Caller } from "../../platform/access/index.js";
 import { type Reach, reachOf } from "../../platform/access/levels.js";
 import { NamesOthers } from "../../platform/catalog/names-others.js";
 import type { yamlAsJson } from "../../platform/config/yaml-as-json.js";
 import { readBody } from "../../platform/net/guarded-fetch.js";
-import { parseJson, parseJsonExactly, valueAt } from "../../platform/net/parse-json.js";
+import { parseJson, parseJsonExactly } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import { callApart } from "../../platform/processes/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, validate } from "../../plugin/index.js";
+import { logChanges } from "../admin/index.js";
 import { callerOf } from "../auth.js";
-import { type Guard, isRow, requireAccess, requireAgent, requireRow, worksInStudio } from "./gate.js";
+import { type Guard, requireAccess, requireSubject, worksInStudio } from "./gate.js";
 
-type Needs = Uses<"adminSql" | "settings">;
+type Needs = Uses<"adminSql" | "settings" | "scrubber" | "activity">;
 
 const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;
 const MAX_DEPTH = 100;
@@ -35,7 +37,7 @@ type Description<Query, Body> = Guard & {
 };
 
 /** A request that has passed the route's guard. */
-interface AdminRequest<Param extends string, Query, Body> {
+interface AdminRequest<Param extends string, Query, Body, Who> {
   params: Record<Param, string>;
   query: Query;
   body: Body;
@@ -43,13 +45,16 @@ interface AdminRequest<Param extends string, Query, Body> {
   caller: Caller;
   /** The agents for which the caller has the access that the route needs. */
   reach: Reach;
+  /** For a route with an `action`. Its record must commit with the change. */
+  actor: Who;
 }
 
 /** One operation of the admin API. The OpenAPI document is made from these. */
 export type Route = Description<unknown, unknown> & {
+  action?: Action | null;
   method: string;
   path: string;
-  handle(request: AdminRequest<string, unknown, unknown>): unknown;
+  handle(request: AdminRequest<string, unknown, unknown, Actor | undefined>): unknown;
 };
 
 async function readDocument(
@@ -69,11 +74,21 @@ async function readDocument(
   return parseJson(json, MAX_DEPTH);
 }
 
+/** A route that is no GET must name the change that it makes, or say with null that it makes none. */
+type Effect<Line, Declared> = Line extends `GET ${string}` ? { action?: undefined } : { action: Declared };
+
 /** What `handle` returns is sent as JSON. Nothing is a 204, and a `Response` goes as it is. */
-export function route<Line extends string, Query = undefined, Body = undefined>(
+export function route<
+  Line extends string,
+  Declared extends Action | null = null,
+  Query = undefined,
+  Body = undefined,
+>(
   line: Line,
-  description: Description<Query, Body>,
-  handle: (request: AdminRequest<ParamsOf<Line>, Query, Body>) => unknown,
+  description: Description<Query, Body> & Effect<Line, Declared>,
+  handle: (
+    request: AdminRequest<ParamsOf<Line>, Query, Body, Declared extends Action ? Actor : undefined>,
+  ) => unknown,
 ): Route {
   const [method = "", path = ""] = line.split(" ");
   return { ...description, method, path: `/api${path}`, handle };
@@ -81,13 +96,24 @@ export function route<Line extends string, Query = undefined, Body = undefined>(
 
 async function answer(services: Needs, route: Route, c: Context): Promise<unknown> {
   const caller = callerOf(c);
-  if (!(route.isForStudio && worksInStudio(services.settings, caller))) requireAccess(caller, route);
+  const isInStudio = route.isForStudio && worksInStudio(services.settings, caller);
+  if (!isInStudio) requireAccess(caller, route);
   const params: Record<string, string> = c.req.param();
   const query = route.query && validate(route.query, c.req.query(), "The query");
   const body = route.body && validate(route.body, await readDocument(c, route), "The request");
-  if (route.about === "agent") requireAgent(caller, route, params.name ?? String(valueAt(body, "agent")));
-  if (isRow(route.about)) await requireRow(services.adminSql, caller, route, route.about, params.id ?? "");
-  return route.handle({ params, query, body, c, caller, reach: reachOf(caller, route.access ?? "admin") });
+  const agents = await requireSubject(services.adminSql, caller, route, { params, body });
+  const reach = isInStudio ? "all" : reachOf(caller, route.access ?? "admin");
+  const request = { params, query, body, c, caller, reach } as const;
+  if (!route.action) return route.handle({ ...request, actor: undefined });
+
+  const change = { action: route.action, target: params.id ?? params.name ?? agents.join(), agents };
+  const actor = new Actor(caller.id, reach, change, services.scrubber);
+  try {
+    return await route.handle({ ...request, actor });
+  } finally {
+    // The answer does not wait for a line of the log, and the record stands even if the line is lost.
+    logChanges(services, actor).catch(() => {});
+  }
 }
 
 async function serve(services: Needs, route: Route, c: Context): Promise<Response> {

@@ -12,6 +12,7 @@ import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { RUN_STATUSES } from "../../pipeline/records/run-states.js";
 import { followRun } from "../../pipeline/runs/follow.js";
 import { fireSchedule } from "../../pipeline/schedules/index.js";
+import type { Actor } from "../../platform/access/audit.js";
 import { eventStream, mapStream } from "../../platform/net/event-stream.js";
 import { asInputError, unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -60,9 +61,10 @@ const TASK_STATES = new Map(
 );
 
 async function cancelToolCall(
-  services: Uses<"sql" | "orm" | "scrubber">,
+  services: Uses<"adminSql" | "orm" | "scrubber">,
   runId: string,
   callId: string,
+  actor: Actor,
 ): Promise<object> {
   const run = await getRun(services, runId);
   const call = turnsOf(run)
@@ -76,7 +78,7 @@ async function cancelToolCall(
   if (call.outcome || run.finishedAt) throw new InputError("That call has ended.", 409);
   if (call.isSend)
     throw new InputError("That call's message is in the outbox, and cannot be called back.", 409);
-  await cancelCall(services.sql, runId, call.key);
+  await actor.commit(services.adminSql, (sql) => cancelCall(sql, runId, call.key));
   return { cancelled: true, task_id: runId, call_id: callId };
 }
 
@@ -114,21 +116,27 @@ export function runRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /runs",
-      { summary: "Run an agent", body: runRequest },
-      async ({ body: { agent, ...request } }) =>
-        started(services, agent, await startRun(services, agent, request)),
+      { summary: "Run an agent", about: "agent", action: "run.start", body: runRequest },
+      async ({ body: { agent, ...request }, actor: { alongside } }) =>
+        started(services, agent, await startRun(services, agent, { ...request, alongside })),
     ),
     route(
       "POST /agents/:name/trigger",
       {
         summary: "Fire an agent's schedule now",
+        about: "agent",
+        action: "run.trigger",
         query: z.object({ waitForModel: z.stringbool().optional() }),
       },
-      async ({ params, query }) => {
+      async ({ params, query, actor: { alongside } }) => {
         const { name, current } = catalog.agent(params.name);
         if (!current?.config.schedule)
           throw new InputError(`${name} has no schedule. Use \`swarmlord run ${name} TEXT\`.`, 409);
-        return started(services, name, await fireSchedule(services, name, current.config.schedule, query));
+        return started(
+          services,
+          name,
+          await fireSchedule(services, name, current.config.schedule, { ...query, alongside }),
+        );
       },
     ),
     route(
@@ -175,13 +183,15 @@ export function runRoutes(services: Needs): Route[] {
         );
       },
     ),
-    route("POST /runs/:id/cancel", { summary: "Stop a run" }, ({ params }) =>
-      cancelRun(services.sql, params.id),
+    route(
+      "POST /runs/:id/cancel",
+      { summary: "Stop a run", about: "run", action: "run.cancel" },
+      ({ params, actor }) => actor.commit(services.adminSql, (sql) => cancelRun(sql, params.id)),
     ),
     route(
       "POST /tasks/:id/toolCalls/:callId/cancel",
-      { summary: "Stop one tool call of a run" },
-      ({ params }) => cancelToolCall(services, params.id, params.callId),
+      { summary: "Stop one tool call of a run", about: "run", action: "run.cancel-call" },
+      ({ params, actor }) => cancelToolCall(services, params.id, params.callId, actor),
     ),
     route(
       "GET /deliveries",
@@ -190,17 +200,26 @@ export function runRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /deliveries/:id/retry",
-      { summary: "Send a failed or unknown delivery again", access: "support", about: "delivery" },
-      async ({ params }) => {
-        await retryDelivery(services, params.id);
+      {
+        summary: "Send a failed or unknown delivery again",
+        access: "support",
+        about: "delivery",
+        action: "delivery.retry",
+      },
+      async ({ params, actor }) => {
+        await retryDelivery(services, params.id, actor);
         return getDelivery(services, params.id);
       },
     ),
     route(
       "POST /deliveries/:id/drop",
-      { summary: "Give up a delivery that is stuck or has failed" },
-      async ({ params }) => {
-        await dropDelivery(services, params.id);
+      {
+        summary: "Give up a delivery that is stuck or has failed",
+        about: "delivery",
+        action: "delivery.drop",
+      },
+      async ({ params, actor }) => {
+        await dropDelivery(services, params.id, actor);
         return getDelivery(services, params.id);
       },
     ),

@@ -6,7 +6,7 @@ import { requestIndexing, storeViews } from "../../platform/search/stores.js";
 import { InputError } from "../../plugin/index.js";
 import { type Route, route } from "./route.js";
 
-type Needs = Uses<"sql" | "adminSql" | "catalog" | "search">;
+type Needs = Uses<"adminSql" | "catalog" | "search">;
 
 const search = z.object({
   query: z.string().min(1),
@@ -15,7 +15,7 @@ const search = z.object({
 });
 
 export function storeRoutes(services: Needs): Route[] {
-  const { catalog, sql, adminSql } = services;
+  const { catalog, adminSql } = services;
   const configOf = (name: string): AgentConfig => {
     const { current, fault } = catalog.agent(name);
     if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 409);
@@ -31,15 +31,22 @@ export function storeRoutes(services: Needs): Route[] {
     ),
     route(
       "POST /agents/:name/stores/index",
-      { summary: "Begin indexing them" },
-      async ({ params: { name } }) => {
-        await requestIndexing(sql, name, Object.keys(configOf(name).stores));
+      { summary: "Begin indexing them", about: "agent", action: "agent.index" },
+      async ({ params: { name }, actor }) => {
+        const stores = Object.keys(configOf(name).stores);
+        await actor.commit(adminSql, (sql) => requestIndexing(sql, name, stores));
         return list(name);
       },
     ),
     route(
       "POST /agents/:name/search",
-      { summary: "Search them as the agent would", access: "viewer", about: "agent", body: search },
+      {
+        summary: "Search them as the agent would",
+        access: "viewer",
+        about: "agent",
+        action: null,
+        body: search,
+      },
       ({ params, body }) => services.search(configOf(params.name), body),
     ),
   ];

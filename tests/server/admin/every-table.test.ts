@@ -4,9 +4,11 @@
 import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { builtInPlugins } from "../../../plugins/index.js";
+import { Actor } from "../../../src/platform/access/audit.js";
 import { REVISIONS_KEPT } from "../../../src/platform/catalog/revisions.js";
 import { serverConfig } from "../../../src/platform/config/server-config.js";
 import { openDatabase } from "../../../src/platform/db/index.js";
+import { Scrubber } from "../../../src/platform/secrets/scrubber.js";
 import { forget } from "../../../src/server/admin/index.js";
 import { SHORTEST_BLOB_LIFE_MS, SHORTEST_KEY_LIFE_MS } from "../../../src/server/admin/retention.js";
 import { age, HISTORY, sweep } from "../../support/ageing.js";
@@ -23,6 +25,7 @@ const TABLES: Record<
   alerts: ["expires", "keeps", "whole"],
   api_keys: ["setup", "keeps", "whole"],
   approvals: ["expires", "erases", "whole"],
+  audit: ["expires", "erases", "whole"],
   blobs: ["expires", "erases", "whole"],
   chunks: ["setup", "keeps", "whole"],
   conversations: ["expires", "erases", "whole"],
@@ -44,7 +47,7 @@ const TABLES: Record<
   mutes: ["people", "erases", "whole"],
   nodes: ["open work", "keeps", "left out"],
   rate_marks: ["expires", "erases", "whole"],
-  revisions: ["expires", "keeps", "whole"],
+  revisions: ["expires", "erases", "whole"],
   runs: ["expires", "erases", "whole"],
   secrets: ["setup", "keeps", "whole"],
   state: ["people", "erases", "whole"],
@@ -150,6 +153,8 @@ async function live({ gateway, sql }, From: string) {
   // What a caller of A2A leaves, a signed-in user, and a node that died with a job that had been replaced.
   await sql`insert into swarmlord.vault values (${approval.runId}, ${approval.runId}, 'sealed')`;
   await sql`insert into swarmlord.tickets values (${From.at(-1)}, '{"id":"jwt:Quillon"}', now() + interval '1 hour')`;
+  await sql`update swarmlord.revisions set author = 'jwt:Quillon' where number % 2 = 0`;
+  await sql`update swarmlord.audit set actor = 'jwt:Quillon' where action = 'approval.approve'`;
   await sql`insert into swarmlord.left_lanes values ('conversation', ${approval.id}, '{"plugin":"gone"}', 'delivery:gone:no_plugin', '')`;
   await sql`
     insert into swarmlord_jobs._private_jobs (task_id, attempts, max_attempts)
@@ -194,6 +199,7 @@ test("the docs give the same list, and the same figures", () => {
   expect(page).toContain(`is ${days(serverConfig.parse({}).retention)} days unless you set it`);
   expect(page).toContain(`no sooner than ${days(SHORTEST_KEY_LIFE_MS)} days`);
   expect(page).toContain(`no sooner than ${days(SHORTEST_BLOB_LIFE_MS)} day after`);
+  expect(page).toContain(`which is ${days(serverConfig.parse({}).auditRetention)} days unless you set it`);
   expect(page).toContain(`latest ${REVISIONS_KEPT},`);
 });
 
@@ -243,7 +249,11 @@ test("forget changes the tables that it is said to, and leaves the person in non
   const { adminSql, close } = await openDatabase(gateway.env.DATABASE_URL);
   onTestFinished(close);
   const forgetting = (sender) =>
-    forget({ adminSql, catalog: { plugins: builtInPlugins, agents: [] } }, sender);
+    forget(
+      { adminSql, catalog: { plugins: builtInPlugins, agents: [] } },
+      sender,
+      new Actor("operator", "all", { action: "person.forget", target: "", agents: [] }, new Scrubber()),
+    );
   for (const sender of ["+1 555 555 0123", "jwt:Quillon"]) await forgetting(sender);
   expect((await forgetting("did:key:z6")).kept[0]).toContain("Their DID");
 

@@ -75,6 +75,7 @@ const ROUTES: Record<string, [levels: string[], forAnother?: 403 | 404 | "silent
   "POST /agents/:name/stores/index": [ADMINS_ONLY],
   "POST /agents/:name/search": [EVERYONE, 403],
   "GET /me": [EVERYONE, "silent"],
+  "GET /audit": [EVERYONE, "silent"],
   "GET /secrets": [ADMINS_ONLY],
   "PUT /secrets/:name": [ADMINS_ONLY],
   "DELETE /secrets/:name": [ADMINS_ONLY],

@@ -9,8 +9,10 @@ import { deleteMarks } from "../../../pipeline/records/rate-marks.js";
 import { deleteToldSteps } from "../../../pipeline/records/steps.js";
 import { deleteTracesOf } from "../../../pipeline/records/traces.js";
 import { deleteNoticesTo } from "../../../pipeline/records/waiting-notices.js";
+import { type Actor, forgetActor, forgetInDetails } from "../../../platform/access/audit.js";
 import { OPERATOR } from "../../../platform/access/index.js";
 import { deleteTicketsOf } from "../../../platform/access/tickets.js";
+import { forgetAuthor } from "../../../platform/catalog/revisions.js";
 import type { Uses } from "../../../platform/node/index.js";
 import { removeEntry, reservedKey } from "../../../protocols/roar/directory.js";
 import { Eraser, refuseRunsAtWork, refuseUnfinished } from "./erase.js";
@@ -29,7 +31,11 @@ async function whatStays(sql: Sql, given: string): Promise<string[]> {
   const keys = await sql`select from swarmlord.api_keys where 'key:' || name = ${given}`;
   const isListed = (await reservedKey(sql, given)) !== undefined;
   return [
-    ...(keys.count > 0 ? ["The API key of that name. `swarmlord key revoke` ends it."] : []),
+    ...(keys.count > 0
+      ? [
+          "The API key of that name, and that name in the audit log and on revisions. `swarmlord key revoke` ends it.",
+        ]
+      : []),
     ...(isListed
       ? ["Their DID and its public key in the ROAR directory, so that nobody else can take the DID."]
       : []),
@@ -44,6 +50,7 @@ async function whatStays(sql: Sql, given: string): Promise<string[]> {
 export async function forget(
   { adminSql: sql, catalog }: Uses<"adminSql" | "catalog">,
   given: string,
+  actor: Actor,
 ): Promise<Erasure> {
   const places = await everyPlace(sql, catalog);
   const person = new Person(given, catalog.plugins);
@@ -52,6 +59,14 @@ export async function forget(
   for (const ids of batchesOf(runIds)) await refuseUnfinished(sql, ids, []);
   for (const ids of batchesOf(deliveryIds)) await refuseUnfinished(sql, [], ids);
   for (const ids of batchesOf(conversationIds)) await refuseRunsAtWork(sql, ids);
+
+  // The record names nobody. It comes first, so that it is blanked too if they are forgetting themselves.
+  await sql.batch([
+    actor.record(sql, { target: "a person" }),
+    forgetInDetails(sql, senders),
+    // A key's name stays, as its row does, and "operator" is nobody in particular.
+    ...(given.startsWith("jwt:") ? [forgetActor(sql, given), forgetAuthor(sql, given)] : []),
+  ]);
 
   const eraser = new Eraser(sql);
   const agents = [...new Set(places.map(({ agent }) => agent))];
