@@ -1,5 +1,6 @@
 import { useState } from "react";
 import useSWR, { mutate, type SWRConfiguration, type SWRResponse } from "swr";
+import { type Access, hasAccess } from "../platform/access/levels.js";
 import { ApiError, createClient } from "../sdk/index.js";
 
 /** The browser adds the session's cookie. */
@@ -21,6 +22,16 @@ export function useData<T>(
     onErrorRetry: (_error, _key, _config, retry) => setTimeout(retry, REFRESH_MS),
   };
   return useSWR(key, load, options);
+}
+
+export function useMe() {
+  return useData(["me"], api.me);
+}
+
+/** Says what to offer. The gateway checks each request all the same. */
+export function useMay(): (access: Access, agent?: string | null) => boolean {
+  const { data: me } = useMe();
+  return (access, agent) => me !== undefined && hasAccess(me, access, agent);
 }
 
 export function useAgents() {

@@ -1,10 +1,13 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
+import type { Identity } from "../api-types/access.js";
+import { describeGrant } from "../platform/access/levels.js";
 import {
   isSignedOut,
   isUnreachable,
   useAgents,
   useAlerts,
   useIncidents,
+  useMe,
   usePendingApprovals,
 } from "./api.js";
 import { linkTo, useLocation } from "./location.js";
@@ -14,6 +17,7 @@ import { AgentPage } from "./pages/agent.js";
 import { Agents } from "./pages/agents.js";
 import { Alerts } from "./pages/alerts.js";
 import { Approvals } from "./pages/approvals.js";
+import { Audit } from "./pages/audit.js";
 import { EventPage } from "./pages/event.js";
 import { IncidentPage, Incidents } from "./pages/incidents.js";
 import { Integration } from "./pages/integration.js";
@@ -30,6 +34,7 @@ interface Section {
   label: string;
   /** An SVG path on a 16 by 16 grid. */
   icon: string;
+  isForAdmins?: boolean;
   List(props: { id?: string }): ReactNode;
   Detail?(props: { id: string }): ReactNode;
 }
@@ -61,10 +66,17 @@ const SECTIONS: Section[] = [
     path: "integrations",
     label: "Integrations",
     icon: "M5.5 1.5v3M10.5 1.5v3M3.5 4.5h9V7a4.5 4.5 0 0 1-9 0zM8 11.5v3",
+    isForAdmins: true,
     List: Integrations,
     Detail: Integration,
   },
-  { path: "playground", label: "Playground", icon: "M2 3h12v8H7l-3 3v-3H2z", List: Playground },
+  {
+    path: "playground",
+    label: "Playground",
+    icon: "M2 3h12v8H7l-3 3v-3H2z",
+    isForAdmins: true,
+    List: Playground,
+  },
   { path: "approvals", label: "Approvals", icon: "M2.5 8.5l3.5 3.5 7.5-8", List: Approvals },
   { path: "alerts", label: "Alerts", icon: "M2.5 11.5h11L12 9V6a4 4 0 0 0-8 0v3zM6.5 14h3", List: Alerts },
   {
@@ -73,11 +85,19 @@ const SECTIONS: Section[] = [
     icon: "M8 1.5v13M11.5 4H6.5a2 2 0 0 0 0 4h3a2 2 0 0 1 0 4h-5",
     List: Usage,
   },
-  { path: "secrets", label: "Secrets", icon: "M3 7h10v7H3zM5 7V5a3 3 0 0 1 6 0v2", List: Secrets },
+  { path: "audit", label: "Audit", icon: "M3 1.5h10v13H3zM5.5 5h5M5.5 8h5M5.5 11h3", List: Audit },
+  {
+    path: "secrets",
+    label: "Secrets",
+    icon: "M3 7h10v7H3zM5 7V5a3 3 0 0 1 6 0v2",
+    isForAdmins: true,
+    List: Secrets,
+  },
   {
     path: "keys",
     label: "API keys",
     icon: "M2 11a3 3 0 1 0 6 0a3 3 0 1 0-6 0M7.2 8.8l6.3-6.3M11.5 4.5l2 2",
+    isForAdmins: true,
     List: Keys,
   },
 ];
@@ -102,7 +122,11 @@ async function signOut(): Promise<void> {
   location.reload();
 }
 
-function Sidebar({ current }: { current: Section }): ReactNode {
+function sectionsFor({ isAdmin }: Identity): Section[] {
+  return SECTIONS.filter(({ isForAdmins }) => isAdmin || !isForAdmins);
+}
+
+function Sidebar({ current, me }: { current: Section; me: Identity }): ReactNode {
   const counts: Record<string, number | undefined> = {
     incidents: useIncidents().data?.length,
     approvals: usePendingApprovals().data?.length,
@@ -114,7 +138,7 @@ function Sidebar({ current }: { current: Section }): ReactNode {
         <img src={mark} alt="" /> Swarmlord
       </a>
       <nav aria-label="Sections">
-        {SECTIONS.map(({ path, label, icon }) => (
+        {sectionsFor(me).map(({ path, label, icon }) => (
           <a key={path} href={linkTo(path)} aria-current={path === current.path ? "page" : undefined}>
             <svg viewBox="0 0 16 16" aria-hidden="true">
               <path d={icon} />
@@ -125,6 +149,10 @@ function Sidebar({ current }: { current: Section }): ReactNode {
         ))}
       </nav>
       <footer>
+        <p className="who">
+          <strong>{me.name}</strong>
+          <span className="hint">{me.isAdmin ? "admin" : me.grants.map(describeGrant).join("; ")}</span>
+        </p>
         <ThemeSwitch />
         <button type="button" onClick={signOut}>
           Sign out
@@ -134,9 +162,9 @@ function Sidebar({ current }: { current: Section }): ReactNode {
   );
 }
 
-function Shell(): ReactNode {
+function Shell({ me }: { me: Identity }): ReactNode {
   const [page, id] = useLocation();
-  const section = SECTIONS.find(({ path }) => path === page) ?? OVERVIEW;
+  const section = sectionsFor(me).find(({ path }) => path === page) ?? OVERVIEW;
   const { List, Detail } = section;
   const main = useRef<HTMLElement>(null);
   // As after a page load, the keyboard starts at the new content.
@@ -150,7 +178,7 @@ function Shell(): ReactNode {
   }, []);
   return (
     <div className="shell">
-      <Sidebar current={section} />
+      <Sidebar current={section} me={me} />
       <main ref={main} tabIndex={-1}>
         {id && Detail ? <Detail key={id} id={id} /> : <List id={id} />}
       </main>
@@ -159,11 +187,12 @@ function Shell(): ReactNode {
 }
 
 export function App(): ReactNode {
-  const { data, error } = useAgents();
+  const { data: me, error } = useMe();
+  const { data: agents } = useAgents();
   if (isSignedOut(error)) return <SignIn />;
   return (
     <>
-      {data && <Shell />}
+      {me && agents && <Shell me={me} />}
       {isUnreachable(error) && (
         <p className="offline" role="alert">
           The gateway cannot be reached. Trying again…

@@ -26,10 +26,10 @@ test("a newcomer signs in, creates an agent, connects Slack and assigns a channe
       () => {},
     ),
   );
-  await fill("Admin token", "wrong");
+  await fill("Key or admin token", "wrong");
   await press("Sign in");
-  await see("That is not the admin token.");
-  await fill("Admin token", gateway.env.SWARMLORD_TOKEN);
+  await see("These credentials are not known here");
+  await fill("Key or admin token", gateway.env.SWARMLORD_TOKEN);
   await page.keyboard.press("Enter");
 
   await follow("Create an agent");

@@ -2,8 +2,9 @@ import { type ReactNode, useState } from "react";
 import type { EventView, RunRating } from "../../api-types/index.js";
 import { api, useAgents, useData } from "../api.js";
 import { linkTo } from "../location.js";
-import { Field, Notes } from "../parts/controls.js";
+import { Field, Notes, Pager } from "../parts/controls.js";
 import { Badge, Card, Empty, Loaded, Page, Table, Time } from "../parts/layout.js";
+import { Only } from "../parts/only.js";
 import { useDebounced } from "../parts/use-debounced.js";
 
 const PAGE_SIZE = 50;
@@ -22,7 +23,6 @@ function Summary({ id, summary, name, provider, sender, status, reason }: EventV
 
 export function Activity(): ReactNode {
   const [filters, setFilters] = useState({ search: "", agent: "", status: "", rating: "" });
-  /** The last id of each newer page. */
   const [cursors, setCursors] = useState<string[]>([]);
   const { data: agents = [] } = useAgents();
   const search = useDebounced(filters.search.trim());
@@ -60,11 +60,12 @@ export function Activity(): ReactNode {
     <Empty title="No event matches">Try fewer words, or another filter.</Empty>
   ) : (
     <Empty title="Nothing has arrived yet">
-      Every event shows here as it comes, ignored ones too. Try the{" "}
-      <a href={linkTo("playground")}>playground</a>.
+      Every event shows here as it comes, ignored ones too.{" "}
+      <Only access="admin">
+        Try the <a href={linkTo("playground")}>playground</a>.
+      </Only>
     </Empty>
   );
-  const last = events.data?.[PAGE_SIZE - 1];
 
   return (
     <Page title="Activity" about="Every event, and what became of it.">
@@ -113,20 +114,7 @@ export function Activity(): ReactNode {
             />
           )}
         </Loaded>
-        {(last || cursors.length > 0) && (
-          <div className="row end">
-            <button
-              type="button"
-              disabled={cursors.length === 0}
-              onClick={() => setCursors(cursors.slice(0, -1))}
-            >
-              Newer
-            </button>
-            <button type="button" disabled={!last} onClick={() => last && setCursors([...cursors, last.id])}>
-              Older
-            </button>
-          </div>
-        )}
+        <Pager cursors={cursors} lastId={events.data?.[PAGE_SIZE - 1]?.id} onChange={setCursors} />
       </Card>
     </Page>
   );

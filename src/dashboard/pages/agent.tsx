@@ -1,17 +1,18 @@
 import type { ReactNode } from "react";
 import type { AgentView } from "../../api-types/index.js";
-import { api, useData } from "../api.js";
+import { api, useData, useMay } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { ConfigEditor } from "../parts/config-editor.js";
 import { ActionButton, Copyable, Notes } from "../parts/controls.js";
 import { Badge, Card, Loaded, Page, Table, Time } from "../parts/layout.js";
+import { Only } from "../parts/only.js";
 import { Revisions } from "../parts/revisions.js";
 import { triggerOf } from "./agents.js";
 
 function Actions({ name, status, schedule }: AgentView): ReactNode {
   const isPaused = status === "paused";
   return (
-    <>
+    <Only access="admin">
       {schedule ? (
         <ActionButton onClick={async () => goTo("activity", (await api.agents.trigger(name)).eventId)}>
           Run now
@@ -24,7 +25,7 @@ function Actions({ name, status, schedule }: AgentView): ReactNode {
       <ActionButton onClick={() => (isPaused ? api.agents.resume(name) : api.agents.pause(name))}>
         {isPaused ? "Resume" : "Pause"}
       </ActionButton>
-    </>
+    </Only>
   );
 }
 
@@ -71,7 +72,11 @@ function Stores({ name }: AgentView): ReactNode {
   return (
     <Card
       title="Document stores"
-      actions={<ActionButton onClick={() => api.stores.index(name)}>Index now</ActionButton>}
+      actions={
+        <Only access="admin">
+          <ActionButton onClick={() => api.stores.index(name)}>Index now</ActionButton>
+        </Only>
+      }
     >
       <Table
         rows={stores}
@@ -100,15 +105,22 @@ async function load(name: string): Promise<{ agent: AgentView; text: string }> {
 }
 
 export function AgentPage({ id }: { id: string }): ReactNode {
+  const may = useMay();
   return (
     <Loaded from={useData(["agent", id], () => load(id))}>
       {({ agent, text }) => (
         <Page title={agent.name} about={agent.description} back="Agents" actions={<Actions {...agent} />}>
           <Notes notes={agent.warnings} />
           <Facts {...agent} />
-          <Card title="Configuration" about="swarmlord.jsonc, checked as you type.">
-            <ConfigEditor agent={agent.name} saved={text} />
-          </Card>
+          {may("deployer", agent.name) ? (
+            <Card title="Configuration" about="swarmlord.jsonc, checked as you type.">
+              <ConfigEditor agent={agent.name} saved={text} />
+            </Card>
+          ) : (
+            <Card title="Configuration" about="swarmlord.jsonc">
+              <pre className="whole">{text}</pre>
+            </Card>
+          )}
           <Stores {...agent} />
           <Revisions agent={agent} />
         </Page>

@@ -1,9 +1,10 @@
 import { type ReactNode, useState } from "react";
 import type { AgentView } from "../../api-types/index.js";
-import { api, useAction, useAgents } from "../api.js";
+import { reachOf } from "../../platform/access/levels.js";
+import { api, useAction, useAgents, useMe } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { Field, Form } from "../parts/controls.js";
-import { Badge, Card, Page, Table, Time } from "../parts/layout.js";
+import { Badge, Card, Empty, Page, Table, Time } from "../parts/layout.js";
 
 export function triggerOf({ provider, addresses, schedule }: AgentView): string {
   if (provider) return [provider, addresses.join(", ")].join(" ").trim();
@@ -48,8 +49,22 @@ function NewAgent({ taken }: { taken: string[] }): ReactNode {
   );
 }
 
+export function NoAgents(): ReactNode {
+  return (
+    <Card>
+      <Empty title="There is no agent that you may see">
+        An agent that your access names shows here once it is deployed.
+      </Empty>
+    </Card>
+  );
+}
+
 export function Agents(): ReactNode {
   const { data: agents = [] } = useAgents();
+  const { data: me } = useMe();
+  const taken = agents.map(({ name }) => name);
+  const reach = me ? reachOf(me, "deployer") : [];
+  const mayCreate = reach === "all" || reach.some((name) => !taken.includes(name));
   return (
     <Page title="Agents" about="Each deploy is a revision that you can compare and roll back.">
       {agents.length > 0 && (
@@ -73,7 +88,8 @@ export function Agents(): ReactNode {
           />
         </Card>
       )}
-      <NewAgent taken={agents.map(({ name }) => name)} />
+      {mayCreate && <NewAgent taken={taken} />}
+      {!mayCreate && agents.length === 0 && <NoAgents />}
     </Page>
   );
 }

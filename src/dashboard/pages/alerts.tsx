@@ -3,19 +3,22 @@ import type { AlertView } from "../../api-types/index.js";
 import { api, useAlerts } from "../api.js";
 import { ActionButton } from "../parts/controls.js";
 import { Badge, Card, Empty, Loaded, Page, Table, Time } from "../parts/layout.js";
+import { Only } from "../parts/only.js";
 
 function muting({ agent, key, mutedUntil }: AlertView): ReactNode {
   return (
-    <div className="row end">
-      {mutedUntil ? (
-        <ActionButton onClick={() => api.alerts.unmute(agent, key)}>Unmute</ActionButton>
-      ) : (
-        <>
-          <ActionButton onClick={() => api.alerts.mute(agent, key, "2h")}>Mute for 2 h</ActionButton>
-          <ActionButton onClick={() => api.alerts.mute(agent, key)}>Mute</ActionButton>
-        </>
-      )}
-    </div>
+    <Only access="support" agent={agent}>
+      <div className="row end">
+        {mutedUntil ? (
+          <ActionButton onClick={() => api.alerts.unmute(agent, key)}>Unmute</ActionButton>
+        ) : (
+          <>
+            <ActionButton onClick={() => api.alerts.mute(agent, key, "2h")}>Mute for 2 h</ActionButton>
+            <ActionButton onClick={() => api.alerts.mute(agent, key)}>Mute</ActionButton>
+          </>
+        )}
+      </div>
+    </Only>
   );
 }
 

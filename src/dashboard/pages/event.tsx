@@ -1,11 +1,14 @@
 import type { ReactNode } from "react";
 import type { EventDetail } from "../../api-types/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
-import { api, useData } from "../api.js";
+import { api, useData, useMay } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { ActionButton } from "../parts/controls.js";
 import { Card, Loaded, Page } from "../parts/layout.js";
+import { Only } from "../parts/only.js";
 import { Timeline } from "../parts/timeline.js";
+
+const UNANSWERED = ["failed", "timed_out", "cancelled"];
 
 async function downloadFixture(id: string): Promise<void> {
   const { name, fixture } = await api.events.fixture(id);
@@ -17,12 +20,18 @@ async function downloadFixture(id: string): Promise<void> {
 }
 
 function Actions({ id, run, rerun }: EventDetail): ReactNode {
-  const runAgain = async (): Promise<void> => goTo("activity", (await api.events.runAgain(id)).eventId);
+  const may = useMay();
+  // Only an admin may have an event answered a second time.
+  const again = may("admin") ? api.events.runAgain : api.events.rerun;
+  const mayRunAgain = may("admin") || (run && UNANSWERED.includes(run.status) && may("support", run.agent));
+  const runAgain = async (): Promise<void> => goTo("activity", (await again(id)).eventId);
   if (run && !run.finishedAt)
     return (
-      <ActionButton kind="danger" onClick={() => api.runs.cancel(run.id)}>
-        Cancel run
-      </ActionButton>
+      <Only access="admin">
+        <ActionButton kind="danger" onClick={() => api.runs.cancel(run.id)}>
+          Cancel run
+        </ActionButton>
+      </Only>
     );
   return (
     <>
@@ -31,7 +40,7 @@ function Actions({ id, run, rerun }: EventDetail): ReactNode {
           Open its rerun
         </a>
       )}
-      {run && !rerun && (
+      {run && !rerun && mayRunAgain && (
         <ActionButton
           question={
             run.status === "completed" ? "The agent will answer a second time. Run it again?" : undefined

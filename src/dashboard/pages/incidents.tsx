@@ -1,10 +1,11 @@
 import type { ReactNode } from "react";
 import type { IncidentView, Recovery, RecoveryBatch } from "../../api-types/incidents.js";
 import { describeHarm, stepsOf } from "../../sdk/incident-words.js";
-import { api, useData, useIncidents } from "../api.js";
+import { api, useData, useIncidents, useMay } from "../api.js";
 import { linkTo } from "../location.js";
 import { ActionButton } from "../parts/controls.js";
 import { Badge, Card, Empty, Fault, Loaded, Page, Table, Time } from "../parts/layout.js";
+import { Only } from "../parts/only.js";
 
 /** The gateway's advice puts commands between backticks. */
 function withCode(text: string): ReactNode {
@@ -85,25 +86,30 @@ function Batch({
 }
 
 function Actions(recovery: Recovery): ReactNode {
-  const { id, status } = recovery.incident;
+  const { id, status, agents } = recovery.incident;
+  const may = useMay();
   if (status !== "open") return <Badge status={status} />;
   const steps = stepsOf(recovery).map(({ heading }) => `${heading}.`);
   return (
     <>
-      <ActionButton
-        kind="primary"
-        disabled={steps.length === 0}
-        question={`${steps.join("\n")}\nGo ahead?`}
-        onClick={() => api.incidents.retry(id)}
-      >
-        Retry all
-      </ActionButton>
-      <ActionButton
-        question="What has failed will stay unanswered. Dismiss it?"
-        onClick={() => api.incidents.dismiss(id)}
-      >
-        Dismiss
-      </ActionButton>
+      {agents.some((agent) => may("support", agent)) && (
+        <ActionButton
+          kind="primary"
+          disabled={steps.length === 0}
+          question={`${steps.join("\n")}\nGo ahead?`}
+          onClick={() => api.incidents.retry(id)}
+        >
+          Retry all
+        </ActionButton>
+      )}
+      <Only access="admin">
+        <ActionButton
+          question="What has failed will stay unanswered. Dismiss it?"
+          onClick={() => api.incidents.dismiss(id)}
+        >
+          Dismiss
+        </ActionButton>
+      </Only>
     </>
   );
 }

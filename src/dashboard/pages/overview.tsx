@@ -3,13 +3,13 @@ import type { AgentView, Overview as Figures } from "../../api-types/index.js";
 import { formatUsd } from "../../plugin/dollars.js";
 import { formatCost, totalCost } from "../../sdk/costs.js";
 import { describeHarm } from "../../sdk/incident-words.js";
-import { api, useAgents, useAlerts, useData, useIncidents, usePendingApprovals } from "../api.js";
+import { api, useAgents, useAlerts, useData, useIncidents, useMay, usePendingApprovals } from "../api.js";
 import { counted, formatCount, formatMs } from "../format.js";
 import { linkTo } from "../location.js";
 import { Segments } from "../parts/controls.js";
 import { Badge, Card, Loaded, Page, Table, Time } from "../parts/layout.js";
 import { Plot } from "../parts/plot.js";
-import { triggerOf } from "./agents.js";
+import { NoAgents, triggerOf } from "./agents.js";
 
 const RANGES = { 1: "1 hour", 24: "24 hours", 168: "7 days" };
 
@@ -185,6 +185,13 @@ export function Overview(): ReactNode {
   const [hours, setHours] = useState(24);
   const { data: agents = [] } = useAgents();
   const figures = useData(["overview", hours], () => api.overview(hours));
+  const may = useMay();
+  if (agents.length === 0 && !may("admin"))
+    return (
+      <Page title="Overview">
+        <NoAgents />
+      </Page>
+    );
   if (agents.length === 0)
     return (
       <Page title="Welcome" about="The gateway is running, and has no agent yet.">

@@ -12,10 +12,9 @@ export function SignIn(): ReactNode {
       method: "POST",
       headers: { authorization: `Bearer ${token.trim()}` },
     });
-    if (!response.ok)
-      throw new Error(
-        response.status === 401 ? "That is not the admin token." : (await response.json()).error,
-      );
+    if (!response.ok) throw new Error((await response.json()).error);
+    // What was loaded for whoever was signed in before must not be shown to this person.
+    location.reload();
   });
   return (
     <main className="sign-in">
@@ -26,7 +25,7 @@ export function SignIn(): ReactNode {
         <Notes notes={page === "link-used" ? ["That link has been used, or has expired."] : []} />
         <Form action={action} submit="Sign in">
           <Field
-            label="Admin token"
+            label="Key or admin token"
             type="password"
             required
             autoFocus

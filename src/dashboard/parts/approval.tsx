@@ -5,6 +5,7 @@ import { escapeInvisible } from "../../plugin/invisible.js";
 import { api } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Time } from "./layout.js";
+import { Only } from "./only.js";
 
 /** A call's arguments in full. Characters that cannot be seen are spelled out, so that nothing hides in them. */
 export function Arguments({ json }: { json: string }): ReactNode {
@@ -12,7 +13,7 @@ export function Arguments({ json }: { json: string }): ReactNode {
 }
 
 export function PendingApproval({
-  approval: { id, prompt, input, expiresAt },
+  approval: { id, agent, prompt, input, expiresAt },
 }: {
   approval: ApprovalView;
 }): ReactNode {
@@ -21,10 +22,12 @@ export function PendingApproval({
       <p>{prompt}</p>
       <Arguments json={stringifyJson(input, 2)} />
       <div className="row">
-        <ActionButton kind="primary" onClick={() => api.approvals.approve(id)}>
-          Approve
-        </ActionButton>
-        <ActionButton onClick={() => api.approvals.deny(id)}>Deny</ActionButton>
+        <Only access="support" agent={agent}>
+          <ActionButton kind="primary" onClick={() => api.approvals.approve(id)}>
+            Approve
+          </ActionButton>
+          <ActionButton onClick={() => api.approvals.deny(id)}>Deny</ActionButton>
+        </Only>
         <span className="hint">
           Expires <Time at={expiresAt} />
         </span>

@@ -194,3 +194,25 @@ export function Segments({ choices, value, onChange }: SegmentsProps): ReactNode
     </div>
   );
 }
+
+interface PagerProps {
+  /** The last id of each newer page. */
+  cursors: string[];
+  /** That of this page, if it is full. */
+  lastId?: string;
+  onChange(cursors: string[]): void;
+}
+
+export function Pager({ cursors, lastId, onChange }: PagerProps): ReactNode {
+  if (!lastId && cursors.length === 0) return null;
+  return (
+    <div className="row end">
+      <button type="button" disabled={cursors.length === 0} onClick={() => onChange(cursors.slice(0, -1))}>
+        Newer
+      </button>
+      <button type="button" disabled={!lastId} onClick={() => lastId && onChange([...cursors, lastId])}>
+        Older
+      </button>
+    </div>
+  );
+}

@@ -4,6 +4,7 @@ import type { AgentView, RevisionView } from "../../api-types/index.js";
 import { api, useData } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Badge, Card, Loaded, Table, Time } from "./layout.js";
+import { Only } from "./only.js";
 
 const FILES_SHOWN = 20;
 const LARGEST_DIFF_BYTES = 200_000;
@@ -91,13 +92,16 @@ export function Revisions({ agent: { name, revision: current } }: { agent: Agent
                   {number === current && <Badge status="active" />}
                 </>
               ),
+              By: ({ author }) => author ?? "–",
               Made: ({ createdAt }) => <Time at={createdAt} />,
               "": ({ number }) => (
                 <div className="row end">
                   {number !== current && (
-                    <ActionButton onClick={() => api.agents.rollback(name, number)}>
-                      {number < current ? "Roll back" : "Restore"}
-                    </ActionButton>
+                    <Only access="deployer" agent={name}>
+                      <ActionButton onClick={() => api.agents.rollback(name, number)}>
+                        {number < current ? "Roll back" : "Restore"}
+                      </ActionButton>
+                    </Only>
                   )}
                   <button
                     type="button"

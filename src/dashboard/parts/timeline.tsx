@@ -12,6 +12,7 @@ import { linkTo } from "../location.js";
 import { Arguments, PendingApproval } from "./approval.js";
 import { ActionButton, Notes } from "./controls.js";
 import { Badge, Fault } from "./layout.js";
+import { Only } from "./only.js";
 
 interface Entry {
   key: string;
@@ -110,6 +111,7 @@ function stepEntries(run: RunDetail, key: string, value: unknown): Omit<Entry, "
 
 function deliveryEntry({
   id,
+  agent,
   provider,
   destination,
   status,
@@ -129,22 +131,26 @@ function deliveryEntry({
       ))}
       {error !== log.at(-1)?.note && <Fault>{error}</Fault>}
       {!finishedAt && error && (
-        <div className="row">
-          <ActionButton question="It will not be sent. Drop it?" onClick={() => api.deliveries.drop(id)}>
-            Drop delivery
-          </ActionButton>
-        </div>
+        <Only access="admin">
+          <div className="row">
+            <ActionButton question="It will not be sent. Drop it?" onClick={() => api.deliveries.drop(id)}>
+              Drop delivery
+            </ActionButton>
+          </div>
+        </Only>
       )}
       {RETRYABLE.includes(status) && (
-        <div className="row">
-          <ActionButton
-            kind="primary"
-            question={status === "unknown" ? "It may have arrived. Send it again?" : undefined}
-            onClick={() => api.deliveries.retry(id)}
-          >
-            Retry delivery
-          </ActionButton>
-        </div>
+        <Only access="support" agent={agent}>
+          <div className="row">
+            <ActionButton
+              kind="primary"
+              question={status === "unknown" ? "It may have arrived. Send it again?" : undefined}
+              onClick={() => api.deliveries.retry(id)}
+            >
+              Retry delivery
+            </ActionButton>
+          </div>
+        </Only>
       )}
     </>
   );
