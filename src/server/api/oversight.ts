@@ -43,9 +43,11 @@ export function oversightRoutes(services: Needs): Route[] {
   };
 
   const decide = async (actor: Actor, id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
+    // The record outlives the approval, so it names the tool itself.
+    const { tool } = await getApproval(services, id);
     const isDecided = await services.adminSql.begin(async (tx) => {
       const isFirst = await decideApproval(tx, id, status, actor.name);
-      if (isFirst) await actor.record(tx);
+      if (isFirst) await actor.record(tx, { detail: tool });
       return isFirst;
     });
     const approval = await getApproval(services, id);

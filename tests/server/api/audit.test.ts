@@ -146,15 +146,12 @@ test("a key has one name by the CLI, the SDK and a session, on records, revision
 
   await kim.approvals.approve(asked[0]);
   await fetch(`${gateway.url}/api/approvals/${asked[1]}/deny`, { method: "POST", headers });
-  await cliFor({ ...gateway, url: gateway.url, env: { SWARMLORD_TOKEN: kim.token } })([
-    "approvals",
-    "deny",
-    asked[2],
-  ]);
+  await cliFor({ url: gateway.url, env: { SWARMLORD_TOKEN: kim.token } })(["approvals", "deny", asked[2]]);
   await client.approvals.deny(asked[3]);
 
   const deciders = (await client.approvals.list()).map(({ decidedBy }) => decidedBy);
   expect(deciders).toEqual(["operator", "key:kim", "key:kim", "key:kim"]);
+  expect((await client.audit.list())[0]).toMatchObject({ action: "approval.deny", detail: "bash" });
   const cli = cliFor(gateway);
   const listed = async (...args) => JSON.parse((await cli([...args, "--json"])).stdout);
   expect(summaries(await listed("audit", "--actor", "key:kim"))).toEqual([
