@@ -37,7 +37,7 @@ test.each(pages)("the links in %s lead somewhere", (page) => {
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });
 
-test.each(["docs/deployment.md", "docs/limits.md", "docs/costs.md"])(
+test.each(["docs/access.md", "docs/deployment.md", "docs/limits.md", "docs/costs.md"])(
   "the server config in %s is valid",
   (page) => {
     const [, text] = /```json\n([\s\S]*?)```/.exec(readFileSync(page, "utf8"));
