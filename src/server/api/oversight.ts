@@ -17,7 +17,7 @@ import {
 } from "../admin/index.js";
 import { listQuery, type Route, route } from "./route.js";
 
-type Needs = Uses<"adminSql" | "orm" | "scrubber" | "now" | "timeOfDay">;
+type Needs = Uses<"sql" | "adminSql" | "orm" | "scrubber" | "now" | "timeOfDay">;
 
 const FOR_EVER = new Date("9999-01-01");
 
@@ -43,12 +43,12 @@ export function oversightRoutes(services: Needs): Route[] {
   };
 
   const decide = async (actor: Actor, id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
-    // The record outlives the approval, so it names the tool itself.
-    const { tool } = await getApproval(services, id);
-    const isDecided = await services.adminSql.begin(async (tx) => {
-      const isFirst = await decideApproval(tx, id, status, actor.name);
-      if (isFirst) await actor.record(tx, { detail: tool });
-      return isFirst;
+    const isDecided = await services.sql.begin(async (tx) => {
+      if (!(await decideApproval(tx, id, status, actor.name))) return false;
+      // The record outlives the approval, so it names the tool itself.
+      const [{ tool }] = await tx<[{ tool: string }]>`select tool from swarmlord.approvals where id = ${id}`;
+      await actor.record(tx, { detail: tool });
+      return true;
     });
     const approval = await getApproval(services, id);
     if (!isDecided)

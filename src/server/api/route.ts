@@ -16,7 +16,7 @@ import { logChanges } from "../admin/index.js";
 import { callerOf } from "../auth.js";
 import { type Guard, requireAccess, requireSubject, worksInStudio } from "./gate.js";
 
-type Needs = Uses<"adminSql" | "settings" | "scrubber" | "activity">;
+type Needs = Uses<"sql" | "adminSql" | "settings" | "scrubber" | "activity">;
 
 const DEFAULT_BODY_LIMIT = 5 * 1024 * 1024;
 const MAX_DEPTH = 100;
@@ -101,7 +101,8 @@ async function answer(services: Needs, route: Route, c: Context): Promise<unknow
   const params: Record<string, string> = c.req.param();
   const query = route.query && validate(route.query, c.req.query(), "The query");
   const body = route.body && validate(route.body, await readDocument(c, route), "The request");
-  const agents = await requireSubject(services.adminSql, caller, route, { params, body });
+  // On the pipeline's connections, so that a cancellation or an approval never waits behind a slow report.
+  const agents = await requireSubject(services.sql, caller, route, { params, body });
   const reach = isInStudio ? "all" : reachOf(caller, route.access ?? "admin");
   const request = { params, query, body, c, caller, reach } as const;
   if (!route.action) return route.handle({ ...request, actor: undefined });

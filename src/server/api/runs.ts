@@ -61,7 +61,7 @@ const TASK_STATES = new Map(
 );
 
 async function cancelToolCall(
-  services: Uses<"adminSql" | "orm" | "scrubber">,
+  services: Uses<"sql" | "orm" | "scrubber">,
   runId: string,
   callId: string,
   actor: Actor,
@@ -78,7 +78,7 @@ async function cancelToolCall(
   if (call.outcome || run.finishedAt) throw new InputError("That call has ended.", 409);
   if (call.isSend)
     throw new InputError("That call's message is in the outbox, and cannot be called back.", 409);
-  await actor.commit(services.adminSql, (sql) => cancelCall(sql, runId, call.key));
+  await actor.commit(services.sql, (sql) => cancelCall(sql, runId, call.key));
   return { cancelled: true, task_id: runId, call_id: callId };
 }
 
@@ -186,7 +186,7 @@ export function runRoutes(services: Needs): Route[] {
     route(
       "POST /runs/:id/cancel",
       { summary: "Stop a run", about: "run", action: "run.cancel" },
-      ({ params, actor }) => actor.commit(services.adminSql, (sql) => cancelRun(sql, params.id)),
+      ({ params, actor }) => actor.commit(services.sql, (sql) => cancelRun(sql, params.id)),
     ),
     route(
       "POST /tasks/:id/toolCalls/:callId/cancel",
