@@ -47,7 +47,8 @@ export async function dev(dir: string, flags: { port?: string }): Promise<void> 
     ...wiring,
     ownsProcess: true,
     standInModel: demoModel,
-    onActivity: printStage,
+    // It prints its own line for each reload, and there is only one person to make changes.
+    onActivity: (happening) => happening.stage !== "changed" && printStage(happening),
   });
   const withdraw = announce(wiring.settings.home, node.url);
   const session = new DevSession(node, env);
