@@ -3,6 +3,7 @@
 
 import type { AccessLevel } from "./access.js";
 import type { Fixture } from "./fixture.js";
+import type { Person } from "./own-code.js";
 
 export interface AgentView {
   name: string;
@@ -142,6 +143,8 @@ export interface DeliveryView {
 }
 
 export interface RunDetail extends RunView {
+  /** Whom it is for. Null until it has its prompt, which a long-running call never has. */
+  person: Person | null;
   /** The journal, in order. */
   steps: { key: string; value: unknown; at: string }[];
   deliveries: DeliveryView[];
@@ -229,6 +232,8 @@ export interface ApprovalView {
   /** The exact arguments. */
   input: unknown;
   prompt: string;
+  /** For whom the tool would run. Null if release 0.1.0 asked. */
+  person: Person | null;
   decidedBy: string | null;
   createdAt: string;
   expiresAt: string;

@@ -2,6 +2,7 @@ import type { DeliveryView, ListQuery, RunDetail, RunQuery, RunView } from "../.
 import { stringifyJson } from "../../plugin/exact-json.js";
 import { describeSpending, formatCost } from "../../sdk/costs.js";
 import type { Client } from "../../sdk/index.js";
+import { describePerson } from "../../sdk/person-words.js";
 import { connect } from "../local-gateway.js";
 import { formatTime, type JsonFlag, oneLine, print, printJson, printList } from "../output.js";
 
@@ -20,6 +21,7 @@ function printRun(run: RunDetail): void {
   print(
     `${run.id}: ${statusOf(run)}, ${run.agent} revision ${run.revision ?? "-"}, ${describeSpending(run)}`,
   );
+  if (run.person) print(`For ${describePerson(run.person)}`);
   for (const { at, key, value } of run.steps)
     print(`${formatTime(at)}  ${key}  ${oneLine(stringifyJson(value), 400)}`);
   for (const delivery of run.deliveries) {

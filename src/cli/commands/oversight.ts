@@ -1,6 +1,7 @@
 import type { ListQuery } from "../../api-types/index.js";
 import { InputError } from "../../plugin/errors.js";
 import { formatCost, type UsageTotal, usageBy } from "../../sdk/costs.js";
+import { describePerson } from "../../sdk/person-words.js";
 import { connect } from "../local-gateway.js";
 import { exactCall, formatTime, type JsonFlag, print, printList } from "../output.js";
 
@@ -10,6 +11,7 @@ export async function approvals({ json, agent, status, limit, before }: JsonFlag
     id: (approval) => approval.id,
     agent: (approval) => approval.agent,
     status: (approval) => approval.status,
+    for: ({ person }) => person && describePerson(person),
     by: (approval) => approval.decidedBy,
     call: exactCall,
   });

@@ -1,6 +1,7 @@
 import type { ReactNode } from "react";
 import type { EventDetail } from "../../api-types/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
+import { describePerson } from "../../sdk/person-words.js";
 import { api, useData, useMay } from "../api.js";
 import { goTo, linkTo } from "../location.js";
 import { ActionButton } from "../parts/controls.js";
@@ -65,7 +66,7 @@ export function EventPage({ id }: { id: string }): ReactNode {
         const { provider, name, sender, agent, run } = event;
         const facts = [
           `${provider} ${name}`,
-          sender && `from ${sender}`,
+          sender && `from ${run?.person ? describePerson(run.person) : sender}`,
           agent && `for ${agent}`,
           run?.revision && `revision ${run.revision}`,
           event.id,

@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import type { ApprovalView } from "../../api-types/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
 import { escapeInvisible } from "../../plugin/invisible.js";
+import { describePerson } from "../../sdk/person-words.js";
 import { api } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Time } from "./layout.js";
@@ -13,13 +14,14 @@ export function Arguments({ json }: { json: string }): ReactNode {
 }
 
 export function PendingApproval({
-  approval: { id, agent, prompt, input, expiresAt },
+  approval: { id, agent, prompt, person, input, expiresAt },
 }: {
   approval: ApprovalView;
 }): ReactNode {
   return (
     <div className="stack tight">
       <p>{prompt}</p>
+      {person && <p className="hint">For {escapeInvisible(describePerson(person))}</p>}
       <Arguments json={stringifyJson(input, 2)} />
       <div className="row">
         <Only access="support" agent={agent}>

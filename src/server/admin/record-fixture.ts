@@ -81,8 +81,8 @@ function modelTurnsOf(run: RunDetail): NonNullable<Fixture["model"]> {
   ];
 }
 
-function inputOf({ steps }: RunDetail): RunInput | undefined {
-  return steps.find(({ key }) => key === INPUT_STEP)?.value as RunInput | undefined;
+function transcriptsOf({ steps }: RunDetail): NonNullable<Fixture["transcripts"]> {
+  return (steps.find(({ key }) => key === INPUT_STEP)?.value as RunInput | undefined)?.transcripts ?? [];
 }
 
 /**
@@ -91,8 +91,7 @@ function inputOf({ steps }: RunDetail): RunInput | undefined {
  */
 function peopleOf(runs: RunDetail[], hasGroups: boolean): Fixture["people"] {
   const people = new Map<string, Person>();
-  for (const { person } of runs.flatMap((run) => inputOf(run) ?? []))
-    if (person) people.set(person.id, person);
+  for (const { person } of runs) if (person) people.set(person.id, person);
   const recorded = [...people.values()].flatMap(({ id, provider, verified, external }) =>
     (hasGroups || external) && ![SCHEDULE, ON_DEMAND].includes(provider)
       ? { id, provider, verified, external }
@@ -140,7 +139,7 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
     runs.at(-1),
     runs.flatMap((run) => run.deliveries),
   );
-  const transcripts = runs.flatMap((run) => inputOf(run)?.transcripts ?? []);
+  const transcripts = runs.flatMap(transcriptsOf);
   const fixture: Fixture = {
     description: `Recorded from a ${event.provider} ${event.name} event.`,
     requests: story.map(requestOf),

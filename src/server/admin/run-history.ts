@@ -13,7 +13,9 @@ import type { events } from "../../pipeline/records/events.js";
 import type { Stored } from "../../pipeline/records/intake.js";
 import { runs } from "../../pipeline/records/runs.js";
 import { steps } from "../../pipeline/records/steps.js";
-import { ownFields, REQUEST, structureOfStep } from "../../pipeline/records/structure.js";
+import { ownFields, PERSON, REQUEST, structureOfStep } from "../../pipeline/records/structure.js";
+import type { RunInput } from "../../pipeline/runs/input.js";
+import { INPUT_STEP } from "../../pipeline/runs/journal.js";
 import type { Reach } from "../../platform/access/levels.js";
 import { within } from "../../platform/access/reach-sql.js";
 import type { Uses } from "../../platform/node/index.js";
@@ -50,6 +52,7 @@ const ROW: Structure = {
   ...ownFields("agent", "provider", "name", "source", "tool", "sender", "destination", "decidedBy"),
   ...ownFields("receivedAt", "createdAt", "startedAt", "finishedAt", "expiresAt"),
   request: REQUEST,
+  person: PERSON,
   log: ownFields("at"),
 };
 
@@ -112,6 +115,7 @@ const approvalColumns = pick(
   "tool",
   "input",
   "prompt",
+  "person",
   "decidedBy",
   "createdAt",
   "expiresAt",
@@ -209,8 +213,10 @@ export async function getRun(services: Uses<"orm" | "scrubber">, id: string): Pr
     .from(approvals)
     .where(eq(approvals.runId, id))
     .orderBy(asc(approvals.seq));
+  const input = journal.find(({ key }) => key === INPUT_STEP)?.value as RunInput | undefined;
   return {
     ...run,
+    person: services.scrubber.scrub(input?.person, PERSON) ?? null,
     approvals: shown(services.scrubber, asked),
     steps: journal.flatMap((step) => shown(services.scrubber, [step], structureOfStep(step.key))),
     deliveries: shown(services.scrubber, sends),
@@ -220,7 +226,14 @@ export async function getRun(services: Uses<"orm" | "scrubber">, id: string): Pr
 /** A run as it is when it has just been stored, for when the database cannot be asked. */
 export function queuedRun(agent: string, { runId: id, eventId, conversationId }: Stored): RunDetail {
   const unset = { revision: null, mergedInto: null, rerunOf: null, waitingFor: null, waitReason: null };
-  const unfinished = { result: null, error: null, rating: null, startedAt: null, finishedAt: null };
+  const unfinished = {
+    person: null,
+    result: null,
+    error: null,
+    rating: null,
+    startedAt: null,
+    finishedAt: null,
+  };
   const unspent = { inputTokens: 0, outputTokens: 0, cachedTokens: 0, costUsd: 0, knownCostUsd: 0 };
   const lists = { warnings: [], steps: [], deliveries: [], approvals: [] };
   const createdAt = new Date().toISOString();

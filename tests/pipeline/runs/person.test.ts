@@ -7,12 +7,14 @@ import {
   calling,
   heldTurn,
   lastEvent,
+  lastRun,
   postJson,
   slackBot,
   start,
   until,
 } from "../../support/gateway.js";
 import { askingBot, TOLD_EXTERNAL, witness } from "../../support/people.js";
+import { cliFor } from "../../support/processes.js";
 import { envelope, stranger } from "../../support/roar.js";
 import { roarBot } from "../../support/roar-bot.js";
 
@@ -192,6 +194,8 @@ describe("the person stays the same", () => {
     });
     const [request] = await gateway.say("hello", { external: true });
     expect(request.text).toContain("`whoami` for `U0GUEST` (external)");
+    expect(await lastRun(gateway)).toMatchObject({ person: GUEST, approvals: [{ person: GUEST }] });
+    expect((await cliFor(gateway)(["approvals"])).stdout).toContain("slack:U0GUEST (external)");
     await take(simulator.click(simulator.posts[0], "Approve", "U0GUEST"));
     expect(seen).toEqual([]);
     await take(simulator.click(simulator.posts[0], "Approve", "U0KIM"));
