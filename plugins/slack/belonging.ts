@@ -1,11 +1,10 @@
 // Whether an event is for this installation of the app, and whether its author is one of that workspace's own.
 
-import { setTimeout as sleep } from "node:timers/promises";
 import type { PersonFacts, ProviderContext, TriggerContext, Variables } from "../../src/plugin/index.js";
 import { botIdentity, findUser, type Identity } from "./directory.js";
 import type { Envelope, Installation, SlackMessage } from "./payloads.js";
 
-/** Slack wants its ack within three seconds, and other look-ups may follow. */
+/** Slack wants its ack within three seconds. */
 const PATIENCE_MS = 1000;
 
 function isSame(theirs: Installation, ours: Identity): boolean {
@@ -25,13 +24,12 @@ export async function ownIdentityIfUnnamed(
   context: TriggerContext,
 ): Promise<Identity | undefined> {
   if (named.length === 0 || context.isRehearsal) return undefined;
-  const waiting = new AbortController();
-  const ours = await Promise.race([
-    botIdentity(context),
-    sleep(PATIENCE_MS, undefined, { signal: waiting.signal }),
-  ])
-    .catch(() => undefined)
-    .finally(() => waiting.abort());
+  const ours = await new Promise<Identity | undefined>((resolve) => {
+    const timer = setTimeout(resolve, PATIENCE_MS, undefined);
+    botIdentity(context)
+      .then(resolve, () => resolve(undefined))
+      .finally(() => clearTimeout(timer));
+  });
   return ours?.team_id && !named.some((theirs) => isSame(theirs, ours)) ? ours : undefined;
 }
 

@@ -106,15 +106,15 @@ async function parseMessage(
   const isDirect = event.channel_type === "im" || channel.startsWith("D");
 
   const installations = body.authorizations ?? [];
-  const unnamed = await ownIdentityIfUnnamed(installations, context);
+  const [unnamed, listener, named] = await Promise.all([
+    ownIdentityIfUnnamed(installations, context),
+    route(channel, isDirect, context),
+    botUserOf(body, context),
+  ]);
   // Slack names just one installation, even where a shared channel has two. A mention says which bot is meant.
   if (unnamed && !(body.is_ext_shared_channel && event.text?.includes(`<@${unnamed.user_id}>`)))
     return { ignore: otherInstallation(installations, unnamed), name, sender, summary };
-
-  const [listener, self] = await Promise.all([
-    route(channel, isDirect, context),
-    unnamed?.user_id ?? botUserOf(body, context),
-  ]);
+  const self = unnamed?.user_id ?? named;
   if (typeof listener === "string") return { ignore: listener, name, sender, summary };
   const { agent, options } = listener;
   // On Slack's agent surface each new direct message starts a thread, as a mention in a channel does.

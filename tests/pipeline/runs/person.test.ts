@@ -5,6 +5,7 @@ import {
   bearer,
   botOn,
   calling,
+  dump,
   heldTurn,
   lastEvent,
   lastRun,
@@ -255,4 +256,16 @@ test("a person's values and limits cannot be reached from another provider by th
   expect(model.calls.at(-1).system).not.toContain("nuts");
   await gateway.say("what do you know?", { sender: "U0KIM" });
   expect(model.calls.at(-1).system).toContain("nuts");
+});
+
+test("a customer who is forgotten leaves no trace, in an approval or in the audit log", async () => {
+  const { gateway } = await askingBot("slack", { permission: { whoami: "ask" }, people: { external: {} } });
+  const { runs, approvals } = gateway.client;
+  await runs.start("bot", "hello", { sender: "customer-7", conversation: "customer-7", idempotencyKey: "1" });
+  await gateway.settle();
+  await approvals.approve((await approvals.list())[0].id);
+  await gateway.settle();
+  expect(await dump(gateway)).toContain("customer-7");
+  await gateway.client.forget("customer-7");
+  expect(await dump(gateway)).not.toContain("customer-7");
 });
