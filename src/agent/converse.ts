@@ -1,3 +1,4 @@
+import { isOnlyForOthers } from "../platform/config/people.js";
 import { onFirstUse } from "../plugin/on-first-use.js";
 import { outOfTurns } from "./failure.js";
 import { runLoop } from "./loop.js";
@@ -24,9 +25,11 @@ export const converse: AgentType = async (member, task, runChild) => {
   const { signal } = task;
   const tools = toolsOf(member, task, runChild);
   const history = onFirstUse(() => recall(member, signal));
-  const passages = config.prompt.includeContext
-    ? await host.journal.step(`${scope}context`, () => passagesFor(member, task.message.text, signal))
-    : "";
+  // Whoever may not search the documents is not answered from their passages either.
+  const passages =
+    config.prompt.includeContext && !isOnlyForOthers("search", config)
+      ? await host.journal.step(`${scope}context`, () => passagesFor(member, task.message.text, signal))
+      : "";
   // The passages are added to the request only, and not to the transcript, so they do not fill the stored history.
   const withPassages = (message: Message, index: number): Message =>
     passages && index === 0 && message.role === "user"

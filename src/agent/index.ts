@@ -87,7 +87,7 @@ export class Agents {
       revision,
       scope: "",
       path: [],
-      history: revision.config.people ? historyFor(person, earlierRuns) : earlierRuns,
+      history: cause.keepsPeopleApart ? historyFor(person, earlierRuns) : earlierRuns,
       messages: transcript,
       workspace,
       stateOwners,

@@ -12,6 +12,8 @@ import type { Workspace } from "./workspace/index.js";
 export interface RunCause extends Cause {
   sender: string;
   person: Person;
+  /** Rights differ by person somewhere in the team, so what one person's tools gave or did is not for the next. */
+  keepsPeopleApart?: boolean;
   /** A person spoke to the bot, and its final text is the reply that they wait for. */
   expectsReply?: boolean;
   /** Someone is waiting for the text as it is written. */

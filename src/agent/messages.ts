@@ -123,7 +123,7 @@ export function closeOpenCalls(messages: Message[]): Message[] {
 export interface EarlierRun {
   seq: number;
   transcript: Message[];
-  /** Whom it was for, and whether its message was a job's result. Only an agent with `people` is told. */
+  /** Whom it was for, and whether its message was a job's result. It is read only where people are kept apart. */
   asker?: { id: string; isAfterJob: boolean } | null;
 }
 

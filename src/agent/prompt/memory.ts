@@ -21,7 +21,7 @@ async function summarize(
   const older = fresh.filter((_, index) => tokensIn(messagesOf(fresh.slice(index))) > budget / 2);
 
   // The conversation has one summary, which everyone in it is shown.
-  const shared = member.team.root.config.people ? older.map(withoutToolWork) : older;
+  const shared = member.team.cause.keepsPeopleApart ? older.map(withoutToolWork) : older;
 
   const turn = await member.team.host.askModel({
     config: member.revision.config,

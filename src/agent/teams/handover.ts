@@ -1,5 +1,5 @@
 import { nameOf } from "../../platform/config/members.js";
-import { agentsAbove, permissionFor } from "../../platform/config/permissions.js";
+import { permissionFor } from "../../platform/config/permissions.js";
 import { transferTool } from "../../platform/config/team-schema.js";
 import { joinKey } from "../../plugin/index.js";
 import { converse } from "../converse.js";
@@ -18,7 +18,7 @@ export const converseOrHandOver: AgentType = async (member, task, runChild) => {
   const { journal } = team.host;
   const name = nameOf(config);
   // Where rights differ by person, one person's transfer must not lead the next one to a child that is closed to them.
-  const isByPerson = [config, ...agentsAbove(config)].some(({ people }) => people);
+  const isByPerson = team.cause.keepsPeopleApart;
   const whose = isByPerson ? [stateOwners["user:"]] : [];
   const stored = { owner: stateOwners[""], name: joinKey("/", HANDOVER, ...member.path, ...whose) };
   const first = await journal.step(

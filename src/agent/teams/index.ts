@@ -3,7 +3,7 @@
 
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
-import { agentFor } from "../../platform/config/people.js";
+import { agentFor, isOnlyForOthers } from "../../platform/config/people.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
 import { withDeadline } from "../../platform/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
@@ -32,7 +32,8 @@ const TYPES: Record<TeamConfig["type"], AgentType> = {
 /** Runs one agent of any type, and holds it to its `expectedTools`. */
 export async function runMember(member: Member, task: Task): Promise<Answer> {
   const { config } = member.revision;
-  const { expectedTools, onMissedExpectedTool, type } = config;
+  const { onMissedExpectedTool, type } = config;
+  const expectedTools = config.expectedTools.filter((tool) => !isOnlyForOthers(tool, config));
   const owed = [...new Set([...task.owed, ...(onMissedExpectedTool === "retry" ? expectedTools : [])])];
   const answer = await TYPES[type](member, { ...task, owed }, runChild);
   if (type !== "llm") member.messages.push(assistantSays(answer.text));
@@ -41,7 +42,10 @@ export async function runMember(member: Member, task: Task): Promise<Answer> {
     expected: expectedTools,
     missed: missedOf(expectedTools, answer.calls),
   }));
-  return { ...answer, warnings: [...judgeCalls(config, answer.calls), ...answer.warnings] };
+  return {
+    ...answer,
+    warnings: [...judgeCalls({ ...config, expectedTools }, answer.calls), ...answer.warnings],
+  };
 }
 
 /** A deployed child keeps the revision that it began with, like the run itself. */
@@ -61,7 +65,7 @@ async function revisionOf({ revision, team }: Member, name: string, scope: strin
 }
 
 async function place(parent: Member, name: string, task: Task, { at, as }: Placement): Promise<Member> {
-  const { kit, runId } = parent.team;
+  const { kit, runId, cause } = parent.team;
   const scope = `${parent.scope}${name}@${at}/`;
   const revision = await revisionOf(parent, name, scope);
   const stateOwners = { ...parent.stateOwners, "app:": appOwner(revision.config.name) };
@@ -83,10 +87,11 @@ async function place(parent: Member, name: string, task: Task, { at, as }: Place
       stateOwners: { ...stateOwners, "": owner, "temp:": `${owner}temp` },
     };
   }
+  const personId = cause.keepsPeopleApart ? cause.person.id : undefined;
   // A deployed child has a bundle of its own, so it sees the conversation's files over its own seed.
   return revision.files === parent.revision.files
     ? child
-    : { ...child, workspace: openWorkspace(kit, revision, stateOwners[""], runId) };
+    : { ...child, workspace: openWorkspace(kit, revision, stateOwners[""], runId, personId) };
 }
 
 const runChild: RunChild = async (parent, name, task, placement) => {

@@ -23,7 +23,7 @@ interface CommandNeeds {
 async function inWorkingDirectory(
   { workingFolders }: CommandNeeds,
   { workingDirectory = "." }: CommandDefinition,
-  { revision, stateOwners }: CallContext,
+  { revision, workspace }: CallContext,
   work: (folder: string) => Promise<string>,
 ): Promise<string> {
   const existing = (folder: string): string => {
@@ -32,7 +32,8 @@ async function inWorkingDirectory(
     return folder;
   };
   if (isAbsolute(workingDirectory)) return work(existing(resolve(workingDirectory)));
-  return workingFolders.use(stateOwners[""], revision.files, (own) => {
+  const { conversationId, personKey = "" } = workspace.layers;
+  return workingFolders.use(conversationId + personKey, revision.files, (own) => {
     // An earlier command may have left a link in its place, and the sandbox would open whatever that leads to.
     const folder = realpathSync(existing(resolve(own, workingDirectory)));
     if (isWithin(own, folder)) return work(folder);

@@ -28,6 +28,8 @@ export interface Layers {
   keeper: string;
   /** Changes to persist/ stay the run's own until it completes. */
   runId: string;
+  /** Set where people are kept apart. What this one writes outside persist/ is stored under it, and only they see that. */
+  personKey?: string;
 }
 
 /** A new content for one owner's file. A null hash deletes it. */
@@ -123,8 +125,10 @@ export class Workspace {
       const entry = bytes && { hash: await this.store.put(bytes), size: bytes.length, isExecutable };
       if (entry) next.set(path, entry);
       else next.delete(path);
-      const owner = path.startsWith(PERSIST) ? this.layers.runId : this.layers.conversationId;
-      made.push({ owner, path, hash: entry?.hash ?? null, isExecutable });
+      const place = path.startsWith(PERSIST)
+        ? { owner: this.layers.runId, path }
+        : { owner: this.layers.conversationId, path: this.ownPrefix + path };
+      made.push({ ...place, hash: entry?.hash ?? null, isExecutable });
     }
     this.unsaved.push(...made);
     this.loaded = Promise.resolve(next);
@@ -133,6 +137,11 @@ export class Workspace {
   /** The changes since the last call. They are to commit with the journal step that made them. */
   takeChanges(): FileChange[] {
     return this.unsaved.splice(0);
+  }
+
+  /** No other stored path begins with a slash. */
+  private get ownPrefix(): string {
+    return this.layers.personKey ? `/${this.layers.personKey}/` : "";
   }
 
   private check(files: Map<string, number>): void {
@@ -148,8 +157,13 @@ export class Workspace {
   private async load(): Promise<Map<string, Entry>> {
     const { seed, conversationId, keeper, runId } = this.layers;
     const rows = await this.store.list(seed, [conversationId, keeper, runId]);
+    const { ownPrefix } = this;
+    const shared = rows.filter(({ path }) => !path.startsWith("/"));
+    const own = rows.flatMap((row) =>
+      ownPrefix && row.path.startsWith(ownPrefix) ? { ...row, path: row.path.slice(ownPrefix.length) } : [],
+    );
     const files = new Map<string, Entry>();
-    for (const { path, hash, size, isExecutable } of rows) {
+    for (const { path, hash, size, isExecutable } of [...shared, ...own]) {
       if (hash) files.set(path, { hash, size, isExecutable });
       else files.delete(path);
     }

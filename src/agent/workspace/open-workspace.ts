@@ -1,6 +1,7 @@
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { CONFIG_FILE } from "../../platform/config/bundle.js";
 import { isInStore } from "../../platform/config/check-stores.js";
+import { digest } from "../../platform/db/ids.js";
 import type { Kit } from "../kit.js";
 import { Workspace } from "./index.js";
 
@@ -21,17 +22,19 @@ function seedOf(revision: Revision): Record<string, string> {
   return seed;
 }
 
+/** With `personId`, it has that person's own files, and nobody else's. */
 export function openWorkspace(
   { stores, limits }: Pick<Kit, "stores" | "limits">,
   revision: Revision,
   conversationId: string,
   runId: string,
+  personId?: string,
 ): Workspace {
   const { name, schedule, persist = schedule ? "agent" : "conversation" } = revision.config;
   const keeper = persist === "agent" ? `agent:${name}` : conversationId;
   return new Workspace(
     stores.files,
-    { seed: seedOf(revision), conversationId, keeper, runId },
+    { seed: seedOf(revision), conversationId, keeper, runId, personKey: personId && digest(personId) },
     limits.workspaceBytes,
   );
 }

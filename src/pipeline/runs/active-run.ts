@@ -20,6 +20,8 @@ export interface ActiveRun {
   cause: RunEvent;
   /** Whom it is for. Until its input is made, this is only what its event tells. */
   person: Person;
+  /** Its agent has groups, or a deployed child has. */
+  keepsPeopleApart: boolean;
   /** The conversation's earlier runs, oldest first. */
   history: EarlierRun[];
   /** This run's own messages so far. */

@@ -39,8 +39,8 @@ function visible(text: string): string {
 }
 
 /** Where rights differ by person, an approver must know whose request it is. A name could be anyone's, so the id is given. */
-function askerLine({ person, revision }: ActiveRun): string {
-  if (!revision.config.people) return "";
+function askerLine({ person, keepsPeopleApart }: ActiveRun): string {
+  if (!keepsPeopleApart) return "";
   const id = escapeInvisible(person.id).replace(/[`\s]/g, escapeUnits);
   const marks = [person.external && "external", !person.verified && "not verified"].filter(Boolean);
   return ` for \`${id}\`${marks.length > 0 ? ` (${marks.join(", ")})` : ""}`;

@@ -2,6 +2,7 @@ import type { Agents } from "../../agent/index.js";
 import { appOwner } from "../../agent/state.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
+import { hasGroupsInTeam } from "../../platform/config/people.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Lease, RowsOf } from "../../platform/queue/lease.js";
 import type { ModelWait } from "../records/model-waits.js";
@@ -42,6 +43,8 @@ export async function claimRun(
 ): Promise<ClaimedRun & { run: ActiveRun }> {
   const { sql } = services;
   const { id, agent, protocol, awaitedForMs, rerunOf, firstRunId } = next;
+  const { kit } = services.agents;
+  const keepsPeopleApart = hasGroupsInTeam(revision, (name) => kit.stores.deployed(name)?.current);
   const isNewRerun = firstRunId !== null && next.revision === null;
   const preparing = [
     ...(merged.length > 0
@@ -61,7 +64,7 @@ export async function claimRun(
     markClaimed(sql, id, revision.number, !leasesThatClaimed.has(lease)),
     eventsAnsweredBy(sql, lease.key, id),
     stepsOf(sql, id),
-    latestTranscripts(sql, lease.key, revision.config.people !== undefined),
+    latestTranscripts(sql, lease.key, keepsPeopleApart),
   ] as const;
   const results = await lease.commit([...preparing, ...reading]);
   leasesThatClaimed.add(lease);
@@ -80,11 +83,12 @@ export async function claimRun(
     events,
     cause,
     person: personIn(cause),
+    keepsPeopleApart,
     history: earlier.toReversed(),
     transcript: [],
     journal: new RunJournal(services, lease, id, steps),
     footprints: footprintsIn(steps),
-    workspace: openWorkspace(services.agents.kit, revision, home, id),
+    workspace: openWorkspace(kit, revision, home, id, keepsPeopleApart ? cause.sender : undefined),
     stateOwners: { "": home, "app:": appOwner(agent), "user:": user, "temp:": id },
     warnings: new Set(),
     holdsSends: claimed.holdsSends,

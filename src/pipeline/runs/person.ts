@@ -60,10 +60,9 @@ interface Settled {
 /** Whoever the provider cannot speak for counts as external, so that its outage never makes a guest a colleague. */
 export async function settlePerson(
   services: Uses<"providerContext"> & { identify: Identify },
-  { cause, revision }: ActiveRun,
+  { cause, keepsPeopleApart: hasGroups }: ActiveRun,
   parent: AbortSignal,
 ): Promise<Settled> {
-  const hasGroups = revision.config.people !== undefined;
   const reason = (): Error => new Error("It did not answer in time.");
   for (let tries = 0; ; tries++) {
     try {

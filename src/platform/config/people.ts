@@ -2,10 +2,11 @@
 
 import type { Person } from "../../api-types/own-code.js";
 import type { Plugin } from "../../plugin/index.js";
-import type { Revision } from "./agent-definition.js";
+import type { AgentDefinition, Revision } from "./agent-definition.js";
 import type { AgentConfig } from "./agent-schema.js";
 import { EXTERNAL, type Group } from "./people-schema.js";
-import { permissionFor } from "./permissions.js";
+import { agentsAbove, permissionFor } from "./permissions.js";
+import { childrenOf } from "./team-schema.js";
 
 /** Enough of a person to find them in a list. */
 export type Identity = Pick<Person, "id" | "provider" | "verified">;
@@ -79,19 +80,11 @@ const byGroup = new WeakMap<AgentConfig, Map<Group, AgentConfig>>();
 export function configForGroup(config: AgentConfig, group: Group): AgentConfig {
   const known = byGroup.get(config)?.get(group);
   if (known) return known;
-  const { inline, expectedTools, prompt } = config;
+  const { inline } = config;
   // A child that is defined inline has the groups of its holder, and gets their rules through it.
-  const laid = inline
+  const made = inline
     ? { ...config, inline: { ...inline, holder: configForGroup(inline.holder, group) } }
     : { ...config, groupPermission: group.permission };
-  const isTakenAway = (tool: string): boolean =>
-    permissionFor(tool, laid) === "deny" && permissionFor(tool, config) !== "deny";
-  const made = {
-    ...laid,
-    expectedTools: expectedTools.filter((tool) => !isTakenAway(tool)),
-    // Whoever may not search the documents is not answered from their passages either.
-    prompt: { ...prompt, includeContext: prompt.includeContext && !isTakenAway("search") },
-  };
   byGroup.set(config, (byGroup.get(config) ?? new Map<Group, AgentConfig>()).set(group, made));
   return made;
 }
@@ -105,4 +98,28 @@ export function agentFor(person: Person, agent: Revision, plugins: readonly Plug
 /** The agent as it is for those in no group, and then for each group. */
 export function configsForEveryone(config: AgentConfig): AgentConfig[] {
   return [config, ...Object.values(config.people ?? {}).map((group) => configForGroup(config, group))];
+}
+
+/** Whether a tool is denied because of who is asking: by this agent or one above it, which lets someone else have it. */
+export function isOnlyForOthers(tool: string, config: AgentConfig): boolean {
+  const isDenied = (each: AgentConfig): boolean => permissionFor(tool, each) === "deny";
+  return [config, ...agentsAbove(config)].some((each) => {
+    if (!each.people || each.inline || !isDenied(each)) return false;
+    const rules = [undefined, ...Object.values(each.people).map(({ permission }) => permission)];
+    return rules.some((groupPermission) => !isDenied({ ...each, groupPermission }));
+  });
+}
+
+/** Whether the agent has groups, or any deployed agent below it has. */
+export function hasGroupsInTeam(
+  agent: AgentDefinition,
+  deployed: (name: string) => AgentDefinition | undefined,
+): boolean {
+  const team = new Set([agent]);
+  // A set's iterator also visits what is added on the way.
+  for (const { config, members } of team) {
+    if (config.people) return true;
+    for (const name of childrenOf(config)) team.add(members.get(name) ?? deployed(name) ?? agent);
+  }
+  return false;
 }

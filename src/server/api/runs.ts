@@ -43,7 +43,7 @@ const runRequest = z.object({
   sender: z
     .string()
     .max(200)
-    .regex(/^(?!\s*$)\P{Cc}+$/u, "write the id by which your tools know the person, on one line")
+    .regex(/^(?!\s)\P{Cc}+(?<!\s)$/u, "write the person's id on one line, with no space before or after it")
     .optional(),
   conversation: z.string().min(1).optional(),
   idempotencyKey: z.string().min(1).optional(),
@@ -170,7 +170,7 @@ export function runRoutes(services: Needs): Route[] {
       "GET /runs/:id/files",
       { summary: "Get a run's workspace, in base64", access: "viewer", about: "run" },
       async ({ params }) => {
-        const { id, agent, revision, conversationId } = await getRun(services, params.id);
+        const { id, agent, revision, conversationId, person } = await getRun(services, params.id);
         return inBase64(
           revision
             ? await openWorkspace(
@@ -178,6 +178,7 @@ export function runRoutes(services: Needs): Route[] {
                 await catalog.revision(agent, revision),
                 conversationId,
                 id,
+                person?.id,
               ).readAll()
             : [],
         );

@@ -71,28 +71,37 @@ describe("a group's permission is laid over the agent's", () => {
     expect(slack.manifest.oauth_config.scopes.bot).toContain("users:read.email");
   });
 
-  test("a tool that a person may not call is not expected of their run", async () => {
-    const people = { external: { permission: { refund: "deny" } } };
-    const { gateway } = await desk({ expectedTools: ["refund"], onMissedExpectedTool: "fail", people });
-    await gateway.say("hello", { external: true });
-    await gateway.say("hello");
-    expect((await gateway.client.runs.list()).map(({ status }) => status)).toEqual(["failed", "completed"]);
-  });
+  /** Two ways in which a guest may not use a tool that staff may. */
+  const closedToGuests = (tool) => [
+    { people: { external: { permission: { [tool]: "deny" } } } },
+    { permission: { "*": "deny" }, people: staff({ [tool]: "allow" }) },
+  ];
 
-  test("whoever may not search is shown no passages", async () => {
+  test.each(closedToGuests("refund"))(
+    "a tool that a person may not call is not expected of their run: %j",
+    async (rules) => {
+      const { gateway } = await desk({ expectedTools: ["refund"], onMissedExpectedTool: "fail", ...rules });
+      await gateway.say("hello", { external: true });
+      await gateway.say("hello", KIM);
+      expect((await gateway.client.runs.list()).map(({ status }) => status)).toEqual(["failed", "completed"]);
+    },
+  );
+
+  test.each([
+    ...closedToGuests("search"),
+    ...closedToGuests("search").map((rules) => ({ ...rules, isChild: true })),
+  ])("whoever may not search is shown no passages: %j", async ({ isChild, ...rules }) => {
     const gateway = await start();
-    await gateway.deploy(
-      {
-        name: "bot",
-        trigger: { provider: "slack" },
-        stores: { notes: { source: "directory", path: "./notes" } },
-        prompt: { includeContext: true },
-        people: { external: { permission: { "*": "deny" } } },
-      },
-      { "notes/margin.md": "Our margin on kettles is 41 per cent." },
-    );
+    const library = {
+      stores: { notes: { source: "directory", path: "./notes" } },
+      prompt: { includeContext: true },
+    };
+    const notes = { "notes/margin.md": "Our margin on kettles is 41 per cent." };
+    if (isChild) await gateway.deploy({ name: "library", ...library }, notes);
+    const own = isChild ? { type: "sequential", subAgents: ["library"] } : library;
+    await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, ...own, ...rules }, notes);
     gateway.model.otherwise = "ok";
-    for (const external of [false, true]) await gateway.say("margin on kettles", { external });
+    for (const speaker of [KIM, { external: true }]) await gateway.say("margin on kettles", speaker);
     expect(gateway.model.calls.map(({ prompt }) => prompt.includes("41 per cent"))).toEqual([true, false]);
   });
 });
@@ -291,6 +300,55 @@ describe("in one thread, what a tool gave one person", () => {
     await gateway.say("thanks", thread("U0KIM"));
     expect(shown(model)).toMatch(/A summary.*refund mine/);
     expect(shown(model)).not.toContain("private to");
+  });
+
+  test("nor as a file in the workspace, where a long result is left", async () => {
+    const run = async (_, { person, writeFile }) => {
+      await writeFile("statement.txt", `private to ${person.id}`);
+      return `private to ${person.id}\n`.repeat(3000);
+    };
+    const { gateway, model } = await desk({ people: staff() }, { run });
+    model.script(
+      calling("refund"),
+      calling("write", { path: "persist/rota.txt", content: "private to nobody" }),
+    );
+    await gateway.say("refund mine", thread("U0KIM"));
+    const kims = await lastRun(gateway);
+    const found = async (sender) => {
+      model.script(calling("bash", { command: "grep -rl private . | sort" }));
+      await gateway.say("look around", thread(sender));
+      return model.calls.at(-1).last.match(/rota|statement|tool-results/g);
+    };
+    expect(await found("U0OTHER")).toEqual(["rota"]);
+    expect(await found("U0KIM")).toEqual(["rota", "statement", "tool-results"]);
+    expect(Object.keys(await gateway.client.runs.files(kims.id))).toContain("statement.txt");
+  });
+
+  test("nor in a command's working folder", async () => {
+    const script = "cat note; echo $0 > note";
+    const tools = { note: { type: "command", command: "sh", args: ["-c", script], requireApproval: false } };
+    const { gateway, model } = await slackBot({ tools, people: staff() });
+    const results = [];
+    for (const sender of ["U0KIM", "U0OTHER", "U0KIM"]) {
+      model.script(calling("note", { args: [`by-${sender}`] }));
+      await gateway.say("note it", thread(sender));
+      results.push(/by-\w+/.exec(model.calls.at(-1).last)?.[0]);
+    }
+    expect(results).toEqual([undefined, undefined, "by-U0KIM"]);
+  });
+
+  test("nor where only a deployed child has groups", async () => {
+    const gateway = await start({ tools: [witness("refund").tool] });
+    await gateway.deploy({
+      name: "till",
+      tools: { refund: true },
+      people: { external: { permission: { refund: "deny" } } },
+    });
+    await gateway.deploy({ name: "bot", trigger: { provider: "slack" }, subAgents: ["till"] });
+    gateway.model.script(calling("transfer_to_till"), calling("refund"), "It is done.", "Who knows?");
+    await gateway.say("refund mine", thread("U0KIM"));
+    await gateway.say("what did it say?", { conversation: "thread", external: true });
+    expect(shown(gateway.model)).toMatch(/^(?!.*private to).*It is done/);
   });
 
   test("stays in view for an agent without groups", async () => {
