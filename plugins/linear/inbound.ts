@@ -17,7 +17,7 @@ import {
 import { appUserId, viewer } from "./api.js";
 import { isOurId } from "./own-ids.js";
 import { type Payload, payload, targetOf } from "./payload.js";
-import { isFromBot, personIn } from "./people.js";
+import { externalUserOf, isFromBot, personIn } from "./people.js";
 import { destinationOf, type LinearTarget, ownerOf, updatesOf } from "./places.js";
 import { whatHappened } from "./what-happened.js";
 
@@ -110,8 +110,8 @@ export async function parse(request: InboundRequest, context: Context): Promise<
   const body = validate(payload, json, "The Linear event");
   const { type, action, data, agentSession: session, agentActivity: activity } = body;
   const listener = context.listeners[0] as Listener<LinearOptions>;
-  const sender =
-    body.actor?.id ?? data?.userId ?? data?.externalUserId ?? activity?.userId ?? session?.creatorId;
+  const outsider = externalUserOf(body);
+  const sender = body.actor?.id ?? data?.userId ?? outsider ?? activity?.userId ?? session?.creatorId;
   const about = {
     name: `${type}.${action}`,
     sender: sender ?? "unknown",
@@ -133,7 +133,8 @@ export async function parse(request: InboundRequest, context: Context): Promise<
       ...about,
       person: personIn(body),
       isFromBot: isFromBot(body),
-      isAnonymous: !sender,
+      // An integration that passes on many outsiders' words is none of them.
+      isAnonymous: !sender || (outsider !== undefined && outsider !== sender),
       dedupeKeys,
       conversation: replyTo?.destination,
       variables: { event: json, details: whatHappened(json, target) || undefined },

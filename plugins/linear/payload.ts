@@ -30,6 +30,7 @@ export const payload = z.object({
       parentId: text,
       userId: text,
       externalUserId: text,
+      externalUserCreatorId: text,
       externalUser: z.object({ name: text }).nullish(),
       body: text,
       botActor: z.unknown().optional(),

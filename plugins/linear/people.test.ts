@@ -38,3 +38,18 @@ test("anyone about whom Linear cannot be asked is external, but only in that run
   await gateway.say("hello", { sender: "user-throttled" });
   expect(seen.map(({ external }) => external)).toEqual([true, false]);
 });
+
+test("an outsider's new issue is theirs, and an integration that passes it on vouches for nobody", async () => {
+  const { simulator, who } = await askingBot("linear", { trigger: { allowBots: true } });
+  const data = (id) => ({ id, title: "A fault", externalUserCreatorId: "ext-1" });
+  const integration = { id: "int-1", type: "integration" };
+  expect([
+    await who(simulator.event({ type: "Issue", actor: undefined, data: data("issue-1") })),
+    await who(simulator.event({ type: "Issue", actor: integration, data: data("issue-2") })),
+    await who(simulator.event({ type: "Issue", action: "update", data: data("issue-1") })),
+  ]).toMatchObject([
+    { id: "ext-1", verified: true, external: true },
+    { id: "int-1", verified: false, external: true },
+    { id: "user-sam", verified: true, external: false },
+  ]);
+});

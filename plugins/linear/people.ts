@@ -12,11 +12,18 @@ export function isFromBot({ actor, data }: Payload): boolean {
   return Boolean(data?.botActor) || (actor?.type !== undefined && actor.type.toLowerCase() !== "user");
 }
 
+/** The external user whose comment or new issue it is, or who is its actor. */
+export function externalUserOf({ action, actor, data }: Payload): string | undefined {
+  if (/external/i.test(actor?.type ?? "")) return actor?.id;
+  // A member may edit or close what an external user wrote.
+  if (actor?.type?.toLowerCase() === "user") return undefined;
+  return data?.externalUserId ?? (action === "create" ? data?.externalUserCreatorId : undefined);
+}
+
 /** What the event itself says. It does not tell a guest from a member. */
 export function personIn(body: Payload): PersonFacts {
   const { actor, data } = body;
-  const isExternalUser = /external/i.test(actor?.type ?? "") || (data?.externalUserId && !data.userId);
-  if (isExternalUser) return { name: data?.externalUser?.name ?? actor?.name, external: true };
+  if (externalUserOf(body)) return { name: data?.externalUser?.name ?? actor?.name, external: true };
   return { name: actor?.name, external: isFromBot(body) ? false : undefined };
 }
 
