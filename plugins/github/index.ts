@@ -32,6 +32,10 @@ export const github: Plugin<GithubOptions, GithubTarget, GithubPayload> = {
     bodySize: "large",
     defaultPrompt: () => DEFAULT_PROMPT,
     normalizeSender: (login) => login.replace(/^@/, "").toLowerCase(),
+    doubtAbout: (login) =>
+      /^@?[\w-]+(\[bot\])?$/.test(login)
+        ? undefined
+        : "GitHub knows people by their login, not by a team or an address. List each one's.",
     verify,
     parse,
     identify,

@@ -51,6 +51,10 @@ export const linear: Plugin<LinearOptions, LinearTarget, LinearPayload> = {
     options: linearOptions,
     bodySize: "webhook",
     defaultPrompt: () => DEFAULT_PROMPT,
+    doubtAbout: (id) =>
+      /^\w+(-\w+)+$/.test(id)
+        ? undefined
+        : "Linear knows people by a UUID. `swarmlord events --json` shows it as the sender of what they wrote.",
     verify,
     parse,
     identify,

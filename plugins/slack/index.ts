@@ -44,8 +44,9 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     defaultPrompt: () => DEFAULT_PROMPT,
     claims: { option: "channels", of: ({ channels = [] }) => channels.map(normalizeChannel) },
     normalizeSender: (sender) => sender.replace(/[<@>\s]/g, "").toUpperCase(),
+    // An id may be typed in lower case, but then only its digits tell it from a name such as "ben".
     doubtAbout: (sender) =>
-      /^[UWB][A-Z0-9_]+$/.test(sender)
+      /^<?@?([UWB][A-Z0-9_]+|[uwb]\d\w+)>?$/.test(sender)
         ? undefined
         : 'Slack knows people by ids such as U012AB3CD, not by name. Use "Copy member ID" in their profile.',
     inspect: (options) => ({ warnings: warningsFor(options) }),

@@ -294,7 +294,7 @@ export interface Trigger<Options = unknown, Target = unknown> {
   claims?: { option: string; of(options: Options): string[] };
   /** Brings a sender, or an entry of `allowFrom`, to one spelling. */
   normalizeSender?(sender: string): string;
-  /** Why this entry of `people` or `approvers`, in that spelling, will probably fit nobody, and what to write instead. */
+  /** Why an id, as it is written in a list of people, will probably fit nobody, and what to write instead. */
   doubtAbout?(sender: string): string | undefined;
   /** Checks the raw bytes. Nothing else has read them yet. */
   verify(request: InboundRequest, context: TriggerContext<Options>): Verdict | Promise<Verdict>;

@@ -12,6 +12,7 @@ const VARIABLE = /\{\{|\{%|\$\{|^\$[A-Z][A-Z0-9_]+$/;
 const NO_TEMPLATE = "this is not a template, so it would be compared as written. Write the value itself.";
 /** How `approvers` names those who call over A2A and ROAR. */
 const CALLER = /^(key|jwt|role|did):/;
+const PROTOCOLS = ["a2a", "roar"];
 
 interface Entry {
   text: string;
@@ -36,27 +37,62 @@ function memberFault(text: string): string | undefined {
     : "a group cannot hold a group. List its members here too.";
 }
 
-function doubtAbout(text: string, config: AgentConfig, plugins: readonly Plugin[]): string | undefined {
+function doubtAboutId(text: string, config: AgentConfig, plugins: readonly Plugin[]): string | undefined {
   const { provider: named, id } = splitEntry(text, plugins);
   const provider = named ?? providerOfBareIds(config);
+  if (PROTOCOLS.includes(provider))
+    return CALLER.test(id) || id === "operator"
+      ? undefined
+      : `write a caller as "${provider}:key:NAME", "${provider}:jwt:SUBJECT" or with its DID.`;
   const { trigger } = plugins.find(({ name }) => name === provider) ?? {};
-  const spelled = trigger?.normalizeSender?.(id) ?? id;
-  if (!named && spelled.includes(":"))
+  if (!named && (trigger?.normalizeSender?.(id) ?? id).includes(":"))
     return `"${id.split(":")[0]}" is no provider, so all of this is taken for an id at ${provider}. Write the provider before it, as in "${CALLER.test(id) ? "a2a" : provider}:${id}".`;
-  return trigger?.doubtAbout?.(spelled);
+  return trigger?.doubtAbout?.(id);
 }
 
-function* idleRules(config: AgentConfig): Generator<Problem> {
+/** An entry of `allowFrom` or `approvers` can fit only those who write by way of one of the `heard` providers. */
+function doubtAboutEntry(
+  text: string,
+  heard: string[],
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): string | undefined {
+  const group = groupNamedBy(text);
+  const members = group === undefined ? [text] : (config.people?.[group]?.members ?? []);
+  const providers = members.map(
+    (member) => splitEntry(member, plugins).provider ?? providerOfBareIds(config),
+  );
+  if (providers.length > 0 && !providers.some((provider) => heard.includes(provider)))
+    return `it names nobody who writes by way of ${heard.join(", ")}, so it has no effect here.`;
+  return group === undefined ? doubtAboutId(text, config, plugins) : undefined;
+}
+
+function* doubtsAboutGroups(config: AgentConfig, plugins: readonly Plugin[]): Generator<Problem> {
+  const plugin = plugins.find(({ name }) => name === config.trigger?.provider);
   for (const [name, { members, permission }] of Object.entries(config.people ?? {})) {
-    if (name !== EXTERNAL && members.length === 0)
+    const path = ["people", name];
+    if (members.length === 0 && name !== EXTERNAL)
       yield {
-        path: ["people", name],
+        path,
         message: `this group has no members, so it applies to nobody. Only "${EXTERNAL}" needs none.`,
+      };
+    if (members.length === 0 && name === EXTERNAL && plugin && !plugin.trigger.identify)
+      yield {
+        path,
+        message: `${plugin.name} marks nobody as external, so this restricts nobody. Put these rules in the agent's permission, and give a group of members more.`,
+      };
+    const [lifted] = Object.entries(config.permission).filter(
+      ([tool, rule]) => rule === "deny" && !Object.hasOwn(permission, tool),
+    );
+    if (permission["*"] === "ask" && (lifted || (name === EXTERNAL && config.permission["*"] === "deny")))
+      yield {
+        path: [...path, "permission", "*"],
+        message: `this also lets the group ask for what the agent denies, such as "${lifted?.[0] ?? "*"}". Deny that here too, or name the tools.`,
       };
     for (const [tool, rule] of Object.entries(permission))
       if (rule === "allow" && definitionNamed(tool, config)?.requireApproval)
         yield {
-          path: ["people", name, "permission", tool],
+          path: [...path, "permission", tool],
           message: `requireApproval holds for everyone, so this group is still asked. Remove it, and write "${tool}": "ask" in the agent's permission.`,
         };
   }
@@ -68,7 +104,8 @@ export function checkPeople(
   plugins: readonly Plugin[],
 ): { mistakes: Problem[]; doubts: Problem[] } {
   const approvers = entriesOf(config.approvers, "approvers");
-  const lists = [...approvers, ...entriesOf(config.trigger?.allowFrom, "trigger", "allowFrom")];
+  const allowFrom = entriesOf(config.trigger?.allowFrom, "trigger", "allowFrom");
+  const lists = [...approvers, ...allowFrom];
   const members = Object.entries(config.people ?? {}).flatMap(([name, group]) =>
     entriesOf(group.members, "people", name, "members"),
   );
@@ -88,10 +125,24 @@ export function checkPeople(
     }),
     ...found(members, memberFault),
   ];
-  const inChat = approvers.filter(({ text }) => !CALLER.test(text) && groupNamedBy(text) === undefined);
-  const unsure = [...members, ...inChat].filter(({ path }) => !mistakes.some((each) => each.path === path));
-  return {
-    mistakes,
-    doubts: [...found(unsure, (text) => doubtAbout(text, config, plugins)), ...idleRules(config)],
-  };
+  const unsure = (entries: Entry[]): Entry[] =>
+    entries.filter(({ path }) => !mistakes.some((each) => each.path === path));
+  const own = providerOfBareIds(config);
+  // Where senders have no accounts, as on a webhook, a bare entry of `allowFrom` is whatever they call themselves.
+  const hasAccounts = plugins.some(
+    ({ name, trigger }) => name === own && (trigger.normalizeSender || trigger.identify),
+  );
+  const doubts = [
+    ...found(unsure(members), (text) => doubtAboutId(text, config, plugins)),
+    ...found(unsure(approvers), (text) =>
+      CALLER.test(text) ? undefined : doubtAboutEntry(text, [own, ...PROTOCOLS], config, plugins),
+    ),
+    ...found(unsure(allowFrom), (text) => {
+      const isBare = !splitEntry(text, plugins).provider && groupNamedBy(text) === undefined;
+      return text === "*" || (isBare && !hasAccounts)
+        ? undefined
+        : doubtAboutEntry(text, [own], config, plugins);
+    }),
+  ];
+  return { mistakes, doubts: [...doubts, ...doubtsAboutGroups(config, plugins)] };
 }
