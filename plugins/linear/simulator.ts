@@ -49,6 +49,7 @@ export class LinearSimulator implements Simulator {
   /** This many of the next requests are over the quota. */
   throttled = 0;
   private readonly known: Known = { created: new Set(), deleted: new Set(), replies: new Set() };
+  private readonly members = new Set<string>();
   private readonly numberOf = conversationNumbers();
 
   constructor(baseUrl: string) {
@@ -96,7 +97,11 @@ export class LinearSimulator implements Simulator {
   /** A comment, or a new issue for a trigger that hears only those. */
   message(text: string, { conversation, sender, external, options }: SimulatedOrigin = {}): UnsignedRequest {
     const id = sender ?? (external ? "user-guest" : "user-sam");
-    if (external) this.guests.add(id);
+    if (external && this.members.has(id))
+      throw new Error(
+        `${id} has already written as a member, which the gateway remembers. Give another sender.`,
+      );
+    (external || this.guests.has(id) ? this.guests : this.members).add(id);
     const actor = { id, type: "user", name: id.replace(/^user-/, "") };
     const number = this.numberOf(conversation);
     const issue = {

@@ -138,6 +138,10 @@ export class SlackSimulator extends SimulatedSlackApi implements Simulator {
   message(text: string, { conversation, sender, external, options }: SimulatedOrigin = {}): UnsignedRequest {
     const user = sender ?? (external ? "U0GUEST" : "U0PERSON");
     this.users.set(user, this.users.get(user) ?? user);
+    if (external && !this.guests.has(user) && this.messages.some((message) => message.user === user))
+      throw new Error(
+        `${user} has already written as a member, which the gateway remembers. Give another sender.`,
+      );
     if (external) this.guests.add(user);
     const [claimed] = (options as SlackOptions | undefined)?.channels ?? [];
     const thread_ts = conversation === undefined ? undefined : this.threads.get(conversation);

@@ -28,13 +28,13 @@ test("a saved fixture replays with the rights that its person had", async () => 
     () => gateway.send("hello", { sender: "U0GUEST7", external: true }),
     () => gateway.client.runs.start("bot", "hello", { sender: "clerk" }),
     () => postJson(`${gateway.url}/agents/bot/message:send`, { message }, bearer(key)),
-    () => gateway.client.runs.start("bot", "hello", { sender: "customer-7" }),
+    () => gateway.client.runs.start("bot", "hello", { sender: "Kim Leeson (Jr.)" }),
   ]) {
     await ask();
     await gateway.settle();
     fixtures.push((await gateway.client.events.fixture((await lastEvent(gateway)).id)).fixture);
   }
-  expect(JSON.stringify(fixtures)).not.toMatch(/U0GUEST7|customer-7/);
+  expect(JSON.stringify(fixtures)).not.toMatch(/U0GUEST7|Leeson/);
 
   const again = witness();
   const replays = await replayer({ tools: [again.tool] });
@@ -49,6 +49,17 @@ test("a saved fixture replays with the rights that its person had", async () => 
   expect(seen).toHaveLength(4);
   expect(again.seen.map(rights)).toEqual(seen.map(rights));
 });
+
+test.each(["slack", "linear"])(
+  "on %s, a test cannot turn a member into a guest unnoticed",
+  async (provider) => {
+    const { gateway } = await askingBot(provider);
+    await gateway.say("hello", { sender: "U0KIM" });
+    await expect(gateway.say("hello", { sender: "U0KIM", external: true })).rejects.toThrow(
+      "Give another sender",
+    );
+  },
+);
 
 test("the order desk's fixtures pass", async () => {
   const replays = await replayer();

@@ -151,7 +151,8 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
   };
   const idPattern = services.catalog.findPlugin(event.provider)?.trigger.personId;
   const people = {
-    senders: story.flatMap((each) => (each.request ? each.sender : personalSender(each)) ?? []),
+    senders: story.flatMap(({ request, sender }) => (request && sender) || []),
+    customers: story.flatMap((each) => (!each.request && personalSender(each)) || []),
     idPattern,
     configText: JSON.stringify(config),
   };
