@@ -99,10 +99,14 @@ export function forgetActor(sql: Connection, actor: string): Write {
 
 /** A model chooses an alert's key, and an operator the name of a value, so either may hold a person's id. */
 export function forgetInDetails(sql: Connection, spellings: string[]): Write {
+  // A number is the same number with any separators, and without its country's code.
+  const numbers = spellings.flatMap((spelling) => /^(?:\w+:)?\+\d*(\d{9})$/.exec(spelling)?.[1] ?? []);
   return sql`
     update swarmlord.audit set detail = ${FORGOTTEN} where action in ('alert.mute', 'alert.unmute', 'agent.set-state')
-      and exists (select from unnest(${spellings}::text[]) spelling
-        where length(spelling) >= ${SHORTEST_TELLING_ID} and strpos(lower(detail), lower(spelling)) > 0)`;
+      and (exists (select from unnest(${spellings}::text[]) spelling
+          where length(spelling) >= ${SHORTEST_TELLING_ID} and strpos(lower(detail), lower(spelling)) > 0)
+        or exists (select from unnest(${numbers}::text[]) number
+          where strpos(regexp_replace(detail, '[^0-9]', '', 'g'), number) > 0))`;
 }
 
 export function deleteOldRecords(sql: Sql, cutoff: Fragment, limit: number): Write {

@@ -61,15 +61,21 @@ function describeKey({ agents, access, roles }: Pick<ApiKey, "agents" | "access"
 
 /** What a new key will not be able to do, although its maker may well expect it to. */
 function keyWarnings(catalog: Catalog, { agents, access, rateLimit }: ApiKey): string[] {
-  if (access)
-    return rateLimit ? ["A key with an access calls no agent, so its rate limit has no effect."] : [];
-  return (agents ?? []).flatMap((name) => {
+  const idleLimit =
+    access && rateLimit ? ["A key with an access calls no agent, so its rate limit has no effect."] : [];
+  const ofAgents = (agents ?? []).flatMap((name) => {
     const agent = catalog.agents.find((each) => each.name === name);
+    // A deployer's key is often made before the first deploy.
+    if (access)
+      return agent || access === "deployer"
+        ? []
+        : `No agent named "${name}" is deployed. Check its spelling.`;
     if (!agent)
       return `No agent named "${name}" is deployed. This key gets 404 until one is, with a "visibility" that is not "private".`;
     if (!agent.current || visibilityOf(agent.current.config) !== "private") return [];
     return `${name} is private, so this key gets 404 from it. Set its "visibility" to "internal", and deploy it.`;
   });
+  return [...idleLimit, ...ofAgents];
 }
 
 /** Secrets, API keys, sign-in links and the audit log. No route returns a stored value. */

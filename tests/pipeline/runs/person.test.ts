@@ -81,7 +81,7 @@ describe("a tool is told who is asking", () => {
       ["api", "customer-8", true],
       ["api", "operator", true],
     ]);
-    for (const sender of ["", " ", "two\nlines", 7, { id: "x" }])
+    for (const sender of ["", " ", " padded", "padded ", "two\nlines", 7, { id: "x" }])
       await expect(runs.start("bot", "hello", { sender })).rejects.toThrow(/sender/);
   });
 
@@ -196,7 +196,7 @@ describe("the person stays the same", () => {
     const [request] = await gateway.say("hello", { external: true });
     expect(request.text).toContain("`whoami` for `U0GUEST` (external)");
     expect(await lastRun(gateway)).toMatchObject({ person: GUEST, approvals: [{ person: GUEST }] });
-    expect((await cliFor(gateway)(["approvals"])).stdout).toContain("slack:U0GUEST (external)");
+    expect((await cliFor(gateway)(["approvals"])).stdout).toContain("U0GUEST on slack (external)");
     await take(simulator.click(simulator.posts[0], "Approve", "U0GUEST"));
     expect(seen).toEqual([]);
     await take(simulator.click(simulator.posts[0], "Approve", "U0KIM"));

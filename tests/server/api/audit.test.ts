@@ -257,3 +257,14 @@ test("the node's log names the actor", async () => {
   const [line] = await nodes[0].waitFor(/^.*secret\.put.*$/m);
   expect(JSON.parse(line)).toMatchObject({ actor: "key:root", msg: "secret.put CRM_TOKEN by key:root" });
 });
+
+test("a forgotten number leaves an alert's key in any spelling", async () => {
+  const world = await twoAgents();
+  for (const key of ["late-2025550123", "sms-(202) 555-0123", "late-2025550199"]) {
+    await world.alert("desk", key);
+    await world.client.alerts.mute("desk", key);
+  }
+  await world.client.forget("+12025550123");
+  const records = await world.client.audit.list({ action: "alert" });
+  expect(records.map(({ detail }) => detail)).toEqual(["late-2025550199", "(forgotten)", "(forgotten)"]);
+});

@@ -236,6 +236,7 @@ test("whoever makes a key is told what it will not be able to do", async () => {
   ]);
   expect((await create("--agent", "vault", "--access", "viewer")).stderr).not.toContain("Warning");
   expect((await create("--access", "viewer", "--role", "admin")).stderr).toContain("and not both");
+  expect((await create("--agent", "dsk", "--access", "support")).stderr).toContain('No agent named "dsk"');
   expect((await create("--access", "root")).stderr).toContain("viewer, support or deployer");
   expect((await cli(["key", "list"])).stdout).toMatch(/active +vault +viewer/);
 });
