@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Person } from "../../api-types/own-code.js";
 import type { Catalog } from "../../platform/catalog/index.js";
-import { withDeadline } from "../../platform/deadline.js";
+import { withLazyDeadline } from "../../platform/deadline.js";
 import type { Uses } from "../../platform/node/index.js";
 import { messageOf, type PersonFacts, type ProviderContext, ProviderError } from "../../plugin/index.js";
 import type { RunEvent } from "../records/run-reads.js";
@@ -66,8 +66,8 @@ export async function settlePerson(
   const reason = (): Error => new Error("It did not answer in time.");
   for (let tries = 0; ; tries++) {
     try {
-      const person = await withDeadline({ ms: LOOK_UP_MS, reason, parent }, (signal) =>
-        services.identify(cause, services.providerContext(cause.connection, { signal })),
+      const person = await withLazyDeadline({ ms: LOOK_UP_MS, reason, parent }, (limits) =>
+        services.identify(cause, services.providerContext(cause.connection, limits)),
       );
       return { person, about: person.external ? EXTERNAL_LINE : undefined };
     } catch (error) {
