@@ -1,4 +1,4 @@
-import { type ReactNode, useState } from "react";
+import type { ReactNode } from "react";
 import type { EventView, RunRating } from "../../api-types/index.js";
 import { api, useAgents, useData } from "../api.js";
 import { linkTo } from "../location.js";
@@ -6,6 +6,7 @@ import { Field, Notes, Pager } from "../parts/controls.js";
 import { Badge, Card, Empty, Loaded, Page, Table, Time } from "../parts/layout.js";
 import { Only } from "../parts/only.js";
 import { useDebounced } from "../parts/use-debounced.js";
+import { useFilters } from "../parts/use-filters.js";
 
 const PAGE_SIZE = 50;
 const DAY_MS = 86_400_000;
@@ -22,8 +23,12 @@ function Summary({ id, summary, name, provider, sender, status, reason }: EventV
 }
 
 export function Activity(): ReactNode {
-  const [filters, setFilters] = useState({ search: "", agent: "", status: "", rating: "" });
-  const [cursors, setCursors] = useState<string[]>([]);
+  const { filters, bound, cursors, setCursors } = useFilters({
+    search: "",
+    agent: "",
+    status: "",
+    rating: "",
+  });
   const { data: agents = [] } = useAgents();
   const search = useDebounced(filters.search.trim());
   const query = {
@@ -35,13 +40,6 @@ export function Activity(): ReactNode {
     limit: PAGE_SIZE,
   };
   const events = useData(["events", query], () => api.events.list(query));
-  const bound = (name: keyof typeof filters) => ({
-    value: filters[name],
-    onChange(value: string) {
-      setFilters({ ...filters, [name]: value });
-      setCursors([]);
-    },
-  });
   // Requests that fail verification leave no event, and are often why nothing happens.
   const rejections = agents.flatMap(
     ({

@@ -1,15 +1,15 @@
-import { type ReactNode, useState } from "react";
+import type { ReactNode } from "react";
 import { AUDIT_ACTIONS } from "../../api-types/audit.js";
 import { api, useAgents, useData } from "../api.js";
 import { Field, Pager } from "../parts/controls.js";
 import { Card, Empty, Loaded, Page, Table, Time } from "../parts/layout.js";
 import { useDebounced } from "../parts/use-debounced.js";
+import { useFilters } from "../parts/use-filters.js";
 
 const PAGE_SIZE = 50;
 
 export function Audit(): ReactNode {
-  const [filters, setFilters] = useState({ actor: "", agent: "", action: "" });
-  const [cursors, setCursors] = useState<string[]>([]);
+  const { filters, bound, cursors, setCursors } = useFilters({ actor: "", agent: "", action: "" });
   const { data: agents = [] } = useAgents();
   const query = {
     actor: useDebounced(filters.actor.trim()) || undefined,
@@ -19,13 +19,6 @@ export function Audit(): ReactNode {
     limit: PAGE_SIZE,
   };
   const records = useData(["audit", query], () => api.audit.list(query));
-  const bound = (name: keyof typeof filters) => ({
-    value: filters[name],
-    onChange(value: string) {
-      setFilters({ ...filters, [name]: value });
-      setCursors([]);
-    },
-  });
   const empty = <Empty title="No change is on record">Deploys, decisions and retries show here.</Empty>;
   return (
     <Page title="Audit" about="Who changed what, and when.">
