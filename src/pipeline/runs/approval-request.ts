@@ -5,6 +5,7 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
 import { ZERO_WIDTH_SPACE } from "../../plugin/index.js";
 import { escapeInvisible, escapeUnits } from "../../plugin/invisible.js";
+import { marksOf } from "../../plugin/person-marks.js";
 import type { Dispatch } from "../delivery/outbox.js";
 import { planRemark } from "../delivery/outputs.js";
 import type { ActiveRun } from "./active-run.js";
@@ -42,8 +43,7 @@ function visible(text: string): string {
 function askerLine({ person, keepsPeopleApart }: ActiveRun): string {
   if (!keepsPeopleApart) return "";
   const id = escapeInvisible(person.id).replace(/[`\s]/g, escapeUnits);
-  const marks = [person.external && "external", !person.verified && "not verified"].filter(Boolean);
-  return ` for \`${id}\`${marks.length > 0 ? ` (${marks.join(", ")})` : ""}`;
+  return ` for \`${id}\`${marksOf(person)}`;
 }
 
 async function planShowing(
