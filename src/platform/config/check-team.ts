@@ -47,6 +47,21 @@ export function* checkType(config: TeamConfig): Generator<Problem> {
     yield { path: ["peer"], message: "give url, or else peer.hub with peer.capability or peer.did." };
 }
 
+/** These agents, and every one below them that is defined inline or deployed. */
+export function withDescendants(
+  agents: AgentDefinition[],
+  deployed: (name: string) => AgentDefinition | undefined,
+): AgentDefinition[] {
+  const team = new Set(agents);
+  // A set's iterator also visits what is added on the way.
+  for (const { config, members } of team)
+    for (const name of childrenOf(config)) {
+      const child = members.get(name) ?? deployed(name);
+      if (child) team.add(child);
+    }
+  return [...team];
+}
+
 /**
  * Throws on a cycle, an unknown child or too deep a tree, and shows the path. Without `deployed` it can look only
  * at this file, and returns the names that must then be other deployed agents.

@@ -2,6 +2,7 @@ import type { Plugin } from "../../plugin/index.js";
 import type { AgentDefinition } from "./agent-definition.js";
 import type { AgentConfig } from "./agent-schema.js";
 import { BUILT_IN_TOOLS, HANDLERS } from "./built-in-tools.js";
+import { withDescendants } from "./check-team.js";
 import { matchesGlob } from "./globs.js";
 import type { Problem } from "./jsonc-file.js";
 import { configsForEveryone } from "./people.js";
@@ -53,12 +54,10 @@ export function idlePermissions(
   plugins: readonly Plugin[],
   ownTools: string[],
 ): string[] {
-  const team = new Set([agent, ...agent.members.values()]);
-  const globs = new Set([...team].flatMap(({ config }) => globsIn(config).map(({ glob }) => glob)));
-  // A set's iterator also visits what is added on the way.
-  for (const { config, members } of team)
-    for (const name of childrenOf(config)) team.add(members.get(name) ?? deployed.get(name) ?? agent);
-  const { known, exists } = toolsKnownTo([...team], plugins, ownTools);
+  const own = [agent, ...agent.members.values()];
+  const globs = new Set(own.flatMap(({ config }) => globsIn(config).map(({ glob }) => glob)));
+  const team = withDescendants(own, (name) => deployed.get(name));
+  const { known, exists } = toolsKnownTo(team, plugins, ownTools);
   return [...globs]
     .filter((glob) => !exists(glob))
     .map(

@@ -4,9 +4,9 @@ import type { Person } from "../../api-types/own-code.js";
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Revision } from "./agent-definition.js";
 import type { AgentConfig } from "./agent-schema.js";
+import { withDescendants } from "./check-team.js";
 import { EXTERNAL, type Group } from "./people-schema.js";
 import { agentsAbove, permissionFor } from "./permissions.js";
-import { childrenOf } from "./team-schema.js";
 
 /** Enough of a person to find them in a list. */
 export type Identity = Pick<Person, "id" | "provider" | "verified">;
@@ -115,11 +115,5 @@ export function hasGroupsInTeam(
   agent: AgentDefinition,
   deployed: (name: string) => AgentDefinition | undefined,
 ): boolean {
-  const team = new Set([agent]);
-  // A set's iterator also visits what is added on the way.
-  for (const { config, members } of team) {
-    if (config.people) return true;
-    for (const name of childrenOf(config)) team.add(members.get(name) ?? deployed(name) ?? agent);
-  }
-  return false;
+  return withDescendants([agent], deployed).some(({ config }) => config.people);
 }
