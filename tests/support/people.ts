@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { defineTool } from "../../src/index.js";
-import { botOn, calling } from "./gateway.js";
+import { botOn, calling, lastRun, slackBot } from "./gateway.js";
 
 /** A tool that notes each person for whom it runs, in `seen`. */
 export function witness(name = "whoami", more = {}) {
@@ -29,6 +29,22 @@ export async function askingBot(provider: string, config = {}, options = {}) {
     return seen[before];
   };
   return { ...bot, seen, who };
+}
+
+export const staff = (permission = {}) => ({ staff: { members: ["U0KIM"], permission } });
+
+/** A Slack agent with the tool `refund`. `tries` has the model call a tool, and says what came of that. */
+export async function desk(config, more = {}) {
+  const { tool, seen } = witness("refund", more);
+  const bot = await slackBot({ tools: { refund: true }, ...config }, { tools: [tool] });
+  const tries = async (speaker, name = "refund") => {
+    const before = seen.length;
+    bot.model.script(calling(name));
+    await bot.gateway.say("refund it", speaker);
+    if ((await lastRun(bot.gateway)).status === "input_required") return "asks";
+    return seen.length > before ? "runs" : "refused";
+  };
+  return { ...bot, seen, tries };
 }
 
 export const TOLD_EXTERNAL = "[The sender is external";
