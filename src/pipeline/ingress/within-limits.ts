@@ -2,6 +2,7 @@
 // waits for one holds a connection. So only a few are open at once, and a flood waits in memory instead.
 
 import type { Sql } from "postgres";
+import { transaction } from "../../platform/db/deadlocks.js";
 import { newId } from "../../platform/db/ids.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { Slots } from "../../platform/queue/slots.js";
@@ -85,14 +86,16 @@ async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accep
   const { origin, agent, event, session } = arrival;
   const config = services.catalog.agent(agent).current?.config;
   const merges = Boolean(config?.debounce) || config?.onBusy === "merge";
-  const starts: (() => void)[] = [];
-  const accepted = await services.sql.begin(async (tx): Promise<Accepted> => {
-    const inTransaction = { ...services, sql: tx as unknown as Sql };
-    const { sql, settings } = inTransaction;
+  let startRun: (() => void) | undefined;
+  const accepted = await transaction(services.sql, async (sql): Promise<Accepted> => {
+    const inTransaction = { ...services, sql };
+    const { settings } = services;
+    // A try that a deadlock undid has stored no run.
+    startRun = undefined;
     const limits = arrival.limitsOn(sql);
-    await lockBuckets(tx, [...(needsConversationLock(event) ? [session] : []), ...(limits?.buckets ?? [])]);
+    await lockBuckets(sql, [...(needsConversationLock(event) ? [session] : []), ...(limits?.buckets ?? [])]);
     // A copy of an event that was accepted is a duplicate, whatever the limits say now.
-    if (!(await isAnyKeyClaimed(tx, dedupeKeysOf(origin, event)))) {
+    if (!(await isAnyKeyClaimed(sql, dedupeKeysOf(origin, event)))) {
       if (await isStoppedAlready(sql, arrival))
         return ignore(inTransaction, arrival, "The person stopped the agent after writing this.");
       const resting = await reasonToRest(sql, session, event, { botTurns: settings.limits.botTurns, merges });
@@ -101,14 +104,16 @@ async function decideUnderLock(services: Needs, arrival: Arrival): Promise<Accep
       if (limits && limited) return refuse(inTransaction, arrival, limits, limited);
     }
 
-    const stored = await storeEvent(inTransaction, origin, agent, event, (start) => starts.push(start));
+    const stored = await storeEvent(inTransaction, origin, agent, event, (start) => {
+      startRun = start;
+    });
     if (stored.isDuplicate) return stored;
     if (limits) await Promise.all(limits.count("count", 1));
     const turn = { ...turnOf(origin, agent, event), conversationId: session, runId: stored.runId };
     for (const write of await showReceived(inTransaction, turn)) await write;
     return stored;
   });
-  for (const start of starts) start();
+  startRun?.();
   return accepted;
 }
 

@@ -4,6 +4,7 @@ import { index, text } from "drizzle-orm/pg-core";
 import type { Fragment, Sql } from "postgres";
 import type { AUDIT_ACTIONS } from "../../api-types/audit.js";
 import { now, sequence, swarmlord } from "../db/columns.js";
+import { transaction } from "../db/deadlocks.js";
 import { digest, newId } from "../db/ids.js";
 import type { Connection, Query, Write } from "../db/index.js";
 import type { Scrubber } from "../secrets/scrubber.js";
@@ -68,12 +69,12 @@ export class Actor {
       select ${id}, ${this.name}, ${action}, ${target}, ${detail}, ${agents}::text[] from ${once} on conflict (id) do nothing`;
   }
 
-  /** Runs `work` and writes the record in one transaction. If `work` throws, there is no record. */
-  async commit<T>(pool: Sql, work: (sql: Sql) => PromiseLike<T>, known?: Partial<Change>): Promise<T> {
-    return (await pool.begin(async (tx) => {
-      await this.record(tx, known);
-      return work(tx as unknown as Sql);
-    })) as T;
+  /** Runs `work` and writes the record in one `transaction`. If `work` throws, there is no record. */
+  commit<T>(pool: Sql, work: (sql: Sql) => PromiseLike<T>, known?: Partial<Change>): Promise<T> {
+    return transaction(pool, async (sql) => {
+      await this.record(sql, known);
+      return work(sql);
+    });
   }
 
   /** The hook by which the record commits with an event. It names the run, and so nothing of its sender. */

@@ -1,5 +1,5 @@
 import postgres, { type Row, type RowList, type Sql } from "postgres";
-import type { Write } from "./index.js";
+import { copyOf, type Write } from "./write.js";
 
 export type Results = RowList<Row[]>[];
 
@@ -12,12 +12,6 @@ interface Member {
 const LARGEST_GROUP = 256;
 /** A commit that takes longer than this may be waiting for a lock, so the next group is sent without waiting for it. */
 const PATIENCE_MS = 100;
-
-/** A statement can be sent only once, so a second try needs a copy. */
-export function copyOf(sql: Sql, write: Write): Write {
-  const { strings, args } = write as unknown as { strings: TemplateStringsArray; args: never[] };
-  return sql(strings, ...args);
-}
 
 /**
  * Batches the writes that are ready at the same moment into one transaction, with one round trip and one disk flush.

@@ -4,16 +4,16 @@
 
 import { drizzle, type PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { ISql } from "postgres";
-import postgres, { type Fragment, type PendingQuery, type Row, type Sql } from "postgres";
+import postgres, { type Fragment, type PendingQuery, type Sql } from "postgres";
 import { parseExactJson, stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, messageOf } from "../../plugin/index.js";
+import { retryingBatches } from "./deadlocks.js";
 import { Link, type PoolOptions } from "./link/index.js";
 import { Sentinel } from "./link/sentinel.js";
 
-/** A statement that has not been sent yet, so that it can commit together with others. */
-export type Write = PendingQuery<Row[]>;
+export type { Write } from "./write.js";
 
-/** The same for a statement whose rows are wanted. It can be awaited, or read under a lease. */
+/** Like a `Write`, for a statement whose rows are wanted. It can be awaited, or read under a lease. */
 export type Query<T extends object> = PendingQuery<T[]>;
 
 /** A pool of connections, or one transaction. */
@@ -98,8 +98,8 @@ export async function openDatabase(
   // Drizzle changes how its connections read and write dates, so it shares them with nothing.
   const orm = drizzle(connect(link, ORM_POOL), { casing: "snake_case" });
   return {
-    sql: connect(link, PIPELINE_POOL),
-    adminSql: connect(link, ADMIN_POOL),
+    sql: retryingBatches(connect(link, PIPELINE_POOL)),
+    adminSql: retryingBatches(connect(link, ADMIN_POOL)),
     orm,
     link,
     sentinel,

@@ -2,8 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { boolean, primaryKey, text } from "drizzle-orm/pg-core";
 import { type Fragment, PostgresError, type Sql } from "postgres";
 import { now, swarmlord } from "../db/columns.js";
-import { copyOf, type Results } from "../db/group-commit.js";
+import type { Results } from "../db/group-commit.js";
 import { isOutOfResources, isReadOnly, type Query, type Write } from "../db/index.js";
+import { copyOf } from "../db/write.js";
 import { backoff } from "../deadline.js";
 import { dueJobs, type LaneKind, wakeLanes } from "./jobs.js";
 

@@ -8,6 +8,7 @@ import type { Moment } from "../../pipeline/runs/protocols.js";
 import { isKeyLive } from "../../platform/access/api-keys.js";
 import type { Caller } from "../../platform/access/index.js";
 import type { Settings } from "../../platform/config/settings.js";
+import { transaction } from "../../platform/db/deadlocks.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Write } from "../../platform/db/index.js";
 import { checkUrlAndName } from "../../platform/net/address-guard.js";
@@ -88,7 +89,7 @@ export async function subscribe(
     : { "x-a2a-notification-token": token };
   const subscription = { config, version, url, headers, keyId: caller.keyId };
 
-  await sql.begin(async (tx) => {
+  await transaction(sql, async (tx) => {
     // With the run's row locked, it cannot end between this look and the commit. `tell` checks the other order.
     await lockRun(tx, taskId);
     const task = await findTask(tx, taskId);

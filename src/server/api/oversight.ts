@@ -5,6 +5,7 @@ import { muteAlert } from "../../pipeline/records/alerts.js";
 import { APPROVAL_STATUSES, decideApproval } from "../../pipeline/records/approvals.js";
 import { liftMute } from "../../pipeline/records/mutes.js";
 import type { Actor } from "../../platform/access/audit.js";
+import { transaction } from "../../platform/db/deadlocks.js";
 import type { Uses } from "../../platform/node/index.js";
 import { duration, InputError } from "../../plugin/index.js";
 import {
@@ -43,7 +44,7 @@ export function oversightRoutes(services: Needs): Route[] {
   };
 
   const decide = async (actor: Actor, id: string, status: "approved" | "denied"): Promise<ApprovalView> => {
-    const isDecided = await services.sql.begin(async (tx) => {
+    const isDecided = await transaction(services.sql, async (tx) => {
       if (!(await decideApproval(tx, id, status, actor.name))) return false;
       // The record outlives the approval, so it names the tool itself.
       const [{ tool }] = await tx<[{ tool: string }]>`select tool from swarmlord.approvals where id = ${id}`;

@@ -1,0 +1,32 @@
+// A group commit locks rows in whatever order its members came, so any commit that wants two rows which workers have in
+// hand can deadlock with one. Postgres then undoes one of the two for certain, and that one is simply sent again.
+
+import { PostgresError, type Sql } from "postgres";
+import { copyOf, type Write } from "./write.js";
+
+const DEADLOCK = "40P01";
+/** Postgres takes a second to notice each, and a provider does not wait long for its acknowledgement. */
+const MOST_TRIES = 4;
+
+async function untilNoDeadlock<T>(attempt: (isRepeat: boolean) => PromiseLike<T>): Promise<T> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await attempt(tries > 1);
+    } catch (error) {
+      if (tries >= MOST_TRIES || !(error instanceof PostgresError && error.code === DEADLOCK)) throw error;
+    }
+  }
+}
+
+/** Makes the pool's `batch` outlast deadlocks. A batch inside a transaction is left alone, since all of that is undone. */
+export function retryingBatches(pool: Sql): Sql {
+  const send = pool.batch;
+  const batch = (writes: Write[]): Promise<unknown> =>
+    untilNoDeadlock((isRepeat) => send(isRepeat ? writes.map((write) => copyOf(pool, write)) : writes));
+  return Object.assign(pool, { batch });
+}
+
+/** Runs `work` in a transaction, and again after a deadlock. So `work` must change nothing but the database. */
+export function transaction<T>(pool: Sql, work: (sql: Sql) => PromiseLike<T>): Promise<T> {
+  return untilNoDeadlock(() => pool.begin(async (tx) => work(tx as unknown as Sql)) as Promise<T>);
+}
