@@ -3,8 +3,9 @@
 
 import { sql as ddl } from "drizzle-orm";
 import { index, integer, text, uniqueIndex } from "drizzle-orm/pg-core";
-import { type Fragment, PostgresError, type Sql } from "postgres";
+import type { Fragment, Sql } from "postgres";
 import { moment, now, sequence, swarmlord } from "../../platform/db/columns.js";
+import { DEADLOCK, transaction } from "../../platform/db/deadlocks.js";
 import { newId } from "../../platform/db/ids.js";
 import type { Query, Write } from "../../platform/db/index.js";
 
@@ -36,9 +37,7 @@ export const incidents = swarmlord.table(
 
 export type Incident = typeof incidents.$inferSelect;
 
-/** Postgres's codes for a deadlock, and for a lock that was not free in time. */
-const LOCK_CONFLICTS = ["40P01", "55P03"];
-const MOST_TRIES = 10;
+const LOCK_TIMED_OUT = "55P03";
 
 /**
  * Runs `work` in a transaction, under a lock that all nodes share. Whatever opens or closes an incident, or sends
@@ -47,19 +46,13 @@ const MOST_TRIES = 10;
  * It may want rows that a worker has, and the reverse. Then it gives way and is run again, so `work` must change
  * nothing but the database.
  */
-export async function oneAtATime<T>(pool: Sql, work: (sql: Sql) => Promise<T>): Promise<T> {
-  for (let tries = 1; ; tries++) {
-    try {
-      return (await pool.begin(async (tx) => {
-        await tx`select pg_advisory_xact_lock(hashtext('swarmlord:incidents'))`;
-        await tx`set local lock_timeout = '500ms'`;
-        return work(tx as unknown as Sql);
-      })) as T;
-    } catch (error) {
-      if (tries >= MOST_TRIES || !(error instanceof PostgresError && LOCK_CONFLICTS.includes(error.code)))
-        throw error;
-    }
-  }
+export function oneAtATime<T>(pool: Sql, work: (sql: Sql) => Promise<T>): Promise<T> {
+  const underLock = async (sql: Sql): Promise<T> => {
+    await sql`select pg_advisory_xact_lock(hashtext('swarmlord:incidents'))`;
+    await sql`set local lock_timeout = '500ms'`;
+    return work(sql);
+  };
+  return transaction(pool, underLock, { codes: [DEADLOCK, LOCK_TIMED_OUT], mostTries: 10 });
 }
 
 export async function findIncident(sql: Sql, id: string): Promise<Incident | undefined> {

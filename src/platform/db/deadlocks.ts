@@ -4,16 +4,26 @@
 import { PostgresError, type Sql } from "postgres";
 import { copyOf, type Write } from "./write.js";
 
-const DEADLOCK = "40P01";
-/** Postgres takes a second to notice each, and a provider does not wait long for its acknowledgement. */
-const MOST_TRIES = 4;
+export const DEADLOCK = "40P01";
 
-async function untilNoDeadlock<T>(attempt: (isRepeat: boolean) => PromiseLike<T>): Promise<T> {
+/** Which of Postgres's errors are worth another try, and how many tries there are in all. */
+interface Patience {
+  codes: string[];
+  mostTries: number;
+}
+
+/** Postgres takes a second to notice each, and a provider does not wait long for its acknowledgement. */
+const FOR_DEADLOCKS: Patience = { codes: [DEADLOCK], mostTries: 4 };
+
+async function retrying<T>(
+  { codes, mostTries }: Patience,
+  attempt: (isRepeat: boolean) => PromiseLike<T>,
+): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {
       return await attempt(tries > 1);
     } catch (error) {
-      if (tries >= MOST_TRIES || !(error instanceof PostgresError && error.code === DEADLOCK)) throw error;
+      if (tries >= mostTries || !(error instanceof PostgresError && codes.includes(error.code))) throw error;
     }
   }
 }
@@ -22,11 +32,17 @@ async function untilNoDeadlock<T>(attempt: (isRepeat: boolean) => PromiseLike<T>
 export function retryingBatches(pool: Sql): Sql {
   const send = pool.batch;
   const batch = (writes: Write[]): Promise<unknown> =>
-    untilNoDeadlock((isRepeat) => send(isRepeat ? writes.map((write) => copyOf(pool, write)) : writes));
+    retrying(FOR_DEADLOCKS, (isRepeat) =>
+      send(isRepeat ? writes.map((write) => copyOf(pool, write)) : writes),
+    );
   return Object.assign(pool, { batch });
 }
 
 /** Runs `work` in a transaction, and again after a deadlock. So `work` must change nothing but the database. */
-export function transaction<T>(pool: Sql, work: (sql: Sql) => PromiseLike<T>): Promise<T> {
-  return untilNoDeadlock(() => pool.begin(async (tx) => work(tx as unknown as Sql)) as Promise<T>);
+export function transaction<T>(
+  pool: Sql,
+  work: (sql: Sql) => PromiseLike<T>,
+  patience = FOR_DEADLOCKS,
+): Promise<T> {
+  return retrying(patience, () => pool.begin(async (tx) => work(tx as unknown as Sql)) as Promise<T>);
 }
