@@ -82,3 +82,16 @@ test("an operator's approval goes through", async () => {
   const [{ id }] = await gateway.client.approvals.list();
   expect((await gateway.client.approvals.approve(id)).status).toBe("approved");
 });
+
+test("an opt-out by text is acknowledged and kept", async () => {
+  const { gateway } = await botOn("twilio");
+  const tries = await deadlockOn(gateway, "insert", "mutes");
+  expect((await gateway.send("STOP")).status).toBe(200);
+  expect([(await database(gateway)`select from swarmlord.mutes`).count, await tries()]).toEqual([1, 2]);
+});
+
+test("a message whose intake loses, alone in its group, is answered once", async () => {
+  const { gateway } = await botOn("slack");
+  const tries = await deadlockOn(gateway, "insert", "events");
+  expect([texts(await gateway.say("hello")), await tries()]).toEqual([["ok"], 2]);
+});
