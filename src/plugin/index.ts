@@ -64,6 +64,7 @@ export {
 export { linesPolledBy, polledLines, pollingWarnings } from "./phones/polled-lines.js";
 export { alsoInMessage, type IncomingText, receiveText, replyCap, screenText } from "./phones/receive.js";
 export { toTextMessages } from "./phones/texts.js";
+export type { Places } from "./places.js";
 export type { Plugin, SecretSpec } from "./plugin.js";
 export type { ListedMessage } from "./polling.js";
 export { formFields, harmlessHeaders, hmacSha256, type InboundRequest, isForm } from "./requests.js";

@@ -1,5 +1,6 @@
 import type { ProviderContext } from "./context.js";
 import type { Grant } from "./grant.js";
+import type { Places } from "./places.js";
 import type { Setup } from "./setup.js";
 import type { Simulator } from "./simulator.js";
 import type { PluginTool } from "./tool.js";
@@ -28,6 +29,8 @@ export interface Plugin<Options = unknown, Target = unknown, Payload = unknown> 
   grant?(context: ProviderContext): Grant | undefined;
   trigger: Trigger<Options, Target>;
   tools: PluginTool<unknown, Target, Payload>[];
+  /** With it, the gateway checks each send of a tool against `allowTo`. Without it, that is left to the tools. */
+  places?: Places<Target, Payload>;
   outputs: Record<string, Output<unknown, Target, Payload>>;
   transport: Transport<Payload>;
   /** Markdown that teaches the model how to write for this channel. */

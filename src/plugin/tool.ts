@@ -28,6 +28,8 @@ interface PluginToolBase<Input> {
 /** A tool that changes nothing, and so is safe to repeat after a crash. A throw is told to the model. */
 export interface ReadingTool<Input = unknown, Target = unknown> extends PluginToolBase<Input> {
   read(input: Input, context: PluginToolContext<Target>): Promise<unknown>;
+  /** The places that a call names, which the gateway checks before `read`. Undefined if it names none. */
+  placeOf?(input: Input): string | string[] | undefined;
 }
 
 /** A tool that acts only by describing sends. The outbox makes them, and the model gets their outcome. */

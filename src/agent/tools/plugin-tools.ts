@@ -2,8 +2,9 @@ import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { agentsAbove } from "../../platform/config/permissions.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { ProviderContextFor } from "../../platform/net/index.js";
-import type { Attachment, Plugin, PluginTool } from "../../plugin/index.js";
+import type { Attachment, Plugin, PluginTool, PluginToolContext } from "../../plugin/index.js";
 import { channelFor } from "../cause.js";
+import { requireReach } from "./reach.js";
 import { type AgentTool, inputOf } from "./tool.js";
 
 /** The different `allowTo` lists that bind an agent: those of the agents that it works for, and then its own. */
@@ -34,22 +35,35 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
         if (file?.mediaType.startsWith("image/")) pictures.push(file);
         return text;
       };
-      const within = async (allowTo: string[], opens?: typeof attach): ReturnType<AgentTool["call"]> => {
-        const context = { ...providerContext(channel.connection, { signal }), target, allowTo, readFile };
-        if ("read" in tool)
-          return { output: await tool.read(input, { ...context, attach: opens }), pictures };
-        return {
-          channel,
-          sends: await tool.plan(input, context),
-          kind: tool.sends,
-          overwrites: tool.overwrites,
-        };
-      };
-      // Only the plugin knows which spellings mean one place, so it is asked under each list. Asking sends nothing.
-      const [outermost = ["*"], ...others] = boundsOf(revision.config);
-      for (const allowTo of others) await within(allowTo);
-      // Files are opened only once, when every other list has allowed the call.
-      return within(outermost, attach);
+      const contextUnder = (allowTo: string[]): PluginToolContext => ({
+        ...providerContext(channel.connection, { signal }),
+        target,
+        allowTo,
+        readFile,
+      });
+      const bounds = boundsOf(revision.config);
+      // A plugin may check `allowTo` itself, so it is asked under each list. Asking sends nothing.
+      const [outermost = ["*"], ...others] = bounds;
+      const context = contextUnder(outermost);
+
+      if ("read" in tool) {
+        const named = tool.placeOf?.(input);
+        if (named !== undefined) await requireReach(plugin.places, [named], bounds, context);
+        for (const allowTo of others) await tool.read(input, contextUnder(allowTo));
+        // Files are opened only once, when every other list has allowed the call.
+        return { output: await tool.read(input, { ...context, attach }), pictures };
+      }
+      for (const allowTo of others) await tool.plan(input, contextUnder(allowTo));
+      const sends = await tool.plan(input, context);
+      const { places } = plugin;
+      if (places)
+        await requireReach(
+          places,
+          sends.map((send) => places.ofSend(send)),
+          bounds,
+          context,
+        );
+      return { channel, sends, kind: tool.sends, overwrites: tool.overwrites };
     },
   };
 }
