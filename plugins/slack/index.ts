@@ -62,6 +62,8 @@ export const slack: Plugin<SlackOptions, SlackTarget, SlackPayload> = {
     tellPrivately,
     canStream,
     indicate,
+    // Slack drops a thread's status after two minutes.
+    indicateEveryMs: 90_000,
     watch: holdSocket,
   },
   setup,

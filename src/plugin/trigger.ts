@@ -326,6 +326,11 @@ export interface Trigger<Options = unknown, Target = unknown> {
   canStream?(target: Target, context: ProviderContext): Promise<boolean>;
   /** Shows or clears a sign that the agent is at work. Best effort: it is no delivery, and a throw is ignored. */
   indicate?(target: Target, isWorking: boolean, context: ProviderContext): Promise<void>;
+  /**
+   * How often `indicate` is called again while the run works. Make it a little shorter than the sign lasts. The default
+   * is 90 s and the least 250 ms, and `Infinity` is for a sign that stays.
+   */
+  indicateEveryMs?: number;
   /** How to read the provider's list of messages. With it, every verdict on a message is final, an ignored one too. */
   polling?: Polling<Options>;
   /** Work in the background on every node, such as holding a socket. After a throw it is started again. */
