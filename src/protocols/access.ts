@@ -8,10 +8,10 @@ import { InputError } from "../plugin/index.js";
 
 export function visibilityOf({
   visibility,
-  trigger,
+  triggers,
   schedule,
 }: AgentConfig): NonNullable<AgentConfig["visibility"]> {
-  return visibility ?? (trigger || schedule ? "private" : "internal");
+  return visibility ?? (triggers.length > 0 || schedule ? "private" : "internal");
 }
 
 export function takesAnonymous(settings: Settings, config: AgentConfig): boolean {

@@ -11,6 +11,8 @@ export interface Skill {
 /** An agent's bundle, checked and ready to run. */
 export interface AgentDefinition {
   config: AgentConfig;
+  /** Which of the config's `environments` has been laid over it. */
+  environment?: string;
   /** The agent's own part of the system prompt, without the global instruction, role and guidance. */
   instruction: string;
   skills: Skill[];

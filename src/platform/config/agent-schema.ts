@@ -3,7 +3,13 @@ import { duration } from "../../plugin/duration.js";
 import type { Plugin } from "../../plugin/index.js";
 import { modelId } from "./model-id.js";
 import { modelOptionsSchema } from "./model-options.js";
-import { alertsSchema, rateLimitSchema, scheduleSchema, timeZone } from "./monitoring-schema.js";
+import {
+  alertsSchema,
+  rateLimitSchema,
+  type ScheduleConfig,
+  scheduleSchema,
+  timeZone,
+} from "./monitoring-schema.js";
 import { notificationSchema } from "./notification-schema.js";
 import { type Group, peopleSchema, permissionSchema } from "./people-schema.js";
 import { searchKeys } from "./search-schema.js";
@@ -18,8 +24,11 @@ const connection = z
   .transform((name) => name.toLowerCase().replaceAll("-", "_"))
   .describe('A second account: "acme" reads ACME_<SECRET> in place of each <SECRET>.');
 
+const label = z.string().regex(/^[A-Za-z0-9][\w.-]{0,63}$/, "use up to 64 letters, digits, dots, - and _");
+
 const commonTrigger = z.object({
   provider: z.string(),
+  name: label.optional().describe("Tells it from the agent's other triggers. Default: its provider."),
   connection: connection.optional(),
   events: z.array(z.string().min(1)).min(1).optional().describe("Event names or globs. Default: all."),
   allowFrom: z
@@ -32,6 +41,9 @@ const commonTrigger = z.object({
     .boolean()
     .default(false)
     .describe("Shows the answer as it is written, where messages can be edited."),
+  promptTemplate: template("event")
+    .optional()
+    .describe("In place of the agent's, for this trigger's events."),
 });
 
 const commonOutput = z.object({
@@ -43,8 +55,9 @@ const commonOutput = z.object({
   when: condition("result").optional().describe("A Liquid condition. The output fires only when it holds."),
 });
 
-export type TriggerConfig = z.output<typeof commonTrigger> & Record<string, unknown>;
 export type OutputConfig = z.output<typeof commonOutput>;
+type WithOutputs = { outputs?: OutputConfig[] };
+export type TriggerConfig = z.output<typeof commonTrigger> & WithOutputs & Record<string, unknown>;
 
 type Branches = [z.ZodObject, ...z.ZodObject[]];
 
@@ -54,9 +67,9 @@ function oneOf(key: string, branches: z.ZodType[], names: string[]): z.ZodType {
   return z.discriminatedUnion(key, branches as Branches, { error });
 }
 
-function triggerSchema(plugins: readonly Plugin[]): z.ZodType<TriggerConfig> {
+function triggerSchema(plugins: readonly Plugin[], outputs: z.ZodType): z.ZodType<TriggerConfig> {
   const branches = plugins.map(({ name, trigger }) =>
-    z.strictObject({ ...commonTrigger.shape, ...trigger.options.shape, provider: z.literal(name) }),
+    z.strictObject({ ...commonTrigger.shape, outputs, ...trigger.options.shape, provider: z.literal(name) }),
   );
   return oneOf(
     "provider",
@@ -184,11 +197,10 @@ const ownKeys = z.object({
   timezone: timeZone
     .optional()
     .describe("The zone of the date that the model is told. Default: the schedule's, or UTC."),
-  schedule: scheduleSchema.optional(),
   persist: z
     .enum(["conversation", "agent"])
     .optional()
-    .describe("Who keeps /workspace/persist. Default: the agent if it is scheduled."),
+    .describe("Who keeps /workspace/persist. Default: the agent for its schedule, else each conversation."),
   alerts: alertsSchema.optional().describe("Gives the agent report_alert."),
   rateLimit: rateLimitSchema.optional(),
 });
@@ -224,9 +236,19 @@ const agentKeys = ownKeys.extend({
   agents: z.record(agentName, member).default({}).describe("Children, by name."),
 });
 
-export type AgentConfig = z.output<typeof agentKeys> & {
+type WrittenConfig = z.output<typeof agentKeys> &
+  WithOutputs & {
+    trigger?: TriggerConfig;
+    triggers?: TriggerConfig[];
+    schedule?: ScheduleConfig & WithOutputs;
+    environments?: Record<string, unknown>;
+  };
+
+export type AgentConfig = Omit<WrittenConfig, "environments"> & {
+  /** However they were written. */
+  triggers: TriggerConfig[];
+  /** The one whose channel's tools and skill a run gets: that of its event, and otherwise the first. */
   trigger?: TriggerConfig;
-  outputs?: OutputConfig[];
   /** For a child that is defined inline: its name, and the agent that holds it. */
   inline?: { name: string; holder: AgentConfig };
   /** While it works for another agent, whose permissions it cannot exceed. */
@@ -237,7 +259,7 @@ export type AgentConfig = z.output<typeof agentKeys> & {
   withheld?: string[];
 };
 
-export const AGENT_KEYS: string[] = Object.keys(agentKeys.shape);
+export const AGENT_KEYS: string[] = [...Object.keys(agentKeys.shape), "schedule", "environments"];
 
 export function triggerKeys(plugins: readonly Plugin[]): string[] {
   return [commonTrigger, ...plugins.map(({ trigger }) => trigger.options)].flatMap(({ shape }) =>
@@ -245,19 +267,29 @@ export function triggerKeys(plugins: readonly Plugin[]): string[] {
   );
 }
 
-let latest: { plugins: readonly Plugin[]; schema: z.ZodType<AgentConfig> } | undefined;
+let latest: { plugins: readonly Plugin[]; schema: z.ZodType<WrittenConfig> } | undefined;
 
 /** It is slow to build, and the editor checks a config on every keystroke, so the latest is kept. */
-export function agentSchema(plugins: readonly Plugin[]): z.ZodType<AgentConfig> {
+export function agentSchema(plugins: readonly Plugin[]): z.ZodType<WrittenConfig> {
   if (
     latest?.plugins.length === plugins.length &&
     latest.plugins.every((plugin, at) => plugin === plugins[at])
   )
     return latest.schema;
+  // With an id, the JSON Schema holds each of these once.
+  const outputs = z.array(outputSchema(plugins)).meta({ id: "outputs" }).optional();
+  const ownOutputs = outputs.describe("In place of the agent's. With [] a chat gets the text as its reply.");
+  const trigger = triggerSchema(plugins, ownOutputs).meta({ id: "trigger" });
   const schema = z.strictObject({
     ...agentKeys.shape,
-    trigger: triggerSchema(plugins).optional(),
-    outputs: z.array(outputSchema(plugins)).optional().describe("Where the final text goes."),
+    trigger: trigger.optional().describe("Short for a list of one in triggers."),
+    triggers: z.array(trigger).optional().describe("Where its events come from."),
+    schedule: scheduleSchema.extend({ outputs: ownOutputs }).optional(),
+    outputs: outputs.describe("Where the final text goes."),
+    environments: z
+      .record(label, z.record(z.string(), z.unknown()))
+      .optional()
+      .describe("Overrides, chosen by --env. Objects merge, lists replace, and null takes a key away."),
   });
   latest = { plugins, schema };
   return schema;

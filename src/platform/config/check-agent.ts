@@ -1,18 +1,10 @@
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentConfig } from "./agent-schema.js";
-import { matchesGlob } from "./globs.js";
+import { checkTriggers } from "./check-triggers.js";
 import type { Problem } from "./jsonc-file.js";
 import { unknownName } from "./suggest.js";
 import { templateFaults } from "./template-schemas.js";
-
-function* checkEvents({ trigger }: AgentConfig, plugins: readonly Plugin[]): Generator<Problem> {
-  const known = plugins.find(({ name }) => name === trigger?.provider)?.trigger.events;
-  for (const [index, glob] of trigger?.events?.entries() ?? []) {
-    if (known && !known.some((name) => matchesGlob(name, glob))) {
-      yield unknownName("event", glob, known, ["trigger", "events", index]);
-    }
-  }
-}
+import { outputListsIn } from "./triggers.js";
 
 function* checkIntegrations(config: AgentConfig, plugins: readonly Plugin[]): Generator<Problem> {
   for (const [provider, scopes] of Object.entries(config.integrations)) {
@@ -33,34 +25,13 @@ function* checkIntegrations(config: AgentConfig, plugins: readonly Plugin[]): Ge
   }
 }
 
-function* checkTemplates(
-  { trigger, outputs = [] }: AgentConfig,
-  plugins: readonly Plugin[],
-): Generator<Problem> {
-  const templates = plugins.find(({ name }) => name === trigger?.provider)?.trigger.templates ?? {};
-  for (const [key, value] of Object.entries(trigger ?? {})) {
-    const scope = templates[key];
-    if (scope) yield* templateFaults(value, scope, ["trigger", key]);
-    else if (key !== "when" && JSON.stringify(value)?.includes("{{"))
-      yield { path: ["trigger", key], message: "this key is not a template. Write the value itself." };
-  }
-  for (const [index, output] of outputs.entries())
-    yield* templateFaults(output.config, "address", ["outputs", index, "config"]);
+function* checkOutputs(config: AgentConfig): Generator<Problem> {
+  for (const { outputs, path } of outputListsIn(config))
+    for (const [index, output] of outputs.entries())
+      yield* templateFaults(output.config, "address", [...path, index, "config"]);
 }
 
 /** The mistakes that lie between keys, which the schema cannot see. */
 export function checkAgent(config: AgentConfig, plugins: readonly Plugin[]): Problem[] {
-  return [
-    ...checkEvents(config, plugins),
-    ...checkIntegrations(config, plugins),
-    ...(config.trigger && config.schedule
-      ? [
-          {
-            path: ["schedule"],
-            message: "an agent has either a trigger or a schedule. Remove one, or make two agents.",
-          },
-        ]
-      : []),
-    ...checkTemplates(config, plugins),
-  ];
+  return [...checkTriggers(config, plugins), ...checkIntegrations(config, plugins), ...checkOutputs(config)];
 }

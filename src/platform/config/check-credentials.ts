@@ -41,7 +41,7 @@ export function refuseUnfilledSecret(template: string, key: string): void {
 /** `mistakes` are in credentials, and `doubts` in addresses and environments, or less certain. */
 export function checkCredentials(config: AgentConfig): { mistakes: Problem[]; doubts: Problem[] } {
   const found: ReturnType<typeof checkCredentials> = { mistakes: [], doubts: [] };
-  mapStrings(config, (text, path) => {
+  mapStrings({ ...config, trigger: undefined }, (text, path) => {
     const isUnder = (keys: RegExp): boolean => path.slice(-2).some((key) => keys.test(String(key)));
     const isCredential = path.at(-2) === "keys" || CREDENTIAL_KEY.test(String(path.at(-1)));
     const message = (isCredential || isUnder(ADDRESS_KEY)) && foreignVariableFault(text);

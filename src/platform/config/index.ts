@@ -4,6 +4,7 @@
 import { posix } from "node:path";
 import { InputError, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Skill } from "./agent-definition.js";
+import { AgentFile } from "./agent-file.js";
 import { AGENT_KEYS, type AgentConfig, agentSchema, triggerKeys } from "./agent-schema.js";
 import { WORKSPACE_TOOLS } from "./built-in-tools.js";
 import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
@@ -15,13 +16,14 @@ import { checkStores } from "./check-stores.js";
 import { checkTree, checkType } from "./check-team.js";
 import { checkTools } from "./check-tools.js";
 import { decodeText } from "./decode-text.js";
-import { JsoncFile, type Problem } from "./jsonc-file.js";
+import type { JsoncFile, Problem } from "./jsonc-file.js";
 import { memberConfig } from "./members.js";
 import { configForGroup } from "./people.js";
 import { placeholdersIn } from "./placeholders.js";
 import { storesOpenTo } from "./search-schema.js";
 import { parseSkillFile, type SkillFile } from "./skill-file.js";
 import { TOOL_FILE } from "./tool-identity.js";
+import { everyOutput } from "./triggers.js";
 
 const SECRET_USE = /\{\{-?\s*secrets\s*[.[]/;
 const NO_SECRETS = "secrets cannot be used in instructions, where the model would see them. Remove it.";
@@ -29,14 +31,25 @@ const NO_SECRETS = "secrets cannot be used in instructions, where the model woul
 /** A key that exists one level up or down was misplaced, not misspelled. */
 function pointToRightLevel(problem: Problem, plugins: readonly Plugin[]): Problem {
   if (!problem.message.startsWith("unknown key")) return problem;
-  const [first, second] = problem.path.map(String);
-  if (first === "trigger" && second && AGENT_KEYS.includes(second)) {
-    return { ...problem, message: 'this key belongs at the top level. Move it out of "trigger".' };
+  const [first, second, third] = problem.path.map(String);
+  const inTrigger = (first === "trigger" && second) || (first === "triggers" && third);
+  if (inTrigger && AGENT_KEYS.includes(inTrigger)) {
+    return { ...problem, message: `this key belongs at the top level. Move it out of "${first}".` };
   }
   if (first && !second && triggerKeys(plugins).includes(first)) {
     return { ...problem, message: 'this key belongs to the trigger. Move it into "trigger".' };
   }
   return problem;
+}
+
+function readConfig(file: AgentFile, plugins: readonly Plugin[]): AgentConfig {
+  const written = file.parse(agentSchema(plugins), (problem) => pointToRightLevel(problem, plugins));
+  const { environments: _, trigger, triggers = trigger ? [trigger] : [], ...rest } = written;
+  if (trigger && written.triggers)
+    throw file.error([
+      { path: ["trigger"], message: "write either trigger or triggers. Move it into the list." },
+    ]);
+  return { ...rest, triggers, trigger: triggers[0] };
 }
 
 function pathTo({ inline }: AgentConfig): string[] {
@@ -119,7 +132,7 @@ function defaultToolsOf(
     typeof given === "object" && given.type === "function" ? toolFiles[given.handler] : [],
   );
   const controls = {
-    stay_silent: Boolean(config.trigger || config.outputs?.length),
+    stay_silent: config.triggers.length + everyOutput(config).length > 0,
     load_skill: skills.length > 0,
     set_state: placeholdersIn(written).some(({ scope }) => scope !== "app" && scope !== "artifact"),
     exit_loop: config.reasoning.enableExitTool,
@@ -159,6 +172,12 @@ function configFromSkill(skill: SkillFile | undefined): Uint8Array {
   return Buffer.from(JSON.stringify({ name: name || "assistant" }));
 }
 
+export interface CompileOptions {
+  isDeployed?: boolean;
+  /** One of the config's `environments`. */
+  environment?: string;
+}
+
 /**
  * Throws an `InputError` that names the file, the line and the fix of each mistake. A bundle that `isDeployed` may
  * have been accepted by an earlier release, so mistakes which that release let through are only warnings for it.
@@ -167,11 +186,11 @@ export async function compileAgent(
   bundle: BundleReader,
   plugins: readonly Plugin[],
   ownTools: string[] = [],
-  { isDeployed = false } = {},
+  { isDeployed = false, environment }: CompileOptions = {},
 ): Promise<AgentDefinition> {
   const skill = await readSkill(bundle, SKILL_FILE);
-  const file = new JsoncFile(CONFIG_FILE, (await bundle.read(CONFIG_FILE)) ?? configFromSkill(skill));
-  const config = file.parse(agentSchema(plugins), (problem) => pointToRightLevel(problem, plugins));
+  const file = new AgentFile((await bundle.read(CONFIG_FILE)) ?? configFromSkill(skill), environment);
+  const config = readConfig(file, plugins);
   config.description ??= skill?.description;
   const kept = skill?.tools && [...skill.tools, ...config.steps];
   if (kept) config.withheld = WORKSPACE_TOOLS.filter((name) => !kept.includes(name) && !config.tools[name]);
@@ -182,7 +201,7 @@ export async function compileAgent(
     const parts = { config: own, instruction, skills, members, toolFiles: await findToolFiles(own, bundle) };
     return { ...parts, defaultTools: defaultToolsOf(parts, skill), warnings: [] };
   };
-  const agent = await define(config);
+  const agent = { ...(await define(config)), environment };
   for (const entry of Object.entries(config.agents))
     members.set(entry[0], await define(memberConfig(config, entry)));
 

@@ -37,7 +37,7 @@ const SYNTAX_HINTS: Record<string, string> = {
   EndOfFileExpected: "there is more after the closing brace. Remove it",
 };
 
-function formatPath(path: PropertyKey[]): string {
+export function formatPath(path: PropertyKey[]): string {
   return path
     .map((key) => (typeof key === "number" ? `[${key}]` : `.${String(key)}`))
     .join("")
@@ -101,9 +101,18 @@ export class JsoncFile {
     this.refuseRepeatedKeys(this.root);
   }
 
+  value(): unknown {
+    return this.valueOfNode(this.root, false);
+  }
+
+  /** The place in the file of what stands at this path of its `value`. */
+  whereWritten(path: PropertyKey[]): PropertyKey[] {
+    return path;
+  }
+
   /** `reword` may improve a problem's message with what only the caller knows. */
   parse<T>(schema: z.ZodType<T>, reword: (problem: Problem) => Problem = (problem) => problem): T {
-    const result = schema.safeParse(this.valueOfNode(this.root, false), { error: describeIssue });
+    const result = schema.safeParse(this.value(), { error: describeIssue });
     if (result.success) return result.data;
     const problems = result.error.issues.flatMap(problemsOf);
     throw this.error(problems.map((problem, index) => (index < PROBLEMS_SHOWN ? reword(problem) : problem)));
@@ -117,7 +126,8 @@ export class JsoncFile {
   }
 
   describe({ path, message }: Problem): string {
-    return [this.locate(this.offsetOf(path)), formatPath(path), message].filter(Boolean).join(": ");
+    const place = this.whereWritten(path);
+    return [this.locate(this.offsetOf(place)), formatPath(place), message].filter(Boolean).join(": ");
   }
 
   private valueOfNode({ type, value, children = [], offset, length }: Node, isExact: boolean): unknown {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { duration, messageOf } from "../../plugin/index.js";
 import { didYouMean } from "./suggest.js";
+import { template } from "./template-schemas.js";
 import { nextTick } from "./ticks.js";
 
 const CRON_HINT =
@@ -37,13 +38,16 @@ function checkedText(faultOf: (text: string) => string | undefined): z.ZodString
 export const cronPattern = checkedText(cronFault);
 export const timeZone = checkedText(zoneFault);
 
+export const DEFAULT_TICK_PROMPT = "Carry out your scheduled task.";
+
 export const scheduleSchema = z.strictObject({
   cron: cronPattern,
   prompt: z
     .string()
     .min(1)
-    .default("Carry out your scheduled task.")
+    .default(DEFAULT_TICK_PROMPT)
     .refine((text) => !/\{\{\s*secrets/.test(text), "secrets cannot be used in a prompt. Remove it."),
+  promptTemplate: template("tick").optional().describe("In place of prompt: a template that sees schedule."),
   timezone: timeZone.default("UTC"),
   overlap: z
     .enum(["allow", "skip"])

@@ -17,6 +17,7 @@ const RESULT_VARIABLES = [...EVENT_VARIABLES, "result", "schedule", "alert"];
 /** The variables that exist in each kind of template. */
 const SCOPES = {
   event: EVENT_VARIABLES,
+  tick: ["schedule"],
   result: RESULT_VARIABLES,
   address: [...RESULT_VARIABLES, "secrets"],
   credential: ["secrets"],

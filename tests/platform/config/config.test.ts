@@ -34,7 +34,7 @@ describe("a mistake names the file, the line and the fix", () => {
     ['"schedule": {"cron": "61 * * * *"}', "Write five fields"],
     ['"schedule": {"cron": "daily"}', "Write five fields"],
     ['"schedule": {"cron": "0 9 * * *", "timezone": "America/NewYork"}', 'Did you mean "America/New_York"?'],
-    ['"schedule": {"cron": "0 9 * * *"}, "trigger": {"provider": "slack"}', "either a trigger or a schedule"],
+    ['"triggers": [], "trigger": {"provider": "slack"}', "either trigger or triggers"],
     ['"tools": {"a": {"type": "mcp"}}', "either command, for stdio, or url"],
     ['"tools": {"a": {"type": "command", "deny_by_default": true}}', 'Did you mean "denyByDefault"?'],
     ['"tools": {"a": {"type": "function", "handler": "web_serch"}}', 'Did you mean "web_search"?'],
