@@ -8,6 +8,7 @@ import type { Problem } from "./jsonc-file.js";
 import { isSwitchedOff, type Permission, permissionFor, strictest, verdictOn } from "./permissions.js";
 import { entryFor } from "./tool-identity.js";
 import { isOffered, offeredPluginTools } from "./tool-selection.js";
+import { configsByWayIn } from "./triggers.js";
 
 /** How an agent has restricted a tool by naming it, if it has. */
 function guardOn(name: string, config: AgentConfig): Permission {
@@ -25,7 +26,9 @@ export function* openTwins(
     ...Object.entries(ALSO_DOES)
       .map(([name, alsoDoes]) => ({ name, alsoDoes }))
       .filter(({ name }) => isOffered(name, config, defaultTools.includes(name))),
-    ...plugins.flatMap((plugin) => offeredPluginTools(plugin, config)),
+    ...configsByWayIn(config).flatMap((each) =>
+      plugins.flatMap((plugin) => offeredPluginTools(plugin, each)),
+    ),
   ];
   for (const { name, alsoDoes = [] } of offered) {
     if (entryFor(name, config) !== undefined || verdictOn({ name }, config).isExplicit) continue;
@@ -40,10 +43,13 @@ export function* openTwins(
 }
 
 function whySessionsAreNew(config: AgentConfig, plugins: readonly Plugin[]): string | undefined {
-  const { trigger, schedule, visibility } = config;
-  if (schedule) return "each tick is a session of its own";
-  if (trigger && plugins.find(({ name }) => name === trigger.provider)?.trigger.standsAlone?.(trigger))
-    return "each request is a session of its own";
+  const { triggers, schedule, visibility } = config;
+  if (schedule && triggers.length === 0) return "each tick is a session of its own";
+  const alone = triggers.findIndex((trigger) =>
+    plugins.find(({ name }) => name === trigger.provider)?.trigger.standsAlone?.(trigger),
+  );
+  if (alone !== -1)
+    return `each request${triggers.length > 1 ? ` to triggers[${alone}]` : ""} is a session of its own`;
   return visibility === "public" ? "any caller can begin a new session" : undefined;
 }
 

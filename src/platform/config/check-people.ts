@@ -3,7 +3,13 @@
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentConfig } from "./agent-schema.js";
 import type { Problem } from "./jsonc-file.js";
-import { groupNamedBy, providerOfBareIds, splitEntry } from "./people.js";
+import {
+  groupNamedBy,
+  providerOfApprover,
+  providerOfBareIds,
+  providersFitting,
+  splitEntry,
+} from "./people.js";
 import { EXTERNAL } from "./people-schema.js";
 import { didYouMean } from "./suggest.js";
 import { definitionNamed } from "./tool-identity.js";
@@ -19,8 +25,12 @@ interface Entry {
   path: PropertyKey[];
 }
 
-function entriesOf(list: string[] | undefined, ...path: string[]): Entry[] {
+function entriesOf(list: string[] | undefined, ...path: PropertyKey[]): Entry[] {
   return (list ?? []).map((text, index) => ({ text, path: [...path, index] }));
+}
+
+function isBare(text: string, plugins: readonly Plugin[]): boolean {
+  return !splitEntry(text, plugins).provider && groupNamedBy(text) === undefined;
 }
 
 function groupFault(name: string, { people = {} }: AgentConfig): string | undefined {
@@ -37,9 +47,10 @@ function memberFault(text: string): string | undefined {
     : "a group cannot hold a group. List its members here too.";
 }
 
-function doubtAboutId(text: string, config: AgentConfig, plugins: readonly Plugin[]): string | undefined {
+/** `bare` is the provider of an entry that names none. */
+function doubtAboutId(text: string, bare: string, plugins: readonly Plugin[]): string | undefined {
   const { provider: named, id } = splitEntry(text, plugins);
-  const provider = named ?? providerOfBareIds(config);
+  const provider = named ?? bare;
   if (PROTOCOLS.includes(provider))
     return CALLER.test(id) || id === "operator"
       ? undefined
@@ -50,25 +61,63 @@ function doubtAboutId(text: string, config: AgentConfig, plugins: readonly Plugi
   return trigger?.doubtAbout?.(id);
 }
 
+function doubtAboutMember(text: string, config: AgentConfig, plugins: readonly Plugin[]): string | undefined {
+  const bare = providerOfBareIds(config);
+  const doubt = doubtAboutId(text, bare, plugins);
+  const [other] = doubt && !splitEntry(text, plugins).provider ? providersFitting(text, config, plugins) : [];
+  return other && other !== bare
+    ? `a bare id belongs to the first trigger's provider, which is ${bare}. Write "${other}:${text}".`
+    : doubt;
+}
+
 /** An entry of `allowFrom` or `approvers` can fit only those who write by way of one of the `heard` providers. */
 function doubtAboutEntry(
   text: string,
-  heard: string[],
+  { heard, bare }: { heard: string[]; bare: string },
   config: AgentConfig,
   plugins: readonly Plugin[],
 ): string | undefined {
   const group = groupNamedBy(text);
   const members = group === undefined ? [text] : (config.people?.[group]?.members ?? []);
-  const providers = members.map(
-    (member) => splitEntry(member, plugins).provider ?? providerOfBareIds(config),
-  );
+  const unnamed = group === undefined ? bare : providerOfBareIds(config);
+  const providers = members.map((member) => splitEntry(member, plugins).provider ?? unnamed);
   if (providers.length > 0 && !providers.some((provider) => heard.includes(provider)))
     return `it names nobody who writes by way of ${heard.join(", ")}, so it has no effect here.`;
-  return group === undefined ? doubtAboutId(text, config, plugins) : undefined;
+  return group === undefined ? doubtAboutId(text, bare, plugins) : undefined;
+}
+
+function doubtAboutApprover(
+  text: string,
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): string | undefined {
+  if (CALLER.test(text)) return undefined;
+  const bare = providerOfApprover(text, config, plugins);
+  const [, other] = isBare(text, plugins) ? providersFitting(text, config, plugins) : [];
+  if (other)
+    return `this could be an id at ${bare} or at ${other}, and counts only at ${bare}. Write the provider before it, as in "${bare}:${text}".`;
+  const heard = [...new Set([bare, ...config.triggers.map(({ provider }) => provider), ...PROTOCOLS])];
+  return doubtAboutEntry(text, { heard, bare }, config, plugins);
+}
+
+function doubtAboutSender(
+  text: string,
+  provider: string,
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): string | undefined {
+  // Where senders have no accounts, as on a webhook, a bare entry of `allowFrom` is whatever they call themselves.
+  const hasAccounts = plugins.some(
+    ({ name, trigger }) => name === provider && (trigger.normalizeSender || trigger.identify),
+  );
+  return text === "*" || (isBare(text, plugins) && !hasAccounts)
+    ? undefined
+    : doubtAboutEntry(text, { heard: [provider], bare: provider }, config, plugins);
 }
 
 function* doubtsAboutGroups(config: AgentConfig, plugins: readonly Plugin[]): Generator<Problem> {
-  const plugin = plugins.find(({ name }) => name === config.trigger?.provider);
+  const heard = plugins.filter(({ name }) => config.triggers.some(({ provider }) => provider === name));
+  const marksNobody = heard.length > 0 && !heard.some(({ trigger }) => trigger.identify);
   for (const [name, { members, permission }] of Object.entries(config.people ?? {})) {
     const path = ["people", name];
     if (members.length === 0 && name !== EXTERNAL)
@@ -76,10 +125,10 @@ function* doubtsAboutGroups(config: AgentConfig, plugins: readonly Plugin[]): Ge
         path,
         message: `this group has no members, so it applies to nobody. Only "${EXTERNAL}" needs none.`,
       };
-    if (members.length === 0 && name === EXTERNAL && plugin && !plugin.trigger.identify)
+    if (members.length === 0 && name === EXTERNAL && marksNobody)
       yield {
         path,
-        message: `${plugin.name} marks nobody as external, so this restricts nobody. Put these rules in the agent's permission, and give a group of members more.`,
+        message: `${heard.map((plugin) => plugin.name).join(" or ")} marks nobody as external, so this restricts nobody. Put these rules in the agent's permission, and give a group of members more.`,
       };
     const [lifted] = Object.entries(config.permission).filter(
       ([tool, rule]) => rule === "deny" && !Object.hasOwn(permission, tool),
@@ -104,8 +153,11 @@ export function checkPeople(
   plugins: readonly Plugin[],
 ): { mistakes: Problem[]; doubts: Problem[] } {
   const approvers = entriesOf(config.approvers, "approvers");
-  const allowFrom = entriesOf(config.trigger?.allowFrom, "trigger", "allowFrom");
-  const lists = [...approvers, ...allowFrom];
+  const senders = config.triggers.map(({ provider, allowFrom }, index) => ({
+    provider,
+    allowFrom: entriesOf(allowFrom, "triggers", index, "allowFrom"),
+  }));
+  const lists = [...approvers, ...senders.flatMap(({ allowFrom }) => allowFrom)];
   const members = Object.entries(config.people ?? {}).flatMap(([name, group]) =>
     entriesOf(group.members, "people", name, "members"),
   );
@@ -127,22 +179,12 @@ export function checkPeople(
   ];
   const unsure = (entries: Entry[]): Entry[] =>
     entries.filter(({ path }) => !mistakes.some((each) => each.path === path));
-  const own = providerOfBareIds(config);
-  // Where senders have no accounts, as on a webhook, a bare entry of `allowFrom` is whatever they call themselves.
-  const hasAccounts = plugins.some(
-    ({ name, trigger }) => name === own && (trigger.normalizeSender || trigger.identify),
-  );
   const doubts = [
-    ...found(unsure(members), (text) => doubtAboutId(text, config, plugins)),
-    ...found(unsure(approvers), (text) =>
-      CALLER.test(text) ? undefined : doubtAboutEntry(text, [own, ...PROTOCOLS], config, plugins),
+    ...found(unsure(members), (text) => doubtAboutMember(text, config, plugins)),
+    ...found(unsure(approvers), (text) => doubtAboutApprover(text, config, plugins)),
+    ...senders.flatMap(({ provider, allowFrom }) =>
+      found(unsure(allowFrom), (text) => doubtAboutSender(text, provider, config, plugins)),
     ),
-    ...found(unsure(allowFrom), (text) => {
-      const isBare = !splitEntry(text, plugins).provider && groupNamedBy(text) === undefined;
-      return text === "*" || (isBare && !hasAccounts)
-        ? undefined
-        : doubtAboutEntry(text, [own], config, plugins);
-    }),
   ];
   return { mistakes, doubts: [...doubts, ...doubtsAboutGroups(config, plugins)] };
 }

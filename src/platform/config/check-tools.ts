@@ -10,6 +10,7 @@ import { didYouMean, unknownName } from "./suggest.js";
 import { childrenOf, teamToolNames } from "./team-schema.js";
 import { serverOf } from "./tool-identity.js";
 import { isOffered, offeredPluginTools } from "./tool-selection.js";
+import { configsByWayIn } from "./triggers.js";
 
 /** The tools that these agents could have. `ownTools` are those given to `createGateway`. */
 function toolsKnownTo(
@@ -113,7 +114,9 @@ export function* checkTools(
     for (const [index, name] of config[key].entries()) {
       const path = [key, index];
       const isCalled = callers.some((each) =>
-        configsForEveryone(each.config).some((config) => canCall({ ...each, config }, name)),
+        configsByWayIn(each.config)
+          .flatMap(configsForEveryone)
+          .some((config) => canCall({ ...each, config }, name)),
       );
       if (!name.includes("*") && exists(name) && isCalled) continue;
       if (key === "expectedTools" && hasOutsiders) continue;

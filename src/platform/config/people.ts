@@ -12,7 +12,7 @@ import { agentsAbove, permissionFor } from "./permissions.js";
 export type Identity = Pick<Person, "id" | "provider" | "verified">;
 
 /** The ways in that no plugin serves. */
-const OWN_PROVIDERS = ["api", "a2a", "roar", "schedule"];
+export const OWN_PROVIDERS = ["api", "a2a", "roar", "schedule"];
 const GROUP_PREFIX = "group:";
 
 /** An entry such as `slack:U0KIM`. Any other, such as `whatsapp:+15550100`, is a bare id as a whole. */
@@ -22,8 +22,39 @@ export function splitEntry(entry: string, plugins: readonly Plugin[]): { provide
   return isProvider && rest.length > 0 ? { provider: prefix, id: rest.join(":") } : { id: entry };
 }
 
-export function providerOfBareIds({ trigger }: AgentConfig): string {
-  return trigger?.provider ?? "api";
+/** The entries of `allowTo` that a provider sees. One such as `slack:#ops` or `slack:*` is for that provider alone. */
+export function placesAt(provider: string, allowTo: string[], plugins: readonly Plugin[]): string[] {
+  return allowTo.flatMap((entry) => {
+    const { provider: named = provider, id } = splitEntry(entry, plugins);
+    return named === provider ? id : [];
+  });
+}
+
+/** The provider of a group's members that name none. */
+export function providerOfBareIds({ triggers }: AgentConfig): string {
+  return triggers[0]?.provider ?? "api";
+}
+
+/** The providers of the agent's triggers, at which an id may be someone's to judge by its form. */
+export function providersFitting(id: string, config: AgentConfig, plugins: readonly Plugin[]): string[] {
+  return [...new Set(config.triggers.map(({ provider }) => provider))].filter(
+    (provider) => !plugins.find(({ name }) => name === provider)?.trigger.doubtAbout?.(id),
+  );
+}
+
+/** The provider of a bare id in `approvers`. It is only one, or a stranger could take that id as their name at another. */
+export function providerOfApprover(id: string, config: AgentConfig, plugins: readonly Plugin[]): string {
+  return providersFitting(id, config, plugins)[0] ?? providerOfBareIds(config);
+}
+
+/** The entries of `approvers` that can fit someone who writes by way of this trigger's provider. */
+export function approversAt(provider: string, config: AgentConfig, plugins: readonly Plugin[]): string[] {
+  const groups = new Map(Object.entries(config.people ?? {}));
+  return config.approvers.filter((entry) => {
+    const members = groups.get(groupNamedBy(entry) ?? "")?.members;
+    const bare = members ? providerOfBareIds(config) : providerOfApprover(entry, config, plugins);
+    return (members ?? [entry]).some((each) => (splitEntry(each, plugins).provider ?? bare) === provider);
+  });
 }
 
 /** The name in an entry such as `group:staff`. */

@@ -16,7 +16,7 @@ export function isOffered(tool: string, config: AgentConfig, byDefault: boolean,
 }
 
 /**
- * A trigger switches on its provider's tools, but for those that are opt-in, unless `integrations` says otherwise. Where
+ * The run's trigger switches on its provider's tools, but for those that are opt-in, unless `integrations` says otherwise. Where
  * an agent above has narrowed a provider's scopes, they stay narrowed.
  */
 export function offeredPluginTools(plugin: Plugin, config: AgentConfig): PluginTool[] {
@@ -24,8 +24,12 @@ export function offeredPluginTools(plugin: Plugin, config: AgentConfig): PluginT
     const scopes = integrations[plugin.name] ?? byDefault;
     return Array.isArray(scopes) ? scopes.includes(scope) : scopes;
   };
+  // A runner cannot do without its steps, whichever channel its run came from.
+  const comesWithTrigger = ({ name }: PluginTool): boolean =>
+    config.trigger?.provider === plugin.name ||
+    (config.steps.includes(name) && config.triggers.some(({ provider }) => provider === plugin.name));
   const isAskedFor = (tool: PluginTool): boolean =>
-    inScope(tool, config, config.trigger?.provider === plugin.name) &&
+    inScope(tool, config, comesWithTrigger(tool)) &&
     (!tool.isOptIn || Array.isArray(config.integrations[plugin.name]));
   const above = agentsAbove(config);
   return plugin.tools.filter(
@@ -33,4 +37,17 @@ export function offeredPluginTools(plugin: Plugin, config: AgentConfig): PluginT
       isOffered(tool.name, config, isAskedFor(tool)) &&
       above.every((each) => isSwitchedOn(tool.name, each, inScope(tool, each, true))),
   );
+}
+
+/** Whether the agent lacks a tool only because this run did not come by the trigger that brings it. */
+export function isOnlyOnOtherTriggers(
+  name: string,
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): boolean {
+  const plugin = plugins.find(({ tools }) => tools.some((tool) => tool.name === name));
+  const isOn = (trigger: AgentConfig["trigger"]): boolean =>
+    plugin !== undefined &&
+    offeredPluginTools(plugin, { ...config, trigger }).some((tool) => tool.name === name);
+  return !isOn(config.trigger) && config.triggers.some(isOn);
 }

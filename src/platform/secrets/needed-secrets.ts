@@ -1,6 +1,7 @@
 import type { Plugin, SecretSpec } from "../../plugin/index.js";
-import type { AgentConfig } from "../config/agent-schema.js";
+import type { AgentConfig, OutputConfig } from "../config/agent-schema.js";
 import { mapStrings, render, secretsIn } from "../config/templates.js";
+import { configsByWayIn, connectionFor, everyOutput } from "../config/triggers.js";
 
 /** The part of `Secrets` that reads, for code that should know nothing of where they are kept. */
 export interface SecretReader {
@@ -40,26 +41,34 @@ function addressesOf(tool: AgentConfig["tools"][string]): unknown {
     : tool.type === "command" && tool.env;
 }
 
-/** Every secret that an agent's trigger, outputs and integrations read. */
+interface Account {
+  provider: string;
+  connection?: string;
+}
+
+/** The accounts through which an agent only sends or looks things up. Each may be one of its triggers' too. */
+export function accountsUsedBy(config: AgentConfig, counts = (_: OutputConfig): boolean => true): Account[] {
+  const integrations = Object.keys(config.integrations).filter((provider) => config.integrations[provider]);
+  // The agent's own outputs also serve runs on demand, which are as if on its first trigger.
+  return [config, ...configsByWayIn(config)].flatMap((each) =>
+    [...integrations.map((provider): Account => ({ provider })), ...(each.outputs ?? []).filter(counts)].map(
+      ({ provider, connection = connectionFor(provider, each) }) => ({ provider, connection }),
+    ),
+  );
+}
+
+/** Every secret that an agent's triggers, outputs and integrations read. */
 export function secretsUsedBy(config: AgentConfig, plugins: readonly Plugin[]): NeededSecret[] {
-  const integrations = Object.entries(config.integrations)
-    .filter(([provider, scopes]) => scopes && provider !== config.trigger?.provider)
-    .map(([provider]) => ({ provider, connection: undefined }));
-  const outputs = (config.outputs ?? []).filter(
-    (output) =>
-      secretsIn(output.config).length === 0 &&
-      (output.connection || output.provider !== config.trigger?.provider),
-  );
-  const fromPlugins = [...(config.trigger ? [config.trigger] : []), ...integrations, ...outputs].flatMap(
-    ({ provider, connection }, index) =>
-      plugins
-        .filter(({ name }) => name === provider)
-        .flatMap((plugin) => pluginSecrets(plugin, connection))
-        .filter(({ verifies }) => !verifies || (config.trigger && index === 0)),
-  );
+  const secretsOf = ({ provider, connection }: Account): NeededSecret[] =>
+    plugins.filter(({ name }) => name === provider).flatMap((plugin) => pluginSecrets(plugin, connection));
+  const senders = accountsUsedBy(config, (output) => secretsIn(output.config).length === 0);
+  const fromPlugins = [
+    ...config.triggers.flatMap(secretsOf),
+    ...senders.flatMap(secretsOf).filter(({ verifies }) => !verifies),
+  ];
   const fromTemplates = secretsIn([
-    { ...config.trigger, when: undefined },
-    config.outputs,
+    config.triggers.map((trigger) => ({ ...trigger, when: undefined, outputs: undefined })),
+    everyOutput(config),
     config.notifications,
     [config, ...Object.values(config.agents)].map(({ tools, url, credentials, peer }) => [
       Object.values(tools).map(addressesOf),

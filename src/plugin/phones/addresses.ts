@@ -15,10 +15,10 @@ export function bareNumber(address: string): string {
   return normalizePhone(address).replace(/^[a-z]+:/, "");
 }
 
-/** A provider gives a number with its country's code, so one that is written without never fits. Nor does a name. */
+/** A provider gives a number with its country's code, so one that is written without never fits. Nor does a name or an id. */
 export function doubtAboutNumber(address: string): string | undefined {
   const number = bareNumber(address);
-  return /^(\d{7,}|[^\d@]*)$/.test(number)
+  return /^(\d{7,}|[^\d@]*|[\d-]*[a-z][\w-]*)$/i.test(number)
     ? 'write the number with a plus sign and its country\'s code, as in "+12025550123".'
     : undefined;
 }
