@@ -1,0 +1,97 @@
+// Tells which of an agent's triggers is which from one deploy to the next. They need no names, and may be edited and
+// reordered, so their place in the list is only the last resort.
+
+import { isDeepStrictEqual } from "node:util";
+import { stringifyJson } from "../../plugin/exact-json.js";
+import type { Plugin } from "../../plugin/index.js";
+import type { AgentConfig, TriggerConfig } from "../config/agent-schema.js";
+import { digest } from "../db/ids.js";
+
+/** A hash of each value that a trigger sets, by its key. */
+export type Traits = Record<string, string>;
+
+const COMMON_DEFAULTS: Record<string, unknown> = { enabled: true, stream: false };
+
+/** Defaults say nothing about a trigger. What the agent sets for it does, since that may be moved into it. */
+export function traitsOf(config: AgentConfig, trigger: TriggerConfig, plugin: Plugin): Traits {
+  const { shape } = plugin.trigger.options;
+  const { promptTemplate = config.promptTemplate, outputs = config.outputs } = trigger;
+  const defaultOf = (key: string): unknown => COMMON_DEFAULTS[key] ?? shape[key]?.safeParse(undefined).data;
+  return Object.fromEntries(
+    Object.entries({ ...trigger, provider: undefined, promptTemplate, outputs })
+      .filter(([key, value]) => value !== undefined && !isDeepStrictEqual(value, defaultOf(key)))
+      .map(([key, value]) => [key, digest(stringifyJson(value))]),
+  );
+}
+
+/** Those that are still unmatched, on each side. */
+interface Left {
+  earlier: Traits[];
+  later: Traits[];
+}
+
+type Sign = (earlier: Traits, later: Traits, left: Left) => boolean;
+
+const hasSameName: Sign = ({ name }, later) => name !== undefined && name === later.name;
+
+function isEqualBut(...keys: string[]): Sign {
+  return (earlier, later) =>
+    Object.keys({ ...earlier, ...later }).every((key) => keys.includes(key) || earlier[key] === later[key]);
+}
+
+/** They have a value in common, such as a path or a secret, that none of the others has. */
+const sharesOwnValue: Sign = (earlier, later, left) =>
+  Object.entries(earlier).some(([key, value]) => {
+    const has = (traits: Traits): boolean => traits[key] === value;
+    return has(later) && left.earlier.filter(has).length === 1 && left.later.filter(has).length === 1;
+  });
+
+/** Two names that differ are two triggers, unless nothing else does. The new one must not get the old one's requests. */
+function mayBeOne(earlier: Traits, later: Traits): boolean {
+  return earlier.name === undefined || later.name === undefined;
+}
+
+export interface Match {
+  earlier: Traits;
+  /** Nothing but their order spoke for it. */
+  isGuess: boolean;
+}
+
+/**
+ * Finds, for each later trigger of one provider, the earlier one that it is. A new one has no entry. One that was
+ * `removed` before comes back only by its name, or just as it was.
+ */
+export function matchTriggers(live: Traits[], removed: Traits[], later: Traits[]): Map<Traits, Match> {
+  const matches = new Map<Traits, Match>();
+  const leftOf = (earlier: Traits[]): Left => ({
+    earlier: earlier.filter((each) => ![...matches.values()].some((match) => match.earlier === each)),
+    later: later.filter((each) => !matches.has(each)),
+  });
+  const matchBy = (sign: Sign, among: Traits[]): void => {
+    const left = leftOf(among);
+    for (const one of left.later) {
+      const [earlier, rival] = left.earlier.filter((each) => sign(each, one, left));
+      if (earlier && !rival && left.later.filter((each) => sign(earlier, each, left)).length === 1)
+        matches.set(one, { earlier, isGuess: false });
+    }
+  };
+  const matchInOrder = (sign: Sign, isGuess: boolean): void => {
+    for (const one of leftOf(live).later) {
+      const left = leftOf(live);
+      const earlier = left.earlier.find((each) => sign(each, one, left));
+      if (earlier) matches.set(one, { earlier, isGuess });
+    }
+  };
+
+  matchBy(hasSameName, live);
+  matchBy(hasSameName, removed);
+  matchInOrder(isEqualBut("name"), false);
+  // An agent's only trigger there stays the one that it was, though it is edited to be like an older one.
+  if (live.length !== 1 || later.length !== 1) matchBy(isEqualBut(), removed);
+  matchBy((...pair) => mayBeOne(pair[0], pair[1]) && sharesOwnValue(...pair), live);
+  const isAlike = isEqualBut("name", "promptTemplate", "outputs", "enabled");
+  matchBy((...pair) => mayBeOne(pair[0], pair[1]) && isAlike(...pair), live);
+  matchBy(mayBeOne, live);
+  matchInOrder(mayBeOne, true);
+  return matches;
+}
