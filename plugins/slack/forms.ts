@@ -53,7 +53,11 @@ async function parseCommand(form: z.output<typeof command>, context: Context): P
     (listener) =>
       commandOf(listener.agent) === form.command.toLowerCase() && hearsEvent(listener, about.name),
   );
-  const listener = namesake ?? (await route(channel, isDirect, context));
+  // An agent may have several triggers, and the one that takes this channel has the say on who is heard there.
+  const hasSiblings = context.listeners.filter(({ agent }) => agent === namesake?.agent).length > 1;
+  const routed = namesake && !hasSiblings ? namesake : await route(channel, isDirect, context);
+  const isNamesakes = typeof routed !== "string" && routed.agent === namesake?.agent;
+  const listener = isNamesakes ? routed : (namesake ?? routed);
   if (typeof listener === "string") return { ...about, ignore: listener, ack: unheard };
 
   const target = {

@@ -56,6 +56,9 @@ function hasCommand({ trigger }: Agent): boolean {
   return trigger?.events?.includes("slash_command") ?? false;
 }
 
+/** A phone number or a repository, which an agent with several triggers has in the same `allowTo`. */
+const OF_ANOTHER_PROVIDER = /[+/]/;
+
 /** A wildcard or a template may turn out to be a person as well as a channel. */
 function scopesToReach(place: string): string[] {
   if (isUserId(place.trim())) return ["im:write"];
@@ -77,7 +80,10 @@ function scopesOf(agent: Agent): string[] {
     // A late answer to a command goes as a DM, where it may have to be looked for.
     ...(hasCommand(agent) ? ["commands", "im:write"] : []),
     ...[...tools, ...outputs].flatMap((use) => SCOPES_BY_USE[use] ?? []),
-    ...[...outputPlaces, ...(tools.length > 0 ? allowTo : [])].flatMap(scopesToReach),
+    ...[
+      ...outputPlaces,
+      ...(tools.length > 0 ? allowTo.filter((place) => !OF_ANOTHER_PROVIDER.test(place)) : []),
+    ].flatMap(scopesToReach),
   ];
 }
 
@@ -107,9 +113,11 @@ export function manifest(given: Agents, url: string | undefined, { withAgentView
     // Only an app that subscribes to this is told, with each message, what the person is looking at.
     ...(agent_view ? ["app_context_changed"] : []),
   ];
-  const commands = agents
-    .filter(hasCommand)
-    .map((agent) => ({ command: commandOf(agent.name), description: `Ask ${agent.name}`, url }));
+  const commands = [...new Set(agents.filter(hasCommand).map((agent) => agent.name))].map((agent) => ({
+    command: commandOf(agent),
+    description: `Ask ${agent}`,
+    url,
+  }));
   // The history scopes are always there: they are how a post whose response was lost is found.
   const scopes = [
     "chat:write",
