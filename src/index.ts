@@ -3,6 +3,8 @@
 
 export type { AccessLevel, Grant, Identity } from "./api-types/access.js";
 export type { AuditQuery, AuditView } from "./api-types/audit.js";
+export type { Deployment, DeployOptions, DeployPreview, SettingChange } from "./api-types/deploys.js";
+export type { Extension } from "./api-types/extension.js";
 export type {
   IncidentQuery,
   IncidentView,
@@ -20,7 +22,6 @@ export type {
   ConnectResult,
   Cost,
   DeliveryView,
-  Deployment,
   Erasure,
   EventDetail,
   EventQuery,
@@ -45,6 +46,7 @@ export type {
   SearchResult,
   SecretView,
   StoreView,
+  TriggerView,
   UsageView,
 } from "./api-types/index.js";
 export {
@@ -57,5 +59,6 @@ export {
   type ToolContext,
   type ToolSource,
 } from "./api-types/own-code.js";
-export { ApiError, type Client, type ClientOptions, createClient } from "./sdk/index.js";
+export { type AgentSource, ApiError, type Client, type ClientOptions } from "./sdk/index.js";
+export { createClient } from "./sdk/node.js";
 export { createGateway, type Gateway, type GatewayOptions } from "./server/index.js";

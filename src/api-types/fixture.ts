@@ -2,6 +2,7 @@ import type { Person } from "./own-code.js";
 
 /** A request as its provider would send it, or in its place a run on demand or a tick of the schedule. */
 export interface FixtureRequest {
+  trigger?: string;
   method?: string;
   query?: string;
   headers?: Record<string, string>;

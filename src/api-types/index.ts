@@ -5,6 +5,19 @@ import type { AccessLevel } from "./access.js";
 import type { Fixture } from "./fixture.js";
 import type { Person } from "./own-code.js";
 
+export interface TriggerView {
+  /** Its `name`, or else its provider, with "-2" and so on for further ones. */
+  name: string;
+  provider: string;
+  connection: string | null;
+  /** The channels or numbers that it takes. Empty when it takes the rest. */
+  addresses: string[];
+  enabled: boolean;
+  /** Both are null for whoever may not deploy the agent. */
+  triggerId: string | null;
+  webhookUrl: string | null;
+}
+
 export interface AgentView {
   name: string;
   status: "active" | "paused" | "broken";
@@ -12,6 +25,9 @@ export interface AgentView {
   description: string | null;
   type: string | null;
   visibility: "public" | "internal" | "private";
+  environment?: string | null;
+  /** `provider`, `addresses`, `triggerId` and `webhookUrl` are those of the first. */
+  triggers?: TriggerView[];
   provider: string | null;
   /** The channels or numbers that it takes. Empty when it takes the rest. */
   addresses: string[];
@@ -23,17 +39,9 @@ export interface AgentView {
   webhookUrl: string | null;
   /** What will keep it from working, each with its fix. */
   warnings: string[];
-  /** Requests to its URL that failed verification. */
+  /** Requests to its URLs that failed verification. */
   rejected: { count: number; latest: { at: string; reason: string }[] };
   updatedAt: string;
-}
-
-export interface Deployment {
-  agent: string;
-  revision: number;
-  triggerId: string | null;
-  webhookUrl: string | null;
-  warnings: string[];
 }
 
 export interface SecretView {
@@ -274,6 +282,8 @@ export interface UsageView extends Cost {
 }
 
 export interface RecordedFixture {
+  /** That of the revision. */
+  environment?: string | null;
   agent: string | null;
   /** The revision that answered. */
   revision: number | null;
@@ -289,6 +299,9 @@ export interface RevisionView {
   number: number;
   /** Set when it was made in the dashboard or the API, and not from a folder. */
   note: string | null;
+  /** What its author said of it. */
+  message?: string | null;
+  environment?: string | null;
   /** Who deployed it, as the audit log names them. Null if that was not recorded yet. */
   author?: string | null;
   /** The hash of each file, by path. */

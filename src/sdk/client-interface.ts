@@ -1,5 +1,6 @@
 import type { Identity } from "../api-types/access.js";
 import type { AuditQuery, AuditView } from "../api-types/audit.js";
+import type { Deployment, DeployOptions } from "../api-types/deploys.js";
 import type { IncidentQuery, IncidentView, Recovery } from "../api-types/incidents.js";
 import type {
   AgentView,
@@ -8,7 +9,6 @@ import type {
   ConnectRequest,
   ConnectResult,
   DeliveryView,
-  Deployment,
   Erasure,
   EventDetail,
   EventQuery,
@@ -45,10 +45,12 @@ export interface RunOptions {
   waitForModel?: boolean;
 }
 
+/** An agent's folder, or its files by path. One of those is swarmlord.jsonc. */
+export type AgentSource = string | URL | Record<string, string | Uint8Array>;
+
 /** The admin API. Every method throws an `ApiError` when the gateway refuses. Lists are newest first. */
 export interface Client {
-  /** Deploys an agent's files, by path. One of them is swarmlord.jsonc. */
-  deploy(files: Record<string, string | Uint8Array>): Promise<Deployment>;
+  deploy(agent: AgentSource, options?: DeployOptions): Promise<Deployment>;
   agents: {
     list(): Promise<AgentView[]>;
     get(name: string): Promise<AgentView>;
@@ -66,12 +68,12 @@ export interface Client {
     checkConfig(name: string, text: string): Promise<string[]>;
     /** Deploys it so. The agent may be a new one. */
     setConfig(name: string, text: string): Promise<Deployment>;
-    /** Writes to it as a person would. Its sends are held back. */
-    play(name: string, text: string, conversation: string): Promise<Rehearsal>;
+    /** Writes to it as a person would, by the trigger of that name or provider, or else its first. Its sends are held back. */
+    play(name: string, text: string, conversation: string, trigger?: string): Promise<Rehearsal>;
     /** Gives it a request as if from its provider. Sends are held back unless `live` is set. */
     rehearse(
       name: string,
-      request: { headers?: Record<string, string>; body: string; live?: boolean },
+      request: { headers?: Record<string, string>; body: string; live?: boolean; trigger?: string },
     ): Promise<Rehearsal>;
     /** Fires its schedule now. */
     trigger(name: string, options?: Pick<RunOptions, "waitForModel">): Promise<RunDetail>;
@@ -125,8 +127,13 @@ export interface Client {
     guide(name: string): Promise<Guide>;
     /** The channels or numbers that can be assigned. */
     addresses(name: string): Promise<string[]>;
-    /** Makes the provider the agent's trigger, in a new revision. */
-    assign(name: string, agent: string, address?: string): Promise<Deployment>;
+    /** Gives the agent a trigger there, in a new revision. It replaces a config's `trigger`, unless it `keepsOthers`. */
+    assign(
+      name: string,
+      agent: string,
+      address?: string,
+      options?: { keepsOthers?: boolean },
+    ): Promise<Deployment>;
   };
   keys: {
     list(): Promise<KeyView[]>;

@@ -2,12 +2,12 @@
 // dashboard are built on it.
 
 import type { RunDetail, StoreView } from "../api-types/index.js";
-import type { Client } from "./client-interface.js";
+import type { AgentSource, Client } from "./client-interface.js";
 import { type ClientOptions, caller, path } from "./http.js";
 
 export { ApiError, type ClientOptions } from "./http.js";
 
-export type { Client };
+export type { AgentSource, Client };
 
 const WAIT_SECONDS = 20;
 const INDEX_POLL_MS = 200;
@@ -29,13 +29,19 @@ function decodeFiles(encoded: Record<string, string>): Record<string, Uint8Array
   return Object.fromEntries(entries);
 }
 
-export function createClient(options: ClientOptions): Client {
+type ReadFolder = (folder: string | URL) => Promise<Record<string, Uint8Array>>;
+
+const noFolders: ReadFolder = () => Promise.reject(new Error("No folder can be read here. Give its files."));
+
+export function createClient(options: ClientOptions, readFolder = noFolders): Client {
   const call = caller(options);
+  const encode = async (agent: AgentSource): Promise<Record<string, string>> => {
+    const files = typeof agent === "string" || agent instanceof URL ? await readFolder(agent) : agent;
+    return Object.fromEntries(Object.entries(files).map(([name, content]) => [name, toBase64(content)]));
+  };
   return {
-    deploy(files) {
-      const encoded = Object.entries(files).map(([name, content]) => [name, toBase64(content)]);
-      return call("POST", "/agents", { body: { files: Object.fromEntries(encoded) } });
-    },
+    deploy: async (agent, given) =>
+      call("POST", "/agents", { body: { ...given, files: await encode(agent) } }),
     agents: {
       list: () => call("GET", "/agents"),
       get: (name) => call("GET", path`/agents/${name}`),
@@ -47,8 +53,8 @@ export function createClient(options: ClientOptions): Client {
       config: (name) => call("GET", path`/agents/${name}/config`),
       checkConfig: (name, text) => call("POST", path`/agents/${name}/config/check`, { body: { text } }),
       setConfig: (name, text) => call("PUT", path`/agents/${name}/config`, { body: { text } }),
-      play: (name, text, conversation) =>
-        call("POST", path`/agents/${name}/play`, { body: { text, conversation } }),
+      play: (name, text, conversation, trigger) =>
+        call("POST", path`/agents/${name}/play`, { body: { text, conversation, trigger } }),
       files: async (name, revision, only) =>
         decodeFiles(
           await call("GET", path`/agents/${name}/revisions/${String(revision)}/files`, {
@@ -85,8 +91,8 @@ export function createClient(options: ClientOptions): Client {
       connect: (name, body) => call("POST", path`/providers/${name}/connect`, { body }),
       guide: (name) => call("POST", path`/providers/${name}/guide`),
       addresses: (name) => call("GET", path`/providers/${name}/addresses`),
-      assign: (name, agent, address) =>
-        call("POST", path`/providers/${name}/assign`, { body: { agent, address } }),
+      assign: (name, agent, address, given) =>
+        call("POST", path`/providers/${name}/assign`, { body: { ...given, agent, address } }),
     },
     keys: {
       list: () => call("GET", "/keys"),

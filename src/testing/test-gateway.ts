@@ -1,18 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
-import { builtInPlugins } from "../../plugins/index.js";
-import type { Deployment } from "../api-types/index.js";
+import type { Deployment, DeployOptions } from "../api-types/deploys.js";
 import type { AgentConfig, TriggerConfig } from "../platform/config/agent-schema.js";
-import { type BundleFiles, CONFIG_FILE, readBundle, readerOf } from "../platform/config/bundle.js";
-import { compileAgent } from "../platform/config/index.js";
+import { type BundleFiles, CONFIG_FILE, readBundle } from "../platform/config/bundle.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
+import { chooseTrigger } from "../platform/config/triggers.js";
 import type { EmbeddedPostgres } from "../platform/db/embedded/index.js";
 import { Link } from "../platform/db/link/index.js";
 import { wakeLanes } from "../platform/queue/jobs.js";
 import { anyLaneIsAwake } from "../platform/queue/lease.js";
 import type { Plugin, SentMessage, SimulatedOrigin, Simulator, UnsignedRequest } from "../plugin/index.js";
-import { type Client, createClient } from "../sdk/index.js";
-import { useOf } from "../server/admin/setup.js";
+import type { Client } from "../sdk/index.js";
+import { createClient } from "../sdk/node.js";
+import { connectionsOf, useOf } from "../server/admin/provider-use.js";
+import { compileWith, pluginsWith } from "../server/extensions.js";
 import { type Gateway, type GatewayOptions, wiringOf } from "../server/index.js";
 import { startNode } from "../server/node.js";
 import type { Wiring } from "../server/wiring.js";
@@ -27,7 +28,14 @@ export interface TestGatewayOptions extends GatewayOptions {
 }
 
 /** Who writes, and in which conversation. A text alone is the conversation's key. */
-export type Speaker = Omit<SimulatedOrigin, "options">;
+export type Speaker = Omit<SimulatedOrigin, "options"> & {
+  /** The name or the provider of the trigger that they write to. Default: the first. */
+  trigger?: string;
+};
+
+function speakerOf(from: string | Speaker = {}): Speaker {
+  return typeof from === "string" ? { conversation: from } : from;
+}
 
 /** Short waits, so that tests of retries and recovery take moments. */
 const TEST_TIMING: ServerConfigInput["timing"] = {
@@ -46,7 +54,7 @@ export class TestGateway {
   private readonly sql: Sql;
   private gateway?: Gateway;
   private clock?: Date;
-  private deployed?: Deployment & { trigger?: TriggerConfig };
+  private deployed?: Deployment & { config: AgentConfig };
   private readonly configs = new Map<string, AgentConfig>();
 
   private constructor(
@@ -75,7 +83,7 @@ export class TestGateway {
     options: TestGatewayOptions = {},
     swapOutside?: Wiring["swapOutside"],
   ): Promise<TestGateway> {
-    const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
+    const plugins = pluginsWith(options);
     const model = await startScriptedModel();
     const simulations = new Map<string, Simulation>();
     let database: EmbeddedPostgres;
@@ -104,17 +112,39 @@ export class TestGateway {
     return createClient({ url: this.url, token: this.env.SWARMLORD_TOKEN });
   }
 
-  /** The URL of the agent that was deployed last. */
+  /** The URL of the first trigger of the agent that was deployed last. */
   get webhookUrl(): string {
-    return `${this.url}/webhook/${this.deployed?.triggerId}`;
+    return this.webhookUrlOf();
+  }
+
+  /** The same for its trigger of that name or provider. */
+  webhookUrlOf(trigger?: string): string {
+    const { config, webhookUrls = [] } = this.deployed ?? {};
+    const index = config?.triggers.indexOf(this.triggerNamed(trigger) as TriggerConfig) ?? 0;
+    // The gateway has another port after a restart.
+    return `${this.url}/webhook/${webhookUrls[index]?.split("/").at(-1)}`;
+  }
+
+  private triggerNamed(name: string | undefined): TriggerConfig | undefined {
+    return this.deployed && chooseTrigger(this.deployed.config, name);
+  }
+
+  /** The trigger that is served at a URL, or else the first. */
+  private triggerAt(url: string): TriggerConfig | undefined {
+    const { agent = "", config, webhookUrls = [] } = this.deployed ?? {};
+    const { pathname } = new URL(url);
+    const isThere = (trigger: TriggerConfig, index: number): boolean =>
+      webhookUrls[index]?.endsWith(`/webhook/${pathname.split("/").at(-1)}`) ||
+      this.plugins.find(({ name }) => name === trigger.provider)?.trigger.path?.(trigger, agent) === pathname;
+    return config?.triggers.find(isThere) ?? config?.trigger;
   }
 
   get providers(): Simulation[] {
     return [...this.simulations.values()];
   }
 
-  /** A provider's stand-in. Default: that of the trigger of the agent deployed last. */
-  provider<S extends Simulator = Simulator>(name = this.deployed?.trigger?.provider): Simulation<S> {
+  /** A provider's stand-in. Default: that of the first trigger of the agent deployed last. */
+  provider<S extends Simulator = Simulator>(name = this.deployed?.config.trigger?.provider): Simulation<S> {
     const simulation = this.simulations.get(name ?? "");
     if (!simulation)
       throw new Error(`Name a simulated provider: ${[...this.simulations.keys()].join(", ")}.`);
@@ -125,23 +155,20 @@ export class TestGateway {
   async deploy(
     agent: string | object,
     others: Record<string, string | Uint8Array> = {},
+    options: DeployOptions = {},
   ): Promise<Deployment> {
     const given =
       typeof agent === "string" ? await readBundle(agent) : { [CONFIG_FILE]: JSON.stringify(agent, null, 2) };
     const files = Object.fromEntries(
       Object.entries({ ...given, ...others }).map(([path, content]) => [path, Buffer.from(content)]),
     );
-    return this.deployFiles(files);
+    return this.deployFiles(files, options);
   }
 
-  async deployFiles(files: BundleFiles): Promise<Deployment> {
-    const deployment = await this.client.deploy(files);
-    const { config } = await compileAgent(
-      readerOf(files),
-      this.plugins,
-      this.options.tools?.flatMap(({ name }) => name ?? []),
-    );
-    this.deployed = { ...deployment, trigger: config.trigger };
+  async deployFiles(files: BundleFiles, options: DeployOptions = {}): Promise<Deployment> {
+    const deployment = await this.client.deploy(files, options);
+    const { config } = await compileWith(this.options, files, options.environment);
+    this.deployed = { ...deployment, config };
     this.configs.set(config.name, config);
     this.installApps();
     if (Object.keys(config.stores).length > 0) await this.client.stores.wait(config.name);
@@ -150,10 +177,10 @@ export class TestGateway {
 
   /** Signs a request and posts it to the agent. Resolves with the ack. */
   post(request: UnsignedRequest, url = this.webhookUrl, method = "POST"): Promise<Response> {
-    const trigger = this.deployed?.trigger as TriggerConfig;
+    const trigger = this.triggerAt(url) as TriggerConfig;
     const publicUrl = url.replace(this.url, this.env.SWARMLORD_PUBLIC_URL ?? this.url);
     const headers = signedHeaders(
-      { ...this.provider(), trigger },
+      { ...this.provider(trigger?.provider), trigger },
       request,
       publicUrl,
       (name) => this.env[name],
@@ -163,15 +190,15 @@ export class TestGateway {
 
   /** A person writes to the agent. Resolves with the ack. */
   send(text: string, from?: string | Speaker): Promise<Response> {
-    const speaker = typeof from === "string" ? { conversation: from } : from;
-    return this.post(
-      this.provider().simulator.message(text, { ...speaker, options: this.deployed?.trigger }),
-    );
+    const { trigger, ...speaker } = speakerOf(from);
+    const options = this.triggerNamed(trigger);
+    const request = this.provider(options?.provider).simulator.message(text, { ...speaker, options });
+    return this.post(request, this.webhookUrlOf(trigger));
   }
 
   /** A person writes to the agent. Resolves, when all work is done, with what its provider received meanwhile. */
   async say(text: string, from?: string | Speaker): Promise<SentMessage[]> {
-    const { sent } = this.provider().simulator;
+    const { sent } = this.provider(this.triggerNamed(speakerOf(from).trigger)?.provider).simulator;
     const before = sent.length;
     const ack = await this.send(text, from);
     if (!ack.ok) throw new Error(`The gateway answered HTTP ${ack.status}: ${await ack.text()}`);
@@ -234,7 +261,11 @@ export class TestGateway {
   /** Each stand-in allows only what `connect` would have asked its provider for. */
   private installApps(): void {
     for (const { plugin, simulator } of this.providers)
-      simulator.install?.([...this.configs.values()].flatMap((config) => useOf(plugin, config)));
+      simulator.install?.(
+        [...this.configs.values()].flatMap((config) =>
+          connectionsOf(plugin, config).flatMap((each) => useOf(this.plugins, plugin, config, each)),
+        ),
+      );
   }
 
   /** Stops the gateway and keeps its data, until `restart`. */

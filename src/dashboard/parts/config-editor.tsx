@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useState } from "react";
-import type { Deployment } from "../../api-types/index.js";
+import type { Deployment } from "../../api-types/deploys.js";
 import { api, useData } from "../api.js";
 import { ActionButton, Notes } from "./controls.js";
 import { useDebounced } from "./use-debounced.js";

@@ -1,6 +1,7 @@
 // Judges a request that is known to be its provider's, and stores its receipt together with whatever it leads to.
 
 import { addNote } from "../../platform/catalog/endpoints.js";
+import type { Taker } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
 import { unlessCutOff } from "../../platform/node/faults.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -21,13 +22,14 @@ import type { PlaceInList } from "../records/mutes.js";
 import { awaitRun } from "../records/run-progress.js";
 import { latestRunFor } from "../records/run-reads.js";
 import { applyDecision, typedDecision } from "./decisions.js";
-import { configAt, type Endpoint, type triggerContext } from "./endpoint.js";
+import { type Endpoint, onlyAgentAt, takerAt, type triggerContext } from "./endpoint.js";
 import { identityOf, reasonToIgnore } from "./filters.js";
 import { storable, storableIfRefused, withFilesStored } from "./keeping.js";
 import { withOptOut } from "./opt-outs.js";
 import { applyRating } from "./ratings.js";
 import { tellingSession } from "./refusals.js";
 import { applyStop } from "./stop.js";
+import { type Taken, take } from "./take.js";
 import { withReport } from "./webhook-reports.js";
 
 type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "activity" | "closing"> & {
@@ -39,10 +41,10 @@ type Needs = Uses<"sql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "ac
 /** When a caller's wait is over, the database has this long to say whether the run has ended. */
 const LAST_LOOK_MS = 1000;
 
-function filtered(services: Needs, endpoint: Endpoint, parsed: Parsed): Parsed {
+function filtered(services: Needs, endpoint: Endpoint, parsed: Parsed, taker?: Taker): Parsed {
   if ("ignore" in parsed) return parsed;
   const { agent, event, ack, note } = parsed;
-  const ignore = reasonToIgnore(services, configAt(endpoint, agent), event);
+  const ignore = reasonToIgnore(services, (taker ?? takerAt(endpoint, parsed)).config, event);
   const own = (text: string): string =>
     event.isSelfDescribed && text !== agent ? services.scrubber.scrub(text) : text;
   const [name, sender] = [own(event.name), own(event.sender)];
@@ -58,8 +60,10 @@ async function decided(
   endpoint: Endpoint,
   origin: Origin,
   parsed: Parsed,
+  taker: Taker | undefined,
 ): Promise<Parsed & { writes?: Write[]; refusal?: string }> {
-  if ("ignore" in parsed && parsed.stop) return applyStop(services, endpoint, origin, parsed, parsed.stop);
+  if ("ignore" in parsed && parsed.stop)
+    return applyStop(services, taker ?? endpoint.takers[0], origin, parsed, parsed.stop);
   const { plugin } = endpoint;
   const { name, sender = "", summary, dedupeKeys } = "ignore" in parsed ? parsed : parsed.event;
   const decision = "ignore" in parsed ? parsed.decision : typedDecision(parsed.event);
@@ -107,7 +111,7 @@ export async function refuse(
   fault: unknown,
 ): Promise<never> {
   if (!(fault instanceof InputError)) throw fault;
-  const { plugin, connection, id, listeners } = endpoint;
+  const { plugin, connection, id } = endpoint;
   const kept = request.body.length > LARGE_BODY ? undefined : storableIfRefused(endpoint, request);
   await storeIgnored(
     services,
@@ -115,7 +119,7 @@ export async function refuse(
     {
       ignore: fault.message,
       name: "malformed",
-      agent: listeners.length === 1 ? listeners[0]?.agent : undefined,
+      agent: onlyAgentAt(endpoint),
     },
   );
   throw fault;
@@ -131,18 +135,19 @@ interface Listing {
 
 /** A verdict that depends on earlier messages is reached again if one of those turns out to have been missed. */
 async function parseInOrder(
-  { sql }: Needs,
-  { id, plugin }: Endpoint,
+  services: Needs,
+  endpoint: Endpoint,
   request: InboundRequest,
   context: TriggerContext,
   { listed, fetchEarlier }: Listing,
-): Promise<Parsed> {
-  const parsed = await plugin.trigger.parse(request, context);
-  if (!parsed.line || listed) return parsed;
-  await noteHeard(sql, id, parsed.line);
+): Promise<Taken> {
+  const taken = await take(services, endpoint, request, context);
+  const { parsed } = taken;
+  if (!parsed.line || listed) return taken;
+  await noteHeard(services.sql, endpoint.id, parsed.line);
   const { dedupeKeys = [] } = "ignore" in parsed ? parsed : parsed.event;
   const isStale = parsed.dependsOnEarlier && (await fetchEarlier?.(parsed.line, dedupeKeys));
-  return isStale ? plugin.trigger.parse(request, context) : parsed;
+  return isStale ? take(services, endpoint, request, context) : taken;
 }
 
 /** Parses a verified request and stores its receipt. */
@@ -165,15 +170,21 @@ export async function admit(
     isJudgedOnce,
     listed: listing.listed,
   };
-  const onlyAgent = endpoint.listeners.length === 1 ? endpoint.listeners[0]?.agent : undefined;
+  let taker: Taker | undefined;
   let given: Parsed;
   let parsed: Parsed & { writes?: Write[] };
   try {
     await pause?.();
     const read = await parseInOrder(services, endpoint, request, context, listing);
-    given = await withReport(services, place, await withOptOut(services, endpoint, place, read));
+    taker = read.taker;
+    given = await withReport(services, place, await withOptOut(services, place, read));
     await pause?.();
-    const verdict = filtered(services, endpoint, await decided(services, endpoint, place, given));
+    const verdict = filtered(
+      services,
+      endpoint,
+      await decided(services, endpoint, place, given, taker),
+      taker,
+    );
     parsed = await tellingSession(services, place, given, verdict);
   } catch (error) {
     return refuse(services, endpoint, request, error);
@@ -184,13 +195,23 @@ export async function admit(
   if (note) await addNote(services.sql, id, note);
   let admission: Admission;
   if ("ignore" in parsed) {
-    await storeIgnored(services, origin, { ...parsed, agent: parsed.agent ?? onlyAgent }, parsed.writes);
+    await storeIgnored(
+      services,
+      origin,
+      { ...parsed, agent: parsed.agent ?? onlyAgentAt(endpoint) },
+      parsed.writes,
+    );
     admission = { ignored: parsed.ignore };
   } else {
     const { agent, event } = parsed;
-    const { verified: isVerified } = identityOf(services, configAt(endpoint, agent), event);
+    const { trigger, key } = taker ?? takerAt(endpoint, parsed);
+    const { verified: isVerified } = identityOf(services, trigger, event);
     const stored = { ...(await withFilesStored(services, event)), isVerified };
-    admission = admissionOf(services, agent, await services.accept(origin, agent, stored));
+    admission = admissionOf(
+      services,
+      agent,
+      await services.accept({ ...origin, trigger: key }, agent, stored),
+    );
   }
   return async () => (typeof ack === "function" ? ack(admission) : ack);
 }

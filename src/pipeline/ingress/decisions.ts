@@ -1,4 +1,4 @@
-import { isListed } from "../../platform/config/people.js";
+import { approversAt, isListed } from "../../platform/config/people.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Decision, InboundEvent, Plugin } from "../../plugin/index.js";
@@ -43,10 +43,18 @@ export async function applyDecision(
 
   const config = services.catalog.agents.find(({ name }) => name === approval.agent)?.current?.config;
   const { sender } = from;
-  const who = config && { ...identityOf(services, config, from), provider: plugin.name };
+  const { plugins } = services.catalog;
+  const there =
+    config?.triggers.filter(
+      (each) => each.provider === plugin.name && each.connection === origin.connection,
+    ) ?? [];
+  const [who, ...others] = there.map((trigger) => identityOf(services, trigger, from));
   // If nothing vouches for the sender, anyone could pose as an approver, so nobody may decide here.
   const mayDecide =
-    config && who?.verified && isListed(config.approvers, who, config, services.catalog.plugins);
+    config &&
+    who &&
+    [who, ...others].every(({ verified }) => verified) &&
+    isListed(approversAt(plugin.name, config, plugins), who, config, plugins);
   const refuse = async (reason: string, notice: string): Promise<Applied> => {
     const sends = (target ? plugin.trigger.tellPrivately?.(notice, sender, target) : undefined) ?? [];
     const { provider, connection } = origin;

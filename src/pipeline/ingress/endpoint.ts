@@ -1,6 +1,6 @@
-import type { Catalog } from "../../platform/catalog/index.js";
-import { pathOf } from "../../platform/catalog/triggers.js";
-import type { AgentConfig, TriggerConfig } from "../../platform/config/agent-schema.js";
+import type { Catalog, Taker } from "../../platform/catalog/index.js";
+import { pathsOf, triggersOf } from "../../platform/catalog/triggers.js";
+import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { refuseUnfilledSecret } from "../../platform/config/check-credentials.js";
 import { configsForEveryone } from "../../platform/config/people.js";
 import { render } from "../../platform/config/templates.js";
@@ -29,8 +29,8 @@ export interface Endpoint {
   plugin: Plugin;
   connection?: string;
   listeners: Listener<TriggerConfig>[];
-  /** The whole config of each listener, by its name. Plugins are not shown these. */
-  configs: Map<string, AgentConfig>;
+  /** One for each listener, in the same order. Plugins are not shown these. */
+  takers: Taker[];
 }
 
 export function webhookUrlOf(publicUrl: string, endpointId: string): string {
@@ -43,19 +43,19 @@ function nobodyHere(): InputError {
 
 export function endpointAtPath(catalog: Catalog, path: string): string {
   const wanted = path.replace(/(?<!\/)\/+$/, "");
-  const id = catalog.agents.find(
-    ({ current }) => current && pathOf(catalog, current.config) === wanted,
-  )?.endpointId;
-  if (!id) throw nobodyHere();
-  return id;
+  for (const agent of catalog.agents) {
+    const id = pathsOf(catalog, agent.name, triggersOf(agent)).get(wanted);
+    if (id) return id;
+  }
+  throw nobodyHere();
 }
 
 export function findEndpoint(catalog: Catalog, id: string): Endpoint {
-  const agents = catalog.behind(id);
-  const channel = agents[0]?.trigger ?? catalog.connectionAt(id);
+  const takers = catalog.behind(id);
+  const channel = takers[0]?.trigger ?? catalog.connectionAt(id);
   if (!channel) throw nobodyHere();
   const plugin = catalog.plugin(channel.provider);
-  const listeners = agents.map(({ agent, trigger, config }) => ({
+  const listeners = takers.map(({ agent, trigger, config }) => ({
     agent,
     events: trigger.events,
     options: trigger,
@@ -65,20 +65,27 @@ export function findEndpoint(catalog: Catalog, id: string): Endpoint {
         offeredPluginTools(plugin, each).some((tool) => tool.name === name),
       ),
   }));
-  const configs = new Map(agents.map(({ agent, config }) => [agent, config]));
-  return { id, plugin, connection: channel.connection, listeners, configs };
+  return { id, plugin, connection: channel.connection, listeners, takers };
 }
 
-export function configAt({ plugin, configs }: Endpoint, agent: string): AgentConfig {
-  const config = configs.get(agent);
-  if (!config)
-    throw new Error(`The ${plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
-  return config;
+/** The trigger behind a listener. For a plugin that gives only an agent's name, it is that agent's first. */
+export function takerAt({ plugin, listeners, takers }: Endpoint, listener: Pick<Listener, "agent">): Taker {
+  const { agent } = listener;
+  const taker =
+    takers[listeners.indexOf(listener as Listener<TriggerConfig>)] ??
+    takers.find((each) => each.agent === agent);
+  if (!taker) throw new Error(`The ${plugin.name} plugin chose ${agent}, which is not one of its listeners.`);
+  return taker;
+}
+
+/** The agent that a request must be for, if only one is behind its URL. */
+export function onlyAgentAt({ listeners: [first, ...others] }: Endpoint): string | undefined {
+  return others.every(({ agent }) => agent === first?.agent) ? first?.agent : undefined;
 }
 
 /** The endpoints of the agents that this node can load. */
 export function deployedEndpoints(catalog: Catalog): Endpoint[] {
-  const ids = new Set(catalog.agents.flatMap(({ endpointId, current }) => (current && endpointId) || []));
+  const ids = new Set(catalog.agents.flatMap(triggersOf).map(({ endpointId }) => endpointId));
   return [...ids].flatMap((id) => {
     try {
       return findEndpoint(catalog, id);
@@ -145,7 +152,7 @@ export function triggerContext(services: Needs, endpoint: Endpoint, limits: Call
     recentSends: (ms, destination) =>
       recentSends(sql, origin, destination === undefined ? undefined : laneOf(origin, destination), ms),
     isClaimed: (key) => isAnyKeyClaimed(sql, [digest(endpoint.id, key)]),
-    passesFilters: ({ agent }, event) => !reasonToIgnore(services, configAt(endpoint, agent), event),
+    passesFilters: (listener, event) => !reasonToIgnore(services, takerAt(endpoint, listener).config, event),
     hasJoined: (agent, key) => isKnownPlace(sql, conversationId(agent, origin, key), laneOf(origin, key)),
   };
 }

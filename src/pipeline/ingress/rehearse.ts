@@ -1,9 +1,11 @@
+import { triggersOf } from "../../platform/catalog/triggers.js";
+import { chooseTrigger } from "../../platform/config/triggers.js";
 import { newId } from "../../platform/db/ids.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { InputError, type UnsignedRequest } from "../../plugin/index.js";
 import { type Accept, type Origin, storeEvent, storeIgnored } from "../records/intake.js";
 import { requireAccepted } from "./accept.js";
-import { configAt, findEndpoint, triggerContext, webhookUrlOf } from "./endpoint.js";
+import { findEndpoint, takerAt, triggerContext, webhookUrlOf } from "./endpoint.js";
 import { identityOf, reasonToIgnore } from "./filters.js";
 import { storable, withFilesStored, withoutSecretHeaders } from "./keeping.js";
 import { startRun } from "./on-demand.js";
@@ -25,13 +27,17 @@ export async function rehearse(
     live = false,
     conversation,
     alongside,
-  }: { live?: boolean; conversation?: string } & Pick<Origin, "alongside">,
+    trigger: wanted,
+  }: { live?: boolean; conversation?: string; trigger?: string } & Pick<Origin, "alongside">,
 ): Promise<{ runId: string } | { ignored: string }> {
-  const { endpointId } = services.catalog.agent(agent);
+  const deployed = services.catalog.agent(agent);
+  const chosen = deployed.current && chooseTrigger(deployed.current.config, wanted);
+  const endpointId = triggersOf(deployed).find(({ trigger }) => trigger === chosen)?.endpointId;
+  if (deployed.fault) throw new InputError(`The agent ${agent} cannot be loaded: ${deployed.fault}`, 503);
   if (!endpointId)
     throw new InputError(`${agent} has no trigger. Use \`swarmlord run\` or \`swarmlord trigger\`.`, 409);
   const endpoint = findEndpoint(services.catalog, endpointId);
-  const listener = endpoint.listeners.find((candidate) => candidate.agent === agent);
+  const listener = endpoint.listeners.find(({ options }) => options === chosen);
   if (!listener) throw new InputError(`The trigger of ${agent} is not enabled.`, 409);
 
   // A fixture's channel or number is invented, so it would be routed to nobody.
@@ -48,8 +54,13 @@ export async function rehearse(
     body: Buffer.from(body),
   });
   const parsed = await endpoint.plugin.trigger.parse(request, context);
-  const origin = { provider: endpoint.plugin.name, connection: endpoint.connection, scope: endpointId };
-  const config = configAt(endpoint, agent);
+  const { config, trigger, key } = takerAt(endpoint, listener);
+  const origin = {
+    provider: trigger.provider,
+    connection: trigger.connection,
+    scope: endpointId,
+    trigger: key,
+  };
   const ignore = "ignore" in parsed ? parsed.ignore : reasonToIgnore(services, config, parsed.event);
   if ("ignore" in parsed || ignore) {
     await storeIgnored(services, origin, { ignore: ignore ?? "", name: "test", agent });
@@ -58,7 +69,7 @@ export async function rehearse(
   const withFiles = await withFilesStored(services, parsed.event);
   const event = {
     ...withFiles,
-    isVerified: identityOf(services, config, parsed.event).verified,
+    isVerified: identityOf(services, trigger, parsed.event).verified,
     // The provider would not know an invented person, who would then count as external.
     person: { external: false, ...withFiles.person },
     dedupeKeys: [],
@@ -76,22 +87,21 @@ export async function rehearse(
   return { runId };
 }
 
-/** A message from the playground: by way of the agent's own trigger if it can be simulated, or else on demand. */
+/** A message from the playground: by way of one of the agent's triggers if it can be simulated, or else on demand. */
 export async function play(
   services: Needs,
   agent: string,
-  { text, conversation, alongside }: { text: string; conversation: string } & Pick<Origin, "alongside">,
+  { text, ...options }: { text: string; conversation: string; trigger?: string } & Pick<Origin, "alongside">,
 ): ReturnType<typeof rehearse> {
   await services.liveText.listen();
-  const trigger = services.catalog.agent(agent).current?.config.trigger;
+  const { conversation, alongside } = options;
+  const config = services.catalog.agent(agent).current?.config;
+  const trigger = config && chooseTrigger(config, options.trigger);
   // The simulator only writes the request. It is never served, and nothing is sent to it.
   const simulator =
     trigger && (await services.catalog.plugin(trigger.provider).simulate?.("http://simulator.invalid"));
   if (simulator)
-    return rehearse(services, agent, simulator.message(text, { conversation, options: trigger }), {
-      conversation,
-      alongside,
-    });
+    return rehearse(services, agent, simulator.message(text, { conversation, options: trigger }), options);
   const { runId } = requireAccepted(
     await startRun(services, agent, { text, conversation: `test ${conversation}`, isPlay: true, alongside }),
   );

@@ -1,5 +1,6 @@
 // A person's Stop is carried out at ingress, so that it never queues behind the runs that it is meant for.
 
+import type { Taker } from "../../platform/catalog/index.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import type { Ignored, Stop } from "../../plugin/index.js";
@@ -8,7 +9,6 @@ import { stopConversation } from "../records/cancellations.js";
 import { laneOf } from "../records/destination-lane.js";
 import type { Origin } from "../records/intake.js";
 import { wasAskedAfter } from "../records/run-reads.js";
-import type { Endpoint } from "./endpoint.js";
 import { reasonToRefuseSender } from "./filters.js";
 
 type Needs = Uses<"sql" | "scrubber"> & NeedsOf<typeof reasonToRefuseSender> & NeedsOf<typeof remark>;
@@ -18,15 +18,15 @@ const MAY_NOT_STOP = "You are not among those who may stop this agent.";
 /** Of the trigger's filters only `allowFrom` applies, since whatever could be started must be able to be stopped. */
 export async function applyStop<Verdict extends Ignored>(
   services: Needs,
-  { listeners, configs }: Endpoint,
+  taker: Taker | undefined,
   origin: Origin,
   verdict: Verdict,
   stop: Stop,
 ): Promise<Verdict & { writes?: Write[] }> {
   const { sql, scrubber } = services;
-  const { agent = listeners[0]?.agent, sender = "" } = verdict;
-  const config = configs.get(agent ?? "");
-  if (!agent || !config) return verdict;
+  const { sender = "" } = verdict;
+  if (!taker) return verdict;
+  const { agent, config } = taker;
   const turn = turnOf(origin, agent, stop);
   const refusal = reasonToRefuseSender(services, config, { sender });
   if (refusal)

@@ -46,6 +46,8 @@ export const events = swarmlord.table(
     agent: text(),
     provider: text().notNull(),
     connection: text(),
+    /** The key of the trigger that took it, unless that is just its provider. */
+    trigger: text(),
     name: text().notNull(),
     status: text({ enum: EVENT_STATUSES }).notNull(),
     reason: text().notNull(),
@@ -108,6 +110,7 @@ export function insertEvent(
   event: Receipt &
     Pick<InboundEvent, "replyTo" | "isAnonymous" | "isFromBot" | "person"> & {
       isVerified?: boolean;
+      trigger?: string;
       /** As JSON. */
       variables: string | null;
       runId: string;
@@ -118,11 +121,12 @@ export function insertEvent(
   return sql`
     insert into swarmlord.events
       (id, agent, provider, connection, name, sender, summary, request, variables, reply_to, directive, run_id,
-      is_anonymous, is_from_bot, is_verified, person, status, reason)
+      is_anonymous, is_from_bot, is_verified, person, trigger, status, reason)
     select ${event.id}, ${event.agent ?? null}, ${event.provider}, ${event.connection ?? null}, ${shorten(event.name) ?? ""},
       ${event.sender ?? null}, ${shorten(event.summary) ?? ""}, ${event.request}::json, ${event.variables}::json,
       ${toJson(event.replyTo)}::json, ${toJson(event.directive)}::json, nullif(coalesce(first_run_id, ${event.runId}), ${NO_RUN}),
       ${event.isAnonymous ?? false}, ${event.isFromBot ?? false}, ${event.isVerified ?? false}, ${toJson(event.person)}::json,
+      ${event.trigger ?? null},
       case when first_run_id is null then 'accepted' else 'duplicate' end,
       case when first_run_id is null then ${ACCEPTED} when first_run_id = ${NO_RUN} then ${SEEN_BEFORE} else ${DUPLICATE} end
     from ${verdict}`;

@@ -30,6 +30,8 @@ export const LARGE_BODY = 1024 * 1024;
 export interface Origin {
   provider: string;
   connection?: string;
+  /** The key of the trigger that took it. */
+  trigger?: string;
   /** De-duplication keys are compared within this scope. */
   scope: string;
   request?: StoredRequest;
@@ -156,6 +158,7 @@ export function prepareEvent(
     agent,
     provider,
     connection,
+    trigger: origin.trigger === provider ? undefined : origin.trigger,
     name,
     sender,
     isAnonymous: given.isAnonymous,

@@ -35,6 +35,8 @@ export interface OpenRun
 /** The event of a run, with what is needed to answer it. */
 export interface RunEvent extends Channel {
   id: string;
+  /** The key of its trigger, unless that is just its provider. */
+  trigger: string | null;
   sender: string;
   isAnonymous: boolean;
   isFromBot: boolean;
@@ -62,7 +64,7 @@ export function openRuns(sql: Sql, conversationId: string): Query<OpenRun> {
 
 function eventsOfRunsWhere(sql: Sql, condition: Fragment): Query<RunEvent> {
   return sql<RunEvent[]>`
-    select events.id, provider, connection, sender, is_anonymous, is_from_bot, is_verified, person, variables, reply_to, directive
+    select events.id, provider, connection, trigger, sender, is_anonymous, is_from_bot, is_verified, person, variables, reply_to, directive
     from swarmlord.runs join swarmlord.events on events.id = runs.event_id where ${condition} order by runs.seq`;
 }
 
@@ -77,10 +79,12 @@ export function eventsOfRuns(sql: Sql, runIds: string[]): Query<RunEvent> {
   return eventsOfRunsWhere(sql, sql`runs.id = any(${runIds}::text[])`);
 }
 
-/** Who wrote the message of each of these runs. */
-export function sendersOf(sql: Sql, runIds: string[]): Query<{ id: string; sender: string }> {
+/** Who wrote the message of each of these runs, and to which trigger. */
+export function sendersOf(sql: Sql, runIds: string[]): Query<Pick<RunEvent, "id" | "sender" | "trigger">> {
   return sql`
-    select id, (select sender from swarmlord.events where id = runs.event_id) from swarmlord.runs where id = any(${runIds}::text[])`;
+    select runs.id, sender, trigger from swarmlord.runs
+    cross join lateral (select sender, trigger from swarmlord.events where id = runs.event_id limit 1) event
+    where runs.id = any(${runIds}::text[])`;
 }
 
 export interface WaitingMessage extends Pick<RunEvent, "sender" | "isFromBot" | "replyTo"> {

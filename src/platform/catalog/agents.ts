@@ -4,23 +4,25 @@ import { boolean, integer, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import { moment, now, swarmlord } from "../db/columns.js";
 import type { Connection, Query, Write } from "../db/index.js";
+import type { Slot } from "./revisions.js";
 
 export const agents = swarmlord.table("agents", {
   name: text().primaryKey(),
   revision: integer().notNull(),
   paused: boolean().notNull().default(false),
+  /** That of its first trigger. Its revision's slots have them all. */
   endpointId: text(),
   /** Null unless a schedule is running. */
   nextTickAt: moment(),
   updatedAt: now(),
 });
 
-export type AgentRow = Omit<typeof agents.$inferSelect, "nextTickAt">;
+export type AgentRow = Omit<typeof agents.$inferSelect, "nextTickAt"> & { slots: Slot[] | null };
 
 export function listAgents(sql: Sql): Query<AgentRow> {
-  return sql<
-    AgentRow[]
-  >`select name, revision, paused, endpoint_id, updated_at from swarmlord.agents order by name`;
+  return sql<AgentRow[]>`
+    select name, revision, paused, endpoint_id, updated_at, slots
+    from swarmlord.agents left join swarmlord.revisions on agent = name and number = revision order by name`;
 }
 
 export async function deployedRevisionOf(sql: Sql, name: string): Promise<number | undefined> {

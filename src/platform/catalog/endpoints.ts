@@ -5,6 +5,7 @@ import { bigint, json, primaryKey, text } from "drizzle-orm/pg-core";
 import type { Sql } from "postgres";
 import type { Plugin } from "../../plugin/index.js";
 import { swarmlord } from "../db/columns.js";
+import { newId } from "../db/ids.js";
 import { type Connection, toJson, type Write } from "../db/index.js";
 
 export interface Rejection {
@@ -41,6 +42,12 @@ function ownerOf(plugin: Plugin, connection: string | undefined, agent?: string)
     : `${plugin.name}/agent/${agent}`;
 }
 
+/** Whether each trigger of this plugin has a URL to itself, since it has its own credential and no account's. */
+export function hasUrlOfItsOwn({ secrets, trigger: { claims, path, templates = {} } }: Plugin): boolean {
+  const hasOwnCredential = path !== undefined || Object.values(templates).includes("credential");
+  return !claims && (hasOwnCredential || Object.keys(secrets).length === 0);
+}
+
 export async function hasEndpoint(
   sql: Connection,
   plugin: Plugin,
@@ -49,25 +56,35 @@ export async function hasEndpoint(
   return (await sql`select from swarmlord.endpoints where owner = ${ownerOf(plugin, connection)}`).count > 0;
 }
 
-/** The id of the endpoint for this trigger, which is made on first use. */
+/**
+ * The id of the endpoint for this trigger, which is made on first use. An agent's further endpoints at a provider are
+ * always new ones, which only their triggers' slots remember.
+ */
 export async function endpointFor(
   sql: Connection,
   plugin: Plugin,
   connection: string | undefined,
   agent?: string,
+  isFurther = false,
 ): Promise<string> {
-  const owner = ownerOf(plugin, connection, agent);
+  const owner = ownerOf(plugin, connection, isFurther ? `${agent}/${newId("url")}` : agent);
   const [endpoint] = await sql<[{ id: string }]>`
     insert into swarmlord.endpoints (id, owner) values (${randomBytes(16).toString("hex")}, ${owner})
     on conflict (owner) do update set owner = excluded.owner returning id`;
   return endpoint.id;
 }
 
+/** Those of these ids that are an endpoint's. */
+export async function existingEndpoints(sql: Sql, ids: string[]): Promise<string[]> {
+  const rows = await sql<{ id: string }[]>`select id from swarmlord.endpoints where id = any(${ids}::text[])`;
+  return rows.map(({ id }) => id);
+}
+
 /** The endpoints that belong to a connection, by id. */
 export async function sharedEndpoints(sql: Sql): Promise<Map<string, SharedEndpoint>> {
   const rows = await sql<{ id: string; provider: string; connection: string }[]>`
     select id, split_part(owner, '/', 1) as provider, split_part(owner, '/', 3) as connection
-    from swarmlord.endpoints where owner like '%/connection/%'`;
+    from swarmlord.endpoints where split_part(owner, '/', 2) = 'connection'`;
   return new Map(
     rows.map(({ id, provider, connection }) => [id, { provider, connection: connection || undefined }]),
   );

@@ -8,8 +8,9 @@ import { InputError, joinKey, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Revision } from "../config/agent-definition.js";
 import type { AgentConfig, TriggerConfig } from "../config/agent-schema.js";
 import type { BundleReader } from "../config/bundle.js";
-import { compileAgent } from "../config/index.js";
+import { type CompileOptions, compileAgent } from "../config/index.js";
 import { didYouMean } from "../config/suggest.js";
+import { configOnTrigger } from "../config/triggers.js";
 import { readBlob } from "../db/blobs.js";
 import type { Sentinel } from "../db/link/sentinel.js";
 import { backoff } from "../deadline.js";
@@ -17,13 +18,25 @@ import type { Secrets } from "../secrets/index.js";
 import { secretsUsedBy } from "../secrets/needed-secrets.js";
 import { type AgentRow, deployedRevisionOf, listAgents } from "./agents.js";
 import { type SharedEndpoint, sharedEndpoints } from "./endpoints.js";
+import { traitsOf } from "./match-triggers.js";
 import { NamesOthers } from "./names-others.js";
 import { NotOnThisNode } from "./not-on-this-node.js";
-import { findRevision } from "./revisions.js";
+import { findRevision, type Slot } from "./revisions.js";
 
 /** `fault` says why this node cannot load the agent, as when it lacks one of its plugins. */
-export type DeployedAgent = AgentRow &
-  ({ current: Revision; fault?: undefined } | { current?: undefined; fault: string });
+export type DeployedAgent = Omit<AgentRow, "slots" | "endpointId"> & {
+  /** One for each of its triggers, in their order. */
+  slots: Slot[];
+} & ({ current: Revision; fault?: undefined } | { current?: undefined; fault: string });
+
+/** A trigger that takes events, with its agent as that is for them. */
+export interface Taker {
+  agent: string;
+  /** That of its slot. */
+  key: string;
+  trigger: TriggerConfig;
+  config: AgentConfig;
+}
 
 const CHANNEL = "swarmlord_catalog";
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [250, 5000];
@@ -117,19 +130,22 @@ export class Catalog {
     return plugin;
   }
 
-  /** The agents behind an endpoint, with their triggers. */
-  behind(endpointId: string): { agent: string; trigger: TriggerConfig; config: AgentConfig }[] {
-    return this.deployed
-      .filter((agent) => agent.endpointId === endpointId)
-      .flatMap(({ name, current, fault }) => {
+  /** The enabled triggers behind an endpoint. */
+  behind(endpointId: string): Taker[] {
+    return this.deployed.flatMap(({ name, slots, current, fault }) =>
+      slots.flatMap((slot, index) => {
+        if (slot.endpointId !== endpointId) return [];
         if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 503);
-        const { config } = current;
-        return config.trigger?.enabled ? [{ agent: name, trigger: config.trigger, config }] : [];
-      });
+        const trigger = current.config.triggers[index];
+        return trigger?.enabled
+          ? [{ agent: name, key: slot.key, trigger, config: configOnTrigger(current.config, trigger) }]
+          : [];
+      }),
+    );
   }
 
   /** Compiles a bundle against this gateway's plugins and tools. */
-  check(bundle: BundleReader, options?: { isDeployed: boolean }): Promise<AgentDefinition> {
+  check(bundle: BundleReader, options?: CompileOptions): Promise<AgentDefinition> {
     return compileAgent(bundle, this.plugins, this.ownToolNames, options);
   }
 
@@ -159,10 +175,11 @@ export class Catalog {
   private async compile(agent: string, number: number): Promise<Revision> {
     const row = await findRevision(this.sql, agent, number);
     if (!row) throw new InputError(`The agent ${agent} has no revision ${number}.`, 404);
-    const { files } = row;
+    const { files, slots } = row;
+    const options = { isDeployed: true, environment: row.environment ?? undefined };
     const read = async (path: string): Promise<Uint8Array | undefined> =>
       Object.hasOwn(files, path) ? readBlob(this.sql, files[path] as string) : undefined;
-    const definition = await this.check({ paths: Object.keys(files), read }, { isDeployed: true }).catch(
+    const definition = await this.check({ paths: Object.keys(files), read }, options).catch(
       (error: unknown) => {
         throw error instanceof InputError
           ? new NotOnThisNode(error.message, { agent, revision: number }, error.status)
@@ -171,23 +188,32 @@ export class Catalog {
     );
     // Reading a secret registers it with the scrubber. That must happen before an event that contains it is stored.
     for (const { name } of secretsUsedBy(definition.config, this.plugins)) this.secrets.get(name);
-    return { ...definition, number, files };
+    const triggerKeys = definition.config.triggers.map(({ provider }, at) => slots?.[at]?.key ?? provider);
+    return { ...definition, number, files, triggerKeys };
+  }
+
+  private async loadAgent({ slots: stored, endpointId, ...row }: AgentRow): Promise<DeployedAgent> {
+    const slotsOf = (config?: AgentConfig): Slot[] => {
+      if (stored || !endpointId) return stored?.filter(({ isRemoved }) => !isRemoved) ?? [];
+      // A revision of release 0.1.0 has no slots, and its one endpoint is in the agent's row.
+      const trigger = config?.trigger;
+      const traits = trigger ? traitsOf(config, trigger, this.plugin(trigger.provider)) : {};
+      return [{ key: trigger?.provider ?? "", endpointId, traits }];
+    };
+    try {
+      const current = await this.revision(row.name, row.revision);
+      return { ...row, slots: slotsOf(current.config), current };
+    } catch (error) {
+      if (error instanceof InputError) return { ...row, slots: slotsOf(), fault: error.message };
+      throw error;
+    }
   }
 
   private async load(): Promise<void> {
     await this.secrets.reload();
     const rows = await listAgents(this.sql);
     const shared = await sharedEndpoints(this.sql);
-    this.deployed = await Promise.all(
-      rows.map(async (row) => {
-        try {
-          return { ...row, current: await this.revision(row.name, row.revision) };
-        } catch (error) {
-          if (error instanceof InputError) return { ...row, fault: error.message };
-          throw error;
-        }
-      }),
-    );
+    this.deployed = await Promise.all(rows.map((row) => this.loadAgent(row)));
     this.sharedEndpoints = shared;
     for (const subscriber of this.subscribers) subscriber();
   }

@@ -8,6 +8,17 @@ import { type BundleFiles, bundleHash } from "../config/bundle.js";
 import { indexOfHashes } from "../db/blobs.js";
 import { now, swarmlord } from "../db/columns.js";
 import { type Connection, type Query, toJson, type Write } from "../db/index.js";
+import type { Traits } from "./match-triggers.js";
+
+/** What stays with a trigger from one revision to the next. */
+export interface Slot {
+  /** Its provider, with a number after a slash for all but the first trigger that the agent ever had there. */
+  key: string;
+  endpointId: string;
+  traits: Traits;
+  /** The revision no longer has the trigger. It is remembered, so that no other gets its URL. */
+  isRemoved?: boolean;
+}
 
 export const revisions = swarmlord.table(
   "revisions",
@@ -19,6 +30,12 @@ export const revisions = swarmlord.table(
     files: json().$type<Record<string, string>>().notNull(),
     /** What was changed, when it was changed at the gateway and not in the agent's folder. */
     note: text(),
+    /** What its author said of it. */
+    message: text(),
+    /** Which of its config's `environments` it runs with. */
+    environment: text(),
+    /** Null if a release that knew only one trigger stored it. */
+    slots: json().$type<Slot[]>(),
     /** Who deployed it. Null if a release that did not record that stored it. */
     author: text(),
     /** It was deployed by a release that promised to keep every revision. */
@@ -33,22 +50,30 @@ export const REVISIONS_KEPT = 10;
 
 type StoredRevision = Pick<
   typeof revisions.$inferSelect,
-  "number" | "note" | "author" | "files" | "createdAt"
+  "number" | "note" | "message" | "environment" | "author" | "files" | "createdAt"
 >;
 
 export async function findRevision(
-  sql: Sql,
+  sql: Connection,
   agent: string,
   number: number,
-): Promise<StoredRevision | undefined> {
-  const [row] = await sql<StoredRevision[]>`
-    select number, note, author, files, created_at from swarmlord.revisions where agent = ${agent} and number = ${number}`;
+): Promise<(StoredRevision & { slots: Slot[] | null }) | undefined> {
+  const [row] = await sql<(typeof revisions.$inferSelect)[]>`
+    select * from swarmlord.revisions where agent = ${agent} and number = ${number}`;
   return row;
+}
+
+/** Each revision carries on the slots of those before it, so these are all that the agent has had. */
+export async function latestSlots(sql: Connection, agent: string): Promise<Slot[]> {
+  const [row] = await sql<{ slots: Slot[] }[]>`
+    select slots from swarmlord.revisions where agent = ${agent} and slots is not null order by number desc limit 1`;
+  return row?.slots ?? [];
 }
 
 export function latestRevisions(sql: Sql, agent: string): Query<StoredRevision> {
   return sql<StoredRevision[]>`
-    select number, note, author, files, created_at from swarmlord.revisions where agent = ${agent} order by number desc limit 100`;
+    select number, note, message, environment, author, files, created_at from swarmlord.revisions
+    where agent = ${agent} order by number desc limit 100`;
 }
 
 /** The contents of a revision's files by path, or only of the one at `only`. */
@@ -64,23 +89,37 @@ export async function revisionFiles(
   return Object.fromEntries(rows.map(({ path, content }) => [path, content]));
 }
 
-/** Stores a bundle under the agent's next number. Undefined if it is the bundle that is deployed already. */
-export async function addRevision(
+/** Whether the agent runs these very files already, in this environment. */
+export async function isLive(
   sql: Connection,
   agent: string,
   files: Record<string, string>,
-  { author, note }: { author: string; note?: string },
-): Promise<number | undefined> {
-  const hash = bundleHash(files);
-  const unchanged = await sql`
+  environment: string | undefined,
+): Promise<boolean> {
+  const found = await sql`
     select from swarmlord.agents join swarmlord.revisions on agent = name and number = revision
-    where name = ${agent} and hash = ${hash}`;
-  if (unchanged.count > 0) return undefined;
-  const [added] = await sql<{ number: number }[]>`
-    insert into swarmlord.revisions (agent, number, hash, files, note, author)
-    select ${agent}, coalesce(max(number), 0) + 1, ${hash}, ${toJson(files)}::json, ${note ?? null}, ${author}
+    where name = ${agent} and hash = ${bundleHash(files)} and environment is not distinct from ${environment ?? null}`;
+  return found.count > 0;
+}
+
+interface NewRevision {
+  files: Record<string, string>;
+  slots: Slot[];
+  author: string;
+  note?: string;
+  message?: string;
+  environment?: string;
+}
+
+/** Stores a bundle under the agent's next number, and gives that. */
+export async function addRevision(sql: Connection, agent: string, revision: NewRevision): Promise<number> {
+  const { files, slots, author, note = null, message = null, environment = null } = revision;
+  const [added] = await sql<[{ number: number }]>`
+    insert into swarmlord.revisions (agent, number, hash, files, slots, note, message, environment, author)
+    select ${agent}, coalesce(max(number), 0) + 1, ${bundleHash(files)}, ${toJson(files)}::json, ${toJson(slots)}::json,
+      ${note}, ${message}, ${environment}, ${author}
     from swarmlord.revisions where agent = ${agent} returning number`;
-  return added?.number;
+  return added.number;
 }
 
 export function forgetAuthor(sql: Connection, author: string): Write {

@@ -31,4 +31,6 @@ export interface Revision extends AgentDefinition {
   number: number;
   /** Blob hashes by path. */
   files: Record<string, string>;
+  /** For each trigger, in their order: the key by which its events name it in every revision. */
+  triggerKeys: string[];
 }

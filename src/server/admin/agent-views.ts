@@ -1,16 +1,16 @@
 import type { Models } from "../../agent/models/index.js";
 import { unpricedAmong } from "../../agent/models/prices.js";
-import type { AgentView } from "../../api-types/index.js";
+import type { AgentView, TriggerView } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import { unpricedWarning } from "../../pipeline/limits/index.js";
-import { endpoints } from "../../platform/catalog/endpoints.js";
+import { endpoints, REJECTIONS_KEPT } from "../../platform/catalog/endpoints.js";
 import type { Catalog, DeployedAgent } from "../../platform/catalog/index.js";
-import { inspectTrigger } from "../../platform/catalog/triggers.js";
+import { inspectTrigger, triggersOf } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
-import type { TriggerConfig } from "../../platform/config/agent-schema.js";
 import { idlePermissions } from "../../platform/config/check-tools.js";
 import { childrenOf } from "../../platform/config/team-schema.js";
 import { nextTicks } from "../../platform/config/ticks.js";
+import { namesOfTriggers } from "../../platform/config/triggers.js";
 import type { Uses } from "../../platform/node/index.js";
 import { plainAdvice } from "../../platform/secrets/index.js";
 import { isRequired, secretsUsedBy } from "../../platform/secrets/needed-secrets.js";
@@ -52,16 +52,16 @@ function withDeployedChildren(catalog: Catalog, root: AgentDefinition): AgentDef
 }
 
 /** A cost limit covers the whole run, so each fallback and each child's model needs a price too. */
-async function priceWarnings(services: Needs, { current }: DeployedAgent): Promise<string[]> {
-  const rateLimit = current?.config.rateLimit;
-  if (!current || !rateLimit?.enabled || !rateLimit.limits.some(({ type }) => type === "cost")) return [];
+async function priceWarnings(services: Needs, current: AgentDefinition): Promise<string[]> {
+  const { rateLimit } = current.config;
+  if (!rateLimit?.enabled || !rateLimit.limits.some(({ type }) => type === "cost")) return [];
   const names = withDeployedChildren(services.catalog, current).flatMap((agent) => modelsOf(services, agent));
   const models = [...new Set(names)].map((model) => ({ model, servedBy: services.models.servedBy(model) }));
   return (await unpricedAmong(services.settings.prices, models, services.now())).map(unpricedWarning);
 }
 
-function warningsFor(services: Needs, { current, fault }: DeployedAgent): string[] {
-  if (!current) return [fault];
+/** What will keep an agent from working on this gateway, whether or not it is deployed yet. */
+export async function warningsAbout(services: Needs, current: AgentDefinition): Promise<string[]> {
   const { config } = current;
   const secret = (name: string): string | undefined => services.secrets.get(name);
   const used = secretsUsedBy(config, services.catalog.plugins);
@@ -88,25 +88,46 @@ function warningsFor(services: Needs, { current, fault }: DeployedAgent): string
     ...(isHidden
       ? ['The agent is private, so nobody can reach it over ROAR: set "visibility" to "internal".']
       : []),
-    ...(inspectTrigger(services, config)?.warnings ?? []),
+    ...new Set(config.triggers.flatMap((trigger) => inspectTrigger(services, trigger)?.warnings ?? [])),
     ...[...models, ...[config.embedder, config.transcriber].flatMap((model) => model ?? [])].flatMap(
       (model) => services.models.warningFor(model, services.now()) ?? [],
     ),
+    ...(await priceWarnings(services, current)),
   ];
 }
 
-function addressesOf(catalog: Catalog, trigger: TriggerConfig | undefined): string[] {
-  return (trigger && catalog.plugin(trigger.provider).trigger.claims?.of(trigger)) ?? [];
+function triggerViews({ catalog, publicUrl }: Needs, agent: DeployedAgent): TriggerView[] {
+  const names = namesOfTriggers(agent.current?.config ?? { triggers: [] });
+  return triggersOf(agent).map(({ trigger, endpointId }, index) => ({
+    name: names[index] as string,
+    provider: trigger.provider,
+    connection: trigger.connection ?? null,
+    addresses: catalog.plugin(trigger.provider).trigger.claims?.of(trigger) ?? [],
+    enabled: trigger.enabled,
+    triggerId: endpointId,
+    webhookUrl: webhookUrlOf(publicUrl, endpointId),
+  }));
+}
+
+function rejectionsAt(rows: (typeof endpoints.$inferSelect)[]): AgentView["rejected"] {
+  const latest = rows.flatMap(({ rejections }) => rejections).sort((a, b) => b.at.localeCompare(a.at));
+  return {
+    count: rows.reduce((sum, { rejectedCount }) => sum + rejectedCount, 0),
+    latest: latest.slice(0, REJECTIONS_KEPT),
+  };
 }
 
 export async function agentViews(services: Needs, agents: readonly DeployedAgent[]): Promise<AgentView[]> {
   await services.rejections.flush();
   const rows = await services.orm.select().from(endpoints);
-  const unpriced = await Promise.all(agents.map((agent) => priceWarnings(services, agent)));
+  const warnings = await Promise.all(
+    agents.map(({ current, fault }) => (current ? warningsAbout(services, current) : [fault])),
+  );
   return agents.map((agent, index) => {
-    const { name, revision, endpointId, current } = agent;
+    const { name, revision, slots, current } = agent;
+    const endpointId = slots[0]?.endpointId ?? null;
+    const triggers = triggerViews(services, agent);
     const schedule = current?.config.schedule;
-    const endpoint = rows.find(({ id }) => id === endpointId);
     return {
       name,
       status: current ? (agent.paused ? "paused" : "active") : "broken",
@@ -114,8 +135,10 @@ export async function agentViews(services: Needs, agents: readonly DeployedAgent
       description: current?.config.description ?? null,
       type: current?.config.type ?? null,
       visibility: current ? visibilityOf(current.config) : "private",
-      provider: current?.config.trigger?.provider ?? null,
-      addresses: addressesOf(services.catalog, current?.config.trigger),
+      environment: current?.environment ?? null,
+      triggers,
+      provider: triggers[0]?.provider ?? null,
+      addresses: triggers[0]?.addresses ?? [],
       model: current ? (current.config.model ?? services.models.defaultModel) : null,
       schedule: schedule
         ? {
@@ -128,8 +151,8 @@ export async function agentViews(services: Needs, agents: readonly DeployedAgent
         : null,
       triggerId: endpointId,
       webhookUrl: endpointId && webhookUrlOf(services.publicUrl, endpointId),
-      warnings: [...warningsFor(services, agent), ...(unpriced[index] ?? [])],
-      rejected: { count: endpoint?.rejectedCount ?? 0, latest: endpoint?.rejections ?? [] },
+      warnings: warnings[index] ?? [],
+      rejected: rejectionsAt(rows.filter(({ id }) => slots.some((slot) => slot.endpointId === id))),
       updatedAt: agent.updatedAt.toISOString(),
     };
   });

@@ -6,7 +6,8 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { type Finding, messageOf, type Plugin } from "../../plugin/index.js";
 import { agentViews, modelsOf } from "./agent-views.js";
 import { checkTranscriber } from "./check-transcriber.js";
-import { setupContext, usersOf } from "./setup.js";
+import { byEndpoint, connectionsOf, useOf } from "./provider-use.js";
+import { setupContext } from "./setup.js";
 
 type Needs = Uses<"sql" | "scrubber" | "catalog" | "network" | "timeOfDay"> & NeedsOf<typeof agentViews>;
 
@@ -20,25 +21,39 @@ async function checkModel(services: { models: Models }, model: string): Promise<
     : [];
 }
 
+/** Checks each of the provider's accounts that the agent uses, and each URL that it has there. */
 async function checkProvider(services: Needs, agent: DeployedAgent, plugin: Plugin): Promise<Finding[]> {
+  const { setup } = plugin;
   const config = agent.current?.config;
-  const connection = [config?.trigger, ...(config?.outputs ?? [])].find(
-    (user) => user?.provider === plugin.name,
-  )?.connection;
-  const users = usersOf(services.catalog, plugin, connection).filter(({ name }) => name === agent.name);
-  const context = setupContext(services, connection, users[0]?.trigger ? agent.endpointId : null, users);
-  if (
-    !plugin.setup ||
-    users.length === 0 ||
-    !Object.keys(plugin.secrets).some((name) => context.secret(name))
-  )
-    return [];
-  const fix = `Run \`swarmlord connect ${plugin.name}\` with working credentials.`;
-  return plugin.setup.check(context).catch((error: unknown) => [{ problem: messageOf(error), fix }]);
+  if (!setup || !config) return [];
+  const checks = connectionsOf(plugin, config).flatMap((connection) => {
+    const uses = byEndpoint(agent, useOf(services.catalog.plugins, plugin, config, connection));
+    const fix = `Run \`swarmlord connect ${plugin.name}\` with working credentials.`;
+    return [...uses].map(async ([endpointId, users]) => {
+      const context = setupContext(services, connection, endpointId, users);
+      if (!Object.keys(plugin.secrets).some((name) => context.secret(name))) return [];
+      const found = await setup
+        .check(context)
+        .catch((error: unknown) => [{ problem: messageOf(error), fix }]);
+      return found.map((finding) => (connection ? onConnection(finding, plugin, connection) : finding));
+    });
+  });
+  return (await Promise.all(checks)).flat();
 }
 
-async function checkLines({ sql }: Needs, { endpointId }: DeployedAgent): Promise<Finding[]> {
-  return (await failingLines(sql, endpointId ?? "")).map(({ address, readTo, error }) => ({
+/** A plugin does not know which of its accounts it has checked. */
+function onConnection({ problem, fix }: Finding, { name }: Plugin, connection: string): Finding {
+  const command = `swarmlord connect ${name}`;
+  return {
+    problem: `On the connection ${connection}: ${problem}`,
+    fix: fix.replace(command, `${command} --connection ${connection}`),
+  };
+}
+
+async function checkLines({ sql }: Needs, { slots }: DeployedAgent): Promise<Finding[]> {
+  const ids = [...new Set(slots.map(({ endpointId }) => endpointId))];
+  const lines = (await Promise.all(ids.map((id) => failingLines(sql, id)))).flat();
+  return lines.map(({ address, readTo, error }) => ({
     problem: `The messages of ${address} have not been read from its provider since ${readTo.toISOString()}. ${error}`,
     fix: "Mend that cause. Reading then goes on by itself, from where it stopped.",
   }));

@@ -11,7 +11,9 @@ import { REQUEST } from "../../pipeline/records/structure.js";
 import type { RunInput } from "../../pipeline/runs/input.js";
 import { INPUT_STEP } from "../../pipeline/runs/journal.js";
 import { OPERATOR } from "../../platform/access/index.js";
+import type { Revision } from "../../platform/config/agent-definition.js";
 import { CONTROL_TOOLS, WORKSPACE_TOOLS } from "../../platform/config/built-in-tools.js";
+import { namesOfTriggers } from "../../platform/config/triggers.js";
 import { parsedOr } from "../../platform/net/parse-json.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Structure } from "../../platform/secrets/scrubber.js";
@@ -42,7 +44,16 @@ function personalSender({ sender, provider }: RecordedEvent): string | undefined
   return isOwn ? undefined : (sender ?? undefined);
 }
 
-function requestOf(event: RecordedEvent): FixtureRequest {
+/** With one trigger, a fixture need not say which it is for. */
+function triggerNameOf(
+  { provider, trigger }: RecordedEvent,
+  revision: Revision | undefined,
+): string | undefined {
+  if (!revision || revision.triggerKeys.length < 2) return undefined;
+  return namesOfTriggers(revision.config)[revision.triggerKeys.indexOf(trigger ?? provider)] ?? provider;
+}
+
+function requestOf(event: RecordedEvent, revision: Revision | undefined): FixtureRequest {
   const { request, provider, directive, mergedInto } = event;
   const withPrevious = mergedInto ? true : undefined;
   if (provider === SCHEDULE) return { tick: true };
@@ -53,6 +64,7 @@ function requestOf(event: RecordedEvent): FixtureRequest {
   const isForm = headers["content-type"]?.includes("urlencoded") && !/^\s*[{[<]/.test(request.body);
   const content = isForm ? { form: formFields(request.body) } : { body: parsedOr(request.body) };
   return {
+    trigger: triggerNameOf(event, revision),
     method: request.method === "POST" ? undefined : request.method,
     query: request.query || undefined,
     headers,
@@ -127,8 +139,9 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
 
   const revision =
     runs.at(-1)?.revision ?? services.catalog.agents.find(({ name }) => name === event.agent)?.revision;
-  const config =
-    event.agent && revision ? (await services.catalog.revision(event.agent, revision)).config : {};
+  const deployed =
+    event.agent && revision ? await services.catalog.revision(event.agent, revision) : undefined;
+  const config = deployed?.config ?? {};
   const {
     prompt: _,
     deliveries,
@@ -142,7 +155,7 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
   const transcripts = runs.flatMap(transcriptsOf);
   const fixture: Fixture = {
     description: `Recorded from a ${event.provider} ${event.name} event.`,
-    requests: story.map(requestOf),
+    requests: story.map((each) => requestOf(each, deployed)),
     people: peopleOf(runs, "people" in config),
     transcripts: transcripts.length > 0 ? transcripts : undefined,
     model: runs.flatMap(modelTurnsOf),
@@ -159,6 +172,7 @@ export async function recordFixture(services: Needs, eventId: string): Promise<R
   return {
     agent: event.agent,
     revision: revision ?? null,
+    environment: deployed?.environment ?? null,
     provider: event.provider,
     name: event.name,
     fixture: withPseudonyms(services.scrubber.scrub(fixture, FIXTURE), people),

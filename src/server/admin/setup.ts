@@ -2,14 +2,10 @@ import type { Sql } from "postgres";
 import type { ConnectRequest, ConnectResult, Guide, Question } from "../../api-types/index.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import type { Actor } from "../../platform/access/audit.js";
-import { addNote, readNotes } from "../../platform/catalog/endpoints.js";
+import { addNote, endpointFor, hasEndpoint, readNotes } from "../../platform/catalog/endpoints.js";
 import type { Catalog } from "../../platform/catalog/index.js";
-import type { AgentConfig } from "../../platform/config/agent-schema.js";
-import { memberConfig } from "../../platform/config/members.js";
 import { cleanPasted } from "../../platform/config/pasted.js";
-import { configsForEveryone } from "../../platform/config/people.js";
 import { mapStrings } from "../../platform/config/templates.js";
-import { offeredPluginTools } from "../../platform/config/tool-selection.js";
 import type { Uses } from "../../platform/node/index.js";
 import { isRequired, pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
 import {
@@ -17,9 +13,10 @@ import {
   InputError,
   type Plugin,
   ProviderError,
+  type Setup,
   type SetupContext,
 } from "../../plugin/index.js";
-import { ensureEndpoint } from "./deploy.js";
+import { byEndpoint, connectionsOf, useOf } from "./provider-use.js";
 
 type Needs = Uses<"sql" | "adminSql" | "publicUrl" | "secrets" | "scrubber" | "catalog" | "providerContext">;
 
@@ -31,31 +28,21 @@ class Unanswered extends Error {
   }
 }
 
-function connectionOf({ trigger, outputs }: AgentConfig, provider: string): string | undefined {
-  return [trigger, ...(outputs ?? [])].find((user) => user?.provider === provider)?.connection;
-}
-
-/** What an agent and its inline children use of a provider. Empty if that is nothing. */
-export function useOf(plugin: Plugin, config: AgentConfig): SetupContext["agents"] {
-  const children = Object.entries(config.agents).map((child) => memberConfig(config, child));
-  // A group may be allowed a tool that everyone else is denied.
-  const team = [config, ...children].flatMap(configsForEveryone);
-  const trigger = config.trigger?.provider === plugin.name ? config.trigger : undefined;
-  const tools = [
-    ...new Set(team.flatMap((member) => offeredPluginTools(plugin, member).map(({ name }) => name))),
-  ];
-  const outputs = config.outputs?.filter(({ provider }) => provider === plugin.name) ?? [];
-  if (!trigger && tools.length + outputs.length === 0) return [];
-  return [
-    {
-      name: config.name,
-      trigger,
-      tools,
-      outputs: outputs.map(({ action }) => action),
-      outputConfigs: outputs.map((output) => output.config),
-      allowTo: config.allowTo,
-    },
-  ];
+/** A connection's URL, which a provider can be given before any agent is deployed. */
+async function ensureEndpoint(
+  services: Uses<"adminSql" | "catalog">,
+  plugin: Plugin,
+  connection: string | undefined,
+  actor: Actor,
+): Promise<string> {
+  const id = await services.adminSql.begin(async (tx) => {
+    const isNew = !(await hasEndpoint(tx, plugin, connection));
+    if (isNew)
+      await actor.record(tx, { action: "provider.make-url", target: plugin.name, detail: connection });
+    return endpointFor(tx, plugin, connection);
+  });
+  if (!services.catalog.connectionAt(id)) await services.catalog.changed();
+  return id;
 }
 
 /** The deployed agents that use a provider's connection, as its set-up sees them. */
@@ -65,7 +52,7 @@ export function usersOf(
   connection: string | undefined,
 ): SetupContext["agents"] {
   return catalog.agents.flatMap(({ current }) =>
-    current && connectionOf(current.config, plugin.name) === connection ? useOf(plugin, current.config) : [],
+    current ? useOf(catalog.plugins, plugin, current.config, connection) : [],
   );
 }
 
@@ -90,7 +77,7 @@ function chooseAgent(
   users: SetupContext["agents"],
   named: string | undefined,
 ): string | undefined {
-  const choices = users.filter(({ trigger }) => trigger).map(({ name }) => name);
+  const choices = [...new Set(users.filter(({ trigger }) => trigger).map(({ name }) => name))];
   if (plugin.trigger.claims) return undefined;
   if (named && choices.includes(named)) return named;
   if (choices.length === 0 && users.length > 0) return undefined;
@@ -103,40 +90,60 @@ function chooseAgent(
   throw new Unanswered({ name: "agent", description: "the agent to connect", choices });
 }
 
-async function connectWith(
+/** One URL that is to be connected, or none, with the account and the agents that it is for. */
+interface Connecting {
+  connection?: string;
+  endpointId: string | null;
+  users: SetupContext["agents"];
+}
+
+/** The account that an agent uses at a provider. Of several, it is the one that its tools use by default. */
+function usualConnection(catalog: Catalog, plugin: Plugin, agent: string): string | undefined {
+  const config = catalog.agent(agent).current?.config;
+  const isUsed = (connection: string | undefined): boolean =>
+    config !== undefined && useOf(catalog.plugins, plugin, config, connection).length > 0;
+  return config && connectionsOf(plugin, config).find(isUsed);
+}
+
+async function whatToConnect(
   services: Needs,
   plugin: Plugin,
+  { inputs = {}, connection: named }: ConnectRequest,
+  actor: Actor,
+): Promise<Connecting[]> {
+  const { catalog } = services;
+  const usual = inputs.agent ? usualConnection(catalog, plugin, inputs.agent) : undefined;
+  const connection = named?.toLowerCase().replaceAll("-", "_") ?? usual;
+  const users = usersOf(catalog, plugin, connection);
+  const agent = chooseAgent(plugin, users, inputs.agent);
+  if (agent)
+    return [...byEndpoint(catalog.agent(agent), users)].map(([endpointId, own]) => ({
+      connection,
+      endpointId,
+      users: own,
+    }));
+  const endpointId = plugin.trigger.claims ? await ensureEndpoint(services, plugin, connection, actor) : null;
+  return [{ connection, endpointId, users }];
+}
+
+async function connectWith(
+  services: Needs,
+  plugin: Plugin & { setup: Setup },
+  { connection, endpointId, users }: Connecting,
   request: ConnectRequest,
   introduction: string[],
   actor: Actor,
 ): Promise<string[]> {
   const { catalog, secrets, scrubber } = services;
   const { setup } = plugin;
-  if (!setup) throw new InputError(`${plugin.name} needs no set-up: \`swarmlord deploy\` prints its URL.`);
   const { inputs = {} } = request;
   const given = mapStrings(request.secrets ?? {}, cleanPasted);
-  const config = inputs.agent ? catalog.agent(inputs.agent).current?.config : undefined;
-  const connection =
-    request.connection?.toLowerCase().replaceAll("-", "_") ?? (config && connectionOf(config, plugin.name));
-  const users = usersOf(services.catalog, plugin, connection);
-  const agent = chooseAgent(plugin, users, inputs.agent);
-  const endpointId = agent
-    ? catalog.agent(agent).endpointId
-    : plugin.trigger.claims
-      ? await ensureEndpoint(services, plugin, connection, actor)
-      : null;
-
   for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(plugin.secrets, name))
       throw new InputError(`${plugin.name} has no secret named ${name}.`);
     scrubber.learn(name, value);
   }
-  const base = setupContext(
-    services,
-    connection,
-    endpointId,
-    agent ? users.filter(({ name }) => name === agent) : users,
-  );
+  const base = setupContext(services, connection, endpointId, users);
   const secret = (name: string): string | undefined => given[name] || base.secret(name);
   const change = { action: "provider.connect", target: plugin.name, detail: connection } as const;
   const context: ConnectContext = {
@@ -180,13 +187,12 @@ export async function connect(
 ): Promise<ConnectResult> {
   const introduction: string[] = [];
   try {
-    const notes = await connectWith(
-      services,
-      services.catalog.plugin(provider),
-      request,
-      introduction,
-      actor,
-    );
+    const plugin = services.catalog.plugin(provider);
+    const { setup } = plugin;
+    if (!setup) throw new InputError(`${plugin.name} needs no set-up: \`swarmlord deploy\` prints its URL.`);
+    const notes: string[] = [];
+    for (const each of await whatToConnect(services, plugin, request, actor))
+      notes.push(...(await connectWith(services, { ...plugin, setup }, each, request, introduction, actor)));
     return { introduction, notes: services.scrubber.scrub(notes) };
   } catch (error) {
     if (error instanceof Unanswered) return { introduction, notes: [], question: error.question };

@@ -5,11 +5,18 @@ import { readState, writeState } from "../../pipeline/records/state.js";
 import type { Caller } from "../../platform/access/index.js";
 import { hasAccess, reaches } from "../../platform/access/levels.js";
 import { latestRevisions, revisionFiles } from "../../platform/catalog/revisions.js";
-import { MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
+import { type BundleFiles, MAX_BUNDLE_BYTES } from "../../platform/config/bundle.js";
 import { mapStrings } from "../../platform/config/templates.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { validate } from "../../plugin/index.js";
-import { agentView, agentViews, deployFiles, remove, rollBack, setPaused } from "../admin/index.js";
+import {
+  agentView,
+  agentViews,
+  deployFiles,
+  remove,
+  rollBack,
+  setPaused,
+} from "../admin/index.js";
 import { inBase64, type Route, route } from "./route.js";
 
 type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;
@@ -17,13 +24,24 @@ type Needs = Uses<"sql" | "adminSql" | "scrubber" | "catalog"> & NeedsOf<typeof 
 /** Room for base64 and for the paths. */
 const MAX_DEPLOY_BYTES = Math.ceil(MAX_BUNDLE_BYTES * 1.4);
 
+const bundle = z.object({ files: z.record(z.string(), z.string()), environment: z.string().optional() });
+
+function decoded(files: Record<string, string>): BundleFiles {
+  return Object.fromEntries(
+    Object.entries(files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]),
+  );
+}
+
 /** Whoever has the URL of a trigger without a secret can start its runs, so those who may not deploy never get one. */
 function shownTo(caller: Caller, view: AgentView): AgentView {
-  const { name, triggerId } = view;
-  if (!triggerId || hasAccess(caller, "deployer", name)) return view;
-  // A warning, or the reason for a rejection, may quote the URL.
-  return mapStrings({ ...view, triggerId: null, webhookUrl: null }, (text) =>
-    text.replaceAll(triggerId, "…"),
+  const { name, triggers = [] } = view;
+  if (hasAccess(caller, "deployer", name)) return view;
+  const ids = [view, ...triggers].flatMap(({ triggerId }) => triggerId ?? []);
+  const hidden = { triggerId: null, webhookUrl: null };
+  // A warning, or the reason for a rejection, may quote a URL.
+  return mapStrings(
+    { ...view, ...hidden, triggers: triggers.map((each) => ({ ...each, ...hidden })) },
+    (text) => ids.reduce((rest, id) => rest.replaceAll(id, "…"), text),
   );
 }
 
@@ -47,17 +65,10 @@ export function agentRoutes(services: Needs): Route[] {
         access: "deployer",
         about: "several",
         action: "agent.deploy",
-        body: z.object({ files: z.record(z.string(), z.string()) }),
+        body: bundle.extend({ message: z.string().optional(), strict: z.boolean().optional() }),
         bodyLimit: MAX_DEPLOY_BYTES,
       },
-      ({ body, actor }) =>
-        deployFiles(
-          services,
-          Object.fromEntries(
-            Object.entries(body.files).map(([path, base64]) => [path, Buffer.from(base64, "base64")]),
-          ),
-          actor,
-        ),
+      ({ body: { files, ...options }, actor }) => deployFiles(services, decoded(files), actor, options),
     ),
     route(
       "GET /agents/:name",

@@ -6,12 +6,12 @@ import { agentJsonSchema } from "../../platform/config/agent-schema.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
 import { InputError, lazyImport } from "../../plugin/index.js";
-import { configTextOf, deployFiles, withConfig } from "../admin/index.js";
+import { configTextOf, deployEdited, withConfig } from "../admin/index.js";
 import { type Route, route } from "./route.js";
 
 const importYaml = lazyImport(() => import("yaml"));
 
-type Needs = Uses<"settings" | "scrubber" | "catalog"> & NeedsOf<typeof deployFiles>;
+type Needs = Uses<"settings" | "scrubber" | "catalog"> & NeedsOf<typeof deployEdited>;
 
 const configText = z.object({ text: z.string() });
 const studioConfig = z.looseObject({
@@ -46,8 +46,8 @@ async function writeConfigs(
     changed.map(([name, config]) => withConfig(services, name, stringifyJson(config, 2))),
   );
   const deployed = [];
-  for (const files of bundles)
-    deployed.push(await deployFiles(services, files, actor, "Written through /api/config"));
+  for (const edited of bundles)
+    deployed.push(await deployEdited(services, edited, actor, "Written through /api/config"));
   return { status: "saved", message: "Configuration saved.", deployed };
 }
 
@@ -121,7 +121,7 @@ export function configRoutes(services: Needs): Route[] {
         body: configText,
       },
       async ({ params, body, actor }) =>
-        deployFiles(services, await withConfig(services, params.name, body.text), actor, "Config edited"),
+        deployEdited(services, await withConfig(services, params.name, body.text), actor, "Config edited"),
     ),
   ];
 }

@@ -12,8 +12,13 @@ const rehearsal = z.object({
   headers: z.record(z.string(), z.string()).default({}),
   body: z.string(),
   live: z.boolean().default(false),
+  trigger: z.string().optional(),
 });
-const message = z.object({ text: z.string().min(1), conversation: z.string().min(1) });
+const message = z.object({
+  text: z.string().min(1),
+  conversation: z.string().min(1),
+  trigger: z.string().optional(),
+});
 
 /** What arrived, and events that the operator makes up. */
 export function eventRoutes(services: Needs): Route[] {
@@ -63,8 +68,8 @@ export function eventRoutes(services: Needs): Route[] {
         action: "run.rehearse",
         body: rehearsal,
       },
-      ({ params, body: { live, ...request }, actor: { alongside } }) =>
-        rehearse(services, params.name, request, { live, alongside }),
+      ({ params, body: { live, trigger, ...request }, actor: { alongside } }) =>
+        rehearse(services, params.name, request, { live, trigger, alongside }),
     ),
     route(
       "POST /agents/:name/play",

@@ -41,7 +41,11 @@ function providerView(secrets: Secrets, plugin: Plugin): ProviderView {
   };
 }
 
-const assignment = z.object({ agent: z.string(), address: z.string().trim().min(1).optional() });
+const assignment = z.object({
+  agent: z.string(),
+  address: z.string().trim().min(1).optional(),
+  keepsOthers: z.boolean().optional(),
+});
 
 export function providerRoutes(services: Needs): Route[] {
   const { catalog } = services;
@@ -71,11 +75,12 @@ export function providerRoutes(services: Needs): Route[] {
         action: "agent.deploy",
         body: assignment,
       },
-      async ({ params, body: { agent, address }, actor }) => {
+      async ({ params, body, actor }) => {
+        const { address } = body;
         const plugin = catalog.plugin(params.name);
         const input = plugin.setup?.addressInput;
         if (input && address) await connect(services, plugin.name, { inputs: { [input]: address } }, actor);
-        return assign(services, agent, plugin, address, actor);
+        return assign(services, plugin, body, actor);
       },
     ),
     route("POST /doctor", { summary: "Ask providers and models what is wrong", action: null }, () =>

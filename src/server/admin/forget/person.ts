@@ -68,10 +68,12 @@ export async function everyPlace(sql: Sql, catalog: Catalog): Promise<Place[]> {
     from swarmlord.revisions left join swarmlord.blobs on blobs.hash = files ->> ${CONFIG_FILE}::text
       left join regexp_matches(encode(content, 'escape'), '"(provider|connection)"[[:space:]]*:[[:space:]]*"([^"]+)"', 'g') found on true`;
   return [...new Set(named.map(({ agent }) => agent))].flatMap((agent) => {
-    const live = catalog.agents.find(({ name }) => name === agent)?.current?.config.trigger;
+    const live = catalog.agents.find(({ name }) => name === agent)?.current?.config.triggers ?? [];
     const all = (wanted: "provider" | "connection"): string[] => {
       const names = named.filter((row) => row.agent === agent && row.key === wanted).map(({ name }) => name);
-      return [...new Set([live?.[wanted], ...names].flatMap((name) => name ?? []))];
+      return [
+        ...new Set([...live.map((trigger) => trigger[wanted]), ...names].flatMap((name) => name ?? [])),
+      ];
     };
     const connections = [null, ...all("connection")];
     return [

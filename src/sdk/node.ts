@@ -1,0 +1,13 @@
+// The client as the package exports it: in Node it can also read an agent's folder.
+
+import { fileURLToPath } from "node:url";
+import { lazyImport } from "../plugin/lazy-import.js";
+import { type Client, type ClientOptions, createClient as createWith } from "./index.js";
+
+const importBundle = lazyImport(() => import("../platform/config/bundle.js"));
+
+export function createClient(options: ClientOptions): Client {
+  return createWith(options, async (folder) =>
+    (await importBundle()).readBundle(typeof folder === "string" ? folder : fileURLToPath(folder)),
+  );
+}
