@@ -57,6 +57,7 @@ const ALLOWED_CHANGES: Record<string, { change: string; hide?(fact: string): str
     {
       change: "The model is told of an external sender, and another Slack installation's event is ignored.",
     },
+    { change: "A child has the tools and the skill of the channel that its run came from." },
     { change: "Only one person's messages are merged into a run." },
     { change: 'Under `listen: "joined"`, a message that starts by mentioning someone else is left alone.' },
     {

@@ -3,8 +3,9 @@
 
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
-import { agentFor, isOnlyForOthers } from "../../platform/config/people.js";
+import { agentFor, isOnlyForOthers, OWN_PROVIDERS } from "../../platform/config/people.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
+import { isOnlyOnOtherTriggers } from "../../platform/config/tool-selection.js";
 import { withDeadline } from "../../platform/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { judgeCalls, missedOf } from "../expected-tools.js";
@@ -33,7 +34,9 @@ const TYPES: Record<TeamConfig["type"], AgentType> = {
 export async function runMember(member: Member, task: Task): Promise<Answer> {
   const { config } = member.revision;
   const { onMissedExpectedTool, type } = config;
-  const expectedTools = config.expectedTools.filter((tool) => !isOnlyForOthers(tool, config));
+  const expectedTools = config.expectedTools.filter(
+    (tool) => !isOnlyForOthers(tool, config) && !isOnlyOnOtherTriggers(tool, config, member.team.kit.plugins),
+  );
   const owed = [...new Set([...task.owed, ...(onMissedExpectedTool === "retry" ? expectedTools : [])])];
   const answer = await TYPES[type](member, { ...task, owed }, runChild);
   if (type !== "llm") member.messages.push(assistantSays(answer.text));
@@ -61,7 +64,13 @@ async function revisionOf({ revision, team }: Member, name: string, scope: strin
   const own = agentFor(team.cause.person, child, team.kit.plugins);
   // The run still belongs to the agent that was triggered, so that agent's approvers, limits and outputs apply.
   const { approvers, rateLimit, outputs } = revision.config;
-  return { ...own, config: { ...own.config, approvers, rateLimit, outputs, caller: revision.config } };
+  // A child writes for the channel that the run came from. Where there is none, a deployed child has its own.
+  const isFromChannel = !OWN_PROVIDERS.includes(team.cause.provider);
+  const { trigger } = inline || isFromChannel ? revision.config : own.config;
+  return {
+    ...own,
+    config: { ...own.config, approvers, rateLimit, outputs, trigger, caller: revision.config },
+  };
 }
 
 async function place(parent: Member, name: string, task: Task, { at, as }: Placement): Promise<Member> {

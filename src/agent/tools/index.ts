@@ -53,7 +53,7 @@ export class Toolbox {
 
   /** The tools that this agent's model is offered. No other can be called. One that cannot be loaded is left out. */
   async toolsFor(revision: Revision, warn: (warning: string) => void): Promise<AgentTool[]> {
-    const { plugins, providerContext } = this.needs;
+    const { plugins } = this.needs;
     const { config, defaultTools } = revision;
     const named = [...new Set([...defaultTools, ...Object.keys(config.tools)])].map((name) =>
       this.toolsNamed(revision, name, warn).catch((error: unknown) => {
@@ -63,7 +63,7 @@ export class Toolbox {
       }),
     );
     const fromPlugins = plugins.flatMap((plugin) =>
-      offeredPluginTools(plugin, config).map((tool) => fromPlugin(providerContext, plugin, tool)),
+      offeredPluginTools(plugin, config).map((tool) => fromPlugin(this.needs, plugin, tool)),
     );
     return distinctTools([...fromPlugins, ...(await Promise.all(named)).flat()], warn);
   }

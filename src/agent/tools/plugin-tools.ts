@@ -1,5 +1,7 @@
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
+import { placesAt } from "../../platform/config/people.js";
 import { agentsAbove } from "../../platform/config/permissions.js";
+import { connectionFor } from "../../platform/config/triggers.js";
 import type { StoredFile } from "../../platform/db/stored-file.js";
 import type { ProviderContextFor } from "../../platform/net/index.js";
 import type { Attachment, Plugin, PluginTool, PluginToolContext } from "../../plugin/index.js";
@@ -8,15 +10,19 @@ import { requireReach } from "./reach.js";
 import { type AgentTool, inputOf } from "./tool.js";
 
 /** The different `allowTo` lists that bind an agent: those of the agents that it works for, and then its own. */
-function boundsOf(config: AgentConfig): string[][] {
+function boundsOf(config: AgentConfig, provider: string, plugins: readonly Plugin[]): string[][] {
   const lists = [config, ...agentsAbove(config)]
-    .map(({ allowTo }) => allowTo)
+    .map(({ allowTo }) => placesAt(provider, allowTo, plugins))
     .filter((list) => !list.includes("*"));
   return [...new Map(lists.reverse().map((list) => [JSON.stringify(list), list])).values()];
 }
 
 /** A channel's tool, such as `slack_reply`. One that sends only returns its sends, and never calls the provider to make them. */
-export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, tool: PluginTool): AgentTool {
+export function fromPlugin(
+  { providerContext, plugins }: { providerContext: ProviderContextFor; plugins: readonly Plugin[] },
+  plugin: Plugin,
+  tool: PluginTool,
+): AgentTool {
   return {
     name: tool.name,
     description: tool.description,
@@ -25,8 +31,7 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
     repeatable: true,
     isSignal: "sends" in tool && tool.sends === "signal",
     async call(input, { revision, cause, workspace, signal, open }) {
-      const { trigger } = revision.config;
-      const connection = plugin.name === trigger?.provider ? trigger.connection : undefined;
+      const connection = connectionFor(plugin.name, revision.config);
       const { target, ...channel } = channelFor(plugin.name, cause, connection);
       const readFile = workspace.read.bind(workspace);
       const pictures: StoredFile[] = [];
@@ -41,7 +46,7 @@ export function fromPlugin(providerContext: ProviderContextFor, plugin: Plugin, 
         allowTo,
         readFile,
       });
-      const bounds = boundsOf(revision.config);
+      const bounds = boundsOf(revision.config, plugin.name, plugins);
       // A plugin may check `allowTo` itself, so it is asked under each list. Asking sends nothing.
       const [outermost = ["*"], ...others] = bounds;
       const context = contextUnder(outermost);

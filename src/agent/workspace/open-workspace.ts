@@ -30,7 +30,9 @@ export function openWorkspace(
   runId: string,
   personId?: string,
 ): Workspace {
-  const { name, schedule, persist = schedule ? "agent" : "conversation" } = revision.config;
+  const { name, schedule, triggers } = revision.config;
+  // A schedule that is added to a chat agent must not open one person's files to the next.
+  const { persist = schedule && triggers.length === 0 ? "agent" : "conversation" } = revision.config;
   const keeper = persist === "agent" ? `agent:${name}` : conversationId;
   return new Workspace(
     stores.files,

@@ -10,7 +10,7 @@ import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { setDueTime } from "../../platform/queue/due-times.js";
 import type { LaneOptions } from "../../platform/queue/index.js";
 import type { Lease } from "../../platform/queue/lease.js";
-import { InputError } from "../../plugin/index.js";
+import { InputError, joinKey } from "../../plugin/index.js";
 import { modelWaitOf } from "../records/model-waits.js";
 import { type OpenRun, openRuns, sendersOf } from "../records/run-reads.js";
 import { cancellation } from "../runs/cancel.js";
@@ -29,7 +29,7 @@ function debounceLeft(debounce: number, queue: OpenRun[]): number {
   return Math.min(debounce - Math.min(...ages), debounce * LONGEST_DEBOUNCE - Math.max(...ages));
 }
 
-/** The runs at the head of the queue that are one person's. A run has one person, so no other's can join them. */
+/** The runs at the head of the queue that are one person's, by one trigger. A run has only one of each. */
 async function burstOf({ sql }: Uses<"sql">, lease: Lease, queue: OpenRun[]): Promise<OpenRun[]> {
   if (queue.length < 2) return queue;
   const rows = await lease.read(
@@ -38,7 +38,7 @@ async function burstOf({ sql }: Uses<"sql">, lease: Lease, queue: OpenRun[]): Pr
       queue.map(({ id }) => id),
     ),
   );
-  const senders = new Map(rows.map(({ id, sender }) => [id, sender]));
+  const senders = new Map(rows.map(({ id, sender, trigger }) => [id, joinKey(" ", sender, trigger ?? "")]));
   const [first, ...others] = queue.map(({ id }) => senders.get(id));
   const end = others.findIndex((sender) => sender !== first);
   return end === -1 ? queue : queue.slice(0, end + 1);

@@ -1,6 +1,7 @@
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { renderUrl } from "../../platform/config/template-url.js";
 import { mapStrings, render, secretsIn, variablesInAll } from "../../platform/config/templates.js";
+import { everyOutput } from "../../platform/config/triggers.js";
 import { valueAt } from "../../platform/net/parse-json.js";
 import { looksLikeName } from "../../platform/secrets/guessable.js";
 import type { Secrets } from "../../platform/secrets/index.js";
@@ -23,7 +24,7 @@ export function isAddressKey(key: string): boolean {
  * Further on only a name is, such as "acme/widgets", and never in a query: the rest may be any text that a sender wrote.
  */
 export function addressesReadBy(config: AgentConfig | undefined, variables: Variables): string[] {
-  const templates = (config?.outputs ?? []).flatMap((output) =>
+  const templates = (config ? everyOutput(config) : []).flatMap((output) =>
     Object.entries(output.config).flatMap(([key, template]) => (isAddressKey(key) ? template : [])),
   );
   return templates.flatMap((template) =>

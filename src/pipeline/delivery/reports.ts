@@ -62,9 +62,10 @@ export async function applyReport(
 }
 
 /** Where callbacks can arrive, asking only makes up for one that was missed. */
-function firstPause({ settings, catalog, publicUrl }: Needs, { agent }: Delivery): number {
-  const trigger = catalog.agents.find(({ name }) => name === agent)?.current?.config.trigger;
-  const hasCallbacks = isReachable(publicUrl) && trigger?.receive !== "poll";
+function firstPause({ settings, catalog, publicUrl }: Needs, { agent, provider }: Delivery): number {
+  const triggers = catalog.agents.find(({ name }) => name === agent)?.current?.config.triggers ?? [];
+  const polls = triggers.some((trigger) => trigger.provider === provider && trigger.receive === "poll");
+  const hasCallbacks = isReachable(publicUrl) && !polls;
   return hasCallbacks ? settings.timing.catchUp : settings.timing.poll;
 }
 

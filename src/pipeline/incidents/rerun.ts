@@ -27,9 +27,15 @@ function startedNoRun(eventId: string): InputError {
 async function copyOf(sql: Sql, eventId: string): Promise<[Origin, agent: string, NewEvent]> {
   const event = await eventWithRun(sql, eventId);
   if (!event) throw startedNoRun(eventId);
-  const { provider, connection, request, agent, name, conversationId, holdsSends } = event;
+  const { provider, connection, trigger, request, agent, name, conversationId, holdsSends } = event;
   return [
-    { provider, connection: connection ?? undefined, request: request ?? undefined, scope: ON_DEMAND },
+    {
+      provider,
+      connection: connection ?? undefined,
+      trigger: trigger ?? undefined,
+      request: request ?? undefined,
+      scope: ON_DEMAND,
+    },
     agent,
     {
       name,

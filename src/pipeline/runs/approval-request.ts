@@ -1,6 +1,7 @@
 // Words a request for approval in the chat that a run came from. A channel may cut or rewrite what it is given, so
 // the planned messages are read back, and the request can be approved there only if they hold every argument.
 
+import { approversAt } from "../../platform/config/people.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
 import { stringifyJson } from "../../plugin/exact-json.js";
 import { ZERO_WIDTH_SPACE } from "../../plugin/index.js";
@@ -55,7 +56,7 @@ async function planShowing(
 ): Promise<ChatRequest> {
   const { provider, connection, replyTo } = run.cause;
   const details = `\`${tool}\`${askerLine(run)}\n\`\`\`\n${json}\n\`\`\``;
-  const hasApprovers = run.revision.config.approvers.length > 0;
+  const hasApprovers = approversAt(provider, run.revision.config, services.catalog.plugins).length > 0;
   const trigger = services.catalog.findPlugin(provider)?.trigger;
   const buttons =
     hasApprovers && replyTo

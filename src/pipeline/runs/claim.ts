@@ -3,6 +3,7 @@ import { appOwner } from "../../agent/state.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { hasGroupsInTeam } from "../../platform/config/people.js";
+import { configOnSchedule } from "../../platform/config/triggers.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Lease, RowsOf } from "../../platform/queue/lease.js";
 import type { ModelWait } from "../records/model-waits.js";
@@ -15,6 +16,7 @@ import { inheritance } from "./inherit.js";
 import { RunJournal } from "./journal.js";
 import { personIn } from "./person.js";
 import { footprintsIn } from "./tool-sends.js";
+import { onWayIn } from "./way-in.js";
 
 type Needs = Uses<"sql" | "settings" | "scrubber"> & { agents: Agents };
 
@@ -39,12 +41,12 @@ export function timeLimitOf({ settings }: Uses<"settings">, { config }: Revision
 export async function claimRun(
   services: Needs,
   lease: Lease,
-  { next, revision, merged, isLastInLane, modelWait }: ChosenRun,
+  { next, revision: whole, merged, isLastInLane, modelWait }: ChosenRun,
 ): Promise<ClaimedRun & { run: ActiveRun }> {
   const { sql } = services;
   const { id, agent, protocol, awaitedForMs, rerunOf, firstRunId } = next;
   const { kit } = services.agents;
-  const keepsPeopleApart = hasGroupsInTeam(revision, (name) => kit.stores.deployed(name)?.current);
+  const keepsPeopleApart = hasGroupsInTeam(whole, (name) => kit.stores.deployed(name)?.current);
   const isNewRerun = firstRunId !== null && next.revision === null;
   const preparing = [
     ...(merged.length > 0
@@ -61,7 +63,7 @@ export async function claimRun(
   // A rerun answers all the messages that were merged into the first run, for as long as that one is kept.
   const firstEvents = firstRunId ? await lease.read(eventsAnsweredBy(sql, lease.key, firstRunId)) : [];
   const reading = [
-    markClaimed(sql, id, revision.number, !leasesThatClaimed.has(lease)),
+    markClaimed(sql, id, whole.number, !leasesThatClaimed.has(lease)),
     eventsAnsweredBy(sql, lease.key, id),
     stepsOf(sql, id),
     latestTranscripts(sql, lease.key, keepsPeopleApart),
@@ -72,6 +74,7 @@ export async function claimRun(
   if (!claimed) throw new Error(`The run ${id} was deleted while it waited.`);
   const events = firstEvents.length > 0 ? firstEvents : ownEvents;
   const cause = events.at(-1) as RunEvent;
+  const { revision, warning } = onWayIn(whole, cause);
   // A job has a conversation of its own, but uses the files and state of the one that started it.
   const home = cause.directive?.job?.conversationId ?? lease.key;
   const user = cause.isAnonymous ? anonymousOwner(home) : userOwner(agent, cause);
@@ -80,6 +83,7 @@ export async function claimRun(
     agent,
     conversationId: lease.key,
     revision,
+    scheduleOutputs: whole.config.schedule && configOnSchedule(whole.config).outputs,
     events,
     cause,
     person: personIn(cause),
@@ -90,7 +94,7 @@ export async function claimRun(
     footprints: footprintsIn(steps),
     workspace: openWorkspace(kit, revision, home, id, keepsPeopleApart ? cause.sender : undefined),
     stateOwners: { "": home, "app:": appOwner(agent), "user:": user, "temp:": id },
-    warnings: new Set(),
+    warnings: new Set(warning ? [warning] : []),
     holdsSends: claimed.holdsSends,
     protocol,
     rerunOf,

@@ -16,6 +16,7 @@ import {
   type Variables,
 } from "../../plugin/index.js";
 import { addressesReadBy } from "../delivery/output-config.js";
+import { SCHEDULE } from "../records/events.js";
 import type { RunEvent } from "../records/run-reads.js";
 import { ATTACHED_STEP } from "../records/steps.js";
 import { addressesOf } from "../records/structure.js";
@@ -116,6 +117,11 @@ export async function buildInput(services: Needs, run: ActiveRun, signal: AbortS
       sections.push(event.directive.prompt);
       await show(brought);
       variables = undefined;
+      continue;
+    }
+    if (event.provider === SCHEDULE) {
+      const { promptTemplate, prompt } = revision.config.schedule ?? {};
+      sections.push(promptTemplate === undefined ? prompt : render(promptTemplate, event.variables));
       continue;
     }
     const plugin = services.catalog.plugin(event.provider);

@@ -18,9 +18,14 @@ function follow(
   directive: Directive,
   conversationId?: string,
 ): { runId: string; write: Write } {
-  const { provider, connection, sender, isAnonymous, isFromBot, variables, replyTo } = run.cause;
+  const { provider, connection, trigger, sender, isAnonymous, isFromBot, variables, replyTo } = run.cause;
   const { verified: isVerified, name: ownName, external } = run.person;
-  const origin = { provider, connection: connection ?? undefined, scope: run.id };
+  const origin = {
+    provider,
+    connection: connection ?? undefined,
+    trigger: trigger ?? undefined,
+    scope: run.id,
+  };
   const event = {
     name,
     dedupeKeys: [],

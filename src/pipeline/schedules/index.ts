@@ -30,7 +30,7 @@ function originOf(agent: string): Origin {
 export function fireSchedule(
   services: Uses<"now"> & { accept: Accept },
   agent: string,
-  { prompt }: ScheduleConfig,
+  { prompt, promptTemplate }: ScheduleConfig,
   {
     tick,
     waitForModel = true,
@@ -39,6 +39,7 @@ export function fireSchedule(
 ): Promise<Accepted> {
   const runId = newId("run");
   const firedAt = (tick ?? services.now()).toISOString();
+  const variables = { schedule: { run_id: runId, fired_at: firedAt, agent_name: agent } };
   return services.accept({ ...originOf(agent), alongside }, agent, {
     runId,
     name: tick ? "tick" : "manual",
@@ -46,8 +47,9 @@ export function fireSchedule(
     sender: SCHEDULE,
     isVerified: true,
     summary: firedAt,
-    variables: { schedule: { run_id: runId, fired_at: firedAt, agent_name: agent } },
-    directive: { prompt },
+    variables,
+    // A template is rendered when the run starts, where a fault in it fails that run and nothing else.
+    directive: promptTemplate === undefined ? { prompt } : {},
     awaitedForMs: waitForModel ? 0 : Infinity,
   });
 }
