@@ -1,6 +1,6 @@
 import type { Identity } from "../api-types/access.js";
 import type { AuditQuery, AuditView } from "../api-types/audit.js";
-import type { Deployment, DeployOptions } from "../api-types/deploys.js";
+import type { Deployment, DeployOptions, DeployPreview } from "../api-types/deploys.js";
 import type { IncidentQuery, IncidentView, Recovery } from "../api-types/incidents.js";
 import type {
   AgentView,
@@ -51,6 +51,8 @@ export type AgentSource = string | URL | Record<string, string | Uint8Array>;
 /** The admin API. Every method throws an `ApiError` when the gateway refuses. Lists are newest first. */
 export interface Client {
   deploy(agent: AgentSource, options?: DeployOptions): Promise<Deployment>;
+  /** Says what `deploy` would change, and changes nothing. It throws where that would. */
+  previewDeploy(agent: AgentSource, options?: Pick<DeployOptions, "environment">): Promise<DeployPreview>;
   agents: {
     list(): Promise<AgentView[]>;
     get(name: string): Promise<AgentView>;

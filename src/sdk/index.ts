@@ -42,6 +42,8 @@ export function createClient(options: ClientOptions, readFolder = noFolders): Cl
   return {
     deploy: async (agent, given) =>
       call("POST", "/agents", { body: { ...given, files: await encode(agent) } }),
+    previewDeploy: async (agent, given) =>
+      call("POST", "/deploy-previews", { body: { ...given, files: await encode(agent) } }),
     agents: {
       list: () => call("GET", "/agents"),
       get: (name) => call("GET", path`/agents/${name}`),

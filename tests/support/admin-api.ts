@@ -111,11 +111,14 @@ const IDS: Record<string, (world: World, agent: string) => Promise<string>> = {
 
 const edited = (world: World, agent) => world.configOf(agent, { instruction: world.unique("Be brief") });
 
+function editedFiles(world: World, agent: string): Request {
+  return { body: { files: inBase64(world.filesOf(agent, edited(world, agent))) } };
+}
+
 /** The routes that need a body, or more than an agent's name or an id from `IDS`. */
 const SPECIAL: Record<string, (world: World, agent: string) => Request | Promise<Request>> = {
-  "POST /agents": (world, agent) => ({
-    body: { files: inBase64(world.filesOf(agent, edited(world, agent))) },
-  }),
+  "POST /agents": editedFiles,
+  "POST /deploy-previews": editedFiles,
   async "POST /agents/:name/rollback"(world, agent) {
     await world.deploy(agent, edited(world, agent));
     return {};

@@ -11,6 +11,7 @@ export { forget } from "./forget/index.js";
 export { getIncident, listIncidents, previewRecovery, recoverIncident } from "./incidents.js";
 export { listAlerts, listOptOuts, listUsage } from "./oversight.js";
 export { createOverview } from "./overview.js";
+export { previewDeploy } from "./preview.js";
 export { recordFixture } from "./record-fixture.js";
 export { assign, configTextOf, deployEdited, withConfig } from "./revisions.js";
 export {

@@ -13,6 +13,7 @@ import {
   agentView,
   agentViews,
   deployFiles,
+  previewDeploy,
   remove,
   rollBack,
   setPaused,
@@ -69,6 +70,20 @@ export function agentRoutes(services: Needs): Route[] {
         bodyLimit: MAX_DEPLOY_BYTES,
       },
       ({ body: { files, ...options }, actor }) => deployFiles(services, decoded(files), actor, options),
+    ),
+    // A route of its own, since an older gateway would overlook a flag and deploy.
+    route(
+      "POST /deploy-previews",
+      {
+        summary: "Say what deploying these files would change",
+        access: "deployer",
+        about: "several",
+        action: null,
+        body: bundle,
+        bodyLimit: MAX_DEPLOY_BYTES,
+      },
+      ({ body, caller, reach }) =>
+        previewDeploy(services, decoded(body.files), { name: caller.id, reach }, body.environment),
     ),
     route(
       "GET /agents/:name",

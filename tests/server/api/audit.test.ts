@@ -15,6 +15,7 @@ const RECORDS: Record<string, [action: string, target: string | RegExp, agent?: 
   "POST /agents/:name/resume": ["agent.resume", "desk", "desk"],
   "POST /agents/:name/rollback": ["agent.rollback", "desk", "desk"],
   "PUT /agents/:name/state/:key": ["agent.set-state", "desk", "desk"],
+  "POST /deploy-previews": null,
   "POST /config": ["agent.deploy", "desk", "desk"],
   "PUT /agents/:name/config": ["agent.deploy", "desk", "desk"],
   "POST /agents/:name/config/check": null,

@@ -14,6 +14,7 @@ const [SUPPORT, DEPLOYER, ADMINS_ONLY] = [["support"], ["deployer"], []];
 const ROUTES: Record<string, [levels: string[], forAnother?: 403 | 404 | "silent"]> = {
   "GET /agents": [EVERYONE, "silent"],
   "POST /agents": [DEPLOYER, 403],
+  "POST /deploy-previews": [DEPLOYER, 403],
   "GET /agents/:name": [EVERYONE, 403],
   "DELETE /agents/:name": [ADMINS_ONLY],
   "POST /agents/:name/pause": [ADMINS_ONLY],
