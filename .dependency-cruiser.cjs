@@ -1,7 +1,8 @@
 // Imports point one way. In each list, a folder may import those after it, and none before it or beside it.
 const ORDER = {
   "src/": [
-    "cli|dashboard|index",
+    "cli|dashboard",
+    "index",
     "testing",
     "server",
     "sdk|fixtures",

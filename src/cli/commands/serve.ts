@@ -5,6 +5,7 @@ import type { Happening, Stage } from "../../platform/node/activity.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
+import { loadExtensions } from "../extensions.js";
 import { announce, serveEnvironment } from "../local-gateway.js";
 import { openLog } from "../log.js";
 import { printError } from "../output.js";
@@ -37,6 +38,7 @@ export async function serve(flags: {
   const env = { ...loaded, PORT: flags.port ?? loaded.PORT, HOST: flags.host ?? loaded.HOST };
   const config = flags.config ? await readServerConfig(flags.config) : {};
   const wiring = wiringOf({
+    ...(await loadExtensions(env)),
     env,
     config: flags.studio ? { ...config, studio: { ...config.studio, enabled: true } } : config,
   });
