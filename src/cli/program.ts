@@ -14,6 +14,7 @@ function lazy<Name extends string>(
 }
 
 const json = ["--json", "print JSON"] as const;
+const env = ["--env <name>", "lay this one of the config's environments over it"] as const;
 
 function listing(command: Command): Command {
   return command
@@ -40,6 +41,8 @@ program
   .description("run an agent with reload on save, simulating whatever has no credentials")
   .argument("[dir]", "the agent's folder", ".")
   .option("--port <port>", "default: PORT, or 8787")
+  .option(...env)
+  .option("--trigger <name>", "the trigger that typed lines go to (default: the first)")
   .action(lazy(() => import("./commands/dev.js"), "dev"));
 
 program
@@ -55,6 +58,7 @@ program
   .command("validate")
   .description("check an agent's folder, with no gateway")
   .argument("[dir]", "the agent's folder", ".")
+  .option(...env)
   .action(lazy(() => import("./commands/validate.js"), "validate"));
 
 program
@@ -151,6 +155,7 @@ program
   .command("test")
   .description("replay an agent's fixtures, with no gateway, keys or network")
   .argument("[dir]", "the agent's folder", ".")
+  .option(...env)
   .option("--fixture <name>", "only this one")
   .option("--watch", "run again on every save")
   .option("--update", "write what happens into each fixture that fails")
@@ -161,7 +166,8 @@ program
 program
   .command("test-integration <trigger-id-or-agent>")
   .description("give a deployed agent a made-up event, and watch its real model and tools")
-  .option("--list-fixtures", "list the fixtures for its provider")
+  .option("--trigger <name>", "which of its triggers gets it (default: the fixture's, or the first)")
+  .option("--list-fixtures", "list the fixtures for its providers")
   .option("--fixture <name>", "a built-in fixture, or one in ./fixtures")
   .option("--payload <json>", "a request body of your own")
   .option("--header <name:value...>", "headers to go with the payload")

@@ -1,16 +1,17 @@
-import { builtInPlugins } from "../../plugins/index.js";
 import { MODEL_SETTINGS } from "../agent/models/vendors/index.js";
 import type { Expectation, Fixture, FixtureRequest } from "../api-types/fixture.js";
 import { toRequest } from "../fixtures/index.js";
 import { observed } from "../fixtures/observe.js";
 import type { AgentConfig } from "../platform/config/agent-schema.js";
-import { type BundleFiles, readBundle, readerOf } from "../platform/config/bundle.js";
+import { type BundleFiles, readBundle } from "../platform/config/bundle.js";
 import type { Environment } from "../platform/config/environment.js";
-import { compileAgent } from "../platform/config/index.js";
+import { placesAt } from "../platform/config/people.js";
 import { exemptFromProxy, PROXY_VARIABLES } from "../platform/config/proxy-variables.js";
+import { chooseTrigger, configOnTrigger, configsByWayIn } from "../platform/config/triggers.js";
 import { secretsUsedBy } from "../platform/secrets/needed-secrets.js";
 import { InputError, NOT_RECORDED } from "../plugin/index.js";
 import { type Conversion, conversions } from "../plugin/markup.js";
+import { compileWith, pluginsWith } from "../server/extensions.js";
 import type { GatewayOptions } from "../server/index.js";
 import { judge } from "./corrections.js";
 import { FixtureTurns } from "./fixture-turns.js";
@@ -83,16 +84,14 @@ export class Replayer {
   }
 
   /** Deploys the agent that the next fixtures are for: a folder, or its files. Its secrets are made up. */
-  async use(agent: string | BundleFiles): Promise<AgentConfig> {
+  async use(
+    agent: string | BundleFiles,
+    { environment }: { environment?: string } = {},
+  ): Promise<AgentConfig> {
     const { gateway, options } = this;
     const files = typeof agent === "string" ? await readBundle(agent) : agent;
-    const plugins = [...builtInPlugins, ...(options.plugins ?? [])];
-    const { config } = await compileAgent(
-      readerOf(files),
-      plugins,
-      options.tools?.flatMap(({ name }) => name ?? []),
-    );
-    for (const { name, optional } of secretsUsedBy(config, plugins)) {
+    const { config } = await compileWith(options, files, environment);
+    for (const { name, optional } of secretsUsedBy(config, pluginsWith(options))) {
       const simulated = Object.entries(gateway.env).find(
         ([other]) => name.endsWith(`_${other}`) && other.includes("_"),
       )?.[1];
@@ -101,12 +100,15 @@ export class Replayer {
     for (const { name } of await gateway.client.agents.list()) await gateway.client.agents.remove(name);
     // So that its schedule fires only when a fixture says so.
     await gateway.setClock(new Date());
-    await gateway.deployFiles(files);
+    await gateway.deployFiles(files, { environment });
     this.config = config;
     return config;
   }
 
-  async replay(fixture: Fixture): Promise<ReplayResult> {
+  /** A request that names no trigger goes to the one with the name or the provider in `trigger`, or else to the first. */
+  async replay(given: Fixture, { trigger }: { trigger?: string } = {}): Promise<ReplayResult> {
+    const requests = given.requests.map((request) => ({ ...request, trigger: request.trigger ?? trigger }));
+    const fixture = { ...given, requests };
     const passes = (result: ReplayResult): boolean => result.faults.length + result.differences.length === 0;
     const turns = new FixtureTurns(fixture.model, false);
     const result = await this.replayWith(fixture, turns);
@@ -162,7 +164,18 @@ export class Replayer {
     this.unusedResults =
       fixture.model?.flatMap((turn) => (typeof turn === "object" && turn.calls) || []) ?? [];
     this.gateway.model.otherwise = (call) => turns.next(call);
-    for (const { simulator } of this.gateway.providers) simulator.expectAgent?.(this.config);
+    for (const config of [this.config, ...configsByWayIn(this.config)]) this.expect(config);
+  }
+
+  /** Has each stand-in make the places exist that the agent names on one of its ways in. */
+  private expect({ trigger, outputs, allowTo }: AgentConfig): void {
+    const plugins = pluginsWith(this.options);
+    for (const { plugin, simulator } of this.gateway.providers)
+      simulator.expectAgent?.({
+        trigger: trigger?.provider === plugin.name ? trigger : undefined,
+        outputs,
+        allowTo: placesAt(plugin.name, allowTo, plugins),
+      });
   }
 
   private async play(requests: FixtureRequest[], turns: FixtureTurns): Promise<void> {
@@ -186,14 +199,17 @@ export class Replayer {
     const { run, sender } = request;
     if (run !== undefined)
       return void (await gateway.client.runs.start(config.name, run, { conversation: "replay", sender }));
-    if (!config.trigger)
+    const trigger = chooseTrigger(config, request.trigger);
+    if (!trigger)
       throw new InputError(
         `The fixture has a request, but ${config.name} has no trigger. Write "run" or "tick" in its place.`,
       );
     const unsigned = toRequest(request);
-    const url = gateway.webhookUrl + (request.query ? `?${request.query}` : "");
+    // A stand-in takes a place that the fixture made up for one of those that it was told of last.
+    this.expect(configOnTrigger(config, trigger));
+    const url = gateway.webhookUrlOf(request.trigger) + (request.query ? `?${request.query}` : "");
     const ack = await gateway.post(
-      gateway.provider().simulator.adopt?.(unsigned) ?? unsigned,
+      gateway.provider(trigger.provider).simulator.adopt?.(unsigned) ?? unsigned,
       url,
       request.method,
     );

@@ -1,19 +1,29 @@
+import type { AgentView } from "../../api-types/index.js";
 import { formatTick } from "../../platform/config/ticks.js";
 import { connect } from "../local-gateway.js";
-import { formatTime, type JsonFlag, print, printList, printWarnings } from "../output.js";
+import { formatTime, type JsonFlag, oneLine, print, printJson, printList, printWarnings } from "../output.js";
 import { pointToIncidents } from "./incidents.js";
+
+/** One row for each of its triggers, and one for its schedule. */
+function rowsOf(agent: AgentView): { agent: AgentView; trigger?: string | null; url?: string | null }[] {
+  const { triggers = [], schedule, provider, webhookUrl } = agent;
+  const rows = triggers.map(({ name, webhookUrl: url }) => ({ agent, trigger: name, url }));
+  if (rows.length === 0) return [{ agent, trigger: provider ?? schedule?.cron, url: webhookUrl }];
+  return schedule ? [...rows, { agent, trigger: schedule.cron }] : rows;
+}
 
 export async function list(flags: JsonFlag): Promise<void> {
   const agents = await connect().agents.list();
-  printList(agents, flags, "No agents yet. Run `swarmlord deploy` in an agent's folder.", {
-    name: (agent) => agent.name,
-    status: (agent) => agent.status,
-    revision: (agent) => agent.revision,
-    trigger: (agent) => agent.provider ?? agent.schedule?.cron,
-    model: (agent) => agent.model,
-    url: (agent) => agent.webhookUrl,
+  if (flags.json) return printJson(agents);
+  printList(agents.flatMap(rowsOf), {}, "No agents yet. Run `swarmlord deploy` in an agent's folder.", {
+    name: ({ agent }) => agent.name,
+    status: ({ agent }) => agent.status,
+    revision: ({ agent: { revision, environment } }) =>
+      environment ? `${revision} (${environment})` : revision,
+    trigger: (row) => row.trigger,
+    model: ({ agent }) => agent.model,
+    url: (row) => row.url,
   });
-  if (flags.json) return;
   for (const { name, schedule } of agents) {
     if (schedule?.next.length)
       print(
@@ -28,7 +38,8 @@ export async function revisions(name: string, flags: JsonFlag): Promise<void> {
     revision: (revision) => revision.number,
     time: (revision) => formatTime(revision.createdAt),
     author: (revision) => revision.author,
-    note: (revision) => revision.note,
+    environment: (revision) => revision.environment,
+    note: ({ message, note }) => (message ? oneLine(message, 80) : note),
   });
 }
 

@@ -1,16 +1,18 @@
 import { createInterface } from "node:readline";
-import { readBundle, readerOf } from "../../platform/config/bundle.js";
+import { readBundle } from "../../platform/config/bundle.js";
 import { loadEnvironment } from "../../platform/config/environment.js";
 import { devHomeOf } from "../../platform/config/home.js";
-import { compileAgent } from "../../platform/config/index.js";
+import { chooseTrigger } from "../../platform/config/triggers.js";
 import type { Happening } from "../../platform/node/activity.js";
 import { messageOf } from "../../plugin/index.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/index.js";
 import { startNode } from "../../server/node.js";
+import { compileFolder } from "../compile-folder.js";
 import { demoModel } from "../dev/demo-model.js";
-import { DevSession } from "../dev/session.js";
+import { DevSession, type SessionFlags } from "../dev/session.js";
 import { watchFolder } from "../dev/watch-folder.js";
+import { extensionsFor } from "../extensions.js";
 import { announce } from "../local-gateway.js";
 import { print, printError } from "../output.js";
 import { stopRequested } from "../stop-signal.js";
@@ -27,7 +29,7 @@ function showError(error: unknown): void {
   printError(messageOf(error));
 }
 
-export async function dev(dir: string, flags: { port?: string }): Promise<void> {
+export async function dev(dir: string, flags: SessionFlags & { port?: string }): Promise<void> {
   const stopping = stopRequested();
   const files = await readBundle(dir);
   const loaded = loadEnvironment(dir);
@@ -39,9 +41,10 @@ export async function dev(dir: string, flags: { port?: string }): Promise<void> 
     DATABASE_URL: undefined,
     SWARMLORD_SECRET_KEY: undefined,
   };
+  const extension = await extensionsFor(dir);
   // A real number may have been another system's since the last session, so its older texts are left alone.
-  const wiring = wiringOf({ env, config: { timing: { drain: "2s", lookBack: "10m" } } });
-  await compileAgent(readerOf(files), wiring.plugins);
+  const wiring = wiringOf({ ...extension, env, config: { timing: { drain: "2s", lookBack: "10m" } } });
+  chooseTrigger((await compileFolder(extension, files, flags)).config, flags.trigger);
 
   const node = await startNode({
     ...wiring,
@@ -51,7 +54,7 @@ export async function dev(dir: string, flags: { port?: string }): Promise<void> 
     onActivity: (happening) => happening.stage !== "changed" && printStage(happening),
   });
   const withdraw = announce(wiring.settings.home, node.url);
-  const session = new DevSession(node, env);
+  const session = new DevSession(node, env, flags);
   const watching = new AbortController();
   try {
     print(`Swarmlord Gateway is listening on ${node.url}`);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { ToolOutcome } from "../../agent/loop.js";
 import { textOf, toolCallsOf } from "../../agent/messages.js";
 import type { ModelTurn } from "../../agent/models/call-model.js";
-import type { RunDetail } from "../../api-types/index.js";
+import type { AgentView, RunDetail, TriggerView } from "../../api-types/index.js";
 import { type FixtureFile, findFixtures, readFixture } from "../../fixtures/files.js";
 import { toRequest } from "../../fixtures/index.js";
 import { promptOf } from "../../fixtures/observe.js";
@@ -15,6 +15,7 @@ import { oneLine, print, printList, printWarnings } from "../output.js";
 import { pickFixture } from "../pick-fixture.js";
 
 interface Flags {
+  trigger?: string;
   listFixtures?: boolean;
   fixture?: string;
   payload?: string;
@@ -24,16 +25,24 @@ interface Flags {
 
 const POLL_MS = 100;
 
-function requestFor(files: FixtureFile[], { fixture, payload, header = [] }: Flags): UnsignedRequest {
+function requestFor(
+  files: FixtureFile[],
+  { fixture, payload, header = [] }: Flags,
+): UnsignedRequest & { trigger?: string } {
   if (!fixture && payload === undefined)
     throw new InputError("Give --fixture NAME or --payload JSON. --list-fixtures shows the names.");
-  const recorded = fixture ? readFixture(pickFixture(files, fixture).path).requests.at(-1) : undefined;
+  const file = fixture ? pickFixture(files, fixture) : undefined;
+  const recorded = file && readFixture(file.path).requests.at(-1);
   const base = toRequest(recorded ?? { body: {} });
   const headers = header.map((line) => [
     line.slice(0, line.indexOf(":")).toLowerCase(),
     line.slice(line.indexOf(":") + 1).trim(),
   ]);
-  return { headers: { ...base.headers, ...Object.fromEntries(headers) }, body: payload ?? base.body };
+  return {
+    headers: { ...base.headers, ...Object.fromEntries(headers) },
+    body: payload ?? base.body,
+    trigger: recorded?.trigger ?? file?.provider,
+  };
 }
 
 function linesOf(step: RunDetail["steps"][number]): [label: string, text: string][] {
@@ -70,29 +79,48 @@ async function follow(client: Client, id: string): Promise<RunDetail> {
   }
 }
 
+function triggersOf({
+  triggers,
+  provider,
+  triggerId,
+}: AgentView): Pick<TriggerView, "name" | "provider" | "triggerId">[] {
+  return triggers ?? (provider ? [{ name: provider, provider, triggerId }] : []);
+}
+
 export async function testIntegration(target: string, flags: Flags): Promise<void> {
   const client = connect();
   const matching = (await client.agents.list()).filter(
-    ({ name, triggerId }) => name === target || triggerId === target,
+    (each) => each.name === target || triggersOf(each).some(({ triggerId }) => triggerId === target),
   );
   if (matching.length > 1)
     throw new InputError(
       `Several agents share this trigger. Name one: ${matching.map(({ name }) => name).join(", ")}.`,
     );
   const agent = matching[0] ?? (await client.agents.get(target));
-  const files = [...findFixtures("."), ...findFixtures(packagePath())].filter(
-    ({ provider }) => provider === agent.provider,
+  const triggers = triggersOf(agent);
+  const wanted = flags.trigger ?? triggers.find(({ triggerId }) => triggerId === target)?.name;
+  const named = triggers.filter(({ name, provider }) => [name, provider].includes(wanted ?? ""));
+  const folders = (named.length > 0 ? named : triggers).flatMap(({ name, provider }) => [name, provider]);
+  const files = [...findFixtures("."), ...findFixtures(packagePath())].filter(({ provider }) =>
+    folders.includes(provider),
   );
   if (flags.listFixtures) {
-    const unique = files.filter((file) => files.find(({ name }) => name === file.name) === file);
+    const titleOf = (file: FixtureFile): string =>
+      triggers.length > 1 ? `${file.provider}/${file.name}` : file.name;
+    const unique = files.filter((file) => files.find((other) => titleOf(other) === titleOf(file)) === file);
     printList(unique, {}, `${agent.name} has no trigger with fixtures.`, {
-      name: (file) => file.name,
+      name: titleOf,
       description: (file) => readFixture(file.path).description,
     });
     return;
   }
 
-  const outcome = await client.agents.rehearse(agent.name, { ...requestFor(files, flags), live: flags.live });
+  const { trigger, ...request } = requestFor(files, flags);
+  const outcome = await client.agents.rehearse(agent.name, {
+    ...request,
+    trigger: wanted ?? trigger,
+    live: flags.live,
+  });
   if ("ignored" in outcome) {
     print(`Ignored. ${outcome.ignored}`);
     return;

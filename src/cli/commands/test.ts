@@ -3,16 +3,19 @@ import { join } from "node:path";
 import { type FixtureFile, findFixtures, readFixture, writeFixture } from "../../fixtures/files.js";
 import { readBundle } from "../../platform/config/bundle.js";
 import { loadEnvironment } from "../../platform/config/environment.js";
+import { findTrigger } from "../../platform/config/triggers.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import { judge } from "../../testing/corrections.js";
 import { Replayer } from "../../testing/replay.js";
+import { compileFolder, type EnvFlag } from "../compile-folder.js";
 import { watchFolder } from "../dev/watch-folder.js";
+import { extensionsFor } from "../extensions.js";
 import { junitReport, type TestCase } from "../junit.js";
 import { print, printError } from "../output.js";
 import { pickFixture } from "../pick-fixture.js";
 import { stopRequested } from "../stop-signal.js";
 
-interface Flags {
+interface Flags extends EnvFlag {
   fixture?: string;
   watch?: boolean;
   update?: boolean;
@@ -33,10 +36,11 @@ function chosen(dir: string, { fixture }: Flags): FixtureFile[] {
 async function check(
   replayer: Replayer,
   path: string,
+  trigger: string | undefined,
   flags: Flags,
 ): Promise<{ failures: string[]; notes: string[] }> {
   const fixture = readFixture(path);
-  const result = await replayer.replay(fixture);
+  const result = await replayer.replay(fixture, { trigger });
   const warnings = (result.warnings ?? []).map((warning) => `Warning: ${warning}`);
   if (flags.liveModel) {
     // A real model words things anew, so its calls and its text are shown and not judged.
@@ -59,17 +63,18 @@ async function check(
 
 async function runAll(replayer: Replayer, dir: string, flags: Flags, signal: AbortSignal): Promise<boolean> {
   const files = chosen(dir, flags);
-  const { name: agent, trigger } = await replayer.use(dir);
+  const config = await replayer.use(dir, { environment: flags.env });
   const cases: TestCase[] = [];
   for (const { provider, name, path } of files) {
     if (signal.aborted) return false;
     const title = [provider, name].filter(Boolean).join("/");
-    if (provider !== trigger?.provider && replayer.isProvider(provider)) {
+    const trigger = findTrigger(config, provider) && provider;
+    if (!trigger && replayer.isProvider(provider)) {
       print(`skip  ${title} (the agent has no ${provider} trigger)`);
       continue;
     }
     const began = performance.now();
-    const { failures, notes } = await check(replayer, path, flags).catch((error: unknown) => ({
+    const { failures, notes } = await check(replayer, path, trigger, flags).catch((error: unknown) => ({
       failures: [messageOf(error)],
       notes: [],
     }));
@@ -79,18 +84,24 @@ async function runAll(replayer: Replayer, dir: string, flags: Flags, signal: Abo
   }
   const failed = cases.filter(({ failures }) => failures.length > 0).length;
   print(`\n${cases.length - failed} passed, ${failed} failed, ${files.length - cases.length} skipped`);
-  if (flags.junit) writeFileSync(flags.junit, junitReport(agent, cases));
+  if (flags.junit) writeFileSync(flags.junit, junitReport(config.name, cases));
   return failed === 0 && cases.length > 0;
 }
 
 export async function test(dir: string, flags: Flags): Promise<void> {
   if (flags.update && flags.liveModel)
     throw new InputError("--update keeps the scripted turns, so it cannot go with --live-model.");
-  await readBundle(dir);
+  const files = await readBundle(dir);
   chosen(dir, flags);
+  const extension = await extensionsFor(dir);
+  // While watching, a mistake is shown and then mended.
+  if (!flags.watch) await compileFolder(extension, files, flags);
   const stopped = new AbortController();
   void stopRequested().then(() => stopped.abort());
-  const replayer = await Replayer.start({ liveModel: flags.liveModel ? loadEnvironment(dir) : undefined });
+  const replayer = await Replayer.start({
+    ...extension,
+    liveModel: flags.liveModel ? loadEnvironment(dir) : undefined,
+  });
   try {
     if (!flags.watch) {
       process.exitCode = (await runAll(replayer, dir, flags, stopped.signal)) ? 0 : 1;
