@@ -65,6 +65,10 @@ program
   .command("deploy")
   .description("make an agent's folder its current revision")
   .argument("[dir]", "the agent's folder", ".")
+  .option(...env)
+  .option("--dry-run", "only show what would change")
+  .option("--strict", "fail on a warning, with nothing deployed")
+  .option("-m, --message <text>", "keep this with the revision")
   .option(...json)
   .action(lazy(() => import("./commands/deploy.js"), "deploy"));
 

@@ -17,6 +17,7 @@ test("the commands manage an agent and explain what happened", async () => {
     revision: 2,
     triggerId: expect.any(String),
     webhookUrl: gateway.webhookUrl,
+    webhookUrls: [gateway.webhookUrl],
   });
   await cli(["secret", "put", "SLACK_BOT_TOKEN"], { input: `${slack.environment.SLACK_BOT_TOKEN}\r\n` });
   expect(await json("secret", "list")).toMatchObject([{ name: "SLACK_BOT_TOKEN" }]);
