@@ -7,17 +7,19 @@ import { ActionButton, Copyable, Notes } from "../parts/controls.js";
 import { Badge, Card, Loaded, Page, Table, Time } from "../parts/layout.js";
 import { Only } from "../parts/only.js";
 import { Revisions } from "../parts/revisions.js";
-import { triggerOf } from "./agents.js";
+import { isOnlyScheduled, waysInOf } from "./agents.js";
 
-function Actions({ name, status, schedule }: AgentView): ReactNode {
+function Actions(agent: AgentView): ReactNode {
+  const { name, status, schedule } = agent;
   const isPaused = status === "paused";
   return (
     <Only access="admin">
-      {schedule ? (
+      {schedule && (
         <ActionButton onClick={async () => goTo("activity", (await api.agents.trigger(name)).eventId)}>
           Run now
         </ActionButton>
-      ) : (
+      )}
+      {!isOnlyScheduled(agent) && (
         <a className="button" href={linkTo("playground", name)}>
           Try it
         </a>
@@ -30,7 +32,8 @@ function Actions({ name, status, schedule }: AgentView): ReactNode {
 }
 
 function Facts(agent: AgentView): ReactNode {
-  const { status, model, type, visibility, schedule, webhookUrl } = agent;
+  const { status, model, type, visibility, schedule, environment, triggers = [] } = agent;
+  const ways = waysInOf(agent);
   const ticks = schedule?.next.map((tick) => (
     <div key={tick}>
       {new Date(tick).toLocaleString([], {
@@ -42,7 +45,8 @@ function Facts(agent: AgentView): ReactNode {
   ));
   const facts = {
     Status: <Badge status={status} />,
-    Trigger: triggerOf(agent),
+    [ways.length > 1 ? "Triggers" : "Trigger"]: ways.map((way) => <div key={way}>{way}</div>),
+    Environment: environment,
     Model: model,
     Type: type,
     Visibility: visibility,
@@ -61,7 +65,18 @@ function Facts(agent: AgentView): ReactNode {
             ),
         )}
       </dl>
-      {webhookUrl && <Copyable label="the webhook URL" text={webhookUrl} />}
+      {triggers.map(
+        ({ name, webhookUrl }) =>
+          webhookUrl && (
+            <div key={name}>
+              {triggers.length > 1 && <p className="hint">{name}</p>}
+              <Copyable
+                label={triggers.length > 1 ? `the URL of ${name}` : "the webhook URL"}
+                text={webhookUrl}
+              />
+            </div>
+          ),
+      )}
     </Card>
   );
 }

@@ -6,9 +6,20 @@ import { goTo, linkTo } from "../location.js";
 import { Field, Form } from "../parts/controls.js";
 import { Badge, Card, Empty, Page, Table, Time } from "../parts/layout.js";
 
-export function triggerOf({ provider, addresses, schedule }: AgentView): string {
-  if (provider) return [provider, addresses.join(", ")].join(" ").trim();
-  return schedule ? `${schedule.cron} (${schedule.timezone})` : "on demand";
+/** Each of its triggers, and its schedule. */
+export function waysInOf({ triggers = [], schedule }: AgentView): string[] {
+  const ways = [
+    ...triggers.map(
+      ({ name, addresses, enabled }) => `${name} ${addresses.join(", ")}`.trim() + (enabled ? "" : " (off)"),
+    ),
+    ...(schedule ? [`${schedule.cron} (${schedule.timezone})`] : []),
+  ];
+  return ways.length > 0 ? ways : ["on demand"];
+}
+
+/** A schedule alone has nobody to talk to. */
+export function isOnlyScheduled({ triggers = [], schedule }: AgentView): boolean {
+  return schedule !== null && triggers.length === 0;
 }
 
 function NewAgent({ taken }: { taken: string[] }): ReactNode {
@@ -77,7 +88,7 @@ export function Agents(): ReactNode {
               Agent: (agent) => (
                 <a className="lead" href={linkTo("agents", agent.name)}>
                   {agent.name}
-                  <span className="hint">{triggerOf(agent)}</span>
+                  <span className="hint">{waysInOf(agent).join(" · ")}</span>
                 </a>
               ),
               Status: ({ status }) => <Badge status={status} />,

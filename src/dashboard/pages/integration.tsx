@@ -138,32 +138,39 @@ function Assignment({ provider }: { provider: ProviderView }): ReactNode {
   const [[agent, address], setChoice] = useState(["", ""]);
   const [notes, setNotes] = useState<string[]>();
   const action = useAction(async () => {
-    const { revision, warnings } = await api.providers.assign(name, agent, address || undefined);
+    const { revision, warnings } = await api.providers.assign(name, agent, address || undefined, {
+      keepsOthers: true,
+    });
     setNotes([
       `${agent} is now on revision ${revision}. Make the same change in its swarmlord.jsonc, or the next deploy undoes it.`,
       ...warnings,
     ]);
   });
-  const candidates = agents.filter(({ schedule }) => !schedule);
-  const moved = agents.find((each) => each.name === agent && each.provider && each.provider !== name);
+  const takers = agents.flatMap((each) =>
+    (each.triggers ?? [])
+      .filter((trigger) => trigger.provider === name)
+      .map((trigger) => ({ agent: each.name, trigger })),
+  );
   const noun = addressKey?.replace(/s$/, "");
   return (
     <Card title="Agents" about={`Who answers on ${title}.`}>
       <Table
-        rows={agents.filter((each) => each.provider === name)}
-        keyOf={(each) => each.name}
+        rows={takers}
+        keyOf={(each) => `${each.agent} ${each.trigger.name}`}
         empty={null}
         columns={{
           Agent: (each) => (
-            <a className="lead" href={linkTo("agents", each.name)}>
-              {each.name}
+            <a className="lead" href={linkTo("agents", each.agent)}>
+              {each.agent}
+              {each.trigger.name !== name && <span className="hint">{each.trigger.name}</span>}
             </a>
           ),
           Takes: (each) =>
-            each.addresses.join(", ") || (addressKey ? "Whatever no other agent takes" : "Its own webhook"),
+            each.trigger.addresses.join(", ") ||
+            (addressKey ? "Whatever no other agent takes" : "Its own webhook"),
         }}
       />
-      {candidates.length === 0 ? (
+      {agents.length === 0 ? (
         <Empty title="There is no agent to assign">
           <a href={linkTo("agents")}>Create one first.</a>
         </Empty>
@@ -172,7 +179,7 @@ function Assignment({ provider }: { provider: ProviderView }): ReactNode {
           <Field
             label="Agent"
             required
-            choices={[["", "Choose…"], ...candidates.map((each) => each.name)]}
+            choices={[["", "Choose…"], ...agents.map((each) => each.name)]}
             value={agent}
             onChange={(value) => setChoice([value, address])}
           />
@@ -188,7 +195,7 @@ function Assignment({ provider }: { provider: ProviderView }): ReactNode {
         </Form>
       )}
       <Fault>{action.error}</Fault>
-      <Notes notes={moved ? [`This takes ${moved.name} off ${moved.provider}.`] : notes} />
+      <Notes notes={notes} />
     </Card>
   );
 }

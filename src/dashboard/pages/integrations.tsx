@@ -60,7 +60,11 @@ export function Integrations(): ReactNode {
                   <span className="lead">
                     {title}
                     <span className="hint">
-                      {counted(agents.filter(({ provider }) => provider === name).length, "agent")}
+                      {counted(
+                        agents.filter(({ triggers }) => triggers?.some(({ provider }) => provider === name))
+                          .length,
+                        "agent",
+                      )}
                     </span>
                   </span>
                   <Badge status={isConnected ? "connected" : "set up"} />

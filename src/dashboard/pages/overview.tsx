@@ -9,7 +9,7 @@ import { linkTo } from "../location.js";
 import { Segments } from "../parts/controls.js";
 import { Badge, Card, Loaded, Page, Table, Time } from "../parts/layout.js";
 import { Plot } from "../parts/plot.js";
-import { NoAgents, triggerOf } from "./agents.js";
+import { NoAgents, waysInOf } from "./agents.js";
 
 const RANGES = { 1: "1 hour", 24: "24 hours", 168: "7 days" };
 
@@ -163,7 +163,7 @@ function Health({ agents, figures }: { agents: AgentView[]; figures?: Figures })
           Agent: (agent) => (
             <a className="lead" href={linkTo("agents", agent.name)}>
               {agent.name}
-              <span className="hint">{triggerOf(agent)}</span>
+              <span className="hint">{waysInOf(agent).join(" · ")}</span>
             </a>
           ),
           Health: ({ status, warnings, recent }) => (

@@ -5,6 +5,7 @@ import { goTo, linkTo } from "../location.js";
 import { PendingApproval } from "../parts/approval.js";
 import { Field, Form } from "../parts/controls.js";
 import { Card, Empty, Fault, Page } from "../parts/layout.js";
+import { isOnlyScheduled } from "./agents.js";
 
 type Look = "thread" | "phone";
 
@@ -84,13 +85,21 @@ function Answer({ agent, runId }: { agent: string; runId: string }): ReactNode {
   );
 }
 
-function Conversation({ agent, look }: { agent: AgentView; look: Look }): ReactNode {
+function Conversation({
+  agent,
+  trigger,
+  look,
+}: {
+  agent: AgentView;
+  trigger?: string;
+  look: Look;
+}): ReactNode {
   const [key] = useState(() => `${Date.now()}-${Math.random()}`);
   const [turns, setTurns] = useState<(Rehearsal & { at: number; text: string })[]>([]);
   const [text, setText] = useState("");
   const log = useRef<HTMLDivElement>(null);
   const action = useAction(async () => {
-    const outcome = await api.agents.play(agent.name, text, key);
+    const outcome = await api.agents.play(agent.name, text, key, trigger);
     setTurns((earlier) => [...earlier, { ...outcome, text, at: earlier.length }]);
     setText("");
   });
@@ -140,12 +149,17 @@ export function Playground({ id }: { id?: string }): ReactNode {
   const { data: agents = [] } = useAgents();
   const { data: providers } = useData(["providers"], api.providers.list);
   const [chosenLook, setLook] = useState<Look>();
+  const [chosenTrigger, setTrigger] = useState<string>();
   const [round, setRound] = useState(0);
   const agent =
-    agents.find(({ name }) => name === id) ?? agents.find(({ schedule }) => !schedule) ?? agents[0];
+    agents.find(({ name }) => name === id) ?? agents.find((each) => !isOnlyScheduled(each)) ?? agents[0];
+  const triggers = agent?.triggers ?? [];
+  const trigger = triggers.find(({ name }) => name === chosenTrigger) ?? triggers[0];
   const look =
     chosenLook ??
-    (providers?.find(({ name }) => name === agent?.provider)?.addressKey === "numbers" ? "phone" : "thread");
+    (providers?.find(({ name }) => name === trigger?.provider)?.addressKey === "numbers"
+      ? "phone"
+      : "thread");
   const restart = agent && (
     <button type="button" onClick={() => setRound(round + 1)}>
       New conversation
@@ -154,7 +168,7 @@ export function Playground({ id }: { id?: string }): ReactNode {
   return (
     <Page
       title="Playground"
-      about="Talk to an agent through its own trigger, with nothing sent."
+      about="Talk to an agent through one of its triggers, with nothing sent."
       actions={restart}
     >
       {agent ? (
@@ -166,6 +180,14 @@ export function Playground({ id }: { id?: string }): ReactNode {
               value={agent.name}
               onChange={(name) => goTo("playground", name)}
             />
+            {trigger && triggers.length > 1 && (
+              <Field
+                label="Trigger"
+                choices={triggers.map(({ name }) => name)}
+                value={trigger.name}
+                onChange={setTrigger}
+              />
+            )}
             <Field
               label="Show as"
               choices={Object.entries(LOOKS)}
@@ -173,7 +195,12 @@ export function Playground({ id }: { id?: string }): ReactNode {
               onChange={(value) => setLook(value as Look)}
             />
           </div>
-          <Conversation key={`${agent.name} ${round}`} agent={agent} look={look} />
+          <Conversation
+            key={`${agent.name} ${trigger?.name} ${round}`}
+            agent={agent}
+            trigger={trigger?.name}
+            look={look}
+          />
         </>
       ) : (
         <Card>

@@ -1,29 +1,19 @@
-import { structuredPatch } from "diff";
 import { type ReactNode, useState } from "react";
 import type { AgentView, RevisionView } from "../../api-types/index.js";
+import { changedLines } from "../../sdk/changed-lines.js";
 import { api, useData } from "../api.js";
 import { ActionButton } from "./controls.js";
 import { Badge, Card, Loaded, Table, Time } from "./layout.js";
 import { Only } from "./only.js";
 
 const FILES_SHOWN = 20;
-const LARGEST_DIFF_BYTES = 200_000;
 const LINE_KINDS: Record<string, string> = { "+": "added", "-": "removed" };
 
-/** Undefined for a file that is not text, or is too large to compare. */
-async function readText(agent: string, revision: number, path: string): Promise<string | undefined> {
-  const bytes = (await api.agents.files(agent, revision, path))[path] ?? new Uint8Array();
-  if (bytes.length > LARGEST_DIFF_BYTES || bytes.includes(0)) return undefined;
-  return new TextDecoder().decode(bytes).replaceAll("\r\n", "\n");
-}
-
 async function diffOf(agent: string, path: string, number: number): Promise<string[]> {
-  const [before, after] = await Promise.all([number - 1, number].map((each) => readText(agent, each, path)));
-  if (before === undefined || after === undefined) return [" It changed, and is too large or not text."];
-  const { hunks } = structuredPatch(path, path, before, after, "", "", { context: 2 });
-  return hunks
-    .flatMap(({ lines }, index) => (index > 0 ? [" ⋯", ...lines] : lines))
-    .filter((line) => !line.startsWith("\\"));
+  const [before, after] = await Promise.all(
+    [number - 1, number].map((each) => api.agents.files(agent, each, path)),
+  );
+  return changedLines(before?.[path], after?.[path]);
 }
 
 function Changes({
@@ -49,6 +39,12 @@ function Changes({
   return (
     <div className="stack tight changes">
       <h3>What revision {revision.number} changed</h3>
+      {revision.message?.includes("\n") && <pre className="whole">{revision.message}</pre>}
+      {before && before.environment !== revision.environment && (
+        <p className="hint">
+          Its environment is {revision.environment ?? "none"}, and was {before.environment ?? "none"}.
+        </p>
+      )}
       <Loaded from={diffs}>
         {(files) =>
           files.map(({ path, lines }) => (
@@ -85,13 +81,18 @@ export function Revisions({ agent: { name, revision: current } }: { agent: Agent
             keyOf={({ number }) => String(number)}
             empty={null}
             columns={{
-              Revision: ({ number, note }) => (
+              Revision: ({ number, note, message }) => (
                 <>
                   <strong>{number}</strong>{" "}
-                  <span className="muted">{note ?? "Deployed from its folder"}</span>{" "}
+                  <span className="muted">
+                    {message?.split("\n")[0] ?? note ?? "Deployed from its folder"}
+                  </span>{" "}
                   {number === current && <Badge status="active" />}
                 </>
               ),
+              ...(rows.some(({ environment }) => environment) && {
+                Environment: ({ environment }: RevisionView) => environment ?? "–",
+              }),
               By: ({ author }) => author ?? "–",
               Made: ({ createdAt }) => <Time at={createdAt} />,
               "": ({ number }) => (
