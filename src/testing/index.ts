@@ -4,6 +4,8 @@
 
 export type { Fixture } from "../api-types/fixture.js";
 export { readFixture } from "../fixtures/files.js";
+export { checkPlugin } from "./contract/index.js";
+export type { ContractCheck, ContractOptions, ContractReport } from "./contract/options.js";
 export { Replayer, type ReplayOptions, type ReplayResult } from "./replay.js";
 export type { ModelCall, ModelReply, ScriptedModel, ScriptedTurn } from "./scripted-model.js";
 export type { ScriptedTranscriber, ScriptedTranscript } from "./scripted-transcriber.js";

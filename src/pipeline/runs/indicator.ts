@@ -6,7 +6,7 @@ import type { ActiveRun } from "./active-run.js";
 const SHOW_AFTER_MS = 300;
 const DEFAULT_EVERY_MS = 90_000;
 /** A plugin that gives seconds by mistake must not flood its provider. */
-const SHORTEST_EVERY_MS = 250;
+export const SHORTEST_EVERY_MS = 250;
 /** A timer that is set for longer fires at once. */
 const LONGEST_EVERY_MS = 2 ** 31 - 1;
 
