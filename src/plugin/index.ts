@@ -20,6 +20,7 @@ export {
   requireSecret,
   scrubbed,
 } from "./context.js";
+export { definePlugin, outputDefiner } from "./define.js";
 export { duration } from "./duration.js";
 export {
   AlreadySaid,
