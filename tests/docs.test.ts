@@ -30,12 +30,23 @@ test.each(readdirSync("examples"))("the example %s is valid", async (name) => {
   ).toBe(name);
 });
 
-test.each(pages)("the links in %s lead somewhere", (page) => {
+const shipped = ["README.md", "LICENSE", ...JSON.parse(readFileSync("package.json", "utf8")).files];
+const isShipped = (path) => existsSync(path) && shipped.some((entry) => `${path}/`.startsWith(`${entry}/`));
+
+test.each(pages)("the links in %s lead to files of the installed package", (page) => {
   const links = [...readFileSync(page, "utf8").matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, path]) =>
     join(dirname(page), path),
   );
-  expect(links.filter((path) => !existsSync(path))).toEqual([]);
+  expect(links.filter((path) => !isShipped(path))).toEqual([]);
 });
+
+// These two pages tell how the repository is built and tested.
+test.each(pages.filter((page) => !/architecture|compatibility/.test(page)))(
+  "%s names no source file",
+  (page) => {
+    expect(readFileSync(page, "utf8").match(/`(src|tests|plugins|scripts)\/[^`]*`/g)).toBeNull();
+  },
+);
 
 test.each(["docs/access.md", "docs/deployment.md", "docs/limits.md", "docs/costs.md"])(
   "the server config in %s is valid",
