@@ -69,7 +69,15 @@ export class Trial {
           : "`trigger.parse` must read what `simulator.message` gives, and `simulator.environment` have each secret.",
       );
     }
-    await this.gateway.settle();
+    await this.gateway.settle().catch(async (error: unknown) => {
+      const open = (await this.deliveries()).find(({ finishedAt }) => !finishedAt);
+      demand(
+        !open,
+        `A delivery was still being tried after a minute: ${open?.log.at(-1)?.note}`,
+        "Mend that fault in `transport.send` or `find`. One that will not pass must be thrown as `refused`.",
+      );
+      throw error;
+    });
     return this.provider.simulator.sent.slice(before);
   }
 

@@ -51,7 +51,9 @@ function* toolFaults({ name: provider, tools, places }: Plugin): Generator<strin
     if (!name.startsWith(`${provider}_`) || !/^[\w-]{1,64}$/.test(name))
       yield `The tool "${name}" is badly named. Start with "${provider}_", and use at most 64 letters, digits, - and _.`;
     if (names.indexOf(name) < at) yield `Two tools are named "${name}". Rename one.`;
-    if (z.toJSONSchema(tool.input, { io: "input", unrepresentable: "any" }).type !== "object")
+    // A union has no type of its own, and may well be one of objects.
+    const { type = "object" } = z.toJSONSchema(tool.input, { io: "input", unrepresentable: "any" });
+    if (type !== "object")
       yield `The input of "${name}" is no object, and models give nothing else. Use \`z.object\`.`;
     for (const other of tool.alsoDoes ?? [])
       if (!names.includes(other))
