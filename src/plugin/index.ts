@@ -1,6 +1,8 @@
 // The contract that a channel is written against, with the helpers that channels share. It is all that a plugin may
 // import. A new member must be optional, so that plugins which exist keep working.
 
+// A project may have another version of zod, and comparing the types of two can keep the compiler busy for minutes.
+export { z } from "zod";
 export { decodeAs, utf16Order } from "./charsets.js";
 export {
   CLOCK_MARGIN_MS,

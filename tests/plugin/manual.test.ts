@@ -23,10 +23,6 @@ test("the guide's channel compiles and passes its tests, outside the repository"
   });
 });
 
-test("the guide installs the gateway's own zod", () => {
-  expect(guide).toContain(` zod@${JSON.parse(readFileSync("package.json", "utf8")).dependencies.zod}\n`);
-});
-
 /** The words that a text has in code spans. */
 const namedIn = (text: string) =>
   new Set([...text.matchAll(/`([^`\n]+)`/g)].flatMap(([, code]) => code.split(/[^\w-]+/)));
@@ -34,16 +30,17 @@ const namedIn = (text: string) =>
 function exportsOf(file: string) {
   const program = ts.createProgram([file], { module: ts.ModuleKind.NodeNext, strict: true });
   const checker = program.getTypeChecker();
-  const symbols = checker
-    .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
-    .map((symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol));
+  const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
+  const symbols = exported.map((symbol) =>
+    symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol,
+  );
   // What a type inherits from another export is described with that one.
   const isOwn = (member, symbol) => {
     const owner = member.declarations?.[0].parent.symbol;
     return owner === symbol || !symbols.includes(owner);
   };
-  return symbols.map((symbol) => {
-    if (symbol.flags & ts.SymbolFlags.Value) return { name: symbol.name };
+  return symbols.map((symbol, at) => {
+    if (symbol.flags & ts.SymbolFlags.Value) return { name: exported[at].name };
     const type = checker.getDeclaredTypeOfSymbol(symbol);
     const members = (type.isUnion() ? type.types : [type]).flatMap((each) => {
       if (each.isStringLiteral()) return each.value;

@@ -70,6 +70,8 @@ class Describer {
     if (!isNamed && !(type.flags & (TypeFlags.Object | TypeFlags.Intersection)))
       return checker.typeToString(type);
 
+    // A module's own name is its path on this machine.
+    if (type.symbol?.declarations?.some(ts.isSourceFile)) return "module";
     const isForeign = !isOurs(type.symbol) && !type.symbol.name.startsWith("__");
     if (isNamed || isForeign || checker.isTupleType(type)) {
       const name = isNamed ? this.names.get(named) : (type.symbol?.name ?? "tuple");
