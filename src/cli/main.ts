@@ -5,6 +5,8 @@ import { messageOf } from "../plugin/errors.js";
 import { printError } from "./output.js";
 import { program } from "./program.js";
 
+const LINGER_MS = 500;
+
 // A reader such as `head` may close the pipe early.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
@@ -14,3 +16,8 @@ try {
   printError(messageOf(error));
   process.exitCode = 1;
 }
+
+// An extension may hold a connection or a timer open, which must not keep a finished command from ending.
+for (const stream of [process.stdout, process.stderr])
+  await new Promise((flushed) => stream.write("", flushed));
+setTimeout(() => process.exit(), LINGER_MS).unref();

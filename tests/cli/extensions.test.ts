@@ -98,6 +98,17 @@ test.each([
   });
 });
 
+test("a command ends, with its own exit code, though an extension keeps a timer running", async () => {
+  const cwd = project({ "busy.ts": "setInterval(() => {}, 1000); export default {};" });
+  const busy = (named) =>
+    runCli(["validate", "agent"], { SWARMLORD_EXTENSIONS: `busy.ts,${named}` }, { cwd });
+  expect(await busy(NAMED.SWARMLORD_EXTENSIONS)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("valid"),
+  });
+  expect(await busy("")).toMatchObject({ code: 1 });
+});
+
 test("dev plays a message through the plugin", async () => {
   const dev = spawnCli(["dev", "agent", "--port", "0"], NAMED, project());
   await dev.waitFor(/^finished +completed/m);
