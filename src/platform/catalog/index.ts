@@ -132,7 +132,8 @@ export class Catalog {
 
   /** The enabled triggers behind an endpoint. */
   behind(endpointId: string): Taker[] {
-    return this.deployed.flatMap(({ name, slots, current, fault }) =>
+    const agents = this.deployed.filter(({ slots }) => slots.some((slot) => slot.endpointId === endpointId));
+    return agents.flatMap(({ name, slots, current, fault }) =>
       slots.flatMap((slot, index) => {
         if (slot.endpointId !== endpointId) return [];
         if (!current) throw new InputError(`The agent ${name} cannot be loaded: ${fault}`, 503);
