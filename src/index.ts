@@ -62,3 +62,4 @@ export {
 export { type AgentSource, ApiError, type Client, type ClientOptions } from "./sdk/index.js";
 export { createClient } from "./sdk/node.js";
 export { createGateway, type Gateway, type GatewayOptions } from "./server/index.js";
+export type { Logger } from "./server/log.js";

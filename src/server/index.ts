@@ -7,6 +7,7 @@ import { type Environment, loadKeyedEnvironment } from "../platform/config/envir
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import { resolveSettings } from "../platform/config/settings.js";
 import { InputError, type Plugin } from "../plugin/index.js";
+import { type Logger, logTo } from "./log.js";
 import type { Wiring } from "./wiring.js";
 
 export interface GatewayOptions {
@@ -20,6 +21,8 @@ export interface GatewayOptions {
   tools?: Tool[];
   /** By agent: a function that writes its instruction for each turn, or one for each kind of instruction. */
   instructions?: Record<string, InstructionFunction | Instructions>;
+  /** Is told what the gateway does, as the log of `serve` is. It gets no secret, and nothing that people said. */
+  logger?: Logger;
 }
 
 export interface Gateway {
@@ -31,13 +34,12 @@ export interface Gateway {
   stop(): Promise<void>;
 }
 
-export function wiringOf({
-  env = loadKeyedEnvironment(process.cwd(), console.warn),
-  config,
-  plugins = [],
-  tools = [],
-  instructions = {},
-}: GatewayOptions): Wiring {
+export function wiringOf(options: GatewayOptions): Wiring {
+  const { config, plugins = [], tools = [], instructions = {}, logger } = options;
+  const warn = logger
+    ? (detail: string) => logTo(logger, "warn")({ stage: "warning", detail })
+    : console.warn;
+  const env = options.env ?? loadKeyedEnvironment(process.cwd(), warn);
   if (tools.some(({ name }) => !/^[\w-]{1,64}$/.test(name ?? "")))
     throw new InputError("Give each tool a name of letters, digits, - and _.");
   const byAgent = Object.entries(instructions).map(([agent, given]) => [
@@ -45,9 +47,11 @@ export function wiringOf({
     typeof given === "function" ? { instruction: given } : given,
   ]);
   const kept = builtInPlugins.filter(({ name }) => !plugins.some((own) => own.name === name));
+  const settings = resolveSettings(env, config);
   return {
     env,
-    settings: resolveSettings(env, config),
+    settings,
+    onActivity: logger && logTo(logger, settings.logLevel),
     plugins: [...kept, ...plugins],
     tools,
     instructions: Object.fromEntries(byAgent),

@@ -21,7 +21,7 @@ export interface RunningNode {
   stop(): Promise<void>;
 }
 
-/** A program that embeds the gateway gets no log from it, so there a stray error goes to stderr. */
+/** Without a log, a stray error goes to stderr. */
 function strayErrorReporter(
   { activity, scrubber }: NodeServices,
   { onActivity }: Wiring,
