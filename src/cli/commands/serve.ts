@@ -1,27 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { readServerConfig } from "../../platform/config/server-config.js";
-import type { Happening, Stage } from "../../platform/node/activity.js";
+import type { Happening } from "../../platform/node/activity.js";
 import { signInPath } from "../../server/auth.js";
 import { wiringOf } from "../../server/index.js";
+import { lineOf } from "../../server/log.js";
 import { startNode } from "../../server/node.js";
 import { loadExtensions } from "../extensions.js";
 import { announce, serveEnvironment } from "../local-gateway.js";
 import { openLog } from "../log.js";
 import { printError } from "../output.js";
 import { stopRequested } from "../stop-signal.js";
-
-const LEVELS: Partial<Record<Stage, "debug" | "warn" | "error">> = {
-  verified: "debug",
-  running: "debug",
-  model: "debug",
-  tool: "debug",
-  rejected: "warn",
-  warning: "warn",
-  retrying: "warn",
-  undelivered: "error",
-  error: "error",
-};
 
 const LAST_CHANCE_TO_START_MS = 5000;
 
@@ -43,8 +32,10 @@ export async function serve(flags: {
     config: flags.studio ? { ...config, studio: { ...config.studio, enabled: true } } : config,
   });
   const { log, flush } = openLog(wiring.settings.logLevel);
-  const onActivity = ({ detail, text: _, ...fields }: Happening): void =>
-    log[LEVELS[fields.stage] ?? "info"](fields, detail);
+  const onActivity = (happening: Happening): void => {
+    const { level, fields, message } = lineOf(happening);
+    log[level](fields, message);
+  };
 
   const starting = startNode({ ...wiring, ownsProcess: true, onActivity });
   const node = await Promise.race([starting, stopping.then(() => sleep(LAST_CHANCE_TO_START_MS))]);
