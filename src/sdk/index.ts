@@ -118,7 +118,7 @@ export function createClient(options: ClientOptions, readFolder = noFolders): Cl
     audit: { list: (query) => call("GET", "/audit", { query }) },
     me: () => call("GET", "/me"),
     signInLink: async () =>
-      new URL((await call<{ path: string }>("POST", "/sign-in-links")).path, options.url).href,
+      options.url.replace(/\/+$/, "") + (await call<{ path: string }>("POST", "/sign-in-links")).path,
     forget: (sender) => call("POST", "/forget", { body: { sender } }),
     approvals: {
       list: (query) => call("GET", "/approvals", { query }),
