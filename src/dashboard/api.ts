@@ -3,8 +3,11 @@ import useSWR, { mutate, type SWRConfiguration, type SWRResponse } from "swr";
 import { type Access, hasAccess } from "../platform/access/levels.js";
 import { ApiError, createClient } from "../sdk/index.js";
 
+/** With any base path. This script is served from the gateway's /assets/. */
+export const GATEWAY_URL = import.meta.url.replace(/\/assets\/[^/]+$/, "");
+
 /** The browser adds the session's cookie. */
-export const api = createClient({ url: location.origin });
+export const api = createClient({ url: GATEWAY_URL });
 
 const REFRESH_MS = 2000;
 

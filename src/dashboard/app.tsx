@@ -2,6 +2,7 @@ import { type ReactNode, useEffect, useRef, useState } from "react";
 import type { Identity } from "../api-types/access.js";
 import { describeGrant } from "../platform/access/levels.js";
 import {
+  GATEWAY_URL,
   isSignedOut,
   isUnreachable,
   useAgents,
@@ -103,12 +104,14 @@ const SECTIONS: Section[] = [
 ];
 
 const THEMES = ["auto", "light", "dark"];
+/** The origin, and so its storage, may be shared with the application that the gateway is mounted in. */
+const THEME_KEY = "swarmlord-theme";
 
 function ThemeSwitch(): ReactNode {
-  const [theme, setTheme] = useState(localStorage.getItem("theme") ?? "auto");
+  const [theme, setTheme] = useState(localStorage.getItem(THEME_KEY) ?? "auto");
   useEffect(() => {
     document.documentElement.dataset.theme = theme;
-    localStorage.setItem("theme", theme);
+    localStorage.setItem(THEME_KEY, theme);
   }, [theme]);
   return (
     <button type="button" onClick={() => setTheme(THEMES[THEMES.indexOf(theme) + 1] ?? "auto")}>
@@ -118,7 +121,7 @@ function ThemeSwitch(): ReactNode {
 }
 
 async function signOut(): Promise<void> {
-  await fetch("/session", { method: "DELETE" });
+  await fetch(`${GATEWAY_URL}/session`, { method: "DELETE" });
   location.reload();
 }
 

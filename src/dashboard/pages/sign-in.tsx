@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import { useAction } from "../api.js";
+import { GATEWAY_URL, useAction } from "../api.js";
 import { useLocation } from "../location.js";
 import mark from "../mark.svg";
 import { Field, Form, Notes } from "../parts/controls.js";
@@ -8,7 +8,7 @@ export function SignIn(): ReactNode {
   const [token, setToken] = useState("");
   const [page] = useLocation();
   const action = useAction(async () => {
-    const response = await fetch("/session", {
+    const response = await fetch(`${GATEWAY_URL}/session`, {
       method: "POST",
       headers: { authorization: `Bearer ${token.trim()}` },
     });
