@@ -3,6 +3,8 @@ import { parseExactJson, stringifyJson } from "../plugin/exact-json.js";
 export interface ClientOptions {
   url: string;
   token?: string;
+  /** Takes the requests in place of the network. A mounted gateway has one, so its client needs no server. */
+  fetch?(request: Request): Promise<Response>;
 }
 
 /** The gateway refused a request. A `status` of 0 means that it could not be reached. */
@@ -28,7 +30,9 @@ export function path(literals: TemplateStringsArray, ...values: string[]): strin
   return String.raw(literals, ...values.map((value) => encodeURIComponent(`${value}`.toWellFormed())));
 }
 
-export function caller({ url, token }: ClientOptions): Call {
+export function caller({ url, token, fetch: ownFetch }: ClientOptions): Call {
+  const send = async (address: string, init: RequestInit): Promise<Response> =>
+    ownFetch ? ownFetch(new Request(address, init)) : fetch(address, init);
   const base = url.replace(/\/+$/, "");
   return async <T>(
     method: string,
@@ -40,7 +44,7 @@ export function caller({ url, token }: ClientOptions): Call {
       throw new ApiError('"." and ".." cannot be used as a name or an id.', 400);
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = given.length > 0 ? `?${new URLSearchParams(given)}` : "";
-    const response = await fetch(`${base}/api${route}${search}`, {
+    const response = await send(`${base}/api${route}${search}`, {
       method,
       headers: { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) },
       body: body === undefined ? undefined : stringifyJson(body),
