@@ -61,5 +61,5 @@ export {
 } from "./api-types/own-code.js";
 export { type AgentSource, ApiError, type Client, type ClientOptions } from "./sdk/index.js";
 export { createClient } from "./sdk/node.js";
-export { createGateway, type Gateway, type GatewayOptions } from "./server/index.js";
+export { createGateway, type Gateway, type GatewayOptions, type MountedGateway } from "./server/index.js";
 export type { Logger } from "./server/log.js";

@@ -4,6 +4,7 @@
 import type { IncomingMessage, Server } from "node:http";
 import type { Duplex } from "node:stream";
 import { Hono } from "hono";
+import { withoutBasePath } from "../platform/config/base-path.js";
 import type { NeedsOf, Uses } from "../platform/node/index.js";
 import { InputError, lazyImport } from "../plugin/index.js";
 import { onFirstUse } from "../plugin/on-first-use.js";
@@ -27,6 +28,13 @@ function protocolRoutes(services: Needs): Hono {
   const a2aRoutes = onFirstUse(async () => (await importA2a()).createRoutes(services));
   const roarRoutes = onFirstUse(async () => (await importRoar()).createRoutes(services));
   const app = new Hono();
+  if (!services.settings.listens)
+    app.on("GET", ["/agents/:name/stream", "/v1/agents/:name/stream", "/roar/ws"], () => {
+      throw new InputError(
+        "This gateway is mounted in another server, and has no WebSockets. Use HTTP.",
+        404,
+      );
+    });
   for (const path of ["/agents/*", "/v1/agents/*", "/.well-known/*", "/rpc"])
     app.all(path, async (c) => (await a2aRoutes()).fetch(c.req.raw));
   return app.all("/roar/*", async (c) => {
@@ -37,7 +45,7 @@ function protocolRoutes(services: Needs): Hono {
 }
 
 async function socketAt(services: Needs, url = ""): Promise<SocketProtocol | undefined> {
-  const [path = ""] = url.split("?");
+  const path = withoutBasePath(url.split("?")[0] ?? "", services.settings.basePath);
   const [, agent] = /^(?:\/v1)?\/agents\/([\w-]+)\/stream$/.exec(path) ?? [];
   if (agent) return (await importA2a()).socketFor(services, agent);
   return path === "/roar/ws" && speaksRoar(services) ? (await importRoar()).socketFor(services) : undefined;
@@ -114,12 +122,15 @@ async function startGrpc(services: Needs, port: number): Promise<{ address: stri
   return grpc.serveGrpc(services, port);
 }
 
-/** Starts gRPC, WebSockets and ROAR's background work. Returns the HTTP routes, and the way to stop the rest. */
-export async function startProtocols(given: Needs, server: Server): Promise<{ routes: Hono; stop(): void }> {
+/**
+ * Starts gRPC, ROAR's background work and, given a server, WebSockets. Returns the HTTP routes, and the way to stop the
+ * rest.
+ */
+export async function startProtocols(given: Needs, server?: Server): Promise<{ routes: Hono; stop(): void }> {
   const { grpcPort } = given.settings;
   const grpc = grpcPort === undefined ? undefined : await startGrpc(given, grpcPort);
   const services = { ...given, grpcAddress: grpc?.address };
-  const stops = [grpc?.stop, serveSockets(services, server), keepRoarInTouch(services)];
+  const stops = [grpc?.stop, server && serveSockets(services, server), keepRoarInTouch(services)];
   return {
     routes: protocolRoutes(services),
     stop() {

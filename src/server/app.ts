@@ -6,6 +6,7 @@ import { requireAccess } from "./api/gate.js";
 import { adminRoutes } from "./api/index.js";
 import { mount } from "./api/route.js";
 import { authenticate, callerOf, sessionRoutes } from "./auth.js";
+import { browserRoot } from "./browser-root.js";
 import { dashboardRoutes } from "./dashboard-files.js";
 import { publicRoutes } from "./public-routes.js";
 import type { NodeServices } from "./wiring.js";
@@ -19,7 +20,12 @@ export function createApp(
   const { allowedOrigins: origins, allowCredentials: credentials } = services.settings.cors ?? {};
   if (origins) app.use(cors({ origin: origins.includes("*") ? "*" : origins, credentials }));
   app.get("/health", health);
-  for (const routes of [publicRoutes(services), protocolRoutes, sessionRoutes(services), dashboardRoutes()])
+  for (const routes of [
+    publicRoutes(services),
+    protocolRoutes,
+    sessionRoutes(services),
+    dashboardRoutes(browserRoot(services)),
+  ])
     app.route("/", routes);
   app.get("/metrics", authenticate(services), (c) => {
     requireAccess(callerOf(c), { access: "viewer", about: "all" });

@@ -8,6 +8,7 @@ import type { Settings } from "../platform/config/settings.js";
 import { digest } from "../platform/db/ids.js";
 import type { Uses } from "../platform/node/index.js";
 import { InputError } from "../plugin/index.js";
+import { browserRoot } from "./browser-root.js";
 
 type Needs = Uses<"adminSql" | "settings" | "publicUrl" | "callers">;
 
@@ -42,7 +43,7 @@ async function issue(
   return ticket;
 }
 
-/** A path that signs a browser in as this caller, once. */
+/** A path that signs a browser in as this caller, once. It follows the gateway's URL, and so has no base path. */
 export async function signInPath(
   services: Uses<"adminSql" | "settings">,
   caller = OPERATOR,
@@ -56,14 +57,18 @@ async function stillAllowed(callers: Callers, holder: Caller | undefined): Promi
   return caller && hasAccess(caller, "viewer") ? caller : undefined;
 }
 
+/** A request over HTTP/2, or one that a host has made itself, has no Host header. */
+function hostOf(c: Context): string {
+  return c.req.header("host") ?? new URL(c.req.url).host;
+}
+
 /**
  * Guards against CSRF. SameSite cookies are still sent from another port or subdomain, so Origin is checked as well.
  */
 function requireOwnOrigin(publicUrl: string, c: Context): void {
   const origin = c.req.header("origin") ?? "";
   const isOwn =
-    origin === new URL(publicUrl).origin ||
-    (URL.canParse(origin) && new URL(origin).host === c.req.header("host"));
+    origin === new URL(publicUrl).origin || (URL.canParse(origin) && new URL(origin).host === hostOf(c));
   if (!isOwn)
     throw new InputError(
       "This request did not come from the dashboard. Behind a proxy, set SWARMLORD_PUBLIC_URL.",
@@ -106,11 +111,17 @@ export function callerOf(c: Context): Caller {
 
 export function sessionRoutes(services: Needs): Hono {
   const name = cookieName(services.settings);
+  const root = browserRoot(services);
+  // Given no path, a browser keeps the cookie for the folder in which it asked for it.
+  const path = root === "" ? "/" : root;
+  const dashboard = `${root ?? "."}/`;
   const begin = async (c: Context, caller: Caller): Promise<void> => {
     const secure =
       c.req.header("x-forwarded-proto") === "https" ||
-      services.publicUrl.startsWith(`https://${c.req.header("host")}`);
+      c.req.url.startsWith("https:") ||
+      services.publicUrl.startsWith(`https://${hostOf(c)}`);
     setCookie(c, name, await issue(services, "session", caller, SESSION_MS), {
+      path,
       httpOnly: true,
       sameSite: "Strict",
       secure,
@@ -121,9 +132,9 @@ export function sessionRoutes(services: Needs): Hono {
     .get("/sign-in", async (c) => {
       const holder = await ticketsFor(services, "link").redeem(c.req.query("ticket") ?? "");
       const caller = await stillAllowed(services.callers, holder);
-      if (!caller) return c.redirect("/#/link-used");
+      if (!caller) return c.redirect(`${dashboard}#/link-used`);
       await begin(c, caller);
-      return c.redirect("/");
+      return c.redirect(dashboard);
     })
     .post("/session", async (c) => {
       const caller = await services.callers.identify(credentialIn(c.req.raw.headers));
@@ -137,7 +148,7 @@ export function sessionRoutes(services: Needs): Hono {
     })
     .delete("/session", async (c) => {
       requireOwnOrigin(services.publicUrl, c);
-      await ticketsFor(services, "session").redeem(deleteCookie(c, name) ?? "");
+      await ticketsFor(services, "session").redeem(deleteCookie(c, name, { path }) ?? "");
       return c.body(null, 204);
     });
 }

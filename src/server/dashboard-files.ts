@@ -10,10 +10,15 @@ const HEADERS = {
   "referrer-policy": "same-origin",
 };
 
-async function serveFile(c: Context, path: string, cacheControl: string): Promise<Response> {
+async function serveFile(
+  c: Context,
+  path: string,
+  cacheControl: string,
+  adapt = (bytes: Buffer): Buffer | string => bytes,
+): Promise<Response> {
   const bytes = await readFile(packagePath(`dist/dashboard/${path}`)).catch(() => undefined);
   if (!bytes) return c.notFound();
-  return new Response(bytes, {
+  return new Response(adapt(bytes), {
     headers: { ...HEADERS, "content-type": getMimeType(path) ?? "text/plain", "cache-control": cacheControl },
   });
 }
@@ -22,9 +27,11 @@ async function serveFile(c: Context, path: string, cacheControl: string): Promis
  * Serves the built dashboard, which holds no data and so needs no credentials. An asset's name contains its hash, so it
  * can be cached for ever.
  */
-export function dashboardRoutes(): Hono {
+export function dashboardRoutes(root = "."): Hono {
+  // The page is built with relative links, which would lead astray from /gateway, where they work from /gateway/.
+  const rooted = (page: Buffer): string => page.toString().replaceAll('"./assets/', `"${root}/assets/`);
   return new Hono()
-    .get("/", (c) => serveFile(c, "index.html", "no-cache"))
+    .get("/", (c) => serveFile(c, "index.html", "no-cache", rooted))
     .get("/assets/:file{[\\w-]+\\.\\w+}", (c) =>
       serveFile(c, `assets/${c.req.param("file")}`, "public, max-age=31536000, immutable"),
     );

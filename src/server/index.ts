@@ -1,6 +1,7 @@
 // Puts a gateway together and serves it. wiring.ts makes a node's parts, node.ts starts and stops them, and app.ts
 // holds the HTTP routes. This file is the way in for a program that embeds the gateway.
 
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { builtInPlugins } from "../../plugins/index.js";
 import type { InstructionFunction, Instructions, Tool } from "../api-types/own-code.js";
 import { type Environment, loadKeyedEnvironment } from "../platform/config/environment.js";
@@ -23,15 +24,29 @@ export interface GatewayOptions {
   instructions?: Record<string, InstructionFunction | Instructions>;
   /** Is told what the gateway does, as the log of `serve` is. It gets no secret, and nothing that people said. */
   logger?: Logger;
+  /** With `false` it opens no port and installs no handler on the process. Mount its `fetch` or `handler` in your server. */
+  listen?: boolean;
+  /** The path under which all its routes lie, such as "/gateway". */
+  basePath?: string;
 }
 
 export interface Gateway {
-  /** Where it listens. */
+  /** Where it listens, with its base path. */
   url: string;
   /** The admin token, for `createClient`. */
   token: string;
   /** Drains and stops. Unfinished work stays in the database for the next node. */
   stop(): Promise<void>;
+}
+
+/** A gateway without a port. The host may take the base path off a request, or leave it on. */
+export interface MountedGateway extends Gateway {
+  /** Its public address: SWARMLORD_PUBLIC_URL, with the base path. */
+  url: string;
+  /** For a server of standard requests, such as Hono: `app.all("/gateway/*", (c) => gateway.fetch(c.req.raw))`. */
+  fetch(request: Request): Promise<Response>;
+  /** For Express and `node:http`: `app.use("/gateway", gateway.handler)`. */
+  handler(request: IncomingMessage, response: ServerResponse): Promise<void>;
 }
 
 export function wiringOf(options: GatewayOptions): Wiring {
@@ -47,20 +62,32 @@ export function wiringOf(options: GatewayOptions): Wiring {
     typeof given === "function" ? { instruction: given } : given,
   ]);
   const kept = builtInPlugins.filter(({ name }) => !plugins.some((own) => own.name === name));
-  const settings = resolveSettings(env, config);
+  const settings = resolveSettings(env, config, options);
+  // A mounted gateway that was given no logger still says what goes wrong.
+  const unasked = settings.listens
+    ? undefined
+    : logTo(console, settings.logLevel === "error" ? "error" : "warn");
   return {
     env,
     settings,
-    onActivity: logger && logTo(logger, settings.logLevel),
+    onActivity: logger ? logTo(logger, settings.logLevel) : unasked,
     plugins: [...kept, ...plugins],
     tools,
     instructions: Object.fromEntries(byAgent),
   };
 }
 
+/** Starts a gateway that is to be mounted in your own server, and resolves once it takes requests. */
+export function createGateway(options: GatewayOptions & { listen: false }): Promise<MountedGateway>;
 /** Starts a gateway in this process, and resolves once it takes requests. */
+export function createGateway(options?: GatewayOptions): Promise<Gateway>;
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const { startNode } = await import("./node.js");
-  const { url, services, stop } = await startNode(wiringOf(options));
-  return { url, token: services.settings.token, stop };
+  const { url, services, stop, mount } = await startNode(wiringOf(options));
+  return {
+    url,
+    token: services.settings.token,
+    stop,
+    ...(mount && { fetch: mount.fetch, handler: mount.handler }),
+  };
 }

@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { OnStop } from "../platform/node/index.js";
-import type { Listener } from "./listen.js";
 
 /** The time in which callers who were still waiting get their 202. */
 const LAST_WORDS_MS = 300;
@@ -22,7 +21,7 @@ export class Shutdown {
   private stopped?: Promise<void>;
 
   constructor(
-    private readonly listener: Listener,
+    private readonly entrance: { close(graceOver: Promise<unknown>): Promise<void> },
     private readonly drainMs: number,
   ) {
     setMaxListeners(0, this.closing);
@@ -47,7 +46,7 @@ export class Shutdown {
     const steps = [
       async () => {
         for (const stop of this.stopsFirst) stop();
-        await Promise.all([this.listener.close(afterDrain(LAST_WORDS_MS)), this.drain(graceOver)]);
+        await Promise.all([this.entrance.close(afterDrain(LAST_WORDS_MS)), this.drain(graceOver)]);
       },
       ...this.undoSteps,
     ];

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { InputError, validate } from "../../plugin/index.js";
+import { readBasePath, withBasePath } from "./base-path.js";
 import type { Environment } from "./environment.js";
 import { generatedValue, homeOf } from "./home.js";
 import { modelId } from "./model-id.js";
@@ -9,11 +10,15 @@ import { type ServerConfig, type ServerConfigInput, serverConfig } from "./serve
 export interface Settings extends ServerConfig {
   home: string;
   databaseUrl?: string;
+  /** False when another program's server hands the gateway its requests. `host` and `port` then mean nothing. */
+  listens: boolean;
   host: string;
   port: number;
+  /** "" or a path such as "/gateway". */
+  basePath: string;
   token: string;
   secretKey: string;
-  /** Without a trailing slash. Unset, it is the address that the gateway listens on. */
+  /** With the base path, and without a trailing slash. Unset, it is the address that the gateway listens on. */
   publicUrl?: string;
   model?: string;
   concurrency: number;
@@ -42,9 +47,17 @@ const variables = z.object({
   SWARMLORD_LOG_LEVEL: z.enum(["debug", "info", "warn", "error"]).default("info"),
 });
 
-export function resolveSettings(env: Environment, config: ServerConfigInput = {}): Settings {
+export function resolveSettings(
+  env: Environment,
+  config: ServerConfigInput = {},
+  place: { listen?: boolean; basePath?: string } = {},
+): Settings {
+  const listens = place.listen !== false;
+  const basePath = readBasePath(place.basePath);
+  // Without a listener these two are the host's, and may hold anything, such as the name of a pipe.
+  const own = listens ? env : { ...env, HOST: undefined, PORT: undefined };
   // The secret key is taken as it is, since a change in it would open nothing.
-  const typed = Object.entries(env).map(([name, value]) => [
+  const typed = Object.entries(own).map(([name, value]) => [
     name,
     value && name !== "SWARMLORD_SECRET_KEY" ? cleanPasted(value) : value,
   ]);
@@ -55,15 +68,23 @@ export function resolveSettings(env: Environment, config: ServerConfigInput = {}
   }
   const given = result.data;
   const home = homeOf(env);
+  const server = validate(serverConfig, config, "The server config");
+  if (!listens && server.grpcPort !== undefined)
+    throw new InputError(
+      "gRPC needs a port, and `listen: false` opens none. Remove grpcPort, or let the gateway listen.",
+    );
+  const publicUrl = given.SWARMLORD_PUBLIC_URL?.replace(/\/+$/, "");
   return {
-    ...validate(serverConfig, config, "The server config"),
+    ...server,
     home,
     databaseUrl: given.DATABASE_URL,
+    listens,
     host: given.HOST,
     port: given.PORT,
+    basePath,
     token: given.SWARMLORD_TOKEN || generatedValue(home, "token"),
     secretKey: given.SWARMLORD_SECRET_KEY ?? generatedValue(home, "secret-key"),
-    publicUrl: given.SWARMLORD_PUBLIC_URL?.replace(/\/+$/, ""),
+    publicUrl: publicUrl && withBasePath(publicUrl, basePath),
     model: given.SWARMLORD_MODEL,
     logLevel: given.SWARMLORD_LOG_LEVEL,
     concurrency: given.SWARMLORD_CONCURRENCY,

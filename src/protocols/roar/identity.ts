@@ -12,7 +12,7 @@ import { canonical } from "./canonical.js";
 import type { Json } from "./envelope.js";
 import { signText } from "./keys.js";
 
-type Needs = Uses<"publicUrl" | "vault"> & { roarKeys: RoarKeys };
+type Needs = Uses<"settings" | "publicUrl" | "vault"> & { roarKeys: RoarKeys };
 
 export interface Identity {
   did: string;
@@ -74,18 +74,23 @@ export async function identityFor(
   };
 }
 
+/** A gateway that is mounted in another server has no WebSockets. */
+export function socketUrl({ settings, publicUrl }: Uses<"settings" | "publicUrl">): string | undefined {
+  return settings.listens ? `${publicUrl.replace(/^http/, "ws")}/roar/ws` : undefined;
+}
+
 export async function cardFor(
   services: Needs,
   { config, skills }: Revision,
 ): Promise<Json & { identity: Identity["wire"] }> {
   const { did, privateKey, wire } = await identityFor(services, config);
-  const { publicUrl } = services;
+  const ws = socketUrl(services);
   const attested = {
     description: config.description ?? "",
     skills: skills.map(({ name }) => name),
     channels: [],
     // Not "websocket": the Python client would prefer it, and then send no auth frame.
-    endpoints: { http: publicUrl, ws: `${publicUrl.replace(/^http/, "ws")}/roar/ws` },
+    endpoints: { http: services.publicUrl, ...(ws && { ws }) },
     declared_capabilities: [],
   };
   const attestation = signText(

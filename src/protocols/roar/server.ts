@@ -13,7 +13,7 @@ import { type Json, nowSeconds, RoarError, readEnvelope } from "./envelope.js";
 import { eventsOf, listenForEvents } from "./events.js";
 import { addressee, exchange, isSigned } from "./exchange.js";
 import { hubRoutes } from "./hub.js";
-import { cardFor } from "./identity.js";
+import { cardFor, socketUrl } from "./identity.js";
 import { cardsSeenBy, INTENTS } from "./intents.js";
 
 type Needs = Uses<
@@ -73,7 +73,7 @@ export function createRoutes(services: Needs): Hono {
     const agent = await addressee(services, caller, c.req.query("agent") ?? c.req.query("did"));
     requireSight(caller, agent.config);
     const card = await cardFor(services, agent);
-    const stream_endpoint = `${services.publicUrl.replace(/^http/, "ws")}/roar/ws`;
+    const stream_endpoint = socketUrl(services);
     // The demo dialect reads the identity's fields from the top.
     return c.json({ ...card, ...card.identity, intents: Object.keys(INTENTS), stream_endpoint });
   });
