@@ -7,12 +7,11 @@ import { asOwnCode, signalFor } from "../../platform/node/stray-errors.js";
 import { adoptingChildren, killChildrenOf } from "../../platform/processes/adopted.js";
 import type { SecretReader } from "../../platform/secrets/needed-secrets.js";
 import type { Scrubber } from "../../platform/secrets/scrubber.js";
-import { InputError, lazyImport, messageOf } from "../../plugin/index.js";
+import { InputError, messageOf } from "../../plugin/index.js";
 import { isOutOfDescriptors } from "../../plugin/lazy-import.js";
 import type { BundlesOnDisk } from "./bundle-on-disk.js";
+import { importJiti } from "./import-jiti.js";
 import { type BuiltIn, inputOf } from "./tool.js";
-
-const importJiti = lazyImport(() => import("jiti"));
 
 const toolShape = z.object({ description: z.string(), input: z.instanceof(z.ZodType), run: z.function() });
 /** By the path of the copy on disk, like the cache of modules that Node itself keeps. */
