@@ -154,6 +154,21 @@ test("a request without a Host header signs in, with a secure cookie over HTTPS"
   expect((await ask("DELETE", { cookie, origin })).status).toBe(204);
 });
 
+test("the host can hand over a path from outside the base, such as its root's agent card", async () => {
+  const app = (gateway, path) =>
+    express().use(path, gateway.handler).get("/.well-known/agent-card.json", gateway.handler);
+  const { launch, origin } = await host(app);
+  await (await start({ launch })).deploy({ name: "bot", visibility: "public" });
+  const card = await (await fetch(`${origin}/.well-known/agent-card.json`)).json();
+  expect(card.url).toBe(`${origin}/gateway/agents/bot`);
+});
+
+test("the handler serves in a plain Node server", async () => {
+  const { launch } = await host((gateway) => gateway.handler);
+  const { gateway } = await botOn("twilio", {}, { launch });
+  expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
+});
+
 test("a mount that basePath does not name is warned of, once", async () => {
   const app = (gateway) => express().use("/bots", gateway.handler);
   const { launch, origin, lines } = await host(app, { basePath: "" });
