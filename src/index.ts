@@ -49,6 +49,7 @@ export type {
   TriggerView,
   UsageView,
 } from "./api-types/index.js";
+export type { Logger } from "./api-types/logger.js";
 export {
   defineTool,
   type InstructionContext,
@@ -62,4 +63,3 @@ export {
 export { type AgentSource, ApiError, type Client, type ClientOptions } from "./sdk/index.js";
 export { createClient } from "./sdk/node.js";
 export { createGateway, type Gateway, type GatewayOptions, type MountedGateway } from "./server/index.js";
-export type { Logger } from "./server/log.js";

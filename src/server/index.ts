@@ -3,12 +3,13 @@
 
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { builtInPlugins } from "../../plugins/index.js";
+import type { Logger } from "../api-types/logger.js";
 import type { InstructionFunction, Instructions, Tool } from "../api-types/own-code.js";
 import { type Environment, loadKeyedEnvironment } from "../platform/config/environment.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import { resolveSettings } from "../platform/config/settings.js";
 import { InputError, type Plugin } from "../plugin/index.js";
-import { type Logger, logTo } from "./log.js";
+import { logTo } from "./log.js";
 import type { Wiring } from "./wiring.js";
 
 export interface GatewayOptions {

@@ -1,16 +1,9 @@
 // Turns what a node does into lines of a log: the CLI's, or that of a program which embeds the gateway.
 
+import type { Logger } from "../api-types/logger.js";
 import type { Happening, Stage } from "../platform/node/activity.js";
 import { InputError, messageOf } from "../plugin/errors.js";
 import { escapeInvisible } from "../plugin/invisible.js";
-
-/** pino, winston and `console` all fit. The first two also get each line's fields, in the way that they take them. */
-export interface Logger {
-  debug?(message: string): unknown;
-  info(message: string): unknown;
-  warn(message: string): unknown;
-  error(message: string): unknown;
-}
 
 const LEVELS = ["debug", "info", "warn", "error"] as const;
 type Level = (typeof LEVELS)[number];
