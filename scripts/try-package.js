@@ -19,7 +19,22 @@ const gateway = await createGateway({ plugins, tools: [twice] });
 const agents: { name: string }[] = await createClient(gateway).agents.list();
 console.log(agents.length, safeEqual("a", "a"), typeof startTestGateway);
 await gateway.stop();
+
+const mounted = await createGateway({ listen: false, basePath: "/gateway", logger: { ...console, info() {}, warn() {} } });
+const health: Response = await mounted.fetch(new Request(mounted.url + "/health"));
+console.log((await createClient(mounted).agents.list()).length, health.status);
+await mounted.stop();
 `;
+
+/** All whose types a program loads by importing the three entries. Any other is an internal that has leaked. */
+const TYPED_PACKAGES = [
+  "@noble/hashes",
+  "@types/node",
+  "swarmlord-gateway",
+  "typescript",
+  "undici-types",
+  "zod",
+];
 
 const root = join(import.meta.dirname, "..");
 const project = mkdtempSync(join(tmpdir(), "swarmlord café "));
@@ -42,6 +57,23 @@ function packageToInstall() {
   if (process.argv.includes("--git")) return `git+${pathToFileURL(root)}`;
   run("npm", ["pack", "--loglevel=error", "--pack-destination", project], root);
   return `./${readdirSync(project).find((name) => name.endsWith(".tgz"))}`;
+}
+
+/**
+ * Compiles a program, checking every package's types too, and gives the names of those packages.
+ * @type {(file: string) => string[]}
+ */
+function compile(file) {
+  const tsc = join(project, "node_modules/.bin/tsc");
+  const options = "--strict --skipLibCheck false --module nodenext --target es2022 --types node".split(" ");
+  try {
+    run(tsc, [...options, file]);
+  } catch (error) {
+    throw new Error(`${file} does not compile:\n${error.stdout}`);
+  }
+  const files = run(tsc, [...options, "--listFilesOnly", file]);
+  const names = [...files.matchAll(/^.*node_modules\/((?:@[^/]+\/)?[^/]+)/gm)].map(([, name]) => name);
+  return [...new Set(names)].sort();
 }
 
 try {
@@ -81,16 +113,8 @@ try {
   });
 
   writeFileSync(join(project, "program.ts"), PROGRAM);
-  run(join(project, "node_modules/.bin/tsc"), [
-    "--strict",
-    "--skipLibCheck",
-    "--module",
-    "nodenext",
-    "--target",
-    "es2022",
-    "program.ts",
-  ]);
-  assert.equal(run("node", ["program.js"]), "1 true function\n");
+  assert.deepEqual(compile("program.ts"), TYPED_PACKAGES, "The public types reach other packages' types.");
+  assert.equal(run("node", ["program.js"]), "1 true function\n1 200\n");
   console.log("The package works.");
 } finally {
   rmSync(project, { recursive: true, force: true });

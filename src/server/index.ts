@@ -50,6 +50,7 @@ export interface MountedGateway extends Gateway {
   handler(request: IncomingMessage, response: ServerResponse): Promise<void>;
 }
 
+/** @internal Its type would bring those of the database and the models into every program that imports this file. */
 export function wiringOf(options: GatewayOptions): Wiring {
   const { config, plugins = [], tools = [], instructions = {}, logger } = options;
   const warn = logger

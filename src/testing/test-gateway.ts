@@ -79,6 +79,7 @@ export class TestGateway {
     );
   }
 
+  /** @internal `swapOutside` is for replays, and its type is not public. */
   static async start(
     options: TestGatewayOptions = {},
     swapOutside?: Wiring["swapOutside"],
