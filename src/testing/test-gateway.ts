@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Sql } from "postgres";
 import type { Deployment, DeployOptions } from "../api-types/deploys.js";
 import type { AgentConfig, TriggerConfig } from "../platform/config/agent-schema.js";
+import { readBasePath, withBasePath, withoutBasePath } from "../platform/config/base-path.js";
 import { type BundleFiles, CONFIG_FILE, readBundle } from "../platform/config/bundle.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import { chooseTrigger } from "../platform/config/triggers.js";
@@ -133,7 +134,7 @@ export class TestGateway {
   /** The trigger that is served at a URL, or else the first. */
   private triggerAt(url: string): TriggerConfig | undefined {
     const { agent = "", config, webhookUrls = [] } = this.deployed ?? {};
-    const { pathname } = new URL(url);
+    const pathname = withoutBasePath(new URL(url).pathname, readBasePath(this.options.basePath));
     const isThere = (trigger: TriggerConfig, index: number): boolean =>
       webhookUrls[index]?.endsWith(`/webhook/${pathname.split("/").at(-1)}`) ||
       this.plugins.find(({ name }) => name === trigger.provider)?.trigger.path?.(trigger, agent) === pathname;
@@ -179,7 +180,8 @@ export class TestGateway {
   /** Signs a request and posts it to the agent. Resolves with the ack. */
   post(request: UnsignedRequest, url = this.webhookUrl, method = "POST"): Promise<Response> {
     const trigger = this.triggerAt(url) as TriggerConfig;
-    const publicUrl = url.replace(this.url, this.env.SWARMLORD_PUBLIC_URL ?? this.url);
+    const base = withBasePath(this.env.SWARMLORD_PUBLIC_URL ?? this.url, readBasePath(this.options.basePath));
+    const publicUrl = url.replace(this.url, base);
     const headers = signedHeaders(
       { ...this.provider(trigger?.provider), trigger },
       request,
@@ -277,7 +279,8 @@ export class TestGateway {
 
   private readonly launchHere = async (options: GatewayOptions): Promise<Gateway> => {
     const { url, services, stop } = await startNode({
-      ...wiringOf(options),
+      // Tests reach it over HTTP, even with the options of an application that mounts it.
+      ...wiringOf({ ...options, listen: true }),
       swapOutside: this.swapOutside,
       now: () => this.clock,
     });

@@ -142,6 +142,12 @@ test.each(Object.keys(HOSTS))("in %s, the base path may be one of the gateway's 
   expect(await (await postJson(`${origin}/own`, { the: "host's" })).json()).toEqual({ the: "host's" });
 });
 
+test("the test gateway takes the options of a mounted one, and signs for its base path", async () => {
+  const env = { SWARMLORD_PUBLIC_URL: "https://bots.example.com" };
+  const { gateway } = await botOn("twilio", {}, { listen: false, basePath: "/gateway", env });
+  expect(texts(await gateway.say("hi"))).toEqual(["ok"]);
+});
+
 test("behind a proxy that adds a path, the cookie and the redirect suit both ways in", async () => {
   const gateway = await start({ env: { SWARMLORD_PUBLIC_URL: "https://bots.example.com/outer" } });
   const { headers } = await fetch(await gateway.client.signInLink(), { redirect: "manual" });
