@@ -2,27 +2,21 @@
 // holds the HTTP routes. This file is the way in for a program that embeds the gateway.
 
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { builtInPlugins } from "../../plugins/index.js";
+import type { Extension } from "../api-types/extension.js";
 import type { Logger } from "../api-types/logger.js";
-import type { InstructionFunction, Instructions, Tool } from "../api-types/own-code.js";
 import { type Environment, loadKeyedEnvironment } from "../platform/config/environment.js";
 import type { ServerConfigInput } from "../platform/config/server-config.js";
 import { resolveSettings } from "../platform/config/settings.js";
-import { InputError, type Plugin } from "../plugin/index.js";
+import { InputError } from "../plugin/index.js";
+import { pluginsWith } from "./extensions.js";
 import { logTo } from "./log.js";
 import type { Wiring } from "./wiring.js";
 
-export interface GatewayOptions {
+export interface GatewayOptions extends Extension {
   /** Settings and fallback secrets. Default: the process's environment over ./.env. */
   env?: Environment;
   /** What `serve --config` reads from a file. */
   config?: ServerConfigInput;
-  /** Channels of your own. One with the name of a built-in plugin replaces it. */
-  plugins?: Plugin[];
-  /** Tools of your own. An agent gets one by naming it in its `tools`. */
-  tools?: Tool[];
-  /** By agent: a function that writes its instruction for each turn, or one for each kind of instruction. */
-  instructions?: Record<string, InstructionFunction | Instructions>;
   /** Is told what the gateway does, as the log of `serve` is. It gets no secret, and nothing that people said. */
   logger?: Logger;
   /** With `false` it opens no port and installs no handler on the process. Mount its `fetch` or `handler` in your server. */
@@ -52,7 +46,7 @@ export interface MountedGateway extends Gateway {
 
 /** @internal Its type would bring those of the database and the models into every program that imports this file. */
 export function wiringOf(options: GatewayOptions): Wiring {
-  const { config, plugins = [], tools = [], instructions = {}, logger } = options;
+  const { config, tools = [], instructions = {}, logger } = options;
   const warn = logger
     ? (detail: string) => logTo(logger, "warn")({ stage: "warning", detail })
     : console.warn;
@@ -63,7 +57,6 @@ export function wiringOf(options: GatewayOptions): Wiring {
     agent,
     typeof given === "function" ? { instruction: given } : given,
   ]);
-  const kept = builtInPlugins.filter(({ name }) => !plugins.some((own) => own.name === name));
   const settings = resolveSettings(env, config, options);
   // A mounted gateway that was given no logger still says what goes wrong.
   const unasked = settings.listens
@@ -73,7 +66,7 @@ export function wiringOf(options: GatewayOptions): Wiring {
     env,
     settings,
     onActivity: logger ? logTo(logger, settings.logLevel) : unasked,
-    plugins: [...kept, ...plugins],
+    plugins: pluginsWith(options),
     tools,
     instructions: Object.fromEntries(byAgent),
   };

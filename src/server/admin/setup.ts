@@ -46,11 +46,7 @@ async function ensureEndpoint(
 }
 
 /** The deployed agents that use a provider's connection, as its set-up sees them. */
-export function usersOf(
-  catalog: Catalog,
-  plugin: Plugin,
-  connection: string | undefined,
-): SetupContext["agents"] {
+function usersOf(catalog: Catalog, plugin: Plugin, connection: string | undefined): SetupContext["agents"] {
   return catalog.agents.flatMap(({ current }) =>
     current ? useOf(catalog.plugins, plugin, current.config, connection) : [],
   );
