@@ -25,7 +25,7 @@ export interface Deployment {
 
 /** `before` is missing for a key that is added, and `after` for one that is removed. */
 export interface SettingChange {
-  /** A trigger's keys stand under its name, as in `triggers.slack.channels`. */
+  /** A trigger's keys stand under its name, as in `triggers.slack.channels`. `triggers` itself is their order. */
   key: string;
   before?: unknown;
   after?: unknown;

@@ -52,8 +52,11 @@ export async function hasEndpoint(
   sql: Connection,
   plugin: Plugin,
   connection: string | undefined,
+  agent?: string,
 ): Promise<boolean> {
-  return (await sql`select from swarmlord.endpoints where owner = ${ownerOf(plugin, connection)}`).count > 0;
+  return (
+    (await sql`select from swarmlord.endpoints where owner = ${ownerOf(plugin, connection, agent)}`).count > 0
+  );
 }
 
 /**

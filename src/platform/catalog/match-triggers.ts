@@ -46,22 +46,30 @@ const sharesOwnValue: Sign = (earlier, later, left) =>
     return has(later) && left.earlier.filter(has).length === 1 && left.later.filter(has).length === 1;
   });
 
-/** Two names that differ are two triggers, unless nothing else does. The new one must not get the old one's requests. */
-function mayBeOne(earlier: Traits, later: Traits): boolean {
-  return earlier.name === undefined || later.name === undefined;
+const isAlike = isEqualBut("name", "promptTemplate", "outputs", "enabled");
+
+/** A trigger that is new, and has as good a claim to be the earlier one as its match has. */
+function isRival(earlier: Traits, match: Traits, other: Traits, left: Left): boolean {
+  const agreesToo = (key: string): boolean => earlier[key] !== match[key] || earlier[key] === other[key];
+  return isAlike(earlier, other, left) && Object.keys(earlier).every(agreesToo);
 }
 
 export interface Match {
   earlier: Traits;
-  /** Nothing but their order spoke for it. */
+  /** Another trigger fits as well. */
   isGuess: boolean;
 }
 
 /**
  * Finds, for each later trigger of one provider, the earlier one that it is. A new one has no entry. One that was
- * `removed` before comes back only by its name, or just as it was.
+ * `removed` before comes back only by its name, or just as it was. Where a trigger `hasOwnUrl`, a wrong match would hand
+ * it another's requests, so one that has lost its name is the same only if all its settings are.
  */
-export function matchTriggers(live: Traits[], removed: Traits[], later: Traits[]): Map<Traits, Match> {
+export function matchTriggers(
+  { live, removed }: Record<"live" | "removed", Traits[]>,
+  later: Traits[],
+  hasOwnUrl: boolean,
+): Map<Traits, Match> {
   const matches = new Map<Traits, Match>();
   const leftOf = (earlier: Traits[]): Left => ({
     earlier: earlier.filter((each) => ![...matches.values()].some((match) => match.earlier === each)),
@@ -85,13 +93,22 @@ export function matchTriggers(live: Traits[], removed: Traits[], later: Traits[]
 
   matchBy(hasSameName, live);
   matchBy(hasSameName, removed);
-  matchInOrder(isEqualBut("name"), false);
+  matchInOrder(isEqualBut(), false);
   // An agent's only trigger there stays the one that it was, though it is edited to be like an older one.
   if (live.length !== 1 || later.length !== 1) matchBy(isEqualBut(), removed);
-  matchBy((...pair) => mayBeOne(pair[0], pair[1]) && sharesOwnValue(...pair), live);
-  const isAlike = isEqualBut("name", "promptTemplate", "outputs", "enabled");
-  matchBy((...pair) => mayBeOne(pair[0], pair[1]) && isAlike(...pair), live);
-  matchBy(mayBeOne, live);
-  matchInOrder(mayBeOne, true);
+  const certain = new Set(matches.keys());
+
+  matchBy(isEqualBut("name"), live);
+  const mayBeAny: Sign = ({ name }) => !hasOwnUrl || name === undefined;
+  for (const sign of [sharesOwnValue, isAlike])
+    matchBy((...pair) => mayBeAny(...pair) && sign(...pair), live);
+  matchBy(mayBeAny, live);
+  matchInOrder(isEqualBut("name"), true);
+  matchInOrder(mayBeAny, true);
+
+  const left = leftOf(live);
+  for (const [one, match] of matches)
+    match.isGuess ||=
+      !certain.has(one) && left.later.some((other) => isRival(match.earlier, one, other, left));
   return matches;
 }

@@ -16,6 +16,8 @@ export interface Slot {
   key: string;
   endpointId: string;
   traits: Traits;
+  /** The readable path at which it was served before this revision. */
+  earlierPath?: string;
   /** The revision no longer has the trigger. It is remembered, so that no other gets its URL. */
   isRemoved?: boolean;
 }

@@ -4,15 +4,11 @@
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentConfig, TriggerConfig } from "../config/agent-schema.js";
 import type { Connection } from "../db/index.js";
-import { endpointFor, hasUrlOfItsOwn } from "./endpoints.js";
+import { endpointFor, hasEndpoint, hasUrlOfItsOwn } from "./endpoints.js";
 import type { Catalog, DeployedAgent } from "./index.js";
 import { matchTriggers, type Traits, traitsOf } from "./match-triggers.js";
 import { latestSlots, type Slot } from "./revisions.js";
-
-/** 1 for the first trigger that the agent ever had at its provider, and higher for later ones. */
-export function numberOf(key: string): number {
-  return Number(key.split("/")[1] ?? 1);
-}
+import { numberOf, pathsOf, triggersOf } from "./triggers.js";
 
 /** Every slot that the agent has ever had. After a rollback, the live ones are not those of its latest revision. */
 async function slotsSoFar(sql: Connection, name: string, live: DeployedAgent | undefined): Promise<Slot[]> {
@@ -38,7 +34,11 @@ function placeTriggers(plugin: Plugin, config: AgentConfig, known: Slot[]): Plac
   const traitsIn = (holders: { traits: Traits }[]): Traits[] => holders.map(({ traits }) => traits);
   const live = known.filter(({ isRemoved }) => !isRemoved);
   const removed = known.filter(({ isRemoved }) => isRemoved);
-  const matches = matchTriggers(traitsIn(live), traitsIn(removed), traitsIn(triggers));
+  const matches = matchTriggers(
+    { live: traitsIn(live), removed: traitsIn(removed) },
+    traitsIn(triggers),
+    hasUrlOfItsOwn(plugin),
+  );
 
   // An agent that comes back to a provider gets the URL that it first had there, as in release 0.1.0.
   let isFirstFree = live.length === 0 && matches.size === 0;
@@ -66,14 +66,17 @@ async function withEndpoints(
   const isLive = ({ had }: Placed): number => Number(had !== undefined && !had.isRemoved);
   for (const each of placed.toSorted((a, b) => isLive(b) - isLive(a) || numberOf(a.key) - numberOf(b.key))) {
     const { key, had, trigger } = each;
-    const sharesAccount = ({ traits, isRemoved }: Slot): boolean =>
-      !hasUrlOfItsOwn(plugin) && !isRemoved && traits.connection === each.traits.connection;
-    const earlier = [...known.filter(sharesAccount), ...(had ? [had] : [])];
+    const sharesAccount = ({ traits }: Slot): boolean =>
+      !hasUrlOfItsOwn(plugin) && traits.connection === each.traits.connection;
+    const onAccount = known.filter(sharesAccount);
+    const earlier = [...onAccount.filter(({ isRemoved }) => !isRemoved), ...(had ? [had] : []), ...onAccount];
     const kept = plugin.trigger.claims ? undefined : (done.find(sharesAccount) ?? earlier.find(isFree));
     const isFurther = key !== plugin.name || had !== undefined;
+    // Nothing is known of the trigger that had this URL before the agent was removed, or left the provider.
+    const isInherited = !isFurther && placed.length > 1 && (await hasEndpoint(sql, plugin, undefined, agent));
     const endpointId =
       kept?.endpointId ?? (await endpointFor(sql, plugin, trigger.connection, agent, isFurther));
-    done.push({ ...each, endpointId });
+    done.push({ ...each, endpointId, isGuess: each.isGuess || isInherited });
   }
   return done;
 }
@@ -93,13 +96,32 @@ function doubtsAboutUrls(config: AgentConfig, placed: Placed[], known: Slot[]): 
   const isOneGone = known.some((slot) => !slot.isRemoved && !placed.some(({ had }) => had === slot));
   if (guessed.length > 0)
     return [
-      `Only the order of the list said which earlier URL goes to ${places(guessed)}: check that, and give each trigger a "name" before you change them again.`,
+      `An earlier URL goes to ${places(guessed)}, though another trigger fits it as well: check that, and give each trigger a "name" before you change them again.`,
     ];
   return isOneGone && added.length > 0
     ? [
         `The URL of a trigger that is gone stops answering, and ${places(added)} gets a new one: to keep a URL, change its trigger's name in a deploy that changes nothing else of it.`,
       ]
     : [];
+}
+
+/** Notes on each slot the readable path that it had, so that it keeps that. Warns of one that goes to another trigger. */
+function keepPaths(
+  catalog: Catalog,
+  config: AgentConfig,
+  slots: Slot[],
+  live: DeployedAgent | undefined,
+): string[] {
+  const before = pathsOf(catalog, config.name, live ? triggersOf(live) : []);
+  for (const slot of slots) slot.earlierPath = [...before].find(([, id]) => id === slot.endpointId)?.[0];
+  return [...pathsOf(catalog, config.name, triggersOf({ current: { config }, slots }))].flatMap(
+    ([path, id]) => {
+      const index = slots.findIndex(({ endpointId }) => endpointId === id);
+      return (before.get(path) ?? id) === id
+        ? []
+        : `Requests to ${path} go to triggers[${index}] now, and went to another trigger: if that is a mistake, give it a "path" of its own.`;
+    },
+  );
 }
 
 /** Hold `lockDeploys`. */
@@ -115,6 +137,7 @@ export async function assignSlots(sql: Connection, catalog: Catalog, config: Age
       slots[config.triggers.indexOf(trigger)] = { key, endpointId, traits };
     if (hasUrlOfItsOwn(plugin)) warnings.push(...doubtsAboutUrls(config, placed, there));
   }
+  warnings.push(...keepPaths(catalog, config, slots, live));
   const removed = known.filter(({ key }) => !slots.some((slot) => slot.key === key));
   return { slots: [...slots, ...removed.map((slot) => ({ ...slot, isRemoved: true }))], warnings };
 }

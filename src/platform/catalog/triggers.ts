@@ -4,7 +4,6 @@ import type { AgentConfig, TriggerConfig } from "../config/agent-schema.js";
 import type { ProviderContextFor } from "../net/index.js";
 import type { Catalog, DeployedAgent } from "./index.js";
 import type { Slot } from "./revisions.js";
-import { numberOf } from "./slots.js";
 
 /** `isOpen` says that the trigger's senders are not authenticated. */
 export function inspectTrigger(
@@ -17,7 +16,12 @@ export function inspectTrigger(
   );
 }
 
-export interface DeployedTrigger extends Pick<Slot, "key" | "endpointId"> {
+/** 1 for the first trigger that the agent ever had at its provider, and higher for later ones. */
+export function numberOf(key: string): number {
+  return Number(key.split("/")[1] ?? 1);
+}
+
+export interface DeployedTrigger extends Slot {
   trigger: TriggerConfig;
 }
 
@@ -26,24 +30,21 @@ export function triggersOf({
   current,
   slots,
 }: Pick<DeployedAgent, "slots"> & { current?: { config: AgentConfig } }): DeployedTrigger[] {
-  return slots.flatMap(({ key, endpointId }, index) => {
+  return slots.flatMap((slot, index) => {
     const trigger = current?.config.triggers[index];
-    return trigger ? { key, endpointId, trigger } : [];
+    return trigger ? { ...slot, trigger } : [];
   });
 }
 
 /**
  * The readable paths under /webhooks/ at which the agent is served too, each with its endpoint. Where triggers come to
- * the same path, it belongs to the one that names it, or else to the oldest.
+ * the same path, it belongs to the one that names it, or else to the one that had it, or else to the oldest.
  */
 export function pathsOf(catalog: Catalog, agent: string, triggers: DeployedTrigger[]): Map<string, string> {
-  const rank = ({ key, trigger }: DeployedTrigger): number => (trigger.path ? 0 : numberOf(key));
-  return new Map(
-    triggers
-      .toSorted((a, b) => rank(b) - rank(a))
-      .flatMap(({ trigger, endpointId }): [string, string][] => {
-        const path = catalog.plugin(trigger.provider).trigger.path?.(trigger, agent);
-        return path ? [[path, endpointId]] : [];
-      }),
-  );
+  const claims = triggers.flatMap(({ key, trigger, endpointId, earlierPath }) => {
+    const path = catalog.plugin(trigger.provider).trigger.path?.(trigger, agent);
+    const rank = trigger.path ? -1 : path === earlierPath ? 0 : numberOf(key);
+    return path ? { path, endpointId, rank } : [];
+  });
+  return new Map(claims.sort((a, b) => b.rank - a.rank).map(({ path, endpointId }) => [path, endpointId]));
 }

@@ -5,7 +5,8 @@ import type { DeployPreview, SettingChange } from "../../api-types/deploys.js";
 import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import type { Actor } from "../../platform/access/audit.js";
 import { existingEndpoints } from "../../platform/catalog/endpoints.js";
-import { findRevision, revisionFiles } from "../../platform/catalog/revisions.js";
+import { findRevision, revisionFiles, type Slot } from "../../platform/catalog/revisions.js";
+import { pathsOf, triggersOf } from "../../platform/catalog/triggers.js";
 import { AgentFile, isPlainObject } from "../../platform/config/agent-file.js";
 import { type BundleFiles, CONFIG_FILE } from "../../platform/config/bundle.js";
 import { namesOfTriggers } from "../../platform/config/triggers.js";
@@ -19,14 +20,41 @@ class Undone extends Error {
   }
 }
 
-/** What is written for one environment. Triggers are kept by name, so that their order and their form are no change. */
-function settingsIn(files: BundleFiles, environment: string | undefined): object {
+interface Side {
+  file?: AgentFile;
+  slots: Slot[];
+}
+
+function sideOf(files: BundleFiles, environment: string | undefined, slots: Slot[]): Side {
   const bytes = files[CONFIG_FILE];
-  if (!bytes) return { triggers: {} };
-  const file = new AgentFile(bytes, environment);
-  const { triggers } = file;
-  const byName = Object.fromEntries(namesOfTriggers(file).map((name, index) => [name, triggers[index]]));
-  return { ...(file.value() as object), environments: undefined, trigger: undefined, triggers: byName };
+  return { file: bytes && new AgentFile(bytes, environment), slots };
+}
+
+/** What is written for one environment, with its triggers under these names, so that their form is no change. */
+function settingsIn({ file }: Side, names: string[]): object {
+  const triggers = Object.fromEntries(names.map((name, index) => [name, file?.triggers[index]]));
+  return { ...(file?.value() as object), environments: undefined, trigger: undefined, triggers };
+}
+
+function changedSettings(before: Side, after: Side): SettingChange[] {
+  const [had, has] = [before, after].map(({ file }) => (file ? namesOfTriggers(file) : [])) as [
+    string[],
+    string[],
+  ];
+  // A trigger that stays is compared with itself, wherever it now stands.
+  const earlier = had.map((name, index) => {
+    const stays = has[after.slots.findIndex(({ key }) => key === before.slots[index]?.key)];
+    return stays ?? (has.includes(name) ? `${name} (removed)` : name);
+  });
+  // The order decides whose a bare id is, and which trigger takes an event that two want.
+  const isReordered =
+    (earlier[0] && has[0] && earlier[0] !== has[0]) ||
+    earlier.filter((name) => has.includes(name)).join() !==
+      has.filter((name) => earlier.includes(name)).join();
+  return [
+    ...(isReordered ? [{ key: "triggers", before: earlier, after: has }] : []),
+    ...changesBetween(settingsIn(before, earlier), settingsIn(after, has), []),
+  ];
 }
 
 function* changesBetween(before: unknown, after: unknown, path: string[]): Generator<SettingChange> {
@@ -52,7 +80,7 @@ export async function previewDeploy(
   actor: Pick<Actor, "name" | "reach">,
   environment: string | undefined,
 ): Promise<DeployPreview> {
-  const { adminSql, publicUrl, scrubber } = services;
+  const { adminSql, catalog, publicUrl, scrubber } = services;
   const candidate = await prepare(services, files, actor.reach, environment);
   const { name } = candidate.agent.config;
   const { live, isChanged, slots, warnings } = await change<Staged>(services, async (tx) => {
@@ -64,19 +92,24 @@ export async function previewDeploy(
 
   const before = live && (await findRevision(adminSql, name, live.revision));
   const liveFiles = live ? await revisionFiles(adminSql, name, live.revision, CONFIG_FILE) : {};
-  const liveSettings = settingsIn(liveFiles, before?.environment ?? undefined);
+  const liveSide = sideOf(liveFiles, before?.environment ?? undefined, live?.slots ?? []);
   const ids = slots.map(({ endpointId }) => endpointId);
   const existing = await existingEndpoints(adminSql, ids);
   const left = new Set(live?.slots.map(({ endpointId }) => endpointId).filter((id) => !ids.includes(id)));
+  const livePaths = pathsOf(catalog, name, live ? triggersOf(live) : []);
+  const paths = pathsOf(catalog, name, triggersOf({ current: candidate.agent, slots }));
   return {
     agent: name,
     environment: environment ?? null,
     live: before ? { revision: before.number, environment: before.environment } : null,
     isChanged,
     files: changedFiles(before?.files ?? {}, candidate.files),
-    settings: scrubber.scrub([...changesBetween(liveSettings, settingsIn(files, environment), [])]),
+    settings: scrubber.scrub(changedSettings(liveSide, sideOf(files, environment, slots))),
     webhookUrls: ids.map((id) => (existing.includes(id) ? webhookUrlOf(publicUrl, id) : null)),
-    droppedUrls: [...left].map((id) => webhookUrlOf(publicUrl, id)),
+    droppedUrls: [
+      ...[...left].map((id) => webhookUrlOf(publicUrl, id)),
+      ...[...livePaths.keys()].filter((path) => !paths.has(path)).map((path) => publicUrl + path),
+    ],
     warnings,
   };
 }

@@ -71,6 +71,36 @@ const STORIES: Record<string, [triggers: object[], urls: string, warning?: strin
     [[{ ...A, name: "old" }], "a"],
     [[{ ...B, name: "new" }], "b", "stops answering"],
   ],
+  "a copy of it with a name is put before it": [
+    [[A], "a"],
+    [[{ ...A, name: "returns" }, A], "ba"],
+  ],
+  "it gains a prompt as a copy with a name is added": [
+    [[A], "a"],
+    [
+      [
+        { ...A, name: "orders" },
+        { ...A, promptTemplate: "b" },
+      ],
+      "ab",
+      "fits it as well",
+    ],
+  ],
+  "all get names, and only it keeps its prompt": [
+    [[hook({ promptTemplate: "a" })], "a"],
+    [[hook({ name: "new", promptTemplate: "b" }), hook({ name: "old", promptTemplate: "a" })], "ba"],
+  ],
+  "one with a name makes way for one without": [
+    [[A], "a"],
+    [[A, hook({ name: "contractor", promptTemplate: "b" })], "ab"],
+    [[A, hook({ promptTemplate: "payroll" })], "ac", "stops answering"],
+  ],
+  "a GitHub account comes back with other events": [
+    [[github()], "a"],
+    [[github(), github({ connection: "acme" })], "ab"],
+    [[github({ connection: "acme" })], "b"],
+    [[github({ connection: "acme" }), github({ events: ["push"] })], "ba"],
+  ],
   "two are alike": [
     [[hook()], "a"],
     [[hook(), hook()], "ab"],
@@ -78,7 +108,7 @@ const STORIES: Record<string, [triggers: object[], urls: string, warning?: strin
   ],
   "nothing but the order tells them apart": [
     [[hook()], "a"],
-    [[hook({ promptTemplate: "a" }), hook({ promptTemplate: "b" })], "ab", "Only the order"],
+    [[hook({ promptTemplate: "a" }), hook({ promptTemplate: "b" })], "ab", "fits it as well"],
   ],
   "GitHub's share one for each account": [
     [[github()], "a"],
@@ -145,6 +175,41 @@ test("the readable path stays with the oldest trigger, unless another names it",
   await expect(gateway.deploy({ name: "named", triggers: [SLACK, open("rival")] })).rejects.toThrow(
     "already served at /webhooks/named",
   );
+});
+
+test("a readable path is not taken by an edit, and a deploy says when it moves or ends", async () => {
+  const [old, shop] = [hook({ name: "old" }), hook({ name: "shop", public: true, promptTemplate: "shop" })];
+  const { gateway, client, deploy, model } = await botWith({ triggers: [old, shop] });
+  for (const description of ["once", "twice"])
+    expect((await deploy({ description, triggers: [{ ...old, public: true }, shop] })).warnings).toEqual([]);
+  await postJson(`${gateway.url}/webhooks/bot`, {});
+  expect(model.calls[0].prompt).toBe("shop");
+
+  const preview = (trigger) =>
+    client.previewDeploy({ "swarmlord.jsonc": JSON.stringify({ name: "bot", trigger }) });
+  expect((await preview({ ...old, public: true })).warnings).toEqual([
+    expect.stringContaining("/webhooks/bot go to"),
+  ]);
+  expect((await preview(old)).droppedUrls).toContain(`${gateway.url}/webhooks/bot`);
+});
+
+test("a deploy says so when it cannot know whose an old URL was", async () => {
+  const bot = await botWith({ trigger: A });
+  await bot.client.agents.remove("bot");
+  await asReleased(bot);
+  expect((await bot.deploy({ triggers: [B, A] })).warnings).toEqual([
+    expect.stringContaining("fits it as well"),
+  ]);
+});
+
+test("a dry run shows a swap as that, and as no edit", async () => {
+  const { client } = await botWith({ triggers: [A, B] });
+  const { settings } = await client.previewDeploy({
+    "swarmlord.jsonc": JSON.stringify({ name: "bot", triggers: [B, A] }),
+  });
+  expect(settings).toEqual([
+    { key: "triggers", before: ["webhook-2", "webhook"], after: ["webhook", "webhook-2"] },
+  ]);
 });
 
 test("who may not deploy sees none of the URLs", async () => {
