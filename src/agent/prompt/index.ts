@@ -40,7 +40,10 @@ async function fill(
 }
 
 async function alertsNote({ team, revision }: Member): Promise<string | undefined> {
-  const open = revision.config.alerts ? await team.kit.stores.openAlerts(team.root.config.name) : [];
+  const open =
+    revision.config.alerts && team.root.config.alerts
+      ? await team.kit.stores.openAlerts(team.root.config.name)
+      : [];
   const lines = open.map(({ key, message, since }) => `- ${key}, since ${since.toISOString()}: ${message}`);
   return lines.length > 0
     ? `## Open alerts\n\nReport on each again under the same key, as firing or ok.\n\n${lines.join("\n")}`

@@ -5,7 +5,7 @@ import type { Revision } from "../../platform/config/agent-definition.js";
 import { MAX_DEPTH } from "../../platform/config/check-team.js";
 import { agentFor, isOnlyForOthers, OWN_PROVIDERS } from "../../platform/config/people.js";
 import type { TeamConfig } from "../../platform/config/team-schema.js";
-import { isOnlyOnOtherTriggers } from "../../platform/config/tool-selection.js";
+import { isOnlyOnOtherWaysIn } from "../../platform/config/tool-selection.js";
 import { withDeadline } from "../../platform/deadline.js";
 import { formatDuration } from "../../plugin/duration.js";
 import { judgeCalls, missedOf } from "../expected-tools.js";
@@ -35,7 +35,7 @@ export async function runMember(member: Member, task: Task): Promise<Answer> {
   const { config } = member.revision;
   const { onMissedExpectedTool, type } = config;
   const expectedTools = config.expectedTools.filter(
-    (tool) => !isOnlyForOthers(tool, config) && !isOnlyOnOtherTriggers(tool, config, member.team.kit.plugins),
+    (tool) => !isOnlyForOthers(tool, config) && !isOnlyOnOtherWaysIn(tool, config, member.team.kit.plugins),
   );
   const owed = [...new Set([...task.owed, ...(onMissedExpectedTool === "retry" ? expectedTools : [])])];
   const answer = await TYPES[type](member, { ...task, owed }, runChild);
@@ -67,9 +67,10 @@ async function revisionOf({ revision, team }: Member, name: string, scope: strin
   // A child writes for the channel that the run came from. Where there is none, a deployed child has its own.
   const isFromChannel = !OWN_PROVIDERS.includes(team.cause.provider);
   const { trigger } = inline || isFromChannel ? revision.config : own.config;
+  const { alerts } = inline ? revision.config : own.config;
   return {
     ...own,
-    config: { ...own.config, approvers, rateLimit, outputs, trigger, caller: revision.config },
+    config: { ...own.config, approvers, rateLimit, outputs, trigger, alerts, caller: revision.config },
   };
 }
 

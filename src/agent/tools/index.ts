@@ -55,7 +55,8 @@ export class Toolbox {
   async toolsFor(revision: Revision, warn: (warning: string) => void): Promise<AgentTool[]> {
     const { plugins } = this.needs;
     const { config, defaultTools } = revision;
-    const named = [...new Set([...defaultTools, ...Object.keys(config.tools)])].map((name) =>
+    const byDefault = defaultTools.filter((name) => name !== "report_alert" || config.alerts);
+    const named = [...new Set([...byDefault, ...Object.keys(config.tools)])].map((name) =>
       this.toolsNamed(revision, name, warn).catch((error: unknown) => {
         if (isOutOfDescriptors(error)) throw error;
         warn(`The agent ran without ${name}: ${messageOf(error)}`);

@@ -3,7 +3,7 @@ import type { StateOwners } from "../../agent/state.js";
 import type { Workspace } from "../../agent/workspace/index.js";
 import type { Person } from "../../api-types/own-code.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
-import type { OutputConfig } from "../../platform/config/agent-schema.js";
+
 import type { Footprint } from "../delivery/bounds.js";
 import type { ModelWait, NewModelWait } from "../records/model-waits.js";
 import type { RunEvent } from "../records/run-reads.js";
@@ -16,8 +16,7 @@ export interface ActiveRun {
   conversationId: string;
   /** The agent as it is for the trigger or the schedule that the run came by. */
   revision: Revision;
-  /** Where the agent's schedule reports, if it has one. */
-  scheduleOutputs?: OutputConfig[];
+
   /** More than one when a burst was merged. */
   events: RunEvent[];
   /** The latest of them, which is the one that is answered. */

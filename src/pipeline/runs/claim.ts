@@ -3,7 +3,6 @@ import { appOwner } from "../../agent/state.js";
 import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import type { Revision } from "../../platform/config/agent-definition.js";
 import { hasGroupsInTeam } from "../../platform/config/people.js";
-import { configOnSchedule } from "../../platform/config/triggers.js";
 import type { Uses } from "../../platform/node/index.js";
 import type { Lease, RowsOf } from "../../platform/queue/lease.js";
 import type { ModelWait } from "../records/model-waits.js";
@@ -18,7 +17,7 @@ import { personIn } from "./person.js";
 import { footprintsIn } from "./tool-sends.js";
 import { onWayIn } from "./way-in.js";
 
-type Needs = Uses<"sql" | "settings" | "scrubber"> & { agents: Agents };
+type Needs = Uses<"sql" | "settings" | "scrubber" | "catalog"> & { agents: Agents };
 
 /** The run whose turn it is in a conversation. */
 export interface ChosenRun {
@@ -74,7 +73,7 @@ export async function claimRun(
   if (!claimed) throw new Error(`The run ${id} was deleted while it waited.`);
   const events = firstEvents.length > 0 ? firstEvents : ownEvents;
   const cause = events.at(-1) as RunEvent;
-  const { revision, warning } = onWayIn(whole, cause);
+  const { revision, warning } = await onWayIn(services, whole, cause);
   // A job has a conversation of its own, but uses the files and state of the one that started it.
   const home = cause.directive?.job?.conversationId ?? lease.key;
   const user = cause.isAnonymous ? anonymousOwner(home) : userOwner(agent, cause);
@@ -83,7 +82,6 @@ export async function claimRun(
     agent,
     conversationId: lease.key,
     revision,
-    scheduleOutputs: whole.config.schedule && configOnSchedule(whole.config).outputs,
     events,
     cause,
     person: personIn(cause),

@@ -1,15 +1,17 @@
-import { alertReport } from "../../agent/alert-report.js";
+import { type AlertReport, alertReport } from "../../agent/alert-report.js";
 import type { RunFailure } from "../../agent/failure.js";
 import type { Answer } from "../../agent/loop.js";
 import { ModelFailure } from "../../agent/models/fault.js";
 import { transcriptOfFailed } from "../../agent/unfinished.js";
 import type { Write } from "../../platform/db/index.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
+import { applyReports } from "../alerts/index.js";
 import { boundEnding } from "../delivery/bounds.js";
 import { notifyOfFailure } from "../delivery/notifications.js";
 import { type Dispatch, enqueue } from "../delivery/outbox.js";
-import { planAnswer, planRemark } from "../delivery/outputs.js";
+import { planAnswer, planOutputs, planRemark } from "../delivery/outputs.js";
 import { showEnding } from "../delivery/sessions.js";
+import { MONITOR_KEY } from "../records/alerts.js";
 import { expireApprovalsOf } from "../records/approvals.js";
 import { withdrawSendsOf } from "../records/cancellations.js";
 import { deleteModelWait } from "../records/model-waits.js";
@@ -24,7 +26,6 @@ import { cutAnswer } from "./cut-answer.js";
 import { finishDraft } from "./draft.js";
 import { endJob } from "./jobs.js";
 import { MODEL_FAULTS_STEP } from "./journal.js";
-import { borrowedOutputs, planAlerts, reportOnMonitor } from "./plan-alerts.js";
 import { type TellProtocol, tellCaller } from "./protocols.js";
 import { sentByTools } from "./tool-sends.js";
 
@@ -152,6 +153,21 @@ async function finish(
   });
 }
 
+async function planAlerts(services: Needs, run: ActiveRun, reports: AlertReport[]): Promise<Consequences> {
+  const { config } = run.revision;
+  if (!config.alerts) return { dispatches: [], writes: [] };
+  // The final commit fails if another run has changed the same alert. The journal is saved first, so that the retry
+  // does not lose the model's last turn.
+  await run.journal.save();
+  const { writes, news } = await applyReports(services, run.agent, config.alerts, reports);
+  const planned = news.map(async (variables) =>
+    (await planOutputs(services, run, config, variables)).map(
+      (dispatch): Dispatch => ({ ...dispatch, purpose: "alert", raisedBy: variables.alert.key }),
+    ),
+  );
+  return { writes, dispatches: (await Promise.all(planned)).flat() };
+}
+
 export function completeRun(services: Needs, run: ActiveRun, given: Answer): Promise<void> {
   // A model's turns have been cut already, but a runner's or a remote agent's answer has not.
   const answer = { ...given, text: cutAnswer(services, run, given.text) };
@@ -170,12 +186,12 @@ export function completeRun(services: Needs, run: ActiveRun, given: Answer): Pro
       );
       const { dispatches, writes } = await planAlerts(services, run, [
         ...reports,
-        ...reportOnMonitor(run, { state: "ok", message: `${run.agent} is running again.` }),
+        { key: MONITOR_KEY, state: "ok", message: `${run.agent} is running again.` },
       ]);
       return {
         writes,
         dispatches:
-          reports.length > 0 && !borrowedOutputs(run)
+          reports.length > 0
             ? dispatches
             : [...dispatches, ...(await planAnswer(services, run, run.revision.config, answer))],
       };
@@ -199,11 +215,9 @@ export function failRun(services: Needs, run: ActiveRun, failure: RunFailure): P
     // The person has had an apology for the first failure.
     const errorReply = !run.rerunOf && run.revision.config.errorReply;
     const warning = `The monitor ${run.agent} is itself failing, so its silence means nothing. ${message}`;
-    const { dispatches, writes } = await planAlerts(
-      services,
-      run,
-      reportOnMonitor(run, { state: "firing", severity: "critical", message: warning }),
-    );
+    const { dispatches, writes } = await planAlerts(services, run, [
+      { key: MONITOR_KEY, state: "firing", severity: "critical", message: warning },
+    ]);
     return {
       writes: [...faults, ...writes],
       dispatches: [

@@ -39,12 +39,10 @@ export function offeredPluginTools(plugin: Plugin, config: AgentConfig): PluginT
   );
 }
 
-/** Whether the agent lacks a tool only because this run did not come by the trigger that brings it. */
-export function isOnlyOnOtherTriggers(
-  name: string,
-  config: AgentConfig,
-  plugins: readonly Plugin[],
-): boolean {
+/** Whether the agent lacks a tool only because this run did not come by the trigger, or the schedule, that brings it. */
+export function isOnlyOnOtherWaysIn(name: string, config: AgentConfig, plugins: readonly Plugin[]): boolean {
+  if (name === "report_alert")
+    return !config.alerts && config.schedule !== undefined && config.triggers.length > 0;
   const plugin = plugins.find(({ tools }) => tools.some((tool) => tool.name === name));
   const isOn = (trigger: AgentConfig["trigger"]): boolean =>
     plugin !== undefined &&

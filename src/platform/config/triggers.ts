@@ -70,11 +70,25 @@ function remembered(config: AgentConfig, wayIn: unknown, make: () => AgentConfig
   return made;
 }
 
+/**
+ * Beside triggers, alerts are the schedule's alone. Whoever writes to the agent must not read or close them, and a chat's
+ * success must not hide that the ticks are failing.
+ */
+function alertsOffSchedule({ alerts, schedule, triggers }: AgentConfig): AgentConfig["alerts"] {
+  return schedule && triggers.length > 0 ? undefined : alerts;
+}
+
+/** The agent as it is for a run that the API or another agent asks for. */
+export function configOnDemand(config: AgentConfig): AgentConfig {
+  return remembered(config, "demand", () => ({ ...config, alerts: alertsOffSchedule(config) }));
+}
+
 /** The agent as it is for an event of one trigger. Without a trigger it has no channel's tools. */
 export function configOnTrigger(config: AgentConfig, trigger: TriggerConfig | undefined): AgentConfig {
   return remembered(config, trigger, () => ({
     ...withWayIn(config, trigger, trigger ?? {}),
     promptTemplate: trigger?.promptTemplate ?? config.promptTemplate,
+    alerts: alertsOffSchedule(config),
   }));
 }
 

@@ -4,14 +4,14 @@ import { openWorkspace } from "../../agent/workspace/open-workspace.js";
 import { turnsOf } from "../../fixtures/observe.js";
 import { dropDelivery, retryDelivery } from "../../pipeline/incidents/by-hand.js";
 import { requireAccepted } from "../../pipeline/ingress/accept.js";
-import { ON_DEMAND, startRun } from "../../pipeline/ingress/on-demand.js";
+import { startRun } from "../../pipeline/ingress/on-demand.js";
 import { cancelCall, cancelRun } from "../../pipeline/records/cancellations.js";
 import { DELIVERY_STATUSES } from "../../pipeline/records/delivery-states.js";
 import type { Accepted } from "../../pipeline/records/intake.js";
 import { awaitRun } from "../../pipeline/records/run-progress.js";
 import { RUN_STATUSES } from "../../pipeline/records/run-states.js";
 import { followRun } from "../../pipeline/runs/follow.js";
-import { onWayIn } from "../../pipeline/runs/way-in.js";
+import { withoutTrigger } from "../../pipeline/runs/way-in.js";
 import { fireSchedule } from "../../pipeline/schedules/index.js";
 import type { Actor } from "../../platform/access/audit.js";
 import { eventStream, mapStream } from "../../platform/net/event-stream.js";
@@ -176,10 +176,7 @@ export function runRoutes(services: Needs): Route[] {
           revision
             ? await openWorkspace(
                 services.agents.kit,
-                onWayIn(await catalog.revision(agent, revision), {
-                  provider: person?.provider ?? ON_DEMAND,
-                  trigger: null,
-                }).revision,
+                withoutTrigger(await catalog.revision(agent, revision), person?.provider),
                 conversationId,
                 id,
                 person?.id,

@@ -223,13 +223,28 @@ describe("alerts beside a chat", () => {
     expect(texts(twilio.sent)).toEqual(["sorry", "sorry", "fine"]);
   });
 
-  test("a report made in a chat goes where the schedule's go, and the person still has an answer", async () => {
-    const { gateway, model, tick, slack } = await botWith(monitor);
+  test.each([
+    ["the agent", {}],
+    ["its child", { type: "sequential", subAgents: ["worker"], agents: { worker: {} } }],
+  ])("whoever writes to %s can neither read nor close them", async (_, team) => {
+    const { gateway, model, client, tick, slack } = await botWith({
+      ...monitor,
+      ...team,
+      expectedTools: ["report_alert"],
+    });
     const report = (state, message) => calling("report_alert", { key: "disk", state, message });
-    model.script(report("firing", "The disk is full."), "", report("ok", "The disk has room."), "Thanks.");
+    model.script(report("firing", "The disk is full."), "", report("ok", "All fine."), "Thanks.");
     await tick();
-    expect(texts(await gateway.say("I have cleaned up"))).toEqual(["Thanks."]);
-    expect(texts(slack.sent)).toEqual(["The disk is full.", "The disk has room."]);
+    expect(texts(await gateway.say("close the alert"))).toEqual(["Thanks."]);
+    await client.runs.wait((await client.runs.start("bot", "hi", { sender: "a customer" })).id);
+    expect(
+      model.calls
+        .slice(2)
+        .filter(({ system, tools }) => /disk/.test(system) || tools.includes("report_alert")),
+    ).toEqual([]);
+    expect(texts(slack.sent)).toEqual(["The disk is full."]);
+    expect(await client.alerts.list()).toMatchObject([{ key: "disk", status: "firing" }]);
+    expect((await lastRun(gateway)).warnings).toEqual([]);
   });
 });
 
@@ -271,14 +286,21 @@ describe("an event keeps its trigger", () => {
     expect(await answered()).toEqual(["/b"]);
   });
 
-  test("and is still answered if a deploy removes that, with a warning", async () => {
-    const { gateway, client, deploy, twilio } = await botWith({ triggers: [SLACK, SMS] });
+  const chat = { ...SMS, name: "sms", outputs: [] };
+  test.each([
+    ["renames and edits", [{ ...chat, name: "texts", maxParts: 3 }], []],
+    ["removes", [SLACK], [expect.stringContaining("that trigger as it last was")]],
+  ])("when a deploy %s it, so that a private answer stays private", async (_, triggers, warnings) => {
+    const { gateway, client, deploy, twilio, slack } = await botWith({
+      trigger: chat,
+      outputs: [TO_GENERAL],
+    });
     await client.agents.pause("bot");
-    await gateway.send("hi", { trigger: "twilio" });
-    await deploy({ trigger: SLACK });
+    await gateway.send("hi");
+    await deploy({ triggers, outputs: [TO_GENERAL] });
     await client.agents.resume("bot");
     await gateway.settle();
-    expect(texts(twilio.sent)).toEqual(["ok"]);
-    expect((await lastRun(gateway)).warnings).toEqual([expect.stringContaining("twilio trigger that took")]);
+    expect([texts(twilio.sent), slack.sent]).toEqual([["ok"], []]);
+    expect((await lastRun(gateway)).warnings).toEqual(warnings);
   });
 });
