@@ -4,8 +4,7 @@
 import { InputError } from "../../plugin/index.js";
 import type { AgentConfig, TriggerConfig } from "./agent-schema.js";
 import { CONFIG_FILE } from "./bundle.js";
-import { JsoncFile } from "./jsonc-file.js";
-import { didYouMean } from "./suggest.js";
+import { JsoncFile, type Problem } from "./jsonc-file.js";
 
 type Written = Record<string, unknown>;
 
@@ -98,14 +97,22 @@ export class AgentFile extends JsoncFile {
     return isOverridden ? ["environments", environment, ...above] : below;
   }
 
+  /** What stands outside the environment may be a mistake only there, as when that has changed a trigger's provider. */
+  override error(problems: Problem[]): InputError {
+    const error = super.error(problems);
+    const isOutside = ({ path }: Problem): boolean => this.whereWritten(path)[0] !== "environments";
+    if (!this.overrides || !problems.some(isOutside)) return error;
+    return new InputError(
+      `${error.message}\nThis is with the environment ${this.environment} laid over the config. There, null takes a key away.`,
+    );
+  }
+
   private overridesOf(name: string): Written {
     const { environments } = this;
     const overrides = ownValue(ownValue(this.base, "environments"), name);
     if (!environments.includes(name)) {
-      const fix =
-        environments.length > 0
-          ? didYouMean(name, environments) || `It has ${environments.join(", ")}.`
-          : 'Add it under "environments".';
+      const has = environments.length > 0 ? `It has ${environments.join(", ")}. ` : "";
+      const fix = `${has}Add it under "environments", or leave out --env to use the config as it stands.`;
       throw new InputError(`${CONFIG_FILE} has no environment "${name}". ${fix}`);
     }
     const path = ["environments", name];

@@ -61,13 +61,35 @@ function doubtAboutId(text: string, bare: string, plugins: readonly Plugin[]): s
   return trigger?.doubtAbout?.(id);
 }
 
+/** Putting another trigger first would hand a bare id to whoever has it there. */
 function doubtAboutMember(text: string, config: AgentConfig, plugins: readonly Plugin[]): string | undefined {
   const bare = providerOfBareIds(config);
   const doubt = doubtAboutId(text, bare, plugins);
-  const [other] = doubt && !splitEntry(text, plugins).provider ? providersFitting(text, config, plugins) : [];
-  return other && other !== bare
+  const other =
+    isBare(text, plugins) && providersFitting(text, config, plugins).find((each) => each !== bare);
+  if (!other) return doubt;
+  return doubt
     ? `a bare id belongs to the first trigger's provider, which is ${bare}. Write "${other}:${text}".`
-    : doubt;
+    : fitsTwo(text, bare, other);
+}
+
+function fitsTwo(id: string, counted: string, other: string): string {
+  return `this could be an id at ${counted} or at ${other}, and counts only at ${counted}. Write the provider before it, as in "${counted}:${id}".`;
+}
+
+/** A phone's services are written like this too. */
+const PLACE_PREFIX = /^(?!whatsapp:|rcs:|https?:)([a-z]+):/;
+
+function doubtAboutPlace(
+  text: string,
+  { triggers }: AgentConfig,
+  plugins: readonly Plugin[],
+): string | undefined {
+  const prefix = triggers.length > 1 && !splitEntry(text, plugins).provider && PLACE_PREFIX.exec(text)?.[1];
+  const providers = triggers.map(({ provider }) => provider);
+  return prefix
+    ? `"${prefix}" is no provider, so all of this is taken for a place. ${didYouMean(prefix, providers)}`
+    : undefined;
 }
 
 /** An entry of `allowFrom` or `approvers` can fit only those who write by way of one of the `heard` providers. */
@@ -94,8 +116,7 @@ function doubtAboutApprover(
   if (CALLER.test(text)) return undefined;
   const bare = providerOfApprover(text, config, plugins);
   const [, other] = isBare(text, plugins) ? providersFitting(text, config, plugins) : [];
-  if (other)
-    return `this could be an id at ${bare} or at ${other}, and counts only at ${bare}. Write the provider before it, as in "${bare}:${text}".`;
+  if (other) return fitsTwo(text, bare, other);
   const heard = [...new Set([bare, ...config.triggers.map(({ provider }) => provider), ...PROTOCOLS])];
   return doubtAboutEntry(text, { heard, bare }, config, plugins);
 }
@@ -182,6 +203,7 @@ export function checkPeople(
   const doubts = [
     ...found(unsure(members), (text) => doubtAboutMember(text, config, plugins)),
     ...found(unsure(approvers), (text) => doubtAboutApprover(text, config, plugins)),
+    ...found(entriesOf(config.allowTo, "allowTo"), (text) => doubtAboutPlace(text, config, plugins)),
     ...senders.flatMap(({ provider, allowFrom }) =>
       found(unsure(allowFrom), (text) => doubtAboutSender(text, provider, config, plugins)),
     ),

@@ -5,11 +5,12 @@ import { posix } from "node:path";
 import { InputError, type Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Skill } from "./agent-definition.js";
 import { AgentFile } from "./agent-file.js";
-import { AGENT_KEYS, type AgentConfig, agentSchema, triggerKeys } from "./agent-schema.js";
+import type { AgentConfig } from "./agent-schema.js";
 import { WORKSPACE_TOOLS } from "./built-in-tools.js";
 import { type BundleReader, bundlePath, CONFIG_FILE, SKILL_FILE } from "./bundle.js";
 import { checkAgent } from "./check-agent.js";
 import { checkCredentials } from "./check-credentials.js";
+import { doubtsAboutDefaults } from "./check-defaults.js";
 import { openTwins, unreachableLimits } from "./check-guards.js";
 import { checkPeople } from "./check-people.js";
 import { checkStores } from "./check-stores.js";
@@ -20,6 +21,7 @@ import type { JsoncFile, Problem } from "./jsonc-file.js";
 import { memberConfig } from "./members.js";
 import { configForGroup } from "./people.js";
 import { placeholdersIn } from "./placeholders.js";
+import { readConfig } from "./read-config.js";
 import { storesOpenTo } from "./search-schema.js";
 import { parseSkillFile, type SkillFile } from "./skill-file.js";
 import { TOOL_FILE } from "./tool-identity.js";
@@ -27,30 +29,6 @@ import { everyOutput } from "./triggers.js";
 
 const SECRET_USE = /\{\{-?\s*secrets\s*[.[]/;
 const NO_SECRETS = "secrets cannot be used in instructions, where the model would see them. Remove it.";
-
-/** A key that exists one level up or down was misplaced, not misspelled. */
-function pointToRightLevel(problem: Problem, plugins: readonly Plugin[]): Problem {
-  if (!problem.message.startsWith("unknown key")) return problem;
-  const [first, second, third] = problem.path.map(String);
-  const inTrigger = (first === "trigger" && second) || (first === "triggers" && third);
-  if (inTrigger && AGENT_KEYS.includes(inTrigger)) {
-    return { ...problem, message: `this key belongs at the top level. Move it out of "${first}".` };
-  }
-  if (first && !second && triggerKeys(plugins).includes(first)) {
-    return { ...problem, message: 'this key belongs to the trigger. Move it into "trigger".' };
-  }
-  return problem;
-}
-
-function readConfig(file: AgentFile, plugins: readonly Plugin[]): AgentConfig {
-  const written = file.parse(agentSchema(plugins), (problem) => pointToRightLevel(problem, plugins));
-  const { environments: _, trigger, triggers = trigger ? [trigger] : [], ...rest } = written;
-  if (trigger && written.triggers)
-    throw file.error([
-      { path: ["trigger"], message: "write either trigger or triggers. Move it into the list." },
-    ]);
-  return { ...rest, triggers, trigger: triggers[0] };
-}
 
 function pathTo({ inline }: AgentConfig): string[] {
   return inline ? ["agents", inline.name] : [];
@@ -223,6 +201,7 @@ export async function compileAgent(
   const doubtful = [
     ...mistakes,
     ...checks.flatMap((each) => each.doubts),
+    ...doubtsAboutDefaults(config, plugins),
     ...unreachableLimits(config, plugins),
     ...twinsInTeam(agent, plugins),
   ];

@@ -52,6 +52,12 @@ describe("an environment", () => {
     expect((await inStaging(base, staging)).triggers.map(({ provider }) => provider)).toEqual(providers);
   });
 
+  test("is named when it makes a mistake of what stands outside it", async () => {
+    await expect(inStaging({ trigger: { ...SLACK, channels: ["a"] } }, { trigger: SMS })).rejects.toThrow(
+      "with the environment staging laid over the config. There, null takes a key away.",
+    );
+  });
+
   test("cannot reach the prototype of the config", async () => {
     const text = '{"name": "bot", "environments": {"staging": {"prompt": {"__proto__": {"role": "x"}}}}}';
     const role = await compileBytes(Buffer.from(text), "staging").then(
@@ -62,7 +68,7 @@ describe("an environment", () => {
   });
 
   test.each([
-    ["stagin", { staging: {}, production: {} }, 'no environment "stagin". Did you mean "staging"?'],
+    ["stagin", { staging: {}, production: {} }, 'no environment "stagin". It has staging, production.'],
     ["", { staging: {} }, 'no environment ""'],
     ["constructor", { staging: {} }, 'no environment "constructor"'],
     ["staging", undefined, 'Add it under "environments"'],
@@ -104,7 +110,11 @@ describe("a mistake is reported where it was written", () => {
       '"trigger": {}',
       ":2: triggers[0].stream:",
     ],
-    [two, '"triggers": [{ "channels": [] }]', ":4: environments.staging.triggers[0].provider:"],
+    [
+      two,
+      '"triggers": [{ "channels": [] }]',
+      ":4: environments.staging.triggers[0].provider: is missing. An environment's list replaces",
+    ],
     [
       two,
       '"trigger": { "channels": [] }',
@@ -112,6 +122,11 @@ describe("a mistake is reported where it was written", () => {
     ],
     [slack, '"schedule": { "prompt": "x" }', ":4: environments.staging.schedule.cron: is missing"],
     ['"timeout": "soon"', '"description": "x"', ":2: timeout:"],
+    [
+      '"trigger": { "provider": "slack", "listen": "all" }',
+      '"trigger": { "provider": "twilio" }',
+      ":2: trigger.listen: unknown key",
+    ],
   ])("%s, then %s", async (base, staging, message) => {
     for (const bytes of Object.values(savedForms(text(base, staging))))
       await expect(compileBytes(bytes, "staging")).rejects.toThrow(`swarmlord.jsonc${message}`);

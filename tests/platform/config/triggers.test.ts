@@ -62,11 +62,17 @@ test.each([
     "triggers[1].secret: the gateway does not fill this in",
   ],
   [{ triggers: [SLACK, SMS], expectedTools: ["github_comment"] }, "expectedTools[0]"],
+  [{ trigger: [SLACK, SMS] }, 'trigger: a list goes under "triggers"'],
+  [{ triggers: SLACK }, "triggers: this is a list"],
+  [{ triggers: [SLACK, { provider: "schedule", ...DAILY }] }, "a schedule is no trigger"],
+  [{ env: { staging: {} } }, 'Did you mean "environments"?'],
 ])("%j is refused", async (config, message) => {
   const { message: told } = await compile(config).catch((error) => error);
   expect(told.split("\n")).toEqual([expect.stringContaining(message)]);
 });
 
+const inThread = { provider: "slack", action: "thread_reply" };
+const toGeneral = { provider: "slack", action: "message", config: { channel: "#general" } };
 const perSession = { limits: [{ type: "count", window: "hour", limit: 5 }] };
 
 test.each([
@@ -84,6 +90,24 @@ test.each([
   [{ trigger: SLACK, schedule: DAILY, rateLimit: perSession }, undefined],
   [{ triggers: [SLACK, { ...SLACK, connection: "acme" }, { ...SLACK, enabled: false }] }, undefined],
   [{ triggers: [SMS, SLACK], people: { external: { permission: { bash: "deny" } } } }, undefined],
+  [
+    { triggers: [{ provider: "github" }, SLACK], people: { staff: { members: ["U0KIM"] } } },
+    "counts only at github",
+  ],
+  [
+    { triggers: [SLACK, SMS], allowTo: ["slak:#ops", "whatsapp:+15555550123", "slack:#a"] },
+    'Did you mean "slack"?',
+  ],
+  [{ triggers: [SLACK, SMS], promptTemplate: "Q: {{event.text}}" }, "so event.text may be empty"],
+  [{ triggers: [SLACK, SMS], promptTemplate: "{{event.text | default: event.body}}" }, undefined],
+  [{ triggers: [SLACK, HOOK], promptTemplate: "{{event.text}}" }, undefined],
+  [{ triggers: [SMS, { provider: "sendblue" }], promptTemplate: "{{event.body}}" }, undefined],
+  [{ triggers: [SLACK, SMS], outputs: [inThread] }, "a run from twilio has none at slack"],
+  [{ trigger: SLACK, schedule: DAILY, outputs: [inThread] }, "a run from the schedule has none"],
+  [{ triggers: [SLACK, { ...SMS, outputs: [] }], outputs: [inThread] }, undefined],
+  [{ trigger: SMS, schedule: DAILY, outputs: [toGeneral] }, "by way of twilio gets no reply"],
+  [{ trigger: { ...SMS, outputs: [] }, schedule: DAILY, outputs: [toGeneral] }, undefined],
+  [{ trigger: HOOK, schedule: DAILY, outputs: [toGeneral] }, undefined],
 ])("%j has the warning %j", async (config, warning) => {
   expect((await compile(config)).warnings).toEqual(warning ? [expect.stringContaining(warning)] : []);
 });
