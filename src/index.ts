@@ -1,6 +1,8 @@
 // The package's main entry: start a gateway, call one, and give its agents tools. Every name here is public for
 // good, so each is listed and nothing is exported by accident.
 
+// Schemas from another version of zod do not fit the types of `defineTool`.
+export { z } from "zod";
 export type { AccessLevel, Grant, Identity } from "./api-types/access.js";
 export type { AuditQuery, AuditView } from "./api-types/audit.js";
 export type { Deployment, DeployOptions, DeployPreview, SettingChange } from "./api-types/deploys.js";

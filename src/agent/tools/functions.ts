@@ -28,7 +28,7 @@ export async function loadToolFile(
   const known = loaded.get(file);
   if (known) return known;
   const { createJiti } = await importJiti();
-  const virtualModules = { "swarmlord-gateway": { defineTool }, zod };
+  const virtualModules = { "swarmlord-gateway": { defineTool, z }, zod };
   const tool = await asOwnCode({ name: `The tool file ${path}` }, () =>
     adoptingChildren(folder, () =>
       createJiti(file, { virtualModules, fsCache: false, tryNative: false }).import(file, { default: true }),
