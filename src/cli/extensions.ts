@@ -63,6 +63,11 @@ async function importerFor(folder: string): Promise<(module: string) => Promise<
 }
 
 function checked(module: string, exported: unknown): Extension {
+  const key = ["trigger", "run"].find((member) => member in Object(exported));
+  if (key)
+    throw new InputError(
+      `${module}, in ${VARIABLE}, exports one by itself. Write: export default { ${key === "run" ? "tools" : "plugins"}: [it] }.`,
+    );
   const [issue] = extensionShape.safeParse(exported).error?.issues ?? [];
   if (!issue) return exported as Extension;
   const isTop = issue.path.length === 0;

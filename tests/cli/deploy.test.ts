@@ -92,7 +92,9 @@ test("validate checks every environment, unless it is given one", async () => {
 });
 
 test("dev runs an environment, and types into the trigger that it is told to", async () => {
-  const dir = project({ environments: { staging: { triggers: [SLACK, SMS] } } });
+  const dir = project({
+    environments: { staging: { triggers: [SLACK, { ...SMS, allowFrom: ["+1 555 555 0123"] }] } },
+  });
   const dev = spawnCli(["dev", dir, "--port", "0", "--env", "staging", "--trigger", "twilio"]);
   await dev.waitFor(/^(delivered|sent).*twilio/m);
   expect(dev.stdout).toMatch(
@@ -123,6 +125,7 @@ describe("--dry-run", () => {
       `bot (staging) would replace revision 1.
 
 Settings:
+  ~ triggers: ["slack","webhook"] → ["twilio","slack"]
   ~ triggers.slack.channels: ["support"] → ["testing"]
   - triggers.webhook: {"provider":"webhook"}
   + triggers.twilio: {"provider":"twilio"}

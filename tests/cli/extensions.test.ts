@@ -3,11 +3,10 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { start } from "../support/gateway.js";
-import { folder, runCli, spawnCli } from "../support/processes.js";
+import { folder, ON_TEST_SERVER, runCli, spawnCli } from "../support/processes.js";
 
 const TOOLS = `
-import { defineTool, type Extension } from "swarmlord-gateway";
-import { z } from "zod";
+import { defineTool, type Extension, z } from "swarmlord-gateway";
 import { stock } from "./stock.js";
 
 export default {
@@ -62,7 +61,7 @@ const SHOP = {
   triggers: [{ provider: "bell" }, { provider: "slack" }],
   tools: { stock_of: true },
 };
-const NAMED = { SWARMLORD_EXTENSIONS: "./src/tools.ts, src/bell.ts" };
+const NAMED = { ...ON_TEST_SERVER, SWARMLORD_EXTENSIONS: "./src/tools.ts, src/bell.ts" };
 
 const project = (files = {}) =>
   folder({
@@ -151,6 +150,7 @@ describe("a module that is no extension stops the command, with its name and the
     ['import "left-out"; export default {}', /cannot be loaded: Cannot find module 'left-out'/],
     ['throw new Error("No database.")', /cannot be loaded: No database\./],
     ["export const tools = []", /no extension\. It must say: export default \{ plugins/],
+    ["export default { name: 'x', trigger: {} }", /export default \{ plugins: \[it\] \}/],
     ["export default { tool: [] }", /no extension\..*"tool".*It must say/],
     ["export default { tools: [{ description: 'x' }] }", /tools\[0\]\.name: give it a name/],
     ["export default { plugins: [{ name: 'x' }] }", /plugins\[0\]\.secrets/],

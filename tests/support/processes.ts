@@ -62,9 +62,12 @@ export async function runCli(args: string[], env = {}, { input = "", cwd = folde
   return { code: await cli.exited, stdout: cli.stdout, stderr: cli.stderr };
 }
 
+/** For a command that replays: it then makes its database on the tests' server, and spares starting one of its own. */
+export const ON_TEST_SERVER = { SWARMLORD_TEST_DATABASE_URL: process.env.SWARMLORD_TEST_DATABASE_URL };
+
 export function cliFor(gateway: TestGateway) {
   const env = { SWARMLORD_URL: gateway.url, SWARMLORD_TOKEN: gateway.env.SWARMLORD_TOKEN };
-  return (args: string[], options?) => runCli(args, env, options);
+  return (args: string[], options?) => runCli(args, { ...env, ...options?.env }, options);
 }
 
 /** Runs a test gateway as `swarmlord serve`, so that it can be killed. `nodes` lists those started. */

@@ -32,7 +32,12 @@ function requestFor(
   if (!fixture && payload === undefined)
     throw new InputError("Give --fixture NAME or --payload JSON. --list-fixtures shows the names.");
   const file = fixture ? pickFixture(files, fixture) : undefined;
-  const recorded = file && readFixture(file.path).requests.at(-1);
+  const recorded =
+    file && readFixture(file.path).requests.findLast(({ run, tick }) => (run ?? tick) === undefined);
+  if (file && !recorded)
+    throw new InputError(
+      `${file.path} holds no provider's request. Use \`swarmlord run\` or \`swarmlord trigger\`.`,
+    );
   const base = toRequest(recorded ?? { body: {} });
   const headers = header.map((line) => [
     line.slice(0, line.indexOf(":")).toLowerCase(),
@@ -108,7 +113,7 @@ export async function testIntegration(target: string, flags: Flags): Promise<voi
     const titleOf = (file: FixtureFile): string =>
       triggers.length > 1 ? `${file.provider}/${file.name}` : file.name;
     const unique = files.filter((file) => files.find((other) => titleOf(other) === titleOf(file)) === file);
-    printList(unique, {}, `${agent.name} has no trigger with fixtures.`, {
+    printList(unique, {}, `${agent.name} has no trigger with fixtures. Your own are read from ./fixtures.`, {
       name: titleOf,
       description: (file) => readFixture(file.path).description,
     });

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { type FixtureFile, findFixtures, readFixture, writeFixture } from "../../fixtures/files.js";
 import { readBundle } from "../../platform/config/bundle.js";
 import { loadEnvironment } from "../../platform/config/environment.js";
-import { findTrigger } from "../../platform/config/triggers.js";
+import { findTrigger, namesOfTriggers } from "../../platform/config/triggers.js";
 import { InputError, messageOf } from "../../plugin/index.js";
 import { judge } from "../../testing/corrections.js";
 import { Replayer } from "../../testing/replay.js";
@@ -76,8 +76,12 @@ async function runAll(replayer: Replayer, dir: string, flags: Flags, signal: Abo
     const began = performance.now();
     const { failures, notes } = await check(replayer, path, trigger, flags).catch((error: unknown) => ({
       failures: [messageOf(error)],
-      notes: [],
+      notes: [] as string[],
     }));
+    if (failures.length > 0 && provider && !trigger && config.triggers.length > 1)
+      notes.push(
+        `Its folder is named for none of the triggers (${namesOfTriggers(config).join(", ")}), so a request without "trigger" went to the first.`,
+      );
     cases.push({ name: title, ms: performance.now() - began, failures });
     print(`${failures.length > 0 ? "FAIL" : "ok  "}  ${title}`);
     for (const text of [...failures, ...notes]) print(text.replace(/^/gm, "      "));

@@ -1,6 +1,7 @@
 import type { AgentConfig, TriggerConfig } from "../../platform/config/agent-schema.js";
 import { readBundle, readerOf } from "../../platform/config/bundle.js";
 import type { Environment } from "../../platform/config/environment.js";
+import { someoneHeardBy } from "../../platform/config/people.js";
 import { exemptFromProxy } from "../../platform/config/proxy-variables.js";
 import { chooseTrigger, namesOfTriggers } from "../../platform/config/triggers.js";
 import { accountsUsedBy, pluginSecrets, secretName } from "../../platform/secrets/needed-secrets.js";
@@ -23,7 +24,7 @@ export class DevSession {
   private readonly simulations = new Map<string, Simulation>();
   /** Each start of `dev` is a conversation of its own. */
   private readonly conversation = `terminal-${Date.now()}`;
-  private current?: { name: string; trigger?: TriggerConfig; path: string };
+  private current?: { name: string; trigger?: TriggerConfig; sender?: string; path: string };
 
   constructor(
     private readonly node: RunningNode,
@@ -55,7 +56,8 @@ export class DevSession {
     }
     const { revision, webhookUrls = [], warnings } = await this.client.deploy(files, { environment });
     const url = (trigger && webhookUrls[config.triggers.indexOf(trigger)]) ?? "";
-    this.current = { name: config.name, trigger, path: url.slice(services.publicUrl.length) };
+    const sender = trigger && someoneHeardBy(trigger, config, services.catalog.plugins);
+    this.current = { name: config.name, trigger, sender, path: url.slice(services.publicUrl.length) };
 
     const model = config.model ?? services.models.defaultModel;
     const fault = services.models.faultOf(model);
@@ -72,14 +74,14 @@ export class DevSession {
   /** Through the simulated provider if there is one, or else as a run on demand. */
   async say(text: string): Promise<void> {
     if (!this.current) return;
-    const { name, trigger, path } = this.current;
+    const { name, trigger, sender, path } = this.current;
     const { conversation } = this;
     const simulation = this.triggerSimulation();
     if (!simulation || !trigger) {
       await this.client.runs.start(name, text, { conversation });
       return;
     }
-    const request = simulation.simulator.message(text, { conversation, options: trigger });
+    const request = simulation.simulator.message(text, { conversation, sender, options: trigger });
     const { publicUrl, secrets } = this.node.services;
     const headers = signedHeaders({ ...simulation, trigger }, request, publicUrl + path, (name) =>
       secrets.get(name),

@@ -1,4 +1,5 @@
 import { triggersOf } from "../../platform/catalog/triggers.js";
+import { someoneHeardBy } from "../../platform/config/people.js";
 import { chooseTrigger } from "../../platform/config/triggers.js";
 import { newId } from "../../platform/db/ids.js";
 import type { NeedsOf, Uses } from "../../platform/node/index.js";
@@ -100,8 +101,15 @@ export async function play(
   // The simulator only writes the request. It is never served, and nothing is sent to it.
   const simulator =
     trigger && (await services.catalog.plugin(trigger.provider).simulate?.("http://simulator.invalid"));
-  if (simulator)
-    return rehearse(services, agent, simulator.message(text, { conversation, options: trigger }), options);
+  if (simulator) {
+    const sender = someoneHeardBy(trigger, config, services.catalog.plugins);
+    return rehearse(
+      services,
+      agent,
+      simulator.message(text, { conversation, sender, options: trigger }),
+      options,
+    );
+  }
   const { runId } = requireAccepted(
     await startRun(services, agent, { text, conversation: `test ${conversation}`, isPlay: true, alongside }),
   );

@@ -3,7 +3,7 @@
 import type { Person } from "../../api-types/own-code.js";
 import type { Plugin } from "../../plugin/index.js";
 import type { AgentDefinition, Revision } from "./agent-definition.js";
-import type { AgentConfig } from "./agent-schema.js";
+import type { AgentConfig, TriggerConfig } from "./agent-schema.js";
 import { withDescendants } from "./check-team.js";
 import { EXTERNAL, type Group } from "./people-schema.js";
 import { agentsAbove, permissionFor } from "./permissions.js";
@@ -55,6 +55,22 @@ export function approversAt(provider: string, config: AgentConfig, plugins: read
     const bare = members ? providerOfBareIds(config) : providerOfApprover(entry, config, plugins);
     return (members ?? [entry]).some((each) => (splitEntry(each, plugins).provider ?? bare) === provider);
   });
+}
+
+/** Someone whom a trigger's `allowFrom` lets in, for a message that the operator makes up. */
+export function someoneHeardBy(
+  { provider, allowFrom = [] }: TriggerConfig,
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): string | undefined {
+  const groups = new Map(Object.entries(config.people ?? {}));
+  const people = allowFrom.flatMap((entry) => {
+    const members = groups.get(groupNamedBy(entry) ?? "")?.members;
+    const bare = members ? providerOfBareIds(config) : provider;
+    return (members ?? [entry]).map((each) => ({ provider: bare, ...splitEntry(each, plugins) }));
+  });
+  const id = allowFrom.includes("*") ? undefined : people.find((person) => person.provider === provider)?.id;
+  return id && spellingAt(provider, plugins)(id);
 }
 
 /** The name in an entry such as `group:staff`. */

@@ -2,7 +2,7 @@
 
 import { expect, test } from "vitest";
 import { lastRun, postJson } from "../../support/gateway.js";
-import { cliFor, folder } from "../../support/processes.js";
+import { cliFor, folder, ON_TEST_SERVER } from "../../support/processes.js";
 import { botWith, DAILY, SLACK, SMS } from "../../support/triggers.js";
 
 const github = (events) => ({ provider: "github", events });
@@ -75,7 +75,13 @@ test("the Slack manifest covers every Slack trigger, and has the agent's command
 });
 
 test("the playground and test-integration reach the trigger that is named", async () => {
-  const { gateway, client, deployment } = await botWith({ triggers: [SLACK, SMS] });
+  const { gateway, client, deployment } = await botWith({
+    people: { staff: { members: ["twilio:+15555550177", "U0KIM"] } },
+    triggers: [
+      { ...SLACK, allowFrom: ["group:staff"] },
+      { ...SMS, allowFrom: ["+15555550123", "+12025550123"] },
+    ],
+  });
   const heldBy = async () => {
     await gateway.settle();
     return (await lastRun(gateway)).deliveries.map(({ provider, status }) => `${provider} ${status}`);
@@ -93,6 +99,10 @@ test("the playground and test-integration reach the trigger that is named", asyn
   const [fixture] = /^twilio\/\S+/m.exec(stdout);
   expect(stdout).toMatch(/^slack\//m);
   expect((await cli(["test-integration", "bot", "--fixture", fixture])).stdout).toContain("to twilio");
+  const own = await cli(["test-integration", "bot", "--fixture", "note-for-the-digest"], {
+    cwd: "examples/team-assistant",
+  });
+  expect(own.stdout).toContain("the printer is broken");
   const byId = await cli([
     "test-integration",
     deployment.webhookUrls[1].split("/").at(-1),
@@ -112,7 +122,7 @@ test("a saved fixture replays on its own trigger and environment, after the list
   const configWith = (triggers) => ({ name: "bot", trigger: SLACK, environments: { live: { triggers } } });
   const { gateway, client, deploy } = await botWith({});
   await deploy(configWith([hook("a"), SMS, hook("b")]), { environment: "live" });
-  const cli = cliFor(gateway);
+  const cli = (args) => cliFor(gateway)(args, { env: ON_TEST_SERVER });
   const dir = folder({ "swarmlord.jsonc": configWith([SMS, hook("b"), SLACK, hook("a")].reverse()) });
   for (const trigger of ["b", "twilio"]) {
     await gateway.say("hi", { trigger });
