@@ -48,10 +48,18 @@ const sharesOwnValue: Sign = (earlier, later, left) =>
 
 const isAlike = isEqualBut("name", "promptTemplate", "outputs", "enabled");
 
-/** A trigger that is new, and has as good a claim to be the earlier one as its match has. */
-function isRival(earlier: Traits, match: Traits, other: Traits, left: Left): boolean {
-  const agreesToo = (key: string): boolean => earlier[key] !== match[key] || earlier[key] === other[key];
-  return isAlike(earlier, other, left) && Object.keys(earlier).every(agreesToo);
+/** Whether a trigger that is left over, on either side, has a claim that this pair's match does not outweigh. */
+function isInDoubt(earlier: Traits, later: Traits, left: Left): boolean {
+  const keys = Object.keys({ ...earlier, ...later });
+  const explainsChange = (one: Traits, rival: Traits): boolean =>
+    keys.some((key) => earlier[key] !== later[key] && one[key] !== undefined && one[key] === rival[key]);
+  const fitsAsWell = (rival: Traits): boolean =>
+    isAlike(earlier, rival, left) &&
+    Object.keys(earlier).every((key) => earlier[key] !== later[key] || earlier[key] === rival[key]);
+  return (
+    left.later.some((rival) => explainsChange(earlier, rival) || fitsAsWell(rival)) ||
+    left.earlier.some((rival) => explainsChange(later, rival))
+  );
 }
 
 export interface Match {
@@ -108,7 +116,6 @@ export function matchTriggers(
 
   const left = leftOf(live);
   for (const [one, match] of matches)
-    match.isGuess ||=
-      !certain.has(one) && left.later.some((other) => isRival(match.earlier, one, other, left));
+    match.isGuess ||= !certain.has(one) && isInDoubt(match.earlier, one, left);
   return matches;
 }

@@ -40,8 +40,11 @@ function placeTriggers(plugin: Plugin, config: AgentConfig, known: Slot[]): Plac
     hasUrlOfItsOwn(plugin),
   );
 
-  // An agent that comes back to a provider gets the URL that it first had there, as in release 0.1.0.
-  let isFirstFree = live.length === 0 && matches.size === 0;
+  // An agent that comes back to a provider gets the URL that it first had there, as in release 0.1.0. A URL that a
+  // trigger had to itself does not pass from or to one with a name, which says that it is another.
+  const first = known.find(({ key }) => key === plugin.name);
+  const isNamed = first && hasUrlOfItsOwn(plugin) && [first, triggers[0]].some((each) => each?.traits.name);
+  let isFirstFree = live.length === 0 && matches.size === 0 && !isNamed;
   let last = Math.max(1, ...known.map(({ key }) => numberOf(key)));
   return triggers.map((each) => {
     const { earlier, isGuess } = matches.get(each.traits) ?? {};
@@ -90,7 +93,11 @@ export interface Slotting {
 
 function doubtsAboutUrls(config: AgentConfig, placed: Placed[], known: Slot[]): string[] {
   const places = (some: Placed[]): string =>
-    some.map(({ trigger }) => `triggers[${config.triggers.indexOf(trigger)}]`).join(" and ");
+    config.triggers
+      .flatMap((trigger, index) =>
+        some.some((each) => each.trigger === trigger) ? `triggers[${index}]` : [],
+      )
+      .join(" and ");
   const guessed = placed.filter(({ isGuess }) => isGuess);
   const added = placed.filter(({ had }) => !had);
   const isOneGone = known.some((slot) => !slot.isRemoved && !placed.some(({ had }) => had === slot));

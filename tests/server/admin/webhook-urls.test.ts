@@ -101,6 +101,20 @@ const STORIES: Record<string, [triggers: object[], urls: string, warning?: strin
     [[github({ connection: "acme" })], "b"],
     [[github({ connection: "acme" }), github({ events: ["push"] })], "ba"],
   ],
+  "one is removed as the other takes over its filter": [
+    [[hook({ events: ["x"], promptTemplate: "orders" })], "a"],
+    [[hook({ events: ["x"], promptTemplate: "orders" }), hook({ promptTemplate: "refunds" })], "ab"],
+    [[hook({ events: ["x"], promptTemplate: "refunds" })], "a", "fits it as well"],
+  ],
+  "it has a name, is removed, and another comes later": [
+    [[A], "a"],
+    [[{ ...A, name: "vendor" }], "a"],
+    [[SLACK], "b"],
+    [[hook({ name: "payroll" })], "c"],
+    [[SLACK], "b"],
+    [[hook({ when: "true" })], "d"],
+    [[hook({ name: "vendor" }), hook({ when: "true" })], "ad"],
+  ],
   "two are alike": [
     [[hook()], "a"],
     [[hook(), hook()], "ab"],
