@@ -64,7 +64,8 @@ export function caller({ url, token, fetch: ownFetch }: ClientOptions): Call {
     if (response.status === 429 && wait)
       throw new ApiError(`The agent's rate limit is reached. Try again in ${wait} s.`, 429);
     throw new ApiError(
-      answer?.error ?? `${base} answered HTTP ${response.status}, and not as a gateway does.`,
+      answer?.error ??
+        `${base} answered HTTP ${response.status}, and not as a gateway does. Check the address, and that it has any base path.`,
       response.status,
     );
   };

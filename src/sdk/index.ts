@@ -1,9 +1,10 @@
 // A typed client of the admin API. It uses only `fetch`, so it runs in Node and in a browser. The CLI and the
 // dashboard are built on it.
 
+import type { DeployOptions } from "../api-types/deploys.js";
 import type { RunDetail, StoreView } from "../api-types/index.js";
 import type { AgentSource, Client } from "./client-interface.js";
-import { type ClientOptions, caller, path } from "./http.js";
+import { ApiError, type ClientOptions, caller, path } from "./http.js";
 
 export { ApiError, type ClientOptions } from "./http.js";
 
@@ -33,6 +34,19 @@ type ReadFolder = (folder: string | URL) => Promise<Record<string, Uint8Array>>;
 
 const noFolders: ReadFolder = () => Promise.reject(new Error("No folder can be read here. Give its files."));
 
+const OTHER_SPELLINGS = new Map([
+  ["dryRun", "Call previewDeploy in its place."],
+  ["env", 'Write "environment".'],
+]);
+
+/** JavaScript has no compiler to catch a wrong option, and without its effect something else would go live. */
+function checked(given: DeployOptions | undefined): DeployOptions | undefined {
+  const unknown = Object.keys(given ?? {}).find((key) => !["environment", "message", "strict"].includes(key));
+  if (unknown === undefined) return given;
+  const fix = OTHER_SPELLINGS.get(unknown) ?? "It takes environment, message and strict.";
+  throw new ApiError(`A deploy has no option "${unknown}". ${fix}`, 400);
+}
+
 export function createClient(options: ClientOptions, readFolder = noFolders): Client {
   const call = caller(options);
   const encode = async (agent: AgentSource): Promise<Record<string, string>> => {
@@ -41,9 +55,9 @@ export function createClient(options: ClientOptions, readFolder = noFolders): Cl
   };
   return {
     deploy: async (agent, given) =>
-      call("POST", "/agents", { body: { ...given, files: await encode(agent) } }),
+      call("POST", "/agents", { body: { ...checked(given), files: await encode(agent) } }),
     previewDeploy: async (agent, given) =>
-      call("POST", "/deploy-previews", { body: { ...given, files: await encode(agent) } }),
+      call("POST", "/deploy-previews", { body: { ...checked(given), files: await encode(agent) } }),
     agents: {
       list: () => call("GET", "/agents"),
       get: (name) => call("GET", path`/agents/${name}`),

@@ -8,6 +8,8 @@ const importBundle = lazyImport(() => import("../platform/config/bundle.js"));
 
 export function createClient(options: ClientOptions): Client {
   return createWith(options, async (folder) =>
-    (await importBundle()).readBundle(typeof folder === "string" ? folder : fileURLToPath(folder)),
+    (await importBundle()).readBundle(
+      String(folder).startsWith("file:") ? fileURLToPath(folder) : String(folder),
+    ),
   );
 }

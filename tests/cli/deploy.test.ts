@@ -213,6 +213,14 @@ test("the client deploys a folder by its path or its URL, without what the folde
   expect(await client.deploy(dir)).toMatchObject({ revision: 1, isChanged: true });
   expect(await client.deploy(pathToFileURL(dir))).toMatchObject({ revision: 1, isChanged: false });
   expect(Object.keys(await client.agents.files("bot", 1)).sort()).toEqual(["SOUL.md", "swarmlord.jsonc"]);
+  expect(await client.deploy(pathToFileURL(dir).href)).toMatchObject({ revision: 1 });
+  for (const [options, fix] of [
+    [{ dryRun: true }, "previewDeploy"],
+    [{ env: "staging" }, '"environment"'],
+    [{ stric: true }, "strict"],
+  ])
+    await expect(client.deploy(project({ description: "new" }), options)).rejects.toThrow(fix);
+  expect(await client.agents.revisions("bot")).toHaveLength(1);
   await expect(client.deploy(join(dir, "nowhere"))).rejects.toThrow("There is no swarmlord.jsonc in");
 });
 
