@@ -39,7 +39,10 @@ export function createApp(
     return c.notFound();
   });
 
-  app.notFound((c) => c.json({ error: "There is nothing at this path." }, 404));
+  // A host that leaves its path on a request gives no other sign that the gateway was told another.
+  const { listens, basePath } = services.settings;
+  const hint = listens ? "" : ` The gateway's basePath is "${basePath}", which must be where it is mounted.`;
+  app.notFound((c) => c.json({ error: `There is nothing at this path.${hint}` }, 404));
   return app.onError((thrown, c) => {
     const error = asInputError(services, thrown);
     const body =

@@ -44,12 +44,18 @@ export interface MountedGateway extends Gateway {
   handler(request: IncomingMessage, response: ServerResponse): Promise<void>;
 }
 
+const OPTIONS = ["env", "config", "plugins", "tools", "instructions", "logger", "listen", "basePath"];
+
 /** @internal Its type would bring those of the database and the models into every program that imports this file. */
 export function wiringOf(options: GatewayOptions): Wiring {
   const { config, tools = [], instructions = {}, logger } = options;
   const warn = logger
     ? (detail: string) => logTo(logger, "warn")({ stage: "warning", detail })
     : console.warn;
+  if (![true, false, undefined].includes(options.listen)) throw new InputError("listen is true or false.");
+  // Release 0.1.0 let a program pass other keys, so they are no error.
+  for (const key of Object.keys(options).filter((each) => !OPTIONS.includes(each)))
+    warn(`createGateway has no option "${key}". It takes ${OPTIONS.join(", ")}. Settings go in env.`);
   const env = options.env ?? loadKeyedEnvironment(process.cwd(), warn);
   if (tools.some(({ name }) => !/^[\w-]{1,64}$/.test(name ?? "")))
     throw new InputError("Give each tool a name of letters, digits, - and _.");

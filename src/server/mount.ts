@@ -86,7 +86,9 @@ export class Mount {
 
   private async take(request: Request, incoming: Incoming | undefined, isSpent: boolean): Promise<Response> {
     if (typeof request?.headers?.get !== "function")
-      throw new TypeError("gateway.fetch takes a standard Request. In Express, mount gateway.handler.");
+      throw new TypeError(
+        "gateway.fetch takes a standard Request, which in Hono is c.req.raw. In Express, mount gateway.handler.",
+      );
     if (this.isClosed) return stopping();
     const { basePath } = this.settings;
     const prefix = prefixTakenOff(request, incoming);

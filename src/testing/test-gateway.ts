@@ -55,6 +55,7 @@ export class TestGateway {
   private readonly sql: Sql;
   private gateway?: Gateway;
   private clock?: Date;
+  private sharesClock = true;
   private deployed?: Deployment & { config: AgentConfig };
   private readonly configs = new Map<string, AgentConfig>();
 
@@ -246,8 +247,13 @@ export class TestGateway {
         await this.sql`select from swarmlord.agents where next_tick_at <= ${this.clock}
         union all select from swarmlord.stores where refresh_at <= ${this.clock}`
       ).count > 0
-    )
+    ) {
+      if (!this.sharesClock && this.clock > new Date())
+        throw new Error(
+          "A gateway that `launch` starts has the real time. Use `client.agents.trigger` for a tick.",
+        );
       await sleep(10);
+    }
   }
 
   /** Forgets everything that has happened, and keeps what is deployed. Call it only when the gateway has settled. */
@@ -290,7 +296,8 @@ export class TestGateway {
   /** Stops the gateway, and starts another on the same data. */
   async restart(launch = this.options.launch ?? this.launchHere): Promise<void> {
     await this.gateway?.stop();
-    const { config, ...rest } = this.options;
+    this.sharesClock = launch === this.launchHere;
+    const { config, launch: _, ...rest } = this.options;
     this.gateway = await launch({
       ...rest,
       env: this.env,
