@@ -5,6 +5,7 @@ import type { AgentConfig } from "./agent-schema.js";
 import type { Problem } from "./jsonc-file.js";
 import {
   groupNamedBy,
+  peopleNamedBy,
   providerOfApprover,
   providerOfBareIds,
   providersFitting,
@@ -99,13 +100,10 @@ function doubtAboutEntry(
   config: AgentConfig,
   plugins: readonly Plugin[],
 ): string | undefined {
-  const group = groupNamedBy(text);
-  const members = group === undefined ? [text] : (config.people?.[group]?.members ?? []);
-  const unnamed = group === undefined ? bare : providerOfBareIds(config);
-  const providers = members.map((member) => splitEntry(member, plugins).provider ?? unnamed);
+  const providers = peopleNamedBy(text, bare, config, plugins).map(({ provider }) => provider);
   if (providers.length > 0 && !providers.some((provider) => heard.includes(provider)))
     return `it names nobody who writes by way of ${heard.join(", ")}, so it has no effect here.`;
-  return group === undefined ? doubtAboutId(text, bare, plugins) : undefined;
+  return groupNamedBy(text) === undefined ? doubtAboutId(text, bare, plugins) : undefined;
 }
 
 function doubtAboutApprover(

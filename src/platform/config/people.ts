@@ -47,14 +47,25 @@ export function providerOfApprover(id: string, config: AgentConfig, plugins: rea
   return providersFitting(id, config, plugins)[0] ?? providerOfBareIds(config);
 }
 
+/** Whom an entry of a list stands for: a group's members, or else one person, who is at `bare` if it names no provider. */
+export function peopleNamedBy(
+  entry: string,
+  bare: string,
+  config: AgentConfig,
+  plugins: readonly Plugin[],
+): { provider: string; id: string }[] {
+  const members = new Map(Object.entries(config.people ?? {})).get(groupNamedBy(entry) ?? "")?.members;
+  const provider = members ? providerOfBareIds(config) : bare;
+  return (members ?? [entry]).map((each) => ({ provider, ...splitEntry(each, plugins) }));
+}
+
 /** The entries of `approvers` that can fit someone who writes by way of this trigger's provider. */
 export function approversAt(provider: string, config: AgentConfig, plugins: readonly Plugin[]): string[] {
-  const groups = new Map(Object.entries(config.people ?? {}));
-  return config.approvers.filter((entry) => {
-    const members = groups.get(groupNamedBy(entry) ?? "")?.members;
-    const bare = members ? providerOfBareIds(config) : providerOfApprover(entry, config, plugins);
-    return (members ?? [entry]).some((each) => (splitEntry(each, plugins).provider ?? bare) === provider);
-  });
+  return config.approvers.filter((entry) =>
+    peopleNamedBy(entry, providerOfApprover(entry, config, plugins), config, plugins).some(
+      (person) => person.provider === provider,
+    ),
+  );
 }
 
 /** Someone whom a trigger's `allowFrom` lets in, for a message that the operator makes up. */
@@ -63,12 +74,7 @@ export function someoneHeardBy(
   config: AgentConfig,
   plugins: readonly Plugin[],
 ): string | undefined {
-  const groups = new Map(Object.entries(config.people ?? {}));
-  const people = allowFrom.flatMap((entry) => {
-    const members = groups.get(groupNamedBy(entry) ?? "")?.members;
-    const bare = members ? providerOfBareIds(config) : provider;
-    return (members ?? [entry]).map((each) => ({ provider: bare, ...splitEntry(each, plugins) }));
-  });
+  const people = allowFrom.flatMap((entry) => peopleNamedBy(entry, provider, config, plugins));
   const id = allowFrom.includes("*") ? undefined : people.find((person) => person.provider === provider)?.id;
   return id && spellingAt(provider, plugins)(id);
 }
