@@ -4,6 +4,7 @@ import type { Plugin, PluginTool } from "../../plugin/index.js";
 import type { AgentConfig } from "./agent-schema.js";
 import { agentsAbove, permissionFor } from "./permissions.js";
 import { entryFor } from "./tool-identity.js";
+import { configOnTrigger } from "./triggers.js";
 
 function isSwitchedOn(tool: string, config: AgentConfig, byDefault: boolean): boolean {
   const given = entryFor(tool, config);
@@ -44,8 +45,7 @@ export function isOnlyOnOtherWaysIn(name: string, config: AgentConfig, plugins: 
   if (name === "report_alert")
     return !config.alerts && config.schedule !== undefined && config.triggers.length > 0;
   const plugin = plugins.find(({ tools }) => tools.some((tool) => tool.name === name));
-  const isOn = (trigger: AgentConfig["trigger"]): boolean =>
-    plugin !== undefined &&
-    offeredPluginTools(plugin, { ...config, trigger }).some((tool) => tool.name === name);
-  return !isOn(config.trigger) && config.triggers.some(isOn);
+  const isOn = (each: AgentConfig): boolean =>
+    plugin !== undefined && offeredPluginTools(plugin, each).some((tool) => tool.name === name);
+  return !isOn(config) && config.triggers.some((trigger) => isOn(configOnTrigger(config, trigger)));
 }
