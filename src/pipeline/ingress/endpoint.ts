@@ -44,7 +44,7 @@ function nobodyHere(): InputError {
 export function endpointAtPath(catalog: Catalog, path: string): string {
   const wanted = path.replace(/(?<!\/)\/+$/, "");
   for (const agent of catalog.agents) {
-    const id = pathsOf(catalog, agent.name, triggersOf(agent)).get(wanted);
+    const id = pathsOf(catalog, agent).get(wanted);
     if (id) return id;
   }
   throw nobodyHere();

@@ -8,7 +8,7 @@ import { endpointFor, hasEndpoint, hasUrlOfItsOwn } from "./endpoints.js";
 import type { Catalog, DeployedAgent } from "./index.js";
 import { matchTriggers, type Traits, traitsOf } from "./match-triggers.js";
 import { latestSlots, type Slot } from "./revisions.js";
-import { numberOf, pathsOf, triggersOf } from "./triggers.js";
+import { numberOf, pathsOf } from "./triggers.js";
 
 /** Every slot that the agent has ever had. After a rollback, the live ones are not those of its latest revision. */
 async function slotsSoFar(sql: Connection, name: string, live: DeployedAgent | undefined): Promise<Slot[]> {
@@ -119,16 +119,14 @@ function keepPaths(
   slots: Slot[],
   live: DeployedAgent | undefined,
 ): string[] {
-  const before = pathsOf(catalog, config.name, live ? triggersOf(live) : []);
+  const before = pathsOf(catalog, live);
   for (const slot of slots) slot.earlierPath = [...before].find(([, id]) => id === slot.endpointId)?.[0];
-  return [...pathsOf(catalog, config.name, triggersOf({ current: { config }, slots }))].flatMap(
-    ([path, id]) => {
-      const index = slots.findIndex(({ endpointId }) => endpointId === id);
-      return (before.get(path) ?? id) === id
-        ? []
-        : `Requests to ${path} go to triggers[${index}] now, and went to another trigger: if that is a mistake, give it a "path" of its own.`;
-    },
-  );
+  return [...pathsOf(catalog, { current: { config }, slots })].flatMap(([path, id]) => {
+    const index = slots.findIndex(({ endpointId }) => endpointId === id);
+    return (before.get(path) ?? id) === id
+      ? []
+      : `Requests to ${path} go to triggers[${index}] now, and went to another trigger: if that is a mistake, give it a "path" of its own.`;
+  });
 }
 
 /** Hold `lockDeploys`. */

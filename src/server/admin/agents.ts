@@ -54,12 +54,12 @@ export async function activate(
   reach: Reach,
 ): Promise<void> {
   const { config } = agent;
-  const triggers = triggersOf({ current: agent, slots });
+  const deployed = { current: agent, slots };
   checkReach(services.catalog, agent, reach);
   checkTree(agent, new Map([...services.catalog.definitions].filter(([name]) => reaches(reach, name))));
-  checkWebhookPaths(services.catalog, config.name, triggers);
+  checkWebhookPaths(services.catalog, config.name, deployed);
   checkClaims(services.catalog, config);
-  await putAgent(tx, config.name, number, triggers[0]?.endpointId ?? null);
+  await putAgent(tx, config.name, number, triggersOf(deployed)[0]?.endpointId ?? null);
   await requestIndexing(tx, config.name, Object.keys(config.stores));
   const timetable = ({ schedule }: Partial<AgentConfig> = {}): string =>
     [schedule?.cron, schedule?.timezone, schedule?.enabled].join();

@@ -3,12 +3,7 @@
 import { type Reach, reaches } from "../../platform/access/levels.js";
 import type { Catalog } from "../../platform/catalog/index.js";
 import { NamesOthers } from "../../platform/catalog/names-others.js";
-import {
-  type DeployedTrigger,
-  inspectTrigger,
-  pathsOf,
-  triggersOf,
-} from "../../platform/catalog/triggers.js";
+import { inspectTrigger, pathsOf, type WithSlots } from "../../platform/catalog/triggers.js";
 import type { AgentDefinition } from "../../platform/config/agent-definition.js";
 import type { AgentConfig } from "../../platform/config/agent-schema.js";
 import { type BundleFiles, isBundlePath } from "../../platform/config/bundle.js";
@@ -84,11 +79,9 @@ export function checkClaims(catalog: Catalog, { name, triggers }: AgentConfig): 
     }
 }
 
-export function checkWebhookPaths(catalog: Catalog, agent: string, triggers: DeployedTrigger[]): void {
-  for (const path of pathsOf(catalog, agent, triggers).keys()) {
-    const rival = catalog.agents.find(
-      (other) => other.name !== agent && pathsOf(catalog, other.name, triggersOf(other)).has(path),
-    );
+export function checkWebhookPaths(catalog: Catalog, name: string, agent: WithSlots): void {
+  for (const path of pathsOf(catalog, agent).keys()) {
+    const rival = catalog.agents.find((other) => other.name !== name && pathsOf(catalog, other).has(path));
     const conflict = `is already served at ${path}. Choose another trigger.path.`;
     if (rival) throw new NamesOthers(`The agent ${rival.name} ${conflict}`, `Another agent ${conflict}`, 409);
   }

@@ -6,7 +6,7 @@ import { webhookUrlOf } from "../../pipeline/ingress/endpoint.js";
 import type { Actor } from "../../platform/access/audit.js";
 import { existingEndpoints } from "../../platform/catalog/endpoints.js";
 import { findRevision, revisionFiles, type Slot } from "../../platform/catalog/revisions.js";
-import { pathsOf, triggersOf } from "../../platform/catalog/triggers.js";
+import { pathsOf } from "../../platform/catalog/triggers.js";
 import { AgentFile, isPlainObject } from "../../platform/config/agent-file.js";
 import { type BundleFiles, CONFIG_FILE } from "../../platform/config/bundle.js";
 import { namesOfTriggers } from "../../platform/config/triggers.js";
@@ -96,8 +96,8 @@ export async function previewDeploy(
   const ids = slots.map(({ endpointId }) => endpointId);
   const existing = await existingEndpoints(adminSql, ids);
   const left = new Set(live?.slots.map(({ endpointId }) => endpointId).filter((id) => !ids.includes(id)));
-  const livePaths = pathsOf(catalog, name, live ? triggersOf(live) : []);
-  const paths = pathsOf(catalog, name, triggersOf({ current: candidate.agent, slots }));
+  const livePaths = pathsOf(catalog, live);
+  const paths = pathsOf(catalog, { current: candidate.agent, slots });
   return {
     agent: name,
     environment: environment ?? null,
