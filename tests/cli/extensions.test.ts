@@ -108,6 +108,15 @@ test("a command ends, with its own exit code, though an extension keeps a timer 
   expect(await busy("")).toMatchObject({ code: 1 });
 });
 
+test("one may be an installed package", async () => {
+  const cwd = project({
+    "node_modules/@acme/bell/package.json": { name: "@acme/bell", exports: "./bell.ts" },
+    "node_modules/@acme/bell/bell.ts": PLUGIN,
+  });
+  const env = { SWARMLORD_EXTENSIONS: "src/tools.ts,@acme/bell" };
+  expect(await runCli(["validate", "agent"], env, { cwd })).toMatchObject({ code: 0, stderr: "" });
+});
+
 test("dev plays a message through the plugin", async () => {
   const dev = spawnCli(["dev", "agent", "--port", "0"], NAMED, project());
   await dev.waitFor(/^finished +completed/m);

@@ -101,6 +101,18 @@ describe("triggers that share a URL", () => {
     expect((await lastEvent(gateway)).reason).toContain("not in triggers[1].allowFrom");
   });
 
+  test("on Linear too, where an event that none wants is ignored", async () => {
+    const linear = (name, allowFrom) => ({ provider: "linear", name, promptTemplate: name, allowFrom });
+    const [kim, lee, sam] = [1, 2, 3].map((n) => `00000000-0000-4000-8000-00000000000${n}`);
+    const { gateway, model, deployment } = await botWith({
+      triggers: [linear("kim", [kim]), linear("both", [kim, lee])],
+    });
+    expect(new Set(deployment.webhookUrls).size).toBe(1);
+    for (const sender of [kim, lee, sam]) await gateway.say("hi", { sender });
+    expect(promptsOf(model)).toEqual(["kim", "both"]);
+    expect((await lastEvent(gateway)).status).toBe("ignored");
+  });
+
   test("may not take what another agent's trigger does", async () => {
     const { gateway } = await botWith({ triggers: [SMS, sales] });
     const rival = { name: "rival", triggers: [{ provider: "webhook" }, { ...SLACK, channels: ["C0SALES"] }] };
